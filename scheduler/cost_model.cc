@@ -1,0 +1,133 @@
+#include "scheduler/cost_model.h"
+
+#include <cmath>
+#include <cstddef>
+#include <utility>
+
+namespace freshet {
+namespace {
+
+// Below this the closed forms lose digits, and their series take over.
+constexpr double kSeriesBelow = 0.01;
+// Above this e^-x vanishes beside 1.
+constexpr double kNegligibleAbove = 40;
+
+// Changes expected in `interval`, which may be infinite.
+double ChangesIn(const Demand& demand, double interval) {
+  return demand.update_rate == 0 ? 0 : demand.update_rate * interval;
+}
+
+// Stale reads of one copy that is served for `interval`.
+double StaleReads(const Demand& demand, double interval, double stale_share) {
+  if (demand.request_rate == 0 || stale_share == 0) return 0;
+  return demand.request_rate * interval * stale_share;
+}
+
+Outcome EvaluatePush(const Demand& demand, double interval,
+                     const Terms& terms) {
+  const IntervalShares shares = SharesOf(ChangesIn(demand, interval));
+  const double fetch_rate =
+      demand.polled ? 1 / interval : demand.update_rate * shares.fresh;
+  return {.cost = StaleReads(demand, interval, shares.stale),
+          .use = terms.push_cost * fetch_rate};
+}
+
+// One cycle is the wait for a change, the hold, and the wait for a reader.
+double InvalidateCycle(const Demand& demand, double hold) {
+  if (demand.request_rate == 0 || demand.update_rate == 0) return kInfinity;
+  return 1 / demand.update_rate + hold + 1 / demand.request_rate;
+}
+
+// One cycle is the time of trust and the wait for a reader.
+double ExpireCycle(const Demand& demand, double trust) {
+  return demand.request_rate == 0 ? kInfinity : trust + 1 / demand.request_rate;
+}
+
+// For the modes in which a reader ends each cycle with a fetch.
+Outcome EvaluateCycle(const Demand& demand, double interval, double stale_share,
+                      double cycle, const Terms& terms) {
+  const double stale_reads = StaleReads(demand, interval, stale_share);
+  if (std::isinf(cycle)) {
+    const bool stale_for_ever =
+        std::isinf(stale_reads) && demand.update_rate > 0;
+    return {.cost = stale_for_ever ? kInfinity : 0, .use = 0};
+  }
+  return {.cost = (stale_reads * interval + WaitCostPerFetch(demand, terms)) /
+                  cycle,
+          .use = terms.push_cost / cycle};
+}
+
+Outcome EvaluateUnweighted(const Demand& demand, const Policy& policy,
+                           const Terms& terms) {
+  const double interval = policy.interval;
+  switch (policy.mode) {
+    case Mode::kPush:
+      return EvaluatePush(demand, interval, terms);
+    case Mode::kInvalidate:
+      return EvaluateCycle(demand, interval, 1,
+                           InvalidateCycle(demand, interval), terms);
+    case Mode::kExpire:
+      return EvaluateCycle(demand, interval,
+                           SharesOf(ChangesIn(demand, interval)).stale,
+                           ExpireCycle(demand, interval), terms);
+    case Mode::kPull:
+      break;
+  }
+  return {.cost = demand.request_rate * terms.wait_cost,
+          .use = demand.request_rate};
+}
+
+// The mean age over an interval that starts with a fresh copy.
+double MeanAgeOver(const Demand& demand, double interval) {
+  const double x = ChangesIn(demand, interval);
+  if (x < kSeriesBelow) return interval * x * (1.0 / 6 - x / 24 + x * x / 120);
+  return interval * (0.5 - SharesOf(x).stale / x);
+}
+
+}  // namespace
+
+IntervalShares SharesOf(double x) {
+  if (x < kSeriesBelow) {
+    const double stale =
+        x * (1.0 / 2 - x * (1.0 / 6 - x * (1.0 / 24 -
+                                           x * (1.0 / 120 - x * (1.0 / 720)))));
+    return {.fresh = 1 - stale, .stale = stale};
+  }
+  const double fresh = (x > kNegligibleAbove ? 1 : 1 - std::exp(-x)) / x;
+  return {.fresh = fresh, .stale = 1 - fresh};
+}
+
+Outcome Evaluate(const Demand& demand, const Policy& policy,
+                 const Terms& terms) {
+  const Outcome outcome = EvaluateUnweighted(demand, policy, terms);
+  return {.cost = outcome.cost * demand.weight,
+          .use = outcome.use * demand.fetch_cost};
+}
+
+Plan EvaluatePlan(const Problem& problem, std::vector<Policy> policies) {
+  Plan plan{.policies = std::move(policies)};
+  for (size_t i = 0; i < problem.objects.size(); ++i) {
+    const Outcome outcome =
+        Evaluate(problem.objects[i], plan.policies[i], problem.terms);
+    plan.summary.cost += outcome.cost;
+    plan.summary.used += outcome.use;
+  }
+  return plan;
+}
+
+double ExpectedAge(const Demand& demand, const Policy& policy) {
+  const double interval = policy.interval;
+  if (policy.mode == Mode::kPull || demand.update_rate == 0 ||
+      demand.request_rate == 0) {
+    return 0;
+  }
+  if (std::isinf(interval)) return kInfinity;
+  if (policy.mode == Mode::kInvalidate) {
+    return interval * interval / 2 / InvalidateCycle(demand, interval);
+  }
+  const double share_served =
+      policy.mode == Mode::kPush ? 1 : interval / ExpireCycle(demand, interval);
+  return MeanAgeOver(demand, interval) * share_served;
+}
+
+}  // namespace freshet

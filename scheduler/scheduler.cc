@@ -1,0 +1,420 @@
+// The Scheduler's timers and fetches. Every event changes an object's state and
+// then calls Reschedule, which works out the object's timers from that state
+// alone.
+
+#include "scheduler/scheduler.h"
+
+#include <algorithm>
+#include <chrono>
+#include <cmath>
+#include <utility>
+
+#include "scheduler/cost_model.h"
+
+namespace freshet {
+namespace {
+
+// A new object has gone unread since the start, or since it was last forgotten.
+// Counting some of that keeps one-off URLs from looking hot.
+constexpr Duration kLongestQuiet = std::chrono::seconds(30);
+
+// A fetch for one read a second lets busier ones overtake it for this long.
+// Patience is finite, so nothing waits for ever.
+constexpr double kPatienceSeconds = 10;
+constexpr double kLongestPatience = 60;
+
+constexpr double kLongestBudgetWait = 1;
+
+constexpr Duration kLongestRetryAfter = std::chrono::hours(1);
+constexpr double kCostSmoothing = 0.2;
+
+// How long edges may keep a polled copy that a notice has shown to be stale:
+// the interval that an object which always changes would get at this price.
+Duration NoticeHold(Instant now, const TrackedObject& object, double price) {
+  const double worth = object.reads.Rate(now, 1) * object.rules.weight;
+  return FromSeconds(std::sqrt(price * object.fetch_cost / worth));
+}
+
+bool IsFetching(const TrackedObject& object) {
+  return object.fetch_began != kNever;
+}
+
+}  // namespace
+
+Scheduler::Scheduler(Instant now, const SchedulerOptions& options)
+    : options_(options),
+      started_(now),
+      bucket_(now, options.budget),
+      feedback_(now, options.budget),
+      typical_cost_(options.first_fetch_cost),
+      planned_budget_(options.budget),
+      plan_began_(now) {}
+
+ObjectId Scheduler::Track(Instant now, const ObjectRules& rules) {
+  if (free_ids_.empty()) {
+    free_ids_.push_back(static_cast<ObjectId>(objects_.size()));
+    objects_.emplace_back();
+  }
+  const ObjectId id = free_ids_.back();
+  free_ids_.pop_back();
+  TrackedObject& object = objects_[id];
+  object.in_use = true;
+  object.rules = rules;
+  object.reads = RateEstimator(now, std::min(now - started_, kLongestQuiet));
+  object.notices = RateEstimator(now);
+  object.last_read = object.retry_at = now;
+  object.fetch_cost = static_cast<float>(typical_cost_);
+  ++objects_by_mode_[static_cast<size_t>(object.policy.mode)];
+  RespondToPrice(now, id);
+  return id;
+}
+
+void Scheduler::Forget(ObjectId id) {
+  for (Timetable* timetable : {&timers_, &deadlines_, &backlog_}) {
+    timetable->Set(id, kNever);
+  }
+  std::erase(actions_.edge_changes, id);
+  --objects_by_mode_[static_cast<size_t>(mode(id))];
+  objects_[id] = {};
+  free_ids_.push_back(id);
+}
+
+void Scheduler::OnReads(Instant now, ObjectId id, double count) {
+  TrackedObject& object = objects_[id];
+  object.last_read = now;
+  object.read_count =
+      static_cast<uint8_t>(std::min(object.read_count + count, 255.0));
+  events_since_plan_ += count;
+  if (object.reads.Add(now, count)) OnSuddenRise(now, id);
+}
+
+void Scheduler::RecordChange(Instant now, ObjectId id) {
+  TrackedObject& object = objects_[id];
+  if (object.changed_at == kNever && !object.IsPolled(options_)) {
+    // The attempts that passed while nothing had changed needed no timer.
+    object.cadence.SkipTo(now);
+  }
+  object.changed_at = std::min(object.changed_at, now);
+  if (object.fetch_began <= now) {
+    object.changed_in_flight = std::min(object.changed_in_flight, now);
+  }
+  ++events_since_plan_;
+  if (object.notices.Add(now, 1)) OnSuddenRise(now, id);
+}
+
+void Scheduler::OnChange(Instant now, ObjectId id) {
+  RecordChange(now, id);
+  Reschedule(now, id);
+}
+
+void Scheduler::OnPurge(Instant now, ObjectId id) {
+  TrackedObject& object = objects_[id];
+  object.has_copy = object.serving = object.wanted = false;
+  OnChange(now, id);
+}
+
+MissVerdict Scheduler::OnMiss(Instant now, ObjectId id) {
+  TrackedObject& object = objects_[id];
+  object.last_read = now;
+  const bool usable = HasUsableCopy(now, id);
+  const bool pulled = object.policy.mode == Mode::kPull;
+  const bool fresh = usable && now < object.FreshUntil();
+  if (fresh && object.serving) return MissVerdict::kUseCopy;
+
+  const bool affordable =
+      bucket_.ReadyAt(object.fetch_cost) <= now && backlog_.size() == 0;
+  if (object.NeedsCheckingEachTime() && !usable &&
+      (IsFetching(object) || !affordable)) {
+    return MissVerdict::kBypass;
+  }
+  // Past its freshness, a copy is usable only because the origin would rather
+  // have it served than have the reader wait.
+  const bool serve_at_once = usable && !fresh && (object.serving || pulled);
+  if (IsFetching(object)) {
+    return serve_at_once || (usable && object.failures > 0)
+               ? MissVerdict::kUseCopy
+               : MissVerdict::kJoin;
+  }
+
+  const bool allowed = (affordable || IsWorthWaitingFor(now, object)) &&
+                       now >= std::max(object.retry_at, origin_.paused_until());
+  if (usable && (serve_at_once || !allowed)) {
+    if (!allowed) {
+      ++counters_.deferred_misses;
+      if (fresh && !pulled &&
+          object.Staleness(now, options_) >
+              options_.wait_cost + object.policy.interval) {
+        feedback_.OnReaderTurnedAway(object.fetch_cost);
+      }
+    }
+    if (serve_at_once || !pulled) object.wanted = true;
+    if (!pulled) SetServing(id, true);
+    object.unavoidable = !fresh;
+    Reschedule(now, id);
+    return MissVerdict::kUseCopy;
+  }
+  const Instant ready = std::max(bucket_.ReadyAt(object.fetch_cost), now);
+  if (!usable && ready > now) {
+    if (options_.shed) return MissVerdict::kShed;
+    ++counters_.excess_fetches;
+  }
+  object.unavoidable = !usable;
+  BeginFetch(now, usable ? ready : now, id);
+  return MissVerdict::kFetch;
+}
+
+// The budget has run out for the moment. The copy of a page that is seldom read
+// can be very old, and a refresh after its reader has gone would serve nobody.
+// So that reader waits for the budget, if the wait is short.
+bool Scheduler::IsWorthWaitingFor(Instant now,
+                                  const TrackedObject& object) const {
+  const double wait =
+      ToSeconds(std::max(bucket_.ReadyAt(object.fetch_cost), now) - now) +
+      static_cast<double>(backlog_.size()) * typical_cost_ / options_.budget;
+  return options_.planner == Planner::kRefined && wait <= kLongestBudgetWait &&
+         object.Staleness(now, options_) > options_.wait_cost + wait;
+}
+
+void Scheduler::BeginFetch(Instant now, Instant start, ObjectId id) {
+  TrackedObject& object = objects_[id];
+  object.fetch_began = start;
+  object.changed_in_flight = kNever;
+  object.wanted = false;
+  if (!object.IsPolled(options_)) {
+    object.cadence.Use(now);  // This fetch covers the changes so far.
+  }
+  bucket_.Take(now, object.fetch_cost);
+  // A check of each use gives way to everything else, so it displaces nothing.
+  if (!object.NeedsCheckingEachTime()) {
+    if (object.unavoidable) {
+      feedback_.OnUnavoidableFetch(object.fetch_cost);
+    } else {
+      feedback_.OnPlannedFetch(object.fetch_cost);
+    }
+  }
+  object.unavoidable = false;
+  backlog_.Set(id, kNever);
+  timers_.Set(id, kNever);
+}
+
+void Scheduler::EndFetch(Instant now, TrackedObject& object, double cost) {
+  // The estimate was paid when the fetch began.
+  bucket_.Take(now, cost - object.fetch_cost);
+  counters_.spent += cost;
+  object.fetch_began = kNever;
+}
+
+void Scheduler::OnFetched(Instant now, ObjectId id, const FetchResult& result) {
+  TrackedObject& object = objects_[id];
+  const Instant began = object.fetch_began;
+  EndFetch(now, object, result.cost);
+  origin_.OnSuccess(now - began);
+  typical_cost_ += (result.cost - typical_cost_) * kCostSmoothing;
+  object.fetch_cost +=
+      static_cast<float>((result.cost - object.fetch_cost) *
+                         (object.has_copy ? kCostSmoothing : 1));
+  const bool rose =
+      object.has_copy &&
+      object.polls.Add(began - object.verified_at, result.changed);
+  const bool was_unplannable = object.NeedsCheckingEachTime();
+  const bool was_polled = object.IsPolled(options_);
+
+  object.has_copy = true;
+  object.lifetime = result.lifetime;
+  object.verified_at = began;
+  object.received_at = now;
+  object.changed_at = object.changed_in_flight;
+  if (object.changed_at != kNever && !was_polled) {
+    object.cadence.SkipTo(object.changed_at);
+  }
+  object.failures = 0;
+  object.retry_at = now;
+  object.wanted = false;
+  if (rose && was_polled) {
+    OnSuddenRise(now, id);
+  } else if (was_unplannable != object.NeedsCheckingEachTime() ||
+             was_polled != object.IsPolled(options_)) {
+    RespondToPrice(now, id);
+  }
+  object.serving = object.policy.mode != Mode::kPull;
+  Reschedule(now, id);
+}
+
+void Scheduler::OnFetchFailed(Instant now, ObjectId id,
+                              const FetchFailure& failure) {
+  TrackedObject& object = objects_[id];
+  EndFetch(now, object, failure.cost);
+  if (failure.overloaded && object.has_copy) {
+    origin_.OnOverload(now, failure.retry_after, object.failures > 0);
+  }
+  if (object.failures < UINT8_MAX) ++object.failures;
+  const Duration asked =
+      std::min(failure.retry_after.value_or(Duration()), kLongestRetryAfter);
+  object.retry_at = now + std::max(asked, BackOff(object.failures));
+  object.wanted = HasUsableCopy(now, id) && object.policy.mode != Mode::kPull;
+  if (object.wanted) SetServing(id, true);
+  Reschedule(now, id);
+}
+
+void Scheduler::OnFetchDiscarded(Instant now, ObjectId id, double cost) {
+  EndFetch(now, objects_[id], cost);
+  Reschedule(now, id);
+}
+
+SchedulerActions Scheduler::Poll(Instant now) {
+  const Instant plan_at = AdvancePlanning(now);
+  while (deadlines_.first_time() <= now) {
+    SetServing(deadlines_.PopFirst(), false);
+  }
+  std::vector<ObjectId> due;
+  while (timers_.first_time() <= now) {
+    due.push_back(timers_.PopFirst());
+    RunTimer(now, due.back());
+  }
+  const Instant fetch_at = StartQueuedFetches(now);
+  for (const ObjectId id : due) objects_[id].delayed = backlog_.Has(id);
+  actions_.wake_at = std::min(
+      {plan_at, fetch_at, timers_.first_time(), deadlines_.first_time()});
+  return std::exchange(actions_, {});
+}
+
+void Scheduler::Reschedule(Instant now, ObjectId id) {
+  const TrackedObject& object = objects_[id];
+  const bool busy = IsFetching(object) || backlog_.Has(id);
+  timers_.Set(id, busy ? kNever : NextAction(now, object));
+  deadlines_.Set(id, object.serving ? StaleDeadline(object) : kNever);
+}
+
+Instant Scheduler::NextAction(Instant now, const TrackedObject& object) const {
+  if (object.wanted) return object.retry_at;
+  const bool polled = object.IsPolled(options_);
+  const bool changed = object.changed_at != kNever;
+  const Duration interval = FromSeconds(object.policy.interval);
+  // A polled object's interval may rest on a long calm that a notice has ended.
+  const bool heed_notice =
+      polled && changed && options_.planner == Planner::kRefined;
+  const Duration hold = heed_notice
+                            ? std::max(NoticeHold(now, object, summary_.price),
+                                       options_.min_poll_interval)
+                            : interval;
+  const Instant noticed =
+      hold < interval / 2
+          ? std::max(object.changed_at, object.verified_at + hold)
+          : kNever;
+  switch (object.policy.mode) {
+    case Mode::kPush: {
+      const Instant attempt =
+          polled || changed || !object.serving ? object.cadence.next() : kNever;
+      return std::max(
+          std::min({attempt, noticed, object.RenewAt(origin_.latency())}),
+          object.retry_at);
+    }
+    case Mode::kInvalidate:
+      return object.serving && changed ? object.changed_at + interval : kNever;
+    case Mode::kExpire:
+      return object.serving ? std::min(object.verified_at + interval, noticed)
+                            : kNever;
+    case Mode::kPull:
+      break;
+  }
+  return kNever;
+}
+
+Instant Scheduler::StaleDeadline(const TrackedObject& object) const {
+  // Bounds that the budget cannot meet give way to it.
+  return summary_.budget_needed ? kNever : object.StaleDeadline(options_);
+}
+
+void Scheduler::RunTimer(Instant now, ObjectId id) {
+  TrackedObject& object = objects_[id];
+  if (object.wanted || object.policy.mode == Mode::kPush) {
+    Enqueue(now, id);
+  } else {
+    SetServing(id, false);
+  }
+}
+
+void Scheduler::Enqueue(Instant now, ObjectId id) {
+  const TrackedObject& object = objects_[id];
+  const double worth = object.reads.Rate(now, 1) * object.rules.weight *
+                       typical_cost_ / object.fetch_cost;
+  const double patience =
+      std::min(kPatienceSeconds / std::sqrt(worth), kLongestPatience);
+  const bool bounded = StaleDeadline(object) != kNever;
+  backlog_.Set(id, bounded ? started_ : now + FromSeconds(patience));
+}
+
+// Returns when the next queued fetch can start, or kNever if there is none.
+Instant Scheduler::StartQueuedFetches(Instant now) {
+  while (backlog_.size() > 0) {
+    const ObjectId id = backlog_.first();
+    TrackedObject& object = objects_[id];
+    const Instant ready =
+        std::max(bucket_.ReadyAt(object.fetch_cost), origin_.paused_until());
+    if (ready > now) return ready;
+
+    if (object.policy.mode == Mode::kPush) {
+      Cadence& cadence = object.cadence;
+      const bool slot_is_due =
+          cadence.next() <= now &&
+          (object.IsPolled(options_) || object.changed_at != kNever);
+      if (slot_is_due) {
+        ++counters_.attempts;
+        counters_.attempt_lateness += ToSeconds(now - cadence.next());
+      } else if (object.changed_at == kNever && !object.wanted) {
+        object.unavoidable = true;  // A renewal.
+      }
+      // Catching up after a wait would shorten the next gap, and meet the same
+      // crowd at the bucket again.
+      if (object.delayed || !slot_is_due) cadence.MoveTo(now);
+      cadence.Use(now);
+    }
+    object.delayed = false;
+    BeginFetch(now, now, id);
+    actions_.fetches.push_back(id);
+  }
+  return kNever;
+}
+
+void Scheduler::SetServing(ObjectId id, bool serving) {
+  if (objects_[id].serving == serving) return;
+  objects_[id].serving = serving;
+  actions_.edge_changes.push_back(id);
+}
+
+EdgeState Scheduler::edge_state(ObjectId id) const {
+  const TrackedObject& object = objects_[id];
+  if (!object.has_copy || mode(id) == Mode::kPull) return EdgeState::kAbsent;
+  return object.serving ? EdgeState::kServing : EdgeState::kInvalid;
+}
+
+bool Scheduler::HasUsableCopy(Instant now, ObjectId id) const {
+  const TrackedObject& object = objects_[id];
+  return object.has_copy &&
+         now < std::min(object.UsableUntil(), StaleDeadline(object));
+}
+
+ObjectReport Scheduler::Describe(Instant now, ObjectId id) const {
+  const TrackedObject& object = objects_[id];
+  const Demand demand = DemandOf(now, object);
+  return {.demand = demand,
+          .policy = object.policy,
+          .rules = object.rules,
+          .expected_age = ExpectedAge(demand, object.policy),
+          .waiting_for_budget = backlog_.Has(id),
+          .failing = object.failures > 0,
+          .checked_each_time = object.NeedsCheckingEachTime()};
+}
+
+SchedulerReport Scheduler::Report(Instant now) const {
+  return {.plan = summary_,
+          .planned_budget = planned_budget_,
+          .origin_latency = origin_.latency(),
+          .typical_cost = typical_cost_,
+          .paused = now < origin_.paused_until(),
+          .backlog = backlog_.size(),
+          .objects_by_mode = objects_by_mode_,
+          .counters = counters_};
+}
+
+}  // namespace freshet

@@ -1,0 +1,56 @@
+#ifndef FRESHET_SCHEDULER_SCHEDULER_OPTIONS_H_
+#define FRESHET_SCHEDULER_SCHEDULER_OPTIONS_H_
+
+#include <chrono>
+#include <cstdint>
+#include <optional>
+
+#include "scheduler/plan.h"
+#include "scheduler/time.h"
+
+namespace freshet {
+
+// How often an edge reports its reads. The rate estimator counts on several
+// reports a second.
+inline constexpr Duration kReportInterval = std::chrono::milliseconds(250);
+
+enum class Planner : uint8_t { kRefined, kHeuristic2 };
+
+struct SchedulerOptions {
+  // What the origin may be asked for each second, in the unit of the fetch
+  // costs that the caller reports. Above zero.
+  double budget = 1;
+  // The cost of a fetch until one has been measured.
+  double first_fetch_cost = 1;
+
+  Planner planner = Planner::kRefined;
+
+  // Whether changes may come without a notice. Polling needs nothing from the
+  // origin, but spends budget on objects that have not changed.
+  bool polled = true;
+  // The floor on the time between polls of one object.
+  Duration min_poll_interval = std::chrono::milliseconds(50);
+
+  // Seconds of staleness that one reader's wait for the origin is worth. More
+  // favours push; less gives a slightly lower age and more waits.
+  double wait_cost = 1;
+
+  // Refuse a reader with no usable copy rather than exceed the budget.
+  bool shed = false;
+
+  // An object that nobody has read for this long is offered for forgetting.
+  Duration forget_after = std::chrono::minutes(10);
+};
+
+// What the operator asks for one object. Only the refined planner heeds it.
+struct ObjectRules {
+  double weight = 1;
+  // The longest that edges may lack a change.
+  std::optional<Duration> max_stale = std::nullopt;
+  // kInvalidate and kExpire stand for whichever of the two applies.
+  std::optional<Mode> mode = std::nullopt;
+};
+
+}  // namespace freshet
+
+#endif  // FRESHET_SCHEDULER_SCHEDULER_OPTIONS_H_

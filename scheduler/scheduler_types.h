@@ -1,0 +1,90 @@
+// What passes between the Scheduler and its caller.
+
+#ifndef FRESHET_SCHEDULER_SCHEDULER_TYPES_H_
+#define FRESHET_SCHEDULER_SCHEDULER_TYPES_H_
+
+#include <array>
+#include <cstddef>
+#include <cstdint>
+#include <optional>
+#include <vector>
+
+#include "scheduler/plan.h"
+#include "scheduler/plan_job.h"
+#include "scheduler/scheduler_options.h"
+#include "scheduler/time.h"
+#include "scheduler/timetable.h"
+#include "scheduler/tracked_object.h"
+
+namespace freshet {
+
+enum class EdgeState : uint8_t {
+  kAbsent,   // Edges keep no copy.
+  kServing,  // They serve the copy, within its lifetime.
+  kInvalid,  // They may keep the copy, but ask before they serve it.
+};
+
+enum class MissVerdict : uint8_t {
+  kUseCopy,  // Answer with the server's copy.
+  kFetch,    // Start a fetch at its `fetch_start`, and answer with its result.
+  kJoin,     // Answer with the result of the fetch in flight.
+  kBypass,   // The response cannot be shared; the edge should fetch it itself.
+  kShed,     // Refuse the reader.
+};
+
+struct FetchResult {
+  bool changed = true;  // Whether it differs from the copy that it replaces.
+  double cost = 1;
+  CopyLifetime lifetime = {};
+};
+
+struct FetchFailure {
+  double cost = 1;
+  bool overloaded = false;  // The origin answered 429 or 503.
+  std::optional<Duration> retry_after = std::nullopt;
+};
+
+struct SchedulerActions {
+  std::vector<ObjectId> fetches;  // To start now.
+  // Objects whose `edge_state` changed, or that every edge should now have.
+  std::vector<ObjectId> edge_changes;
+  std::vector<ObjectId> idle;  // To drop from the edges and Forget.
+  std::optional<PlanJob> plan_job;
+  Instant wake_at = kNever;  // When to Poll again.
+};
+
+struct ObjectReport {
+  Demand demand;
+  Policy policy;
+  ObjectRules rules;
+  double expected_age = 0;
+  bool waiting_for_budget = false;
+  bool failing = false;
+  bool checked_each_time = false;  // Its copy has no time to be fresh in.
+};
+
+// Totals since the start.
+struct SchedulerCounters {
+  uint64_t plans = 0;
+  uint64_t mode_changes = 0;
+  uint64_t attempts = 0;         // Timers that led to a fetch.
+  uint64_t deferred_misses = 0;  // Given the old copy, for want of budget.
+  uint64_t excess_fetches = 0;   // Made although the budget had run out.
+  double spent = 0;
+  double attempt_lateness = 0;  // Seconds, summed over attempts.
+};
+
+struct SchedulerReport {
+  PlanSummary plan;
+  double planned_budget = 0;  // The budget after feedback.
+  double origin_latency = 0;
+  double typical_cost = 1;  // Of one fetch.
+  bool paused = false;      // At the origin's request.
+  size_t backlog = 0;
+  std::array<size_t, kModes.size()> objects_by_mode{};
+  SchedulerCounters counters;
+};
+
+}  // namespace freshet
+
+#endif  // FRESHET_SCHEDULER_SCHEDULER_TYPES_H_

@@ -1,0 +1,43 @@
+#ifndef FRESHET_SCHEDULER_SIMULATOR_AGE_METER_H_
+#define FRESHET_SCHEDULER_SIMULATOR_AGE_METER_H_
+
+#include <array>
+#include <cstddef>
+#include <cstdint>
+
+namespace freshet {
+
+// What readers got from one policy, and what that cost the origin. The age of a
+// response is the time since the first change that it lacks, or zero.
+struct Freshness {
+  uint64_t reads = 0;
+  double mean_age = 0;
+  double p99_age = 0;
+  double stale_share = 0;
+  double wait_share = 0;   // Of readers who waited for the origin.
+  double origin_rate = 0;  // Requests a second.
+};
+
+// Sums up reads in constant space. The percentile is within 1%.
+class AgeMeter {
+ public:
+  void RecordRead(double age, bool waited);
+  void RecordOriginRequest() { ++origin_requests_; }
+
+  // `seconds` is how long the meter has been running.
+  Freshness Summarise(double seconds) const;
+
+ private:
+  static constexpr size_t kBuckets = 1500;
+
+  uint64_t reads_ = 0;
+  uint64_t stale_ = 0;
+  uint64_t waits_ = 0;
+  uint64_t origin_requests_ = 0;
+  double total_age_ = 0;
+  std::array<uint64_t, kBuckets> stale_by_log_age_{};
+};
+
+}  // namespace freshet
+
+#endif  // FRESHET_SCHEDULER_SIMULATOR_AGE_METER_H_

@@ -1,0 +1,43 @@
+#ifndef FRESHET_SCHEDULER_SIMULATOR_COMPARISON_H_
+#define FRESHET_SCHEDULER_SIMULATOR_COMPARISON_H_
+
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "absl/status/statusor.h"
+#include "absl/strings/string_view.h"
+#include "scheduler/scheduler_options.h"
+#include "scheduler/simulator/age_meter.h"
+#include "scheduler/simulator/workload.h"
+#include "scheduler/simulator/world.h"
+
+namespace freshet {
+
+struct SimulationOptions {
+  WorldOptions world;
+  // For Freshet's policies, each of which sets `planner` and `polled` itself.
+  // Its budget is also the load that the peers are tuned to.
+  SchedulerOptions scheduler;
+};
+
+struct PolicyResult {
+  std::string name;
+  Freshness freshness;
+  // For a tuned peer: its TTL or delay, in seconds.
+  std::optional<double> setting = std::nullopt;
+};
+
+// The names that Simulate takes, Freshet's first.
+std::vector<std::string> PolicyNames();
+
+// Replays `workload` against one policy. A peer that can be tuned is run
+// repeatedly, with hindsight, to find the freshest setting that keeps to the
+// budget; if none does, it gets the one with the least load. Deterministic.
+absl::StatusOr<PolicyResult> Simulate(absl::string_view policy,
+                                      const Workload& workload,
+                                      const SimulationOptions& options);
+
+}  // namespace freshet
+
+#endif  // FRESHET_SCHEDULER_SIMULATOR_COMPARISON_H_

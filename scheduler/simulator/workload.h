@@ -1,0 +1,86 @@
+// Reads and changes to replay, for the simulator and for live runs.
+
+#ifndef FRESHET_SCHEDULER_SIMULATOR_WORKLOAD_H_
+#define FRESHET_SCHEDULER_SIMULATOR_WORKLOAD_H_
+
+#include <cstddef>
+#include <cstdint>
+#include <string>
+#include <vector>
+
+namespace freshet {
+
+using PageIndex = uint32_t;
+
+struct Event {
+  double time = 0;  // Seconds from the start of its trace.
+  PageIndex page = 0;
+};
+
+// Events in time order, which start over after `period`.
+struct Trace {
+  std::vector<Event> events;
+  double period = 1;  // Above zero, and not before the last event.
+
+  // Events a second.
+  double rate() const { return static_cast<double>(events.size()) / period; }
+  // Speeds the trace up or slows it down to `events_per_second`.
+  void ScaleTo(double events_per_second);
+  // The rate of each of `pages` pages.
+  std::vector<double> RatesByPage(size_t pages) const;
+};
+
+// Walks a trace, looping for ever. The trace must outlive it.
+class TraceCursor {
+ public:
+  explicit TraceCursor(const Trace& trace) : trace_(&trace) {}
+
+  // The time of the next event; infinite for an empty trace.
+  double time() const;
+  // Returns the next event's page and moves past it. REQUIRES: there is one.
+  PageIndex Pop();
+
+ private:
+  const Trace* trace_;
+  size_t index_ = 0;
+  double offset_ = 0;
+};
+
+struct Page {
+  std::string path;
+  size_t size = 1024;  // Of its body, in bytes.
+};
+
+struct Workload {
+  std::vector<Page> pages;
+  Trace reads;
+  Trace changes;
+};
+
+struct PageRates {
+  double request_rate = 0;
+  double update_rate = 0;
+};
+
+// Poisson reads and changes at the given rates, for pages named /page/0 and so
+// on. The same seed gives the same workload.
+Workload PoissonWorkload(const std::vector<PageRates>& rates, double seconds,
+                         uint64_t seed);
+
+// The rates of the standard workload: 300 pages with Zipf popularity share
+// 1,000 reads a second, and change at log-normal rates (median 0.3 a second,
+// sigma 1.5, at most 20).
+std::vector<PageRates> StandardRates(uint64_t seed);
+
+// The mean rates of each page over one period of each trace.
+std::vector<PageRates> MeasuredRates(const Workload& workload);
+
+// The origin's load when every change purges one perfect cache.
+double PurgeOnChangeLoad(const std::vector<PageRates>& rates);
+
+// The lowest mean age that any policy reaches on Poisson traffic in `budget`.
+double AgeLimit(const std::vector<PageRates>& rates, double budget);
+
+}  // namespace freshet
+
+#endif  // FRESHET_SCHEDULER_SIMULATOR_WORKLOAD_H_

@@ -1,0 +1,94 @@
+#ifndef FRESHET_SCHEDULER_SIMULATOR_WORLD_H_
+#define FRESHET_SCHEDULER_SIMULATOR_WORLD_H_
+
+#include <cstdint>
+#include <deque>
+#include <utility>
+#include <vector>
+
+#include "scheduler/simulator/age_meter.h"
+#include "scheduler/simulator/workload.h"
+#include "scheduler/time.h"
+
+namespace freshet {
+
+class World;
+
+// A way to keep a cache fresh, as the simulator sees it.
+class CachePolicy {
+ public:
+  virtual ~CachePolicy() = default;
+
+  // Must have the World serve the reader, or make it wait.
+  virtual void OnRead(World& world, PageIndex page) = 0;
+  virtual void OnChange(World& world, PageIndex page) = 0;
+  virtual void OnFetched(World& /*world*/, PageIndex /*page*/,
+                         bool /*changed*/) {}
+  // Follows every event. Returns when to be called again if none comes.
+  virtual Instant Poll(World& /*world*/) { return kNever; }
+};
+
+struct WorldOptions {
+  double seconds = 0;  // How long to run, warm-up included.
+  double warm_up = 0;  // Left out of the result.
+  double origin_latency = 0.02;
+};
+
+// An origin, one cache and its readers, on a simulated clock. The origin reads
+// its page when a fetch begins. The network takes no time.
+class World {
+ public:
+  // `workload` must outlive the world.
+  World(const Workload& workload, const WorldOptions& options);
+
+  // Replays the workload against `policy`. Call once.
+  Freshness Run(CachePolicy& policy);
+
+  Instant now() const { return now_; }
+  bool has_copy(PageIndex page) const { return pages_[page].has_copy; }
+  bool fetching(PageIndex page) const { return pages_[page].fetching; }
+  // When the fetch that gave the copy began.
+  Instant fetched_at(PageIndex page) const { return pages_[page].copy.taken; }
+  // The first change that the copy lacks, or kNever.
+  Instant stale_since(PageIndex page) const {
+    return pages_[page].copy.stale_since;
+  }
+
+  // Does nothing if the page is being fetched.
+  void Fetch(PageIndex page);
+  // Answers the reader with the copy. REQUIRES: there is one.
+  void Serve(PageIndex page) { Answer(page, false); }
+  // Answers the reader when the fetch in flight ends, starting one if need be.
+  void Wait(PageIndex page);
+  // The same, for a fetch that the policy will start later.
+  void WaitForNextFetch(PageIndex page) { ++pages_[page].waiters; }
+
+ private:
+  struct Snapshot {
+    Instant taken;
+    Instant stale_since = kNever;
+  };
+  struct PageState {
+    Snapshot copy;
+    Snapshot in_flight;
+    uint32_t waiters = 0;
+    bool has_copy = false;
+    bool fetching = false;
+  };
+
+  void Change(PageIndex page);
+  bool FinishFetch(PageIndex page);
+  void Answer(PageIndex page, bool waited);
+
+  const Workload& workload_;
+  const WorldOptions options_;
+  const Instant measure_from_;
+  Instant now_;
+  std::vector<PageState> pages_;
+  std::deque<std::pair<Instant, PageIndex>> fetches_;  // By when they end.
+  AgeMeter meter_;
+};
+
+}  // namespace freshet
+
+#endif  // FRESHET_SCHEDULER_SIMULATOR_WORLD_H_

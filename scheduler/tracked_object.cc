@@ -1,0 +1,96 @@
+#include "scheduler/tracked_object.h"
+
+#include <algorithm>
+
+namespace freshet {
+namespace {
+
+// An object with no notice yet may still change: count this much of one.
+constexpr double kNoticePrior = 0.25;
+
+// Polling backs off to this many polls for each change expected, even when
+// budget is left over. The budget alone can stretch it past the longest.
+constexpr double kPollsPerChange = 20;
+constexpr double kLongestBackOff = 30;
+
+// A one-off URL is not worth a copy at every edge.
+constexpr int kReadsBeforePush = 3;
+
+// What a fetch and its delivery may take, for an origin of this latency.
+double DeliveryAllowance(double latency) { return 2 * latency + 0.05; }
+
+ModeSet AllowedModes(const TrackedObject& object, const Demand& demand) {
+  if (object.rules.mode == Mode::kInvalidate ||
+      object.rules.mode == Mode::kExpire) {
+    return {demand.polled ? Mode::kExpire : Mode::kInvalidate};
+  }
+  if (object.rules.mode) return {*object.rules.mode};
+
+  // A pushed copy is renewed whether or not it is read, which pays only if it
+  // is read a few times in each lifetime.
+  const double reads_per_lifetime =
+      demand.request_rate * ToSeconds(object.lifetime.fresh);
+  ModeSet modes = ModeSet::All();
+  if (object.read_count < kReadsBeforePush ||
+      reads_per_lifetime < (demand.current == Mode::kPush ? 2 : 4)) {
+    modes.Remove(Mode::kPush);
+  }
+  return modes;
+}
+
+}  // namespace
+
+Demand TrackedObject::ToDemand(Instant now, const SchedulerOptions& options,
+                               double latency) const {
+  const bool refined = options.planner == Planner::kRefined;
+  // The read that made the object known is reported a moment later.
+  Demand demand{.request_rate = reads.Rate(now, read_count == 0 ? 1 : 0),
+                .fetch_cost = fetch_cost,
+                .current = policy.mode,
+                .polled = IsPolled(options)};
+  demand.update_rate = demand.polled
+                           ? std::max(polls.Rate(), notices.Rate(now))
+                           : notices.Rate(now, refined ? kNoticePrior : 0);
+  if (demand.polled) demand.min_interval = ToSeconds(options.min_poll_interval);
+  if (!refined) return demand;
+
+  demand.weight = rules.weight;
+  demand.modes = AllowedModes(*this, demand);
+  if (demand.polled) {
+    const double back_off =
+        std::min(1 / (kPollsPerChange * demand.update_rate), kLongestBackOff);
+    demand.min_interval = std::max({demand.min_interval, back_off, latency});
+  }
+  if (rules.max_stale) {
+    const double bound = ToSeconds(*rules.max_stale);
+    demand.max_interval =
+        std::max(bound - DeliveryAllowance(latency), bound / 2);
+  }
+  return demand;
+}
+
+Instant TrackedObject::UsableUntil() const {
+  return FreshUntil() + std::max(lifetime.while_revalidating,
+                                 failures > 0 ? lifetime.on_error : Duration());
+}
+
+Instant TrackedObject::RenewAt(double latency) const {
+  // A copy that arrives nearly spent would be renewed in a tight loop.
+  constexpr double kShortestRenewed = 0.5;
+  const double fresh = ToSeconds(lifetime.fresh);
+  if (!has_copy || fresh < kShortestRenewed) return kNever;
+  const double lead =
+      std::min(std::max(fresh / 10, DeliveryAllowance(latency)), fresh / 2);
+  return FreshUntil() - FromSeconds(lead);
+}
+
+Instant TrackedObject::StaleDeadline(const SchedulerOptions& options) const {
+  const Instant stale_since = StaleSince(options);
+  if (!rules.max_stale || !has_copy || stale_since == kNever ||
+      options.planner != Planner::kRefined) {
+    return kNever;
+  }
+  return stale_since + *rules.max_stale;
+}
+
+}  // namespace freshet

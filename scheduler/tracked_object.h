@@ -1,0 +1,92 @@
+#ifndef FRESHET_SCHEDULER_TRACKED_OBJECT_H_
+#define FRESHET_SCHEDULER_TRACKED_OBJECT_H_
+
+#include <algorithm>
+#include <cstdint>
+
+#include "scheduler/cadence.h"
+#include "scheduler/plan.h"
+#include "scheduler/poll_estimator.h"
+#include "scheduler/rate_estimator.h"
+#include "scheduler/scheduler_options.h"
+#include "scheduler/time.h"
+
+namespace freshet {
+
+// How long the origin lets a copy be used, from the moment that it arrives.
+struct CopyLifetime {
+  Duration fresh = FromSeconds(kInfinity);
+  Duration while_revalidating{};  // These two start when freshness ends.
+  Duration on_error{};
+  bool immutable = false;
+};
+
+// All that the Scheduler knows of one object, and what follows from that alone.
+// Internal to the scheduler.
+struct TrackedObject {
+  // What the planner is told. `latency` is the origin's, in seconds.
+  Demand ToDemand(Instant now, const SchedulerOptions& options,
+                  double latency) const;
+
+  // An immutable copy is never polled, even where all others are.
+  bool IsPolled(const SchedulerOptions& options) const {
+    return options.polled && !lifetime.immutable;
+  }
+
+  // Whether the origin wants each use of the copy checked, so that no plan can
+  // save it a request.
+  bool NeedsCheckingEachTime() const {
+    return has_copy &&
+           lifetime.fresh + lifetime.while_revalidating <= Duration::zero();
+  }
+
+  Instant FreshUntil() const { return received_at + lifetime.fresh; }
+  Instant UsableUntil() const;
+
+  // When a pushed copy is fetched again so that it never runs out; or kNever.
+  Instant RenewAt(double latency) const;
+
+  // The first moment at which the copy may have lacked a change; or kNever.
+  Instant StaleSince(const SchedulerOptions& options) const {
+    return IsPolled(options) ? verified_at : changed_at;
+  }
+  double Staleness(Instant now, const SchedulerOptions& options) const {
+    return ToSeconds(now - std::min(StaleSince(options), now));
+  }
+
+  // When the copy may first break `rules.max_stale`; or kNever.
+  Instant StaleDeadline(const SchedulerOptions& options) const;
+
+  ObjectRules rules;
+  Policy policy;
+  Cadence cadence;  // Meaningful in push mode only.
+
+  RateEstimator reads;
+  RateEstimator notices;
+  PollEstimator polls;
+  Instant last_read;
+
+  CopyLifetime lifetime;
+  Instant verified_at;  // When the fetch that gave the copy began.
+  Instant received_at;
+  Instant changed_at = kNever;  // The first notice that the copy lacks.
+
+  Instant fetch_began = kNever;  // kNever unless a fetch is in flight.
+  Instant changed_in_flight = kNever;
+  Instant retry_at;
+  float fetch_cost = 1;
+
+  uint8_t read_count = 0;  // Saturates.
+  uint8_t failures = 0;    // In a row.
+  bool in_use : 1 = false;
+  bool in_snapshot : 1 = false;  // Part of the plan that is being made.
+  bool has_copy : 1 = false;
+  bool serving : 1 = false;      // Edges may serve the copy without asking.
+  bool wanted : 1 = false;       // A reader's fetch was put off.
+  bool delayed : 1 = false;      // Its attempt has had to wait for the budget.
+  bool unavoidable : 1 = false;  // No plan asked for the next fetch.
+};
+
+}  // namespace freshet
+
+#endif  // FRESHET_SCHEDULER_TRACKED_OBJECT_H_
