@@ -28,11 +28,13 @@ find_package(tomlplusplus CONFIG REQUIRED)
 pkg_check_modules(RE2 REQUIRED IMPORTED_TARGET re2)
 
 # Generated code comes before the warnings, which are for our own.
+add_subdirectory(proto)
 
 add_compile_options(-Wall -Wextra -Werror)
 include_directories(${PROJECT_SOURCE_DIR})
 
 add_subdirectory(scheduler)
+add_subdirectory(net)
 
 if(FRESHET_BUILD_TESTS)
   enable_testing()

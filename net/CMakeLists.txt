@@ -1,0 +1,58 @@
+add_library(freshet_process
+  process/config_file.cc
+  process/event_loop.cc
+  process/log.cc
+  process/metrics.cc
+  process/settings.cc
+  process/text_file.cc
+  process/value_parsers.cc)
+set_source_files_properties(process/settings.cc PROPERTIES
+  COMPILE_DEFINITIONS FRESHET_VERSION="${PROJECT_VERSION}")
+target_link_libraries(freshet_process
+  PUBLIC absl::statusor absl::str_format absl::strings absl::time Threads::Threads
+  PRIVATE Boost::headers CLI11::CLI11 prometheus-cpp::core
+          tomlplusplus::tomlplusplus ZLIB::ZLIB)
+
+add_library(freshet_http
+  http/address.cc
+  http/client.cc
+  http/connection.cc
+  http/connection_pool.cc
+  http/downstream.cc
+  http/headers.cc
+  http/message.cc
+  http/origin_settings.cc
+  http/proxy.cc
+  http/reply.cc
+  http/routing.cc
+  http/server.cc
+  http/session.cc
+  http/wire.cc)
+target_link_libraries(freshet_http
+  PUBLIC freshet_process
+  PRIVATE Boost::url OpenSSL::SSL)
+
+# The caching rules. They do no I/O and read no clock.
+add_library(freshet_cache
+  cache/directives.cc
+  cache/gzip.cc
+  cache/object_key.cc
+  cache/routes.cc
+  cache/shared_request.cc
+  cache/storability.cc
+  cache/tags.cc
+  cache/validation.cc)
+target_link_libraries(freshet_cache
+  PUBLIC freshet_http freshet_scheduler
+  PRIVATE Boost::url ZLIB::ZLIB)
+
+add_library(freshet_codec stream/codec.cc)
+target_link_libraries(freshet_codec PUBLIC freshet_cache freshet_messages)
+
+add_library(freshet_rpc stream/rpc_client.cc stream/rpc_server.cc)
+target_link_libraries(freshet_rpc
+  PUBLIC freshet_http freshet_services
+  PRIVATE gRPC::grpc++_reflection)
+
+add_library(freshet_json process/json.cc)
+target_link_libraries(freshet_json PUBLIC freshet_process freshet_scheduler Boost::json)

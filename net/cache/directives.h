@@ -1,0 +1,46 @@
+// The directives by which an origin governs shared caches.
+
+#ifndef FRESHET_NET_CACHE_DIRECTIVES_H_
+#define FRESHET_NET_CACHE_DIRECTIVES_H_
+
+#include <optional>
+
+#include "absl/strings/string_view.h"
+#include "net/http/headers.h"
+#include "scheduler/time.h"
+
+namespace freshet {
+
+// How Freshet names itself in Surrogate-Capability, and so in the targets of
+// Surrogate-Control.
+inline constexpr absl::string_view kSurrogateName = "freshet";
+
+struct Directives {
+  // s-maxage, or else max-age. A malformed value is zero, and the shortest of
+  // several wins.
+  std::optional<Duration> max_age = std::nullopt;
+  Duration stale_while_revalidate{};
+  Duration stale_if_error{};
+  bool no_store = false;
+  bool is_private = false;       // With a list of fields or without.
+  bool no_cache = false;         // The same.
+  bool must_revalidate = false;  // Or proxy-revalidate.
+  bool must_understand = false;
+  bool immutable = false;
+  // From a field meant for this kind of cache, so that Expires does not count.
+  bool targeted = false;
+};
+
+// Reads the first of these that says anything to us, and ignores the rest:
+// Surrogate-Control, CDN-Cache-Control (RFC 9213) and Cache-Control.
+Directives DirectivesOf(const Headers& response);
+
+// Digits only. Saturates, as RFC 9111, 1.2.2 asks.
+std::optional<Duration> ParseDeltaSeconds(absl::string_view text);
+
+// Adds Freshet to the request's Surrogate-Capability.
+void AnnounceCapabilities(Headers& request);
+
+}  // namespace freshet
+
+#endif  // FRESHET_NET_CACHE_DIRECTIVES_H_

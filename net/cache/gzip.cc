@@ -1,0 +1,114 @@
+#include "net/cache/gzip.h"
+
+#define ZLIB_CONST
+#include <zlib.h>
+
+#include <array>
+#include <new>
+#include <optional>
+#include <vector>
+
+#include "absl/cleanup/cleanup.h"
+#include "absl/strings/match.h"
+#include "absl/strings/numbers.h"
+#include "absl/strings/str_cat.h"
+#include "net/http/message.h"
+
+namespace freshet {
+namespace {
+
+constexpr int kGzipWindow = MAX_WBITS + 16;
+// Level 4 is twice as fast as the default, for a few percent in size. A copy
+// may be replaced many times a second.
+constexpr int kLevel = 4;
+constexpr size_t kSmallestCompressed = 256;
+
+constexpr auto kGzipNames =
+    std::to_array<absl::string_view>({"gzip", "x-gzip"});
+constexpr auto kTextTypes = std::to_array<absl::string_view>(
+    {"application/javascript", "application/json", "application/wasm",
+     "application/x-javascript", "application/xml"});
+
+z_stream StreamOver(absl::string_view input) {
+  z_stream stream{};
+  stream.next_in = reinterpret_cast<const Bytef*>(input.data());
+  stream.avail_in = static_cast<uInt>(input.size());
+  return stream;
+}
+
+void WriteInto(z_stream& stream, char* output, size_t size) {
+  stream.next_out = reinterpret_cast<Bytef*>(output);
+  stream.avail_out = static_cast<uInt>(size);
+}
+
+bool HasPositiveWeight(const std::vector<absl::string_view>& parts) {
+  double weight = 1;
+  return parts.size() < 2 || !absl::StartsWithIgnoreCase(parts[1], "q=") ||
+         (absl::SimpleAtod(parts[1].substr(2), &weight) && weight > 0);
+}
+
+}  // namespace
+
+std::string Gzip(absl::string_view plain) {
+  z_stream stream = StreamOver(plain);
+  if (deflateInit2(&stream, kLevel, Z_DEFLATED, kGzipWindow, 8,
+                   Z_DEFAULT_STRATEGY) != Z_OK) {
+    throw std::bad_alloc();
+  }
+  std::string packed(deflateBound(&stream, plain.size()), '\0');
+  WriteInto(stream, packed.data(), packed.size());
+  deflate(&stream, Z_FINISH);
+  packed.resize(stream.total_out);
+  packed.shrink_to_fit();
+  deflateEnd(&stream);
+  return packed;
+}
+
+absl::StatusOr<std::string> Gunzip(absl::string_view packed, size_t limit) {
+  z_stream stream = StreamOver(packed);
+  if (inflateInit2(&stream, kGzipWindow) != Z_OK) throw std::bad_alloc();
+  const absl::Cleanup end = [&] { inflateEnd(&stream); };
+  std::string plain;
+  std::array<char, 1 << 15> block{};
+  while (plain.size() <= limit) {
+    WriteInto(stream, block.data(), block.size());
+    const int result = inflate(&stream, Z_NO_FLUSH);
+    if (result != Z_OK && result != Z_STREAM_END) {
+      return absl::DataLossError("the gzip data is damaged or cut short");
+    }
+    plain.append(block.data(), block.size() - stream.avail_out);
+    if (result != Z_STREAM_END) continue;
+    if (stream.avail_in == 0 && plain.size() <= limit) return plain;
+    inflateReset(&stream);  // Another member follows.
+  }
+  return absl::ResourceExhaustedError(absl::StrCat(
+      "the gzip data unpacks to more than the limit of ", limit, " bytes"));
+}
+
+bool AcceptsGzip(const Headers& request) {
+  bool accepts_any = false;
+  for (const absl::string_view member : request.List("Accept-Encoding")) {
+    if (member == "gzip") return true;
+    const std::vector<absl::string_view> parts = SplitList(member, ';');
+    if (parts.empty()) continue;
+    if (IsOneOf(parts[0], kGzipNames)) return HasPositiveWeight(parts);
+    if (parts[0] == "*") accepts_any = HasPositiveWeight(parts);
+  }
+  return accepts_any;
+}
+
+bool IsGzipped(const Headers& response) {
+  return IsOneOf(response.Joined("Content-Encoding"), kGzipNames);
+}
+
+bool IsWorthCompressing(const Headers& response, size_t size) {
+  if (size < kSmallestCompressed || response.Has("Content-Encoding") ||
+      response.ListHas("Cache-Control", "no-transform")) {
+    return false;
+  }
+  const std::string type = MediaType(response);
+  return absl::StartsWith(type, "text/") || absl::EndsWith(type, "+json") ||
+         absl::EndsWith(type, "+xml") || IsOneOf(type, kTextTypes);
+}
+
+}  // namespace freshet

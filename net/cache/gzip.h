@@ -1,0 +1,27 @@
+#ifndef FRESHET_NET_CACHE_GZIP_H_
+#define FRESHET_NET_CACHE_GZIP_H_
+
+#include <cstddef>
+#include <string>
+
+#include "absl/status/statusor.h"
+#include "absl/strings/string_view.h"
+#include "net/http/headers.h"
+
+namespace freshet {
+
+// REQUIRES: `plain` is under 4 GiB.
+std::string Gzip(absl::string_view plain);
+// Refuses damaged input, and stops as soon as the result passes `limit`.
+absl::StatusOr<std::string> Gunzip(absl::string_view packed, size_t limit);
+
+// Whether Accept-Encoding asks for gzip.
+bool AcceptsGzip(const Headers& request);
+bool IsGzipped(const Headers& response);
+// Whether the response is unencoded text, large enough to gain, that the origin
+// does not forbid us to transform.
+bool IsWorthCompressing(const Headers& response, size_t size);
+
+}  // namespace freshet
+
+#endif  // FRESHET_NET_CACHE_GZIP_H_

@@ -1,0 +1,166 @@
+#include "net/cache/object_key.h"
+
+#include <algorithm>
+#include <boost/url/parse.hpp>
+#include <boost/url/url.hpp>
+
+#include "absl/strings/ascii.h"
+#include "absl/strings/match.h"
+#include "absl/strings/str_cat.h"
+#include "absl/strings/str_format.h"
+#include "absl/strings/str_join.h"
+#include "absl/strings/str_replace.h"
+#include "absl/strings/str_split.h"
+#include "net/cache/shared_request.h"
+
+namespace freshet {
+namespace {
+
+namespace urls = boost::urls;
+
+std::string NormalizedValue(absl::string_view name, const Headers& request) {
+  std::string value = absl::StrJoin(request.List(name), ",");
+  if (name == "accept-language") {
+    return absl::AsciiStrToLower(absl::StrReplaceAll(value, {{" ", ""}}));
+  }
+  return value;
+}
+
+// Pages hold characters that RFC 3986 does not allow, such as | and [.
+std::string StrictlyEncoded(absl::string_view path) {
+  std::string encoded;
+  for (size_t i = 0; i < path.size(); ++i) {
+    const char c = path[i];
+    const bool is_escape = c == '%' && i + 2 < path.size() &&
+                           absl::ascii_isxdigit(path[i + 1]) &&
+                           absl::ascii_isxdigit(path[i + 2]);
+    if (is_escape || absl::ascii_isalnum(c) ||
+        absl::StrContains("-._~!$&'()*+,;=:@/", c)) {
+      encoded.push_back(c);
+    } else {
+      absl::StrAppendFormat(&encoded, "%%%02X", static_cast<unsigned char>(c));
+    }
+  }
+  return encoded;
+}
+
+// Resolves a path that is not empty and does not start with a slash.
+std::optional<std::string> ResolvePath(absl::string_view base,
+                                       absl::string_view path) {
+  const std::string absolute = "http://host" + StrictlyEncoded(base);
+  const std::string relative = "./" + StrictlyEncoded(path);
+  const auto base_url = urls::parse_uri(absolute);
+  const auto reference = urls::parse_relative_ref(relative);
+  urls::url resolved;
+  if (!base_url || !reference ||
+      !urls::resolve(*base_url, *reference, resolved)) {
+    return std::nullopt;
+  }
+  return std::string(resolved.encoded_path());
+}
+
+}  // namespace
+
+Url Url::Normalized(absl::string_view host, absl::string_view target) {
+  Url url{.host = absl::AsciiStrToLower(host), .target = {}};
+  if (std::ranges::all_of(target, absl::ascii_isgraph)) {
+    url.target = std::string(target);
+    return url;
+  }
+  for (const char c : target) {
+    if (absl::ascii_isgraph(c)) {
+      url.target.push_back(c);
+    } else {
+      absl::StrAppendFormat(&url.target, "%%%02X",
+                            static_cast<unsigned char>(c));
+    }
+  }
+  return url;
+}
+
+absl::StatusOr<Url> ParseUrl(absl::string_view text) {
+  text = text.substr(0, text.find('#'));
+  if (absl::StartsWith(text, "/")) return Url::Normalized("", text);
+  if (absl::StartsWithIgnoreCase(text, "http://") ||
+      absl::StartsWithIgnoreCase(text, "https://")) {
+    text.remove_prefix(text.find("//") + 2);
+    const absl::string_view host = text.substr(0, text.find_first_of("/?"));
+    text.remove_prefix(host.size());
+    if (!host.empty() && std::ranges::all_of(host, absl::ascii_isgraph)) {
+      return Url::Normalized(
+          host, absl::StrCat(absl::StartsWith(text, "/") ? "" : "/", text));
+    }
+  }
+  return absl::InvalidArgumentError(
+      "use a path that starts with /, or an http:// or https:// URL");
+}
+
+std::optional<Url> ResolveReference(const Url& base,
+                                    absl::string_view reference) {
+  reference = reference.substr(0, reference.find('#'));
+  const size_t first_mark = reference.find_first_of(":/?");
+  const bool has_scheme =
+      first_mark != absl::string_view::npos && reference[first_mark] == ':';
+  if (has_scheme || absl::StartsWith(reference, "//")) {
+    absl::StatusOr<Url> url =
+        ParseUrl(absl::StrCat(has_scheme ? "" : "http:", reference));
+    return url.ok() ? std::optional(*std::move(url)) : std::nullopt;
+  }
+  if (reference.empty()) return base;
+  if (reference[0] == '/') return Url::Normalized(base.host, reference);
+
+  const absl::string_view path = reference.substr(0, reference.find('?'));
+  const std::optional<std::string> resolved =
+      path.empty() ? std::string(base.path()) : ResolvePath(base.path(), path);
+  if (!resolved) return std::nullopt;
+  return Url::Normalized(
+      base.host, absl::StrCat(*resolved, reference.substr(path.size())));
+}
+
+absl::string_view WithoutPort(absl::string_view host) {
+  const size_t colon = host.rfind(':');
+  return absl::EndsWith(host, "]") ? host : host.substr(0, colon);
+}
+
+VaryNames VaryNamesOf(const Headers& response) {
+  VaryNames names;
+  for (const absl::string_view name : response.List("Vary")) {
+    if (IsSharedHeader(name)) names.push_back(absl::AsciiStrToLower(name));
+  }
+  std::ranges::sort(names);
+  names.erase(std::unique(names.begin(), names.end()), names.end());
+  return names;
+}
+
+std::string VariantOf(const VaryNames& names, const Headers& request) {
+  std::string variant;
+  for (const std::string& name : names) {
+    variant += name;
+    if (request.Has(name)) {
+      absl::StrAppend(&variant, ":", NormalizedValue(name, request));
+    }
+    variant += '\n';
+  }
+  return variant;
+}
+
+VaryNames VaryNamesIn(absl::string_view variant) {
+  VaryNames names;
+  for (const absl::string_view line :
+       absl::StrSplit(variant, '\n', absl::SkipEmpty())) {
+    names.emplace_back(line.substr(0, line.find(':')));
+  }
+  return names;
+}
+
+Headers HeadersIn(absl::string_view variant) {
+  Headers headers;
+  for (const absl::string_view line : absl::StrSplit(variant, '\n')) {
+    if (const size_t colon = line.find(':'); colon != absl::string_view::npos) {
+      headers.Add(line.substr(0, colon), line.substr(colon + 1));
+    }
+  }
+  return headers;
+}
+
+}  // namespace freshet

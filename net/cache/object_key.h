@@ -1,0 +1,74 @@
+#ifndef FRESHET_NET_CACHE_OBJECT_KEY_H_
+#define FRESHET_NET_CACHE_OBJECT_KEY_H_
+
+#include <compare>
+#include <optional>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "absl/status/statusor.h"
+#include "absl/strings/string_view.h"
+#include "net/http/headers.h"
+
+namespace freshet {
+
+struct Url {
+  // Lower-cases the host, and percent-encodes all in the target that is not
+  // visible ASCII. Nothing else is folded: only the origin knows which
+  // spellings are the same page.
+  static Url Normalized(absl::string_view host, absl::string_view target);
+
+  absl::string_view path() const {
+    return absl::string_view(target).substr(0, target.find('?'));
+  }
+  std::string ToString() const { return host + target; }
+
+  auto operator<=>(const Url&) const = default;
+  template <typename State>
+  friend State AbslHashValue(State state, const Url& url) {
+    return State::combine(std::move(state), url.host, url.target);
+  }
+
+  std::string host;    // With its port, if the reader gave one.
+  std::string target;  // The path and query.
+};
+
+// Takes "/path?query", which leaves the host empty, or an http or https URL.
+// The error says what is allowed.
+absl::StatusOr<Url> ParseUrl(absl::string_view text);
+
+// Resolves a reference, such as a Location, against `base` (RFC 3986, 5.2).
+// Returns nothing unless the result is an http or https URL.
+std::optional<Url> ResolveReference(const Url& base,
+                                    absl::string_view reference);
+
+absl::string_view WithoutPort(absl::string_view host);
+
+struct ObjectKey {
+  auto operator<=>(const ObjectKey&) const = default;
+  template <typename State>
+  friend State AbslHashValue(State state, const ObjectKey& key) {
+    return State::combine(std::move(state), key.url, key.variant);
+  }
+
+  Url url;
+  std::string variant = {};  // From VariantOf.
+};
+
+// The request headers that a response varies on: lower-case, sorted, and
+// without those that a shared fetch never carries.
+using VaryNames = std::vector<std::string>;
+VaryNames VaryNamesOf(const Headers& response);
+
+// The values of `names` in a request. Requests with the same variant may share
+// a response. Only differences that can have no meaning are folded.
+std::string VariantOf(const VaryNames& names, const Headers& request);
+
+// These two take a variant apart again.
+VaryNames VaryNamesIn(absl::string_view variant);
+Headers HeadersIn(absl::string_view variant);
+
+}  // namespace freshet
+
+#endif  // FRESHET_NET_CACHE_OBJECT_KEY_H_

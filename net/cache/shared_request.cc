@@ -1,0 +1,78 @@
+#include "net/cache/shared_request.h"
+
+#include <array>
+
+#include "absl/strings/ascii.h"
+#include "absl/strings/match.h"
+#include "absl/strings/str_split.h"
+
+namespace freshet {
+namespace {
+
+constexpr auto kUnsharedHeaders = std::to_array<absl::string_view>(
+    {"Accept-Encoding", "Authorization", "Connection", "Content-Length",
+     "Cookie", "Expect", "Host", "If-Match", "If-Modified-Since",
+     "If-None-Match", "If-Range", "If-Unmodified-Since", "Range",
+     "Transfer-Encoding", "Upgrade"});
+
+// Frameworks take these as the method, which would store another method's
+// response as the page.
+constexpr auto kMethodOverrides = std::to_array<absl::string_view>(
+    {"X-HTTP-Method-Override", "X-HTTP-Method", "X-Method-Override"});
+
+bool HasCookieThatCounts(absl::string_view cookies, const RouteRules& rules) {
+  for (absl::string_view cookie :
+       absl::StrSplit(cookies, ';', absl::SkipWhitespace())) {
+    cookie = absl::StripAsciiWhitespace(cookie.substr(0, cookie.find('=')));
+    if (!rules.IgnoresCookie(cookie)) return true;
+  }
+  return false;
+}
+
+}  // namespace
+
+std::optional<absl::string_view> BypassReason(const HttpRequest& request,
+                                              bool has_body,
+                                              const RouteRules& rules) {
+  if (request.method != "GET" && request.method != "HEAD") return "method";
+  if (has_body) return "request-body";
+  if (rules.bypass == true) return "route";
+  for (const auto& [name, value] : request.headers) {
+    if (absl::EqualsIgnoreCase(name, "Authorization")) return "authorization";
+    if (absl::EqualsIgnoreCase(name, "Cookie") &&
+        HasCookieThatCounts(value, rules)) {
+      return "cookie";
+    }
+    if (absl::EqualsIgnoreCase(name, "Upgrade")) return "upgrade";
+    if (IsOneOf(name, kMethodOverrides)) return "method";
+    // Only the origin may evaluate these (RFC 9111, 4.3.2).
+    if (absl::EqualsIgnoreCase(name, "If-Match") ||
+        absl::EqualsIgnoreCase(name, "If-Unmodified-Since")) {
+      return "precondition";
+    }
+    if (absl::EqualsIgnoreCase(name, "Accept") &&
+        value == "text/event-stream") {
+      return "streaming";
+    }
+  }
+  return std::nullopt;
+}
+
+bool IsSharedHeader(absl::string_view name) {
+  return !IsOneOf(name, kUnsharedHeaders);
+}
+
+Headers SharedHeaders(const Headers& request) {
+  Headers shared;
+  for (const auto& [name, value] : request) {
+    if (IsSharedHeader(name)) shared.Add(name, value);
+  }
+  return shared;
+}
+
+bool IsSafeMethod(absl::string_view method) {
+  return method == "GET" || method == "HEAD" || method == "OPTIONS" ||
+         method == "TRACE";
+}
+
+}  // namespace freshet

@@ -1,0 +1,57 @@
+// What a shared cache may keep, and for how long (RFC 9111, 3 and 4.2).
+
+#ifndef FRESHET_NET_CACHE_STORABILITY_H_
+#define FRESHET_NET_CACHE_STORABILITY_H_
+
+#include <optional>
+
+#include "absl/strings/string_view.h"
+#include "absl/time/time.h"
+#include "net/http/message.h"
+#include "scheduler/time.h"
+
+namespace freshet {
+
+// Counted in the age of the response, which starts at the origin.
+struct Lifetime {
+  Duration fresh{};
+  Duration stale_while_revalidate{};  // These two start when freshness ends.
+  Duration stale_if_error{};
+  bool immutable = false;
+};
+
+struct Storability {
+  // Why the response may not be kept, as a token for Cache-Status. Empty if it
+  // may.
+  absl::string_view refusal = {};
+  Lifetime lifetime = {};
+  Duration age{};  // On arrival.
+};
+
+struct Arrival {
+  absl::Time time;   // By the wall clock.
+  Duration delay{};  // Since the request was sent.
+  // The operator's lifetime for a response that states none.
+  std::optional<Duration> default_lifetime = std::nullopt;
+};
+
+// Judges the response to a GET without credentials, by its head alone. Stricter
+// than the RFC in two ways: no lifetime is guessed, and a response that sets a
+// cookie is never kept.
+Storability JudgeResponse(const HttpResponse& response, const Arrival& arrival);
+
+// A sentence that explains a refusal or a bypass to an operator.
+absl::string_view ExplainRefusal(absl::string_view token);
+
+// Whether the status says that the origin is in trouble, rather than what the
+// page is now.
+inline bool IsOriginFailure(int status) {
+  return status >= 500 || status == 429;
+}
+
+// From Retry-After, in either of its forms.
+std::optional<Duration> RetryAfter(const Headers& response, absl::Time now);
+
+}  // namespace freshet
+
+#endif  // FRESHET_NET_CACHE_STORABILITY_H_

@@ -1,0 +1,32 @@
+// Tags, by which an origin names groups of objects.
+
+#ifndef FRESHET_NET_CACHE_TAGS_H_
+#define FRESHET_NET_CACHE_TAGS_H_
+
+#include <string>
+#include <vector>
+
+#include "absl/strings/string_view.h"
+#include "net/http/headers.h"
+
+namespace freshet {
+
+// The response's tags, from all the headers that origins use for them. Sorted,
+// without repeats, and never cut short.
+std::vector<std::string> TagsOf(const Headers& response);
+
+// Splits a list of tags at spaces and commas.
+std::vector<std::string> SplitTags(absl::string_view list);
+
+// The strings in Cache-Groups or Cache-Group-Invalidation (RFC 9875).
+std::vector<std::string> CacheGroups(const Headers& response,
+                                     absl::string_view field);
+
+// Whether a response header is addressed to Freshet and stops there. Tags can
+// outgrow what the edge proxy accepts, and tell readers of the site's insides.
+bool IsSurrogateHeader(absl::string_view name);
+Headers WithoutSurrogateHeaders(const Headers& response);
+
+}  // namespace freshet
+
+#endif  // FRESHET_NET_CACHE_TAGS_H_

@@ -1,0 +1,43 @@
+// Conditional and range requests, towards the origin and from readers (RFC
+// 9110, 13 and 14; RFC 9111, 4.3).
+
+#ifndef FRESHET_NET_CACHE_VALIDATION_H_
+#define FRESHET_NET_CACHE_VALIDATION_H_
+
+#include <cstddef>
+#include <cstdint>
+
+#include "absl/strings/string_view.h"
+#include "net/http/headers.h"
+
+namespace freshet {
+
+// Makes `request` conditional on a stored response, if that can be relied on.
+// A Last-Modified within a second of the Date cannot: the page may have changed
+// again in that same second, and the origin would deny it for ever.
+void AddValidators(const Headers& stored, Headers& request);
+
+// The stored headers, brought up to date by a 304. Those that describe the
+// stored body stay as they are.
+Headers UpdatedHeaders(const Headers& stored, const Headers& not_modified);
+
+// Whether the reader's conditions show that it has this representation.
+bool ReaderHasIt(const Headers& request, const Headers& stored);
+// The headers of the 304 that says so.
+Headers NotModifiedHeaders(const Headers& stored);
+
+struct RangeRequest {
+  enum class Kind : uint8_t { kWhole, kPart, kUnsatisfiable };
+  Kind kind = Kind::kWhole;
+  size_t offset = 0;
+  size_t length = 0;
+};
+
+// What Range and If-Range ask of a body of `size` bytes. A malformed Range, or
+// one with several parts, gets the whole body, as RFC 9110, 14.2 allows.
+RangeRequest RequestedRange(const Headers& request, const Headers& stored,
+                            size_t size);
+
+}  // namespace freshet
+
+#endif  // FRESHET_NET_CACHE_VALIDATION_H_

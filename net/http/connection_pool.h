@@ -1,0 +1,55 @@
+// Internal to net/http.
+
+#ifndef FRESHET_NET_HTTP_CONNECTION_POOL_H_
+#define FRESHET_NET_HTTP_CONNECTION_POOL_H_
+
+#include <deque>
+#include <memory>
+#include <utility>
+
+#include "absl/status/statusor.h"
+#include "net/http/client.h"
+#include "net/http/connection.h"
+
+namespace freshet {
+
+// Connections to one server. Use it on its loop's thread only.
+class ConnectionPool {
+ public:
+  static absl::StatusOr<std::shared_ptr<ConnectionPool>> Create(
+      EventLoop& loop, HttpClientOptions options);
+
+  // The idle connection that was used last, or null. The server may be closing
+  // it at this moment, so a request that is safe to repeat should be repeated.
+  std::shared_ptr<Connection> TakeIdle();
+  Connection::Task<absl::StatusOr<std::shared_ptr<Connection>>> Open(
+      Instant deadline);
+  // REQUIRES: the connection is between messages.
+  void Release(std::shared_ptr<Connection> connection);
+
+  // Makes `cause` a DeadlineExceeded or Unavailable error that names the
+  // server.
+  absl::Status Blame(const absl::Status& cause) const;
+
+  EventLoop& loop() const { return loop_; }
+  const HttpClientOptions& options() const { return options_; }
+
+ private:
+  ConnectionPool(EventLoop& loop, HttpClientOptions options)
+      : loop_(loop), options_(std::move(options)) {}
+
+  EventLoop& loop_;
+  const HttpClientOptions options_;
+  std::shared_ptr<boost::asio::ssl::context> tls_;
+  std::deque<std::pair<Instant, std::shared_ptr<Connection>>> idle_;
+};
+
+// Whether a request with this method and no body may be sent again (RFC 9110,
+// 9.2.2) when a reused connection fails before any response.
+inline bool IsRepeatable(absl::string_view method) {
+  return method == "GET" || method == "HEAD" || method == "OPTIONS";
+}
+
+}  // namespace freshet
+
+#endif  // FRESHET_NET_HTTP_CONNECTION_POOL_H_

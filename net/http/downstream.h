@@ -1,0 +1,54 @@
+// The server's side of one connection. Internal to net/http.
+
+#ifndef FRESHET_NET_HTTP_DOWNSTREAM_H_
+#define FRESHET_NET_HTTP_DOWNSTREAM_H_
+
+#include <atomic>
+#include <memory>
+#include <optional>
+#include <variant>
+
+#include "net/http/connection.h"
+#include "net/http/responder.h"
+#include "net/http/wire.h"
+#include "net/process/event_loop.h"
+
+namespace freshet {
+
+// What a handler decided: to relay, to reply or to forward.
+using Decision = std::variant<std::monostate, Reply, Forwarding>;
+
+// Holds no I/O object, so that a Responder can be dropped on any thread.
+struct Responder::Mailbox {
+  EventLoop& loop;
+  const size_t worker;
+  std::optional<Decision> decision = std::nullopt;
+  boost::asio::steady_timer* wake = nullptr;  // Set while the reader waits.
+};
+
+struct Downstream {
+  // Waits for a Responder made from `mailbox` to be used.
+  Connection::Task<Decision> AwaitDecision() const;
+
+  // Whether another request may follow the present one.
+  bool MayKeepAlive() const {
+    return request->done() && request->keep_alive() && !draining;
+  }
+  // The Connection line, if one is needed, and the line that ends a head.
+  absl::string_view HeadEnd(bool keep_alive) const;
+  Connection::Task<absl::Status> Send(const Reply& reply,
+                                      bool keep_alive) const;
+
+  const std::shared_ptr<Connection> connection;
+  const std::shared_ptr<Responder::Mailbox> mailbox;
+  const std::atomic<bool>& draining;
+  std::shared_ptr<MessageReader<HttpRequest>> request = nullptr;
+  bool headless = false;  // The request is a HEAD.
+};
+
+// Carries out `forwarding`. Returns whether the connection can go on.
+Connection::Task<bool> Proxy(Downstream& downstream, Forwarding forwarding);
+
+}  // namespace freshet
+
+#endif  // FRESHET_NET_HTTP_DOWNSTREAM_H_

@@ -1,0 +1,29 @@
+#ifndef FRESHET_NET_HTTP_REPLY_H_
+#define FRESHET_NET_HTTP_REPLY_H_
+
+#include <memory>
+#include <string>
+
+#include "absl/strings/string_view.h"
+#include "net/http/message.h"
+
+namespace freshet {
+
+// The status line and header lines, without the empty line that ends them.
+std::string SerializeHead(int status, const Headers& headers);
+
+// A response that is ready to write. A cached one is written from where it is
+// stored, with only a few header lines made for each reader.
+struct Reply {
+  // Sets Content-Length, where the status allows a body.
+  static Reply From(HttpResponse response);
+
+  std::shared_ptr<const void> owner;  // Keeps `head` and `body` alive.
+  absl::string_view head;             // As from SerializeHead.
+  absl::string_view body;             // Left out for a HEAD request.
+  std::string more_headers = {};      // Whole lines, each ending in CRLF.
+};
+
+}  // namespace freshet
+
+#endif  // FRESHET_NET_HTTP_REPLY_H_

@@ -1,0 +1,57 @@
+#ifndef FRESHET_NET_HTTP_RESPONDER_H_
+#define FRESHET_NET_HTTP_RESPONDER_H_
+
+#include <cstddef>
+#include <functional>
+#include <memory>
+#include <utility>
+
+#include "absl/status/status.h"
+#include "net/http/client.h"
+#include "net/http/message.h"
+#include "net/http/reply.h"
+
+namespace freshet {
+
+class Responder;
+
+// How to pass a request on to another server. Bodies stream both ways, and an
+// upgraded connection becomes a tunnel. The callbacks run on the loop that
+// received the request.
+struct Forwarding {
+  const HttpClient* client = nullptr;  // On that same loop.
+  HttpRequest request = {};            // Its body is the reader's.
+
+  // May edit the response's headers. Must end in Responder::Relay, or in
+  // Responder::Send to replace the response.
+  std::function<void(HttpResponse& head, Responder)> on_response = {};
+  // Makes the reply for when no response comes.
+  std::function<Reply(const absl::Status&)> on_failure = {};
+};
+
+// The way back to one waiting reader. Exactly one of its copies is used, once,
+// from any thread.
+class Responder {
+ public:
+  struct Mailbox;
+  explicit Responder(std::shared_ptr<Mailbox> mailbox)
+      : mailbox_(std::move(mailbox)) {}
+
+  void Send(Reply reply) const;
+  void Send(HttpResponse response) const {
+    Send(Reply::From(std::move(response)));
+  }
+  void Forward(Forwarding forwarding) const;
+  // Lets a forwarded request's response go on to the reader.
+  void Relay() const;
+
+  // Which of the server's loops has the reader's connection.
+  size_t worker() const;
+
+ private:
+  std::shared_ptr<Mailbox> mailbox_;
+};
+
+}  // namespace freshet
+
+#endif  // FRESHET_NET_HTTP_RESPONDER_H_

@@ -1,0 +1,151 @@
+#include "net/http/session.h"
+
+#include <algorithm>
+#include <chrono>
+#include <optional>
+#include <utility>
+
+#include "absl/strings/ascii.h"
+#include "absl/strings/match.h"
+#include "absl/strings/str_cat.h"
+
+namespace freshet {
+namespace {
+
+constexpr size_t kMaxTarget = 16 << 10;
+constexpr size_t kMaxHost = 260;
+constexpr Duration kLinger = std::chrono::seconds(2);
+
+bool IsHost(absl::string_view host) {
+  return host.size() <= kMaxHost && std::ranges::all_of(host, [](char c) {
+           return absl::ascii_isalnum(c) || absl::StrContains(".-_:[]~%", c);
+         });
+}
+
+// Brings a request into the form of IncomingRequest, or returns its refusal.
+std::optional<HttpResponse> Admit(HttpRequest& request, bool http11,
+                                  bool has_body) {
+  if (request.target.size() > kMaxTarget) {
+    return TextResponse(414, absl::StrCat("the URL is over the limit of ",
+                                          kMaxTarget >> 10, " KiB"));
+  }
+  if (request.method == "CONNECT") {
+    return TextResponse(405, "this is not a forward proxy");
+  }
+  Headers& headers = request.headers;
+  // Other upgrades, such as h2c, would carry requests past every rule.
+  const bool upgrade = http11 && !has_body &&
+                       headers.ListHas("Upgrade", "websocket") &&
+                       headers.ListHas("Connection", "upgrade");
+  headers.RemoveHopByHop();
+  if (upgrade) headers.Add("Upgrade", "websocket");
+
+  const size_t hosts = headers.Count("Host");
+  if (hosts > 1 || (http11 && hosts == 0)) {
+    return TextResponse(400, "a request needs exactly one Host header");
+  }
+  std::string& target = request.target;
+  if (absl::StartsWithIgnoreCase(target, "http://") ||
+      absl::StartsWithIgnoreCase(target, "https://")) {
+    const size_t start = target.find("//") + 2;
+    const size_t end =
+        std::min(target.find_first_of("/?", start), target.size());
+    headers.Set("Host", target.substr(start, end - start));
+    target.erase(0, end);
+    if (!absl::StartsWith(target, "/")) target.insert(0, 1, '/');
+  }
+  if (target[0] != '/' && (target != "*" || request.method != "OPTIONS")) {
+    return TextResponse(400, "the request's target must start with /");
+  }
+  if (!IsHost(headers.Get("Host").value_or(""))) {
+    return TextResponse(400, "the Host header is not a host name");
+  }
+  return std::nullopt;
+}
+
+HttpResponse Refusal(const absl::Status& status, int too_large) {
+  return TextResponse(absl::IsResourceExhausted(status) ? too_large : 400,
+                      absl::StrCat("bad request: ", status.message()));
+}
+
+// Reads the body for a handler that wants it whole. Returns a refusal if that
+// fails.
+Connection::Task<std::optional<HttpResponse>> ReadBody(Downstream& downstream,
+                                                       size_t limit) {
+  MessageReader<HttpRequest>& reader = *downstream.request;
+  absl::Status status;
+  if (reader.message().headers.ListHas("Expect", "100-continue") &&
+      reader.content_length().value_or(0) <= limit) {
+    status =
+        co_await downstream.connection->Write("HTTP/1.1 100 Continue\r\n\r\n");
+  }
+  if (status.ok()) {
+    status = co_await reader.ReadWholeBody(*downstream.connection, limit);
+  }
+  if (status.ok()) co_return std::nullopt;
+  co_return Refusal(status, 413);
+}
+
+// Answers a request whose head was read with `head_status`. Returns whether the
+// connection can go on.
+Connection::Task<bool> Answer(Downstream& downstream,
+                              const HttpServerOptions& options,
+                              const std::string& peer,
+                              absl::Status head_status) {
+  MessageReader<HttpRequest>& reader = *downstream.request;
+  downstream.headless = reader.message().method == "HEAD";
+  std::optional<HttpResponse> refusal =
+      head_status.ok()
+          ? Admit(reader.message(), reader.is_http11(), !reader.done())
+          : Refusal(head_status, 431);
+  if (!refusal && options.max_body && !reader.done()) {
+    refusal = co_await ReadBody(downstream, *options.max_body);
+  }
+
+  Decision decision;
+  if (refusal) {
+    decision = Reply::From(*std::move(refusal));
+  } else {
+    options.handler({reader.message(), !reader.done(), peer},
+                    Responder(downstream.mailbox));
+    decision = co_await downstream.AwaitDecision();
+  }
+  if (auto* forwarding = std::get_if<Forwarding>(&decision)) {
+    co_return co_await Proxy(downstream, std::move(*forwarding));
+  }
+  const auto* reply = std::get_if<Reply>(&decision);
+  if (reply == nullptr) co_return false;
+  const bool keep_alive = !refusal && downstream.MayKeepAlive();
+  const absl::Status status = co_await downstream.Send(*reply, keep_alive);
+  co_return status.ok() && keep_alive;
+}
+
+}  // namespace
+
+Connection::Task<void> ServeConnection(Downstream& downstream,
+                                       const HttpServerOptions& options,
+                                       const std::string& peer,
+                                       std::atomic<int>& busy) {
+  Connection& connection = *downstream.connection;
+  for (bool open = true; open;) {
+    downstream.request = std::make_shared<MessageReader<HttpRequest>>();
+    connection.SetDeadline(Now() + options.idle_timeout);
+    absl::Status status = co_await downstream.request->ReadHead(connection);
+    if (!status.ok() && !absl::IsInvalidArgument(status) &&
+        !absl::IsResourceExhausted(status)) {
+      co_return;
+    }
+    connection.SetStallLimit(options.idle_timeout);
+    busy.fetch_add(1, std::memory_order_relaxed);
+    open = co_await Answer(downstream, options, peer, std::move(status));
+    busy.fetch_sub(1, std::memory_order_relaxed);
+  }
+
+  // Closing with input unread resets the connection, and the reset can destroy
+  // the response before the reader has it (RFC 9112, 9.6).
+  connection.EndSending();
+  connection.SetDeadline(Now() + kLinger);
+  co_await connection.DiscardInput();
+}
+
+}  // namespace freshet

@@ -1,0 +1,23 @@
+// Internal to net/http.
+
+#ifndef FRESHET_NET_HTTP_SESSION_H_
+#define FRESHET_NET_HTTP_SESSION_H_
+
+#include <atomic>
+#include <string>
+
+#include "net/http/downstream.h"
+#include "net/http/server.h"
+
+namespace freshet {
+
+// Serves the requests of one connection until it closes. `busy` counts those in
+// progress.
+Connection::Task<void> ServeConnection(Downstream& downstream,
+                                       const HttpServerOptions& options,
+                                       const std::string& peer,
+                                       std::atomic<int>& busy);
+
+}  // namespace freshet
+
+#endif  // FRESHET_NET_HTTP_SESSION_H_

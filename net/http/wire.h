@@ -1,0 +1,69 @@
+// HTTP/1.1 messages on a Connection, parsed by Beast. Internal to net/http.
+
+#ifndef FRESHET_NET_HTTP_WIRE_H_
+#define FRESHET_NET_HTTP_WIRE_H_
+
+#include <cstddef>
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <string>
+
+#include "absl/status/status.h"
+#include "net/http/connection.h"
+#include "net/http/message.h"
+
+namespace freshet {
+
+// Reads one message: its head, then its body piece by piece.
+//
+// Errors: OutOfRange if the stream ends before the message starts, DataLoss if
+// it ends within it, InvalidArgument if the message is malformed or its framing
+// is ambiguous, ResourceExhausted if its head is too large, and the
+// connection's own.
+template <typename Message>
+class MessageReader {
+ public:
+  // Set `headless` for the response to a HEAD request.
+  explicit MessageReader(bool headless = false);
+  ~MessageReader();
+
+  Connection::Task<absl::Status> ReadHead(Connection& connection);
+  // Appends more to `message().body`, or reaches its end. The caller may empty
+  // the body between calls.
+  Connection::Task<absl::Status> ReadSomeBody(Connection& connection);
+  // Reads to the end. More than `limit` bytes is a ResourceExhausted error.
+  Connection::Task<absl::Status> ReadWholeBody(Connection& connection,
+                                               size_t limit);
+
+  Message& message();
+  bool started() const;
+  bool done() const;
+  // These three need the head.
+  bool is_http11() const;
+  bool keep_alive() const;
+  std::optional<uint64_t> content_length() const;
+
+ private:
+  class Parser;
+
+  Connection::Task<absl::Status> Read(Connection& connection);
+
+  std::unique_ptr<Parser> parser_;
+};
+
+extern template class MessageReader<HttpRequest>;
+extern template class MessageReader<HttpResponse>;
+
+// The start line and the header lines, without the empty line that ends them.
+std::string SerializeHead(const HttpRequest& request);
+
+// Copies the rest of a body from one connection to another, in constant space.
+template <typename Message>
+Connection::Task<absl::Status> CopyBody(MessageReader<Message>& reader,
+                                        Connection& from, Connection& to,
+                                        bool chunked);
+
+}  // namespace freshet
+
+#endif  // FRESHET_NET_HTTP_WIRE_H_

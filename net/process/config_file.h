@@ -1,0 +1,34 @@
+#ifndef FRESHET_NET_PROCESS_CONFIG_FILE_H_
+#define FRESHET_NET_PROCESS_CONFIG_FILE_H_
+
+#include <map>
+#include <string>
+#include <vector>
+
+#include "absl/status/statusor.h"
+
+namespace freshet {
+
+// The values of one key, as text, and where they were given.
+struct GivenValues {
+  std::string source;  // "freshet.toml:3: budget", "--budget", ...
+  std::vector<std::string> values;
+};
+
+struct ConfigTable {
+  std::string source;
+  // By key, with underscores turned into dashes.
+  std::map<std::string, GivenValues> keys;
+};
+
+struct ConfigFile {
+  ConfigTable top;
+  std::map<std::string, std::vector<ConfigTable>> tables;
+};
+
+// Reads a TOML file of plain keys, lists and lists of tables.
+absl::StatusOr<ConfigFile> ReadConfigFile(const std::string& path);
+
+}  // namespace freshet
+
+#endif  // FRESHET_NET_PROCESS_CONFIG_FILE_H_

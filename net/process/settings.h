@@ -1,0 +1,66 @@
+// A program's settings. Each is declared once and can then be given as a flag
+// (--min-poll-interval), a variable (FRESHET_MIN_POLL_INTERVAL) or a key in the
+// TOML file named by --config (min_poll_interval). The first of those wins.
+
+#ifndef FRESHET_NET_PROCESS_SETTINGS_H_
+#define FRESHET_NET_PROCESS_SETTINGS_H_
+
+#include <functional>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "absl/status/status.h"
+#include "absl/status/statusor.h"
+#include "absl/strings/string_view.h"
+#include "net/process/value_parsers.h"
+
+namespace freshet {
+
+inline constexpr int kExitFailure = 1;
+inline constexpr int kExitUsage = 2;
+
+// "freshet 1.2.3"
+std::string Version();
+
+struct Setting {
+  std::string name;  // As in the flag, without the dashes in front.
+  // Stands for the value in --help. Empty for a switch, which is set to "true".
+  std::string placeholder;
+  std::string help;
+  Setter set;
+  std::string fallback = {};  // Set if nothing else is, unless empty.
+  bool required = false;
+  bool repeated = false;    // `set` is called for each value.
+  bool positional = false;  // Given by its place on the command line only.
+};
+
+// A list of TOML tables, such as [[route]].
+struct SettingTables {
+  std::string name;
+  // Makes room for one more table, and returns the settings that fill it.
+  std::function<std::vector<Setting>()> add;
+};
+
+struct Command {
+  std::string name;
+  std::string description;
+  std::string examples;
+  std::vector<Setting> settings;
+  std::vector<SettingTables> tables = {};
+};
+
+// Applies `arguments`, the environment and the config file. Returns false if it
+// printed help or the version instead. An error names the source, the key, the
+// value and what is allowed.
+absl::StatusOr<bool> ApplySettings(const Command& command,
+                                   std::vector<std::string> arguments);
+
+// Applies the settings and then calls `run`. Prints any error, and returns the
+// exit code: kExitUsage for bad settings or an InvalidArgument error.
+int RunCommand(const Command& command, std::vector<std::string> arguments,
+               const std::function<absl::Status()>& run);
+
+}  // namespace freshet
+
+#endif  // FRESHET_NET_PROCESS_SETTINGS_H_

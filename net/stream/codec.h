@@ -1,0 +1,43 @@
+// Between the messages of edge.proto and our own types. Decoding checks all
+// that could later break an HTTP message, since the peer may be at fault.
+
+#ifndef FRESHET_NET_STREAM_CODEC_H_
+#define FRESHET_NET_STREAM_CODEC_H_
+
+#include <vector>
+
+#include "absl/status/statusor.h"
+#include "freshet/v1/edge.pb.h"
+#include "net/cache/copy.h"
+#include "net/cache/object_key.h"
+#include "net/cache/routes.h"
+#include "net/http/message.h"
+#include "scheduler/time.h"
+
+namespace freshet {
+
+using WireHeaders = google::protobuf::RepeatedPtrField<v1::Header>;
+
+void Encode(const Url& url, v1::Url* wire);
+void Encode(const ObjectKey& key, v1::Key* wire);
+void Encode(const Headers& headers, WireHeaders* wire);
+void Encode(const HttpResponse& response, v1::Response* wire);
+void Encode(Duration duration, google::protobuf::Duration* wire);
+void Encode(const RouteTable& routes, v1::Welcome* wire);
+// Leaves out the body if `wire->same_body()`, and the surrogate headers.
+void Encode(Instant now, const Copy& copy, v1::Update* wire);
+
+absl::StatusOr<Url> Decode(const v1::Url& wire);
+absl::StatusOr<Headers> Decode(const WireHeaders& wire);
+// Takes the body out of `wire`.
+absl::StatusOr<HttpResponse> Decode(v1::Response* wire);
+absl::StatusOr<Copy> Decode(Instant now, v1::Update* wire);
+// A key is only ever looked up, so it needs no check.
+ObjectKey Decode(const v1::Key& wire);
+// Never negative.
+Duration Decode(const google::protobuf::Duration& wire);
+RouteTable Decode(const v1::Welcome& wire);
+
+}  // namespace freshet
+
+#endif  // FRESHET_NET_STREAM_CODEC_H_

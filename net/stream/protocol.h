@@ -1,0 +1,33 @@
+// The times and sizes on which server and agent must agree.
+
+#ifndef FRESHET_NET_STREAM_PROTOCOL_H_
+#define FRESHET_NET_STREAM_PROTOCOL_H_
+
+#include <chrono>
+#include <cstddef>
+
+#include "scheduler/time.h"
+
+namespace freshet {
+
+inline constexpr Duration kHeartbeatInterval = std::chrono::milliseconds(500);
+// An agent stops relying on a server that has missed five heartbeats.
+inline constexpr Duration kSilenceLimit = 5 * kHeartbeatInterval;
+
+// How long a purge waits for agents to confirm it.
+inline constexpr Duration kPurgeTimeout = std::chrono::seconds(2);
+// An agent that was itself stopped for this long may have missed that time, so
+// it catches up before it serves again.
+inline constexpr Duration kStallLimit = kPurgeTimeout / 2;
+
+// A message is closed once it passes this size.
+inline constexpr size_t kBatchBytes = 256 << 10;
+inline constexpr size_t kLargestObject = 64 << 20;
+inline constexpr int kLargestMessage = kLargestObject + (4 << 20);
+
+// Transport pings, which find a peer that vanished without closing.
+inline constexpr int kKeepaliveMilliseconds = 10'000;
+
+}  // namespace freshet
+
+#endif  // FRESHET_NET_STREAM_PROTOCOL_H_

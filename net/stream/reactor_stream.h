@@ -1,0 +1,103 @@
+// Internal to net/stream: it includes gRPC.
+
+#ifndef FRESHET_NET_STREAM_REACTOR_STREAM_H_
+#define FRESHET_NET_STREAM_REACTOR_STREAM_H_
+
+#include <grpcpp/support/status.h>
+
+#include <memory>
+#include <utility>
+
+#include "net/process/event_loop.h"
+#include "net/stream/stream.h"
+
+namespace freshet {
+
+// What the two ends share. gRPC's threads only post to the loop, so all state
+// belongs to the loop and needs no lock. The stream owns itself until gRPC is
+// done with it. The loop must run until then.
+template <typename Reactor, typename In, typename Out>
+class ReactorStream
+    : public Reactor,
+      public Stream<In, Out>,
+      public std::enable_shared_from_this<ReactorStream<Reactor, In, Out>> {
+ public:
+  using Callbacks = typename Stream<In, Out>::Callbacks;
+
+  explicit ReactorStream(EventLoop& loop) : loop_(loop) {}
+
+  void Start(Callbacks callbacks) override {
+    callbacks_ = std::move(callbacks);
+    this->StartRead(&incoming_);
+    Flush();
+  }
+
+  void Flush() override {
+    if (writing_ || closing_) return;
+    outgoing_ = Out();
+    writing_ = callbacks_.next_message(outgoing_);
+    if (writing_) this->StartWrite(&outgoing_);
+  }
+
+  void Close(const absl::Status& reason) override {
+    if (std::exchange(closing_, true)) return;
+    reason_ = reason;
+    End(reason);
+  }
+
+  void OwnSelf() { self_ = this->shared_from_this(); }
+
+ protected:
+  // Tells gRPC that nothing more will be started. Called once, on the loop.
+  virtual void End(const absl::Status& reason) = 0;
+
+  template <typename Task>
+  void OnLoop(Task task) {
+    loop_.Post([self = this->shared_from_this(), task] { task(); });
+  }
+
+  // For gRPC's last reaction.
+  void Finished(const absl::Status& status) {
+    OnLoop([this, status] {
+      const Callbacks callbacks = std::move(callbacks_);
+      if (callbacks.on_closed)
+        callbacks.on_closed(reason_.ok() ? status : reason_);
+      self_.reset();
+    });
+  }
+
+ private:
+  void OnReadDone(bool ok) override {
+    OnLoop([this, ok] {
+      if (!ok) Close(absl::OkStatus());
+      if (!closing_) callbacks_.on_message(incoming_);
+      if (!closing_) this->StartRead(&incoming_);
+    });
+  }
+
+  void OnWriteDone(bool ok) override {
+    OnLoop([this, ok] {
+      writing_ = false;
+      if (!ok) Close(absl::OkStatus());
+      Flush();
+    });
+  }
+
+  EventLoop& loop_;
+  std::shared_ptr<ReactorStream> self_;
+  Callbacks callbacks_;
+  In incoming_;
+  Out outgoing_;
+  bool writing_ = false;
+  bool closing_ = false;
+  absl::Status reason_;
+};
+
+inline grpc::Status ToGrpc(const absl::Status& status) {
+  return {static_cast<grpc::StatusCode>(status.code()),
+          std::string(status.message())};
+}
+
+}  // namespace freshet
+
+#endif  // FRESHET_NET_STREAM_REACTOR_STREAM_H_

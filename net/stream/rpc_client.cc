@@ -1,0 +1,73 @@
+#include "net/stream/rpc_client.h"
+
+#include <grpcpp/create_channel.h>
+#include <grpcpp/security/credentials.h>
+
+#include <utility>
+
+#include "freshet/v1/edge.grpc.pb.h"
+#include "net/stream/protocol.h"
+#include "net/stream/reactor_stream.h"
+
+namespace freshet {
+namespace {
+
+using Reactor = grpc::ClientBidiReactor<v1::AgentMessage, v1::ServerMessage>;
+
+std::shared_ptr<grpc::Channel> NewChannel(const Address& server) {
+  grpc::ChannelArguments arguments;
+  arguments.SetMaxReceiveMessageSize(kLargestMessage);
+  arguments.SetInt(GRPC_ARG_KEEPALIVE_TIME_MS, kKeepaliveMilliseconds);
+  // With probing, gRPC buffers hundreds of megabytes for an agent that lags.
+  // Updates should wait at the server, where newer ones replace them.
+  arguments.SetInt(GRPC_ARG_HTTP2_BDP_PROBE, 0);
+  arguments.SetInt(GRPC_ARG_HTTP2_STREAM_LOOKAHEAD_BYTES, 1 << 20);
+  // A shared subchannel would carry gRPC's own back-off over to the next try.
+  arguments.SetInt(GRPC_ARG_USE_LOCAL_SUBCHANNEL_POOL, 1);
+  arguments.SetInt(GRPC_ARG_ENABLE_RETRIES, 0);
+  arguments.SetInt(GRPC_ARG_ENABLE_HTTP_PROXY, 0);
+  arguments.SetInt(GRPC_ARG_SERVICE_CONFIG_DISABLE_RESOLUTION, 1);
+  return grpc::CreateCustomChannel("dns:///" + server.ToString(),
+                                   grpc::InsecureChannelCredentials(),
+                                   arguments);
+}
+
+class ServerStream final
+    : public ReactorStream<Reactor, v1::ServerMessage, v1::AgentMessage> {
+ public:
+  ServerStream(EventLoop& loop, const Address& server)
+      : ReactorStream(loop), stub_(v1::Edge::NewStub(NewChannel(server))) {}
+
+  void Start(Callbacks callbacks) override {
+    OwnSelf();
+    stub_->async()->Subscribe(&context_, this);
+    // Reads and writes start on the loop, outside any reaction.
+    AddHold();
+    ReactorStream::Start(std::move(callbacks));
+    StartCall();
+  }
+
+ private:
+  void End(const absl::Status& reason) override {
+    // When the stream broke by itself, cancelling would hide the cause.
+    if (!reason.ok()) context_.TryCancel();
+    RemoveHold();
+  }
+
+  void OnDone(const grpc::Status& status) override {
+    Finished({static_cast<absl::StatusCode>(status.error_code()),
+              status.error_message()});
+  }
+
+  const std::unique_ptr<v1::Edge::Stub> stub_;
+  grpc::ClientContext context_;
+};
+
+}  // namespace
+
+std::shared_ptr<StreamToServer> DialServer(EventLoop& loop,
+                                           const Address& server) {
+  return std::make_shared<ServerStream>(loop, server);
+}
+
+}  // namespace freshet

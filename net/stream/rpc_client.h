@@ -1,0 +1,19 @@
+#ifndef FRESHET_NET_STREAM_RPC_CLIENT_H_
+#define FRESHET_NET_STREAM_RPC_CLIENT_H_
+
+#include <memory>
+
+#include "net/http/address.h"
+#include "net/process/event_loop.h"
+#include "net/stream/stream.h"
+
+namespace freshet {
+
+// Opens a Subscribe stream on a connection of its own. It must be started. If
+// the server cannot be reached it soon closes; retrying is up to the caller.
+std::shared_ptr<StreamToServer> DialServer(EventLoop& loop,
+                                           const Address& server);
+
+}  // namespace freshet
+
+#endif  // FRESHET_NET_STREAM_RPC_CLIENT_H_

@@ -1,0 +1,111 @@
+#include "net/stream/rpc_server.h"
+
+#include <grpcpp/ext/proto_server_reflection_plugin.h>
+#include <grpcpp/health_check_service_interface.h>
+#include <grpcpp/security/server_credentials.h>
+#include <grpcpp/server.h>
+#include <grpcpp/server_builder.h>
+
+#include <chrono>
+#include <utility>
+
+#include "absl/strings/str_cat.h"
+#include "freshet/v1/edge.grpc.pb.h"
+#include "net/stream/protocol.h"
+#include "net/stream/reactor_stream.h"
+
+namespace freshet {
+namespace {
+
+using Reactor = grpc::ServerBidiReactor<v1::AgentMessage, v1::ServerMessage>;
+
+// No agent or origin has reason to send more in one message.
+constexpr int kLargestRequest = 16 << 20;
+
+class AgentStream final
+    : public ReactorStream<Reactor, v1::AgentMessage, v1::ServerMessage> {
+ public:
+  using ReactorStream::ReactorStream;
+
+ private:
+  void End(const absl::Status& reason) override { Finish(ToGrpc(reason)); }
+  void OnCancel() override {
+    OnLoop([this] { Close(absl::OkStatus()); });
+  }
+  void OnDone() override { Finished(absl::OkStatus()); }
+};
+
+class EdgeService final : public v1::Edge::CallbackService {
+ public:
+  EdgeService(EventLoop& loop, RpcServer::Options options)
+      : loop_(loop), options_(std::move(options)) {}
+
+  Reactor* Subscribe(grpc::CallbackServerContext* context) override {
+    const auto stream = std::make_shared<AgentStream>(loop_);
+    stream->OwnSelf();
+    loop_.Post([this, stream, peer = context->peer()] {
+      options_.on_agent(stream, peer);
+    });
+    return stream.get();
+  }
+
+ private:
+  EventLoop& loop_;
+  const RpcServer::Options options_;
+};
+
+}  // namespace
+
+struct RpcServer::Impl {
+  std::unique_ptr<EdgeService> edge;
+  std::unique_ptr<grpc::Server> server;
+};
+
+RpcServer::RpcServer() : impl_(std::make_unique<Impl>()) {}
+
+RpcServer::~RpcServer() {
+  if (!impl_->server) return;
+  impl_->server->GetHealthCheckService()->Shutdown();
+  impl_->server->Shutdown(std::chrono::system_clock::now() +
+                          std::chrono::milliseconds(100));
+}
+
+absl::StatusOr<std::unique_ptr<RpcServer>> RpcServer::Listen(EventLoop& loop,
+                                                             Options options) {
+  grpc::EnableDefaultHealthCheckService(true);
+  grpc::reflection::InitProtoReflectionServerBuilderPlugin();
+  std::unique_ptr<RpcServer> server(new RpcServer);
+  server->address_ = options.address;
+  server->impl_->edge = std::make_unique<EdgeService>(loop, options);
+
+  grpc::ServerBuilder builder;
+  int port = 0;
+  builder.AddListeningPort(options.address.ToString(),
+                           grpc::InsecureServerCredentials(), &port);
+  // By default a second server on the same port would silently share it.
+  builder.AddChannelArgument(GRPC_ARG_ALLOW_REUSEPORT, 0);
+  builder.AddChannelArgument(GRPC_ARG_KEEPALIVE_TIME_MS,
+                             kKeepaliveMilliseconds);
+  // Clients may ping as often as they like, with a call open or not.
+  builder.AddChannelArgument(GRPC_ARG_KEEPALIVE_PERMIT_WITHOUT_CALLS, 1);
+  builder.AddChannelArgument(GRPC_ARG_HTTP2_MAX_PING_STRIKES, 0);
+  builder.SetMaxReceiveMessageSize(kLargestRequest);
+  builder.RegisterService(server->impl_->edge.get());
+  for (grpc::Service* service : options.more_services) {
+    builder.RegisterService(service);
+  }
+  server->impl_->server = builder.BuildAndStart();
+  if (!server->impl_->server) {
+    return absl::UnavailableError(absl::StrCat(
+        "cannot listen on ", options.address.ToString(),
+        ": the address is in use, is not this machine's, or needs privileges"));
+  }
+  for (const char* service : {"freshet.v1.Control", "freshet.v1.Edge"}) {
+    server->impl_->server->GetHealthCheckService()->SetServingStatus(service,
+                                                                     true);
+  }
+  server->address_.port = static_cast<uint16_t>(port);
+  return server;
+}
+
+}  // namespace freshet

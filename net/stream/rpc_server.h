@@ -1,0 +1,51 @@
+#ifndef FRESHET_NET_STREAM_RPC_SERVER_H_
+#define FRESHET_NET_STREAM_RPC_SERVER_H_
+
+#include <functional>
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "absl/status/statusor.h"
+#include "net/http/address.h"
+#include "net/process/event_loop.h"
+#include "net/stream/stream.h"
+
+namespace grpc {
+class Service;
+}  // namespace grpc
+
+namespace freshet {
+
+// A gRPC server with the Edge service, health checks and reflection.
+class RpcServer {
+ public:
+  struct Options {
+    Address address;
+    // Called on the loop for each agent that connects. It must start the
+    // stream.
+    std::function<void(std::shared_ptr<StreamToAgent>, std::string peer)>
+        on_agent;
+    std::vector<grpc::Service*> more_services = {};  // They must outlive us.
+  };
+
+  static absl::StatusOr<std::unique_ptr<RpcServer>> Listen(EventLoop& loop,
+                                                           Options options);
+  // Cancels all calls and waits for them. REQUIRES: the loop is running, on
+  // another thread.
+  ~RpcServer();
+
+  // With the real port, if port 0 was asked for.
+  const Address& address() const { return address_; }
+
+ private:
+  struct Impl;
+  RpcServer();
+
+  std::unique_ptr<Impl> impl_;
+  Address address_;
+};
+
+}  // namespace freshet
+
+#endif  // FRESHET_NET_STREAM_RPC_SERVER_H_
