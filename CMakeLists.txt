@@ -35,6 +35,8 @@ include_directories(${PROJECT_SOURCE_DIR})
 
 add_subdirectory(scheduler)
 add_subdirectory(net)
+add_subdirectory(server)
+add_subdirectory(agent)
 
 if(FRESHET_BUILD_TESTS)
   enable_testing()

@@ -1,0 +1,13 @@
+# All that needs no gRPC.
+add_library(freshet_agent_core
+  agent_config.cc
+  copy_store.cc
+  edge_cache.cc
+  edge_cache_events.cc
+  request_handler.cc
+  stored_copy.cc)
+target_link_libraries(freshet_agent_core
+  PUBLIC freshet_codec absl::flat_hash_map absl::synchronization)
+
+add_executable(freshet-agent agent.cc main.cc server_link.cc)
+target_link_libraries(freshet-agent PRIVATE freshet_agent_core freshet_rpc)

@@ -1,0 +1,161 @@
+// Puts an agent together. The main thread has the link to the server and the
+// admin port; each serving thread has its own readers and origin connections.
+
+#include "agent/agent.h"
+
+#include <unistd.h>
+
+#include <array>
+#include <chrono>
+#include <deque>
+#include <memory>
+#include <utility>
+#include <vector>
+
+#include "agent/request_handler.h"
+#include "agent/server_link.h"
+#include "agent/shared_cache.h"
+#include "net/http/routing.h"
+#include "net/http/server.h"
+#include "net/process/log.h"
+#include "net/process/metrics.h"
+
+namespace freshet {
+namespace {
+
+constexpr Duration kDrainTime = std::chrono::seconds(3);
+
+std::string DefaultName(const Address& listen) {
+  std::array<char, 256> host{};
+  gethostname(host.data(), host.size() - 1);
+  return absl::StrCat(
+      host.data(), ":",
+      listen.unix_path.empty() ? absl::StrCat(listen.port) : listen.unix_path);
+}
+
+class Agent {
+ public:
+  explicit Agent(const AgentConfig& config)
+      : config_(config),
+        cache_([this] { main_loop_.Post([this] { link_.Flush(); }); }),
+        link_(main_loop_, cache_, config.servers) {}
+
+  ~Agent() {
+    for (const auto& worker : workers_) worker->Join();
+    readers_ = nullptr;
+    handlers_.clear();
+    // The first loop accepts for the others, so it must go before them.
+    for (auto& worker : workers_) worker = nullptr;
+  }
+
+  absl::Status Run() {
+    main_loop_.OnStopSignal([this] { Stop(); });
+    if (absl::Status status = Listen(); !status.ok()) return status;
+    LogInfo("serving readers on ", readers_->address().ToString(),
+            " and admin on ", admin_->address().ToString(), " for ",
+            config_.origin.server.ToString());
+    link_.Start(config_.name.empty() ? DefaultName(readers_->address())
+                                     : config_.name);
+    main_loop_.Run();
+    return absl::OkStatus();
+  }
+
+ private:
+  absl::Status Listen() {
+    std::vector<EventLoop*> loops;
+    for (int i = 0; i < config_.threads; ++i) {
+      loops.push_back(
+          &workers_.emplace_back(std::make_unique<LoopThread>())->loop());
+      absl::StatusOr<HttpClient> origin =
+          HttpClient::Create(*loops.back(), config_.origin);
+      if (!origin.ok()) return origin.status();
+      handlers_.emplace_back(cache_, *std::move(origin));
+    }
+    auto readers = HttpServer::Listen(
+        loops, {.address = config_.listen,
+                .handler = [this](IncomingRequest incoming,
+                                  const Responder& responder) {
+                  handlers_[responder.worker()].Handle(incoming, responder);
+                }});
+    if (!readers.ok()) return readers.status();
+    readers_ = *std::move(readers);
+
+    const std::vector<Endpoint> endpoints = {
+        SimpleEndpoint("/healthz", [] { return TextResponse(200, "ok"); }),
+        SimpleEndpoint("/readyz", [this] { return Readiness(); }),
+        SimpleEndpoint("/metrics", [this] { return Metrics(); })};
+    auto admin = HttpServer::Listen(
+        {&main_loop_}, {.address = config_.admin,
+                        .handler = [endpoints](IncomingRequest incoming,
+                                               const Responder& responder) {
+                          RouteRequest(endpoints, incoming.request, responder);
+                        }});
+    if (admin.ok()) admin_ = *std::move(admin);
+    return admin.status();
+  }
+
+  void Stop() {
+    if (std::exchange(stopping_, true)) return;
+    LogInfo("stopping");
+    readers_->Drain(kDrainTime, [this] {
+      main_loop_.Post([this] { link_.Stop([this] { main_loop_.Stop(); }); });
+    });
+  }
+
+  EdgeReport Report() {
+    EdgeReport report;
+    cache_.With(
+        [&](Instant now, EdgeCache& cache) { report = cache.Report(now); });
+    return report;
+  }
+
+  // An agent stays ready when the server goes away. Otherwise one outage would
+  // take every edge out of service at once.
+  HttpResponse Readiness() {
+    if (stopping_) return TextResponse(503, "stopping");
+    return Report().has_joined
+               ? TextResponse(200, "ok")
+               : TextResponse(503, "no server has been reached yet");
+  }
+
+  HttpResponse Metrics() {
+    MetricsPage page;
+    for (size_t served = 0; served < kServedNames.size(); ++served) {
+      uint64_t total = 0;
+      for (const RequestHandler& handler : handlers_) {
+        total += handler.count(static_cast<Served>(served));
+      }
+      page.Counter("agent_requests_total", "Requests from readers.", total,
+                   {{"result", kServedNames[served]}});
+    }
+    const EdgeReport report = Report();
+    page.Gauge("agent_connected",
+               "1 while the server is connected and heard from.", report.live);
+    page.Counter("agent_sessions_total",
+                 "Times that the agent joined a server.", report.sessions);
+    page.Gauge("agent_copies", "Copies held.", report.copies);
+    page.Gauge("agent_stored_bytes", "The bodies of those copies.",
+               report.body_bytes);
+    page.Counter("agent_updates_total", "Copies received.", report.updates);
+    page.Counter("agent_pulls_total", "Pulls sent.", report.pulls);
+    page.Histogram("agent_pull_seconds", "How long pulls took.",
+                   report.pull_seconds);
+    return ContentResponse(kMetricsContentType, page.Serialize());
+  }
+
+  const AgentConfig& config_;
+  EventLoop main_loop_;
+  SharedCache cache_;
+  ServerLink link_;
+  std::vector<std::unique_ptr<LoopThread>> workers_;
+  std::deque<RequestHandler> handlers_;  // By worker.
+  std::unique_ptr<HttpServer> readers_;
+  std::unique_ptr<HttpServer> admin_;
+  bool stopping_ = false;
+};
+
+}  // namespace
+
+absl::Status RunAgent(const AgentConfig& config) { return Agent(config).Run(); }
+
+}  // namespace freshet

@@ -1,0 +1,28 @@
+#ifndef FRESHET_AGENT_AGENT_CONFIG_H_
+#define FRESHET_AGENT_AGENT_CONFIG_H_
+
+#include <string>
+#include <vector>
+
+#include "net/http/address.h"
+#include "net/http/client.h"
+#include "net/process/settings.h"
+
+namespace freshet {
+
+// docs/configuration.md describes each setting.
+struct AgentConfig {
+  std::vector<Address> servers;
+  HttpClientOptions origin;
+  Address listen;
+  Address admin;
+  int threads = 1;
+  std::string name;  // Empty stands for the host name and the port.
+};
+
+// The settings of freshet-agent. They write to `config`.
+Command AgentCommand(AgentConfig& config);
+
+}  // namespace freshet
+
+#endif  // FRESHET_AGENT_AGENT_CONFIG_H_

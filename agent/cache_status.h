@@ -1,0 +1,43 @@
+#ifndef FRESHET_AGENT_CACHE_STATUS_H_
+#define FRESHET_AGENT_CACHE_STATUS_H_
+
+#include <array>
+#include <cstdint>
+#include <string>
+
+#include "absl/strings/str_cat.h"
+#include "absl/strings/string_view.h"
+
+namespace freshet {
+
+// How one request was handled, in the terms of RFC 9211.
+struct CacheStatus {
+  enum class Source : uint8_t {
+    kHit,
+    kUriMiss,   // No copy of the URL was held.
+    kVaryMiss,  // Only copies for other readers were.
+    kStale,     // A copy was, but had to be checked.
+    kBypass,    // The request may not be answered from a copy.
+    kMethod,    // The same, because of its method.
+  };
+
+  // This cache's member of the Cache-Status list, without `ttl`.
+  std::string ToString() const {
+    constexpr auto kNames = std::to_array<absl::string_view>(
+        {"hit", "fwd=uri-miss", "fwd=vary-miss", "fwd=stale", "fwd=bypass",
+         "fwd=method"});
+    return absl::StrCat("Freshet; ", kNames[static_cast<int>(source)],
+                        stored ? "; stored" : "",
+                        collapsed ? "; collapsed" : "",
+                        detail.empty() ? "" : "; detail=", detail);
+  }
+
+  Source source = Source::kHit;
+  bool stored = false;
+  bool collapsed = false;
+  std::string detail = {};  // A token: why the response is not kept.
+};
+
+}  // namespace freshet
+
+#endif  // FRESHET_AGENT_CACHE_STATUS_H_

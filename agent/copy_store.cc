@@ -1,0 +1,89 @@
+#include "agent/copy_store.h"
+
+#include <algorithm>
+
+namespace freshet {
+namespace {
+
+CopyStore::Slot* SlotFor(std::vector<CopyStore::Slot>& slots,
+                         const std::string& variant) {
+  const auto found =
+      std::ranges::find(slots, variant, &CopyStore::Slot::variant);
+  return found == slots.end() ? nullptr : &*found;
+}
+
+}  // namespace
+
+CopyStore::Lookup CopyStore::Find(const Url& url, const Headers& request) {
+  const auto found = resources_.find(url);
+  if (found == resources_.end()) return {};
+  Lookup lookup{.knows_url = true,
+                .variant = VariantOf(found->second.vary, request)};
+  lookup.slot = SlotFor(found->second.slots, lookup.variant);
+  return lookup;
+}
+
+CopyStore::Slot* CopyStore::Find(const ObjectKey& key) {
+  const auto found = resources_.find(key.url);
+  return found == resources_.end() ? nullptr
+                                   : SlotFor(found->second.slots, key.variant);
+}
+
+void CopyStore::Put(const ObjectKey& key,
+                    std::shared_ptr<const StoredCopy> stored, bool serving) {
+  Slot* slot = Find(key);
+  if (slot == nullptr) {
+    VaryNames vary = VaryNamesIn(key.variant);
+    if (const auto found = resources_.find(key.url);
+        found != resources_.end() && found->second.vary != vary) {
+      RemoveAllVariants(key.url);
+    }
+    Resource& resource = resources_[key.url];
+    resource.vary = std::move(vary);
+    slot = &resource.slots.emplace_back();
+    slot->variant = key.variant;
+    ++size_;
+  } else {
+    body_bytes_ -= slot->stored->copy().body->size();
+  }
+  body_bytes_ += stored->copy().body->size();
+  slot->stored = std::move(stored);
+  slot->serving = serving;
+}
+
+// Accounts for a slot that is about to go.
+void CopyStore::Release(const Url& url, Slot& slot) {
+  if (slot.reads > 0) CountReads({url, slot.variant}, slot.reads);
+  body_bytes_ -= slot.stored->copy().body->size();
+  --size_;
+}
+
+void CopyStore::Remove(const ObjectKey& key) {
+  Slot* slot = Find(key);
+  if (slot == nullptr) return;
+  Release(key.url, *slot);
+  std::vector<Slot>& slots = resources_.at(key.url).slots;
+  slots.erase(slots.begin() + (slot - slots.data()));
+  if (slots.empty()) resources_.erase(key.url);
+}
+
+void CopyStore::RemoveAllVariants(const Url& url) {
+  auto node = resources_.extract(url);
+  if (node.empty()) return;
+  for (Slot& slot : node.mapped().slots) Release(url, slot);
+}
+
+bool CopyStore::TakeReads(
+    absl::FunctionRef<bool(const ObjectKey&, uint32_t)> take) {
+  bool has_room = true;
+  for (auto it = reads_.begin(); it != reads_.end() && has_room;) {
+    Slot* slot = Find(it->first);
+    has_room = take(
+        it->first,
+        it->second + (slot == nullptr ? 0 : std::exchange(slot->reads, 0)));
+    reads_.erase(it++);
+  }
+  return !reads_.empty();
+}
+
+}  // namespace freshet

@@ -1,0 +1,74 @@
+#ifndef FRESHET_AGENT_COPY_STORE_H_
+#define FRESHET_AGENT_COPY_STORE_H_
+
+#include <cstddef>
+#include <cstdint>
+#include <memory>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "absl/container/flat_hash_map.h"
+#include "absl/functional/function_ref.h"
+#include "agent/stored_copy.h"
+#include "net/cache/object_key.h"
+
+namespace freshet {
+
+// An agent's copies, and the reads of each that it has not yet reported.
+// Pointers into it last until it is next changed.
+class CopyStore {
+ public:
+  struct Slot {
+    std::string variant;
+    std::shared_ptr<const StoredCopy> stored;
+    bool serving = false;  // If not, the server wants to be asked first.
+    uint32_t reads = 0;
+    Instant ask_again_at = Instant::min();  // For a refresh in the background.
+  };
+  struct Lookup {
+    Slot* slot = nullptr;
+    bool knows_url = false;
+    std::string variant = {};  // The request's, if the URL is known.
+  };
+
+  Lookup Find(const Url& url, const Headers& request);
+  Slot* Find(const ObjectKey& key);
+
+  // A key that varies on other headers replaces all variants of its URL.
+  void Put(const ObjectKey& key, std::shared_ptr<const StoredCopy> stored,
+           bool serving);
+  void Remove(const ObjectKey& key);
+  void RemoveAllVariants(const Url& url);
+  void Clear() { *this = {}; }
+
+  void CountHit(const Url& url, Slot& slot) {
+    if (slot.reads++ == 0) reads_.try_emplace({url, slot.variant}, 0);
+  }
+  void CountReads(const ObjectKey& key, uint32_t count) {
+    reads_[key] += count;
+  }
+  // Hands over counts until `take` returns false. Returns whether any are left.
+  bool TakeReads(absl::FunctionRef<bool(const ObjectKey&, uint32_t)> take);
+
+  size_t size() const { return size_; }
+  size_t body_bytes() const { return body_bytes_; }
+
+ private:
+  struct Resource {
+    VaryNames vary;
+    std::vector<Slot> slots;  // Never empty. The server caps their number.
+  };
+
+  void Release(const Url& url, Slot& slot);
+
+  absl::flat_hash_map<Url, Resource> resources_;
+  // Each key with reads to report, and those of them that are not in its slot.
+  absl::flat_hash_map<ObjectKey, uint32_t> reads_;
+  size_t size_ = 0;
+  size_t body_bytes_ = 0;
+};
+
+}  // namespace freshet
+
+#endif  // FRESHET_AGENT_COPY_STORE_H_

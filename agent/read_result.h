@@ -1,0 +1,32 @@
+#ifndef FRESHET_AGENT_READ_RESULT_H_
+#define FRESHET_AGENT_READ_RESULT_H_
+
+#include <cstdint>
+#include <functional>
+#include <memory>
+
+#include "agent/cache_status.h"
+#include "agent/stored_copy.h"
+#include "net/http/message.h"
+
+namespace freshet {
+
+// How to answer one read.
+struct ReadResult {
+  enum class Kind : uint8_t {
+    kCopy,      // With `stored`.
+    kResponse,  // With `response`, which is this reader's alone.
+    kOrigin,  // By asking the origin; with `stored`, if any, should that fail.
+  };
+
+  Kind kind = Kind::kOrigin;
+  CacheStatus status = {};
+  std::shared_ptr<const StoredCopy> stored = nullptr;
+  HttpResponse response = {};
+};
+
+using ReadCallback = std::function<void(ReadResult)>;
+
+}  // namespace freshet
+
+#endif  // FRESHET_AGENT_READ_RESULT_H_

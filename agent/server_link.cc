@@ -1,0 +1,104 @@
+#include "agent/server_link.h"
+
+#include <algorithm>
+#include <chrono>
+#include <utility>
+
+#include "net/stream/protocol.h"
+#include "net/stream/rpc_client.h"
+#include "scheduler/scheduler_options.h"
+
+namespace freshet {
+namespace {
+
+constexpr double kFirstRetrySeconds = 0.5;
+constexpr double kLongestRetrySeconds = 2;
+// Counted in ticks, so that a stall of our own is not held against the server.
+constexpr int kTicksBeforeGivingUp = 2 * kSilenceLimit / kReportInterval;
+
+}  // namespace
+
+ServerLink::ServerLink(EventLoop& loop, SharedCache& cache,
+                       std::vector<Address> servers)
+    : loop_(loop),
+      cache_(cache),
+      servers_(std::move(servers)),
+      tick_timer_(loop, [this] { Tick(); }),
+      dial_timer_(loop, [this] { Dial(); }) {}
+
+void ServerLink::Start(std::string name) {
+  name_ = std::move(name);
+  Dial();
+  Tick();
+}
+
+void ServerLink::Flush() {
+  if (stream_) stream_->Flush();
+}
+
+void ServerLink::Stop(std::function<void()> done) {
+  dial_timer_.Set(kNever);
+  if (!stream_) return done();
+  on_stopped_ = std::move(done);
+  stream_->Close(absl::CancelledError("the agent is stopping"));
+}
+
+void ServerLink::Dial() {
+  silent_ticks_ = 0;
+  cache_.With(
+      [&](Instant /*now*/, EdgeCache& cache) { cache.OnConnected(name_); });
+  stream_ = DialServer(loop_, servers_[current_]);
+  stream_->Start(
+      {.on_message = [this](v1::ServerMessage& message) { OnMessage(message); },
+       .next_message =
+           [this](v1::AgentMessage& message) {
+             bool is_filled = false;
+             cache_.With([&](Instant /*now*/, EdgeCache& cache) {
+               is_filled = cache.NextMessage(message);
+             });
+             return is_filled;
+           },
+       .on_closed = [this](const absl::Status& status) { OnClosed(status); }});
+}
+
+void ServerLink::OnMessage(v1::ServerMessage& message) {
+  absl::Status status;
+  cache_.With([&](Instant now, EdgeCache& cache) {
+    status = cache.OnServerMessage(now, message);
+  });
+  if (!status.ok()) return stream_->Close(status);
+  if (!std::exchange(joined_, true)) {
+    LogInfo("joined the server at ", servers_[current_].ToString());
+    warning_ = {};
+  }
+  failures_ = silent_ticks_ = 0;
+}
+
+void ServerLink::OnClosed(const absl::Status& status) {
+  stream_ = nullptr;
+  cache_.With([](Instant now, EdgeCache& cache) { cache.OnDisconnected(now); });
+  if (on_stopped_) return on_stopped_();
+  warning_.Log(
+      Now(),
+      absl::StrCat(std::exchange(joined_, false) ? "lost" : "cannot reach",
+                   " the server at ", servers_[current_].ToString(),
+                   status.ok() ? "" : ": ", status.message(),
+                   "; reads without a copy go to the origin"));
+  current_ = (current_ + 1) % servers_.size();
+  // A random wait spreads out the agents of a server that restarts.
+  const double longest = std::min(kFirstRetrySeconds * (1 + failures_++ / 4.0),
+                                  kLongestRetrySeconds);
+  const double wait =
+      std::uniform_real_distribution(longest / 10, longest)(random_);
+  dial_timer_.Set(Now() + FromSeconds(wait));
+}
+
+void ServerLink::Tick() {
+  cache_.With([](Instant now, EdgeCache& cache) { cache.Tick(now); });
+  if (stream_ && ++silent_ticks_ > kTicksBeforeGivingUp) {
+    stream_->Close(absl::DeadlineExceededError("it has stopped answering"));
+  }
+  tick_timer_.Set(Now() + kReportInterval);
+}
+
+}  // namespace freshet

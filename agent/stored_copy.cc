@@ -1,0 +1,126 @@
+#include "agent/stored_copy.h"
+
+#include <chrono>
+#include <utility>
+
+#include "absl/strings/match.h"
+#include "absl/strings/str_cat.h"
+#include "net/cache/gzip.h"
+#include "net/cache/validation.h"
+#include "net/stream/protocol.h"
+
+namespace freshet {
+namespace {
+
+int64_t WholeSeconds(Duration duration) {
+  return std::chrono::floor<std::chrono::seconds>(duration).count();
+}
+
+// `body` is kept alive by `owner`.
+Reply PartialReply(std::shared_ptr<const void> owner, Headers headers,
+                   absl::string_view body, const RangeRequest& range) {
+  if (range.kind == RangeRequest::Kind::kUnsatisfiable) {
+    HttpResponse refusal = TextResponse(416, "the range starts past the end");
+    refusal.headers.Add("Content-Range", absl::StrCat("bytes */", body.size()));
+    return Reply::From(std::move(refusal));
+  }
+  headers.Set("Content-Length", absl::StrCat(range.length));
+  headers.Set("Content-Range",
+              absl::StrCat("bytes ", range.offset, "-",
+                           range.offset + range.length - 1, "/", body.size()));
+  const auto parts =
+      std::make_shared<std::pair<std::shared_ptr<const void>, std::string>>(
+          std::move(owner), SerializeHead(206, headers));
+  return {parts, parts->second, body.substr(range.offset, range.length)};
+}
+
+}  // namespace
+
+StoredCopy::StoredCopy(Copy copy, const StoredCopy* earlier)
+    : copy_(std::move(copy)), is_gzipped_(IsGzipped(copy_.headers)) {
+  const bool same_version =
+      earlier != nullptr && earlier->copy_.version == copy_.version;
+  if (same_version) copy_.body = earlier->copy_.body;
+  Headers headers = copy_.headers;
+  if (is_gzipped_ || IsWorthCompressing(headers, copy_.body->size())) {
+    if (same_version && earlier->is_gzipped_ == is_gzipped_) {
+      other_body_ = earlier->other_body_;
+    }
+    if (!other_body_) other_body_ = std::make_shared<OtherBody>();
+    if (!headers.ListHas("Vary", "Accept-Encoding")) {
+      headers.Append("Vary", "Accept-Encoding");
+    }
+  }
+  original_ = Prepare(std::move(headers), *copy_.body);
+}
+
+StoredCopy::Representation StoredCopy::Prepare(Headers headers,
+                                               absl::string_view body) const {
+  if (StatusAllowsBody(copy_.status)) {
+    headers.Set("Content-Length", absl::StrCat(body.size()));
+  }
+  std::string head = SerializeHead(copy_.status, headers);
+  return {std::move(headers), std::move(head), body};
+}
+
+void StoredCopy::MakeOther() const {
+  std::optional<std::string>& bytes = other_body_->bytes;
+  std::call_once(other_body_->made, [&] {
+    absl::StatusOr<std::string> made =
+        is_gzipped_ ? Gunzip(*copy_.body, kLargestObject) : Gzip(*copy_.body);
+    if (made.ok()) bytes = *std::move(made);
+  });
+  if (!bytes) return;
+  Headers headers = original_.headers;
+  for (const char* name :
+       {"Content-Encoding", "Content-Digest", "Repr-Digest", "Content-MD5"}) {
+    headers.Remove(name);
+  }
+  if (!is_gzipped_) headers.Add("Content-Encoding", "gzip");
+  // A strong tag promises these very bytes.
+  if (const auto tag = headers.Get("ETag");
+      tag && !absl::StartsWith(*tag, "W/")) {
+    headers.Set("ETag", absl::StrCat("W/", *tag));
+  }
+  other_ = Prepare(std::move(headers), *bytes);
+}
+
+const StoredCopy::Representation& StoredCopy::Choose(
+    const Headers& request) const {
+  if (!other_body_) return original_;
+  // A range of our own gzip stream would be no use to a reader who resumes.
+  const bool wants_gzip =
+      AcceptsGzip(request) && (is_gzipped_ || !request.Has("Range"));
+  if (wants_gzip == is_gzipped_) return original_;
+  std::call_once(other_made_, [this] { MakeOther(); });
+  return other_ ? *other_ : original_;
+}
+
+Reply StoredCopy::Answer(std::shared_ptr<const StoredCopy> stored,
+                         const Headers& request, Instant now,
+                         const CacheStatus& status) {
+  const Copy& copy = stored->copy_;
+  const Representation& chosen = stored->Choose(request);
+  const Duration age = copy.AgeAt(now);
+  std::string more_headers = absl::StrCat(
+      "Age: ", WholeSeconds(age), "\r\nCache-Status: ", status.ToString(),
+      "; ttl=", WholeSeconds(copy.lifetime.fresh - age), "\r\n");
+
+  Reply reply;
+  const bool is_plain = copy.status == 200;
+  const RangeRequest range =
+      is_plain && request.Has("Range")
+          ? RequestedRange(request, chosen.headers, chosen.body.size())
+          : RangeRequest();
+  if (is_plain && ReaderHasIt(request, chosen.headers)) {
+    reply = Reply::From({304, NotModifiedHeaders(chosen.headers)});
+  } else if (range.kind != RangeRequest::Kind::kWhole) {
+    reply = PartialReply(std::move(stored), chosen.headers, chosen.body, range);
+  } else {
+    reply = {std::move(stored), chosen.head, chosen.body};
+  }
+  reply.more_headers = std::move(more_headers);
+  return reply;
+}
+
+}  // namespace freshet

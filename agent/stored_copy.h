@@ -1,0 +1,58 @@
+#ifndef FRESHET_AGENT_STORED_COPY_H_
+#define FRESHET_AGENT_STORED_COPY_H_
+
+#include <memory>
+#include <mutex>
+#include <optional>
+#include <string>
+
+#include "agent/cache_status.h"
+#include "net/cache/copy.h"
+#include "net/http/message.h"
+#include "net/http/reply.h"
+
+namespace freshet {
+
+// A copy, ready to serve in either encoding. Thread-safe.
+class StoredCopy {
+ public:
+  // If `earlier` has the same version, its body and the work done on it are
+  // taken over, and `copy` needs no body.
+  explicit StoredCopy(Copy copy, const StoredCopy* earlier = nullptr);
+
+  const Copy& copy() const { return copy_; }
+
+  // Answers a GET or HEAD, heeding its conditions, Range and Accept-Encoding.
+  static Reply Answer(std::shared_ptr<const StoredCopy> stored,
+                      const Headers& request, Instant now,
+                      const CacheStatus& status);
+
+ private:
+  struct Representation {
+    Headers headers;
+    std::string head;
+    absl::string_view body;
+  };
+  // The body in the encoding that the origin did not send. It is made when a
+  // reader first needs it, once for each version.
+  struct OtherBody {
+    std::once_flag made;
+    std::optional<std::string> bytes;  // Unset if it could not be made.
+  };
+
+  Representation Prepare(Headers headers, absl::string_view body) const;
+  const Representation& Choose(const Headers& request) const;
+  void MakeOther() const;
+
+  Copy copy_;
+  bool is_gzipped_;
+  Representation original_;
+  std::shared_ptr<OtherBody>
+      other_body_;  // Null if there is only one encoding.
+  mutable std::once_flag other_made_;
+  mutable std::optional<Representation> other_;
+};
+
+}  // namespace freshet
+
+#endif  // FRESHET_AGENT_STORED_COPY_H_

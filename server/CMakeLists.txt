@@ -1,0 +1,23 @@
+# All that needs no gRPC.
+add_library(freshet_server_core
+  admin.cc
+  agent_roster.cc
+  catalog.cc
+  coordinator.cc
+  coordinator_fetches.cc
+  explanation.cc
+  origin_exchange.cc
+  outbox.cc
+  publisher_purge.cc
+  recent_orders.cc
+  reports.cc
+  selector.cc
+  server_config.cc
+  server_metrics.cc
+  state_store.cc)
+target_link_libraries(freshet_server_core
+  PUBLIC freshet_codec absl::btree absl::flat_hash_map absl::flat_hash_set
+  PRIVATE freshet_json PkgConfig::RE2 SQLite::SQLite3)
+
+add_executable(freshet-server control_service.cc main.cc server.cc)
+target_link_libraries(freshet-server PRIVATE freshet_rpc freshet_server_core)

@@ -1,0 +1,115 @@
+#include "server/agent_roster.h"
+
+#include <algorithm>
+#include <utility>
+
+#include "freshet/v1/edge.pb.h"
+#include "net/stream/protocol.h"
+
+namespace freshet {
+
+Outbox& AgentRoster::Add(Instant now, AgentId id, std::string name) {
+  Agent& agent = agents_[id];
+  agent.name = std::move(name);
+  agent.heard_at = agent.heartbeat_at = now;
+  // It starts with no copies, so earlier purges cannot concern it.
+  agent.confirmed = last_purge_;
+  return agent.outbox;
+}
+
+void AgentRoster::Remove(AgentId id) {
+  const auto node = agents_.extract(id);
+  if (node.empty()) return;
+  // It may well be serving still, cut off from us.
+  for (OpenPurge& purge : purges_) {
+    if (node.mapped().confirmed < purge.outcome.id) {
+      purge.outcome.result.unconfirmed_agents.push_back(node.mapped().name);
+    }
+  }
+}
+
+Outbox* AgentRoster::Find(AgentId id) {
+  const auto found = agents_.find(id);
+  return found == agents_.end() ? nullptr : &found->second.outbox;
+}
+
+void AgentRoster::OnHeard(Instant now, AgentId id, uint64_t confirmed_barrier) {
+  Agent& agent = agents_.at(id);
+  agent.heard_at = now;
+  agent.confirmed =
+      std::max(agent.confirmed, std::min(confirmed_barrier, last_purge_));
+}
+
+void AgentRoster::Publish(const ObjectState& state, bool everywhere) {
+  for (auto& [id, agent] : agents_) agent.outbox.Offer(state, everywhere);
+}
+
+PurgeId AgentRoster::AwaitConfirmations(Instant deadline, size_t matched) {
+  ++last_purge_;
+  for (auto& [id, agent] : agents_) agent.outbox.SendBarrier(last_purge_);
+  purges_.push_back({{last_purge_, {.matched = matched}}, deadline});
+  return last_purge_;
+}
+
+std::vector<FinishedPurge> AgentRoster::TakeFinishedPurges(Instant now) {
+  std::vector<FinishedPurge> finished;
+  if (purges_.empty()) return finished;
+  PurgeId confirmed_by_all = last_purge_;
+  for (const auto& [id, agent] : agents_) {
+    confirmed_by_all = std::min(confirmed_by_all, agent.confirmed);
+  }
+  std::erase_if(purges_, [&](const OpenPurge& purge) {
+    if (purge.outcome.id > confirmed_by_all && now < purge.deadline)
+      return false;
+    finished.push_back(purge.outcome);
+    return true;
+  });
+  for (FinishedPurge& purge : finished) {
+    for (const auto& [id, agent] : agents_) {
+      if (agent.confirmed < purge.id) {
+        purge.result.unconfirmed_agents.push_back(agent.name);
+      }
+    }
+  }
+  return finished;
+}
+
+bool AgentRoster::NextMessage(Instant now, AgentId id,
+                              v1::ServerMessage& message) {
+  const auto found = agents_.find(id);
+  if (found == agents_.end() || !found->second.HasNews(now)) return false;
+  found->second.outbox.Drain(now, message);
+  found->second.heartbeat_at = now + kHeartbeatInterval;
+  events_sent_ += message.events_size();
+  return true;
+}
+
+std::vector<AgentId> AgentRoster::AgentsWithNews(Instant now) const {
+  std::vector<AgentId> ids;
+  for (const auto& [id, agent] : agents_) {
+    if (agent.HasNews(now)) ids.push_back(id);
+  }
+  return ids;
+}
+
+Instant AgentRoster::NextDeadline(Instant now) const {
+  Instant next = kNever;
+  for (const auto& [id, agent] : agents_) {
+    next = std::min(next, agent.heartbeat_at > now ? agent.heartbeat_at
+                                                   : now + kHeartbeatInterval);
+  }
+  for (const OpenPurge& purge : purges_) next = std::min(next, purge.deadline);
+  return next;
+}
+
+std::vector<AgentReport> AgentRoster::Report(Instant now) const {
+  std::vector<AgentReport> reports;
+  reports.reserve(agents_.size());
+  for (const auto& [id, agent] : agents_) {
+    reports.push_back({agent.name, agent.outbox.subscriptions(),
+                       agent.outbox.queued(), ToSeconds(now - agent.heard_at)});
+  }
+  return reports;
+}
+
+}  // namespace freshet

@@ -1,0 +1,86 @@
+#ifndef FRESHET_SERVER_CATALOG_H_
+#define FRESHET_SERVER_CATALOG_H_
+
+#include <cstddef>
+#include <deque>
+#include <memory>
+#include <optional>
+#include <string>
+#include <tuple>
+#include <vector>
+
+#include "absl/container/btree_map.h"
+#include "absl/container/flat_hash_map.h"
+#include "absl/container/flat_hash_set.h"
+#include "absl/functional/function_ref.h"
+#include "net/cache/copy.h"
+#include "net/cache/object_key.h"
+#include "scheduler/timetable.h"
+#include "server/selector.h"
+
+namespace freshet {
+
+// A key that outboxes can hold on to after its object is gone. Each object gets
+// a new one, so the pointer tells objects apart.
+using KeyRef = std::shared_ptr<const ObjectKey>;
+
+// The server's objects: their keys, the one copy of each, and their tags. All
+// variants of a URL vary on the same headers. Look-ups are O(log N).
+class Catalog {
+ public:
+  struct Entry {
+    KeyRef key;                        // Null for an id that is not in use.
+    std::shared_ptr<const Copy> copy;  // Null until fetched, and once purged.
+    std::vector<std::string> tags;     // Of the last copy.
+    bool noticed = false;  // A notice has come since the last fetch began.
+  };
+
+  // REQUIRES: neither the id nor the key is in use.
+  void Add(ObjectId id, ObjectKey key);
+  void Remove(ObjectId id);
+  void SetCopy(ObjectId id, std::shared_ptr<const Copy> copy);
+  void DropCopy(ObjectId id);
+  void SetNoticed(ObjectId id, bool noticed) { entries_[id].noticed = noticed; }
+
+  const Entry& operator[](ObjectId id) const { return entries_[id]; }
+  std::optional<ObjectId> Find(const ObjectKey& key) const;
+  // The key under which a request with these headers would find a copy.
+  ObjectKey KeyFor(const Url& url, const Headers& request) const;
+  std::vector<ObjectId> VariantsOf(const Url& url) const;
+  // Each object once. A ban is O(N); the rest is linear in the result.
+  std::vector<ObjectId> Select(const Selector& selector) const;
+  // In order of target, then host.
+  void ForEach(absl::FunctionRef<void(ObjectId)> visit) const;
+
+  size_t size() const { return index_.size(); }
+  size_t body_bytes() const { return body_bytes_; }
+
+ private:
+  // Target first, so that a path on every host, and a prefix, are each a range.
+  using IndexKey =
+      std::tuple<absl::string_view, absl::string_view, absl::string_view>;
+  struct KeyOrder {
+    using is_transparent = void;
+    static IndexKey Of(const ObjectKey* key) {
+      return {key->url.target, key->url.host, key->variant};
+    }
+    static const IndexKey& Of(const IndexKey& key) { return key; }
+    template <typename A, typename B>
+    bool operator()(const A& a, const B& b) const {
+      return Of(a) < Of(b);
+    }
+  };
+
+  void SetTags(ObjectId id, std::vector<std::string> tags);
+  void SelectByUrl(const Url& url, bool is_prefix,
+                   std::vector<ObjectId>& ids) const;
+
+  std::deque<Entry> entries_;  // By id.
+  absl::btree_map<const ObjectKey*, ObjectId, KeyOrder> index_;
+  absl::flat_hash_map<std::string, absl::flat_hash_set<ObjectId>> tagged_;
+  size_t body_bytes_ = 0;
+};
+
+}  // namespace freshet
+
+#endif  // FRESHET_SERVER_CATALOG_H_

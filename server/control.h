@@ -1,0 +1,25 @@
+#ifndef FRESHET_SERVER_CONTROL_H_
+#define FRESHET_SERVER_CONTROL_H_
+
+#include <cstddef>
+#include <functional>
+
+#include "server/selector.h"
+
+namespace freshet {
+
+// What origins and operators may ask of the server, by any protocol. Call it,
+// and expect its callbacks, on the server's loop.
+class Control {
+ public:
+  virtual ~Control() = default;
+
+  // Returns the number of objects named.
+  virtual size_t Notify(Selector selector) = 0;
+  virtual void Purge(Selector selector,
+                     std::function<void(PurgeResult)> done) = 0;
+};
+
+}  // namespace freshet
+
+#endif  // FRESHET_SERVER_CONTROL_H_

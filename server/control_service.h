@@ -1,0 +1,22 @@
+#ifndef FRESHET_SERVER_CONTROL_SERVICE_H_
+#define FRESHET_SERVER_CONTROL_SERVICE_H_
+
+#include <memory>
+
+#include "net/process/event_loop.h"
+#include "server/control.h"
+
+namespace grpc {
+class Service;
+}  // namespace grpc
+
+namespace freshet {
+
+// The gRPC service freshet.v1.Control. It calls `control` on `loop`; both must
+// outlive its calls.
+std::shared_ptr<grpc::Service> NewControlService(EventLoop& loop,
+                                                 Control& control);
+
+}  // namespace freshet
+
+#endif  // FRESHET_SERVER_CONTROL_SERVICE_H_

@@ -1,0 +1,261 @@
+// The Coordinator's dealings with agents, notices and purges.
+
+#include "server/coordinator.h"
+
+#include <algorithm>
+#include <chrono>
+
+#include "net/cache/shared_request.h"
+#include "net/stream/codec.h"
+#include "net/stream/protocol.h"
+
+namespace freshet {
+namespace {
+
+// A reader's POST waits for its purge, so one stopped agent must not hold it
+// for long.
+constexpr Duration kOrderedPurgeTimeout = std::chrono::milliseconds(250);
+constexpr size_t kLongestAgentName = 200;
+
+SchedulerOptions SchedulerOptionsFor(const CoordinatorOptions& options) {
+  SchedulerOptions scheduler = options.scheduler;
+  if (options.budget_unit == BudgetUnit::kSeconds)
+    scheduler.first_fetch_cost = 0.05;
+  if (options.budget_unit == BudgetUnit::kBytes)
+    scheduler.first_fetch_cost = 16384;
+  return scheduler;
+}
+
+}  // namespace
+
+Coordinator::Coordinator(Instant now, CoordinatorOptions options)
+    : options_(std::move(options)),
+      scheduler_(now, SchedulerOptionsFor(options_)),
+      next_version_(options_.first_version),
+      fetch_rate_(now) {}
+
+absl::Status Coordinator::OnAgentMessage(Instant now, AgentId agent,
+                                         const v1::AgentMessage& message) {
+  if (message.has_hello() == (agents_.Find(agent) != nullptr)) {
+    return absl::InvalidArgumentError(
+        "a stream's first message, and no other, must have `hello`");
+  }
+  if (message.has_hello()) Welcome(now, agent, message.hello().name());
+  agents_.OnHeard(now, agent, message.confirmed_barrier());
+  for (const v1::PurgeOrder& order : message.purges()) {
+    OnPurgeOrder(now, agent, order);
+  }
+  for (const v1::Pull& pull : message.pulls()) {
+    if (absl::Status status = OnPull(now, agent, pull); !status.ok())
+      return status;
+  }
+  for (const v1::ReadCount& reads : message.reads()) {
+    counters_.reads += reads.count();
+    // Only a pull makes an object known: a late count must not bring back one
+    // that turned out to be private.
+    if (const std::optional<ObjectId> id = catalog_.Find(Decode(reads.key()))) {
+      scheduler_.OnReads(now, *id, reads.count());
+    }
+  }
+  if (message.ping() != 0) {
+    v1::Event event;
+    event.mutable_pong()->set_ping(message.ping());
+    agents_.Find(agent)->Send(std::move(event));
+  }
+  return absl::OkStatus();
+}
+
+void Coordinator::Welcome(Instant now, AgentId agent, const std::string& name) {
+  Outbox& outbox = agents_.Add(
+      now, agent,
+      name.size() > kLongestAgentName ? "(a very long name)" : name);
+  v1::Event event;
+  Encode(options_.routes, event.mutable_welcome());
+  outbox.SendFirst(std::move(event));
+  catalog_.ForEach([&](ObjectId id) {
+    if (scheduler_.mode(id) == Mode::kPush &&
+        scheduler_.edge_state(id) == EdgeState::kServing) {
+      outbox.Offer(StateOf(id), true);
+    }
+  });
+}
+
+absl::Status Coordinator::OnPull(Instant now, AgentId agent,
+                                 const v1::Pull& pull) {
+  absl::StatusOr<Url> url = Decode(pull.url());
+  if (!url.ok()) return url.status();
+  const absl::StatusOr<Headers> headers = Decode(pull.headers());
+  if (!headers.ok()) return headers.status();
+  ++counters_.pulls;
+  Dispatch(now, {.agent = agent,
+                 .pull_id = pull.id(),
+                 .url = *std::move(url),
+                 .headers = SharedHeaders(*headers),
+                 .held_version = pull.held_version()});
+  return absl::OkStatus();
+}
+
+void Coordinator::Dispatch(Instant now, Waiter waiter) {
+  v1::PullRefusal refusal;
+  ObjectKey key = catalog_.KeyFor(waiter.url, waiter.headers);
+  std::optional<ObjectId> id = catalog_.Find(key);
+  const bool is_new = !id;
+  if (!id) {
+    if (catalog_.VariantsOf(key.url).size() >= options_.max_variants) {
+      refusal.set_reason("too-many-variants");
+      return Refuse(waiter, std::move(refusal));
+    }
+    const RouteRules rules = options_.routes.For(key.url);
+    id = scheduler_.Track(
+        now, {rules.weight.value_or(1), rules.max_stale, rules.mode});
+    catalog_.Add(*id, std::move(key));
+  }
+  switch (scheduler_.OnMiss(now, *id)) {
+    case MissVerdict::kUseCopy:
+      return AnswerWithCopy(*id, waiter);
+    case MissVerdict::kFetch:
+      StartFetch(*id, waiter.headers).for_first_waiter = true;
+      [[fallthrough]];
+    case MissVerdict::kJoin:
+      return flights_.at(*id).waiters.push_back(std::move(waiter));
+    case MissVerdict::kBypass:
+      refusal.set_reason("no-cache");
+      break;
+    case MissVerdict::kShed: {
+      ++counters_.shed_pulls;
+      if (is_new) Drop(*id);
+      HttpResponse error = TextResponse(503, "the origin's budget is spent");
+      error.headers.Add("Retry-After", "1");
+      refusal.set_reason("shed");
+      Encode(error, refusal.mutable_error());
+    }
+  }
+  Refuse(waiter, std::move(refusal));
+}
+
+void Coordinator::AnswerWithCopy(ObjectId id, const Waiter& waiter) {
+  if (Outbox* outbox = agents_.Find(waiter.agent)) {
+    outbox->Answer(StateOf(id), waiter.pull_id, waiter.held_version);
+  }
+}
+
+void Coordinator::Refuse(const Waiter& waiter, v1::PullRefusal refusal) {
+  Outbox* outbox = agents_.Find(waiter.agent);
+  if (outbox == nullptr) return;
+  refusal.set_pull_id(waiter.pull_id);
+  v1::Event event;
+  *event.mutable_pull_refusal() = std::move(refusal);
+  outbox->SendFirst(std::move(event));
+}
+
+size_t Coordinator::Notify(Instant now, Selector selector) {
+  ++counters_.notices;
+  return Apply(now, std::move(selector), Order::kNotice);
+}
+
+PurgeId Coordinator::Purge(Instant now, Selector selector) {
+  ++counters_.purges;
+  const size_t matched = Apply(now, std::move(selector), Order::kPurge);
+  return agents_.AwaitConfirmations(now + kPurgeTimeout, matched);
+}
+
+void Coordinator::OnPurgeOrder(Instant now, AgentId agent,
+                               const v1::PurgeOrder& order) {
+  Selector selector{.tags = {order.tags().begin(), order.tags().end()},
+                    .host = order.host()};
+  for (const std::string& target : order.targets()) {
+    selector.urls.push_back({order.host(), target});
+  }
+  const size_t matched = Apply(now, std::move(selector), Order::kPurge);
+  // Most writes go to URLs that are never kept, and need trouble no other
+  // agent.
+  if (matched == 0) return ConfirmPurgeOrder(agent, order.id());
+  ++counters_.purges;
+  ordered_purges_[agents_.AwaitConfirmations(now + kOrderedPurgeTimeout,
+                                             matched)] = {agent, order.id()};
+}
+
+void Coordinator::ConfirmPurgeOrder(AgentId agent, uint64_t order_id) {
+  if (Outbox* outbox = agents_.Find(agent)) {
+    v1::Event event;
+    event.mutable_purge_done()->set_id(order_id);
+    outbox->Send(std::move(event));
+  }
+}
+
+size_t Coordinator::Apply(Instant now, Selector selector, Order order) {
+  for (Url& url : selector.urls) {
+    options_.routes.For(url).StripIgnoredQuery(url.target);
+  }
+  recent_orders_.Record(selector, order);
+  const std::vector<ObjectId> ids = catalog_.Select(selector);
+  for (const ObjectId id : ids) {
+    if (order == Order::kNotice) {
+      catalog_.SetNoticed(id, true);
+      scheduler_.OnChange(now, id);
+      continue;
+    }
+    catalog_.DropCopy(id);
+    scheduler_.OnPurge(now, id);
+    Publish(id);
+    if (const auto flight = flights_.find(id); flight != flights_.end()) {
+      flight->second.purged = true;
+    }
+  }
+  return ids.size();
+}
+
+ObjectState Coordinator::StateOf(ObjectId id) const {
+  return {catalog_[id].key, catalog_[id].copy, scheduler_.edge_state(id)};
+}
+
+void Coordinator::Publish(ObjectId id) {
+  const ObjectState state = StateOf(id);
+  agents_.Publish(state, scheduler_.mode(id) == Mode::kPush &&
+                             state.edges == EdgeState::kServing);
+}
+
+// Takes the object out of the catalog and the edges, but not the scheduler.
+void Coordinator::Unlist(ObjectId id) {
+  agents_.Publish({catalog_[id].key, nullptr, EdgeState::kAbsent}, false);
+  catalog_.Remove(id);
+}
+
+void Coordinator::Drop(ObjectId id) {
+  Unlist(id);
+  if (const auto flight = flights_.find(id); flight != flights_.end()) {
+    flight->second.orphaned = true;
+  } else {
+    scheduler_.Forget(id);
+  }
+}
+
+Coordinator::Actions Coordinator::Poll(Instant now) {
+  SchedulerActions due = scheduler_.Poll(now);
+  for (const ObjectId id : due.edge_changes) {
+    if (catalog_[id].key) Publish(id);
+  }
+  for (const ObjectId id : due.fetches) {
+    StartFetch(id, HeadersIn(catalog_[id].key->variant));
+  }
+  for (const ObjectId id : due.idle) Drop(id);
+  while (!unsent_fetches_.empty() && unsent_fetches_.begin()->first <= now) {
+    actions_.fetches.push_back(
+        std::move(unsent_fetches_.extract(unsent_fetches_.begin()).mapped()));
+  }
+  for (FinishedPurge& purge : agents_.TakeFinishedPurges(now)) {
+    if (const auto order = ordered_purges_.extract(purge.id); !order.empty()) {
+      ConfirmPurgeOrder(order.mapped().first, order.mapped().second);
+    } else {
+      actions_.finished_purges.push_back(std::move(purge));
+    }
+  }
+  actions_.agents_with_news = agents_.AgentsWithNews(now);
+  actions_.plan_job = std::move(due.plan_job);
+  actions_.wake_at = std::min(
+      {due.wake_at, agents_.NextDeadline(now),
+       unsent_fetches_.empty() ? kNever : unsent_fetches_.begin()->first});
+  return std::exchange(actions_, {});
+}
+
+}  // namespace freshet

@@ -1,0 +1,165 @@
+#ifndef FRESHET_SERVER_COORDINATOR_H_
+#define FRESHET_SERVER_COORDINATOR_H_
+
+#include <array>
+#include <cstddef>
+#include <cstdint>
+#include <deque>
+#include <map>
+#include <memory>
+#include <optional>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "absl/container/flat_hash_map.h"
+#include "absl/status/statusor.h"
+#include "absl/time/time.h"
+#include "net/http/message.h"
+#include "net/process/metrics.h"
+#include "scheduler/rate_estimator.h"
+#include "scheduler/scheduler.h"
+#include "server/agent_roster.h"
+#include "server/catalog.h"
+#include "server/coordinator_options.h"
+#include "server/origin_exchange.h"
+#include "server/recent_orders.h"
+#include "server/selector.h"
+
+namespace freshet {
+
+namespace v1 {
+class AgentMessage;
+class Pull;
+class PullRefusal;
+class PurgeOrder;
+}  // namespace v1
+
+struct OriginFetch {
+  ObjectId id = 0;  // To give back to OnFetchDone.
+  HttpRequest request;
+  std::optional<Duration> default_lifetime;
+};
+
+struct CoordinatorCounters {
+  std::array<uint64_t, 4> fetches{};  // By OriginAnswer::Kind.
+  uint64_t reads = 0;
+  uint64_t pulls = 0;
+  uint64_t shed_pulls = 0;
+  uint64_t notices = 0;
+  uint64_t purges = 0;
+  SecondsHistogram fetch_seconds;
+};
+
+// The server's whole logic: it joins the scheduler, the catalog and the agents.
+// Like the scheduler it takes `now`, does no I/O, and returns what to do from
+// Poll, which must follow any other change. Not thread-safe.
+class Coordinator {
+ public:
+  struct Actions {
+    std::vector<OriginFetch> fetches;
+    std::vector<AgentId>
+        agents_with_news;  // Call NextMessage when they can take one.
+    std::vector<FinishedPurge> finished_purges;
+    std::vector<std::string> fetch_failures;  // To log.
+    std::optional<PlanJob> plan_job;
+    Instant wake_at = kNever;
+  };
+
+  Coordinator(Instant now, CoordinatorOptions options);
+
+  // An agent joins with its first message. An error means that it broke the
+  // protocol and should be cut off.
+  absl::Status OnAgentMessage(Instant now, AgentId agent,
+                              const v1::AgentMessage& message);
+  void OnAgentGone(AgentId agent) { agents_.Remove(agent); }
+  bool NextMessage(Instant now, AgentId agent, v1::ServerMessage& message) {
+    return agents_.NextMessage(now, agent, message);
+  }
+
+  // Returns the number of objects named.
+  size_t Notify(Instant now, Selector selector);
+  // The result comes from a later Poll, within kPurgeTimeout.
+  PurgeId Purge(Instant now, Selector selector);
+
+  // Ends a fetch from Poll. Errors are as HttpClient::Fetch gives them.
+  void OnFetchDone(Instant now, absl::Time wall_time, ObjectId id,
+                   absl::StatusOr<HttpResponse> response);
+  void OnPlan(Plan plan) { scheduler_.OnPlan(std::move(plan)); }
+
+  [[nodiscard]] Actions Poll(Instant now);
+
+  const CoordinatorOptions& options() const { return options_; }
+  const Scheduler& scheduler() const { return scheduler_; }
+  const Catalog& catalog() const { return catalog_; }
+  const AgentRoster& agents() const { return agents_; }
+  const CoordinatorCounters& counters() const { return counters_; }
+  // Budget spent a second, smoothed.
+  double MeasuredUse(Instant now) const;
+  // Why the URL was last found not to be shareable, if that was recently.
+  std::optional<absl::string_view> LastRefusal(const Url& url) const;
+
+ private:
+  // One agent's pull, waiting for its answer.
+  struct Waiter {
+    AgentId agent = 0;
+    uint64_t pull_id = 0;
+    Url url;
+    Headers headers;
+    uint64_t held_version = 0;
+    int rounds = 0;  // Fetches that it has waited for in vain.
+  };
+  struct Flight {
+    Instant began;
+    RecentOrders::Mark mark = 0;
+    Headers headers;  // That the request carried.
+    std::vector<Waiter> waiters;
+    bool for_first_waiter = false;  // `headers` are those of waiters[0].
+    bool purged = false;            // Its result must not be used.
+    bool orphaned = false;          // Its object is out of the catalog, too.
+  };
+
+  // Agents, notices and purges, in coordinator.cc.
+  void Welcome(Instant now, AgentId agent, const std::string& name);
+  absl::Status OnPull(Instant now, AgentId agent, const v1::Pull& pull);
+  void OnPurgeOrder(Instant now, AgentId agent, const v1::PurgeOrder& order);
+  void ConfirmPurgeOrder(AgentId agent, uint64_t order_id);
+  size_t Apply(Instant now, Selector selector, Order order);
+  void Dispatch(Instant now, Waiter waiter);
+  void AnswerWithCopy(ObjectId id, const Waiter& waiter);
+  void Refuse(const Waiter& waiter, v1::PullRefusal refusal);
+  ObjectState StateOf(ObjectId id) const;
+  void Publish(ObjectId id);
+  void Unlist(ObjectId id);
+  void Drop(ObjectId id);
+
+  // Fetches, in coordinator_fetches.cc.
+  Flight& StartFetch(ObjectId id, Headers headers);
+  void Store(Instant now, ObjectId id, Flight flight, OriginAnswer answer,
+             double cost);
+  void GiveUpSharing(ObjectId id, const Flight& flight,
+                     const OriginAnswer& answer);
+  void Fail(Instant now, absl::Time wall_time, ObjectId id,
+            const Flight& flight, const OriginAnswer& answer, double cost);
+  void Retry(Instant now, Waiter waiter);
+  void RememberRefusal(const Url& url, absl::string_view reason);
+
+  const CoordinatorOptions options_;
+  Scheduler scheduler_;
+  Catalog catalog_;
+  AgentRoster agents_;
+  RecentOrders recent_orders_;
+  absl::flat_hash_map<ObjectId, Flight> flights_;
+  std::multimap<Instant, OriginFetch> unsent_fetches_;  // By when they may go.
+  // Purges that agents ordered: who to tell, and by which number.
+  absl::flat_hash_map<PurgeId, std::pair<AgentId, uint64_t>> ordered_purges_;
+  std::deque<std::pair<Url, absl::string_view>> refusals_;  // Newest first.
+  uint64_t next_version_;
+  RateEstimator fetch_rate_;
+  CoordinatorCounters counters_;
+  Actions actions_;
+};
+
+}  // namespace freshet
+
+#endif  // FRESHET_SERVER_COORDINATOR_H_

@@ -1,0 +1,22 @@
+#ifndef FRESHET_SERVER_EXPLANATION_H_
+#define FRESHET_SERVER_EXPLANATION_H_
+
+#include <string>
+
+#include "scheduler/scheduler_types.h"
+#include "server/coordinator_options.h"
+
+namespace freshet {
+
+// Says in a few sentences why an object has its policy.
+std::string ExplainPolicy(const ObjectReport& object,
+                          const SchedulerReport& plan,
+                          const CoordinatorOptions& options);
+
+// The warning for a plan whose rules do not fit the budget, or "".
+std::string UnmetRulesWarning(const SchedulerReport& plan,
+                              const CoordinatorOptions& options);
+
+}  // namespace freshet
+
+#endif  // FRESHET_SERVER_EXPLANATION_H_

@@ -1,0 +1,142 @@
+#include "server/reports.h"
+
+#include <algorithm>
+#include <utility>
+#include <vector>
+
+#include "net/process/json.h"
+#include "server/coordinator.h"
+#include "server/explanation.h"
+
+namespace freshet {
+namespace {
+
+json::object ObjectJson(const Catalog::Entry& entry,
+                        const ObjectReport& report) {
+  const ObjectKey& key = *entry.key;
+  json::object object =
+      PolicyJson(key.url.target, report.demand, report.policy);
+  object["host"] = JsonText(key.url.host);
+  if (!key.variant.empty()) object["variant"] = JsonText(key.variant);
+  object["interval"] = report.policy.mode == Mode::kPull
+                           ? nullptr
+                           : JsonNumber(report.policy.interval);
+  return object;
+}
+
+json::object CopyJson(Instant now, const Catalog::Entry& entry) {
+  json::array tags;
+  for (const std::string& tag : entry.tags) tags.push_back(JsonText(tag));
+  return {{"status", entry.copy->status},
+          {"bytes", entry.copy->body->size()},
+          {"age", ToSeconds(entry.copy->AgeAt(now))},
+          {"lifetime", ToSeconds(entry.copy->lifetime.fresh)},
+          {"tags", std::move(tags)}};
+}
+
+std::string WhyUntracked(const Coordinator& coordinator, const Url& url,
+                         const RouteRules& rules) {
+  const std::optional<absl::string_view> refusal =
+      rules.bypass == true ? "route" : coordinator.LastRefusal(url);
+  if (refusal) {
+    return absl::StrCat("It is not kept (", *refusal, "). ",
+                        ExplainRefusal(*refusal));
+  }
+  return "No agent has asked for it lately. Reads with a cookie or "
+         "Authorization "
+         "go straight to the origin, and are not seen here.";
+}
+
+}  // namespace
+
+std::string StatusJson(Instant now, const Coordinator& coordinator) {
+  const CoordinatorOptions& options = coordinator.options();
+  const SchedulerReport report = coordinator.scheduler().Report(now);
+  json::object modes;
+  for (const Mode mode : kModes) {
+    modes[std::string(ModeName(mode))] =
+        report.objects_by_mode[static_cast<size_t>(mode)];
+  }
+  json::array agents;
+  for (const AgentReport& agent : coordinator.agents().Report(now)) {
+    agents.push_back({{"name", JsonText(agent.name)},
+                      {"objects", agent.objects},
+                      {"queued", agent.queued},
+                      {"silent_seconds", agent.silent_seconds}});
+  }
+  json::array warnings;
+  if (report.plan.budget_needed) {
+    warnings.push_back(JsonText(UnmetRulesWarning(report, options)));
+  }
+  if (report.paused)
+    warnings.emplace_back("refreshes are paused at the origin's request");
+
+  return SerializeJson(json::object{
+      {"budget", options.scheduler.budget},
+      {"budget_unit", JsonText(BudgetUnitName(options.budget_unit))},
+      {"measured_use", coordinator.MeasuredUse(now)},
+      {"planner", options.scheduler.planner == Planner::kRefined
+                      ? "refined"
+                      : "heuristic2"},
+      {"changes", options.scheduler.polled ? "polled" : "notified"},
+      {"plan", PlanSummaryJson(report.plan)},
+      {"objects", coordinator.catalog().size()},
+      {"objects_by_mode", std::move(modes)},
+      {"origin_latency", report.origin_latency},
+      {"excess_fetches", report.counters.excess_fetches},
+      {"agents", std::move(agents)},
+      {"warnings", std::move(warnings)}});
+}
+
+std::string PlanJson(Instant now, const Coordinator& coordinator,
+                     PlanPage page) {
+  const Scheduler& scheduler = coordinator.scheduler();
+  std::vector<std::pair<double, ObjectId>> ranked;
+  ranked.reserve(coordinator.catalog().size());
+  coordinator.catalog().ForEach([&](ObjectId id) {
+    ranked.emplace_back(page.busiest_first ? -scheduler.ReadRate(now, id) : 0,
+                        id);
+  });
+  const size_t begin = std::min(page.offset, ranked.size());
+  const size_t end = std::min(begin + page.limit, ranked.size());
+  if (page.busiest_first) {
+    std::ranges::partial_sort(ranked,
+                              ranked.begin() + static_cast<ptrdiff_t>(end));
+  }
+  json::array objects;
+  for (size_t i = begin; i < end; ++i) {
+    const ObjectId id = ranked[i].second;
+    objects.push_back(
+        ObjectJson(coordinator.catalog()[id], scheduler.Describe(now, id)));
+  }
+  json::object plan = PlanSummaryJson(scheduler.Report(now).plan);
+  plan["budget"] = coordinator.options().scheduler.budget;
+  plan["total"] = ranked.size();
+  plan["next_offset"] = end < ranked.size() ? json::value(end) : nullptr;
+  plan["objects"] = std::move(objects);
+  return SerializeJson(plan);
+}
+
+std::string ExplainJson(Instant now, const Coordinator& coordinator, Url url) {
+  const RouteRules rules = coordinator.options().routes.For(url);
+  rules.StripIgnoredQuery(url.target);
+  const SchedulerReport plan = coordinator.scheduler().Report(now);
+  json::array objects;
+  for (const ObjectId id : coordinator.catalog().Select({.urls = {url}})) {
+    const Catalog::Entry& entry = coordinator.catalog()[id];
+    const ObjectReport report = coordinator.scheduler().Describe(now, id);
+    json::object object = ObjectJson(entry, report);
+    object["copy"] = entry.copy ? json::value(CopyJson(now, entry)) : nullptr;
+    object["why"] =
+        JsonText(ExplainPolicy(report, plan, coordinator.options()));
+    objects.push_back(std::move(object));
+  }
+  json::object explanation{{"url", JsonText(url.ToString())}};
+  if (objects.empty()) {
+    explanation["why"] = JsonText(WhyUntracked(coordinator, url, rules));
+  }
+  explanation["objects"] = std::move(objects);
+  return SerializeJson(explanation);
+}
+
+}  // namespace freshet

@@ -1,0 +1,99 @@
+#include "server/server_metrics.h"
+
+#include <array>
+#include <string>
+
+#include "server/coordinator.h"
+
+namespace freshet {
+namespace {
+
+void WriteBudget(const Coordinator& coordinator, const SchedulerReport& report,
+                 MetricsPage& page) {
+  const SchedulerCounters& counters = report.counters;
+  page.Gauge("budget", "What the origin may be asked for each second.",
+             coordinator.options().scheduler.budget);
+  page.Counter("budget_spent_total", "Budget spent on fetches.",
+               counters.spent);
+  page.Gauge("budget_needed",
+             "The budget that the routes need, if more; else zero.",
+             report.plan.budget_needed.value_or(0));
+  page.Counter("excess_fetches_total",
+               "Fetches past the budget, for readers with no usable copy.",
+               counters.excess_fetches);
+  page.Counter("deferred_pulls_total",
+               "Pulls answered with the old copy because no fetch was allowed.",
+               counters.deferred_misses);
+  page.Counter("shed_pulls_total", "Pulls refused under --shed.",
+               coordinator.counters().shed_pulls);
+  page.Gauge("fetch_backlog", "Fetches that wait for the budget.",
+             report.backlog);
+}
+
+void WritePlan(const SchedulerReport& report, MetricsPage& page) {
+  const PlanSummary& plan = report.plan;
+  page.Counter("plans_total", "Plans applied.", report.counters.plans);
+  page.Gauge("plan_cost", "The cost of the plan in force.", plan.cost);
+  page.Gauge("plan_heuristic2_cost", "The cost of heuristic II's plan.",
+             plan.heuristic2_cost.value_or(plan.cost));
+  page.Gauge("plan_lower_bound", "No plan costs less. Zero under heuristic II.",
+             plan.lower_bound.value_or(0));
+  page.Gauge("plan_use", "The budget that the plan expects to spend.",
+             plan.used);
+  page.Gauge("plan_price",
+             "The cost that one more unit of budget would remove.", plan.price);
+  for (const Mode mode : kModes) {
+    page.Gauge("objects", "Objects tracked.",
+               report.objects_by_mode[static_cast<size_t>(mode)],
+               {{"mode", std::string(ModeName(mode))}});
+  }
+  page.Counter("mode_changes_total", "Times that an object changed mode.",
+               report.counters.mode_changes);
+  page.Counter("attempts_total", "Attempts that led to a fetch.",
+               report.counters.attempts);
+  page.Counter("attempt_lateness_seconds_total",
+               "How late those began, summed.",
+               report.counters.attempt_lateness);
+}
+
+void WriteTraffic(Instant now, const Coordinator& coordinator,
+                  const SchedulerReport& report, MetricsPage& page) {
+  const CoordinatorCounters& counters = coordinator.counters();
+  constexpr std::array kResults = {"changed", "unchanged", "unshareable",
+                                   "failed"};
+  for (size_t i = 0; i < kResults.size(); ++i) {
+    page.Counter("origin_requests_total",
+                 "Requests from the server to the origin.", counters.fetches[i],
+                 {{"result", kResults[i]}});
+  }
+  page.Histogram("origin_request_seconds", "How long they took.",
+                 counters.fetch_seconds);
+  page.Gauge("origin_paused", "1 while the origin has asked for a rest.",
+             report.paused);
+  page.Counter("reads_total", "Reads that agents reported.", counters.reads);
+  page.Counter("pulls_total", "Pulls from agents.", counters.pulls);
+  page.Counter("notices_total", "Notices taken.", counters.notices);
+  page.Counter("purges_total", "Purges taken.", counters.purges);
+  page.Gauge("stored_bytes", "The bodies that the server holds.",
+             coordinator.catalog().body_bytes());
+
+  const std::vector<AgentReport> agents = coordinator.agents().Report(now);
+  size_t queued = 0;
+  for (const AgentReport& agent : agents) queued += agent.queued;
+  page.Gauge("agents", "Agents connected.", agents.size());
+  page.Gauge("queued_events", "Events that wait to be sent to agents.", queued);
+  page.Counter("sent_events_total", "Events sent to agents.",
+               coordinator.agents().events_sent());
+}
+
+}  // namespace
+
+void WriteServerMetrics(Instant now, const Coordinator& coordinator,
+                        MetricsPage& page) {
+  const SchedulerReport report = coordinator.scheduler().Report(now);
+  WriteBudget(coordinator, report, page);
+  WritePlan(report, page);
+  WriteTraffic(now, coordinator, report, page);
+}
+
+}  // namespace freshet

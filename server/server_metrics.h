@@ -1,0 +1,17 @@
+#ifndef FRESHET_SERVER_SERVER_METRICS_H_
+#define FRESHET_SERVER_SERVER_METRICS_H_
+
+#include "net/process/metrics.h"
+#include "scheduler/time.h"
+
+namespace freshet {
+
+class Coordinator;
+
+// O(agents). docs/metrics.md lists them all.
+void WriteServerMetrics(Instant now, const Coordinator& coordinator,
+                        MetricsPage& page);
+
+}  // namespace freshet
+
+#endif  // FRESHET_SERVER_SERVER_METRICS_H_
