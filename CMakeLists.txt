@@ -37,6 +37,7 @@ add_subdirectory(scheduler)
 add_subdirectory(net)
 add_subdirectory(server)
 add_subdirectory(agent)
+add_subdirectory(cli)
 
 if(FRESHET_BUILD_TESTS)
   enable_testing()

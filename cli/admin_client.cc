@@ -1,0 +1,42 @@
+#include "cli/admin_client.h"
+
+#include <utility>
+
+#include "absl/strings/str_cat.h"
+#include "net/http/client.h"
+
+namespace freshet {
+
+absl::StatusOr<json::object> AdminReply(
+    const absl::StatusOr<HttpResponse>& response) {
+  if (!response.ok()) {
+    return absl::UnavailableError(
+        absl::StrCat(response.status().message(),
+                     "; is freshet-server running, with this as its --admin?"));
+  }
+  absl::StatusOr<json::object> reply = ParseJsonObject(response->body);
+  if (reply.ok() && response->status == 200) return reply;
+  if (reply.ok() && reply->contains("error")) {
+    return absl::InvalidArgumentError(TextAt(*reply, "error"));
+  }
+  return absl::UnavailableError(
+      absl::StrCat("the answer (status ", response->status,
+                   ") is not that of a server's admin port: ",
+                   response->body.substr(
+                       0, std::min<size_t>(response->body.find('\n'), 200))));
+}
+
+absl::StatusOr<json::object> CallAdmin(const Address& admin, std::string target,
+                                       std::string body) {
+  HttpRequest request{.target = std::move(target)};
+  if (!body.empty()) {
+    request.method = "POST";
+    request.headers.Add("Content-Type", "application/json");
+    request.body = std::move(body);
+  }
+  return AdminReply(FetchOnce(
+      {.server = {.address = admin}, .timeout = std::chrono::seconds(10)},
+      std::move(request)));
+}
+
+}  // namespace freshet

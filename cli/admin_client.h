@@ -1,0 +1,24 @@
+#ifndef FRESHET_CLI_ADMIN_CLIENT_H_
+#define FRESHET_CLI_ADMIN_CLIENT_H_
+
+#include <string>
+
+#include "absl/status/statusor.h"
+#include "net/http/address.h"
+#include "net/http/message.h"
+#include "net/process/json.h"
+
+namespace freshet {
+
+// The JSON object in a response from the admin port. A refusal becomes an error
+// with the server's own words.
+absl::StatusOr<json::object> AdminReply(
+    const absl::StatusOr<HttpResponse>& response);
+
+// Makes one call and waits for it. With a body it is a POST.
+absl::StatusOr<json::object> CallAdmin(const Address& admin, std::string target,
+                                       std::string body = "");
+
+}  // namespace freshet
+
+#endif  // FRESHET_CLI_ADMIN_CLIENT_H_

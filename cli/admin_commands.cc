@@ -1,0 +1,237 @@
+// The commands that talk to a running server.
+
+#include <iostream>
+#include <utility>
+
+#include "absl/strings/str_join.h"
+#include "cli/admin_client.h"
+#include "cli/commands.h"
+#include "cli/plan_view.h"
+#include "cli/text_table.h"
+#include "net/http/routing.h"
+#include "net/process/log.h"
+#include "net/process/settings.h"
+
+namespace freshet {
+namespace {
+
+struct AdminConfig {
+  Address admin;
+  bool json = false;
+};
+
+absl::StatusOr<Address> ParseAdminAddress(absl::string_view text) {
+  if (const absl::StatusOr<BaseUrl> url = ParseBaseUrl(text); url.ok())
+    return url->address;
+  return ParseTcpAddress(text);
+}
+
+int RunAdminCommand(
+    Command command, Arguments arguments,
+    const std::function<absl::Status(const AdminConfig&)>& run) {
+  AdminConfig config;
+  command.settings.insert(
+      command.settings.end(),
+      {{"admin", "HOST:PORT", "The server's admin port",
+        Into(&config.admin, ParseAdminAddress), "127.0.0.1:7401"},
+       {"json", "", "Print JSON", Into(&config.json, Boolean)}});
+  return RunCommand(command, std::move(arguments), [&] { return run(config); });
+}
+
+std::vector<std::string> TextsAt(const json::value& object,
+                                 absl::string_view key) {
+  std::vector<std::string> texts;
+  for (const json::value& element : ArrayAt(object, key)) {
+    if (element.is_string())
+      texts.push_back(Printable(std::string(element.get_string())));
+  }
+  return texts;
+}
+
+void PrintStatus(const json::value& status, const json::value& plan) {
+  std::cout << "Origin load " << Rounded(NumberAt(status, "measured_use"))
+            << " of a budget of " << NumberAt(status, "budget").value_or(0)
+            << " " << TextAt(status, "budget_unit") << " a second. Changes are "
+            << TextAt(status, "changes") << "; the planner is "
+            << TextAt(status, "planner") << ".\n"
+            << CostLine(plan);
+  for (const std::string& warning : TextsAt(status, "warnings")) {
+    std::cout << "Warning: " << warning << ".\n";
+  }
+  TextTable agents({"<AGENT", "OBJECTS", "QUEUED", "LAST HEARD"});
+  for (const json::value& agent : ArrayAt(status, "agents")) {
+    agents.Add({TextAt(agent, "name"), Rounded(NumberAt(agent, "objects")),
+                Rounded(NumberAt(agent, "queued")),
+                Seconds(NumberAt(agent, "silent_seconds"))});
+  }
+  std::cout << "\n"
+            << (ArrayAt(status, "agents").empty() ? "No agent is connected.\n"
+                                                  : agents.ToString())
+            << "\n";
+  const json::array& objects = ArrayAt(plan, "objects");
+  if (objects.empty()) {
+    std::cout << "No object has been read yet.\n";
+  } else {
+    std::cout << "The busiest " << objects.size() << " of "
+              << Rounded(NumberAt(plan, "total")) << " objects:\n"
+              << PlanTable(objects);
+  }
+}
+
+void PrintExplanation(const json::value& object) {
+  std::cout << Printable(TextAt(object, "host") + TextAt(object, "path"))
+            << "\n";
+  const auto line = [](absl::string_view label, const std::string& value) {
+    std::cout << "  " << label << std::string(14 - label.size(), ' ')
+              << Printable(value) << "\n";
+  };
+  if (const std::string variant = TextAt(object, "variant"); !variant.empty()) {
+    line("variant", absl::StrJoin(SplitList(variant, '\n'), "; "));
+  }
+  line("reads", Rounded(NumberAt(object, "request_rate")) + " a second");
+  line("changes", Rounded(NumberAt(object, "update_rate")) + " a second");
+  line("mode", TextAt(object, "mode"));
+  line("interval", Seconds(NumberAt(object, "interval")));
+  line("expected age", Seconds(NumberAt(object, "expected_age")));
+  const json::value* copy =
+      object.is_object() ? object.get_object().if_contains("copy") : nullptr;
+  if (copy != nullptr && copy->is_object()) {
+    line("copy",
+         absl::StrCat("status ", Rounded(NumberAt(*copy, "status")), ", ",
+                      Rounded(NumberAt(*copy, "bytes")), " bytes, fetched ",
+                      Seconds(NumberAt(*copy, "age")), " ago, lifetime ",
+                      Seconds(NumberAt(*copy, "lifetime"))));
+    if (const auto tags = TextsAt(*copy, "tags"); !tags.empty())
+      line("tags", absl::StrJoin(tags, " "));
+  }
+  line("why", TextAt(object, "why"));
+}
+
+json::array AsArray(const std::vector<std::string>& texts) {
+  json::array array;
+  for (const std::string& text : texts) array.push_back(JsonText(text));
+  return array;
+}
+
+int OrderCommand(const std::string& verb, std::string description,
+                 Arguments arguments) {
+  std::vector<std::string> paths;
+  std::vector<std::string> prefixes;
+  std::vector<std::string> tags;
+  bool all = false;
+  Command command{
+      .name = "freshet " + verb,
+      .description = std::move(description),
+      .examples = absl::StrCat("  freshet ", verb,
+                               " /scores https://example.com/\n  freshet ",
+                               verb, " --tag match-17 --prefix /news/\n"),
+      .settings = {{.name = "paths",
+                    .placeholder = "PATH",
+                    .help = "A path, on every host, or a URL",
+                    .set = AppendTo(&paths, NonEmptyText),
+                    .repeated = true,
+                    .positional = true},
+                   {.name = "prefix",
+                    .placeholder = "PATH",
+                    .help = "All that begins with this path or URL",
+                    .set = AppendTo(&prefixes, NonEmptyText),
+                    .repeated = true},
+                   {.name = "tag",
+                    .placeholder = "TAG",
+                    .help = "All that has this tag",
+                    .set = AppendTo(&tags, NonEmptyText),
+                    .repeated = true},
+                   {"all", "", "Everything", Into(&all, Boolean)}}};
+  return RunAdminCommand(
+      std::move(command), std::move(arguments), [&](const AdminConfig& config) {
+        if (paths.empty() && prefixes.empty() && tags.empty() && !all) {
+          return absl::InvalidArgumentError(
+              "nothing is named; give a path, --prefix, --tag or --all");
+        }
+        const absl::StatusOr<json::object> reply = CallAdmin(
+            config.admin, "/api/" + verb,
+            SerializeJson(json::object{{"paths", AsArray(paths)},
+                                       {"prefixes", AsArray(prefixes)},
+                                       {"tags", AsArray(tags)},
+                                       {"all", all}}));
+        if (!reply.ok()) return reply.status();
+        std::cout << (config.json
+                          ? SerializeJson(*reply)
+                          : "Objects matched: " +
+                                Rounded(NumberAt(*reply, "matched")) + "\n");
+        const std::vector<std::string> late =
+            TextsAt(*reply, "unconfirmed_agents");
+        if (late.empty()) return absl::OkStatus();
+        return absl::DeadlineExceededError(
+            "not confirmed by " + absl::StrJoin(late, ", ") +
+            "; each will catch up first when it returns");
+      });
+}
+
+}  // namespace
+
+int StatusCommand(Arguments arguments) {
+  int top = 0;
+  return RunAdminCommand(
+      {.name = "freshet status",
+       .description = "Shows a running server's budget, agents and plan.",
+       .examples = "  freshet status\n  freshet status --admin 127.0.0.1:7401 "
+                   "--top 50\n",
+       .settings = {{"top", "N", "How many objects to list",
+                     Into(&top, Integer(1, 10'000)), "15"}}},
+      std::move(arguments), [&](const AdminConfig& config) {
+        const absl::StatusOr<json::object> status =
+            CallAdmin(config.admin, "/api/status");
+        if (status.ok() && config.json) std::cout << SerializeJson(*status);
+        if (!status.ok() || config.json) return status.status();
+        const absl::StatusOr<json::object> plan =
+            CallAdmin(config.admin, absl::StrCat("/api/plan?limit=", top));
+        if (plan.ok()) PrintStatus(*status, *plan);
+        return plan.status();
+      });
+}
+
+int ExplainCommand(Arguments arguments) {
+  std::string url;
+  return RunAdminCommand(
+      {.name = "freshet explain",
+       .description = "Shows how a running server treats one URL, and why.",
+       .examples = "  freshet explain /scores\n  freshet explain "
+                   "https://example.com/scores --json\n",
+       .settings = {{.name = "url",
+                     .placeholder = "URL",
+                     .help = "A path, on every host, or a URL",
+                     .set = Into(&url, NonEmptyText),
+                     .required = true,
+                     .positional = true}}},
+      std::move(arguments), [&](const AdminConfig& config) {
+        const absl::StatusOr<json::object> reply = CallAdmin(
+            config.admin, "/api/explain?url=" + EncodeQueryValue(url));
+        if (!reply.ok()) return reply.status();
+        const json::value explanation = *reply;
+        if (config.json) {
+          std::cout << SerializeJson(explanation);
+        } else if (ArrayAt(explanation, "objects").empty()) {
+          std::cout << Printable(TextAt(explanation, "url")) << "\n  "
+                    << Printable(TextAt(explanation, "why")) << "\n";
+        } else {
+          for (const json::value& object : ArrayAt(explanation, "objects"))
+            PrintExplanation(object);
+        }
+        return absl::OkStatus();
+      });
+}
+
+int NotifyCommand(Arguments arguments) {
+  return OrderCommand(
+      "notify", "Says that pages changed. Edges follow within the budget.",
+      std::move(arguments));
+}
+
+int PurgeCommand(Arguments arguments) {
+  return OrderCommand(
+      "purge", "Removes pages from every edge, and waits until they confirm.",
+      std::move(arguments));
+}
+
+}  // namespace freshet

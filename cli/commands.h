@@ -1,0 +1,24 @@
+// The subcommands of `freshet`. Each takes the arguments after its name and
+// returns the exit code.
+
+#ifndef FRESHET_CLI_COMMANDS_H_
+#define FRESHET_CLI_COMMANDS_H_
+
+#include <string>
+#include <vector>
+
+namespace freshet {
+
+using Arguments = std::vector<std::string>;
+
+int DemoCommand(Arguments arguments);
+int PlanCommand(Arguments arguments);
+int SimulateCommand(Arguments arguments);
+int StatusCommand(Arguments arguments);
+int ExplainCommand(Arguments arguments);
+int NotifyCommand(Arguments arguments);
+int PurgeCommand(Arguments arguments);
+
+}  // namespace freshet
+
+#endif  // FRESHET_CLI_COMMANDS_H_

@@ -1,0 +1,70 @@
+#ifndef FRESHET_CLI_LIVE_LIVE_ORIGIN_H_
+#define FRESHET_CLI_LIVE_LIVE_ORIGIN_H_
+
+#include <cstddef>
+#include <deque>
+#include <functional>
+#include <memory>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "absl/container/flat_hash_map.h"
+#include "absl/status/status.h"
+#include "net/http/server.h"
+#include "net/process/event_loop.h"
+#include "scheduler/simulator/workload.h"
+
+namespace freshet {
+
+// A real HTTP origin for the pages of a workload. It marks each response so
+// that its age can be measured wherever it turns up. It reads a page when the
+// request arrives, and answers after a fixed time. Use it on its loop's thread
+// only.
+class LiveOrigin {
+ public:
+  // `pages` must outlive it.
+  LiveOrigin(EventLoop& loop, const std::vector<Page>& pages, Duration latency);
+
+  absl::Status Listen();
+  BaseUrl url() const { return {.address = server_->address()}; }
+
+  // Called as each request for a page arrives.
+  void OnRequest(std::function<void(PageIndex)> observer) {
+    on_request_ = std::move(observer);
+  }
+  void Change(PageIndex page) { change_times_[page].push_back(Now()); }
+
+  struct Observation {
+    double age = 0;
+    Instant sent_at;  // By the origin, when it last vouched for the response.
+  };
+  // Returns nothing unless `response` is a whole and true version of the page.
+  std::optional<Observation> Observe(PageIndex page,
+                                     const HttpResponse& response) const;
+
+ private:
+  struct Pending {
+    Instant due;
+    HttpResponse response;
+    Responder responder;
+  };
+
+  void Handle(const HttpRequest& request, const Responder& responder);
+  void SendDueResponses();
+  std::string Body(PageIndex page, size_t version) const;
+
+  EventLoop& loop_;
+  const std::vector<Page>& pages_;
+  const Duration latency_;
+  absl::flat_hash_map<std::string, PageIndex> indexes_;
+  std::vector<std::vector<Instant>> change_times_;  // Entry v ended version v.
+  std::function<void(PageIndex)> on_request_;
+  std::deque<Pending> pending_;
+  Timer timer_;
+  std::unique_ptr<HttpServer> server_;
+};
+
+}  // namespace freshet
+
+#endif  // FRESHET_CLI_LIVE_LIVE_ORIGIN_H_

@@ -1,0 +1,44 @@
+#include "cli/plan_view.h"
+
+#include <algorithm>
+#include <optional>
+
+#include "absl/strings/str_cat.h"
+#include "cli/text_table.h"
+
+namespace freshet {
+
+std::string PlanTable(const json::array& objects) {
+  const bool several_hosts =
+      std::ranges::any_of(objects, [&](const json::value& object) {
+        return TextAt(object, "host") != TextAt(objects[0], "host");
+      });
+  TextTable table({"<PATH", "READS/S", "CHANGES/S", "<MODE", "ATTEMPTS/S",
+                   "HOLD", "EXPECTED AGE"});
+  for (const json::value& object : objects) {
+    const std::string mode = TextAt(object, "mode");
+    const std::optional<double> attempts = NumberAt(object, "attempt_rate");
+    table.Add({absl::StrCat(several_hosts ? TextAt(object, "host") : "",
+                            TextAt(object, "path")),
+               Rounded(NumberAt(object, "request_rate")),
+               Rounded(NumberAt(object, "update_rate")), mode,
+               mode == "push" && !attempts ? "at once" : Rounded(attempts),
+               Seconds(NumberAt(object, "hold")),
+               Seconds(NumberAt(object, "expected_age"))});
+  }
+  return table.ToString();
+}
+
+std::string CostLine(const json::value& plan) {
+  std::string line = absl::StrCat("Cost ", Rounded(NumberAt(plan, "cost")));
+  if (const std::optional<double> bound = NumberAt(plan, "lower_bound")) {
+    absl::StrAppend(&line, "; no plan costs less than ", Rounded(bound));
+  }
+  if (const std::optional<double> heuristic =
+          NumberAt(plan, "heuristic2_cost")) {
+    absl::StrAppend(&line, "; heuristic II costs ", Rounded(heuristic));
+  }
+  return line + ".\n";
+}
+
+}  // namespace freshet
