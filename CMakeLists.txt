@@ -41,4 +41,5 @@ add_subdirectory(cli)
 
 if(FRESHET_BUILD_TESTS)
   enable_testing()
+  add_subdirectory(tests)
 endif()

@@ -1,0 +1,64 @@
+find_package(GTest CONFIG REQUIRED)
+include(GoogleTest)
+
+# Tests of logic spend their time in the libraries, so their own code is built
+# for a quick compile.
+add_compile_options(-O0)
+
+function(freshet_test name)
+  cmake_parse_arguments(arg "" "" "SOURCES;LIBRARIES;PROPERTIES" ${ARGN})
+  add_executable(${name} ${arg_SOURCES})
+  target_link_libraries(${name} PRIVATE ${arg_LIBRARIES} GTest::gmock GTest::gtest_main)
+  target_compile_definitions(${name} PRIVATE FRESHET_SOURCE_DIR="${PROJECT_SOURCE_DIR}")
+  gtest_discover_tests(${name} DISCOVERY_MODE PRE_TEST DISCOVERY_TIMEOUT 60 NO_PRETTY_VALUES
+    PROPERTIES TIMEOUT 300 ${arg_PROPERTIES})
+endfunction()
+
+add_library(freshet_rig support/scheduler_rig.cc)
+target_compile_options(freshet_rig PRIVATE -O2)
+target_link_libraries(freshet_rig PUBLIC freshet_scheduler)
+
+freshet_test(scheduler_test
+  SOURCES
+    scheduler/attempts_test.cc
+    scheduler/budget_test.cc
+    scheduler/cost_model_test.cc
+    scheduler/estimators_test.cc
+    scheduler/refined_planner_test.cc
+    scheduler/simulator_test.cc
+    scheduler/thesis_planners_test.cc
+    scheduler/timetable_test.cc
+  LIBRARIES freshet_rig freshet_simulator)
+
+add_library(freshet_simulated_site support/simulated_site.cc)
+target_compile_options(freshet_simulated_site PRIVATE -O1)
+target_link_libraries(freshet_simulated_site
+  PUBLIC freshet_agent_core freshet_server_core GTest::gtest)
+
+freshet_test(logic_test
+  SOURCES
+    agent/stored_copy_test.cc
+    cli/input_test.cc
+    net/cache_rules_test.cc
+    server/config_test.cc
+    server/purge_test.cc
+    server/sharing_test.cc
+    server/stream_test.cc
+  LIBRARIES freshet_input freshet_simulated_site SQLite::SQLite3)
+
+add_library(freshet_programs support/programs.cc support/raw_socket.cc)
+target_link_libraries(freshet_programs PUBLIC freshet_live)
+add_dependencies(freshet_programs freshet)
+
+freshet_test(e2e_test
+  SOURCES
+    e2e/conformance_test.cc
+    e2e/deploy_test.cc
+    e2e/operating_test.cc
+    e2e/pass_through_test.cc
+    e2e/purging_test.cc
+    e2e/serving_test.cc
+    support/site_test.cc
+  LIBRARIES freshet_cache freshet_programs)
+
+add_subdirectory(bench)

@@ -1,0 +1,11 @@
+add_compile_options(-O2)
+
+function(freshet_bench name)
+  add_executable(${name}_bench ${name}_bench.cc ${ARGN})
+  target_link_libraries(${name}_bench PRIVATE freshet_input freshet_programs)
+endfunction()
+
+freshet_bench(freshness age_plot.cc contestants.cc)
+freshet_bench(heuristics)
+freshet_bench(planner)
+freshet_bench(spacing)

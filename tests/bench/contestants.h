@@ -1,0 +1,46 @@
+// Real caches, each before an origin of its own, measured from outside.
+
+#ifndef FRESHET_TESTS_BENCH_CONTESTANTS_H_
+#define FRESHET_TESTS_BENCH_CONTESTANTS_H_
+
+#include <cstdint>
+#include <string>
+
+#include "scheduler/simulator/age_meter.h"
+#include "scheduler/simulator/workload.h"
+#include "scheduler/simulator/world.h"
+
+namespace freshet {
+
+struct Scenario {
+  std::string name;
+  Workload workload;
+  WorldOptions times;
+  double budget = 0;
+};
+
+struct Measurement {
+  std::string system;
+  std::string setting;
+  Freshness live;
+  double simulated_age = 0;  // Of the simulator's counterpart, at the budget.
+  uint64_t failed_reads = 0;
+  size_t peak_requests = 0;  // At the origin, in any 10 s after the warm-up.
+};
+
+// Each takes the scenario's time to run, and may run beside the others.
+
+// Three agents. It is told the budget and nothing else.
+Measurement MeasureFreshet(const Scenario& scenario, bool polled);
+
+// The peers get their best case: a single cache, tuned with hindsight, which
+// also knows the pages that never change and keeps those for ever.
+
+// One TTL, with proxy_cache_lock and proxy_cache_use_stale updating.
+Measurement MeasureNginx(const Scenario& scenario);
+// purge.soft with one delay, sent only for the first change after a fetch.
+Measurement MeasureVarnish(const Scenario& scenario);
+
+}  // namespace freshet
+
+#endif  // FRESHET_TESTS_BENCH_CONTESTANTS_H_

@@ -1,0 +1,215 @@
+// Notices and purges, as each kind of client sends them.
+
+#include <csignal>
+
+#include "absl/strings/str_cat.h"
+#include "tests/support/site_test.h"
+
+namespace freshet {
+namespace {
+
+using testing::HasSubstr;
+
+class PurgingTest : public SiteTest {
+ protected:
+  static constexpr std::array kTargets = {"/a", "/a/1", "/b"};
+
+  void Publish(const std::string& body) {
+    origin_.Serve(
+        "/a", body,
+        {{"X-Magento-Tags", "cat_1,store"}, {"Content-Type", "text/html"}});
+    origin_.Serve("/a/1", body, {{"Surrogate-Key", "cat_11 store"}});
+    origin_.Serve("/b", body, {{"Cache-Tags", "node:2"}});
+  }
+
+  // Sends `request` to the admin port. Returns the pages that it purged, or if
+  // it purged none, the number that it named.
+  std::string Effect(HttpRequest request) {
+    Post("/api/purge", R"({"all": true})");
+    Publish("old");
+    for (const char* target : kTargets) Get(edge(), target);
+    Publish("new");
+    const HttpResponse reply = Send(admin(), std::move(request));
+    if (reply.status != 200 ||
+        reply.body.find("unconfirmed_agents") == std::string::npos) {
+      return reply.body;
+    }
+    std::string purged;
+    for (const char* target : kTargets) {
+      if (Get(edge(), target).body == "new")
+        absl::StrAppend(&purged, purged.empty() ? "" : " ", target);
+    }
+    return purged;
+  }
+};
+
+constexpr const char* kEverything = "/a /a/1 /b";
+
+TEST_F(PurgingTest, WordPressProxyCachePurge) {
+  Start();
+  EXPECT_EQ(Effect({"PURGE", "/a", {{"X-Purge-Method", "default"}}}), "/a");
+  EXPECT_EQ(Effect({"PURGE", "/a/.*", {{"X-Purge-Method", "regex"}}}), "/a/1");
+  EXPECT_EQ(Effect({"PURGE", "/.*", {{"X-Purge-Method", "regex"}}}),
+            kEverything);
+  EXPECT_EQ(Effect({"PURGE",
+                    "/.*",
+                    {{"X-Purge-Method", "regex"}, {"Host", "other.example"}}}),
+            "");
+}
+
+TEST_F(PurgingTest, WordPressNginxHelper) {
+  Start();
+  EXPECT_EQ(Effect({"GET", "/purge/a/1"}), "/a/1");
+}
+
+TEST_F(PurgingTest, Drupal) {
+  Start();
+  EXPECT_EQ(Effect({"PURGE", "/b", {{"Host", admin().ToString()}}}), "/b");
+  EXPECT_EQ(Effect({"BAN", "/a*"}), "/a /a/1");
+  EXPECT_EQ(Effect({"BAN", "/tags", {{"Cache-Tags", "node:1 node:2"}}}), "/b");
+  EXPECT_EQ(Effect({"BAN", "/site"}), kEverything);
+}
+
+TEST_F(PurgingTest, Magento) {
+  Start();
+  EXPECT_EQ(
+      Effect({"PURGE",
+              "/",
+              {{"Host", "cache"},
+               {"X-Magento-Tags-Pattern", "((^|,)cat_1(,|$))|((^|,)x(,|$))"}}}),
+      "/a");
+  EXPECT_EQ(Effect({"PURGE", "/", {{"X-Magento-Tags-Pattern", ".*"}}}),
+            kEverything);
+}
+
+TEST_F(PurgingTest, FosHttpCache) {
+  Start();
+  EXPECT_EQ(Effect({"PURGE", "/a"}), "/a");
+  EXPECT_EQ(Effect({"BAN",
+                    "/",
+                    {{"X-Host", ".*"},
+                     {"X-Url", ".*"},
+                     {"X-Content-Type", ".*"},
+                     {"X-Cache-Tags", "(^|,)(cat_11|node\\:2)(,|$)"}}}),
+            "/a/1 /b");
+  EXPECT_EQ(Effect({"BAN",
+                    "/",
+                    {{"X-Host", "^example\\.com$"},
+                     {"X-Url", "^/a"},
+                     {"X-Content-Type", "html"}}}),
+            "/a");
+  EXPECT_EQ(Effect({"BAN", "/", {{"X-Host", ".*"}, {"X-Url", ".*"}}}),
+            kEverything);
+  EXPECT_EQ(Effect({"PURGEKEYS", "/", {{"xkey-purge", "store"}}}), "/a /a/1");
+  EXPECT_EQ(Effect({"PURGEKEYS", "/", {{"xkey-softpurge", "store"}}}),
+            "{\"matched\":2}\n");
+}
+
+TEST_F(PurgingTest, FastlyClients) {
+  Start();
+  EXPECT_EQ(Effect({"PURGE", "/b"}), "/b");
+  EXPECT_EQ(Effect({"PURGE", "/", {{"Surrogate-Key", "cat_1 node:2"}}}),
+            "/a /b");
+  EXPECT_EQ(Effect({"PURGE", "/b", {{"Fastly-Soft-Purge", "1"}}}),
+            "{\"matched\":1}\n");
+  EXPECT_TRUE(AllEdgesGet("/b", "new"));
+}
+
+TEST_F(PurgingTest, TheJsonApi) {
+  Start();
+  const auto purge = [&](const char* body) {
+    return Effect({.method = "POST", .target = "/api/purge", .body = body});
+  };
+  EXPECT_EQ(
+      purge(R"({"paths": ["https://example.com/b"], "tags": ["cat_11"]})"),
+      "/a/1 /b");
+  EXPECT_EQ(purge(R"({"prefixes": ["/a/"]})"), "/a/1");
+  EXPECT_EQ(purge(R"({"all": true})"), kEverything);
+}
+
+TEST_F(PurgingTest, OneSettingTurnsTheirPurgesIntoNotices) {
+  Start(1, {"--soft-purges"});
+  EXPECT_EQ(Effect({"PURGE", "/.*", {{"X-Purge-Method", "regex"}}}),
+            "{\"matched\":3}\n");
+  EXPECT_TRUE(AllEdgesGet("/a", "new"));
+}
+
+TEST_F(PurgingTest, EachRefusalNamesItsCauseAndIsLoggedAndCounted) {
+  Start(0);
+  EXPECT_THAT(
+      Send(admin(), {"PURGE", "/", {{"X-Magento-Tags-Pattern", "(a"}}}).body,
+      HasSubstr("missing )"));
+  EXPECT_THAT(Send(admin(), {"BAN", "/tags"}).body, HasSubstr("no tags"));
+  EXPECT_THAT(Post("/api/notify", "/a").body, HasSubstr("not JSON"));
+  EXPECT_THAT(Post("/api/notify", "{}").body, HasSubstr("nothing is named"));
+  EXPECT_THAT(Post("/api/notify", R"({"path": "/a"})").body,
+              HasSubstr("use paths"));
+  EXPECT_THAT(Post("/api/purge", R"({"tags": [1]})").body,
+              HasSubstr("only strings"));
+  EXPECT_EQ(Post("/api/purge", R"({"paths": ["a\nforged"]})").status, 400);
+  EXPECT_EQ(Metric(admin(), "freshet_refused_orders_total"), 7);
+  EXPECT_EQ(ErrorOf(site_.server.process->AwaitLine(R"("a\x0aforged")",
+                                                    std::chrono::seconds(30))),
+            "");
+  EXPECT_EQ(Get(admin(), "/api/purge").status, 405);
+}
+
+TEST_F(PurgingTest, TheLastTagOfAFortyKilobyteHeaderWorks) {
+  std::string tags;
+  while (tags.size() < 40'000)
+    absl::StrAppend(&tags, "product_", tags.size(), " ");
+  origin_.Serve("/a", "old", {{"Surrogate-Key", tags + "last"}});
+  Start();
+  EXPECT_FALSE(Get(edge(), "/a").headers.Has("Surrogate-Key"));
+  origin_.Serve("/a", "new");
+  Post("/api/purge", R"({"tags": ["last"]})");
+  EXPECT_EQ(Get(edge(), "/a").body, "new");
+}
+
+TEST_F(PurgingTest, AStoppedAgentIsNamedAndServesNothingOldWhenItWakes) {
+  Publish("old");
+  Start(2);
+  ASSERT_TRUE(AllEdgesGet("/a", "old"));
+  site_.agents[1].process->Signal(SIGSTOP);
+  Publish("new");
+  EXPECT_EQ(Post("/api/purge", R"({"paths": ["/a"]})").body,
+            "{\"matched\":1,\"unconfirmed_agents\":[\"edge-2\"]}\n");
+  site_.agents[1].process->Signal(SIGCONT);
+  EXPECT_EQ(Get(edge(1), "/a").body, "new");
+}
+
+TEST_F(PurgingTest, APythonClientNeedsOnlyTheProtoFile) {
+  Publish("old");
+  Start(2);
+  const Scratch stubs;
+  ASSERT_EQ(RunToEnd({"protoc", "-I" FRESHET_SOURCE_DIR "/proto/freshet/v1",
+                      "--python_out=" + stubs.PathOf(""),
+                      "--grpc_out=" + stubs.PathOf(""),
+                      "--plugin=protoc-gen-grpc=/usr/bin/grpc_python_plugin",
+                      "control.proto"})
+                .output,
+            "");
+  const auto call = [&](const std::string& method,
+                        const std::string& argument) {
+    return RunToEnd({"/usr/bin/python3",
+                     FRESHET_SOURCE_DIR "/tests/e2e/grpc_client.py",
+                     site_.server.listen.ToString(), method, argument},
+                    {"PYTHONPATH=" + stubs.PathOf("")})
+        .output;
+  };
+  for (const char* target : kTargets) ASSERT_TRUE(AllEdgesGet(target, "old"));
+  Publish("new");
+  EXPECT_EQ(call("notify", "/a"), "matched: 1\n");
+  EXPECT_TRUE(AllEdgesGet("/a", "new"));
+  EXPECT_EQ(call("stream", "/a/1,/unknown"), "requests: 2\nmatched: 1\n");
+  EXPECT_TRUE(AllEdgesGet("/a/1", "new"));
+  EXPECT_EQ(call("purge-tag", "node:2"), "matched: 1\n");
+  EXPECT_EQ(Get(edge(1), "/b").body, "new");
+  EXPECT_THAT(call("notify", "a"),
+              HasSubstr("INVALID_ARGUMENT: a path is \"a\""));
+  EXPECT_EQ(call("health", ""), "serving\n");
+  EXPECT_THAT(call("reflect", ""), HasSubstr("freshet.v1.Control"));
+}
+
+}  // namespace
+}  // namespace freshet

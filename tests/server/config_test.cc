@@ -1,0 +1,153 @@
+#include <gmock/gmock.h>
+#include <gtest/gtest.h>
+#include <sqlite3.h>
+
+#include "server/server_config.h"
+#include "server/state_store.h"
+#include "tests/support/scratch.h"
+
+namespace freshet {
+namespace {
+
+using namespace std::chrono_literals;
+using testing::AllOf;
+using testing::ElementsAre;
+using testing::HasSubstr;
+
+class ConfigTest : public testing::Test {
+ protected:
+  ~ConfigTest() override { unsetenv("FRESHET_BUDGET"); }
+
+  // Returns the error, or "".
+  std::string Apply(std::vector<std::string> arguments,
+                    const std::string& file = "") {
+    config_ = {};
+    arguments.insert(arguments.begin(), {"--origin", "http://127.0.0.1:1"});
+    if (!file.empty()) {
+      arguments.insert(arguments.end(),
+                       {"--config", scratch_.Write("f.toml", file)});
+    }
+    return ErrorOf(ApplySettings(ServerCommand(config_), std::move(arguments)));
+  }
+  double budget() const { return config_.coordinator.scheduler.budget; }
+
+  Scratch scratch_;
+  ServerConfig config_;
+};
+
+TEST_F(ConfigTest, ListenersDefaultToLoopback) {
+  ASSERT_EQ(Apply({"--budget", "0.5"}), "");
+  EXPECT_EQ(config_.listen.ToString(), "127.0.0.1:7400");
+  EXPECT_EQ(config_.admin.ToString(), "127.0.0.1:7401");
+  EXPECT_TRUE(config_.coordinator.scheduler.polled);
+  ASSERT_EQ(Apply({"--budget", "1", "--admin", ":9000", "--listen=[::1]:9001",
+                   "--shed"}),
+            "");
+  EXPECT_EQ(config_.admin.ToString(), "127.0.0.1:9000");
+  EXPECT_EQ(config_.listen.host, "::1");
+  EXPECT_TRUE(config_.coordinator.scheduler.shed);
+}
+
+TEST_F(ConfigTest, AFlagBeatsAVariableWhichBeatsTheFile) {
+  ASSERT_EQ(Apply({}, "budget = 1.5"), "");
+  EXPECT_EQ(budget(), 1.5);
+  setenv("FRESHET_BUDGET", "2", 1);
+  ASSERT_EQ(Apply({}, "budget = 1.5"), "");
+  EXPECT_EQ(budget(), 2);
+  ASSERT_EQ(Apply({"--budget", "3"}, "budget = 1.5"), "");
+  EXPECT_EQ(budget(), 3);
+}
+
+TEST_F(ConfigTest, AnErrorNamesTheKeyTheValueAndWhatIsAllowed) {
+  EXPECT_EQ(Apply({"--changes", "often"}),
+            R"(--changes is "often"; use polled or notified)");
+  for (const char* bad : {"0", "-1", "nan", "inf", "1,5", "ten"}) {
+    EXPECT_THAT(Apply({"--budget", bad}),
+                AllOf(HasSubstr("--budget"), HasSubstr(bad),
+                      HasSubstr("use a number")));
+  }
+  EXPECT_THAT(Apply({"--budget", "1", "--listen", "host:99999"}),
+              HasSubstr("0 to 65535"));
+  EXPECT_THAT(Apply({"--budget", "1", "--origin", "http://a/b"}),
+              HasSubstr("with no path"));
+  EXPECT_THAT(Apply({}, "\nbudget = \"x\""),
+              HasSubstr(R"(f.toml:2: budget is "x")"));
+  setenv("FRESHET_BUDGET", "x", 1);
+  EXPECT_THAT(Apply({}), HasSubstr(R"(FRESHET_BUDGET is "x")"));
+}
+
+TEST_F(ConfigTest, WhatIsUnknownOrMissingIsRefused) {
+  EXPECT_THAT(Apply({}), HasSubstr("--budget is required"));
+  EXPECT_THAT(Apply({"--budgte", "1"}),
+              AllOf(HasSubstr("--budgte"), HasSubstr("--budget")));
+  EXPECT_THAT(
+      Apply({}, "budgte = 1"),
+      AllOf(HasSubstr("f.toml:1: budgte is not a key"), HasSubstr("budget")));
+  EXPECT_THAT(Apply({}, "budget = 1\n[[route]]\nwieght = 2"),
+              HasSubstr("f.toml:3: wieght"));
+  EXPECT_THAT(Apply({}, "budget = 1\n[route]\nweight = 2"),
+              HasSubstr("[[route]]"));
+  EXPECT_THAT(Apply({}, "budget = [1, 2]"), HasSubstr("one value"));
+  EXPECT_THAT(Apply({}, "budget = "), HasSubstr("not TOML"));
+  EXPECT_THAT(Apply({"--config", "/no/such/file"}),
+              HasSubstr("cannot read /no/such/file"));
+}
+
+TEST_F(ConfigTest, RoutesComeBeforeTheRulesForTheWholeSite) {
+  ASSERT_EQ(
+      Apply({},
+            "\xEF\xBB\xBF"
+            "budget = 1\r\nmax-stale = 60\r\nignore_query = [\"utm_*\"]\r\n"
+            "[[route]]\r\npath = \"/scores/*\"\r\nmax_stale = \"2s\"\r\nweight "
+            "= 4\r\n"
+            "mode = \"push\"\r\nignore_query = \"ref\"\r\n"),
+      "");
+  const RouteRules scores = config_.Routes().For({"a", "/scores/1"});
+  EXPECT_EQ(scores.max_stale, 2s);
+  EXPECT_EQ(scores.weight, 4);
+  EXPECT_EQ(scores.mode, Mode::kPush);
+  EXPECT_THAT(scores.ignore_query, ElementsAre("ref", "utm_*"));
+  EXPECT_EQ(config_.Routes().For({"a", "/"}).max_stale, 60s);
+}
+
+TEST(StateStoreTest, TheEpochRisesEvenIfTheClockGoesBack) {
+  const Scratch scratch;
+  EXPECT_EQ(*StateStore::Open(scratch.PathOf("new/folder"))->NextEpoch(1000),
+            1000);
+  EXPECT_EQ(*StateStore::Open(scratch.PathOf("new/folder"))->NextEpoch(5),
+            1001);
+}
+
+TEST(StateStoreTest, ASecondServerIsRefused) {
+  const Scratch scratch;
+  const absl::StatusOr<StateStore> first = StateStore::Open(scratch.PathOf(""));
+  ASSERT_EQ(ErrorOf(first), "");
+  EXPECT_THAT(ErrorOf(StateStore::Open(scratch.PathOf(""))),
+              HasSubstr("in use by another server"));
+}
+
+TEST(StateStoreTest, ADamagedFileIsLeftAsItIs) {
+  const Scratch scratch;
+  const std::string junk(5000, 'x');
+  const std::string path = scratch.Write("state.sqlite", junk);
+  EXPECT_THAT(ErrorOf(StateStore::Open(scratch.PathOf(""))),
+              HasSubstr("damaged"));
+  EXPECT_EQ(ContentOf(path), junk);
+}
+
+TEST(StateStoreTest, ANewerFileIsLeftAsItIs) {
+  const Scratch scratch;
+  ASSERT_EQ(ErrorOf(StateStore::Open(scratch.PathOf(""))), "");
+  const std::string path = scratch.PathOf("state.sqlite");
+  sqlite3* database = nullptr;
+  sqlite3_open(path.c_str(), &database);
+  sqlite3_exec(database, "PRAGMA user_version = 99", nullptr, nullptr, nullptr);
+  sqlite3_close(database);
+  const std::string before = ContentOf(path);
+  EXPECT_THAT(ErrorOf(StateStore::Open(scratch.PathOf(""))),
+              HasSubstr("has format 99"));
+  EXPECT_EQ(ContentOf(path), before);
+}
+
+}  // namespace
+}  // namespace freshet

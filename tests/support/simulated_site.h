@@ -1,0 +1,144 @@
+#ifndef FRESHET_TESTS_SUPPORT_SIMULATED_SITE_H_
+#define FRESHET_TESTS_SUPPORT_SIMULATED_SITE_H_
+
+#include <chrono>
+#include <cstddef>
+#include <deque>
+#include <functional>
+#include <map>
+#include <memory>
+#include <optional>
+#include <random>
+#include <string>
+#include <vector>
+
+#include "agent/edge_cache.h"
+#include "server/coordinator.h"
+
+namespace freshet {
+
+// The real Coordinator and real EdgeCaches, with a scripted origin and a
+// network between them, on a simulated clock. Each stream delivers in order and
+// has one message in flight each way, as gRPC's does.
+class SimulatedSite {
+ public:
+  struct Page {
+    // Moves the page on to its next version, which is also its body and ETag.
+    void Change() { ++version; }
+
+    int version = 1;
+    int status = 200;
+    Headers headers = {{"Cache-Control", "max-age=3600"}};
+    size_t padding = 0;
+    // If set, it makes the response instead.
+    std::function<absl::StatusOr<HttpResponse>(const HttpRequest&)> script =
+        nullptr;
+    std::vector<HttpRequest> requests = {};  // From the server.
+  };
+
+  // Filled in once the read is answered.
+  struct Reading {
+    bool done() const { return result.has_value(); }
+    bool went_to_origin() const {
+      return result && result->kind == ReadResult::Kind::kOrigin;
+    }
+    bool waited() const { return answered_at > asked_at; }
+    int status() const;
+    std::string body() const;  // Without padding.
+    Headers headers() const;
+
+    Instant asked_at;
+    Instant answered_at = {};
+    std::optional<ReadResult> result = std::nullopt;
+  };
+
+  SimulatedSite(CoordinatorOptions options, size_t edges, uint64_t seed = 1);
+
+  Page& page(const std::string& target) { return pages_[target]; }
+
+  void Run(Duration duration);
+  // Runs `task` after `delay`.
+  void After(Duration delay, std::function<void()> task);
+
+  std::shared_ptr<const Reading> StartRead(
+      size_t edge, const std::string& target, const Headers& headers = {},
+      std::function<void(const Reading&)> done = nullptr);
+  // Runs until the read is answered.
+  Reading Read(size_t edge, const std::string& target,
+               const Headers& headers = {});
+  // Reads at every edge in turn, ten times a second each, until it is pushed.
+  void MakeHot(const std::string& target);
+  void Write(size_t edge, const std::string& target,
+             std::function<void()> done);
+
+  void Notify(Selector selector);
+  void StartPurge(Selector selector,
+                  std::function<void(const PurgeResult&)> done);
+  // Runs until the purge returns.
+  PurgeResult Purge(Selector selector);
+
+  // A paused edge does nothing, as under SIGSTOP; its messages wait.
+  void Pause(size_t edge);
+  void Resume(size_t edge);
+  void Disconnect(size_t edge);
+  void Connect(size_t edge);
+  // The server loses all that it knew, and every edge is disconnected.
+  void RestartServer();
+
+  Instant now() const { return now_; }
+  const Coordinator& server() const { return *server_; }
+  const EdgeCache& edge(size_t index) const { return edges_[index].cache; }
+  size_t bytes_sent(size_t edge) const { return edges_[edge].bytes_received; }
+  const std::vector<Instant>& origin_request_times() const {
+    return origin_request_times_;
+  }
+  std::mt19937_64& random() { return random_; }
+
+  std::function<Duration()> origin_latency = [] {
+    return std::chrono::milliseconds(20);
+  };
+  std::function<Duration()> network_delay = [] {
+    return std::chrono::milliseconds(1);
+  };
+
+ private:
+  struct Edge {
+    EdgeCache cache;
+    AgentId session = 0;  // Zero while disconnected.
+    bool uplink_busy = false;
+    bool downlink_busy = false;
+    bool paused = false;
+    std::vector<std::function<void()>> deferred = {};  // Until it is resumed.
+    size_t bytes_received = 0;
+  };
+
+  void RunUntil(const std::function<bool()>& done);
+  void Step();
+  void PumpServer();
+  void PumpEdge(size_t index);
+  void SendDown(size_t index);
+  void OnEdge(size_t index, std::function<void()> task);
+  void Tick(size_t index);
+  void Fetch(OriginFetch fetch);
+
+  CoordinatorOptions options_;
+  Instant now_;
+  std::multimap<Instant, std::function<void()>> events_;
+  std::unique_ptr<Coordinator> server_;
+  int server_runs_ = 0;
+  Instant server_wake_at_ = kNever;
+  std::deque<Edge> edges_;
+  AgentId last_session_ = 0;
+  std::map<std::string, Page> pages_;
+  std::map<PurgeId, std::function<void(const PurgeResult&)>> purges_;
+  std::vector<Instant> origin_request_times_;
+  std::mt19937_64 random_;
+};
+
+// Selectors for tests.
+Selector Path(const std::string& target);
+Selector Tag(const std::string& tag);
+
+}  // namespace freshet
+
+#endif  // FRESHET_TESTS_SUPPORT_SIMULATED_SITE_H_
