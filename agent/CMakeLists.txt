@@ -1,9 +1,12 @@
 # All that needs no gRPC.
 add_library(freshet_agent_core
   agent_config.cc
+  assembled_page.cc
+  assembler.cc
   copy_store.cc
   edge_cache.cc
   edge_cache_events.cc
+  page_assembly.cc
   request_handler.cc
   stored_copy.cc)
 target_link_libraries(freshet_agent_core

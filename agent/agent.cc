@@ -69,7 +69,7 @@ class Agent {
       absl::StatusOr<HttpClient> origin =
           HttpClient::Create(*loops.back(), config_.origin);
       if (!origin.ok()) return origin.status();
-      handlers_.emplace_back(cache_, *std::move(origin));
+      handlers_.emplace_back(*loops.back(), cache_, *std::move(origin));
     }
     auto readers = HttpServer::Listen(
         loops, {.address = config_.listen,

@@ -66,7 +66,12 @@ class EdgeCache {
   // Answers a shareable read, unless it has to wait for the server.
   std::optional<ReadResult> TryRead(Instant now, const Url& url,
                                     const Headers& request);
-  // Answers it in any case. Concurrent reads of one object share a pull.
+  // The copy that is held for such a read, in whatever state, or null.
+  const Copy* Peek(const Url& url, const Headers& request) {
+    const CopyStore::Slot* slot = store_.Find(url, request).slot;
+    return slot == nullptr ? nullptr : &slot->stored->copy();
+  }
+  // Answers a read in any case. Concurrent reads of one object share a pull.
   void Read(Instant now, Url url, const Headers& request, ReadCallback done);
   // A response that passed through turned out to be one that may be kept.
   void OnShareable(const Url& url) { bypass_marks_.Remove(url); }

@@ -4,6 +4,7 @@
 
 #include "absl/time/clock.h"
 #include "net/cache/directives.h"
+#include "net/cache/gzip.h"
 #include "net/cache/shared_request.h"
 #include "net/cache/storability.h"
 #include "net/cache/tags.h"
@@ -14,14 +15,14 @@ namespace {
 using Kind = ReadResult::Kind;
 using Source = CacheStatus::Source;
 
-Url UrlOf(const HttpRequest& request) {
-  return Url::Normalized(request.headers.Get("Host").value_or(""),
-                         request.target);
-}
-
 void Decorate(Headers& headers, const CacheStatus& status) {
   headers = WithoutSurrogateHeaders(headers);
   headers.Add("Cache-Status", status.ToString());
+}
+
+ReadResult Bypassing(absl::string_view reason) {
+  if (reason == "method") return {.status = {.source = Source::kMethod}};
+  return {.status = {.source = Source::kBypass, .detail = std::string(reason)}};
 }
 
 // What a successful unsafe request has made stale (RFC 9111, 4.4; RFC 9875).
@@ -32,29 +33,22 @@ Write WriteOf(const Url& url, const Headers& response,
               .tags = CacheGroups(response, "Cache-Group-Invalidation")};
   for (const char* name : {"Location", "Content-Location"}) {
     const std::optional<absl::string_view> reference = response.Get(name);
-    const std::optional<Url> other =
+    std::optional<Url> other =
         reference ? ResolveReference(url, *reference) : std::nullopt;
     // One site must not be able to purge another.
-    if (other && other->host == url.host)
-      write.targets.push_back(other->target);
-  }
-  for (std::string& target : write.targets) {
-    routes.For({url.host, target}).StripIgnoredQuery(target);
+    if (!other || other->host != url.host) continue;
+    routes.For(*other).StripIgnoredQuery(other->target);
+    write.targets.push_back(other->target);
   }
   return write;
-}
-
-Reply FallbackReply(const Headers& request, const ReadResult& result) {
-  return StoredCopy::Answer(
-      result.stored, request, Now(),
-      {.source = Source::kStale, .detail = "origin-error"});
 }
 
 }  // namespace
 
 void RequestHandler::Handle(IncomingRequest incoming,
                             const Responder& responder) {
-  HttpRequest& request = incoming.request;
+  Visit visit{std::move(incoming.request), {}, {}, std::nullopt, responder};
+  HttpRequest& request = visit.request;
   if (request.method == "PURGE" || request.method == "BAN" ||
       request.method == "PURGEKEYS") {
     Count(Served::kFailed);
@@ -66,119 +60,194 @@ void RequestHandler::Handle(IncomingRequest incoming,
   }
   if (!incoming.peer.empty())
     request.headers.Append("X-Forwarded-For", incoming.peer);
+  visit.url =
+      Url::Normalized(request.headers.Get("Host").value_or(""), request.target);
 
-  Url url = UrlOf(request);
   std::optional<ReadResult> result;
   cache_.With([&](Instant now, EdgeCache& cache) {
-    const RouteRules rules = cache.routes().For(url);
-    if (const auto reason =
-            BypassReason(request, incoming.has_unread_body, rules)) {
-      result = {
-          .status = {
-              .source = *reason == "method" ? Source::kMethod : Source::kBypass,
-              .detail = *reason == "method" ? "" : std::string(*reason)}};
-      return;
+    visit.rules = cache.routes().For(visit.url);
+    visit.rules.StripIgnoredQuery(visit.url.target);
+    std::optional<absl::string_view> reason =
+        BypassReason(request, incoming.has_unread_body, visit.rules);
+    if (reason && reason == CredentialsIn(request.headers, visit.rules)) {
+      // An ESI template keeps what is personal in its fragments.
+      const Copy* held = cache.Peek(visit.url, request.headers);
+      if (held != nullptr && held->is_template && SuitsEveryReader(*held)) {
+        visit.credentials = std::exchange(reason, std::nullopt);
+      }
     }
-    rules.StripIgnoredQuery(url.target);
-    result = cache.TryRead(now, url, request.headers);
+    result = reason ? Bypassing(*reason)
+                    : cache.TryRead(now, visit.url, request.headers);
     if (result) return;
-    const auto waiting = std::make_shared<HttpRequest>(std::move(request));
-    cache.Read(now, std::move(url), waiting->headers,
-               [this, waiting, responder](ReadResult late) {
-                 Answer(*waiting, std::move(late), responder);
+    const auto waiting = std::make_shared<Visit>(std::move(visit));
+    cache.Read(now, waiting->url, waiting->request.headers,
+               [this, waiting](ReadResult late) {
+                 loop_.Post([this, waiting, late = std::move(late)]() mutable {
+                   Answer(std::move(*waiting), std::move(late));
+                 });
                });
   });
-  if (result) Answer(request, *std::move(result), responder);
+  if (result) Answer(std::move(visit), *std::move(result));
 }
 
-void RequestHandler::Answer(HttpRequest& request, ReadResult result,
-                            const Responder& responder) {
-  if (result.kind == Kind::kOrigin) {
-    return PassToOrigin(std::move(request), std::move(result), responder);
+void RequestHandler::Answer(Visit visit, ReadResult result) {
+  if (visit.credentials &&
+      !(result.kind == Kind::kCopy && result.stored->copy().is_template &&
+        SuitsEveryReader(result.stored->copy()))) {
+    result = Bypassing(*visit.credentials);
   }
-  if (result.kind == Kind::kResponse) {
-    Count(IsOriginFailure(result.response.status) ? Served::kFailed
-                                                  : Served::kPulled);
-    Decorate(result.response.headers, result.status);
-    return responder.Send(std::move(result.response));
+  if (result.kind == Kind::kOrigin)
+    return Pass(std::move(visit), std::move(result));
+  if (result.kind == Kind::kCopy) {
+    Served served = Served::kPulled;
+    if (result.status.source == Source::kHit) {
+      served = result.stored->copy().IsFresh(Now()) ? Served::kHit
+                                                    : Served::kStaleHit;
+    }
+    return Serve(std::move(visit), std::move(result.stored), result.status,
+                 served);
   }
-  const Instant now = Now();
-  if (result.status.source != Source::kHit) {
-    Count(Served::kPulled);
-  } else {
-    Count(result.stored->copy().IsFresh(now) ? Served::kHit
-                                             : Served::kStaleHit);
+  HttpResponse& response = result.response;
+  const Served served =
+      IsOriginFailure(response.status) ? Served::kFailed : Served::kPulled;
+  if (IsEsiTemplate(response.headers, visit.rules)) {
+    auto page = PersonalCopy(std::move(response), visit.rules);
+    return Serve(std::move(visit), std::move(page), result.status, served);
   }
-  responder.Send(StoredCopy::Answer(std::move(result.stored), request.headers,
-                                    now, result.status));
+  Count(served);
+  Decorate(response.headers, result.status);
+  visit.responder.Send(std::move(response));
 }
 
-void RequestHandler::PassToOrigin(HttpRequest request, ReadResult result,
-                                  const Responder& responder) {
+void RequestHandler::Serve(Visit visit,
+                           std::shared_ptr<const StoredCopy> stored,
+                           const CacheStatus& status, Served served) {
+  if (!stored->copy().is_template) {
+    Count(served);
+    // Conditions and ranges on other methods were for the origin.
+    const bool is_read =
+        visit.request.method == "GET" || visit.request.method == "HEAD";
+    if (!is_read) visit.request.headers = {};
+    return visit.responder.Send(StoredCopy::Answer(
+        std::move(stored), visit.request.headers, Now(), status));
+  }
+  const auto waiting = std::make_shared<Visit>(std::move(visit));
+  assembler_.Assemble(
+      {waiting, &waiting->request}, waiting->url, std::move(stored),
+      [=, this](absl::StatusOr<std::shared_ptr<const StoredCopy>> page) {
+        if (page.ok()) return Serve(*waiting, *std::move(page), status, served);
+        Fail(*waiting, {.source = status.source, .detail = "esi"},
+             page.status());
+      });
+}
+
+void RequestHandler::Pass(Visit visit, ReadResult result) {
+  HttpRequest request = visit.request;
   AnnounceCapabilities(request.headers);
-  const auto passed = std::make_shared<std::pair<HttpRequest, ReadResult>>(
-      request, std::move(result));
-  responder.Forward(
+  const auto passed = std::make_shared<std::pair<Visit, ReadResult>>(
+      std::move(visit), std::move(result));
+  const auto fall_back = [this, passed] {
+    Serve(passed->first, passed->second.stored,
+          {.source = Source::kStale, .detail = "origin-error"},
+          Served::kStaleHit);
+  };
+  passed->first.responder.Forward(
       {.client = &origin_,
        .request = std::move(request),
        .on_response =
-           [this, passed](HttpResponse& head, const Responder& next) {
-             const auto& [sent, outcome] = *passed;
-             if (outcome.stored && IsOriginFailure(head.status)) {
-               Count(Served::kStaleHit);
-               return next.Send(FallbackReply(sent.headers, outcome));
-             }
-             OnPassedResponse(sent.method, UrlOf(sent), outcome, head, next);
+           [this, passed, fall_back](HttpResponse& head) {
+             if (passed->second.stored && IsOriginFailure(head.status))
+               return fall_back();
+             OnPassedResponse(passed->first, passed->second, head);
            },
        .on_failure =
-           [this, passed](const absl::Status& failure) {
-             return OnPassFailure(passed->first.headers, passed->second,
-                                  failure);
+           [this, passed, fall_back](const absl::Status& cause) {
+             if (passed->second.stored) return fall_back();
+             Fail(passed->first,
+                  {.source = passed->second.status.source,
+                   .detail = "origin-error"},
+                  cause);
            }});
 }
 
-void RequestHandler::OnPassedResponse(const std::string& method, const Url& url,
-                                      const ReadResult& result,
-                                      HttpResponse& head,
-                                      const Responder& responder) {
-  Count(Served::kPassed);
+void RequestHandler::OnPassedResponse(Visit& visit, const ReadResult& result,
+                                      HttpResponse& head) {
   const CacheStatus& status = result.status;
+  const bool is_template = IsEsiTemplate(head.headers, visit.rules);
+  const bool has_credentials =
+      status.detail == "cookie" || status.detail == "authorization";
   const bool was_marked =
       status.source != Source::kBypass && status.source != Source::kMethod &&
       status.detail != "too-large" && status.detail != "no-cache";
-  const bool is_shareable_again =
-      was_marked && JudgeResponse(head, {.time = absl::Now()}).refusal.empty();
-  const bool is_write =
-      !IsSafeMethod(method) && head.status < 400 && url.target != "*";
-  Decorate(head.headers, status);
-  if (!is_write) {
-    if (is_shareable_again) {
-      cache_.With([&](Instant /*now*/, EdgeCache& cache) {
-        Url key = url;
-        cache.routes().For(url).StripIgnoredQuery(key.target);
-        cache.OnShareable(key);
-      });
-    }
-    return responder.Relay();
+  if ((was_marked || (has_credentials && is_template &&
+                      !VariesOnCredentials(head.headers))) &&
+      JudgeResponse(head, {absl::Now(), {}, visit.rules.lifetime})
+          .refusal.empty()) {
+    cache_.With([&](Instant now, EdgeCache& cache) {
+      if (was_marked) return cache.OnShareable(visit.url);
+      // On a site where everyone has a cookie, nobody else would bring it in.
+      cache.Read(now, visit.url, visit.request.headers,
+                 [](const ReadResult& /*result*/) {});
+    });
   }
+
+  std::function<void()> proceed = [responder = visit.responder] {
+    responder.Relay();
+  };
+  if (is_template && head.status != 204) {
+    proceed = [this, visit, status, head] {
+      loop_.Post([=, this] { AssemblePassed(visit, status, head); });
+    };
+  } else {
+    Count(Served::kPassed);
+    Decorate(head.headers, status);
+  }
+  if (IsSafeMethod(visit.request.method) || head.status >= 400)
+    return proceed();
   // The writer's next read, at whichever edge, must see the write.
   cache_.With([&](Instant now, EdgeCache& cache) {
-    cache.OnWrite(now, WriteOf(url, head.headers, cache.routes()),
-                  [responder] { responder.Relay(); });
+    cache.OnWrite(now, WriteOf(visit.url, head.headers, cache.routes()),
+                  std::move(proceed));
   });
 }
 
-Reply RequestHandler::OnPassFailure(const Headers& request,
-                                    const ReadResult& result,
-                                    const absl::Status& failure) {
-  origin_warning_.Log(Now(), failure.message());
-  Count(result.stored ? Served::kStaleHit : Served::kFailed);
-  if (result.stored) return FallbackReply(request, result);
-  HttpResponse error =
-      TextResponse(GatewayStatus(failure), "the origin failed to answer");
-  Decorate(error.headers,
-           {.source = result.status.source, .detail = "origin-error"});
-  return Reply::From(std::move(error));
+void RequestHandler::AssemblePassed(Visit visit, const CacheStatus& status,
+                                    const HttpResponse& head) {
+  const auto assemble = [this, visit,
+                         status](absl::StatusOr<HttpResponse> response) {
+    if (!response.ok())
+      return Fail(visit, {.source = status.source, .detail = "esi"},
+                  response.status());
+    Serve(visit, PersonalCopy(*std::move(response), visit.rules), status,
+          Served::kPassed);
+  };
+  const std::string& method = visit.request.method;
+  const bool is_whole =
+      method != "HEAD" && head.status != 206 && head.status != 304 &&
+      (!head.headers.Has("Content-Encoding") || IsGzipped(head.headers));
+  if (is_whole || (method != "GET" && method != "HEAD")) {
+    return visit.responder.Capture(kMaxAssembledBytes, assemble);
+  }
+  // The reader's conditions, range and encodings are for the assembled page.
+  origin_.Fetch(
+      PersonalRequest({visit.url.host, visit.request.target}, visit.request),
+      assemble, {.max_body = kMaxAssembledBytes});
+}
+
+void RequestHandler::Fail(const Visit& visit, CacheStatus status,
+                          const absl::Status& cause) {
+  Count(Served::kFailed);
+  failure_warning_.Log(Now(), absl::StrCat("cannot serve ", visit.url.path(),
+                                           ": ", cause.message()));
+  // The cause can name the origin's address and the page's private parts.
+  HttpResponse error = TextResponse(
+      GatewayStatus(cause),
+      status.detail == "esi"
+          ? "the page could not be assembled; the agent's log says why"
+          : "the origin failed to answer");
+  if (status.source == Source::kHit) status.source = Source::kUriMiss;
+  Decorate(error.headers, status);
+  visit.responder.Send(std::move(error));
 }
 
 }  // namespace freshet

@@ -8,6 +8,7 @@
 #include <optional>
 #include <string>
 
+#include "agent/assembler.h"
 #include "agent/read_result.h"
 #include "agent/shared_cache.h"
 #include "net/http/client.h"
@@ -22,14 +23,16 @@ enum class Served : uint8_t { kHit, kStaleHit, kPulled, kPassed, kFailed };
 inline constexpr std::array kServedNames = {"hit", "stale_hit", "pulled",
                                             "passed", "failed"};
 
-// Answers the readers of one serving loop.
+// Answers the readers of one serving loop. Use it on that loop only.
 class RequestHandler {
  public:
-  // `origin` is on that loop, and `cache` must outlive the handler.
-  RequestHandler(SharedCache& cache, HttpClient origin)
-      : cache_(cache), origin_(std::move(origin)) {}
+  // `origin` is on `loop`. The loop and the cache must outlive the handler.
+  RequestHandler(EventLoop& loop, SharedCache& cache, HttpClient origin)
+      : loop_(loop),
+        cache_(cache),
+        origin_(std::move(origin)),
+        assembler_(loop, cache, origin_) {}
 
-  // Call it on the loop.
   void Handle(IncomingRequest incoming, const Responder& responder);
 
   // Thread-safe.
@@ -38,26 +41,36 @@ class RequestHandler {
   }
 
  private:
-  // Both may be called on any thread.
-  void Answer(HttpRequest& request, ReadResult result,
-              const Responder& responder);
-  void PassToOrigin(HttpRequest request, ReadResult result,
-                    const Responder& responder);
+  // One request, on its way to an answer.
+  struct Visit {
+    HttpRequest request;
+    Url url;  // Without the ignored parameters.
+    RouteRules rules;
+    // Set if the request has credentials, yet its page was an ESI template.
+    std::optional<absl::string_view> credentials;
+    Responder responder;
+  };
 
-  void OnPassedResponse(const std::string& method, const Url& url,
-                        const ReadResult& result, HttpResponse& head,
-                        const Responder& responder);
-  Reply OnPassFailure(const Headers& request, const ReadResult& result,
-                      const absl::Status& failure);
+  void Answer(Visit visit, ReadResult result);
+  void Serve(Visit visit, std::shared_ptr<const StoredCopy> stored,
+             const CacheStatus& status, Served served);
+  void Pass(Visit visit, ReadResult result);
+  void OnPassedResponse(Visit& visit, const ReadResult& result,
+                        HttpResponse& head);
+  void AssemblePassed(Visit visit, const CacheStatus& status,
+                      const HttpResponse& head);
+  void Fail(const Visit& visit, CacheStatus status, const absl::Status& cause);
   void Count(Served served) {
     counts_[static_cast<size_t>(served)].fetch_add(1,
                                                    std::memory_order_relaxed);
   }
 
+  EventLoop& loop_;
   SharedCache& cache_;
   const HttpClient origin_;
+  Assembler assembler_;
   std::array<std::atomic<uint64_t>, kServedNames.size()> counts_{};
-  ThrottledWarning origin_warning_;
+  ThrottledWarning failure_warning_;
 };
 
 }  // namespace freshet

@@ -51,6 +51,12 @@ StoredCopy::StoredCopy(Copy copy, const StoredCopy* earlier)
       headers.Append("Vary", "Accept-Encoding");
     }
   }
+  if (copy_.is_template) {
+    // The markup points into the plain body, so it goes where that goes.
+    if (same_version && earlier->is_gzipped_ == is_gzipped_)
+      parsed_body_ = earlier->parsed_body_;
+    if (!parsed_body_) parsed_body_ = std::make_shared<ParsedBody>();
+  }
   original_ = Prepare(std::move(headers), *copy_.body);
 }
 
@@ -96,6 +102,20 @@ const StoredCopy::Representation& StoredCopy::Choose(
   return other_ ? *other_ : original_;
 }
 
+std::optional<absl::string_view> StoredCopy::PlainBody() const {
+  if (!copy_.headers.Has("Content-Encoding")) return *copy_.body;
+  const Representation& plain = Choose({});
+  return &plain == &original_ ? std::nullopt : std::optional(plain.body);
+}
+
+const EsiTemplate* StoredCopy::Markup(const Url& url) const {
+  if (!parsed_body_) return nullptr;
+  std::call_once(parsed_body_->made, [&] {
+    parsed_body_->markup = ParseEsi(PlainBody().value_or(""), url);
+  });
+  return &parsed_body_->markup;
+}
+
 Reply StoredCopy::Answer(std::shared_ptr<const StoredCopy> stored,
                          const Headers& request, Instant now,
                          const CacheStatus& status) {
@@ -112,7 +132,9 @@ Reply StoredCopy::Answer(std::shared_ptr<const StoredCopy> stored,
       is_plain && request.Has("Range")
           ? RequestedRange(request, chosen.headers, chosen.body.size())
           : RangeRequest();
-  if (is_plain && ReaderHasIt(request, chosen.headers)) {
+  // Only its tag follows an assembled page's changes within a second.
+  const bool may_compare = !copy.is_assembled || request.Has("If-None-Match");
+  if (is_plain && may_compare && ReaderHasIt(request, chosen.headers)) {
     reply = Reply::From({304, NotModifiedHeaders(chosen.headers)});
   } else if (range.kind != RangeRequest::Kind::kWhole) {
     reply = PartialReply(std::move(stored), chosen.headers, chosen.body, range);

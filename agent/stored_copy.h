@@ -8,6 +8,7 @@
 
 #include "agent/cache_status.h"
 #include "net/cache/copy.h"
+#include "net/cache/esi.h"
 #include "net/http/message.h"
 #include "net/http/reply.h"
 
@@ -21,6 +22,12 @@ class StoredCopy {
   explicit StoredCopy(Copy copy, const StoredCopy* earlier = nullptr);
 
   const Copy& copy() const { return copy_; }
+
+  // The body without its Content-Encoding, if that can be undone.
+  std::optional<absl::string_view> PlainBody() const;
+  // Null unless the copy is an ESI template. It is parsed once for each
+  // version. `url` is the copy's own.
+  const EsiTemplate* Markup(const Url& url) const;
 
   // Answers a GET or HEAD, heeding its conditions, Range and Accept-Encoding.
   static Reply Answer(std::shared_ptr<const StoredCopy> stored,
@@ -40,6 +47,11 @@ class StoredCopy {
     std::optional<std::string> bytes;  // Unset if it could not be made.
   };
 
+  struct ParsedBody {
+    std::once_flag made;
+    EsiTemplate markup;
+  };
+
   Representation Prepare(Headers headers, absl::string_view body) const;
   const Representation& Choose(const Headers& request) const;
   void MakeOther() const;
@@ -49,6 +61,7 @@ class StoredCopy {
   Representation original_;
   std::shared_ptr<OtherBody>
       other_body_;  // Null if there is only one encoding.
+  std::shared_ptr<ParsedBody> parsed_body_;  // Null unless it is a template.
   mutable std::once_flag other_made_;
   mutable std::optional<Representation> other_;
 };

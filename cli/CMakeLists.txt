@@ -1,6 +1,7 @@
 add_library(freshet_input
   input/access_log.cc
   input/csv_table.cc
+  input/fragment_map.cc
   input/rates_file.cc
   input/recording.cc
   input/time_column.cc)
@@ -14,6 +15,7 @@ add_library(freshet_live
   live/deployment.cc
   live/live_origin.cc
   live/replay.cc
+  live/scoreboard.cc
   text_table.cc)
 target_link_libraries(freshet_live
   PUBLIC freshet_http freshet_json freshet_simulator absl::flat_hash_map absl::synchronization)
@@ -21,6 +23,8 @@ target_link_libraries(freshet_live
 add_executable(freshet
   admin_commands.cc
   demo_command.cc
+  fragment_command.cc
+  fragment_report.cc
   main.cc
   plan_command.cc
   plan_view.cc

@@ -104,7 +104,23 @@ void PrintExplanation(const json::value& object) {
     if (const auto tags = TextsAt(*copy, "tags"); !tags.empty())
       line("tags", absl::StrJoin(tags, " "));
   }
+  if (const double pages = NumberAt(object, "included_by").value_or(0);
+      pages > 0) {
+    line("included by", absl::StrCat(pages, pages == 1 ? " page" : " pages"));
+  }
   line("why", TextAt(object, "why"));
+  for (const json::value& fragment : ArrayAt(object, "fragments")) {
+    const std::string mode = TextAt(fragment, "mode");
+    line("fragment",
+         absl::StrCat(TextAt(fragment, "path"), ": ",
+                      mode.empty()
+                          ? TextAt(fragment, "why")
+                          : mode + ", expected age " +
+                                Seconds(NumberAt(fragment, "expected_age"))));
+  }
+  if (const std::string oldest = TextAt(object, "held_back_by");
+      !oldest.empty())
+    line("held back by", oldest);
 }
 
 json::array AsArray(const std::vector<std::string>& texts) {

@@ -14,6 +14,7 @@ using Arguments = std::vector<std::string>;
 int DemoCommand(Arguments arguments);
 int PlanCommand(Arguments arguments);
 int SimulateCommand(Arguments arguments);
+int FragmentExperimentCommand(Arguments arguments);  // Part of simulate.
 int StatusCommand(Arguments arguments);
 int ExplainCommand(Arguments arguments);
 int NotifyCommand(Arguments arguments);

@@ -12,6 +12,7 @@
 #include "cli/input/recording.h"
 #include "cli/live/deployment.h"
 #include "cli/live/replay.h"
+#include "cli/live/scoreboard.h"
 #include "cli/plan_view.h"
 #include "cli/text_table.h"
 #include "net/process/log.h"
@@ -21,7 +22,7 @@ namespace {
 
 constexpr int kAgents = 3;
 constexpr Duration kOriginLatency = std::chrono::milliseconds(20);
-constexpr double kBuiltInBudget = 20;
+constexpr double kBuiltInBudget = 12;
 // A real log has many pages, and the first read of each costs a request.
 constexpr double kReplayBudget = 100;
 
@@ -33,25 +34,9 @@ struct DemoConfig {
   std::string planner;
 };
 
-Workload BuiltInSite() {
-  const std::vector<std::pair<std::string, PageRates>> site = {
-      {"/scores/live", {150, 20}}, {"/", {80, 0.5}},
-      {"/prices/index", {50, 12}}, {"/scores/table", {25, 2}},
-      {"/prices/gold", {12, 6}},   {"/news/latest", {8, 0.2}},
-      {"/style.css", {40, 0}},     {"/scores/reserves", {2, 4}},
-      {"/prices/tin", {0.8, 3}},   {"/weather", {0.5, 0.3}}};
-  std::vector<PageRates> rates;
-  rates.reserve(site.size());
-  for (const auto& page : site) rates.push_back(page.second);
-  Workload workload = PoissonWorkload(rates, 300, 1);
-  for (size_t i = 0; i < site.size(); ++i)
-    workload.pages[i] = {site[i].first, 0};
-  return workload;
-}
-
 absl::StatusOr<Recording> LoadSite(const RecordingFiles& files) {
   if (!files.requests.empty()) return LoadRecording(files);
-  Recording recording{.workload = BuiltInSite()};
+  Recording recording{.workload = ScoreboardWorkload()};
   if (files.request_rate) recording.workload.reads.ScaleTo(*files.request_rate);
   if (!files.updates.empty()) {
     if (absl::Status status = LoadUpdates(files.updates, recording);
@@ -68,7 +53,8 @@ class Demo {
         workload_(workload),
         budget_(config.budget.value_or(
             config.files.requests.empty() ? kBuiltInBudget : kReplayBudget)),
-        origin_(loop_, workload.pages, kOriginLatency),
+        origin_(loop_, workload.pages, kOriginLatency,
+                config.files.requests.empty() ? RenderScoreboard : nullptr),
         fetched_(workload.pages.size()),
         ticker_(loop_, [this] { Tick(); }) {}
 
@@ -108,12 +94,15 @@ class Demo {
 
  private:
   std::string Introduction(const Deployment& deployment) const {
-    return absl::StrCat("An origin with ", workload_.pages.size(),
-                        " pages, a server and ", kAgents,
-                        " agents are running. Try:\n  curl -i 'http://",
-                        deployment.agents[0].listen.ToString(), SafePath(),
-                        "'\n  ", SiblingProgram("freshet"), " status --admin ",
-                        deployment.server.admin.ToString(), "\n\n");
+    const std::string url =
+        "http://" + deployment.agents[0].listen.ToString() + SafePath();
+    return absl::StrCat(
+        "An origin with ", workload_.pages.size(), " pages, a server and ",
+        kAgents, " agents are running. ",
+        config_.files.requests.empty() ? "Open " + url + " in a browser, or try"
+                                       : "Try",
+        ":\n  curl -i '", url, "'\n  ", SiblingProgram("freshet"),
+        " status --admin ", deployment.server.admin.ToString(), "\n\n");
   }
 
   // A path from a log is printed into a command, so it must not end the quotes.
@@ -221,7 +210,7 @@ int DemoCommand(Arguments arguments) {
       {{"seconds", "N", "How long to run; 0 runs until Ctrl-C",
         Into(&config.seconds, Number(0, 1e6)), "45"},
        {"budget", "N",
-        "Origin requests a second; by default 20, or 100 with --requests",
+        "Origin requests a second; by default 12, or 100 with --requests",
         Into(&config.budget, Number(1e-3, 1e6))},
        {"changes", "HOW", "notified or polled",
         Into(&config.changes, OneName({"notified", "polled"})), "notified"},

@@ -5,6 +5,7 @@
 
 #include "absl/strings/str_split.h"
 #include "cli/commands.h"
+#include "cli/fragment_report.h"
 #include "cli/input/rates_file.h"
 #include "cli/plan_view.h"
 #include "cli/text_table.h"
@@ -20,6 +21,8 @@ using ThesisPlanner = absl::StatusOr<Plan> (*)(const Problem&);
 
 struct PlanConfig {
   std::string rates_file;
+  std::string fragments_file;
+  std::optional<double> fragment_cost;
   double budget = 0;
   Terms terms;
   ThesisPlanner thesis_planner = nullptr;  // Null for the refined planner.
@@ -47,8 +50,8 @@ absl::StatusOr<ModeSet> ParseModes(absl::string_view text) {
 absl::StatusOr<Problem> MakeProblem(const PlanConfig& config,
                                     std::vector<Demand> objects) {
   const bool is_thesis = config.thesis_planner != nullptr;
-  const ModeSet modes = config.modes.value_or(
-      is_thesis ? ModeSet{Mode::kPush, Mode::kPull} : ModeSet::All());
+  const ModeSet modes =
+      config.modes.value_or(is_thesis ? kThesisModes : ModeSet::All());
   if (is_thesis && !(modes.Has(Mode::kPush) && modes.Has(Mode::kPull))) {
     return absl::InvalidArgumentError(
         "this --planner chooses between push and pull, so --modes must have "
@@ -70,21 +73,51 @@ absl::StatusOr<Problem> MakeProblem(const PlanConfig& config,
   return problem;
 }
 
+// The plan of the chosen planner, with the refined planner's bound.
+absl::StatusOr<Plan> MakePlan(const PlanConfig& config,
+                              const Problem& problem) {
+  if (config.thesis_planner == nullptr) return PlanRefined(problem);
+  absl::StatusOr<Plan> plan = config.thesis_planner(problem);
+  if (!plan.ok()) return plan;
+  const PlanSummary refined = PlanRefined(problem).summary;
+  plan->summary.lower_bound = refined.lower_bound;
+  plan->summary.heuristic2_cost = refined.heuristic2_cost;
+  return plan;
+}
+
+absl::Status PrintFragmentComparison(const PlanConfig& config,
+                                     const Rates& rates) {
+  if (config.polled || config.modes.value_or(kThesisModes) != kThesisModes) {
+    return absl::InvalidArgumentError(
+        "--fragments compares under --modes push,pull and --changes notified "
+        "only");
+  }
+  absl::StatusOr<MappedSite> mapped =
+      ReadFragmentMap(config.fragments_file, rates, config.fragment_cost);
+  if (!mapped.ok()) return mapped.status();
+  mapped->site.budget = config.budget;
+  mapped->site.push_cost = config.terms.push_cost;
+  const absl::StatusOr<json::object> comparison = CompareFragments(
+      *mapped,
+      [&](const Problem& problem) { return MakePlan(config, problem); });
+  if (comparison.ok())
+    std::cout << (config.json ? SerializeJson
+                              : FragmentComparisonText)(*comparison);
+  return comparison.status();
+}
+
 absl::Status PrintPlan(const PlanConfig& config) {
   absl::StatusOr<Rates> rates = ReadRatesFile(config.rates_file);
   if (!rates.ok()) return rates.status();
+  if (!config.fragments_file.empty())
+    return PrintFragmentComparison(config, *rates);
   const absl::StatusOr<Problem> problem =
       MakeProblem(config, std::move(rates->objects));
   if (!problem.ok()) return problem.status();
+  const absl::StatusOr<Plan> made = MakePlan(config, *problem);
+  if (!made.ok()) return made.status();
 
-  Plan plan = PlanRefined(*problem);
-  if (config.thesis_planner != nullptr) {
-    absl::StatusOr<Plan> chosen = config.thesis_planner(*problem);
-    if (!chosen.ok()) return chosen.status();
-    chosen->summary.lower_bound = plan.summary.lower_bound;
-    chosen->summary.heuristic2_cost = plan.summary.heuristic2_cost;
-    plan = *std::move(chosen);
-  }
+  const Plan& plan = *made;
   json::object result = PlanSummaryJson(plan.summary);
   result["budget"] = config.budget;
   json::array& objects = result["objects"].emplace_array();
@@ -142,6 +175,13 @@ int PlanCommand(Arguments arguments) {
            Into(&config.polled,
                 OneOf<bool>({{"notified", false}, {"polled", true}})),
            "notified"},
+          {"fragments", "MAP.csv",
+           "Compare whole pages with fragments; the columns are page,fragment",
+           Into(&config.fragments_file, NonEmptyText)},
+          {"fragment-cost", "SHARE",
+           "What a fragment counts as; by default 1 over the mean number on a "
+           "page",
+           Into(&config.fragment_cost, Number(1e-6, 1e6))},
           {"push-cost", "P",
            "What a fetch for all edges costs, counted in pulls",
            Into(&config.terms.push_cost, Number(1e-6, 1e9)), "1"},

@@ -111,6 +111,11 @@ absl::Status PrintSimulation(const SimulateConfig& config) {
 }  // namespace
 
 int SimulateCommand(Arguments arguments) {
+  if (std::ranges::any_of(arguments, [](const std::string& argument) {
+        return argument.starts_with("--fragments");
+      })) {
+    return FragmentExperimentCommand(std::move(arguments));
+  }
   SimulateConfig config;
   Command command{.name = "freshet simulate",
                   .description =
@@ -121,7 +126,9 @@ int SimulateCommand(Arguments arguments) {
                       "updates.csv --budget 20\n"
                       "  freshet simulate --requests access.log.gz --updates "
                       "updates.csv --budget 5 \\\n"
-                      "      --policies refined,ttl --json\n",
+                      "      --policies refined,ttl --json\n"
+                      "  freshet simulate --fragments 50 --help   (the "
+                      "experiment on fragments)\n",
                   .settings = RecordingSettings(config.files, true)};
   command.settings.insert(
       command.settings.end(),

@@ -35,6 +35,7 @@ target_link_libraries(freshet_http
 # The caching rules. They do no I/O and read no clock.
 add_library(freshet_cache
   cache/directives.cc
+  cache/esi.cc
   cache/gzip.cc
   cache/object_key.cc
   cache/routes.cc

@@ -1,6 +1,8 @@
 add_library(freshet_scheduler
+  alignment.cc
   budget_feedback.cc
   cost_model.cc
+  fragments.cc
   plan.cc
   plan_job.cc
   poll_estimator.cc
@@ -18,6 +20,7 @@ target_link_libraries(freshet_scheduler PUBLIC absl::statusor absl::strings)
 add_library(freshet_simulator
   simulator/age_meter.cc
   simulator/comparison.cc
+  simulator/fragment_experiment.cc
   simulator/peer_policies.cc
   simulator/scheduled_policy.cc
   simulator/workload.cc

@@ -5,6 +5,7 @@
 #define FRESHET_SCHEDULER_PLAN_H_
 
 #include <array>
+#include <cstddef>
 #include <cstdint>
 #include <initializer_list>
 #include <limits>
@@ -52,6 +53,8 @@ class ModeSet {
   }
   uint8_t bits_ = 0;
 };
+
+inline constexpr ModeSet kThesisModes = {Mode::kPush, Mode::kPull};
 
 // One object, as a planner sees it.
 struct Demand {
@@ -115,8 +118,15 @@ struct PlanSummary {
 };
 
 struct Plan {
+  bool IsAligned(size_t object) const {
+    return object < aligned.size() && aligned[object];
+  }
+
   std::vector<Policy> policies;  // In the order of `Problem::objects`.
   PlanSummary summary = {};
+  // Set by AlignAttempts only.
+  std::vector<bool> aligned = {};
+  double ladder_base = 1;
 };
 
 }  // namespace freshet

@@ -9,7 +9,9 @@ Plan PlanJob::Run() const {
   if (planner == Planner::kHeuristic2) return PlanHeuristic2(problem);
   // The rates are estimates and the next plan is a second away, so the last
   // tenth of a percent is not worth its time.
-  return PlanRefined(problem, {.tolerance = 2e-3, .work_limit = 20'000});
+  Plan plan = PlanRefined(problem, {.tolerance = 2e-3, .work_limit = 20'000});
+  AlignAttempts(problem, alignment, plan);
+  return plan;
 }
 
 }  // namespace freshet

@@ -1,6 +1,7 @@
 #ifndef FRESHET_SCHEDULER_PLAN_JOB_H_
 #define FRESHET_SCHEDULER_PLAN_JOB_H_
 
+#include "scheduler/alignment.h"
 #include "scheduler/plan.h"
 #include "scheduler/scheduler_options.h"
 
@@ -11,6 +12,7 @@ namespace freshet {
 struct PlanJob {
   Planner planner = Planner::kRefined;
   Problem problem = {};
+  AlignmentOptions alignment = {};  // For the refined planner.
 
   Plan Run() const;
 };

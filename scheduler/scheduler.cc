@@ -95,6 +95,8 @@ void Scheduler::RecordChange(Instant now, ObjectId id) {
     object.cadence.SkipTo(now);
   }
   object.changed_at = std::min(object.changed_at, now);
+  if (!object.has_changed) quiet_prior_.Observe(0, 1);
+  object.has_changed = true;
   if (object.fetch_began <= now) {
     object.changed_in_flight = std::min(object.changed_in_flight, now);
   }
@@ -213,6 +215,12 @@ void Scheduler::OnFetched(Instant now, ObjectId id, const FetchResult& result) {
   object.fetch_cost +=
       static_cast<float>((result.cost - object.fetch_cost) *
                          (object.has_copy ? kCostSmoothing : 1));
+  if (options_.polled && object.has_copy && !object.has_changed) {
+    const double expected =
+        object.polls.Rate() * ToSeconds(began - object.verified_at);
+    quiet_prior_.Observe(-std::expm1(-expected), result.changed ? 1 : 0);
+    object.has_changed = result.changed;
+  }
   const bool rose =
       object.has_copy &&
       object.polls.Add(began - object.verified_at, result.changed);
@@ -221,6 +229,7 @@ void Scheduler::OnFetched(Instant now, ObjectId id, const FetchResult& result) {
 
   object.has_copy = true;
   object.lifetime = result.lifetime;
+  object.shares_pages = result.shares_pages;
   object.verified_at = began;
   object.received_at = now;
   object.changed_at = object.changed_in_flight;
@@ -293,10 +302,10 @@ Instant Scheduler::NextAction(Instant now, const TrackedObject& object) const {
   // A polled object's interval may rest on a long calm that a notice has ended.
   const bool heed_notice =
       polled && changed && options_.planner == Planner::kRefined;
-  const Duration hold = heed_notice
-                            ? std::max(NoticeHold(now, object, summary_.price),
-                                       options_.min_poll_interval)
-                            : interval;
+  const Duration hold =
+      heed_notice ? std::max(NoticeHold(now, object, plan_.summary.price),
+                             options_.min_poll_interval)
+                  : interval;
   const Instant noticed =
       hold < interval / 2
           ? std::max(object.changed_at, object.verified_at + hold)
@@ -322,7 +331,7 @@ Instant Scheduler::NextAction(Instant now, const TrackedObject& object) const {
 
 Instant Scheduler::StaleDeadline(const TrackedObject& object) const {
   // Bounds that the budget cannot meet give way to it.
-  return summary_.budget_needed ? kNever : object.StaleDeadline(options_);
+  return plan_.summary.budget_needed ? kNever : object.StaleDeadline(options_);
 }
 
 void Scheduler::RunTimer(Instant now, ObjectId id) {
@@ -407,7 +416,7 @@ ObjectReport Scheduler::Describe(Instant now, ObjectId id) const {
 }
 
 SchedulerReport Scheduler::Report(Instant now) const {
-  return {.plan = summary_,
+  return {.plan = plan_.summary,
           .planned_budget = planned_budget_,
           .origin_latency = origin_.latency(),
           .typical_cost = typical_cost_,

@@ -13,6 +13,7 @@
 #include "scheduler/origin_health.h"
 #include "scheduler/plan.h"
 #include "scheduler/plan_job.h"
+#include "scheduler/quiet_prior.h"
 #include "scheduler/scheduler_options.h"
 #include "scheduler/scheduler_types.h"
 #include "scheduler/time.h"
@@ -101,7 +102,7 @@ class Scheduler {
   void ApplySlice(Instant now);
   void OnSuddenRise(Instant now, ObjectId id);
   void RespondToPrice(Instant now, ObjectId id);
-  void Adopt(Instant now, ObjectId id, Policy policy);
+  void Adopt(Instant now, ObjectId id, Policy policy, bool aligned = false);
   Demand DemandOf(Instant now, const TrackedObject& object) const;
   Terms terms() const;
 
@@ -115,9 +116,11 @@ class Scheduler {
   Timetable deadlines_;  // When `max_stale` runs out.
   Timetable backlog_;    // Fetches that are due, most urgent first.
   PhaseSequence phases_;
+  Ladder ladder_;
   TokenBucket bucket_;
   OriginHealth origin_;
   BudgetFeedback feedback_;
+  QuietPrior quiet_prior_;
   double typical_cost_;
   SchedulerActions actions_;
   SchedulerCounters counters_;
@@ -127,11 +130,12 @@ class Scheduler {
       0;  // Into objects_ when collecting, plan_ids_ when applying.
   PlanJob job_;
   std::vector<ObjectId> plan_ids_;
-  std::vector<Policy> plan_policies_;
-  PlanSummary summary_;
+  Plan plan_;
   double planned_budget_;
   Instant plan_began_;
   double events_since_plan_ = 0;
+  double quiet_rates_ =
+      0;  // Summed over notified objects that have never changed.
   bool replan_early_ = false;
 };
 

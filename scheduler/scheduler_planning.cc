@@ -38,7 +38,8 @@ Terms Scheduler::terms() const {
 }
 
 Demand Scheduler::DemandOf(Instant now, const TrackedObject& object) const {
-  return object.ToDemand(now, options_, origin_.latency());
+  return object.ToDemand(now, options_, origin_.latency(),
+                         quiet_prior_.scale());
 }
 
 // Returns when there is next something to do.
@@ -72,7 +73,7 @@ void Scheduler::BeginPlan(Instant now) {
       now,
       {.typical_cost = typical_cost_,
        .backlog_cost = static_cast<double>(backlog_.size()) * typical_cost_,
-       .budget_binds = summary_.price > 0,
+       .budget_binds = plan_.summary.price > 0,
        .stalled =
            bucket_.InDebt(now, typical_cost_) || now < origin_.paused_until()});
   planned_budget_ =
@@ -82,10 +83,14 @@ void Scheduler::BeginPlan(Instant now) {
   job_ = {
       .planner = options_.planner,
       .problem = {.objects = {}, .budget = planned_budget_, .terms = terms()}};
+  job_.alignment = {.largest_burst = options_.budget * kLargestBurstSeconds,
+                    .base = ladder_.base()};
   job_.problem.objects.reserve(objects_.size());
   plan_ids_.clear();
   plan_ids_.reserve(objects_.size());
   cursor_ = 0;
+  quiet_prior_.Observe(
+      std::exchange(quiet_rates_, 0) * ToSeconds(now - plan_began_), 0);
   plan_began_ = now;
   events_since_plan_ = 0;
   replan_early_ = false;
@@ -109,10 +114,14 @@ void Scheduler::CollectSlice(Instant now) {
       if (options_.planner == Planner::kRefined) {
         const Choice present{
             object.policy, Evaluate(demand, object.policy, job_.problem.terms)};
-        const double value = present.ValueAt(summary_.price);
+        const double value = present.ValueAt(plan_.summary.price);
         if (value < kInfinity) demand.switch_cost = kSwitchMargin * value;
       }
+      if (!options_.polled && !object.has_changed)
+        quiet_rates_ += object.UpdateRate(now, options_);
       object.in_snapshot = true;
+      if (object.shares_pages)
+        job_.alignment.candidates.push_back(plan_ids_.size());
       job_.problem.objects.push_back(demand);
       plan_ids_.push_back(id);
     }
@@ -124,26 +133,28 @@ void Scheduler::CollectSlice(Instant now) {
 }
 
 void Scheduler::OnPlan(Plan plan) {
-  summary_ = plan.summary;
-  if (summary_.budget_needed) {
+  plan_ = std::move(plan);
+  if (plan_.summary.budget_needed) {
     // The planner sees only what is left after headroom and unplanned load.
-    *summary_.budget_needed =
-        std::max(*summary_.budget_needed * 1.01,
-                 *summary_.budget_needed + options_.budget - planned_budget_);
+    *plan_.summary.budget_needed = std::max(
+        *plan_.summary.budget_needed * 1.01,
+        *plan_.summary.budget_needed + options_.budget - planned_budget_);
   }
-  plan_policies_ = std::move(plan.policies);
   cursor_ = 0;
   phase_ = PlanPhase::kApplying;
 }
 
 void Scheduler::ApplySlice(Instant now) {
+  if (cursor_ == 0 && !plan_.aligned.empty())
+    ladder_.Retime(now, plan_.ladder_base);
   const size_t end = std::min(cursor_ + kSlice, plan_ids_.size());
   for (; cursor_ < end; ++cursor_) {
     TrackedObject& object = objects_[plan_ids_[cursor_]];
     // Not set if the object was forgotten meanwhile, or has newer orders.
     if (!object.in_snapshot) continue;
     object.in_snapshot = false;
-    Adopt(now, plan_ids_[cursor_], plan_policies_[cursor_]);
+    Adopt(now, plan_ids_[cursor_], plan_.policies[cursor_],
+          plan_.IsAligned(cursor_));
   }
   if (cursor_ == plan_ids_.size()) {
     ++counters_.plans;
@@ -167,11 +178,12 @@ void Scheduler::RespondToPrice(Instant now, ObjectId id) {
     object.in_snapshot = false;
     const Demand demand = DemandOf(now, object);
     Adopt(now, id,
-          BestResponse(demand, demand.modes, summary_.price, terms()).policy);
+          BestResponse(demand, demand.modes, plan_.summary.price, terms())
+              .policy);
   }
 }
 
-void Scheduler::Adopt(Instant now, ObjectId id, Policy policy) {
+void Scheduler::Adopt(Instant now, ObjectId id, Policy policy, bool aligned) {
   TrackedObject& object = objects_[id];
   const bool polled = object.IsPolled(options_);
   if (polled && policy.mode == Mode::kPush &&
@@ -190,6 +202,8 @@ void Scheduler::Adopt(Instant now, ObjectId id, Policy policy) {
       if (!polled && object.changed_at == kNever) object.cadence.SkipTo(now);
       object.cadence.Retime(now, interval);
     }
+    if (aligned && object.cadence.next() > now)
+      object.cadence.MoveTo(ladder_.NextSlot(now, policy.interval));
   }
   if (policy.mode != before) {
     --objects_by_mode_[static_cast<size_t>(before)];

@@ -36,6 +36,7 @@ struct FetchResult {
   bool changed = true;  // Whether it differs from the copy that it replaces.
   double cost = 1;
   CopyLifetime lifetime = {};
+  bool shares_pages = false;  // It is a fragment, on a page that has others.
 };
 
 struct FetchFailure {

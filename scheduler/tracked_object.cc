@@ -40,17 +40,22 @@ ModeSet AllowedModes(const TrackedObject& object, const Demand& demand) {
 
 }  // namespace
 
+double TrackedObject::UpdateRate(Instant now,
+                                 const SchedulerOptions& options) const {
+  if (IsPolled(options)) return std::max(polls.Rate(), notices.Rate(now));
+  return notices.Rate(now,
+                      options.planner == Planner::kRefined ? kNoticePrior : 0);
+}
+
 Demand TrackedObject::ToDemand(Instant now, const SchedulerOptions& options,
-                               double latency) const {
+                               double latency, double quiet_scale) const {
   const bool refined = options.planner == Planner::kRefined;
   // The read that made the object known is reported a moment later.
   Demand demand{.request_rate = reads.Rate(now, read_count == 0 ? 1 : 0),
                 .fetch_cost = fetch_cost,
                 .current = policy.mode,
                 .polled = IsPolled(options)};
-  demand.update_rate = demand.polled
-                           ? std::max(polls.Rate(), notices.Rate(now))
-                           : notices.Rate(now, refined ? kNoticePrior : 0);
+  demand.update_rate = UpdateRate(now, options);
   if (demand.polled) demand.min_interval = ToSeconds(options.min_poll_interval);
   if (!refined) return demand;
 
@@ -61,6 +66,10 @@ Demand TrackedObject::ToDemand(Instant now, const SchedulerOptions& options,
         std::min(1 / (kPollsPerChange * demand.update_rate), kLongestBackOff);
     demand.min_interval = std::max({demand.min_interval, back_off, latency});
   }
+  // A poll's gap can hold many changes, so there the scale is the chance that
+  // the page changes at all.
+  if (!has_changed)
+    (demand.polled ? demand.weight : demand.update_rate) *= quiet_scale;
   if (rules.max_stale) {
     const double bound = ToSeconds(*rules.max_stale);
     demand.max_interval =

@@ -24,9 +24,12 @@ struct CopyLifetime {
 // All that the Scheduler knows of one object, and what follows from that alone.
 // Internal to the scheduler.
 struct TrackedObject {
-  // What the planner is told. `latency` is the origin's, in seconds.
-  Demand ToDemand(Instant now, const SchedulerOptions& options,
-                  double latency) const;
+  // What the planner is told. `latency` is the origin's, in seconds, and
+  // `quiet_scale` is from QuietPrior.
+  Demand ToDemand(Instant now, const SchedulerOptions& options, double latency,
+                  double quiet_scale) const;
+  // Before any scaling.
+  double UpdateRate(Instant now, const SchedulerOptions& options) const;
 
   // An immutable copy is never polled, even where all others are.
   bool IsPolled(const SchedulerOptions& options) const {
@@ -80,6 +83,8 @@ struct TrackedObject {
   uint8_t failures = 0;    // In a row.
   bool in_use : 1 = false;
   bool in_snapshot : 1 = false;  // Part of the plan that is being made.
+  bool shares_pages : 1 = false;
+  bool has_changed : 1 = false;  // Since it was first tracked.
   bool has_copy : 1 = false;
   bool serving : 1 = false;      // Edges may serve the copy without asking.
   bool wanted : 1 = false;       // A reader's fetch was put off.

@@ -17,6 +17,7 @@ void Catalog::Add(ObjectId id, ObjectKey key) {
 void Catalog::Remove(ObjectId id) {
   DropCopy(id);
   SetTags(id, {});
+  SetFragments(id, {});
   index_.erase(entries_[id].key.get());
   entries_[id] = {};
 }
@@ -44,6 +45,24 @@ void Catalog::SetTags(ObjectId id, std::vector<std::string> tags) {
   }
   current = std::move(tags);
   for (const std::string& tag : current) tagged_[tag].insert(id);
+}
+
+void Catalog::SetFragments(ObjectId id, std::vector<Url> fragments) {
+  const auto count = [this](const std::vector<Url>& urls, int step) {
+    for (const Url& url : urls) {
+      Inclusion& inclusion = included_[url];
+      inclusion.pages += step;
+      if (urls.size() > 1) inclusion.pages_with_others += step;
+      if (inclusion.pages == 0) included_.erase(url);
+    }
+  };
+  count(fragments, 1);
+  count(std::exchange(entries_[id].fragments, std::move(fragments)), -1);
+}
+
+Catalog::Inclusion Catalog::InclusionOf(const Url& url) const {
+  const auto found = included_.find(url);
+  return found == included_.end() ? Inclusion() : found->second;
 }
 
 std::optional<ObjectId> Catalog::Find(const ObjectKey& key) const {

@@ -32,13 +32,22 @@ class Catalog {
     KeyRef key;                        // Null for an id that is not in use.
     std::shared_ptr<const Copy> copy;  // Null until fetched, and once purged.
     std::vector<std::string> tags;     // Of the last copy.
+    std::vector<Url> fragments;        // That it includes, if it is a template.
     bool noticed = false;  // A notice has come since the last fetch began.
+  };
+
+  // How templates use one URL.
+  struct Inclusion {
+    int pages = 0;
+    int pages_with_others = 0;
   };
 
   // REQUIRES: neither the id nor the key is in use.
   void Add(ObjectId id, ObjectKey key);
   void Remove(ObjectId id);
   void SetCopy(ObjectId id, std::shared_ptr<const Copy> copy);
+  // REQUIRES: no URL is there twice.
+  void SetFragments(ObjectId id, std::vector<Url> fragments);
   void DropCopy(ObjectId id);
   void SetNoticed(ObjectId id, bool noticed) { entries_[id].noticed = noticed; }
 
@@ -47,6 +56,7 @@ class Catalog {
   // The key under which a request with these headers would find a copy.
   ObjectKey KeyFor(const Url& url, const Headers& request) const;
   std::vector<ObjectId> VariantsOf(const Url& url) const;
+  Inclusion InclusionOf(const Url& url) const;
   // Each object once. A ban is O(N); the rest is linear in the result.
   std::vector<ObjectId> Select(const Selector& selector) const;
   // In order of target, then host.
@@ -78,6 +88,7 @@ class Catalog {
   std::deque<Entry> entries_;  // By id.
   absl::btree_map<const ObjectKey*, ObjectId, KeyOrder> index_;
   absl::flat_hash_map<std::string, absl::flat_hash_set<ObjectId>> tagged_;
+  absl::flat_hash_map<Url, Inclusion> included_;
   size_t body_bytes_ = 0;
 };
 

@@ -4,6 +4,8 @@
 #include <chrono>
 
 #include "absl/strings/str_cat.h"
+#include "net/cache/esi.h"
+#include "net/cache/gzip.h"
 #include "net/cache/tags.h"
 #include "net/stream/codec.h"
 #include "server/coordinator.h"
@@ -20,12 +22,36 @@ constexpr Duration kBypassFor = std::chrono::seconds(30);
 constexpr int kMaxRounds = 3;
 constexpr size_t kRememberedRefusals = 1000;
 
-double CostOf(BudgetUnit unit, Duration took, size_t bytes) {
-  if (unit == BudgetUnit::kRequests) return 1;
+double CostOf(const CoordinatorOptions& options, bool is_fragment,
+              Duration took, size_t bytes) {
+  const BudgetUnit unit = options.budget_unit;
+  if (unit == BudgetUnit::kRequests)
+    return is_fragment ? options.fragment_cost : 1;
   // No request is free, so that a plan never asks for endlessly many.
   return unit == BudgetUnit::kSeconds
              ? std::max(ToSeconds(took), 1e-4)
              : std::max(static_cast<double>(bytes), 100.0);
+}
+
+// The URLs that a template includes, each once.
+std::vector<Url> FragmentsOf(const Copy& copy, const Url& url,
+                             const RouteTable& routes) {
+  if (!copy.is_template) return {};
+  const std::string unpacked =
+      IsGzipped(copy.headers)
+          ? Gunzip(*copy.body, kMaxAssembledBytes).value_or("")
+          : "";
+  std::vector<Url> fragments;
+  for (EsiInclude& include :
+       ParseEsi(unpacked.empty() ? *copy.body : unpacked, url).includes) {
+    if (!include.src) continue;
+    routes.For(*include.src).StripIgnoredQuery(include.src->target);
+    fragments.push_back(*std::move(include.src));
+  }
+  std::ranges::sort(fragments);
+  fragments.erase(std::unique(fragments.begin(), fragments.end()),
+                  fragments.end());
+  return fragments;
 }
 
 CopyLifetime Remaining(const Storability& storability) {
@@ -67,8 +93,10 @@ void Coordinator::OnFetchDone(Instant now, absl::Time wall_time, ObjectId id,
       Interpret(std::move(response), arrival, held,
                 held != nullptr && held->IsUsableOnError(now));
 
+  const bool is_fragment =
+      entry.key && catalog_.InclusionOf(entry.key->url).pages > 0;
   const double cost =
-      CostOf(options_.budget_unit, arrival.delay, answer.wire_bytes);
+      CostOf(options_, is_fragment, arrival.delay, answer.wire_bytes);
   fetch_rate_.Add(now, 1);
   ++counters_.fetches[static_cast<size_t>(answer.kind)];
   counters_.fetch_seconds.Observe(ToSeconds(arrival.delay));
@@ -117,6 +145,8 @@ void Coordinator::Store(Instant now, ObjectId id, Flight flight,
   const VaryNames names = VaryNamesOf(response.headers);
   const ObjectKey key{catalog_[id].key->url, VariantOf(names, flight.headers)};
   const bool changed = answer.kind == Kind::kChanged;
+  const bool is_template =
+      IsEsiTemplate(response.headers, options_.routes.For(key.url));
   const bool rekeyed = key != *catalog_[id].key;
   if (rekeyed) {
     // The response varies on other headers than we knew, so no variant of this
@@ -136,9 +166,16 @@ void Coordinator::Store(Instant now, ObjectId id, Flight flight,
       .body = changed ? std::make_shared<std::string>(std::move(response.body))
                       : held->body,
       .born = now - answer.storability.age,
-      .lifetime = answer.storability.lifetime});
+      .lifetime = answer.storability.lifetime,
+      .is_template = is_template});
+  if (!held || copy->version != held->version ||
+      is_template != held->is_template) {
+    catalog_.SetFragments(id, FragmentsOf(*copy, key.url, options_.routes));
+  }
   catalog_.SetCopy(id, copy);
-  scheduler_.OnFetched(now, id, {changed, cost, Remaining(answer.storability)});
+  scheduler_.OnFetched(now, id,
+                       {changed, cost, Remaining(answer.storability),
+                        catalog_.InclusionOf(key.url).pages_with_others > 0});
   Publish(id);
 
   bool is_own = flight.for_first_waiter;

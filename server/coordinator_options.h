@@ -24,6 +24,8 @@ inline absl::string_view BudgetUnitName(BudgetUnit unit) {
 struct CoordinatorOptions {
   SchedulerOptions scheduler = {};  // `first_fetch_cost` follows from the unit.
   BudgetUnit budget_unit = BudgetUnit::kRequests;
+  // What a fragment counts as, in a budget of requests. Other units measure it.
+  double fragment_cost = 1;
   RouteTable routes = {};
   // For one URL. Readers of further variants go straight to the origin.
   size_t max_variants = 32;

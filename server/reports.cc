@@ -4,6 +4,7 @@
 #include <utility>
 #include <vector>
 
+#include "net/cache/esi.h"
 #include "net/process/json.h"
 #include "server/coordinator.h"
 #include "server/explanation.h"
@@ -45,6 +46,44 @@ std::string WhyUntracked(const Coordinator& coordinator, const Url& url,
   return "No agent has asked for it lately. Reads with a cookie or "
          "Authorization "
          "go straight to the origin, and are not seen here.";
+}
+
+// Adds the fragments below `page`, each once, and the one that is likely to be
+// the oldest.
+void AddFragments(Instant now, const Coordinator& coordinator, ObjectId page,
+                  json::object& object) {
+  const Catalog& catalog = coordinator.catalog();
+  std::vector<Url> urls = catalog[page].fragments;
+  if (urls.empty()) return;
+  json::array fragments;
+  std::string oldest = catalog[page].key->url.target;
+  double greatest_age =
+      coordinator.scheduler().Describe(now, page).expected_age;
+  for (size_t i = 0; i < std::min(urls.size(), kMaxIncludes); ++i) {
+    const Url url = urls[i];
+    const std::vector<ObjectId> variants = catalog.VariantsOf(url);
+    if (variants.empty()) {
+      fragments.push_back(
+          {{"path", JsonText(url.target)},
+           {"why",
+            JsonText(WhyUntracked(coordinator, url,
+                                  coordinator.options().routes.For(url)))}});
+    }
+    for (const ObjectId id : variants) {
+      const ObjectReport report = coordinator.scheduler().Describe(now, id);
+      fragments.push_back(ObjectJson(catalog[id], report));
+      if (report.expected_age > greatest_age) {
+        greatest_age = report.expected_age;
+        oldest = url.target;
+      }
+      for (const Url& nested : catalog[id].fragments) {
+        if (std::ranges::find(urls, nested) == urls.end())
+          urls.push_back(nested);
+      }
+    }
+  }
+  object["fragments"] = std::move(fragments);
+  object["held_back_by"] = JsonText(oldest);
 }
 
 }  // namespace
@@ -129,6 +168,9 @@ std::string ExplainJson(Instant now, const Coordinator& coordinator, Url url) {
     object["copy"] = entry.copy ? json::value(CopyJson(now, entry)) : nullptr;
     object["why"] =
         JsonText(ExplainPolicy(report, plan, coordinator.options()));
+    object["included_by"] =
+        coordinator.catalog().InclusionOf(entry.key->url).pages;
+    AddFragments(now, coordinator, id, object);
     objects.push_back(std::move(object));
   }
   json::object explanation{{"url", JsonText(url.ToString())}};

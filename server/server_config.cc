@@ -89,6 +89,7 @@ std::vector<Setting> RouteSettings(Route& route) {
       {"path", "", "", Into(&route.path, ParsePathGlob)},
       {"host", "", "", Into(&route.host, ParseHostGlob)},
       {"bypass", "", "", Into(&route.rules.bypass, Boolean)},
+      {"esi", "", "", Into(&route.rules.esi, Boolean)},
       {"weight", "", "", Into(&route.rules.weight, Number(1e-6, 1e6))},
       {"mode", "", "", Into(&route.rules.mode, OneOf(std::move(modes)))},
   };
@@ -112,6 +113,9 @@ std::vector<Setting> PlanningSettings(CoordinatorOptions& options) {
                                {"seconds", BudgetUnit::kSeconds},
                                {"bytes", BudgetUnit::kBytes}})),
        "requests"},
+      {"fragment-cost", "SHARE",
+       "What an ESI fragment counts as in a budget of requests",
+       Into(&options.fragment_cost, Number(1e-3, 1e3)), "1"},
       {"changes", "HOW",
        "polled, or notified if the origin announces every change",
        Into(&scheduler.polled,

@@ -24,6 +24,7 @@ freshet_test(scheduler_test
     scheduler/budget_test.cc
     scheduler/cost_model_test.cc
     scheduler/estimators_test.cc
+    scheduler/fragments_test.cc
     scheduler/refined_planner_test.cc
     scheduler/simulator_test.cc
     scheduler/thesis_planners_test.cc
@@ -37,6 +38,7 @@ target_link_libraries(freshet_simulated_site
 
 freshet_test(logic_test
   SOURCES
+    agent/page_assembly_test.cc
     agent/stored_copy_test.cc
     cli/input_test.cc
     net/cache_rules_test.cc
@@ -54,6 +56,7 @@ freshet_test(e2e_test
   SOURCES
     e2e/conformance_test.cc
     e2e/deploy_test.cc
+    e2e/esi_test.cc
     e2e/operating_test.cc
     e2e/pass_through_test.cc
     e2e/purging_test.cc

@@ -3,22 +3,27 @@
 #include <algorithm>
 #include <utility>
 
+#include "absl/strings/match.h"
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_cat.h"
+#include "absl/strings/str_split.h"
 
 namespace freshet {
 namespace {
 
 constexpr absl::string_view kVersionHeader = "X-Version";
 constexpr absl::string_view kSentAtHeader = "X-Sent-At";
+// Headers do not survive assembly, so HTML ends in <!--version PAGE NUMBER -->.
+constexpr absl::string_view kMark = "<!--version ";
 
 }  // namespace
 
 LiveOrigin::LiveOrigin(EventLoop& loop, const std::vector<Page>& pages,
-                       Duration latency)
+                       Duration latency, Renderer renderer)
     : loop_(loop),
       pages_(pages),
       latency_(latency),
+      renderer_(std::move(renderer)),
       change_times_(pages.size()),
       timer_(loop, [this] { SendDueResponses(); }) {
   for (const Page& page : pages) indexes_.emplace(page.path, indexes_.size());
@@ -49,19 +54,29 @@ void LiveOrigin::Handle(const HttpRequest& request,
   const PageIndex page = found->second;
   if (on_request_) on_request_(page);
 
-  const size_t version = change_times_[page].size();
-  const std::string tag = absl::StrCat("\"", version, "\"");
-  HttpResponse response{
-      .status = 304,
-      .headers = {{"Cache-Control", "max-age=3600"}, {"ETag", tag}}};
-  response.headers.Add(kVersionHeader, absl::StrCat(version));
-  if (request.headers.Get("If-None-Match") != tag) {
-    response.status = 200;
-    response.headers.Add("Content-Type", "text/plain");
-    response.body = Body(page, version);
-  }
-  pending_.push_back({Now() + latency_, std::move(response), responder});
+  pending_.push_back({Now() + latency_, Render(page, request), responder});
   timer_.Set(pending_.front().due);
+}
+
+HttpResponse LiveOrigin::Render(PageIndex page,
+                                const HttpRequest& request) const {
+  const size_t version = change_times_[page].size();
+  HttpResponse response;
+  if (renderer_) {
+    response = renderer_(page, version, request);
+    absl::StrAppend(&response.body, kMark, page, " ", version, " -->");
+  } else {
+    response = {
+        200,
+        {{"Cache-Control", "max-age=3600"}, {"Content-Type", "text/plain"}},
+        Body(page, version)};
+  }
+  const std::string tag = absl::StrCat("\"", version, "\"");
+  response.headers.Add("ETag", tag);
+  response.headers.Add(kVersionHeader, absl::StrCat(version));
+  if (request.headers.Get("If-None-Match") == tag)
+    return {304, std::move(response.headers)};
+  return response;
 }
 
 void LiveOrigin::SendDueResponses() {
@@ -75,20 +90,47 @@ void LiveOrigin::SendDueResponses() {
   timer_.Set(pending_.empty() ? kNever : pending_.front().due);
 }
 
-std::optional<LiveOrigin::Observation> LiveOrigin::Observe(
-    PageIndex page, const HttpResponse& response) const {
+std::optional<double> LiveOrigin::AgeOf(size_t page, size_t version) const {
+  if (page >= pages_.size() || version > change_times_[page].size())
+    return std::nullopt;
   const std::vector<Instant>& changes = change_times_[page];
+  return version == changes.size() ? 0 : ToSeconds(Now() - changes[version]);
+}
+
+std::optional<double> LiveOrigin::AgeOfMarks(absl::string_view html) const {
+  const std::vector<absl::string_view> pieces = absl::StrSplit(html, kMark);
+  std::optional<double> oldest;
+  for (size_t i = 1; i < pieces.size(); ++i) {
+    const std::vector<absl::string_view> words =
+        absl::StrSplit(pieces[i], absl::MaxSplits(' ', 2));
+    size_t page = 0;
+    size_t version = 0;
+    if (words.size() < 3 || !absl::SimpleAtoi(words[0], &page) ||
+        !absl::SimpleAtoi(words[1], &version) || !AgeOf(page, version)) {
+      return std::nullopt;
+    }
+    oldest = std::max(oldest, AgeOf(page, version));
+  }
+  return absl::StrContains(html, "<esi:") ? std::nullopt : oldest;
+}
+
+std::optional<LiveOrigin::Observation> LiveOrigin::Observe(
+    PageIndex page, Instant asked_at, const HttpResponse& response) const {
   size_t version = 0;
   int64_t sent_at = 0;
   if (response.status != 200 ||
       !absl::SimpleAtoi(response.headers.Joined(kVersionHeader), &version) ||
       !absl::SimpleAtoi(response.headers.Joined(kSentAtHeader), &sent_at) ||
-      version > changes.size() || response.body != Body(page, version)) {
+      (!renderer_ && response.body != Body(page, version))) {
     return std::nullopt;
   }
-  return Observation{
-      version == changes.size() ? 0 : ToSeconds(Now() - changes[version]),
-      Instant(Duration(sent_at))};
+  const std::optional<double> age =
+      renderer_ ? AgeOfMarks(response.body) : AgeOf(page, version);
+  if (!age) return std::nullopt;
+  // A wait for a fragment leaves no trace but its length.
+  const bool waited = renderer_ ? Now() - asked_at > latency_ / 2
+                                : Instant(Duration(sent_at)) > asked_at;
+  return Observation{*age, waited};
 }
 
 }  // namespace freshet

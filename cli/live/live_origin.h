@@ -23,8 +23,14 @@ namespace freshet {
 // only.
 class LiveOrigin {
  public:
-  // `pages` must outlive it.
-  LiveOrigin(EventLoop& loop, const std::vector<Page>& pages, Duration latency);
+  // Makes a page's HTML, which may include other pages by ESI.
+  using Renderer = std::function<HttpResponse(PageIndex, size_t version,
+                                              const HttpRequest&)>;
+
+  // `pages` must outlive it. Without a renderer, each is plain text of its
+  // size.
+  LiveOrigin(EventLoop& loop, const std::vector<Page>& pages, Duration latency,
+             Renderer renderer = nullptr);
 
   absl::Status Listen();
   BaseUrl url() const { return {.address = server_->address()}; }
@@ -37,10 +43,11 @@ class LiveOrigin {
 
   struct Observation {
     double age = 0;
-    Instant sent_at;  // By the origin, when it last vouched for the response.
+    bool waited = false;  // For the origin.
   };
   // Returns nothing unless `response` is a whole and true version of the page.
-  std::optional<Observation> Observe(PageIndex page,
+  // The age of an assembled page is that of its oldest part.
+  std::optional<Observation> Observe(PageIndex page, Instant asked_at,
                                      const HttpResponse& response) const;
 
  private:
@@ -52,11 +59,15 @@ class LiveOrigin {
 
   void Handle(const HttpRequest& request, const Responder& responder);
   void SendDueResponses();
+  HttpResponse Render(PageIndex page, const HttpRequest& request) const;
+  std::optional<double> AgeOf(size_t page, size_t version) const;
+  std::optional<double> AgeOfMarks(absl::string_view html) const;
   std::string Body(PageIndex page, size_t version) const;
 
   EventLoop& loop_;
   const std::vector<Page>& pages_;
   const Duration latency_;
+  const Renderer renderer_;
   absl::flat_hash_map<std::string, PageIndex> indexes_;
   std::vector<std::vector<Instant>> change_times_;  // Entry v ended version v.
   std::function<void(PageIndex)> on_request_;

@@ -58,9 +58,10 @@ void Replay::Read(PageIndex page) {
         --open_reads_;
         if (!response.ok()) {
           Fail(page, response.status().message());
-        } else if (const auto seen = origin_.Observe(page, *response)) {
+        } else if (const auto seen =
+                       origin_.Observe(page, asked_at, *response)) {
           if (options_.on_read)
-            options_.on_read({edge, seen->age, seen->sent_at > asked_at});
+            options_.on_read({edge, seen->age, seen->waited});
         } else {
           Fail(page,
                absl::StrCat("status ", response->status, ", and not the page"));

@@ -19,7 +19,7 @@ namespace freshet {
 struct ReadOutcome {
   size_t edge = 0;
   double age = 0;
-  bool waited = false;  // The origin sent the response after the reader asked.
+  bool waited = false;  // For the origin.
 };
 
 struct ReplayOptions {

@@ -31,6 +31,8 @@ struct Copy {
   std::shared_ptr<const std::string> body = std::make_shared<std::string>();
   Instant born = {};  // When its age was zero.
   Lifetime lifetime = {};
+  bool is_template = false;   // Its body is ESI markup, to be assembled.
+  bool is_assembled = false;  // It was made from one, at this edge.
 };
 
 }  // namespace freshet

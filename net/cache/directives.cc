@@ -51,6 +51,7 @@ Directives Interpret(const std::vector<Directive>& list) {
     directives.must_understand |= name == "must-understand";
     directives.immutable |= name == "immutable";
   }
+  directives.browser_max_age = directives.max_age;
   if (shared_max_age) directives.max_age = shared_max_age;
   return directives;
 }
@@ -110,6 +111,10 @@ Directives DirectivesOf(const Headers& response) {
     targeted->targeted = true;
     return *targeted;
   }
+  return CacheControlOf(response);
+}
+
+Directives CacheControlOf(const Headers& response) {
   std::vector<Directive> list;
   for (const absl::string_view member : response.List("Cache-Control")) {
     list.emplace_back(member);
@@ -128,7 +133,7 @@ std::optional<Duration> ParseDeltaSeconds(absl::string_view text) {
 
 void AnnounceCapabilities(Headers& request) {
   request.Append("Surrogate-Capability",
-                 absl::StrCat(kSurrogateName, "=\"Surrogate/1.0\""));
+                 absl::StrCat(kSurrogateName, "=\"Surrogate/1.0 ESI/1.0\""));
 }
 
 }  // namespace freshet

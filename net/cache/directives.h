@@ -19,6 +19,7 @@ struct Directives {
   // s-maxage, or else max-age. A malformed value is zero, and the shortest of
   // several wins.
   std::optional<Duration> max_age = std::nullopt;
+  std::optional<Duration> browser_max_age = std::nullopt;  // Only max-age.
   Duration stale_while_revalidate{};
   Duration stale_if_error{};
   bool no_store = false;
@@ -34,6 +35,9 @@ struct Directives {
 // Reads the first of these that says anything to us, and ignores the rest:
 // Surrogate-Control, CDN-Cache-Control (RFC 9213) and Cache-Control.
 Directives DirectivesOf(const Headers& response);
+
+// Reads Cache-Control alone.
+Directives CacheControlOf(const Headers& response);
 
 // Digits only. Saturates, as RFC 9111, 1.2.2 asks.
 std::optional<Duration> ParseDeltaSeconds(absl::string_view text);

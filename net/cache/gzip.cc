@@ -25,9 +25,6 @@ constexpr size_t kSmallestCompressed = 256;
 
 constexpr auto kGzipNames =
     std::to_array<absl::string_view>({"gzip", "x-gzip"});
-constexpr auto kTextTypes = std::to_array<absl::string_view>(
-    {"application/javascript", "application/json", "application/wasm",
-     "application/x-javascript", "application/xml"});
 
 z_stream StreamOver(absl::string_view input) {
   z_stream stream{};
@@ -102,13 +99,8 @@ bool IsGzipped(const Headers& response) {
 }
 
 bool IsWorthCompressing(const Headers& response, size_t size) {
-  if (size < kSmallestCompressed || response.Has("Content-Encoding") ||
-      response.ListHas("Cache-Control", "no-transform")) {
-    return false;
-  }
-  const std::string type = MediaType(response);
-  return absl::StartsWith(type, "text/") || absl::EndsWith(type, "+json") ||
-         absl::EndsWith(type, "+xml") || IsOneOf(type, kTextTypes);
+  return size >= kSmallestCompressed && !response.Has("Content-Encoding") &&
+         !response.ListHas("Cache-Control", "no-transform") && IsText(response);
 }
 
 }  // namespace freshet

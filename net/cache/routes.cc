@@ -92,6 +92,7 @@ RouteRules RouteTable::For(const Url& url) const {
       Inherit(merged.bypass, rules.bypass);
       Inherit(merged.ignore_query, rules.ignore_query);
       Inherit(merged.ignore_cookies, rules.ignore_cookies);
+      Inherit(merged.esi, rules.esi);
       Inherit(merged.lifetime, rules.lifetime);
       Inherit(merged.weight, rules.weight);
       Inherit(merged.max_stale, rules.max_stale);

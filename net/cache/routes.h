@@ -28,6 +28,7 @@ struct RouteRules {
   std::optional<bool> bypass = std::nullopt;
   std::vector<std::string> ignore_query = {};  // Globs for names.
   std::vector<std::string> ignore_cookies = {};
+  std::optional<bool> esi = std::nullopt;  // Overrides Surrogate-Control.
   // For a response that states none.
   std::optional<Duration> lifetime = std::nullopt;
   std::optional<double> weight = std::nullopt;

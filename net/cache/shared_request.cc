@@ -38,11 +38,6 @@ std::optional<absl::string_view> BypassReason(const HttpRequest& request,
   if (has_body) return "request-body";
   if (rules.bypass == true) return "route";
   for (const auto& [name, value] : request.headers) {
-    if (absl::EqualsIgnoreCase(name, "Authorization")) return "authorization";
-    if (absl::EqualsIgnoreCase(name, "Cookie") &&
-        HasCookieThatCounts(value, rules)) {
-      return "cookie";
-    }
     if (absl::EqualsIgnoreCase(name, "Upgrade")) return "upgrade";
     if (IsOneOf(name, kMethodOverrides)) return "method";
     // Only the origin may evaluate these (RFC 9111, 4.3.2).
@@ -54,6 +49,17 @@ std::optional<absl::string_view> BypassReason(const HttpRequest& request,
         value == "text/event-stream") {
       return "streaming";
     }
+  }
+  return CredentialsIn(request.headers, rules);
+}
+
+std::optional<absl::string_view> CredentialsIn(const Headers& request,
+                                               const RouteRules& rules) {
+  for (const auto& [name, value] : request) {
+    if (absl::EqualsIgnoreCase(name, "Authorization")) return "authorization";
+    if (absl::EqualsIgnoreCase(name, "Cookie") &&
+        HasCookieThatCounts(value, rules))
+      return "cookie";
   }
   return std::nullopt;
 }

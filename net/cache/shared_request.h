@@ -19,6 +19,11 @@ std::optional<absl::string_view> BypassReason(const HttpRequest& request,
                                               bool has_body,
                                               const RouteRules& rules);
 
+// "authorization" or "cookie", if the request has one that counts. BypassReason
+// gives these only when it has no other.
+std::optional<absl::string_view> CredentialsIn(const Headers& request,
+                                               const RouteRules& rules);
+
 // False for credentials, and for what would make the response fit one reader
 // only: conditions, ranges and encodings.
 bool IsSharedHeader(absl::string_view name);

@@ -27,6 +27,10 @@ void Responder::Send(Reply reply) const { Deliver(mailbox_, std::move(reply)); }
 void Responder::Relay() const { Deliver(mailbox_, std::monostate()); }
 size_t Responder::worker() const { return mailbox_->worker; }
 
+void Responder::Capture(size_t max_body, HttpClient::Callback done) const {
+  Deliver(mailbox_, Capturing{max_body, std::move(done)});
+}
+
 void Responder::Forward(Forwarding forwarding) const {
   Deliver(mailbox_, std::move(forwarding));
 }

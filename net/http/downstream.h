@@ -15,8 +15,13 @@
 
 namespace freshet {
 
-// What a handler decided: to relay, to reply or to forward.
-using Decision = std::variant<std::monostate, Reply, Forwarding>;
+struct Capturing {
+  size_t max_body;
+  HttpClient::Callback done;
+};
+
+// What a handler decided. The first stands for relaying.
+using Decision = std::variant<std::monostate, Reply, Forwarding, Capturing>;
 
 // Holds no I/O object, so that a Responder can be dropped on any thread.
 struct Responder::Mailbox {

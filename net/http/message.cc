@@ -1,6 +1,7 @@
 #include "net/http/message.h"
 
 #include "absl/strings/ascii.h"
+#include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
 
 namespace freshet {
@@ -17,6 +18,14 @@ std::string MediaType(const Headers& headers) {
   const absl::string_view value = headers.Get("Content-Type").value_or("");
   return absl::AsciiStrToLower(
       absl::StripAsciiWhitespace(value.substr(0, value.find(';'))));
+}
+
+bool IsText(const Headers& headers) {
+  const std::string type = MediaType(headers);
+  return absl::StartsWith(type, "text/") || absl::EndsWith(type, "+json") ||
+         absl::EndsWith(type, "+xml") ||
+         IsOneOf(type, {"application/javascript", "application/json",
+                        "application/x-javascript", "application/xml"});
 }
 
 std::optional<absl::Time> ParseHttpDate(absl::string_view text) {

@@ -41,6 +41,9 @@ inline int GatewayStatus(const absl::Status& failure) {
 // The type and subtype of Content-Type, in lower case.
 std::string MediaType(const Headers& headers);
 
+// Whether that is one of text: HTML, JSON, XML, a script or the like.
+bool IsText(const Headers& headers);
+
 // Takes the three forms of RFC 9110, 5.6.7.
 std::optional<absl::Time> ParseHttpDate(absl::string_view text);
 std::string FormatHttpDate(absl::Time time);

@@ -69,21 +69,23 @@ class Passage {
 
   Connection::Task<bool> Run() {
     const absl::Status status = co_await GetResponseHead();
-    if (!status.ok()) {
-      const Reply reply = FailureReply(status);
-      co_return co_await Replace(reply);
-    }
-    HttpResponse& response = response_->message();
-    if (response.status == 101) {
+    if (status.ok() && response_->message().status == 101) {
       co_await Tunnel();
       co_return false;
     }
-    response.headers.RemoveHopByHop();
-    forwarding_.on_response(response, Responder(downstream_.mailbox));
-    const Decision decision = co_await downstream_.AwaitDecision();
-    if (const auto* reply = std::get_if<Reply>(&decision)) {
-      co_return co_await Replace(*reply);
+    if (status.ok()) {
+      response_->message().headers.RemoveHopByHop();
+      forwarding_.on_response(response_->message());
+    } else {
+      ReportFailure(status);
     }
+    Decision decision = co_await downstream_.AwaitDecision();
+    if (const auto* capturing = std::get_if<Capturing>(&decision)) {
+      co_await Capture(*capturing);
+      decision = co_await downstream_.AwaitDecision();
+    }
+    if (const auto* reply = std::get_if<Reply>(&decision))
+      co_return co_await Replace(*reply);
     co_return co_await RelayResponse();
   }
 
@@ -149,13 +151,30 @@ class Passage {
     co_return status;
   }
 
-  Reply FailureReply(const absl::Status& status) const {
-    if (upload_ && !upload_->reader_fault.ok()) {
-      return Reply::From(TextResponse(
-          400,
-          absl::StrCat("bad request body: ", upload_->reader_fault.message())));
+  void ReportFailure(const absl::Status& status) const {
+    if (!upload_ || upload_->reader_fault.ok())
+      return forwarding_.on_failure(pool_->Blame(status));
+    Responder(downstream_.mailbox)
+        .Send(TextResponse(400, absl::StrCat("bad request body: ",
+                                             upload_->reader_fault.message())));
+  }
+
+  Connection::Task<void> Capture(const Capturing& capturing) {
+    const absl::Status status =
+        co_await response_->ReadWholeBody(*upstream_, capturing.max_body);
+    if (status.ok()) {
+      ReleaseUpstream();
+      capturing.done(std::move(response_->message()));
+    } else {
+      capturing.done(pool_->Blame(status));
     }
-    return forwarding_.on_failure(pool_->Blame(status));
+  }
+
+  // REQUIRES: the response has been read to its end.
+  void ReleaseUpstream() {
+    if (response_->keep_alive() && (!upload_ || upload_->finished)) {
+      pool_->Release(std::exchange(upstream_, nullptr));
+    }
   }
 
   Connection::Task<bool> Replace(const Reply& reply) {
@@ -181,10 +200,7 @@ class Passage {
       status = co_await CopyBody(*response_, *upstream_,
                                  *downstream_.connection, chunked);
     }
-    if (status.ok() && response_->keep_alive() &&
-        (!upload_ || upload_->finished)) {
-      pool_->Release(std::exchange(upstream_, nullptr));
-    }
+    if (status.ok()) ReleaseUpstream();
     co_return status.ok() && keep_alive;
   }
 

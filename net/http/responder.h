@@ -13,8 +13,6 @@
 
 namespace freshet {
 
-class Responder;
-
 // How to pass a request on to another server. Bodies stream both ways, and an
 // upgraded connection becomes a tunnel. The callbacks run on the loop that
 // received the request.
@@ -22,15 +20,15 @@ struct Forwarding {
   const HttpClient* client = nullptr;  // On that same loop.
   HttpRequest request = {};            // Its body is the reader's.
 
-  // May edit the response's headers. Must end in Responder::Relay, or in
-  // Responder::Send to replace the response.
-  std::function<void(HttpResponse& head, Responder)> on_response = {};
-  // Makes the reply for when no response comes.
-  std::function<Reply(const absl::Status&)> on_failure = {};
+  // May edit the response's headers. The request's Responder is then used
+  // again: to Relay or Capture the response, or to Send another.
+  std::function<void(HttpResponse& head)> on_response = {};
+  // Called if no response comes. The Responder must then Send one.
+  std::function<void(const absl::Status&)> on_failure = {};
 };
 
-// The way back to one waiting reader. Exactly one of its copies is used, once,
-// from any thread.
+// The way back to one waiting reader. Its copies together make one decision
+// each time that one is due, from any thread.
 class Responder {
  public:
   struct Mailbox;
@@ -44,6 +42,8 @@ class Responder {
   void Forward(Forwarding forwarding) const;
   // Lets a forwarded request's response go on to the reader.
   void Relay() const;
+  // Reads the whole of that response instead. One must then be sent.
+  void Capture(size_t max_body, HttpClient::Callback done) const;
 
   // Which of the server's loops has the reader's connection.
   size_t worker() const;

@@ -52,6 +52,8 @@ void Encode(const RouteTable& routes, v1::Welcome* wire) {
     route->set_host(host);
     route->set_path(path);
     if (rules.bypass) route->set_bypass(*rules.bypass);
+    if (rules.esi) route->set_esi(*rules.esi);
+    if (rules.lifetime) Encode(*rules.lifetime, route->mutable_lifetime());
     route->mutable_ignore_query()->Assign(rules.ignore_query.begin(),
                                           rules.ignore_query.end());
     route->mutable_ignore_cookies()->Assign(rules.ignore_cookies.begin(),
@@ -61,6 +63,7 @@ void Encode(const RouteTable& routes, v1::Welcome* wire) {
 
 void Encode(Instant now, const Copy& copy, v1::Update* wire) {
   wire->set_version(copy.version);
+  wire->set_is_template(copy.is_template);
   v1::Response* response = wire->mutable_response();
   response->set_status(copy.status);
   for (const Headers::Field& field : copy.headers) {
@@ -129,7 +132,8 @@ absl::StatusOr<Copy> Decode(Instant now, v1::Update* wire) {
               .lifetime = {.fresh = Decode(wire->lifetime()),
                            .stale_while_revalidate =
                                Decode(wire->stale_while_revalidate()),
-                           .stale_if_error = Decode(wire->stale_if_error())}};
+                           .stale_if_error = Decode(wire->stale_if_error())},
+              .is_template = wire->is_template()};
 }
 
 ObjectKey Decode(const v1::Key& wire) {
@@ -152,7 +156,11 @@ RouteTable Decode(const v1::Welcome& wire) {
           .ignore_query = {route.ignore_query().begin(),
                            route.ignore_query().end()},
           .ignore_cookies = {route.ignore_cookies().begin(),
-                             route.ignore_cookies().end()}}});
+                             route.ignore_cookies().end()},
+          .esi = route.has_esi() ? std::optional(route.esi()) : std::nullopt,
+          .lifetime = route.has_lifetime()
+                          ? std::optional(Decode(route.lifetime()))
+                          : std::nullopt}});
   }
   return RouteTable(std::move(routes));
 }

@@ -5,6 +5,7 @@ function(freshet_bench name)
   target_link_libraries(${name}_bench PRIVATE freshet_input freshet_programs)
 endfunction()
 
+freshet_bench(fragments)
 freshet_bench(freshness age_plot.cc contestants.cc)
 freshet_bench(heuristics)
 freshet_bench(planner)

@@ -23,8 +23,7 @@ class Stand {
       : scenario_(scenario),
         origin_(loop_, scenario.workload.pages,
                 FromSeconds(scenario.times.origin_latency)) {
-    if (const absl::Status status = origin_.Listen(); !status.ok())
-      throw std::runtime_error(ErrorOf(status));
+    OrThrow(origin_.Listen());
   }
 
   EventLoop& loop() { return loop_; }
@@ -58,6 +57,7 @@ class Stand {
     Measurement result;
     result.live = meter.Summarise(times.seconds - times.warm_up);
     result.failed_reads = replay.failed_reads();
+    result.first_failure = replay.first_failure();
     for (auto first = requests.begin(); first != requests.end(); ++first) {
       const auto last =
           std::ranges::upper_bound(requests, *first + std::chrono::seconds(10));
@@ -98,17 +98,19 @@ Measurement MeasureFreshet(const Scenario& scenario, bool polled) {
   return result;
 }
 
-Measurement MeasureNginx(const Scenario& scenario) {
+Measurement MeasureNginx(const Scenario& scenario, bool over_budget) {
   const std::vector<PageRates> rates = MeasuredRates(scenario.workload);
   Workload changing = scenario.workload;
   std::erase_if(changing.reads.events, [&](const Event& read) {
     return rates[read.page].update_rate == 0;
   });
   const PolicyResult simulated = Simulated("ttl", scenario, changing);
-  // nginx takes whole seconds, and keeps a busy page for nearly one more. The
-  // rounding is in its favour: it gets more load than the budget.
-  const int ttl = std::max(
-      static_cast<int>(std::floor(simulated.setting.value_or(0) - 0.7)), 1);
+  // nginx keeps a busy page for nearly a second more than it is told to.
+  const int ttl =
+      std::max(
+          static_cast<int>(std::floor(simulated.setting.value_or(0) - 0.7)),
+          1) +
+      (over_budget ? 0 : 1);
 
   Stand stand(scenario);
   std::string config = absl::StrCat(

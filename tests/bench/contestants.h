@@ -25,6 +25,7 @@ struct Measurement {
   Freshness live;
   double simulated_age = 0;  // Of the simulator's counterpart, at the budget.
   uint64_t failed_reads = 0;
+  std::string first_failure;
   size_t peak_requests = 0;  // At the origin, in any 10 s after the warm-up.
 };
 
@@ -36,8 +37,9 @@ Measurement MeasureFreshet(const Scenario& scenario, bool polled);
 // The peers get their best case: a single cache, tuned with hindsight, which
 // also knows the pages that never change and keeps those for ever.
 
-// One TTL, with proxy_cache_lock and proxy_cache_use_stale updating.
-Measurement MeasureNginx(const Scenario& scenario);
+// One TTL, with proxy_cache_lock and proxy_cache_use_stale updating. nginx
+// takes whole seconds, so it runs either over the budget or under it.
+Measurement MeasureNginx(const Scenario& scenario, bool over_budget);
 // purge.soft with one delay, sent only for the first change after a fetch.
 Measurement MeasureVarnish(const Scenario& scenario);
 

@@ -22,11 +22,13 @@ struct BenchConfig {
   std::string plot;
 };
 
-// The four run side by side, so that they meet the same machine.
+// They all run side by side, so that they meet the same machine.
 std::vector<Measurement> Compete(const Scenario& scenario) {
   std::vector<std::future<Measurement>> runs;
-  runs.push_back(
-      std::async(std::launch::async, MeasureNginx, std::cref(scenario)));
+  for (const bool over_budget : {false, true}) {
+    runs.push_back(std::async(std::launch::async, MeasureNginx,
+                              std::cref(scenario), over_budget));
+  }
   runs.push_back(
       std::async(std::launch::async, MeasureVarnish, std::cref(scenario)));
   for (const bool polled : {true, false}) {
@@ -54,7 +56,13 @@ std::vector<Measurement> Compete(const Scenario& scenario) {
   }
   std::cout << scenario.name << ": budget " << Rounded(scenario.budget)
             << "/s, limit " << Seconds(limit) << "\n"
-            << table.ToString() << std::endl;
+            << table.ToString();
+  for (const Measurement& result : results) {
+    if (result.failed_reads > 0)
+      std::cout << result.system << " first failed on " << result.first_failure
+                << "\n";
+  }
+  std::cout << std::endl;
   return results;
 }
 
@@ -73,7 +81,8 @@ void RunStandardWorkload(const BenchConfig& config) {
                  {.seconds = 120, .warm_up = 30},
                  share * purge_load});
     for (size_t i = 0; i < results.size(); ++i) {
-      series[i].points.push_back(
+      // Both of nginx's results lie on its one curve.
+      series[i == 0 ? 0 : i - 1].points.push_back(
           {results[i].live.origin_rate, results[i].live.mean_age});
     }
   }

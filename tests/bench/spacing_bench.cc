@@ -22,8 +22,7 @@ void Measure(const std::string& planner, const std::string& changes,
       PoissonWorkload({{270, 100}, {30, 100}}, kWarmUp + kMeasured, 1);
   EventLoop loop;
   LiveOrigin origin(loop, workload.pages, std::chrono::milliseconds(5));
-  if (const absl::Status status = origin.Listen(); !status.ok())
-    throw std::runtime_error(ErrorOf(status));
+  OrThrow(origin.Listen());
   const Deployment site = OrThrow(Deployment::Start(
       origin.url(), 3,
       {"--budget", "12", "--planner", planner, "--changes", changes}));

@@ -82,6 +82,16 @@ TEST(BudgetTest, FeedbackFillsTheBudgetWhenChangesAreNotPoisson) {
   EXPECT_NEAR(static_cast<double>(rig.AllFetchTimes().size()) / 60, 19.8, 0.4);
 }
 
+TEST(BudgetTest, AThousandStaticFilesLeaveTheBudgetToThePagesThatChange) {
+  SchedulerRig rig({.budget = 2, .polled = false});
+  for (int i = 0; i < 1000; ++i) rig.Add({0.5, 0});
+  const Page& live = rig.Add({50, 5});
+  rig.Run(40);
+  rig.ClearHistory();
+  rig.Run(30);
+  EXPECT_GT(live.fetch_times.size(), 0.85 * 2 * 30);
+}
+
 TEST(BudgetTest, ReadersWithNoCopyGoFirstAndRefreshesYield) {
   SchedulerRig rig({.budget = 10, .polled = false});
   const Page& hot = rig.Add({200, 100});

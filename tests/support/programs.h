@@ -18,9 +18,12 @@
 namespace freshet {
 
 // For set-up that cannot fail unless the machine is at fault.
+inline void OrThrow(const absl::Status& status) {
+  if (!status.ok()) throw std::runtime_error(ErrorOf(status));
+}
 template <typename T>
 T OrThrow(absl::StatusOr<T> result) {
-  if (!result.ok()) throw std::runtime_error(ErrorOf(result));
+  OrThrow(result.status());
   return *std::move(result);
 }
 

@@ -88,7 +88,8 @@ void SchedulerRig::FinishFetch(Page& page) {
   if (page.failure) return scheduler_.OnFetchFailed(now_, id, *page.failure);
   const bool changed = page.stale_since < page.stale_in_flight;
   page.stale_since = page.stale_in_flight;
-  scheduler_.OnFetched(now_, id, {changed, page.fetch_cost, page.lifetime});
+  scheduler_.OnFetched(
+      now_, id, {changed, page.fetch_cost, page.lifetime, page.shares_pages});
 }
 
 void SchedulerRig::ClearHistory() {

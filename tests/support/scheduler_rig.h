@@ -23,6 +23,7 @@ class SchedulerRig {
     ObjectRules rules = {};
     CopyLifetime lifetime = {};
     double fetch_cost = 1;
+    bool shares_pages = false;
     std::optional<FetchFailure> failure =
         std::nullopt;  // While set, fetches fail.
 

@@ -1,0 +1,71 @@
+#ifndef FRESHET_AGENT_ASSEMBLER_H_
+#define FRESHET_AGENT_ASSEMBLER_H_
+
+#include <cstddef>
+#include <cstdint>
+#include <memory>
+#include <string>
+
+#include "absl/container/flat_hash_map.h"
+#include "absl/status/statusor.h"
+#include "agent/page_assembly.h"
+#include "agent/read_result.h"
+#include "agent/shared_cache.h"
+#include "net/http/client.h"
+#include "net/process/event_loop.h"
+
+namespace freshet {
+
+// Wraps a response that is one reader's, so that it can be a part of a page.
+std::shared_ptr<const StoredCopy> PersonalCopy(HttpResponse response,
+                                               const RouteRules& rules);
+
+// Whether a copy that was fetched without credentials will do for a reader who
+// has some, as part of an ESI page.
+bool SuitsEveryReader(const Copy& copy);
+
+// A plain GET of `url` on a reader's behalf. Its credentials go only to the
+// host that it sent them to.
+HttpRequest PersonalRequest(const Url& url, const HttpRequest& reader);
+
+// Assembles the ESI pages of one serving loop, from the cache and, for what is
+// private, from the origin. Use it on that loop only.
+class Assembler {
+ public:
+  using Callback =
+      std::function<void(absl::StatusOr<std::shared_ptr<const StoredCopy>>)>;
+
+  // All three must outlive it.
+  Assembler(EventLoop& loop, SharedCache& cache, const HttpClient& origin)
+      : loop_(loop), cache_(cache), origin_(origin) {}
+
+  // Calls `done` with the whole page: at once, if every part is in memory.
+  void Assemble(std::shared_ptr<const HttpRequest> reader, Url url,
+                std::shared_ptr<const StoredCopy> page, Callback done);
+
+ private:
+  struct Job;
+  using Memo =
+      absl::flat_hash_map<std::string, std::shared_ptr<const StoredCopy>>;
+
+  void Advance(const std::shared_ptr<Job>& job);
+  void Read(const std::shared_ptr<Job>& job, PageAssembly::Request request);
+  void Take(const std::shared_ptr<Job>& job, PageAssembly::Request request,
+            bool has_credentials, ReadResult result);
+  RouteRules RulesFor(const Url& url);
+  std::shared_ptr<const StoredCopy> Finish(const PageAssembly& assembly);
+
+  EventLoop& loop_;
+  SharedCache& cache_;
+  const HttpClient& origin_;
+  // Pages that were lately made of shared parts only, by those parts, so that
+  // each is joined and compressed once. When `recent_` is full it replaces
+  // `older_`.
+  Memo recent_;
+  Memo older_;
+  size_t recent_bytes_ = 0;
+};
+
+}  // namespace freshet
+
+#endif  // FRESHET_AGENT_ASSEMBLER_H_

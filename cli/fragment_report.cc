@@ -1,0 +1,79 @@
+#include "cli/fragment_report.h"
+
+#include <utility>
+#include <vector>
+
+#include "absl/strings/str_cat.h"
+#include "cli/plan_view.h"
+#include "cli/text_table.h"
+#include "scheduler/cost_model.h"
+
+namespace freshet {
+namespace {
+
+const char* Verdict(double whole, double assembled) {
+  constexpr double kNoticeable = 1.001;
+  if (whole > kNoticeable * assembled) return "gains";
+  return assembled > kNoticeable * whole ? "loses" : "same";
+}
+
+}  // namespace
+
+absl::StatusOr<json::object> CompareFragments(const MappedSite& mapped,
+                                              const PlanFunction& planner) {
+  const Problem pages = WholePageProblem(mapped.site);
+  const Problem fragments = FragmentProblem(mapped.site);
+  const absl::StatusOr<Plan> whole = planner(pages);
+  if (!whole.ok()) return whole.status();
+  const absl::StatusOr<Plan> parted = planner(fragments);
+  if (!parted.ok()) return parted.status();
+
+  const std::vector<double> costs = AssembledPageCosts(mapped.site, *parted);
+  json::array rows;
+  double total = 0;
+  for (size_t page = 0; page < costs.size(); ++page) {
+    const double before =
+        Evaluate(pages.objects[page], whole->policies[page], pages.terms).cost;
+    rows.push_back({{"path", JsonText(mapped.page_paths[page])},
+                    {"whole_page_cost", JsonNumber(before)},
+                    {"fragment_page_cost", JsonNumber(costs[page])},
+                    {"verdict", Verdict(before, costs[page])}});
+    total += costs[page];
+  }
+  json::array objects;
+  for (size_t i = 0; i < fragments.objects.size(); ++i) {
+    if (fragments.objects[i].request_rate == 0) continue;
+    objects.push_back(PolicyJson(mapped.fragment_paths[i], fragments.objects[i],
+                                 parted->policies[i]));
+  }
+  json::object result = PlanSummaryJson(parted->summary);
+  result["budget"] = mapped.site.budget;
+  result["fragment_cost"] = mapped.fragment_cost;
+  result["whole_page_cost"] = JsonNumber(whole->summary.cost);
+  result["fragment_page_cost"] = JsonNumber(total);
+  result["g"] = JsonNumber(
+      whole->summary.cost == total ? 1 : whole->summary.cost / total);
+  result["pages"] = std::move(rows);
+  result["objects"] = std::move(objects);
+  return result;
+}
+
+std::string FragmentComparisonText(const json::value& comparison) {
+  TextTable table({"<PAGE", "COST WHOLE", "COST IN FRAGMENTS", "<"});
+  for (const json::value& page : ArrayAt(comparison, "pages")) {
+    table.Add({TextAt(page, "path"), Rounded(NumberAt(page, "whole_page_cost")),
+               Rounded(NumberAt(page, "fragment_page_cost")),
+               TextAt(page, "verdict")});
+  }
+  return absl::StrCat(
+      PlanTable(ArrayAt(comparison, "objects")), "\n", table.ToString(),
+      "\nThe cost is ", Rounded(NumberAt(comparison, "whole_page_cost")),
+      " with whole pages and ",
+      Rounded(NumberAt(comparison, "fragment_page_cost")),
+      " with fragments, so g is ",
+      Rounded(NumberAt(comparison, "g").value_or(kInfinity)),
+      ". A fragment counts as ", Rounded(NumberAt(comparison, "fragment_cost")),
+      " of a page.\n");
+}
+
+}  // namespace freshet
