@@ -90,7 +90,7 @@ class Agent {
                                                const Responder& responder) {
                           RouteRequest(endpoints, incoming.request, responder);
                         }});
-    if (admin.ok()) admin_ = *std::move(admin);
+    if (admin.ok()) admin_ = std::move(*admin);
     return admin.status();
   }
 

@@ -135,7 +135,7 @@ void RequestHandler::Serve(Visit visit,
   assembler_.Assemble(
       {waiting, &waiting->request}, waiting->url, std::move(stored),
       [=, this](absl::StatusOr<std::shared_ptr<const StoredCopy>> page) {
-        if (page.ok()) return Serve(*waiting, *std::move(page), status, served);
+        if (page.ok()) return Serve(*waiting, std::move(*page), status, served);
         Fail(*waiting, {.source = status.source, .detail = "esi"},
              page.status());
       });

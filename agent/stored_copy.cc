@@ -74,7 +74,7 @@ void StoredCopy::MakeOther() const {
   std::call_once(other_body_->made, [&] {
     absl::StatusOr<std::string> made =
         is_gzipped_ ? Gunzip(*copy_.body, kLargestObject) : Gzip(*copy_.body);
-    if (made.ok()) bytes = *std::move(made);
+    if (made.ok()) bytes = std::move(*made);
   });
   if (!bytes) return;
   Headers headers = original_.headers;

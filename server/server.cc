@@ -105,7 +105,7 @@ class Server final : public Control {
                              responder);
              },
          .max_body = kLargestAdminBody});
-    if (server.ok()) admin_server_ = *std::move(server);
+    if (server.ok()) admin_server_ = std::move(*server);
     return server.status();
   }
 

@@ -98,7 +98,7 @@ absl::Status LoadRequests(const std::string& path, Recording& recording) {
                                            "; the first is ", first_skipped));
   }
   absl::StatusOr<Trace> trace = MakeTrace(path, std::move(events), 1);
-  if (trace.ok()) recording.workload.reads = *std::move(trace);
+  if (trace.ok()) recording.workload.reads = std::move(*trace);
   return trace.status();
 }
 

@@ -36,7 +36,7 @@ absl::Status LiveOrigin::Listen() {
        .handler = [this](IncomingRequest incoming, const Responder& responder) {
          Handle(incoming.request, responder);
        }});
-  if (server.ok()) server_ = *std::move(server);
+  if (server.ok()) server_ = std::move(*server);
   return server.status();
 }
 

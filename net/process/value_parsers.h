@@ -28,7 +28,7 @@ template <typename Target, typename Parse>
 Setter Into(Target* target, Parse parse) {
   return [target, parse = std::move(parse)](absl::string_view text) {
     auto value = parse(text);
-    if (value.ok()) *target = *std::move(value);
+    if (value.ok()) *target = std::move(*value);
     return value.status();
   };
 }
@@ -37,7 +37,7 @@ template <typename Element, typename Parse>
 Setter AppendTo(std::vector<Element>* target, Parse parse) {
   return [target, parse = std::move(parse)](absl::string_view text) {
     auto value = parse(text);
-    if (value.ok()) target->push_back(*std::move(value));
+    if (value.ok()) target->push_back(std::move(*value));
     return value.status();
   };
 }
