@@ -7,6 +7,7 @@
 #include <string_view>
 #include <utility>
 
+#include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
 #include "net/cache/directives.h"
 #include "net/http/message.h"
@@ -80,6 +81,11 @@ Copy AssembledPage(std::string body, const std::vector<const Copy*>& parts,
     is_personal = is_personal || part->version == 0;
     page.lifetime.fresh =
         std::min(page.lifetime.fresh, part->lifetime.fresh - part->AgeAt(now));
+    for (const auto& [name, value] : part->headers) {
+      // Only a part that is this reader's own can have one.
+      if (part != parts[0] && absl::EqualsIgnoreCase(name, "Set-Cookie"))
+        headers.Add(name, value);
+    }
     for (const absl::string_view name : part->headers.List("Vary")) {
       if (!headers.ListHas("Vary", name)) headers.Append("Vary", name);
     }

@@ -16,6 +16,11 @@ namespace {
 constexpr size_t kMemoBytes = 4 << 20;
 constexpr size_t kMemoOverheadPerPage = 2048;
 
+bool IsReadersHost(const Url& url, const HttpRequest& reader) {
+  return absl::EqualsIgnoreCase(url.host,
+                                reader.headers.Get("Host").value_or(""));
+}
+
 // Names the parts exactly. Empty if one of them is a single reader's.
 std::string Fingerprint(const std::vector<const Copy*>& parts) {
   std::string fingerprint;
@@ -52,9 +57,7 @@ HttpRequest PersonalRequest(const Url& url, const HttpRequest& reader) {
                       .headers = SharedHeaders(reader.headers)};
   if (!url.host.empty()) request.headers.Add("Host", url.host);
   AnnounceCapabilities(request.headers);
-  if (!absl::EqualsIgnoreCase(url.host,
-                              reader.headers.Get("Host").value_or("")))
-    return request;
+  if (!IsReadersHost(url, reader)) return request;
   for (const auto& [name, value] : reader.headers) {
     if (IsOneOf(name, {"Cookie", "Authorization"}))
       request.headers.Add(name, value);
@@ -129,31 +132,32 @@ void Assembler::Take(const std::shared_ptr<Job>& job,
   // Asking the origin directly must not undo --shed.
   if (result.kind == ReadResult::Kind::kResponse &&
       (!has_credentials || result.status.detail == "shed")) {
-    return job->assembly.Supply(
-        request.id,
-        PersonalCopy(std::move(result.response), RulesFor(*request.url)));
+    return SupplyPersonal(*job, request, std::move(result.response));
   }
   origin_.Fetch(
       PersonalRequest(*request.url, *job->reader),
       [=, this, fallback = std::move(result.stored)](
           absl::StatusOr<HttpResponse> response) {
-        const bool failed =
-            !response.ok() || (fallback && IsOriginFailure(response->status));
-        job->assembly.Supply(request.id,
-                             failed ? fallback
-                                    : PersonalCopy(*std::move(response),
-                                                   RulesFor(*request.url)));
+        if (!response.ok() || (fallback && IsOriginFailure(response->status))) {
+          job->assembly.Supply(request.id, fallback);
+        } else {
+          SupplyPersonal(*job, request, *std::move(response));
+        }
         Advance(job);
       },
       {.max_body = kMaxAssembledBytes});
 }
 
-RouteRules Assembler::RulesFor(const Url& url) {
+void Assembler::SupplyPersonal(Job& job, PageAssembly::Request request,
+                               HttpResponse response) {
+  // Another site's cookies are not for this one.
+  if (!IsReadersHost(*request.url, *job.reader))
+    response.headers.Remove("Set-Cookie");
   RouteRules rules;
   cache_.With([&](Instant /*now*/, EdgeCache& cache) {
-    rules = cache.routes().For(url);
+    rules = cache.routes().For(*request.url);
   });
-  return rules;
+  job.assembly.Supply(request.id, PersonalCopy(std::move(response), rules));
 }
 
 std::shared_ptr<const StoredCopy> Assembler::Finish(

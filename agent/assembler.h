@@ -52,7 +52,8 @@ class Assembler {
   void Read(const std::shared_ptr<Job>& job, PageAssembly::Request request);
   void Take(const std::shared_ptr<Job>& job, PageAssembly::Request request,
             bool has_credentials, ReadResult result);
-  RouteRules RulesFor(const Url& url);
+  void SupplyPersonal(Job& job, PageAssembly::Request request,
+                      HttpResponse response);
   std::shared_ptr<const StoredCopy> Finish(const PageAssembly& assembly);
 
   EventLoop& loop_;

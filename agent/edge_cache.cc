@@ -64,7 +64,8 @@ std::optional<ReadResult> EdgeCache::TryRead(Instant now, const Url& url,
     if (live && !slot->stored->copy().IsFresh(now) &&
         now >= slot->ask_again_at) {
       slot->ask_again_at = now + kBackgroundPullGap;
-      JoinPull(now, {url, lookup.variant}, HeadersIn(lookup.variant), lookup);
+      JoinPull(now, {url, lookup.variant},
+               VariedHeaders(VaryNamesIn(lookup.variant), request), lookup);
     }
     return ReadResult{.kind = Kind::kCopy, .stored = slot->stored};
   }

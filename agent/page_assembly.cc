@@ -17,9 +17,9 @@ void PageAssembly::Ask(size_t id, const std::optional<Url>& url) {
   node.url = url ? &*url : nullptr;
   if (!url) return Fail(id, "its source is not an http or https URL");
   int depth = 0;
-  for (const Node* above = node.parent; above != nullptr;
-       above = above->parent) {
-    if (*above->url == *url) return Fail(id, "it includes itself");
+  for (size_t at = id; at != 0; at = nodes_[at].parent) {
+    if (*nodes_[nodes_[at].parent].url == *url)
+      return Fail(id, "it includes itself");
     ++depth;
   }
   if (depth > kMaxIncludeDepth) {
@@ -32,7 +32,7 @@ void PageAssembly::Ask(size_t id, const std::optional<Url>& url) {
 
 void PageAssembly::Supply(size_t id, std::shared_ptr<const StoredCopy> part) {
   --missing_;
-  if (!status_.ok()) return;
+  if (!status_.ok() || !IsWanted(id)) return;
   if (!part) return Fail(id, "the origin did not give it");
   const int status = part->copy().status;
   if (status != 200 && status != 204)
@@ -58,24 +58,35 @@ void PageAssembly::Accept(size_t id, std::shared_ptr<const StoredCopy> part) {
     status_ = absl::ResourceExhaustedError(
         absl::StrCat("it is over the limit of ", kMaxIncludes, " includes"));
   }
-  for (size_t i = 0; i < includes && status_.ok(); ++i) {
-    nodes_.push_back({.parent = &node, .include = &node.markup->includes[i]});
-    Ask(nodes_.size() - 1, node.markup->includes[i].src);
-  }
+  if (!status_.ok()) return;
+  for (size_t i = 0; i < includes; ++i)
+    nodes_.push_back({.parent = id, .include = &node.markup->includes[i]});
+  for (size_t i = 0; i < includes && status_.ok(); ++i)
+    Ask(node.first_child + i, node.markup->includes[i].src);
+}
+
+bool PageAssembly::IsWanted(size_t id) const {
+  return id == 0 || (!nodes_[id].is_left_out && IsWanted(nodes_[id].parent));
 }
 
 void PageAssembly::Fail(size_t id, absl::string_view cause) {
-  Node& node = nodes_[id];
+  if (!IsWanted(id)) return;
+  const Node& node = nodes_[id];
   is_degraded_ = true;
-  if (node.include != nullptr && node.include->alt &&
-      !std::exchange(node.is_alt, true)) {
-    return Ask(id, node.include->alt);
-  }
-  // An include that may fail takes with it any failure further down.
-  for (Node* above = &node; above->include != nullptr; above = above->parent) {
-    if (!above->include->continue_on_error) continue;
-    above->is_left_out = true;
-    return;
+  // The nearest include with a way out takes the failure, however deep it was.
+  for (size_t at = id; at != 0; at = nodes_[at].parent) {
+    Node& above = nodes_[at];
+    if (above.include->alt && !above.is_alt) {
+      above.is_left_out = true;
+      above.replacement = nodes_.size();
+      nodes_.push_back(
+          {.parent = above.parent, .include = above.include, .is_alt = true});
+      return Ask(above.replacement, above.include->alt);
+    }
+    if (above.include->continue_on_error) {
+      above.is_left_out = true;
+      return;
+    }
   }
   status_ = absl::UnavailableError(absl::StrCat(
       "cannot include ", node.url == nullptr ? "a fragment" : node.url->target,
@@ -99,6 +110,7 @@ std::string PageAssembly::Body() const {
 }
 
 void PageAssembly::Append(const Node& node, std::string& body) const {
+  if (node.replacement != 0) return Append(nodes_[node.replacement], body);
   if (node.is_left_out) return;
   if (node.markup == nullptr) return absl::StrAppend(&body, node.body);
   const auto& [texts, includes] = *node.markup;

@@ -49,11 +49,12 @@ class PageAssembly {
 
  private:
   struct Node {
-    Node* parent = nullptr;
+    size_t parent = 0;
     const EsiInclude* include = nullptr;
     const Url* url = nullptr;
     bool is_alt = false;
     bool is_left_out = false;
+    size_t replacement = 0;  // The node of its alt, once that is needed.
     std::shared_ptr<const StoredCopy> part = nullptr;
     absl::string_view body = {};
     const EsiTemplate* markup = nullptr;
@@ -62,6 +63,7 @@ class PageAssembly {
 
   void Ask(size_t id, const std::optional<Url>& url);
   void Accept(size_t id, std::shared_ptr<const StoredCopy> part);
+  bool IsWanted(size_t id) const;
   void Fail(size_t id, absl::string_view cause);
   void Append(const Node& node, std::string& body) const;
 

@@ -131,6 +131,7 @@ void RequestHandler::Serve(Visit visit,
     return visit.responder.Send(StoredCopy::Answer(
         std::move(stored), visit.request.headers, Now(), status));
   }
+  site_uses_esi_ = true;
   const auto waiting = std::make_shared<Visit>(std::move(visit));
   assembler_.Assemble(
       {waiting, &waiting->request}, waiting->url, std::move(stored),
@@ -144,6 +145,12 @@ void RequestHandler::Serve(Visit visit,
 void RequestHandler::Pass(Visit visit, ReadResult result) {
   HttpRequest request = visit.request;
   AnnounceCapabilities(request.headers);
+  // The response may be a template, and gzip is all that we can undo.
+  if (visit.rules.esi.value_or(site_uses_esi_) &&
+      request.headers.Has("Accept-Encoding")) {
+    request.headers.Set("Accept-Encoding",
+                        AcceptsGzip(request.headers) ? "gzip" : "identity");
+  }
   const auto passed = std::make_shared<std::pair<Visit, ReadResult>>(
       std::move(visit), std::move(result));
   const auto fall_back = [this, passed] {

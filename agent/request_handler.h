@@ -70,6 +70,7 @@ class RequestHandler {
   const HttpClient origin_;
   Assembler assembler_;
   std::array<std::atomic<uint64_t>, kServedNames.size()> counts_{};
+  bool site_uses_esi_ = false;  // A template has been seen.
   ThrottledWarning failure_warning_;
 };
 

@@ -78,8 +78,8 @@ void StoredCopy::MakeOther() const {
   });
   if (!bytes) return;
   Headers headers = original_.headers;
-  for (const char* name :
-       {"Content-Encoding", "Content-Digest", "Repr-Digest", "Content-MD5"}) {
+  for (const char* name : {"Accept-Ranges", "Content-Encoding",
+                           "Content-Digest", "Repr-Digest", "Content-MD5"}) {
     headers.Remove(name);
   }
   if (!is_gzipped_) headers.Add("Content-Encoding", "gzip");
@@ -94,9 +94,11 @@ void StoredCopy::MakeOther() const {
 const StoredCopy::Representation& StoredCopy::Choose(
     const Headers& request) const {
   if (!other_body_) return original_;
-  // A range of our own gzip stream would be no use to a reader who resumes.
+  // Our own gzip has no ranges. If-Range comes from a reader who resumes what
+  // it got before, which was that, so it gets the whole of it again.
   const bool wants_gzip =
-      AcceptsGzip(request) && (is_gzipped_ || !request.Has("Range"));
+      AcceptsGzip(request) &&
+      (is_gzipped_ || !request.Has("Range") || request.Has("If-Range"));
   if (wants_gzip == is_gzipped_) return original_;
   std::call_once(other_made_, [this] { MakeOther(); });
   return other_ ? *other_ : original_;
@@ -129,7 +131,8 @@ Reply StoredCopy::Answer(std::shared_ptr<const StoredCopy> stored,
   Reply reply;
   const bool is_plain = copy.status == 200;
   const RangeRequest range =
-      is_plain && request.Has("Range")
+      is_plain && request.Has("Range") &&
+              (&chosen == &stored->original_ || stored->is_gzipped_)
           ? RequestedRange(request, chosen.headers, chosen.body.size())
           : RangeRequest();
   // Only its tag follows an assembled page's changes within a second.

@@ -22,6 +22,7 @@ add_library(freshet_http
   http/headers.cc
   http/message.cc
   http/origin_settings.cc
+  http/percent_encoding.cc
   http/proxy.cc
   http/reply.cc
   http/routing.cc

@@ -8,8 +8,9 @@
 
 namespace freshet {
 
-void Catalog::Add(ObjectId id, ObjectKey key) {
+void Catalog::Add(ObjectId id, ObjectKey key, const Headers& request) {
   if (id >= entries_.size()) entries_.resize(id + 1);
+  entries_[id].varied = VariedHeaders(VaryNamesIn(key.variant), request);
   entries_[id].key = std::make_shared<const ObjectKey>(std::move(key));
   index_.emplace(entries_[id].key.get(), id);
 }

@@ -32,7 +32,8 @@ class Catalog {
     KeyRef key;                        // Null for an id that is not in use.
     std::shared_ptr<const Copy> copy;  // Null until fetched, and once purged.
     std::vector<std::string> tags;     // Of the last copy.
-    std::vector<Url> fragments;        // That it includes, if it is a template.
+    Headers varied;              // The request headers that its key varies on.
+    std::vector<Url> fragments;  // That it includes, if it is a template.
     bool noticed = false;  // A notice has come since the last fetch began.
   };
 
@@ -43,7 +44,8 @@ class Catalog {
   };
 
   // REQUIRES: neither the id nor the key is in use.
-  void Add(ObjectId id, ObjectKey key);
+  // `request` is one that has the key's variant.
+  void Add(ObjectId id, ObjectKey key, const Headers& request);
   void Remove(ObjectId id);
   void SetCopy(ObjectId id, std::shared_ptr<const Copy> copy);
   // REQUIRES: no URL is there twice.

@@ -108,7 +108,7 @@ void Coordinator::Dispatch(Instant now, Waiter waiter) {
     const RouteRules rules = options_.routes.For(key.url);
     id = scheduler_.Track(
         now, {rules.weight.value_or(1), rules.max_stale, rules.mode});
-    catalog_.Add(*id, std::move(key));
+    catalog_.Add(*id, std::move(key), waiter.headers);
   }
   switch (scheduler_.OnMiss(now, *id)) {
     case MissVerdict::kUseCopy:
@@ -236,7 +236,7 @@ Coordinator::Actions Coordinator::Poll(Instant now) {
     if (catalog_[id].key) Publish(id);
   }
   for (const ObjectId id : due.fetches) {
-    StartFetch(id, HeadersIn(catalog_[id].key->variant));
+    StartFetch(id, catalog_[id].varied);
   }
   for (const ObjectId id : due.idle) Drop(id);
   while (!unsent_fetches_.empty() && unsent_fetches_.begin()->first <= now) {

@@ -156,7 +156,7 @@ void Coordinator::Store(Instant now, ObjectId id, Flight flight,
     }
     const bool noticed = catalog_[id].noticed;
     Unlist(id);
-    catalog_.Add(id, key);
+    catalog_.Add(id, key, flight.headers);
     catalog_.SetNoticed(id, noticed);
   }
   const auto copy = std::make_shared<Copy>(Copy{

@@ -90,9 +90,10 @@ class EsiParser {
 
   void TakeEsiTag() {
     const size_t size = TagSize(rest_);
+    // Dropping the rest of the page would hide the mistake.
+    if (size == kNotFound) return Keep(size);
     const absl::string_view tag = rest_.substr(0, size);
-    rest_.remove_prefix(tag.size());
-    if (size == kNotFound) return;
+    rest_.remove_prefix(size);
     if (IsTag(tag, "<esi:remove")) {
       removing_ = removing_ || !absl::EndsWith(tag, "/>");
     } else if (IsTag(tag, "</esi:remove")) {
@@ -149,7 +150,12 @@ EsiTemplate ParseEsi(absl::string_view body, const Url& base) {
 }
 
 bool IsEsiTemplate(const Headers& response, const RouteRules& rules) {
-  if (rules.esi) return *rules.esi && IsText(response);
+  const std::string type = MediaType(response);
+  if (type == "text/event-stream") return false;
+  if (rules.esi) {
+    return *rules.esi && (type == "text/html" || absl::EndsWith(type, "json") ||
+                          absl::EndsWith(type, "xml"));
+  }
   return std::ranges::any_of(
       response.List("Surrogate-Control"), [](absl::string_view member) {
         const std::vector<absl::string_view> parts = SplitList(member, ';');

@@ -35,12 +35,12 @@ struct EsiTemplate {
 
 // Takes any text, and treats it as bytes. URLs are resolved against `base`.
 // Nothing inside an ordinary comment or a CDATA section is touched. As in
-// Varnish, an ESI tag that is unknown or malformed is dropped, and its content
-// kept. O(size).
+// Varnish, an ESI tag that is unknown or lacks its `src` is dropped, and its
+// content kept. O(size).
 EsiTemplate ParseEsi(absl::string_view body, const Url& base);
 
 // Whether the origin or a route asks for ESI processing. A route applies to
-// text only.
+// HTML, JSON and XML only.
 bool IsEsiTemplate(const Headers& response, const RouteRules& rules);
 
 // Whether the origin says that the response depends on who asks.

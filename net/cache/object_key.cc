@@ -7,11 +7,11 @@
 #include "absl/strings/ascii.h"
 #include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
-#include "absl/strings/str_format.h"
 #include "absl/strings/str_join.h"
 #include "absl/strings/str_replace.h"
 #include "absl/strings/str_split.h"
 #include "net/cache/shared_request.h"
+#include "net/http/percent_encoding.h"
 
 namespace freshet {
 namespace {
@@ -28,20 +28,10 @@ std::string NormalizedValue(absl::string_view name, const Headers& request) {
 
 // Pages hold characters that RFC 3986 does not allow, such as | and [.
 std::string StrictlyEncoded(absl::string_view path) {
-  std::string encoded;
-  for (size_t i = 0; i < path.size(); ++i) {
-    const char c = path[i];
-    const bool is_escape = c == '%' && i + 2 < path.size() &&
-                           absl::ascii_isxdigit(path[i + 1]) &&
-                           absl::ascii_isxdigit(path[i + 2]);
-    if (is_escape || absl::ascii_isalnum(c) ||
-        absl::StrContains("-._~!$&'()*+,;=:@/", c)) {
-      encoded.push_back(c);
-    } else {
-      absl::StrAppendFormat(&encoded, "%%%02X", static_cast<unsigned char>(c));
-    }
-  }
-  return encoded;
+  return PercentEncoded(path, [](char c) {
+    return absl::ascii_isalnum(c) ||
+           absl::StrContains("-._~!$&'()*+,;=:@/%", c);
+  });
 }
 
 // Resolves a path that is not empty and does not start with a slash.
@@ -62,20 +52,10 @@ std::optional<std::string> ResolvePath(absl::string_view base,
 }  // namespace
 
 Url Url::Normalized(absl::string_view host, absl::string_view target) {
-  Url url{.host = absl::AsciiStrToLower(host), .target = {}};
-  if (std::ranges::all_of(target, absl::ascii_isgraph)) {
-    url.target = std::string(target);
-    return url;
-  }
-  for (const char c : target) {
-    if (absl::ascii_isgraph(c)) {
-      url.target.push_back(c);
-    } else {
-      absl::StrAppendFormat(&url.target, "%%%02X",
-                            static_cast<unsigned char>(c));
-    }
-  }
-  return url;
+  const bool is_plain = std::ranges::all_of(target, absl::ascii_isgraph);
+  return {absl::AsciiStrToLower(host),
+          is_plain ? std::string(target)
+                   : PercentEncoded(target, absl::ascii_isgraph)};
 }
 
 absl::StatusOr<Url> ParseUrl(absl::string_view text) {
@@ -153,12 +133,11 @@ VaryNames VaryNamesIn(absl::string_view variant) {
   return names;
 }
 
-Headers HeadersIn(absl::string_view variant) {
+Headers VariedHeaders(const VaryNames& names, const Headers& request) {
   Headers headers;
-  for (const absl::string_view line : absl::StrSplit(variant, '\n')) {
-    if (const size_t colon = line.find(':'); colon != absl::string_view::npos) {
-      headers.Add(line.substr(0, colon), line.substr(colon + 1));
-    }
+  for (const auto& [name, value] : request) {
+    if (std::ranges::binary_search(names, absl::AsciiStrToLower(name)))
+      headers.Add(name, value);
   }
   return headers;
 }

@@ -65,9 +65,11 @@ VaryNames VaryNamesOf(const Headers& response);
 // a response. Only differences that can have no meaning are folded.
 std::string VariantOf(const VaryNames& names, const Headers& request);
 
-// These two take a variant apart again.
+// The names in a variant.
 VaryNames VaryNamesIn(absl::string_view variant);
-Headers HeadersIn(absl::string_view variant);
+
+// The lines of `request` that `names` name, as they were spelt.
+Headers VariedHeaders(const VaryNames& names, const Headers& request);
 
 }  // namespace freshet
 

@@ -7,7 +7,7 @@
 #include "absl/strings/str_join.h"
 #include "absl/strings/str_split.h"
 #include "absl/strings/strip.h"
-#include "net/http/routing.h"
+#include "net/http/percent_encoding.h"
 
 namespace freshet {
 namespace {

@@ -65,7 +65,7 @@ std::optional<absl::string_view> CredentialsIn(const Headers& request,
 }
 
 bool IsSharedHeader(absl::string_view name) {
-  return !IsOneOf(name, kUnsharedHeaders);
+  return !IsOneOf(name, kUnsharedHeaders) && !IsOneOf(name, kMethodOverrides);
 }
 
 Headers SharedHeaders(const Headers& request) {

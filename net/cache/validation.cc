@@ -20,7 +20,7 @@ constexpr auto kBoundToBody = std::to_array<absl::string_view>(
 
 constexpr auto kSentWithNotModified = std::to_array<absl::string_view>(
     {"Cache-Control", "CDN-Cache-Control", "Content-Location", "Date", "ETag",
-     "Expires", "Last-Modified", "Vary"});
+     "Expires", "Last-Modified", "Set-Cookie", "Vary"});
 
 // The Last-Modified that is a strong validator (RFC 9110, 8.8.2.2).
 std::optional<absl::Time> ReliableModificationTime(const Headers& stored) {

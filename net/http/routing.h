@@ -35,8 +35,6 @@ std::optional<std::string> QueryParameter(absl::string_view target,
                                           absl::string_view name);
 // Makes any text safe as the value of one.
 std::string EncodeQueryValue(absl::string_view text);
-// Malformed escapes are left as they are.
-std::string PercentDecoded(absl::string_view text);
 
 }  // namespace freshet
 

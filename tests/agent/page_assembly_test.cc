@@ -73,8 +73,9 @@ TEST_F(PageAssemblyTest, MarkupIsRemovedAndOrdinaryCommentsAreNotTouched) {
   EXPECT_EQ(Assemble("<esi:include data-src='/x'\nsrc = '/a'></esi:include>"),
             "A");
   EXPECT_EQ(
-      Assemble("1<esi:include/><esi:vars>2</esi:vars><esi:include src=\"/a"),
-      "12");
+      Assemble(
+          "1<esi:include/><esi:vars>2</esi:vars><esi:comment text=don't/>3"),
+      "12<esi:comment text=don't/>3");
 }
 
 TEST_F(PageAssemblyTest, AFailedIncludeTriesItsAltThenContinuesOrFailsThePage) {
@@ -87,7 +88,8 @@ TEST_F(PageAssemblyTest, AFailedIncludeTriesItsAltThenContinuesOrFailsThePage) {
             "cannot include /gone: its status is 404");
   EXPECT_THAT(Assemble(Include("file:///etc/passwd")),
               HasSubstr("not an http or https URL"));
-  parts_["h/outer"] = Template("x" + Include("/gone"));
+  parts_["h/outer"] = Template("x" + Include("/gone") + Include("/gone"));
+  EXPECT_EQ(Assemble(Include("/outer", "alt='/a'") + "2"), "A2");
   EXPECT_EQ(Assemble("1" + Include("/outer", "onerror='continue'") + "2"),
             "12");
 }
@@ -155,6 +157,8 @@ TEST(AssembledPageTest, ItsHeadersHoldForEveryPart) {
   EXPECT_NE(headers("a").Get("ETag"), headers("b").Get("ETag"));
   EXPECT_EQ(headers("a", true).Get("Cache-Control"), "no-store");
   fragment.version = 0;
+  fragment.headers.Add("Set-Cookie", "csrf=1");
+  EXPECT_EQ(headers("a").Get("Set-Cookie"), "csrf=1");
   EXPECT_EQ(headers("a").Get("Cache-Control"), "private, no-store");
 }
 

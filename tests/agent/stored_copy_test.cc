@@ -63,6 +63,14 @@ TEST(StoredCopyTest, AGzippedOriginServesReadersWithoutGzipToo) {
   EXPECT_EQ(Answer(stored, kWantsGzip).body, Gzip(kText));
 }
 
+TEST(StoredCopyTest, AResumedDownloadNeverMixesEncodings) {
+  Headers request = {{"Accept-Encoding", "gzip"}, {"Range", "bytes=2-4"}};
+  EXPECT_EQ(Answer(Store({}, kText), request).body, "aaa");
+  request.Add("If-Range", "\"a\"");
+  EXPECT_THAT(Head(Answer(Store({}, kText), request)),
+              StartsWith("HTTP/1.1 200"));
+}
+
 TEST(StoredCopyTest, NoTransformIsLeftAlone) {
   EXPECT_EQ(
       Answer(Store({{"Cache-Control", "no-transform"}}, kText), kWantsGzip)

@@ -230,6 +230,12 @@ TEST_F(EsiTest,
       Send(edge(), {.method = "POST", .target = "/form", .body = "x"}).body,
       "1");
   EXPECT_THAT(origin_.Requests("/form"), SizeIs(1));
+  Send(edge(), {"POST", "/form", {{"Accept-Encoding", "br, gzip"}}});
+  EXPECT_EQ(origin_.Requests("/form").back().headers.Get("Accept-Encoding"),
+            "gzip");
+  origin_.Serve("/api/script", Include("/f"),
+                {{"Content-Type", "text/javascript"}});
+  EXPECT_EQ(Get(edge(), "/api/script").body, Include("/f"));
   EXPECT_EQ(Get(edge(), "/loop").status, 502);
 }
 

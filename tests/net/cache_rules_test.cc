@@ -127,10 +127,11 @@ TEST(SharedRequestTest, CredentialsBypassUnlessTheCookiesAreIgnored) {
   EXPECT_EQ(reason({{"X-HTTP-Method-Override", "DELETE"}}), "method");
   EXPECT_EQ(BypassReason({.method = "POST"}, false, {}), "method");
   EXPECT_EQ(BypassReason({}, true, {}), "request-body");
-  EXPECT_EQ(
-      SharedHeaders(
-          {{"Cookie", "_ga=1"}, {"Range", "bytes=0-1"}, {"Accept", "*/*"}}),
-      (Headers{{"Accept", "*/*"}}));
+  EXPECT_EQ(SharedHeaders({{"Cookie", "_ga=1"},
+                           {"Range", "bytes=0-1"},
+                           {"X-HTTP-Method", "PUT"},
+                           {"Accept", "*/*"}}),
+            (Headers{{"Accept", "*/*"}}));
 }
 
 TEST(RoutesTest, APathCannotBeSpeltSoAsToMissARule) {
@@ -179,7 +180,7 @@ TEST(ObjectKeyTest, AnEmptyHeaderIsNotAnAbsentOne) {
   EXPECT_NE(VariantOf(names, {{"Foo", ""}}), VariantOf(names, {}));
   const std::string variant =
       VariantOf(names, {{"Foo", "1"}, {"foo", "2 , 3"}});
-  EXPECT_EQ(HeadersIn(variant), (Headers{{"foo", "1,2,3"}}));
+  EXPECT_EQ(variant, VariantOf(names, {{"Foo", "1,2,3"}}));
   EXPECT_EQ(VaryNamesIn(variant), names);
 }
 

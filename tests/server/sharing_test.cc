@@ -129,7 +129,7 @@ TEST(SharingTest, ARefreshCarriesOnlyTheHostAndWhatTheKeyVariesOn) {
   site.page("/a").script = EchoLanguage;
   for (int i = 0; i < 40; ++i) {
     site.Read(0, "/a",
-              {{"Accept-Language", "de"},
+              {{"Accept-Language", "pt-BR, de"},
                {"User-Agent", "x"},
                {"X-Forwarded-For", "192.0.2.1"}});
     site.Run(100ms);
@@ -138,7 +138,9 @@ TEST(SharingTest, ARefreshCarriesOnlyTheHostAndWhatTheKeyVariesOn) {
   site.Run(1s);
   ASSERT_THAT(site.page("/a").requests, SizeIs(2));
   EXPECT_THAT(Names(site.page("/a").requests[1].headers),
-              ElementsAre("accept-language", "Host", "Surrogate-Capability"));
+              ElementsAre("Accept-Language", "Host", "Surrogate-Capability"));
+  EXPECT_EQ(site.page("/a").requests[1].headers.Get("Accept-Language"),
+            "pt-BR, de");
 }
 
 TEST(SharingTest, ReadersWhoAskTogetherEachGetTheirOwnVariant) {

@@ -1,0 +1,44 @@
+# A project of its own, since libFuzzer needs clang. `./run fuzz` builds it.
+cmake_minimum_required(VERSION 3.25)
+project(freshet_fuzz LANGUAGES CXX)
+
+set(CMAKE_CXX_STANDARD 20)
+set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
+set(root ${PROJECT_SOURCE_DIR}/../..)
+find_package(absl CONFIG REQUIRED)
+find_package(Boost 1.81 CONFIG REQUIRED COMPONENTS url)
+find_package(ZLIB REQUIRED)
+
+add_compile_options(-O1 -gline-tables-only -Wall -Wextra -Werror -D_GLIBCXX_ASSERTIONS
+  -fsanitize=fuzzer-no-link,address,undefined -fno-sanitize-recover=all)
+add_link_options(-fsanitize=fuzzer,address,undefined)
+
+set(sources
+  cli/input/access_log.cc
+  cli/input/csv_table.cc
+  cli/input/time_column.cc
+  net/cache/directives.cc
+  net/cache/esi.cc
+  net/cache/gzip.cc
+  net/cache/object_key.cc
+  net/cache/routes.cc
+  net/cache/shared_request.cc
+  net/cache/storability.cc
+  net/cache/tags.cc
+  net/cache/validation.cc
+  net/http/headers.cc
+  net/http/message.cc
+  net/http/percent_encoding.cc
+  net/process/text_file.cc
+  net/process/value_parsers.cc)
+cmake_path(NORMAL_PATH root)
+list(TRANSFORM sources PREPEND ${root})
+add_library(parsers ${sources})
+target_include_directories(parsers PUBLIC ${root})
+target_link_libraries(parsers PUBLIC
+  absl::statusor absl::str_format absl::strings absl::time Boost::url ZLIB::ZLIB)
+
+foreach(name caching csv esi log)
+  add_executable(${name}_fuzz ${name}_fuzz.cc)
+  target_link_libraries(${name}_fuzz PRIVATE parsers)
+endforeach()

@@ -1,0 +1,62 @@
+// The input is a URL, and then header lines that stand for both a request and
+// its response.
+
+#include <string>
+#include <vector>
+
+#include "absl/strings/ascii.h"
+#include "absl/strings/str_split.h"
+#include "net/cache/esi.h"
+#include "net/cache/gzip.h"
+#include "net/cache/routes.h"
+#include "net/cache/shared_request.h"
+#include "net/cache/storability.h"
+#include "net/cache/tags.h"
+#include "net/cache/validation.h"
+#include "tests/fuzz/fuzz.h"
+
+namespace freshet {
+
+void Fuzz(absl::string_view input) {
+  Headers headers;
+  for (const absl::string_view line : absl::StrSplit(input, '\n')) {
+    const std::pair<absl::string_view, absl::string_view> field =
+        absl::StrSplit(line, absl::MaxSplits(':', 1));
+    if (IsToken(field.first) && IsFieldValue(field.second)) {
+      headers.Add(field.first, absl::StripAsciiWhitespace(field.second));
+    }
+  }
+  const absl::Time now = absl::FromUnixSeconds(1'700'000'000);
+  const Storability verdict = JudgeResponse({200, headers}, {.time = now});
+  Require(!verdict.refusal.empty() || !headers.Has("Set-Cookie"));
+  Require(verdict.age >= Duration::zero() &&
+          verdict.lifetime.fresh >= Duration::zero());
+  Require(RetryAfter(headers, now).value_or(Duration()) >= Duration::zero());
+
+  if (verdict.refusal.empty()) {
+    const VaryNames names = VaryNamesOf(headers);
+    const std::string variant = VariantOf(names, headers);
+    // A refresh must be filed under the same variant.
+    Require(VaryNamesIn(variant) == names &&
+            VariantOf(names, VariedHeaders(names, headers)) == variant);
+  }
+  const RangeRequest range = RequestedRange(headers, headers, 100);
+  Require(range.kind != RangeRequest::Kind::kPart ||
+          (range.length > 0 && range.offset + range.length <= 100));
+  ReaderHasIt(headers, UpdatedHeaders(headers, NotModifiedHeaders(headers)));
+  TagsOf(headers);
+  AcceptsGzip(headers);
+
+  Url url = Url::Normalized("host", input.substr(0, input.find('\n')));
+  const RouteRules rules =
+      RouteTable(
+          {{.path = "/a*b*",
+            .rules = {.ignore_query = {"u*"}, .ignore_cookies = {"_*"}}}})
+          .For(url);
+  rules.StripIgnoredQuery(url.target);
+  IsEsiTemplate(headers, rules);
+  Require(BypassReason({.headers = headers}, false, rules) ||
+          !headers.Has("Authorization"));
+}
+
+}  // namespace freshet

@@ -1,0 +1,28 @@
+#include <algorithm>
+#include <cmath>
+#include <string>
+#include <vector>
+
+#include "cli/input/csv_table.h"
+#include "cli/input/time_column.h"
+#include "net/process/text_file.h"
+#include "tests/fuzz/fuzz.h"
+
+namespace freshet {
+
+void Fuzz(absl::string_view input) {
+  const absl::StatusOr<std::string> text = DecodeText(std::string(input));
+  if (!text.ok()) return;
+  const absl::StatusOr<CsvTable> table =
+      CsvTable::Parse("file", *text, {"time", "path"});
+  if (!table.ok()) return;
+  for (const absl::StatusOr<std::vector<double>>& numbers :
+       {table->Numbers({1}), ReadTimeColumn(*table, 0)}) {
+    if (!numbers.ok()) continue;
+    Require(numbers->size() == table->rows().size());
+    Require(std::ranges::none_of(
+        *numbers, [](double number) { return std::isnan(number); }));
+  }
+}
+
+}  // namespace freshet
