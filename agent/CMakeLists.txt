@@ -6,11 +6,13 @@ add_library(freshet_agent_core
   copy_store.cc
   edge_cache.cc
   edge_cache_events.cc
+  edge_cache_outage.cc
   page_assembly.cc
   request_handler.cc
+  revalidator.cc
   stored_copy.cc)
 target_link_libraries(freshet_agent_core
-  PUBLIC freshet_codec absl::flat_hash_map absl::synchronization)
+  PUBLIC freshet_codec absl::flat_hash_map absl::flat_hash_set absl::synchronization)
 
 add_executable(freshet-agent agent.cc main.cc server_link.cc)
 target_link_libraries(freshet-agent PRIVATE freshet_agent_core freshet_rpc)

@@ -12,6 +12,7 @@
 #include <utility>
 #include <vector>
 
+#include "absl/time/clock.h"
 #include "agent/request_handler.h"
 #include "agent/server_link.h"
 #include "agent/shared_cache.h"
@@ -35,9 +36,14 @@ std::string DefaultName(const Address& listen) {
 
 class Agent {
  public:
-  explicit Agent(const AgentConfig& config)
+  Agent(const AgentConfig& config,
+        std::function<absl::StatusOr<AgentConfig>()> reload)
       : config_(config),
-        cache_([this] { main_loop_.Post([this] { link_.Flush(); }); }),
+        reload_(std::move(reload)),
+        cache_(
+            config.max_memory,
+            {.on_news = [this] { main_loop_.Post([this] { link_.Flush(); }); },
+             .on_fetch = [this](OwnFetch fetch) { Fetch(std::move(fetch)); }}),
         link_(main_loop_, cache_, config.servers) {}
 
   ~Agent() {
@@ -50,10 +56,13 @@ class Agent {
 
   absl::Status Run() {
     main_loop_.OnStopSignal([this] { Stop(); });
+    main_loop_.OnReloadSignal([this] { Reload(); });
+    RaiseFileLimit();
     if (absl::Status status = Listen(); !status.ok()) return status;
     LogInfo("serving readers on ", readers_->address().ToString(),
             " and admin on ", admin_->address().ToString(), " for ",
             config_.origin.server.ToString());
+    link_.set_credentials(config_.credentials);
     link_.Start(config_.name.empty() ? DefaultName(readers_->address())
                                      : config_.name);
     main_loop_.Run();
@@ -62,6 +71,10 @@ class Agent {
 
  private:
   absl::Status Listen() {
+    absl::StatusOr<HttpClient> own =
+        HttpClient::Create(main_loop_, config_.origin);
+    if (!own.ok()) return own.status();
+    origin_ = std::make_unique<HttpClient>(*std::move(own));
     std::vector<EventLoop*> loops;
     for (int i = 0; i < config_.threads; ++i) {
       loops.push_back(
@@ -72,11 +85,14 @@ class Agent {
       handlers_.emplace_back(*loops.back(), cache_, *std::move(origin));
     }
     auto readers = HttpServer::Listen(
-        loops, {.address = config_.listen,
-                .handler = [this](IncomingRequest incoming,
-                                  const Responder& responder) {
-                  handlers_[responder.worker()].Handle(incoming, responder);
-                }});
+        loops,
+        {.address = config_.listen,
+         .handler =
+             [this](IncomingRequest incoming, const Responder& responder) {
+               handlers_[responder.worker()].Handle(incoming, responder);
+             },
+         .idle_timeout = config_.idle_timeout,
+         .max_connections = config_.max_connections});
     if (!readers.ok()) return readers.status();
     readers_ = *std::move(readers);
 
@@ -92,6 +108,28 @@ class Agent {
                         }});
     if (admin.ok()) admin_ = std::move(*admin);
     return admin.status();
+  }
+
+  void Fetch(OwnFetch own) {
+    main_loop_.Post([this, own = std::move(own)]() mutable {
+      const uint64_t id = own.fetch.id;
+      std::move(own.fetch).Start(
+          *origin_, [this, id, stretch = own.stretch](
+                        absl::StatusOr<HttpResponse> response) {
+            cache_.With([&](Instant now, EdgeCache& cache) {
+              cache.OnFetchDone(now, absl::Now(), id, stretch,
+                                std::move(response));
+            });
+          });
+    });
+  }
+
+  void Reload() {
+    const absl::StatusOr<AgentConfig> config = reload_();
+    if (!config.ok())
+      return LogWarning("the old settings stay: ", config.status().message());
+    link_.set_credentials(config->credentials);
+    LogInfo("reloaded the credentials");
   }
 
   void Stop() {
@@ -136,6 +174,12 @@ class Agent {
     page.Gauge("agent_copies", "Copies held.", report.copies);
     page.Gauge("agent_stored_bytes", "The bodies of those copies.",
                report.body_bytes);
+    page.Gauge("agent_memory_bytes", "What counts against --max-memory.",
+               report.memory_bytes);
+    page.Counter("agent_evictions_total", "Copies dropped for lack of room.",
+                 report.evictions);
+    page.Counter("agent_own_fetches_total",
+                 "Shared fetches made without the server.", report.own_fetches);
     page.Counter("agent_updates_total", "Copies received.", report.updates);
     page.Counter("agent_pulls_total", "Pulls sent.", report.pulls);
     page.Histogram("agent_pull_seconds", "How long pulls took.",
@@ -144,7 +188,9 @@ class Agent {
   }
 
   const AgentConfig& config_;
+  const std::function<absl::StatusOr<AgentConfig>()> reload_;
   EventLoop main_loop_;
+  std::unique_ptr<HttpClient> origin_;  // For the cache's own fetches.
   SharedCache cache_;
   ServerLink link_;
   std::vector<std::unique_ptr<LoopThread>> workers_;
@@ -156,6 +202,9 @@ class Agent {
 
 }  // namespace
 
-absl::Status RunAgent(const AgentConfig& config) { return Agent(config).Run(); }
+absl::Status RunAgent(const AgentConfig& config,
+                      std::function<absl::StatusOr<AgentConfig>()> reload) {
+  return Agent(config, std::move(reload)).Run();
+}
 
 }  // namespace freshet

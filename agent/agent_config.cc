@@ -1,6 +1,8 @@
 #include "agent/agent_config.h"
 
 #include <algorithm>
+#include <chrono>
+#include <utility>
 
 #include "absl/strings/ascii.h"
 #include "absl/strings/str_split.h"
@@ -36,6 +38,17 @@ absl::StatusOr<std::string> ParseName(absl::string_view text) {
 
 }  // namespace
 
+absl::Status AgentConfig::Check() const {
+  for (const auto& [flag, address] :
+       {std::pair("--listen", listen), {"--admin", admin}}) {
+    if (address.IsLocal() || allow_unauthenticated) continue;
+    return BadValue(flag, address.ToString(),
+                    "anyone who can reach it can use it, so use a loopback "
+                    "address or add --allow-unauthenticated");
+  }
+  return credentials.tls.Check();
+}
+
 Command AgentCommand(AgentConfig& config) {
   Command command{.name = "freshet-agent",
                   .description =
@@ -61,6 +74,27 @@ Command AgentCommand(AgentConfig& config) {
         Into(&config.admin, ParseTcpAddress), "127.0.0.1:7481"},
        {"threads", "N", "Threads that serve readers",
         Into(&config.threads, Integer(1, 256)), "1"},
+       {"max-memory", "SIZE", "The most to spend on copies",
+        Into(&config.max_memory, ByteSize(1 << 20, size_t{1} << 40)), "256MiB"},
+       {"max-connections", "N", "Further readers get a 503",
+        Into(&config.max_connections, Integer(1, 1'000'000)), "10000"},
+       {"idle-timeout", "TIME",
+        "The wait for a request's head, and the longest stall",
+        Into(&config.idle_timeout,
+             TimeSpan(std::chrono::milliseconds(100), std::chrono::hours(24))),
+        "75s"},
+       TokenSetting("agent-token", "The server's --agent-token",
+                    &config.credentials.token),
+       {"tls-ca", "FILE",
+        "Use TLS, and trust a server whose certificate is from these",
+        Into(&config.credentials.tls.authority, NonEmptyText)},
+       {"tls-cert", "FILE", "Use TLS, and show the server this certificate",
+        Into(&config.credentials.tls.certificate, NonEmptyText)},
+       {"tls-key", "FILE", "That certificate's key",
+        Into(&config.credentials.tls.key, NonEmptyText)},
+       {"allow-unauthenticated", "",
+        "Let --listen or --admin be reached from other machines",
+        Into(&config.allow_unauthenticated, Boolean)},
        {"name", "NAME",
         "The agent's name in logs and reports; by default its host and port",
         Into(&config.name, ParseName)}});

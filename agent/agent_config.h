@@ -7,16 +7,25 @@
 #include "net/http/address.h"
 #include "net/http/client.h"
 #include "net/process/settings.h"
+#include "net/stream/rpc_client.h"
 
 namespace freshet {
 
 // docs/configuration.md describes each setting.
 struct AgentConfig {
+  // For what no single setting shows.
+  absl::Status Check() const;
+
   std::vector<Address> servers;
   HttpClientOptions origin;
   Address listen;
   Address admin;
   int threads = 1;
+  size_t max_memory = 0;
+  int max_connections = 0;
+  Duration idle_timeout{};
+  ClientCredentials credentials;
+  bool allow_unauthenticated = false;
   std::string name;  // Empty stands for the host name and the port.
 };
 

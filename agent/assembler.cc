@@ -8,7 +8,6 @@
 #include "agent/assembled_page.h"
 #include "net/cache/directives.h"
 #include "net/cache/shared_request.h"
-#include "net/cache/tags.h"
 
 namespace freshet {
 namespace {
@@ -42,7 +41,7 @@ std::shared_ptr<const StoredCopy> PersonalCopy(HttpResponse response,
                                                const RouteRules& rules) {
   return std::make_shared<StoredCopy>(
       Copy{.status = response.status,
-           .headers = WithoutSurrogateHeaders(response.headers),
+           .headers = response.headers,
            .body = std::make_shared<std::string>(std::move(response.body)),
            .born = Now(),
            .is_template = IsEsiTemplate(response.headers, rules)});
@@ -134,18 +133,16 @@ void Assembler::Take(const std::shared_ptr<Job>& job,
       (!has_credentials || result.status.detail == "shed")) {
     return SupplyPersonal(*job, request, std::move(result.response));
   }
-  origin_.Fetch(
-      PersonalRequest(*request.url, *job->reader),
-      [=, this, fallback = std::move(result.stored)](
-          absl::StatusOr<HttpResponse> response) {
-        if (!response.ok() || (fallback && IsOriginFailure(response->status))) {
-          job->assembly.Supply(request.id, fallback);
-        } else {
-          SupplyPersonal(*job, request, *std::move(response));
-        }
-        Advance(job);
-      },
-      {.max_body = kMaxAssembledBytes});
+  origin_.Fetch(PersonalRequest(*request.url, *job->reader),
+                [=, this](absl::StatusOr<HttpResponse> response) {
+                  if (response.ok()) {
+                    SupplyPersonal(*job, request, *std::move(response));
+                  } else {
+                    job->assembly.Supply(request.id, nullptr);
+                  }
+                  Advance(job);
+                },
+                {.max_body = kMaxAssembledBytes});
 }
 
 void Assembler::SupplyPersonal(Job& job, PageAssembly::Request request,

@@ -5,6 +5,9 @@
 namespace freshet {
 namespace {
 
+// The slot, its entries in three tables, and what the allocator adds.
+constexpr size_t kBytesPerSlot = 900;
+
 CopyStore::Slot* SlotFor(std::vector<CopyStore::Slot>& slots,
                          const std::string& variant) {
   const auto found =
@@ -29,8 +32,9 @@ CopyStore::Slot* CopyStore::Find(const ObjectKey& key) {
                                    : SlotFor(found->second.slots, key.variant);
 }
 
-void CopyStore::Put(const ObjectKey& key,
-                    std::shared_ptr<const StoredCopy> stored, bool serving) {
+CopyStore::Slot& CopyStore::Put(const ObjectKey& key,
+                                std::shared_ptr<const StoredCopy> stored,
+                                bool serving) {
   Slot* slot = Find(key);
   if (slot == nullptr) {
     VaryNames vary = VaryNamesIn(key.variant);
@@ -42,20 +46,45 @@ void CopyStore::Put(const ObjectKey& key,
     resource.vary = std::move(vary);
     slot = &resource.slots.emplace_back();
     slot->variant = key.variant;
-    ++size_;
+    slot->place = order_.Add(key, 0);
   } else {
     body_bytes_ -= slot->stored->copy().body->size();
   }
   body_bytes_ += stored->copy().body->size();
+  order_.Resize(slot->place,
+                kBytesPerSlot + 3 * key.size() + stored->MemoryBytes());
   slot->stored = std::move(stored);
   slot->serving = serving;
+  return *slot;
+}
+
+size_t CopyStore::CountVariants(const Url& url) const {
+  const auto found = resources_.find(url);
+  return found == resources_.end() ? 0 : found->second.slots.size();
+}
+
+void CopyStore::ForEach(absl::FunctionRef<void(const Url&, Slot&)> visit) {
+  for (auto& [url, resource] : resources_) {
+    for (Slot& slot : resource.slots) visit(url, slot);
+  }
+}
+
+ObjectKey CopyStore::Evict() {
+  ObjectKey key = order_.NextVictim();
+  Remove(key);
+  return key;
+}
+
+void CopyStore::CountPulledRead(const ObjectKey& key) {
+  ++reads_[key];
+  if (const Slot* slot = Find(key)) EvictionOrder<ObjectKey>::Use(slot->place);
 }
 
 // Accounts for a slot that is about to go.
 void CopyStore::Release(const Url& url, Slot& slot) {
-  if (slot.reads > 0) CountReads({url, slot.variant}, slot.reads);
+  if (slot.reads > 0) reads_[{url, slot.variant}] += slot.reads;
   body_bytes_ -= slot.stored->copy().body->size();
-  --size_;
+  order_.Remove(slot.place);
 }
 
 void CopyStore::Remove(const ObjectKey& key) {

@@ -11,6 +11,7 @@
 #include "absl/container/flat_hash_map.h"
 #include "absl/functional/function_ref.h"
 #include "agent/stored_copy.h"
+#include "net/cache/eviction_order.h"
 #include "net/cache/object_key.h"
 
 namespace freshet {
@@ -25,6 +26,9 @@ class CopyStore {
     bool serving = false;  // If not, the server wants to be asked first.
     uint32_t reads = 0;
     Instant ask_again_at = Instant::min();  // For a refresh in the background.
+    Instant fetched_at = {};  // When it was asked for, or else when it came.
+    uint64_t stretch = 0;     // The session in which a server sent it.
+    EvictionOrder<ObjectKey>::Handle place = {};
   };
   struct Lookup {
     Slot* slot = nullptr;
@@ -36,22 +40,27 @@ class CopyStore {
   Slot* Find(const ObjectKey& key);
 
   // A key that varies on other headers replaces all variants of its URL.
-  void Put(const ObjectKey& key, std::shared_ptr<const StoredCopy> stored,
-           bool serving);
+  Slot& Put(const ObjectKey& key, std::shared_ptr<const StoredCopy> stored,
+            bool serving);
   void Remove(const ObjectKey& key);
   void RemoveAllVariants(const Url& url);
-  void Clear() { *this = {}; }
+  size_t CountVariants(const Url& url) const;
+  void ForEach(absl::FunctionRef<void(const Url&, Slot&)> visit);
+  // Removes the copy that is least worth its room, and returns its key.
+  // REQUIRES: there is one.
+  ObjectKey Evict();
 
   void CountHit(const Url& url, Slot& slot) {
+    EvictionOrder<ObjectKey>::Use(slot.place);
     if (slot.reads++ == 0) reads_.try_emplace({url, slot.variant}, 0);
   }
-  void CountReads(const ObjectKey& key, uint32_t count) {
-    reads_[key] += count;
-  }
+  // For a read that waited for a pull, whether or not the copy is kept.
+  void CountPulledRead(const ObjectKey& key);
   // Hands over counts until `take` returns false. Returns whether any are left.
   bool TakeReads(absl::FunctionRef<bool(const ObjectKey&, uint32_t)> take);
 
-  size_t size() const { return size_; }
+  size_t size() const { return order_.size(); }
+  size_t memory_bytes() const { return order_.bytes(); }
   size_t body_bytes() const { return body_bytes_; }
 
  private:
@@ -65,7 +74,7 @@ class CopyStore {
   absl::flat_hash_map<Url, Resource> resources_;
   // Each key with reads to report, and those of them that are not in its slot.
   absl::flat_hash_map<ObjectKey, uint32_t> reads_;
-  size_t size_ = 0;
+  EvictionOrder<ObjectKey> order_;
   size_t body_bytes_ = 0;
 };
 

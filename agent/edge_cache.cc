@@ -33,54 +33,67 @@ ReadResult ToOrigin(Source source, std::string detail) {
 
 }  // namespace
 
-bool EdgeCache::IsLive(Instant now) const {
-  return welcomed_ && now - heard_at_ < kSilenceLimit;
-}
+// The first readers wait a moment for the first session.
+EdgeCache::EdgeCache(Instant now, size_t max_memory)
+    : max_memory_(max_memory),
+      ticked_(now),
+      catch_up_until_(now + kLongestCatchUp) {}
 
-// A process that was stopped wakes with purges unread in its socket. It holds
-// its readers until a ping has come back behind them.
-bool EdgeCache::IsCatchingUp(Instant now) {
-  if (now - ticked_ > kStallLimit && welcomed_) {
+void EdgeCache::PassTime(Instant now) {
+  if (!InSession()) return;
+  if (now - ticked_ > kStallLimit) {
+    // A process that was stopped wakes with purges unread in its socket. It
+    // holds its readers until a ping has come back behind them.
     ticked_ = heard_at_ = now;
     catch_up_until_ = now + kLongestCatchUp;
     awaited_pong_ = owed_ping_ = ++last_id_;
+  } else if (now - heard_at_ >= kSilenceLimit) {
+    EndSession(now);
   }
-  return now < catch_up_until_;
 }
 
 std::optional<ReadResult> EdgeCache::TryRead(Instant now, const Url& url,
                                              const Headers& request) {
+  PassTime(now);
   if (IsCatchingUp(now)) return std::nullopt;
   // An older copy may still be on its way here.
   if (!unconfirmed_writes_.empty() && unconfirmed_writes_.contains(url)) {
     return ToOrigin(Source::kUriMiss, "purging");
   }
-  const bool live = IsLive(now);
+  // Until it has the server's rules, an agent does not know what it may keep.
+  if (totals_.sessions == 0) {
+    NoteServedDirectly(url);
+    return ToOrigin(Source::kUriMiss, "server-away");
+  }
   const CopyStore::Lookup lookup = store_.Find(url, request);
-  CopyStore::Slot* slot = lookup.slot;
-  if (slot != nullptr && (slot->serving || !live) &&
+  const CopyStore::Slot* slot = lookup.slot;
+  const bool may_be_purged = link_ == Link::kResuming && missed_purges_ &&
+                             slot != nullptr && slot->stretch != stretch_;
+  if (slot != nullptr && (slot->serving || !InSession()) && !may_be_purged &&
       slot->stored->copy().IsUsable(now)) {
-    store_.CountHit(url, *slot);
-    if (live && !slot->stored->copy().IsFresh(now) &&
-        now >= slot->ask_again_at) {
-      slot->ask_again_at = now + kBackgroundPullGap;
-      JoinPull(now, {url, lookup.variant},
-               VariedHeaders(VaryNamesIn(lookup.variant), request), lookup);
-    }
-    return ReadResult{.kind = Kind::kCopy, .stored = slot->stored};
+    return Hit(now, url, lookup);
   }
-  if (!live) {
-    ReadResult result = ToOrigin(CauseOfMiss(lookup), "server-away");
-    if (slot != nullptr && slot->stored->copy().IsUsableOnError(now)) {
-      result.stored = slot->stored;
-    }
-    return result;
-  }
-  if (const std::string* reason = bypass_marks_.Find(now, url);
-      reason != nullptr) {
+  if (const std::string* reason = bypass_marks_.Find(now, url))
     return ToOrigin(CauseOfMiss(lookup), *reason);
-  }
   return std::nullopt;
+}
+
+ReadResult EdgeCache::Hit(Instant now, const Url& url,
+                          const CopyStore::Lookup& lookup) {
+  CopyStore::Slot& slot = *lookup.slot;
+  const Copy& copy = slot.stored->copy();
+  store_.CountHit(url, slot);
+  if (revalidator_) {
+    // The origin may have nothing, or an older page, where one was published.
+    if (!copy.is_published &&
+        !copy.headers.ListHas("Cache-Control", "immutable")) {
+      revalidator_->OnRead({url, slot.variant}, slot.fetched_at);
+    }
+  } else if (!copy.IsFresh(now) && now >= slot.ask_again_at) {
+    slot.ask_again_at = now + kBackgroundPullGap;
+    JoinPull(now, {url, slot.variant}, copy.varied, lookup);
+  }
+  return {.kind = Kind::kCopy, .stored = slot.stored};
 }
 
 void EdgeCache::Read(Instant now, Url url, const Headers& request,
@@ -99,6 +112,7 @@ void EdgeCache::Dispatch(Instant now, Reader reader) {
   const bool is_first = !pull_by_key_.contains(reader.key);
   Pull& pull = JoinPull(now, reader.key, reader.headers, lookup);
   if (is_first) pull.for_first_reader = true;
+  if (is_first && revalidator_) revalidator_->OnUnavoidableFetch(now);
   pull.readers.push_back(std::move(reader));
 }
 
@@ -131,7 +145,7 @@ void EdgeCache::OnWrite(Instant now, Write write, std::function<void()> done) {
   PendingWrite pending{std::move(write), std::move(done),
                        now + kLongestWriteWait};
   const bool has_room = writes_.size() < kMaxPendingWrites;
-  if (!has_room || !IsLive(now)) ReleaseWriter(pending);
+  if (!has_room || !InSession()) ReleaseWriter(pending);
   if (!has_room) return;
   for (const std::string& target : pending.write.targets) {
     ++unconfirmed_writes_[Url{pending.write.host, target}];
@@ -143,11 +157,11 @@ void EdgeCache::ReleaseWriter(PendingWrite& write) {
   if (write.done) completions_.push_back(std::exchange(write.done, nullptr));
 }
 
-// REQUIRES: the server is not live, so that no reader starts another pull.
-void EdgeCache::AbandonPulls(Instant now) {
-  pull_by_key_.clear();
-  for (auto& [id, pull] : std::exchange(pulls_, {})) {
-    for (Reader& reader : pull.readers) Dispatch(now, std::move(reader));
+void EdgeCache::Evict() {
+  while (store_.memory_bytes() > max_memory_) {
+    ObjectKey key = store_.Evict();
+    ++totals_.evictions;
+    if (InSession()) evicted_.push_back(std::move(key));
   }
 }
 
@@ -158,10 +172,14 @@ void EdgeCache::ReleaseHeldReaders(Instant now) {
 }
 
 void EdgeCache::Tick(Instant now) {
-  const bool catching_up = IsCatchingUp(now);
+  PassTime(now);
   ticked_ = now;
-  if (!catching_up) ReleaseHeldReaders(now);
-  if (!IsLive(now)) AbandonPulls(now);
+  if (!IsCatchingUp(now)) ReleaseHeldReaders(now);
+  Revalidate(now);
+  // Old counts would look like a burst to the next server.
+  if (!InSession())
+    store_.TakeReads(
+        [](const ObjectKey& /*key*/, uint32_t /*count*/) { return true; });
   for (auto& [id, write] : writes_) {
     if (write.give_up_at <= now) ReleaseWriter(write);
   }
@@ -171,6 +189,7 @@ void EdgeCache::Tick(Instant now) {
 
 void EdgeCache::OnConnected(std::string name) {
   name_ = std::move(name);
+  link_ = Link::kConnecting;
   owes_hello_ = true;
   owed_barrier_ = 0;
   // The last server may not have seen them.
@@ -178,14 +197,17 @@ void EdgeCache::OnConnected(std::string name) {
 }
 
 void EdgeCache::OnDisconnected(Instant now) {
-  IsCatchingUp(now);  // A stall may be what ended the stream.
-  welcomed_ = owes_hello_ = false;
-  AbandonPulls(now);
+  PassTime(now);  // A stall may be what ended the stream.
+  EndSession(now);
+  link_ = Link::kDown;
+  owes_hello_ = false;
+  if (totals_.sessions == 0) ReleaseHeldReaders(now);
 }
 
 EdgeReport EdgeCache::Report(Instant now) const {
   EdgeReport report = totals_;
-  report.live = IsLive(now);
+  report.live = InSession() && now - heard_at_ < kSilenceLimit;
+  report.memory_bytes = store_.memory_bytes();
   report.has_joined = totals_.sessions > 0;
   report.copies = store_.size();
   report.body_bytes = store_.body_bytes();

@@ -12,12 +12,14 @@
 #include <vector>
 
 #include "absl/container/flat_hash_map.h"
+#include "absl/container/flat_hash_set.h"
 #include "absl/status/status.h"
 #include "agent/bypass_marks.h"
 #include "agent/copy_store.h"
 #include "agent/read_result.h"
+#include "agent/revalidator.h"
 #include "net/cache/object_key.h"
-#include "net/cache/routes.h"
+#include "net/cache/origin_exchange.h"
 #include "net/process/metrics.h"
 #include "scheduler/time.h"
 
@@ -26,9 +28,12 @@ namespace freshet {
 namespace v1 {
 class AgentMessage;
 class Event;
+class Inventory;
 class PullRefusal;
+class Rules;
 class ServerMessage;
 class Update;
+class Welcome;
 }  // namespace v1
 
 // What a request that passed through has changed, all on one host.
@@ -38,11 +43,20 @@ struct Write {
   std::vector<std::string> tags = {};
 };
 
+// A fetch that an agent makes for itself while its server is away.
+struct OwnFetch {
+  OriginFetch fetch;
+  uint64_t stretch;  // To give back with `fetch.id`.
+};
+
 struct EdgeReport {
   bool live = false;        // The server is connected and not silent.
   bool has_joined = false;  // It has been at some time.
   size_t copies = 0;
   size_t body_bytes = 0;
+  size_t memory_bytes = 0;
+  uint64_t evictions = 0;
+  uint64_t own_fetches = 0;
   uint64_t sessions = 0;
   uint64_t updates = 0;
   uint64_t pulls = 0;
@@ -55,13 +69,14 @@ struct EdgeReport {
 // lock. Not thread-safe.
 //
 // While the server is away, held copies are served for as long as the origin
-// allows, and all other reads go to the origin.
+// allows, and the agent does its own fetching.
 class EdgeCache {
  public:
-  explicit EdgeCache(Instant now) : ticked_(now) {}
+  // `max_memory` bounds the copies, with their keys and headers.
+  EdgeCache(Instant now, size_t max_memory);
 
   // The server's rules, which the caller applies to a request before reading.
-  const RouteTable& routes() const { return routes_; }
+  const RouteTable& routes() const { return rules_.routes; }
 
   // Answers a shareable read, unless it has to wait for the server.
   std::optional<ReadResult> TryRead(Instant now, const Url& url,
@@ -85,9 +100,17 @@ class EdgeCache {
   // Takes the bodies out of `message`. An error means that the stream should be
   // closed.
   absl::Status OnServerMessage(Instant now, v1::ServerMessage& message);
+  // Whether the open stream has been silent too long to trust, and should be
+  // closed.
+  bool HasGivenUp() const { return link_ == Link::kDown; }
   bool HasNews() const;
   // Returns false if there is nothing to send.
   bool NextMessage(v1::AgentMessage& message);
+
+  // Hands over each fetch once. Each must end in OnFetchDone.
+  std::vector<OwnFetch> TakeFetches();
+  void OnFetchDone(Instant now, absl::Time wall_time, uint64_t id,
+                   uint64_t stretch, absl::StatusOr<HttpResponse> response);
 
   // Call every kReportInterval.
   void Tick(Instant now);
@@ -98,6 +121,12 @@ class EdgeCache {
   EdgeReport Report(Instant now) const;
 
  private:
+  enum class Link : uint8_t {
+    kDown,
+    kConnecting,  // Until the welcome.
+    kResuming,    // Until the server has corrected the inventory.
+    kLive,
+  };
   struct Reader {
     ObjectKey key;
     Headers headers;  // Only those that may be shared.
@@ -113,6 +142,18 @@ class EdgeCache {
     std::vector<Reader> readers = {};
     bool for_first_reader = false;  // `headers` are those of readers[0].
   };
+  // As v1::PullRefusal.
+  struct Refusal {
+    std::string reason;
+    std::optional<HttpResponse> private_response;
+    std::optional<HttpResponse> error = std::nullopt;
+    bool held_will_do = false;
+  };
+  struct Holding {
+    ObjectKey key;
+    std::shared_ptr<const StoredCopy>
+        stored;  // Null: the URL was served directly.
+  };
   struct PendingWrite {
     Write write;
     std::function<void()> done;  // Null once called.
@@ -120,17 +161,22 @@ class EdgeCache {
   };
 
   // Reads and writes, in edge_cache.cc.
-  bool IsLive(Instant now) const;
-  bool IsCatchingUp(Instant now);
+  bool InSession() const { return link_ >= Link::kResuming; }
+  void PassTime(Instant now);
+  bool IsCatchingUp(Instant now) const { return now < catch_up_until_; }
+  ReadResult Hit(Instant now, const Url& url, const CopyStore::Lookup& lookup);
   void Dispatch(Instant now, Reader reader);
   Pull& JoinPull(Instant now, const ObjectKey& key, const Headers& headers,
                  const CopyStore::Lookup& lookup);
   void Complete(Reader& reader, ReadResult result);
-  void AbandonPulls(Instant now);
+  void Evict();
   void ReleaseHeldReaders(Instant now);
   void ReleaseWriter(PendingWrite& write);
 
   // The server's events, in edge_cache_events.cc.
+  void AddInventory(v1::Inventory& inventory);
+  absl::Status OnWelcome(Instant now, const v1::Welcome& welcome);
+  absl::Status OnRules(const v1::Rules& rules);
   absl::Status Apply(Instant now, v1::Event& event);
   absl::Status OnUpdate(Instant now, v1::Update& update);
   absl::Status OnRefusal(Instant now, v1::PullRefusal& refusal);
@@ -139,9 +185,16 @@ class EdgeCache {
   void AnswerPull(Instant now, Pull pull, const ObjectKey& key,
                   const std::shared_ptr<const StoredCopy>& stored,
                   bool is_kept);
+  void RefusePull(Instant now, Pull& pull, Refusal refusal);
 
+  // Outages, in edge_cache_outage.cc.
+  void EndSession(Instant now);
+  void NoteServedDirectly(const Url& url);
+  void Revalidate(Instant now);
+
+  const size_t max_memory_;
   std::string name_;
-  RouteTable routes_;
+  FetchRules rules_;
   CopyStore store_;
   BypassMarks bypass_marks_;
   std::vector<std::function<void()>> completions_;
@@ -153,15 +206,29 @@ class EdgeCache {
   absl::flat_hash_map<Url, int> unconfirmed_writes_;
   uint64_t last_id_ = 0;  // Of pulls, writes and pings.
 
-  bool welcomed_ = false;
+  Link link_ = Link::kDown;
+  uint64_t stretch_ = 0;  // Counts sessions and the outages between them.
+  Instant welcomed_at_;
+  uint64_t lineage_ = 0;  // These two are of the last session that was resumed.
+  uint64_t last_barrier_ = 0;
+  uint64_t offered_lineage_ = 0;
+  bool missed_purges_ = false;
+  std::string pieces_;  // Of the large body that is on its way.
+  double fetch_share_ = 0;
+  std::optional<Revalidator> revalidator_;  // Set between two sessions.
+  absl::flat_hash_set<Url> served_directly_;
+  size_t served_directly_bytes_ = 0;
   Instant heard_at_;
   Instant ticked_;
-  Instant catch_up_until_ = Instant::min();
+  Instant catch_up_until_;
   uint64_t awaited_pong_ = 0;
   std::vector<Reader> held_readers_;  // Until the agent has caught up.
 
   // What the next message owes the server.
   bool owes_hello_ = false;
+  bool owes_inventory_ = false;
+  std::vector<Holding> inventory_;  // The next to send is last.
+  std::vector<ObjectKey> evicted_;
   bool owes_report_ = false;
   uint64_t owed_ping_ = 0;
   uint64_t owed_barrier_ = 0;

@@ -1,5 +1,7 @@
 // The EdgeCache's side of the protocol.
 
+#include <algorithm>
+#include <chrono>
 #include <utility>
 
 #include "agent/edge_cache.h"
@@ -12,6 +14,8 @@ namespace {
 using Kind = ReadResult::Kind;
 
 constexpr int kMaxRounds = 3;
+constexpr double kLeastFetchShare = 1e-6;
+constexpr Duration kTimeForAllToReconnect = std::chrono::seconds(5);
 
 template <typename Map>
 bool HasKeyAfter(const Map& map, uint64_t key) {
@@ -30,21 +34,34 @@ absl::StatusOr<std::optional<HttpResponse>> DecodeIfSet(v1::Response* wire) {
 
 bool EdgeCache::HasNews() const {
   return owes_hello_ ||
-         (welcomed_ && (owes_report_ || owed_ping_ != 0 || owed_barrier_ != 0 ||
-                        HasKeyAfter(pulls_, last_sent_pull_) ||
-                        HasKeyAfter(writes_, last_sent_write_)));
+         (InSession() &&
+          (owes_inventory_ || !evicted_.empty() || owes_report_ ||
+           owed_ping_ != 0 || owed_barrier_ != 0 ||
+           HasKeyAfter(pulls_, last_sent_pull_) ||
+           HasKeyAfter(writes_, last_sent_write_)));
 }
 
 bool EdgeCache::NextMessage(v1::AgentMessage& message) {
   if (!HasNews()) return false;
   if (std::exchange(owes_hello_, false)) {
-    message.mutable_hello()->set_name(name_);
+    v1::Hello* hello = message.mutable_hello();
+    hello->set_name(name_);
+    hello->set_lineage(lineage_);
+    hello->set_last_barrier(last_barrier_);
+    return true;
+  }
+  if (owes_inventory_) {
+    AddInventory(*message.mutable_inventory());
     return true;
   }
   message.set_ping(std::exchange(owed_ping_, 0));
   message.set_confirmed_barrier(std::exchange(owed_barrier_, 0));
 
   size_t bytes = 0;
+  for (; !evicted_.empty() && bytes < kBatchBytes; evicted_.pop_back()) {
+    Encode(evicted_.back(), message.add_evicted());
+    bytes += evicted_.back().size();
+  }
   for (auto it = writes_.upper_bound(last_sent_write_);
        it != writes_.end() && bytes < kBatchBytes; ++it) {
     const Write& write = it->second.write;
@@ -77,26 +94,101 @@ bool EdgeCache::NextMessage(v1::AgentMessage& message) {
   return true;
 }
 
+void EdgeCache::AddInventory(v1::Inventory& inventory) {
+  for (size_t bytes = 0; !inventory_.empty() && bytes < kBatchBytes;
+       inventory_.pop_back()) {
+    const auto& [key, stored] = inventory_.back();
+    bytes += key.size() + sizeof key;
+    if (!stored) {
+      Encode(key.url, inventory.add_served_directly());
+      continue;
+    }
+    v1::Inventory::Holding* holding = inventory.add_holdings();
+    Encode(key, holding->mutable_key());
+    holding->set_version(stored->copy().version);
+    Encode(stored->copy().varied, holding->mutable_varied());
+  }
+  owes_inventory_ = !inventory_.empty();
+  inventory.set_complete(!owes_inventory_);
+}
+
+absl::Status EdgeCache::OnRules(const v1::Rules& rules) {
+  absl::StatusOr<FetchRules> decoded = Decode(rules);
+  if (decoded.ok()) rules_ = std::move(*decoded);
+  bypass_marks_ = {};
+  return decoded.status();
+}
+
+absl::Status EdgeCache::OnWelcome(Instant now, const v1::Welcome& welcome) {
+  if (absl::Status status = OnRules(welcome.rules()); !status.ok())
+    return status;
+  link_ = Link::kResuming;
+  offered_lineage_ = welcome.lineage();
+  missed_purges_ = welcome.missed_purges();
+  welcomed_at_ = ticked_ = now;
+  revalidator_.reset();
+  ++stretch_;
+  ++totals_.sessions;
+  last_sent_pull_ = 0;
+  owes_inventory_ = true;
+  store_.ForEach([&](const Url& url, CopyStore::Slot& slot) {
+    slot.serving = true;  // Until the server says otherwise.
+    inventory_.push_back({{url, slot.variant}, slot.stored});
+  });
+  // The order of a hash table differs from run to run, and a simulation must
+  // not.
+  std::ranges::sort(inventory_, {}, &Holding::key);
+  for (const Url& url : served_directly_)
+    inventory_.push_back({{url}, nullptr});
+  ReleaseHeldReaders(now);
+  return absl::OkStatus();
+}
+
 absl::Status EdgeCache::OnServerMessage(Instant now,
                                         v1::ServerMessage& message) {
-  IsCatchingUp(now);  // Old messages must not hide a stall.
+  PassTime(now);  // Old messages must not hide a stall or a silence.
+  if (link_ == Link::kDown)
+    return absl::DeadlineExceededError("it fell silent");
+  if ((link_ == Link::kConnecting) !=
+      (!message.events().empty() && message.events(0).has_welcome())) {
+    return absl::InvalidArgumentError(
+        "its first event, and no other, must be `welcome`");
+  }
   heard_at_ = now;
+  // A server that has just restarted has not met all its agents, and offers too
+  // much.
+  if (message.fetch_share() < fetch_share_ || totals_.sessions == 0 ||
+      (link_ == Link::kLive && now - welcomed_at_ > kTimeForAllToReconnect)) {
+    fetch_share_ = std::max(kLeastFetchShare, message.fetch_share());
+  }
+  if (message.forget_bypasses()) bypass_marks_ = {};
   for (v1::Event& event : *message.mutable_events()) {
     if (absl::Status status = Apply(now, event); !status.ok()) return status;
   }
+  Evict();
   return absl::OkStatus();
 }
 
 absl::Status EdgeCache::Apply(Instant now, v1::Event& event) {
   switch (event.kind_case()) {
     case v1::Event::kWelcome:
-      routes_ = Decode(event.welcome());
-      store_.Clear();
-      bypass_marks_ = {};
-      welcomed_ = true;
-      ticked_ = now;
-      ++totals_.sessions;
-      ReleaseHeldReaders(now);
+      return OnWelcome(now, event.welcome());
+    case v1::Event::kRules:
+      return OnRules(event.rules());
+    case v1::Event::kResumed:
+      link_ = Link::kLive;
+      lineage_ = offered_lineage_;
+      owed_barrier_ = last_barrier_ = event.resumed().id();
+      served_directly_.clear();
+      served_directly_bytes_ = 0;
+      break;
+    case v1::Event::kBodyPiece:
+      if (event.body_piece().offset() == 0) pieces_.clear();
+      if (event.body_piece().offset() != pieces_.size() ||
+          pieces_.size() > kLargestObject) {
+        return absl::InvalidArgumentError("a piece of a body is out of place");
+      }
+      pieces_ += event.body_piece().data();
       break;
     case v1::Event::kUpdate:
       return OnUpdate(now, *event.mutable_update());
@@ -111,7 +203,8 @@ absl::Status EdgeCache::Apply(Instant now, v1::Event& event) {
     case v1::Event::kPullRefusal:
       return OnRefusal(now, *event.mutable_pull_refusal());
     case v1::Event::kBarrier:
-      owed_barrier_ = event.barrier().id();
+      if (link_ == Link::kLive)
+        owed_barrier_ = last_barrier_ = event.barrier().id();
       break;
     case v1::Event::kPurgeDone:
       OnPurgeDone(event.purge_done().id());
@@ -126,6 +219,10 @@ absl::Status EdgeCache::Apply(Instant now, v1::Event& event) {
 }
 
 absl::Status EdgeCache::OnUpdate(Instant now, v1::Update& update) {
+  if (update.body_in_pieces()) {
+    pieces_.shrink_to_fit();
+    update.mutable_response()->set_body(std::exchange(pieces_, {}));
+  }
   absl::StatusOr<Copy> copy = Decode(now, &update);
   if (!copy.ok()) return copy.status();
   ++totals_.updates;
@@ -133,7 +230,9 @@ absl::Status EdgeCache::OnUpdate(Instant now, v1::Update& update) {
   const CopyStore::Slot* slot = store_.Find(key);
   std::shared_ptr<const StoredCopy> earlier =
       slot == nullptr ? nullptr : slot->stored;
-  const bool is_older = earlier && earlier->copy().version > update.version();
+  // Across sessions it is the inventory that keeps the order.
+  const bool is_older = earlier && slot->stretch == stretch_ &&
+                        earlier->copy().version > update.version();
 
   std::vector<Pull> pulls;
   for (const uint64_t id : update.pull_ids()) {
@@ -159,7 +258,9 @@ absl::Status EdgeCache::OnUpdate(Instant now, v1::Update& update) {
   const bool is_kept = stored && (serving || update.retention() ==
                                                  v1::Update::RETENTION_INVALID);
   if (is_kept) {
-    store_.Put(key, stored, serving);
+    CopyStore::Slot& filled = store_.Put(key, stored, serving);
+    filled.fetched_at = now;
+    filled.stretch = stretch_;
     bypass_marks_.Remove(key.url);
   } else {
     store_.Remove(key);
@@ -171,7 +272,7 @@ absl::Status EdgeCache::OnUpdate(Instant now, v1::Update& update) {
 
 std::optional<EdgeCache::Pull> EdgeCache::EndPull(Instant now, uint64_t id) {
   auto node = pulls_.extract(id);
-  if (node.empty()) return std::nullopt;  // It was given up during a silence.
+  if (node.empty()) return std::nullopt;
   pull_by_key_.erase(node.mapped().key);
   totals_.pull_seconds.Observe(ToSeconds(now - node.mapped().began));
   return std::move(node.mapped());
@@ -189,7 +290,7 @@ void EdgeCache::AnswerPull(Instant now, Pull pull, const ObjectKey& key,
     const bool fits = stored && reader.key.variant == key.variant;
     if (fits && (!status.collapsed || stored->copy().IsUsableOnError(now))) {
       status.stored = is_kept;
-      store_.CountReads(key, 1);
+      store_.CountPulledRead(key);
       Complete(reader, {Kind::kCopy, std::move(status), stored});
     } else if (!fits && ++reader.rounds < kMaxRounds) {
       Dispatch(now, std::move(reader));
@@ -219,16 +320,31 @@ absl::Status EdgeCache::OnRefusal(Instant now, v1::PullRefusal& refusal) {
     bypass_marks_.Add(pull->key.url, refusal.reason(),
                       now + Decode(refusal.bypass_for()));
   }
-  if (!pull->for_first_reader) own->reset();
-  for (Reader& reader : pull->readers) {
-    std::optional<HttpResponse> response = std::exchange(*own, std::nullopt);
-    if (!response) response = *error;
-    Complete(reader,
-             {.kind = response ? Kind::kResponse : Kind::kOrigin,
-              .status = {.source = pull->cause, .detail = refusal.reason()},
-              .response = std::move(response).value_or(HttpResponse())});
-  }
+  RefusePull(
+      now, *pull,
+      {refusal.reason(), *std::move(own), *error, refusal.held_will_do()});
   return absl::OkStatus();
+}
+
+void EdgeCache::RefusePull(Instant now, Pull& pull, Refusal refusal) {
+  const CacheStatus status{.source = pull.cause, .detail = refusal.reason};
+  const CopyStore::Slot* slot =
+      refusal.held_will_do ? store_.Find(pull.key) : nullptr;
+  const bool has_copy =
+      slot != nullptr && slot->stored->copy().IsUsableOnError(now);
+  if (!pull.for_first_reader) refusal.private_response.reset();
+  for (Reader& reader : pull.readers) {
+    std::optional<HttpResponse> response =
+        std::exchange(refusal.private_response, std::nullopt);
+    if (!response) response = refusal.error;
+    if (has_copy && VariantOf(VaryNamesIn(pull.key.variant), reader.headers) ==
+                        pull.key.variant) {
+      Complete(reader, {Kind::kCopy, status, slot->stored});
+    } else {
+      Complete(reader, {response ? Kind::kResponse : Kind::kOrigin, status,
+                        nullptr, std::move(response).value_or(HttpResponse())});
+    }
+  }
 }
 
 void EdgeCache::OnPurgeDone(uint64_t id) {

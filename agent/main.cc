@@ -3,8 +3,6 @@
 #include "net/process/settings.h"
 
 int main(int argc, char** argv) {
-  freshet::AgentConfig config;
-  return freshet::RunCommand(freshet::AgentCommand(config),
-                             {argv + 1, argv + argc},
-                             [&] { return freshet::RunAgent(config); });
+  return freshet::RunDaemon({argv + 1, argv + argc}, freshet::AgentCommand,
+                            freshet::RunAgent);
 }

@@ -16,7 +16,7 @@ struct ReadResult {
   enum class Kind : uint8_t {
     kCopy,      // With `stored`.
     kResponse,  // With `response`, which is this reader's alone.
-    kOrigin,  // By asking the origin; with `stored`, if any, should that fail.
+    kOrigin,    // By asking the origin.
   };
 
   Kind kind = Kind::kOrigin;

@@ -97,7 +97,7 @@ void RequestHandler::Answer(Visit visit, ReadResult result) {
     result = Bypassing(*visit.credentials);
   }
   if (result.kind == Kind::kOrigin)
-    return Pass(std::move(visit), std::move(result));
+    return Pass(std::move(visit), result.status);
   if (result.kind == Kind::kCopy) {
     Served served = Served::kPulled;
     if (result.status.source == Source::kHit) {
@@ -142,7 +142,7 @@ void RequestHandler::Serve(Visit visit,
       });
 }
 
-void RequestHandler::Pass(Visit visit, ReadResult result) {
+void RequestHandler::Pass(Visit visit, const CacheStatus& status) {
   HttpRequest request = visit.request;
   AnnounceCapabilities(request.headers);
   // The response may be a template, and gzip is all that we can undo.
@@ -151,35 +151,23 @@ void RequestHandler::Pass(Visit visit, ReadResult result) {
     request.headers.Set("Accept-Encoding",
                         AcceptsGzip(request.headers) ? "gzip" : "identity");
   }
-  const auto passed = std::make_shared<std::pair<Visit, ReadResult>>(
-      std::move(visit), std::move(result));
-  const auto fall_back = [this, passed] {
-    Serve(passed->first, passed->second.stored,
-          {.source = Source::kStale, .detail = "origin-error"},
-          Served::kStaleHit);
-  };
-  passed->first.responder.Forward(
+  const auto passed = std::make_shared<Visit>(std::move(visit));
+  passed->responder.Forward(
       {.client = &origin_,
        .request = std::move(request),
        .on_response =
-           [this, passed, fall_back](HttpResponse& head) {
-             if (passed->second.stored && IsOriginFailure(head.status))
-               return fall_back();
-             OnPassedResponse(passed->first, passed->second, head);
+           [this, passed, status](HttpResponse& head) {
+             OnPassedResponse(*passed, status, head);
            },
        .on_failure =
-           [this, passed, fall_back](const absl::Status& cause) {
-             if (passed->second.stored) return fall_back();
-             Fail(passed->first,
-                  {.source = passed->second.status.source,
-                   .detail = "origin-error"},
-                  cause);
+           [this, passed, source = status.source](const absl::Status& cause) {
+             Fail(*passed, {.source = source, .detail = "origin-error"}, cause);
            }});
 }
 
-void RequestHandler::OnPassedResponse(Visit& visit, const ReadResult& result,
+void RequestHandler::OnPassedResponse(const Visit& visit,
+                                      const CacheStatus& status,
                                       HttpResponse& head) {
-  const CacheStatus& status = result.status;
   const bool is_template = IsEsiTemplate(head.headers, visit.rules);
   const bool has_credentials =
       status.detail == "cookie" || status.detail == "authorization";
@@ -218,7 +206,8 @@ void RequestHandler::OnPassedResponse(Visit& visit, const ReadResult& result,
   });
 }
 
-void RequestHandler::AssemblePassed(Visit visit, const CacheStatus& status,
+void RequestHandler::AssemblePassed(const Visit& visit,
+                                    const CacheStatus& status,
                                     const HttpResponse& head) {
   const auto assemble = [this, visit,
                          status](absl::StatusOr<HttpResponse> response) {

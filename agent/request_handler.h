@@ -54,10 +54,10 @@ class RequestHandler {
   void Answer(Visit visit, ReadResult result);
   void Serve(Visit visit, std::shared_ptr<const StoredCopy> stored,
              const CacheStatus& status, Served served);
-  void Pass(Visit visit, ReadResult result);
-  void OnPassedResponse(Visit& visit, const ReadResult& result,
+  void Pass(Visit visit, const CacheStatus& status);
+  void OnPassedResponse(const Visit& visit, const CacheStatus& status,
                         HttpResponse& head);
-  void AssemblePassed(Visit visit, const CacheStatus& status,
+  void AssemblePassed(const Visit& visit, const CacheStatus& status,
                       const HttpResponse& head);
   void Fail(const Visit& visit, CacheStatus status, const absl::Status& cause);
   void Count(Served served) {

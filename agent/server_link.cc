@@ -5,7 +5,6 @@
 #include <utility>
 
 #include "net/stream/protocol.h"
-#include "net/stream/rpc_client.h"
 #include "scheduler/scheduler_options.h"
 
 namespace freshet {
@@ -13,7 +12,8 @@ namespace {
 
 constexpr double kFirstRetrySeconds = 0.5;
 constexpr double kLongestRetrySeconds = 2;
-// Counted in ticks, so that a stall of our own is not held against the server.
+// The wait for a welcome. It is counted in ticks, so that a stall of our own is
+// not held against the server.
 constexpr int kTicksBeforeGivingUp = 2 * kSilenceLimit / kReportInterval;
 
 }  // namespace
@@ -47,7 +47,7 @@ void ServerLink::Dial() {
   silent_ticks_ = 0;
   cache_.With(
       [&](Instant /*now*/, EdgeCache& cache) { cache.OnConnected(name_); });
-  stream_ = DialServer(loop_, servers_[current_]);
+  stream_ = DialServer(loop_, servers_[current_], credentials_);
   stream_->Start(
       {.on_message = [this](v1::ServerMessage& message) { OnMessage(message); },
        .next_message =
@@ -71,7 +71,7 @@ void ServerLink::OnMessage(v1::ServerMessage& message) {
     LogInfo("joined the server at ", servers_[current_].ToString());
     warning_ = {};
   }
-  failures_ = silent_ticks_ = 0;
+  failures_ = 0;
 }
 
 void ServerLink::OnClosed(const absl::Status& status) {
@@ -83,7 +83,7 @@ void ServerLink::OnClosed(const absl::Status& status) {
       absl::StrCat(std::exchange(joined_, false) ? "lost" : "cannot reach",
                    " the server at ", servers_[current_].ToString(),
                    status.ok() ? "" : ": ", status.message(),
-                   "; reads without a copy go to the origin"));
+                   "; using the origin meanwhile"));
   current_ = (current_ + 1) % servers_.size();
   // A random wait spreads out the agents of a server that restarts.
   const double longest = std::min(kFirstRetrySeconds * (1 + failures_++ / 4.0),
@@ -94,8 +94,13 @@ void ServerLink::OnClosed(const absl::Status& status) {
 }
 
 void ServerLink::Tick() {
-  cache_.With([](Instant now, EdgeCache& cache) { cache.Tick(now); });
-  if (stream_ && ++silent_ticks_ > kTicksBeforeGivingUp) {
+  bool has_given_up = false;
+  cache_.With([&](Instant now, EdgeCache& cache) {
+    cache.Tick(now);
+    has_given_up = cache.HasGivenUp();
+  });
+  if (stream_ &&
+      (has_given_up || (!joined_ && ++silent_ticks_ > kTicksBeforeGivingUp))) {
     stream_->Close(absl::DeadlineExceededError("it has stopped answering"));
   }
   tick_timer_.Set(Now() + kReportInterval);

@@ -12,7 +12,7 @@
 #include "net/http/address.h"
 #include "net/process/event_loop.h"
 #include "net/process/log.h"
-#include "net/stream/stream.h"
+#include "net/stream/rpc_client.h"
 
 namespace freshet {
 
@@ -25,6 +25,10 @@ class ServerLink {
 
   // `name` is what the server calls this agent.
   void Start(std::string name);
+  // For the next time that it dials.
+  void set_credentials(ClientCredentials credentials) {
+    credentials_ = std::move(credentials);
+  }
   // Sends what the cache has for the server.
   void Flush();
   // Calls `done` once the stream has closed.
@@ -40,6 +44,7 @@ class ServerLink {
   SharedCache& cache_;
   const std::vector<Address> servers_;
   std::string name_;
+  ClientCredentials credentials_;
   size_t current_ = 0;
   std::shared_ptr<StreamToServer> stream_;
   bool joined_ = false;

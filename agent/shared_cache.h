@@ -17,27 +17,35 @@ namespace freshet {
 // can see the versions of a page in different orders.
 class SharedCache {
  public:
-  // `on_news` is called, on any thread, when a message for the server is ready.
-  explicit SharedCache(std::function<void()> on_news)
-      : on_news_(std::move(on_news)), cache_(Now()) {}
+  // These two are called on any thread, outside the lock.
+  struct Listeners {
+    std::function<void()> on_news;  // A message for the server is ready.
+    std::function<void(OwnFetch)> on_fetch;
+  };
+
+  SharedCache(size_t max_memory, Listeners listeners)
+      : listeners_(std::move(listeners)), cache_(Now(), max_memory) {}
 
   // Runs `use` under the lock, and then whatever it completed.
   void With(absl::FunctionRef<void(Instant, EdgeCache&)> use) {
     std::vector<std::function<void()>> completions;
+    std::vector<OwnFetch> fetches;
     bool is_news = false;
     {
       const absl::MutexLock lock(&mutex_);
       const bool had_news = cache_.HasNews();
       use(Now(), cache_);
       is_news = !had_news && cache_.HasNews();
+      fetches = cache_.TakeFetches();
       completions = cache_.TakeCompletions();
     }
-    if (is_news) on_news_();
+    if (is_news) listeners_.on_news();
+    for (OwnFetch& fetch : fetches) listeners_.on_fetch(std::move(fetch));
     for (const std::function<void()>& completion : completions) completion();
   }
 
  private:
-  const std::function<void()> on_news_;
+  const Listeners listeners_;
   absl::Mutex mutex_;
   EdgeCache cache_ ABSL_GUARDED_BY(mutex_);
 };

@@ -1,11 +1,13 @@
 #include "agent/stored_copy.h"
 
+#include <algorithm>
 #include <chrono>
 #include <utility>
 
 #include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
 #include "net/cache/gzip.h"
+#include "net/cache/tags.h"
 #include "net/cache/validation.h"
 #include "net/stream/protocol.h"
 
@@ -41,7 +43,7 @@ StoredCopy::StoredCopy(Copy copy, const StoredCopy* earlier)
   const bool same_version =
       earlier != nullptr && earlier->copy_.version == copy_.version;
   if (same_version) copy_.body = earlier->copy_.body;
-  Headers headers = copy_.headers;
+  Headers headers = WithoutSurrogateHeaders(copy_.headers);
   if (is_gzipped_ || IsWorthCompressing(headers, copy_.body->size())) {
     if (same_version && earlier->is_gzipped_ == is_gzipped_) {
       other_body_ = earlier->other_body_;
@@ -69,11 +71,26 @@ StoredCopy::Representation StoredCopy::Prepare(Headers headers,
   return {std::move(headers), std::move(head), body};
 }
 
+size_t StoredCopy::LargestOtherBody() const {
+  if (!other_body_) return 0;
+  // Text seldom packs to more than half.
+  return is_gzipped_ ? std::min(UnpackedSize(*copy_.body), kLargestObject)
+                     : copy_.body->size() / 2;
+}
+
+size_t StoredCopy::MemoryBytes() const {
+  // The headers are held as they came, and in two forms for each encoding.
+  return sizeof *this + copy_.body->size() + LargestOtherBody() +
+         copy_.varied.MemoryBytes() +
+         copy_.headers.MemoryBytes() * (other_body_ ? 4 : 3);
+}
+
 void StoredCopy::MakeOther() const {
   std::optional<std::string>& bytes = other_body_->bytes;
   std::call_once(other_body_->made, [&] {
     absl::StatusOr<std::string> made =
-        is_gzipped_ ? Gunzip(*copy_.body, kLargestObject) : Gzip(*copy_.body);
+        is_gzipped_ ? Gunzip(*copy_.body, LargestOtherBody())
+                    : Gzip(*copy_.body);
     if (made.ok()) bytes = std::move(*made);
   });
   if (!bytes) return;

@@ -22,6 +22,8 @@ class StoredCopy {
   explicit StoredCopy(Copy copy, const StoredCopy* earlier = nullptr);
 
   const Copy& copy() const { return copy_; }
+  // About what it takes once both encodings are made.
+  size_t MemoryBytes() const;
 
   // The body without its Content-Encoding, if that can be undone.
   std::optional<absl::string_view> PlainBody() const;
@@ -54,6 +56,7 @@ class StoredCopy {
 
   Representation Prepare(Headers headers, absl::string_view body) const;
   const Representation& Choose(const Headers& request) const;
+  size_t LargestOtherBody() const;
   void MakeOther() const;
 
   Copy copy_;

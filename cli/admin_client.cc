@@ -17,7 +17,10 @@ absl::StatusOr<json::object> AdminReply(
   absl::StatusOr<json::object> reply = ParseJsonObject(response->body);
   if (reply.ok() && response->status == 200) return reply;
   if (reply.ok() && reply->contains("error")) {
-    return absl::InvalidArgumentError(TextAt(*reply, "error"));
+    return absl::Status(response->status == 400
+                            ? absl::StatusCode::kInvalidArgument
+                            : absl::StatusCode::kUnavailable,
+                        TextAt(*reply, "error"));
   }
   return absl::UnavailableError(
       absl::StrCat("the answer (status ", response->status,
@@ -26,17 +29,19 @@ absl::StatusOr<json::object> AdminReply(
                        0, std::min<size_t>(response->body.find('\n'), 200))));
 }
 
-absl::StatusOr<json::object> CallAdmin(const Address& admin, std::string target,
-                                       std::string body) {
+absl::StatusOr<json::object> CallAdmin(const AdminPort& admin,
+                                       std::string target, std::string body) {
   HttpRequest request{.target = std::move(target)};
+  if (!admin.token.empty())
+    request.headers.Add("Authorization", "Bearer " + admin.token);
   if (!body.empty()) {
     request.method = "POST";
     request.headers.Add("Content-Type", "application/json");
     request.body = std::move(body);
   }
-  return AdminReply(FetchOnce(
-      {.server = {.address = admin}, .timeout = std::chrono::seconds(10)},
-      std::move(request)));
+  return AdminReply(FetchOnce({.server = {.address = admin.address},
+                               .timeout = std::chrono::seconds(10)},
+                              std::move(request)));
 }
 
 }  // namespace freshet

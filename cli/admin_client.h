@@ -15,8 +15,14 @@ namespace freshet {
 absl::StatusOr<json::object> AdminReply(
     const absl::StatusOr<HttpResponse>& response);
 
+struct AdminPort {
+  Address address;
+  std::string token = {};
+};
+
 // Makes one call and waits for it. With a body it is a POST.
-absl::StatusOr<json::object> CallAdmin(const Address& admin, std::string target,
+absl::StatusOr<json::object> CallAdmin(const AdminPort& admin,
+                                       std::string target,
                                        std::string body = "");
 
 }  // namespace freshet

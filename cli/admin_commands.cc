@@ -3,6 +3,8 @@
 #include <iostream>
 #include <utility>
 
+#include "absl/strings/ascii.h"
+#include "absl/strings/escaping.h"
 #include "absl/strings/str_join.h"
 #include "cli/admin_client.h"
 #include "cli/commands.h"
@@ -11,12 +13,14 @@
 #include "net/http/routing.h"
 #include "net/process/log.h"
 #include "net/process/settings.h"
+#include "net/process/text_file.h"
+#include "net/stream/protocol.h"
 
 namespace freshet {
 namespace {
 
 struct AdminConfig {
-  Address admin;
+  AdminPort admin;
   bool json = false;
 };
 
@@ -33,7 +37,9 @@ int RunAdminCommand(
   command.settings.insert(
       command.settings.end(),
       {{"admin", "HOST:PORT", "The server's admin port",
-        Into(&config.admin, ParseAdminAddress), "127.0.0.1:7401"},
+        Into(&config.admin.address, ParseAdminAddress), "127.0.0.1:7401"},
+       TokenSetting("token", "One of the server's tokens, if it has any",
+                    &config.admin.token),
        {"json", "", "Print JSON", Into(&config.json, Boolean)}});
   return RunCommand(command, std::move(arguments), [&] { return run(config); });
 }
@@ -235,6 +241,63 @@ int ExplainCommand(Arguments arguments) {
             PrintExplanation(object);
         }
         return absl::OkStatus();
+      });
+}
+
+int PublishCommand(Arguments arguments) {
+  std::string path;
+  std::string file;
+  int status = 0;
+  json::object headers;
+  const Setter add_header = [&](absl::string_view text) {
+    const size_t colon = text.find(':');
+    if (colon == absl::string_view::npos)
+      return absl::InvalidArgumentError("use \"Name: value\"");
+    const std::string name(text.substr(0, colon));
+    if (headers.contains(name))
+      return absl::InvalidArgumentError(
+          "give each header once, with commas between its values");
+    headers[name] =
+        JsonText(absl::StripAsciiWhitespace(text.substr(colon + 1)));
+    return absl::OkStatus();
+  };
+  return RunAdminCommand(
+      {.name = "freshet publish",
+       .description = "Hands the server a page, so that no fetch is needed. It "
+                      "stays until it is published again or purged.",
+       .examples = "  freshet publish /scores.json --file scores.json --header "
+                   "'Content-Type: application/json'\n",
+       .settings = {{.name = "path",
+                     .placeholder = "PATH",
+                     .help = "A path, on every host, or a URL",
+                     .set = Into(&path, NonEmptyText),
+                     .required = true,
+                     .positional = true},
+                    {"file", "FILE", "The body; - is standard input",
+                     Into(&file, NonEmptyText), "-"},
+                    {.name = "header",
+                     .placeholder = "HEADER",
+                     .help = "A response header",
+                     .set = add_header,
+                     .repeated = true},
+                    {"status", "N", "The response's status",
+                     Into(&status, Integer(200, 499)), "200"}}},
+      std::move(arguments), [&](const AdminConfig& config) {
+        const absl::StatusOr<std::string> body =
+            ReadBytes(file, kLargestObject);
+        if (!body.ok()) return body.status();
+        const absl::StatusOr<json::object> reply =
+            CallAdmin(config.admin, "/api/publish",
+                      SerializeJson(json::object{
+                          {"path", JsonText(path)},
+                          {"status", status},
+                          {"headers", headers},
+                          {"body_base64", absl::Base64Escape(*body)}}));
+        if (reply.ok())
+          std::cout << (config.json ? SerializeJson(*reply)
+                                    : absl::StrCat("Published ", body->size(),
+                                                   " bytes.\n"));
+        return reply.status();
       });
 }
 

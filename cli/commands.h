@@ -18,6 +18,7 @@ int FragmentExperimentCommand(Arguments arguments);  // Part of simulate.
 int StatusCommand(Arguments arguments);
 int ExplainCommand(Arguments arguments);
 int NotifyCommand(Arguments arguments);
+int PublishCommand(Arguments arguments);
 int PurgeCommand(Arguments arguments);
 
 }  // namespace freshet

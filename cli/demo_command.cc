@@ -115,7 +115,7 @@ class Demo {
 
   void OnOriginRequest(PageIndex page) {
     for (AgeMeter* meter : {&total_, &last_second_})
-      meter->RecordOriginRequest();
+      meter->RecordOriginRequest(Now());
     if (!fetched_[page]) ++first_fetches_;
     fetched_[page] = true;
   }

@@ -30,6 +30,8 @@ constexpr auto kSubcommands = std::to_array<Subcommand>({
     {"notify", "Say that pages changed; edges follow within the budget",
      NotifyCommand},
     {"purge", "Remove pages from every edge now", PurgeCommand},
+    {"publish", "Hand the server a page, so that no fetch is needed",
+     PublishCommand},
 });
 
 std::string Usage() {

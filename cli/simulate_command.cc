@@ -48,6 +48,7 @@ std::string AsJson(const Recording& recording, const SimulationOptions& options,
                         {"stale_share", freshness.stale_share},
                         {"wait_share", freshness.wait_share},
                         {"origin_rate", freshness.origin_rate},
+                        {"peak_origin_rate", freshness.peak_origin_rate},
                         {"setting", JsonNumber(setting)}});
   }
   return SerializeJson(
@@ -64,13 +65,14 @@ std::string AsJson(const Recording& recording, const SimulationOptions& options,
 std::string AsText(const Recording& recording, const SimulationOptions& options,
                    const std::vector<PolicyResult>& results) {
   TextTable table({"<POLICY", "MEAN AGE", "P99 AGE", "STALE", "WAITED",
-                   "ORIGIN/S", "TUNED TO", "<"});
+                   "ORIGIN/S", "PEAK/S", "TUNED TO", "<"});
   for (const auto& [name, freshness, setting] : results) {
     const bool is_over =
         freshness.origin_rate > 1.03 * options.scheduler.budget;
     table.Add({name, Seconds(freshness.mean_age), Seconds(freshness.p99_age),
                Percent(freshness.stale_share), Percent(freshness.wait_share),
-               Rounded(freshness.origin_rate), Seconds(setting),
+               Rounded(freshness.origin_rate),
+               Rounded(freshness.peak_origin_rate), Seconds(setting),
                is_over ? "over budget" : ""});
   }
   return absl::StrCat(recording.requests, " requests for ",
@@ -102,6 +104,10 @@ absl::Status PrintSimulation(const SimulateConfig& config) {
     absl::StatusOr<PolicyResult> result =
         Simulate(policy, recording->workload, options);
     if (!result.ok()) return result.status();
+    if (result->freshness.reads == 0)
+      return absl::InvalidArgumentError(
+          "no request is answered after the warm-up; use a longer log, or "
+          "--warm-up 0");
     results.push_back(*std::move(result));
   }
   std::cout << (config.json ? AsJson : AsText)(*recording, options, results);

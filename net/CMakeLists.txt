@@ -39,6 +39,7 @@ add_library(freshet_cache
   cache/esi.cc
   cache/gzip.cc
   cache/object_key.cc
+  cache/origin_exchange.cc
   cache/routes.cc
   cache/shared_request.cc
   cache/storability.cc
@@ -48,8 +49,10 @@ target_link_libraries(freshet_cache
   PUBLIC freshet_http freshet_scheduler
   PRIVATE Boost::url ZLIB::ZLIB)
 
-add_library(freshet_codec stream/codec.cc)
-target_link_libraries(freshet_codec PUBLIC freshet_cache freshet_messages)
+add_library(freshet_codec stream/codec.cc stream/tls_files.cc)
+target_link_libraries(freshet_codec
+  PUBLIC freshet_cache freshet_messages
+  PRIVATE OpenSSL::SSL)
 
 add_library(freshet_rpc stream/rpc_client.cc stream/rpc_server.cc)
 target_link_libraries(freshet_rpc

@@ -31,6 +31,8 @@ class BudgetFeedback {
 
   BudgetFeedback(Instant now, double budget) : budget_(budget), updated_(now) {}
 
+  void set_budget(double budget) { budget_ = budget; }
+
   void OnPlannedFetch(double cost) { planned_cost_ += cost; }
   // A reader got an old copy where the plan had promised a fetch. That hurts
   // more than a little unspent budget, so it counts as load; a small budget,

@@ -24,19 +24,15 @@ class OriginHealth {
     overloads_ = 0;
   }
 
-  // The origin answered 429 or 503 for an object that it has served before.
-  // `repeated` says that this object's last fetch failed too. One page that
-  // stays broken while others work must not keep pausing them all.
-  void OnOverload(Instant now, std::optional<Duration> retry_after,
-                  bool repeated) {
-    constexpr Duration kLongestPause = std::chrono::seconds(60);
-    if (repeated && overloads_ == 0) return;
+  // The origin answered 429 or 503 for an object that it served last time.
+  void OnOverload(Instant now, std::optional<Duration> retry_after) {
+    // One answer may speak for one page only. A second speaks for the site.
+    const Duration longest = std::chrono::seconds(overloads_ == 0 ? 10 : 60);
     // Fetches that were in flight together count as one overload.
     if (now >= paused_until_ || overloads_ == 0) ++overloads_;
     const Duration pause =
         std::max(retry_after.value_or(Duration()), BackOff(overloads_));
-    paused_until_ =
-        std::max(paused_until_, now + std::min(pause, kLongestPause));
+    paused_until_ = std::max(paused_until_, now + std::min(pause, longest));
   }
 
   // Smoothed, in seconds. Zero until a fetch succeeds.

@@ -11,6 +11,15 @@ constexpr double kStepsPerLog = 1000;
 
 }  // namespace
 
+PollEstimator PollEstimator::From(double rate) {
+  PollEstimator estimator;
+  // In gaps of this length a change is as likely as not.
+  const Duration gap = FromSeconds(std::log(2) / std::max(rate, 1e-6));
+  for (const bool changed : {true, false, true, false})
+    estimator.Add(gap, changed);
+  return estimator;
+}
+
 bool PollEstimator::Add(Duration gap, bool changed) {
   const double seconds = std::max(ToSeconds(gap), 1e-6);
   if (changed != (streak_changes_ > 0)) {

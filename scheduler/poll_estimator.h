@@ -18,6 +18,9 @@ namespace freshet {
 // makes very unlikely. O(1) time and space.
 class PollEstimator {
  public:
+  // Starts from a rate that is trusted as much as two changes.
+  static PollEstimator From(double rate);
+
   // Records a poll made `gap` after the one before. Returns whether it shows a
   // sudden rise.
   bool Add(Duration gap, bool changed);

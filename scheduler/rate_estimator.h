@@ -20,6 +20,13 @@ class RateEstimator {
   // `quiet` is how long before `now` no event is known to have happened.
   explicit RateEstimator(Instant now, Duration quiet = {});
 
+  // Starts from a rate that is trusted as much as ten seconds of watching.
+  static RateEstimator From(Instant now, double rate) {
+    RateEstimator estimator(now);
+    estimator.memory_ = {static_cast<float>(10 * rate), 10};
+    return estimator;
+  }
+
   // Records events since the last call. Returns whether they show a sudden
   // rise.
   bool Add(Instant now, double count);

@@ -25,6 +25,9 @@ constexpr double kLongestPatience = 60;
 
 constexpr double kLongestBudgetWait = 1;
 
+constexpr Duration kLongestErrorMemory = std::chrono::seconds(2);
+constexpr int kFailuresBeforeMemory = 3;
+
 constexpr Duration kLongestRetryAfter = std::chrono::hours(1);
 constexpr double kCostSmoothing = 0.2;
 
@@ -69,6 +72,34 @@ ObjectId Scheduler::Track(Instant now, const ObjectRules& rules) {
   return id;
 }
 
+ObjectId Scheduler::Restore(Instant now, const ObjectRules& rules,
+                            KnownRates rates) {
+  const ObjectId id = Track(now, rules);
+  TrackedObject& object = objects_[id];
+  object.reads = RateEstimator::From(now, rates.request_rate);
+  object.read_count =
+      static_cast<uint8_t>(std::clamp(30 * rates.request_rate, 1.0, 255.0));
+  object.has_changed = true;  // Its rate is no guess.
+  if (options_.polled) {
+    object.polls = PollEstimator::From(rates.update_rate);
+  } else {
+    object.notices = RateEstimator::From(now, rates.update_rate);
+  }
+  replan_early_ = true;
+  return id;
+}
+
+void Scheduler::SetBudget(double budget) {
+  options_.budget = budget;
+  bucket_.set_rate(budget);
+  feedback_.set_budget(budget);
+  replan_early_ = true;
+}
+
+void Scheduler::SetRules(Instant now, ObjectId id, const ObjectRules& rules) {
+  if (std::exchange(objects_[id].rules, rules) != rules) OnSuddenRise(now, id);
+}
+
 void Scheduler::Forget(ObjectId id) {
   for (Timetable* timetable : {&timers_, &deadlines_, &backlog_}) {
     timetable->Set(id, kNever);
@@ -86,6 +117,10 @@ void Scheduler::OnReads(Instant now, ObjectId id, double count) {
       static_cast<uint8_t>(std::min(object.read_count + count, 255.0));
   events_since_plan_ += count;
   if (object.reads.Add(now, count)) OnSuddenRise(now, id);
+  if (object.inherited && !IsFetching(object) && !object.wanted) {
+    object.wanted = true;
+    Reschedule(now, id);
+  }
 }
 
 void Scheduler::RecordChange(Instant now, ObjectId id) {
@@ -111,8 +146,17 @@ void Scheduler::OnChange(Instant now, ObjectId id) {
 
 void Scheduler::OnPurge(Instant now, ObjectId id) {
   TrackedObject& object = objects_[id];
-  object.has_copy = object.serving = object.wanted = false;
+  object.has_copy = object.serving = object.wanted = object.inherited = false;
   OnChange(now, id);
+}
+
+void Scheduler::OnCopyInherited(Instant now, ObjectId id) {
+  TrackedObject& object = objects_[id];
+  object.has_copy = object.serving = false;
+  object.inherited = true;
+  // They would tell the edges to drop their copies.
+  std::erase(actions_.edge_changes, id);
+  Reschedule(now, id);
 }
 
 MissVerdict Scheduler::OnMiss(Instant now, ObjectId id) {
@@ -138,9 +182,11 @@ MissVerdict Scheduler::OnMiss(Instant now, ObjectId id) {
                : MissVerdict::kJoin;
   }
 
+  if (!usable) return OnMissWithoutCopy(now, id, affordable);
+
   const bool allowed = (affordable || IsWorthWaitingFor(now, object)) &&
                        now >= std::max(object.retry_at, origin_.paused_until());
-  if (usable && (serve_at_once || !allowed)) {
+  if (serve_at_once || !allowed) {
     if (!allowed) {
       ++counters_.deferred_misses;
       if (fresh && !pulled &&
@@ -155,13 +201,29 @@ MissVerdict Scheduler::OnMiss(Instant now, ObjectId id) {
     Reschedule(now, id);
     return MissVerdict::kUseCopy;
   }
+  object.unavoidable = false;
+  BeginFetch(now, std::max(bucket_.ReadyAt(object.fetch_cost), now), id);
+  return MissVerdict::kFetch;
+}
+
+MissVerdict Scheduler::OnMissWithoutCopy(Instant now, ObjectId id,
+                                         bool affordable) {
+  TrackedObject& object = objects_[id];
+  // A busy page that is broken must not take the whole budget.
+  const bool just_failed =
+      object.failures > 0 &&
+      now < std::min(object.retry_at, object.failed_at + kLongestErrorMemory);
+  if (just_failed && (!affordable || object.failures >= kFailuresBeforeMemory))
+    return MissVerdict::kFail;
+
   const Instant ready = std::max(bucket_.ReadyAt(object.fetch_cost), now);
-  if (!usable && ready > now) {
-    if (options_.shed) return MissVerdict::kShed;
-    ++counters_.excess_fetches;
-  }
-  object.unavoidable = !usable;
-  BeginFetch(now, usable ? ready : now, id);
+  // Under shedding too the reader goes ahead of refreshes, by taking the next
+  // token.
+  if (options_.shed && ToSeconds(ready - now) > kLongestBudgetWait)
+    return MissVerdict::kShed;
+  if (!options_.shed && ready > now) ++counters_.excess_fetches;
+  object.unavoidable = true;
+  BeginFetch(now, options_.shed ? ready : now, id);
   return MissVerdict::kFetch;
 }
 
@@ -210,8 +272,10 @@ void Scheduler::OnFetched(Instant now, ObjectId id, const FetchResult& result) {
   TrackedObject& object = objects_[id];
   const Instant began = object.fetch_began;
   EndFetch(now, object, result.cost);
-  origin_.OnSuccess(now - began);
-  typical_cost_ += (result.cost - typical_cost_) * kCostSmoothing;
+  if (result.from_origin) {
+    origin_.OnSuccess(now - began);
+    typical_cost_ += (result.cost - typical_cost_) * kCostSmoothing;
+  }
   object.fetch_cost +=
       static_cast<float>((result.cost - object.fetch_cost) *
                          (object.has_copy ? kCostSmoothing : 1));
@@ -228,6 +292,7 @@ void Scheduler::OnFetched(Instant now, ObjectId id, const FetchResult& result) {
   const bool was_polled = object.IsPolled(options_);
 
   object.has_copy = true;
+  object.inherited = false;
   object.lifetime = result.lifetime;
   object.shares_pages = result.shares_pages;
   object.verified_at = began;
@@ -253,12 +318,15 @@ void Scheduler::OnFetchFailed(Instant now, ObjectId id,
                               const FetchFailure& failure) {
   TrackedObject& object = objects_[id];
   EndFetch(now, object, failure.cost);
-  if (failure.overloaded && object.has_copy) {
-    origin_.OnOverload(now, failure.retry_after, object.failures > 0);
+  // A page that stays broken has its own back-off, and must not keep pausing
+  // all.
+  if (failure.overloaded && object.has_copy && object.failures == 0) {
+    origin_.OnOverload(now, failure.retry_after);
   }
   if (object.failures < UINT8_MAX) ++object.failures;
   const Duration asked =
       std::min(failure.retry_after.value_or(Duration()), kLongestRetryAfter);
+  object.failed_at = now;
   object.retry_at = now + std::max(asked, BackOff(object.failures));
   object.wanted = HasUsableCopy(now, id) && object.policy.mode != Mode::kPull;
   if (object.wanted) SetServing(id, true);

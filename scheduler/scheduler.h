@@ -39,8 +39,13 @@ class Scheduler {
 
   // Starts to follow an object that a reader has just asked for.
   ObjectId Track(Instant now, const ObjectRules& rules = {});
+  // The same, for one that an earlier run followed.
+  ObjectId Restore(Instant now, const ObjectRules& rules, KnownRates rates);
   // REQUIRES: no fetch of the object is in flight.
   void Forget(ObjectId id);
+
+  void SetBudget(double budget);
+  void SetRules(Instant now, ObjectId id, const ObjectRules& rules);
 
   // Counts reads at the edges, hits and misses alike.
   void OnReads(Instant now, ObjectId id, double count);
@@ -49,6 +54,10 @@ class Scheduler {
   // The copy is gone. The caller tells the edges, and discards the result of a
   // fetch that is in flight.
   void OnPurge(Instant now, ObjectId id);
+  // Edges go on serving copies that the caller does not have. The next read
+  // brings a fetch, within the budget. As after a purge, one in flight is
+  // discarded.
+  void OnCopyInherited(Instant now, ObjectId id);
   // An edge has a reader and no copy that it may serve.
   [[nodiscard]] MissVerdict OnMiss(Instant now, ObjectId id);
 
@@ -73,6 +82,8 @@ class Scheduler {
   double ReadRate(Instant now, ObjectId id) const {
     return objects_[id].reads.Rate(now);
   }
+  bool is_inherited(ObjectId id) const { return objects_[id].inherited; }
+  double typical_cost() const { return typical_cost_; }
   bool HasUsableCopy(Instant now, ObjectId id) const;
 
   ObjectReport Describe(Instant now, ObjectId id) const;
@@ -88,6 +99,7 @@ class Scheduler {
   void RunTimer(Instant now, ObjectId id);
   void Enqueue(Instant now, ObjectId id);
   Instant StartQueuedFetches(Instant now);
+  MissVerdict OnMissWithoutCopy(Instant now, ObjectId id, bool affordable);
   bool IsWorthWaitingFor(Instant now, const TrackedObject& object) const;
   void BeginFetch(Instant now, Instant start, ObjectId id);
   void EndFetch(Instant now, TrackedObject& object, double cost);
@@ -106,7 +118,7 @@ class Scheduler {
   Demand DemandOf(Instant now, const TrackedObject& object) const;
   Terms terms() const;
 
-  const SchedulerOptions options_;
+  SchedulerOptions options_;
   const Instant started_;
   std::deque<TrackedObject> objects_;  // By id. A deque grows without a pause.
   std::vector<ObjectId> free_ids_;

@@ -44,6 +44,8 @@ struct SchedulerOptions {
 
 // What the operator asks for one object. Only the refined planner heeds it.
 struct ObjectRules {
+  bool operator==(const ObjectRules&) const = default;
+
   double weight = 1;
   // The longest that edges may lack a change.
   std::optional<Duration> max_stale = std::nullopt;

@@ -12,9 +12,7 @@
 namespace freshet {
 namespace {
 
-using std::chrono_literals::operator""ms;
-using std::chrono_literals::operator""ns;
-using std::chrono_literals::operator""s;
+using namespace std::chrono_literals;
 
 // Objects handled by one Poll: a few tenths of a millisecond.
 constexpr size_t kSlice = 1024;

@@ -29,6 +29,7 @@ enum class MissVerdict : uint8_t {
   kFetch,    // Start a fetch at its `fetch_start`, and answer with its result.
   kJoin,     // Answer with the result of the fetch in flight.
   kBypass,   // The response cannot be shared; the edge should fetch it itself.
+  kFail,     // The origin has just failed to give it; say so again.
   kShed,     // Refuse the reader.
 };
 
@@ -37,6 +38,14 @@ struct FetchResult {
   double cost = 1;
   CopyLifetime lifetime = {};
   bool shares_pages = false;  // It is a fragment, on a page that has others.
+  bool from_origin =
+      true;  // If not, it says nothing of how the origin is doing.
+};
+
+// What an earlier run knew of an object.
+struct KnownRates {
+  double request_rate = 0;
+  double update_rate = 0;
 };
 
 struct FetchFailure {

@@ -16,6 +16,8 @@ class TokenBucket {
   // `rate` is the budget a second, and above zero. The bucket starts full.
   TokenBucket(Instant now, double rate) : rate_(rate), full_at_(now) {}
 
+  void set_rate(double rate) { rate_ = rate; }
+
   // When `cost` can be paid; in the past if it can be now. A cost larger than
   // the bucket waits for a full one.
   Instant ReadyAt(double cost) const {

@@ -77,6 +77,7 @@ struct TrackedObject {
   Instant fetch_began = kNever;  // kNever unless a fetch is in flight.
   Instant changed_in_flight = kNever;
   Instant retry_at;
+  Instant failed_at;
   float fetch_cost = 1;
 
   uint8_t read_count = 0;  // Saturates.
@@ -85,6 +86,7 @@ struct TrackedObject {
   bool in_snapshot : 1 = false;  // Part of the plan that is being made.
   bool shares_pages : 1 = false;
   bool has_changed : 1 = false;  // Since it was first tracked.
+  bool inherited : 1 = false;  // Edges have a copy, though the caller has none.
   bool has_copy : 1 = false;
   bool serving : 1 = false;      // Edges may serve the copy without asking.
   bool wanted : 1 = false;       // A reader's fetch was put off.

@@ -1,13 +1,18 @@
 # All that needs no gRPC.
 add_library(freshet_server_core
+  access.cc
   admin.cc
+  admin_requests.cc
   agent_roster.cc
   catalog.cc
   coordinator.cc
   coordinator_fetches.cc
+  coordinator_sessions.cc
+  database.cc
   explanation.cc
-  origin_exchange.cc
   outbox.cc
+  persistence.cc
+  publication.cc
   publisher_purge.cc
   recent_orders.cc
   reports.cc
@@ -16,8 +21,8 @@ add_library(freshet_server_core
   server_metrics.cc
   state_store.cc)
 target_link_libraries(freshet_server_core
-  PUBLIC freshet_codec absl::btree absl::flat_hash_map absl::flat_hash_set
-  PRIVATE freshet_json PkgConfig::RE2 SQLite::SQLite3)
+  PUBLIC freshet_codec absl::btree absl::flat_hash_map absl::flat_hash_set absl::synchronization
+  PRIVATE freshet_json OpenSSL::Crypto PkgConfig::RE2 SQLite::SQLite3)
 
 add_executable(freshet-server control_service.cc main.cc server.cc)
 target_link_libraries(freshet-server PRIVATE freshet_rpc freshet_server_core)

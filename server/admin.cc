@@ -1,7 +1,6 @@
 #include "server/admin.h"
 
 #include <climits>
-#include <map>
 #include <string>
 #include <utility>
 
@@ -9,6 +8,7 @@
 #include "net/process/json.h"
 #include "net/process/log.h"
 #include "net/process/value_parsers.h"
+#include "server/admin_requests.h"
 #include "server/publisher_purge.h"
 #include "server/reports.h"
 #include "server/server_metrics.h"
@@ -22,44 +22,51 @@ HttpResponse JsonResponse(std::string body) {
   return ContentResponse("application/json", std::move(body));
 }
 
+int HttpStatusOf(const absl::Status& status) {
+  switch (status.code()) {
+    case absl::StatusCode::kInvalidArgument:
+      return 400;
+    case absl::StatusCode::kUnauthenticated:
+      return 401;
+    case absl::StatusCode::kPermissionDenied:
+      return 403;
+    case absl::StatusCode::kFailedPrecondition:
+      return 409;
+    case absl::StatusCode::kResourceExhausted:
+      return 507;
+    default:
+      return 503;
+  }
+}
+
+// Nothing for the routes that probes and Prometheus use, which name no URL.
+std::optional<Right> RightFor(const HttpRequest& request, bool soft_purges) {
+  if (IsPublisherPurge(request))
+    return soft_purges ? Right::kNotify : Right::kPurge;
+  const std::string path = request.target.substr(0, request.target.find('?'));
+  if (path == "/healthz" || path == "/readyz" || path == "/metrics")
+    return std::nullopt;
+  if (path == "/api/notify") return Right::kNotify;
+  if (path == "/api/purge") return Right::kPurge;
+  return path == "/api/publish" ? Right::kPublish : Right::kAdmin;
+}
+
+// Purge plugins have their own headers for a secret.
+absl::string_view TokenIn(const Headers& headers) {
+  for (const char* name : {"Fastly-Key", "X-Purge-Token"}) {
+    if (const std::optional<absl::string_view> token = headers.Get(name))
+      return *token;
+  }
+  return BearerToken(headers.Get("Authorization").value_or(""));
+}
+
 HttpResponse ErrorResponse(const absl::Status& status) {
   HttpResponse response = JsonResponse(
       SerializeJson(json::object{{"error", JsonText(status.message())}}));
-  response.status = 400;
+  response.status = HttpStatusOf(status);
+  if (response.status == 401)
+    response.headers.Add("WWW-Authenticate", "Bearer");
   return response;
-}
-
-absl::StatusOr<Selector> ParseSelector(absl::string_view body) {
-  const absl::StatusOr<json::object> object = ParseJsonObject(body);
-  if (!object.ok()) {
-    return absl::InvalidArgumentError(absl::StrCat(
-        R"(send a body such as {"paths": ["/a"], "tags": ["t"]}; )",
-        object.status().message()));
-  }
-  std::map<std::string, std::vector<std::string>> lists = {
-      {"paths", {}}, {"prefixes", {}}, {"tags", {}}};
-  bool all = false;
-  for (const auto& [key, value] : *object) {
-    const auto list = lists.find(std::string(key));
-    if (key == "all" && value.is_bool()) {
-      all = value.get_bool();
-    } else if (list == lists.end() || !(value.is_array() || value.is_null())) {
-      return BadValue(
-          "a key", std::string(key),
-          "use paths, prefixes or tags with a list of strings, or all "
-          "with true");
-    } else if (value.is_array()) {
-      for (const json::value& element : value.get_array()) {
-        if (!element.is_string()) {
-          return absl::InvalidArgumentError(list->first +
-                                            " must hold only strings");
-        }
-        list->second.emplace_back(element.get_string());
-      }
-    }
-  }
-  return Selector::From(lists["paths"], lists["prefixes"],
-                        std::move(lists["tags"]), all);
 }
 
 absl::Status ReadParameter(const HttpRequest& request, absl::string_view name,
@@ -72,8 +79,12 @@ absl::Status ReadParameter(const HttpRequest& request, absl::string_view name,
 
 }  // namespace
 
-Admin::Admin(const Coordinator& coordinator, Control& control, bool soft_purges)
-    : coordinator_(coordinator), control_(control), soft_purges_(soft_purges) {
+Admin::Admin(const Coordinator& coordinator, Control& control, Access& access,
+             bool soft_purges)
+    : coordinator_(coordinator),
+      control_(control),
+      access_(access),
+      soft_purges_(soft_purges) {
   const auto status = [this] {
     return JsonResponse(StatusJson(Now(), coordinator_));
   };
@@ -100,7 +111,32 @@ Admin::Admin(const Coordinator& coordinator, Control& control, bool soft_purges)
        [this](const HttpRequest& request, const Responder& responder) {
          HandleOrder(request, false, responder);
        }},
+      {"POST", "/api/publish",
+       [this](const HttpRequest& request, const Responder& responder) {
+         HandlePublish(request, responder);
+       }},
   };
+}
+
+std::optional<HttpResponse> Admin::Screen(const HttpRequest& request,
+                                          absl::string_view peer) {
+  const std::optional<Right> right = RightFor(request, soft_purges_);
+  const absl::Status status =
+      right ? access_.Check(*right, TokenIn(request.headers), peer)
+            : absl::OkStatus();
+  if (status.ok()) return std::nullopt;
+  return Refusal(request, status);
+}
+
+void Admin::HandlePublish(const HttpRequest& request,
+                          const Responder& responder) {
+  absl::StatusOr<PublishRequest> publish = ParsePublishRequest(request.body);
+  if (!publish.ok()) return responder.Send(Refusal(request, publish.status()));
+  control_.Publish(publish->path, std::move(publish->page),
+                   [responder](const absl::Status& status) {
+                     responder.Send(status.ok() ? JsonResponse("{}\n")
+                                                : ErrorResponse(status));
+                   });
 }
 
 void Admin::Handle(const HttpRequest& request, uint16_t own_port,
@@ -108,14 +144,15 @@ void Admin::Handle(const HttpRequest& request, uint16_t own_port,
   if (!IsPublisherPurge(request))
     return RouteRequest(endpoints_, request, responder);
   absl::StatusOr<PublisherPurge> purge = ParsePublisherPurge(request, own_port);
-  if (!purge.ok()) return Refuse(request, purge.status(), responder);
+  if (!purge.ok()) return responder.Send(Refusal(request, purge.status()));
   Carry(std::move(purge->selector), purge->soft || soft_purges_, responder);
 }
 
 void Admin::HandleOrder(const HttpRequest& request, bool soft,
                         const Responder& responder) {
   absl::StatusOr<Selector> selector = ParseSelector(request.body);
-  if (!selector.ok()) return Refuse(request, selector.status(), responder);
+  if (!selector.ok())
+    return responder.Send(Refusal(request, selector.status()));
   Carry(*std::move(selector), soft, responder);
 }
 
@@ -125,25 +162,30 @@ void Admin::Carry(Selector selector, bool soft, const Responder& responder) {
     return responder.Send(
         JsonResponse(SerializeJson(json::object{{"matched", matched}})));
   }
-  control_.Purge(std::move(selector), [responder](const PurgeResult& result) {
-    json::array unconfirmed;
-    for (const std::string& name : result.unconfirmed_agents) {
-      unconfirmed.push_back(JsonText(name));
-    }
-    responder.Send(JsonResponse(SerializeJson(
-        json::object{{"matched", result.matched},
-                     {"unconfirmed_agents", std::move(unconfirmed)}})));
-  });
+  control_.Purge(std::move(selector),
+                 [responder](const absl::StatusOr<PurgeResult>& result) {
+                   if (!result.ok())
+                     return responder.Send(ErrorResponse(result.status()));
+                   json::array unconfirmed;
+                   for (const std::string& name : result->unconfirmed_agents) {
+                     unconfirmed.push_back(JsonText(name));
+                   }
+                   responder.Send(JsonResponse(SerializeJson(json::object{
+                       {"matched", result->matched},
+                       {"unconfirmed_agents", std::move(unconfirmed)}})));
+                 });
 }
 
 // Several publishing systems ignore the status, so it is logged and counted
 // too.
-void Admin::Refuse(const HttpRequest& request, const absl::Status& status,
-                   const Responder& responder) {
+HttpResponse Admin::Refusal(const HttpRequest& request,
+                            const absl::Status& status) {
   ++refusals_;
-  LogWarning("refused ", request.method, " ", request.target.substr(0, 200),
-             ": ", status.message());
-  responder.Send(ErrorResponse(status));
+  LogWarning(
+      "refused ", request.method, " ",
+      request.target.substr(0, std::min<size_t>(request.target.find('?'), 200)),
+      ": ", status.message());
+  return ErrorResponse(status);
 }
 
 HttpResponse Admin::PlanResponse(const HttpRequest& request) const {
@@ -171,9 +213,13 @@ HttpResponse Admin::ExplainResponse(const HttpRequest& request) const {
 HttpResponse Admin::MetricsResponse() const {
   MetricsPage page;
   WriteServerMetrics(Now(), coordinator_, page);
-  page.Counter("refused_orders_total",
-               "Notices and purges refused on the admin port as malformed.",
-               refusals_);
+  page.Counter(
+      "refused_orders_total",
+      "Requests refused on the admin port as malformed or not allowed.",
+      refusals_);
+  page.Counter("denied_calls_total",
+               "Calls on either port that lacked the right token.",
+               access_.refusals());
   return ContentResponse(kMetricsContentType, page.Serialize());
 }
 

@@ -8,13 +8,29 @@
 
 namespace freshet {
 
-Outbox& AgentRoster::Add(Instant now, AgentId id, std::string name) {
+Outbox& AgentRoster::Add(Instant now, AgentId id, std::string name,
+                         std::optional<PurgeId> confirmed) {
   Agent& agent = agents_[id];
   agent.name = std::move(name);
   agent.heard_at = agent.heartbeat_at = now;
-  // It starts with no copies, so earlier purges cannot concern it.
-  agent.confirmed = last_purge_;
+  agent.confirmed = confirmed;
   return agent.outbox;
+}
+
+void AgentRoster::Resume(AgentId id) {
+  Agent& agent = agents_.at(id);
+  agent.resumed = true;
+  v1::Event event;
+  event.mutable_resumed()->set_id(last_purge_);
+  agent.outbox.Send(std::move(event));
+}
+
+void AgentRoster::Broadcast(const v1::Event& event) {
+  for (auto& [id, agent] : agents_) agent.outbox.Send(event);
+}
+
+void AgentRoster::ForgetBypasses() {
+  for (auto& [id, agent] : agents_) agent.forget_bypasses = true;
 }
 
 void AgentRoster::Remove(AgentId id) {
@@ -36,16 +52,18 @@ Outbox* AgentRoster::Find(AgentId id) {
 void AgentRoster::OnHeard(Instant now, AgentId id, uint64_t confirmed_barrier) {
   Agent& agent = agents_.at(id);
   agent.heard_at = now;
-  agent.confirmed =
-      std::max(agent.confirmed, std::min(confirmed_barrier, last_purge_));
+  if (agent.resumed)
+    agent.confirmed = std::max(agent.confirmed.value_or(0),
+                               std::min(confirmed_barrier, last_purge_));
 }
 
 void AgentRoster::Publish(const ObjectState& state, bool everywhere) {
-  for (auto& [id, agent] : agents_) agent.outbox.Offer(state, everywhere);
+  for (auto& [id, agent] : agents_)
+    agent.outbox.Offer(state, everywhere && agent.resumed);
 }
 
 PurgeId AgentRoster::AwaitConfirmations(Instant deadline, size_t matched) {
-  ++last_purge_;
+  last_purge_ = next_purge_++;
   for (auto& [id, agent] : agents_) agent.outbox.SendBarrier(last_purge_);
   purges_.push_back({{last_purge_, {.matched = matched}}, deadline});
   return last_purge_;
@@ -56,7 +74,7 @@ std::vector<FinishedPurge> AgentRoster::TakeFinishedPurges(Instant now) {
   if (purges_.empty()) return finished;
   PurgeId confirmed_by_all = last_purge_;
   for (const auto& [id, agent] : agents_) {
-    confirmed_by_all = std::min(confirmed_by_all, agent.confirmed);
+    confirmed_by_all = std::min(confirmed_by_all, agent.confirmed.value_or(0));
   }
   std::erase_if(purges_, [&](const OpenPurge& purge) {
     if (purge.outcome.id > confirmed_by_all && now < purge.deadline)
@@ -79,6 +97,8 @@ bool AgentRoster::NextMessage(Instant now, AgentId id,
   const auto found = agents_.find(id);
   if (found == agents_.end() || !found->second.HasNews(now)) return false;
   found->second.outbox.Drain(now, message);
+  message.set_forget_bypasses(
+      std::exchange(found->second.forget_bypasses, false));
   found->second.heartbeat_at = now + kHeartbeatInterval;
   events_sent_ += message.events_size();
   return true;

@@ -35,8 +35,22 @@ struct FinishedPurge {
 // have confirmed.
 class AgentRoster {
  public:
-  // REQUIRES: `id` is new.
-  Outbox& Add(Instant now, AgentId id, std::string name);
+  // Purges are numbered from `next_purge` on. `last_purge` is the newest of
+  // earlier runs.
+  AgentRoster(PurgeId last_purge, PurgeId next_purge)
+      : last_purge_(last_purge), next_purge_(next_purge) {}
+
+  // `confirmed` is the newest purge that it is known to have applied; nothing,
+  // if its history is another's. REQUIRES: `id` is new.
+  Outbox& Add(Instant now, AgentId id, std::string name,
+              std::optional<PurgeId> confirmed);
+  // Its inventory is complete, and it gets pushed objects from now on.
+  void Resume(AgentId id);
+  // REQUIRES, for both: the agent is connected.
+  bool HasResumed(AgentId id) const { return agents_.at(id).resumed; }
+  bool MissedPurges(AgentId id) const {
+    return agents_.at(id).confirmed < last_purge_;
+  }
   void Remove(AgentId id);
   // Null if the agent is not connected.
   Outbox* Find(AgentId id);
@@ -44,6 +58,9 @@ class AgentRoster {
 
   // Tells the agents that have the object, or all if `everywhere` is set.
   void Publish(const ObjectState& state, bool everywhere);
+
+  void Broadcast(const v1::Event& event);
+  void ForgetBypasses();
 
   // Starts to wait until every agent has applied what is queued for it now.
   PurgeId AwaitConfirmations(Instant deadline, size_t matched);
@@ -57,19 +74,23 @@ class AgentRoster {
   Instant NextDeadline(Instant now) const;
 
   std::vector<AgentReport> Report(Instant now) const;
+  size_t size() const { return agents_.size(); }
+  PurgeId last_purge() const { return last_purge_; }
   uint64_t events_sent() const { return events_sent_; }
 
  private:
   struct Agent {
     bool HasNews(Instant now) const {
-      return outbox.queued() > 0 || heartbeat_at <= now;
+      return outbox.queued() > 0 || forget_bypasses || heartbeat_at <= now;
     }
 
     std::string name;
     Outbox outbox;
     Instant heard_at;
     Instant heartbeat_at;
-    PurgeId confirmed = 0;
+    std::optional<PurgeId> confirmed;
+    bool resumed = false;
+    bool forget_bypasses = false;
   };
   struct OpenPurge {
     FinishedPurge outcome;
@@ -78,7 +99,8 @@ class AgentRoster {
 
   std::map<AgentId, Agent> agents_;
   std::deque<OpenPurge> purges_;
-  PurgeId last_purge_ = 0;
+  PurgeId last_purge_;
+  PurgeId next_purge_;
   uint64_t events_sent_ = 0;
 };
 

@@ -13,6 +13,29 @@ void Catalog::Add(ObjectId id, ObjectKey key, const Headers& request) {
   entries_[id].varied = VariedHeaders(VaryNamesIn(key.variant), request);
   entries_[id].key = std::make_shared<const ObjectKey>(std::move(key));
   index_.emplace(entries_[id].key.get(), id);
+  entries_[id].place = order_.Add(id, 0);
+  Weigh(id);
+}
+
+void Catalog::Weigh(ObjectId id) {
+  // The scheduler's record, the plan's, ours, and a few agents' subscriptions.
+  constexpr size_t kBytesPerObject = 1500;
+  constexpr size_t kBytesPerIndexedName = 150;
+  const Entry& entry = entries_[id];
+  size_t bytes =
+      kBytesPerObject + entry.key->size() + entry.varied.MemoryBytes();
+  if (entry.copy)
+    bytes += entry.copy->body->size() + entry.copy->headers.MemoryBytes();
+  for (const std::string& tag : entry.tags)
+    bytes += kBytesPerIndexedName + 2 * tag.size();
+  for (const Url& url : entry.fragments)
+    bytes += kBytesPerIndexedName + 2 * url.target.size();
+  order_.Resize(entry.place, bytes);
+}
+
+std::vector<ObjectId> Catalog::TakeTagsUnknown() {
+  const absl::btree_set<ObjectId> ids = std::exchange(tags_unknown_, {});
+  return {ids.begin(), ids.end()};
 }
 
 void Catalog::Remove(ObjectId id) {
@@ -20,19 +43,24 @@ void Catalog::Remove(ObjectId id) {
   SetTags(id, {});
   SetFragments(id, {});
   index_.erase(entries_[id].key.get());
+  order_.Remove(entries_[id].place);
+  tags_unknown_.erase(id);
   entries_[id] = {};
 }
 
 void Catalog::SetCopy(ObjectId id, std::shared_ptr<const Copy> copy) {
   DropCopy(id);
   SetTags(id, TagsOf(copy->headers));
+  tags_unknown_.erase(id);
   body_bytes_ += copy->body->size();
   entries_[id].copy = std::move(copy);
+  Weigh(id);
 }
 
 void Catalog::DropCopy(ObjectId id) {
   if (const auto copy = std::exchange(entries_[id].copy, nullptr)) {
     body_bytes_ -= copy->body->size();
+    Weigh(id);
   }
 }
 

@@ -10,10 +10,12 @@
 #include <vector>
 
 #include "absl/container/btree_map.h"
+#include "absl/container/btree_set.h"
 #include "absl/container/flat_hash_map.h"
 #include "absl/container/flat_hash_set.h"
 #include "absl/functional/function_ref.h"
 #include "net/cache/copy.h"
+#include "net/cache/eviction_order.h"
 #include "net/cache/object_key.h"
 #include "scheduler/timetable.h"
 #include "server/selector.h"
@@ -35,6 +37,7 @@ class Catalog {
     Headers varied;              // The request headers that its key varies on.
     std::vector<Url> fragments;  // That it includes, if it is a template.
     bool noticed = false;  // A notice has come since the last fetch began.
+    EvictionOrder<ObjectId>::Handle place = {};
   };
 
   // How templates use one URL.
@@ -51,6 +54,15 @@ class Catalog {
   // REQUIRES: no URL is there twice.
   void SetFragments(ObjectId id, std::vector<Url> fragments);
   void DropCopy(ObjectId id);
+  // Edges have a copy whose tags we do not know, so every purge by tag names
+  // it.
+  void SetTagsUnknown(ObjectId id) { tags_unknown_.insert(id); }
+  std::vector<ObjectId> TakeTagsUnknown();
+  void CountReads(ObjectId id, uint32_t count) {
+    EvictionOrder<ObjectId>::Use(entries_[id].place, count);
+  }
+  // The object that is least worth its room. REQUIRES: there is one.
+  ObjectId NextVictim() { return order_.NextVictim(); }
   void SetNoticed(ObjectId id, bool noticed) { entries_[id].noticed = noticed; }
 
   const Entry& operator[](ObjectId id) const { return entries_[id]; }
@@ -59,12 +71,16 @@ class Catalog {
   ObjectKey KeyFor(const Url& url, const Headers& request) const;
   std::vector<ObjectId> VariantsOf(const Url& url) const;
   Inclusion InclusionOf(const Url& url) const;
-  // Each object once. A ban is O(N); the rest is linear in the result.
+  // Each object once, in order of id. A ban is O(N); the rest is linear in the
+  // result.
   std::vector<ObjectId> Select(const Selector& selector) const;
   // In order of target, then host.
   void ForEach(absl::FunctionRef<void(ObjectId)> visit) const;
 
   size_t size() const { return index_.size(); }
+  // Ids are below this.
+  ObjectId id_limit() const { return static_cast<ObjectId>(entries_.size()); }
+  size_t memory_bytes() const { return order_.bytes(); }
   size_t body_bytes() const { return body_bytes_; }
 
  private:
@@ -83,6 +99,7 @@ class Catalog {
     }
   };
 
+  void Weigh(ObjectId id);
   void SetTags(ObjectId id, std::vector<std::string> tags);
   void SelectByUrl(const Url& url, bool is_prefix,
                    std::vector<ObjectId>& ids) const;
@@ -91,6 +108,8 @@ class Catalog {
   absl::btree_map<const ObjectKey*, ObjectId, KeyOrder> index_;
   absl::flat_hash_map<std::string, absl::flat_hash_set<ObjectId>> tagged_;
   absl::flat_hash_map<Url, Inclusion> included_;
+  absl::btree_set<ObjectId> tags_unknown_;
+  EvictionOrder<ObjectId> order_;
   size_t body_bytes_ = 0;
 };
 

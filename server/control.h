@@ -3,7 +3,10 @@
 
 #include <cstddef>
 #include <functional>
+#include <string>
 
+#include "absl/status/statusor.h"
+#include "net/http/message.h"
 #include "server/selector.h"
 
 namespace freshet {
@@ -16,8 +19,11 @@ class Control {
 
   // Returns the number of objects named.
   virtual size_t Notify(Selector selector) = 0;
+  // Fails only if published content could not be removed from the disk.
   virtual void Purge(Selector selector,
-                     std::function<void(PurgeResult)> done) = 0;
+                     std::function<void(absl::StatusOr<PurgeResult>)> done) = 0;
+  virtual void Publish(const std::string& path, HttpResponse page,
+                       std::function<void(absl::Status)> done) = 0;
 };
 
 }  // namespace freshet

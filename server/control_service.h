@@ -4,6 +4,7 @@
 #include <memory>
 
 #include "net/process/event_loop.h"
+#include "server/access.h"
 #include "server/control.h"
 
 namespace grpc {
@@ -12,10 +13,11 @@ class Service;
 
 namespace freshet {
 
-// The gRPC service freshet.v1.Control. It calls `control` on `loop`; both must
-// outlive its calls.
+// The gRPC service freshet.v1.Control. It calls `control` on `loop`; all three
+// must outlive its calls.
 std::shared_ptr<grpc::Service> NewControlService(EventLoop& loop,
-                                                 Control& control);
+                                                 Control& control,
+                                                 Access& access);
 
 }  // namespace freshet
 

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <chrono>
+#include <iterator>
 
 #include "net/cache/shared_request.h"
 #include "net/stream/codec.h"
@@ -15,7 +16,6 @@ namespace {
 // A reader's POST waits for its purge, so one stopped agent must not hold it
 // for long.
 constexpr Duration kOrderedPurgeTimeout = std::chrono::milliseconds(250);
-constexpr size_t kLongestAgentName = 200;
 
 SchedulerOptions SchedulerOptionsFor(const CoordinatorOptions& options) {
   SchedulerOptions scheduler = options.scheduler;
@@ -31,7 +31,8 @@ SchedulerOptions SchedulerOptionsFor(const CoordinatorOptions& options) {
 Coordinator::Coordinator(Instant now, CoordinatorOptions options)
     : options_(std::move(options)),
       scheduler_(now, SchedulerOptionsFor(options_)),
-      next_version_(options_.first_version),
+      agents_(options_.history.last_purge, options_.history.first_version),
+      next_version_(options_.history.first_version),
       fetch_rate_(now) {}
 
 absl::Status Coordinator::OnAgentMessage(Instant now, AgentId agent,
@@ -40,7 +41,23 @@ absl::Status Coordinator::OnAgentMessage(Instant now, AgentId agent,
     return absl::InvalidArgumentError(
         "a stream's first message, and no other, must have `hello`");
   }
-  if (message.has_hello()) Welcome(now, agent, message.hello().name());
+  if (message.has_hello()) Welcome(now, agent, message.hello());
+  if (agents_.HasResumed(agent) ? message.has_inventory()
+                                : !message.pulls().empty()) {
+    return absl::InvalidArgumentError(
+        "the inventory must be completed once, before any pull");
+  }
+  if (message.has_inventory()) {
+    if (absl::Status status = OnInventory(now, agent, message.inventory());
+        !status.ok())
+      return status;
+  }
+  for (const v1::Key& key : message.evicted()) {
+    if (const std::optional<ObjectId> id = catalog_.Find(Decode(key))) {
+      agents_.Find(agent)->Offer(
+          {catalog_[*id].key, nullptr, EdgeState::kAbsent}, false);
+    }
+  }
   agents_.OnHeard(now, agent, message.confirmed_barrier());
   for (const v1::PurgeOrder& order : message.purges()) {
     OnPurgeOrder(now, agent, order);
@@ -55,6 +72,7 @@ absl::Status Coordinator::OnAgentMessage(Instant now, AgentId agent,
     // that turned out to be private.
     if (const std::optional<ObjectId> id = catalog_.Find(Decode(reads.key()))) {
       scheduler_.OnReads(now, *id, reads.count());
+      catalog_.CountReads(*id, reads.count());
     }
   }
   if (message.ping() != 0) {
@@ -65,19 +83,20 @@ absl::Status Coordinator::OnAgentMessage(Instant now, AgentId agent,
   return absl::OkStatus();
 }
 
-void Coordinator::Welcome(Instant now, AgentId agent, const std::string& name) {
-  Outbox& outbox = agents_.Add(
-      now, agent,
-      name.size() > kLongestAgentName ? "(a very long name)" : name);
-  v1::Event event;
-  Encode(options_.routes, event.mutable_welcome());
-  outbox.SendFirst(std::move(event));
-  catalog_.ForEach([&](ObjectId id) {
-    if (scheduler_.mode(id) == Mode::kPush &&
-        scheduler_.edge_state(id) == EdgeState::kServing) {
-      outbox.Offer(StateOf(id), true);
-    }
-  });
+bool Coordinator::NextMessage(Instant now, AgentId agent,
+                              v1::ServerMessage& message) {
+  if (!agents_.NextMessage(now, agent, message)) return false;
+  const double cost = options_.budget_unit == BudgetUnit::kRequests
+                          ? 1
+                          : scheduler_.typical_cost();
+  message.set_fetch_share(options_.scheduler.budget / cost /
+                          static_cast<double>(agents_.size()));
+  return true;
+}
+
+ObjectRules Coordinator::RulesFor(const Url& url) const {
+  const RouteRules rules = options_.rules.routes.For(url);
+  return {rules.weight.value_or(1), rules.max_stale, rules.mode};
 }
 
 absl::Status Coordinator::OnPull(Instant now, AgentId agent,
@@ -105,9 +124,7 @@ void Coordinator::Dispatch(Instant now, Waiter waiter) {
       refusal.set_reason("too-many-variants");
       return Refuse(waiter, std::move(refusal));
     }
-    const RouteRules rules = options_.routes.For(key.url);
-    id = scheduler_.Track(
-        now, {rules.weight.value_or(1), rules.max_stale, rules.mode});
+    id = scheduler_.Track(now, RulesFor(key.url));
     catalog_.Add(*id, std::move(key), waiter.headers);
   }
   switch (scheduler_.OnMiss(now, *id)) {
@@ -118,11 +135,15 @@ void Coordinator::Dispatch(Instant now, Waiter waiter) {
       [[fallthrough]];
     case MissVerdict::kJoin:
       return flights_.at(*id).waiters.push_back(std::move(waiter));
+    case MissVerdict::kFail:
+      return RefuseWithError(*id, waiter, OriginAnswer().SharedError(),
+                             nullptr);
     case MissVerdict::kBypass:
       refusal.set_reason("no-cache");
       break;
     case MissVerdict::kShed: {
       ++counters_.shed_pulls;
+      refusal.set_held_will_do(scheduler_.is_inherited(*id));
       if (is_new) Drop(*id);
       HttpResponse error = TextResponse(503, "the origin's budget is spent");
       error.headers.Add("Retry-After", "1");
@@ -159,6 +180,12 @@ PurgeId Coordinator::Purge(Instant now, Selector selector) {
   return agents_.AwaitConfirmations(now + kPurgeTimeout, matched);
 }
 
+void Coordinator::OnPublished(Instant now, const Url& url) {
+  // The origin may have had no such page, which agents would remember.
+  if (Notify(now, {.urls = {url}}) == 0 || LastRefusal(url))
+    agents_.ForgetBypasses();
+}
+
 void Coordinator::OnPurgeOrder(Instant now, AgentId agent,
                                const v1::PurgeOrder& order) {
   Selector selector{.tags = {order.tags().begin(), order.tags().end()},
@@ -185,10 +212,15 @@ void Coordinator::ConfirmPurgeOrder(AgentId agent, uint64_t order_id) {
 
 size_t Coordinator::Apply(Instant now, Selector selector, Order order) {
   for (Url& url : selector.urls) {
-    options_.routes.For(url).StripIgnoredQuery(url.target);
+    options_.rules.routes.For(url).StripIgnoredQuery(url.target);
   }
   recent_orders_.Record(selector, order);
-  const std::vector<ObjectId> ids = catalog_.Select(selector);
+  std::vector<ObjectId> ids = catalog_.Select(selector);
+  if (order == Order::kPurge && selector.DependsOnResponse()) {
+    const std::vector<ObjectId> certain = std::exchange(ids, {});
+    std::ranges::set_union(certain, catalog_.TakeTagsUnknown(),
+                           std::back_inserter(ids));
+  }
   for (const ObjectId id : ids) {
     if (order == Order::kNotice) {
       catalog_.SetNoticed(id, true);
@@ -230,7 +262,16 @@ void Coordinator::Drop(ObjectId id) {
   }
 }
 
+void Coordinator::Evict() {
+  while (catalog_.size() > options_.max_objects ||
+         catalog_.memory_bytes() > options_.max_memory) {
+    ++counters_.evictions;
+    Drop(catalog_.NextVictim());
+  }
+}
+
 Coordinator::Actions Coordinator::Poll(Instant now) {
+  Evict();
   SchedulerActions due = scheduler_.Poll(now);
   for (const ObjectId id : due.edge_changes) {
     if (catalog_[id].key) Publish(id);
@@ -239,10 +280,7 @@ Coordinator::Actions Coordinator::Poll(Instant now) {
     StartFetch(id, catalog_[id].varied);
   }
   for (const ObjectId id : due.idle) Drop(id);
-  while (!unsent_fetches_.empty() && unsent_fetches_.begin()->first <= now) {
-    actions_.fetches.push_back(
-        std::move(unsent_fetches_.extract(unsent_fetches_.begin()).mapped()));
-  }
+  SendDueFetches(now);
   for (FinishedPurge& purge : agents_.TakeFinishedPurges(now)) {
     if (const auto order = ordered_purges_.extract(purge.id); !order.empty()) {
       ConfirmPurgeOrder(order.mapped().first, order.mapped().second);
@@ -252,9 +290,10 @@ Coordinator::Actions Coordinator::Poll(Instant now) {
   }
   actions_.agents_with_news = agents_.AgentsWithNews(now);
   actions_.plan_job = std::move(due.plan_job);
-  actions_.wake_at = std::min(
-      {due.wake_at, agents_.NextDeadline(now),
-       unsent_fetches_.empty() ? kNever : unsent_fetches_.begin()->first});
+  actions_.wake_at =
+      std::min({due.wake_at, agents_.NextDeadline(now),
+                open_fetches_ < kMaxOpenFetches ? unsent_fetches_.first_time()
+                                                : kNever});
   return std::exchange(actions_, {});
 }
 

@@ -5,7 +5,6 @@
 #include <cstddef>
 #include <cstdint>
 #include <deque>
-#include <map>
 #include <memory>
 #include <optional>
 #include <string>
@@ -15,6 +14,7 @@
 #include "absl/container/flat_hash_map.h"
 #include "absl/status/statusor.h"
 #include "absl/time/time.h"
+#include "net/cache/origin_exchange.h"
 #include "net/http/message.h"
 #include "net/process/metrics.h"
 #include "scheduler/rate_estimator.h"
@@ -22,7 +22,6 @@
 #include "server/agent_roster.h"
 #include "server/catalog.h"
 #include "server/coordinator_options.h"
-#include "server/origin_exchange.h"
 #include "server/recent_orders.h"
 #include "server/selector.h"
 
@@ -30,15 +29,18 @@ namespace freshet {
 
 namespace v1 {
 class AgentMessage;
+class Hello;
+class Inventory;
 class Pull;
 class PullRefusal;
 class PurgeOrder;
 }  // namespace v1
 
-struct OriginFetch {
-  ObjectId id = 0;  // To give back to OnFetchDone.
-  HttpRequest request;
-  std::optional<Duration> default_lifetime;
+// What outlasts a run of the server, of one object.
+struct SavedObject {
+  KeyRef key;
+  Headers varied;
+  KnownRates rates;
 };
 
 struct CoordinatorCounters {
@@ -48,6 +50,7 @@ struct CoordinatorCounters {
   uint64_t shed_pulls = 0;
   uint64_t notices = 0;
   uint64_t purges = 0;
+  uint64_t evictions = 0;
   SecondsHistogram fetch_seconds;
 };
 
@@ -57,7 +60,7 @@ struct CoordinatorCounters {
 class Coordinator {
  public:
   struct Actions {
-    std::vector<OriginFetch> fetches;
+    std::vector<OriginFetch> fetches;  // Their ids are those of objects.
     std::vector<AgentId>
         agents_with_news;  // Call NextMessage when they can take one.
     std::vector<FinishedPurge> finished_purges;
@@ -73,19 +76,29 @@ class Coordinator {
   absl::Status OnAgentMessage(Instant now, AgentId agent,
                               const v1::AgentMessage& message);
   void OnAgentGone(AgentId agent) { agents_.Remove(agent); }
-  bool NextMessage(Instant now, AgentId agent, v1::ServerMessage& message) {
-    return agents_.NextMessage(now, agent, message);
-  }
+  bool NextMessage(Instant now, AgentId agent, v1::ServerMessage& message);
 
   // Returns the number of objects named.
   size_t Notify(Instant now, Selector selector);
   // The result comes from a later Poll, within kPurgeTimeout.
   PurgeId Purge(Instant now, Selector selector);
 
+  // A notice for a URL whose fetches the caller now answers with published
+  // content.
+  void OnPublished(Instant now, const Url& url);
+
   // Ends a fetch from Poll. Errors are as HttpClient::Fetch gives them.
   void OnFetchDone(Instant now, absl::Time wall_time, ObjectId id,
-                   absl::StatusOr<HttpResponse> response);
+                   absl::StatusOr<HttpResponse> response,
+                   bool is_published = false);
   void OnPlan(Plan plan) { scheduler_.OnPlan(std::move(plan)); }
+
+  // O(N).
+  void Reconfigure(Instant now, double budget, FetchRules rules);
+  // Those that are worth it, of a range of ids.
+  std::vector<SavedObject> ObjectsToSave(Instant now, ObjectId first,
+                                         ObjectId end) const;
+  void Restore(Instant now, const SavedObject& object);
 
   [[nodiscard]] Actions Poll(Instant now);
 
@@ -100,6 +113,9 @@ class Coordinator {
   std::optional<absl::string_view> LastRefusal(const Url& url) const;
 
  private:
+  // Bounds the connections to the origin, and the bodies on their way.
+  static constexpr size_t kMaxOpenFetches = 512;
+
   // One agent's pull, waiting for its answer.
   struct Waiter {
     AgentId agent = 0;
@@ -110,17 +126,18 @@ class Coordinator {
     int rounds = 0;  // Fetches that it has waited for in vain.
   };
   struct Flight {
-    Instant began;
+    Url url;
+    Instant began = {};
     RecentOrders::Mark mark = 0;
-    Headers headers;  // That the request carried.
-    std::vector<Waiter> waiters;
+    Headers headers = {};  // That the request carries.
+    std::vector<Waiter> waiters = {};
+    bool follows_notice = false;
     bool for_first_waiter = false;  // `headers` are those of waiters[0].
     bool purged = false;            // Its result must not be used.
     bool orphaned = false;          // Its object is out of the catalog, too.
   };
 
   // Agents, notices and purges, in coordinator.cc.
-  void Welcome(Instant now, AgentId agent, const std::string& name);
   absl::Status OnPull(Instant now, AgentId agent, const v1::Pull& pull);
   void OnPurgeOrder(Instant now, AgentId agent, const v1::PurgeOrder& order);
   void ConfirmPurgeOrder(AgentId agent, uint64_t order_id);
@@ -132,25 +149,43 @@ class Coordinator {
   void Publish(ObjectId id);
   void Unlist(ObjectId id);
   void Drop(ObjectId id);
+  void Evict();
+  ObjectRules RulesFor(const Url& url) const;
+
+  // Sessions and restarts, in coordinator_sessions.cc.
+  void Welcome(Instant now, AgentId agent, const v1::Hello& hello);
+  absl::Status OnInventory(Instant now, AgentId agent,
+                           const v1::Inventory& inventory);
+  std::optional<ObjectId> Recognise(Instant now, const ObjectKey& key,
+                                    uint64_t version, const Headers& varied,
+                                    bool missed_purges);
+  void Disown(Instant now, ObjectId id);
+  bool HasRoomFor(const ObjectKey& key, const Headers& varied) const;
 
   // Fetches, in coordinator_fetches.cc.
   Flight& StartFetch(ObjectId id, Headers headers);
+  void SendDueFetches(Instant now);
+  void HeedRecentOrders(Instant now, ObjectId id, const HttpResponse& response,
+                        Flight& flight);
   void Store(Instant now, ObjectId id, Flight flight, OriginAnswer answer,
-             double cost);
+             FetchResult result);
   void GiveUpSharing(ObjectId id, const Flight& flight,
                      const OriginAnswer& answer);
-  void Fail(Instant now, absl::Time wall_time, ObjectId id,
-            const Flight& flight, const OriginAnswer& answer, double cost);
+  void Fail(Instant now, ObjectId id, const Flight& flight,
+            const OriginAnswer& answer, double cost);
+  void RefuseWithError(ObjectId id, const Waiter& waiter,
+                       const HttpResponse& error, const HttpResponse* own);
   void Retry(Instant now, Waiter waiter);
   void RememberRefusal(const Url& url, absl::string_view reason);
 
-  const CoordinatorOptions options_;
+  CoordinatorOptions options_;
   Scheduler scheduler_;
   Catalog catalog_;
   AgentRoster agents_;
   RecentOrders recent_orders_;
   absl::flat_hash_map<ObjectId, Flight> flights_;
-  std::multimap<Instant, OriginFetch> unsent_fetches_;  // By when they may go.
+  Timetable unsent_fetches_;  // By when they may go.
+  size_t open_fetches_ = 0;
   // Purges that agents ordered: who to tell, and by which number.
   absl::flat_hash_map<PurgeId, std::pair<AgentId, uint64_t>> ordered_purges_;
   std::deque<std::pair<Url, absl::string_view>> refusals_;  // Newest first.

@@ -15,12 +15,12 @@ namespace {
 
 using Kind = OriginAnswer::Kind;
 
-// How long agents send an unshareable URL to the origin without asking. They
-// stop sooner if they see it become shareable.
-constexpr Duration kBypassFor = std::chrono::seconds(30);
 // Purges can spoil one fetch after another; the reader must not wait for ever.
 constexpr int kMaxRounds = 3;
 constexpr size_t kRememberedRefusals = 1000;
+// Published content costs the origin nothing, but a plan needs a cost to space
+// its updates by. This is its share of a fetch.
+constexpr double kPublishedShare = 0.01;
 
 double CostOf(const CoordinatorOptions& options, bool is_fragment,
               Duration took, size_t bytes) {
@@ -65,57 +65,54 @@ CopyLifetime Remaining(const Storability& storability) {
 }  // namespace
 
 Coordinator::Flight& Coordinator::StartFetch(ObjectId id, Headers headers) {
-  const Instant start = scheduler_.fetch_start(id);
-  const Catalog::Entry& entry = catalog_[id];
-  // After a notice a 304 would be wrong, and validators with a grain of one
-  // second would give one.
-  const Copy* held = entry.noticed ? nullptr : entry.copy.get();
-  unsent_fetches_.emplace(
-      start, OriginFetch{id, OriginRequest(entry.key->url, headers, held),
-                         options_.routes.For(entry.key->url).lifetime});
-  catalog_.SetNoticed(id, false);
-  Flight& flight = flights_[id];
-  flight.began = start;
-  flight.mark = recent_orders_.Begin();
-  flight.headers = std::move(headers);
-  return flight;
+  unsent_fetches_.Set(id, scheduler_.fetch_start(id));
+  return flights_[id] = {.url = catalog_[id].key->url,
+                         .headers = std::move(headers)};
+}
+
+// A request is made only as it leaves, so that it reflects every notice before
+// that.
+void Coordinator::SendDueFetches(Instant now) {
+  for (; unsent_fetches_.first_time() <= now && open_fetches_ < kMaxOpenFetches;
+       ++open_fetches_) {
+    const ObjectId id = unsent_fetches_.PopFirst();
+    Flight& flight = flights_.at(id);
+    flight.began = now;
+    flight.mark = recent_orders_.Begin();
+    flight.purged = false;
+    flight.follows_notice = catalog_[id].noticed;
+    catalog_.SetNoticed(id, false);
+    // After a notice a 304 would be wrong, and validators with a grain of one
+    // second would give one.
+    const Copy* held =
+        flight.follows_notice ? nullptr : catalog_[id].copy.get();
+    actions_.fetches.push_back(
+        MakeOriginFetch(id, flight.url, flight.headers, held, options_.rules));
+  }
 }
 
 void Coordinator::OnFetchDone(Instant now, absl::Time wall_time, ObjectId id,
-                              absl::StatusOr<HttpResponse> response) {
+                              absl::StatusOr<HttpResponse> response,
+                              bool is_published) {
   Flight flight = std::move(flights_.extract(id).mapped());
-  const Catalog::Entry& entry = catalog_[id];
-  const Copy* held = entry.copy.get();
-  Arrival arrival{.time = wall_time, .delay = now - flight.began};
-  if (entry.key)
-    arrival.default_lifetime = options_.routes.For(entry.key->url).lifetime;
+  --open_fetches_;
+  const Copy* held = catalog_[id].copy.get();
+  const Arrival arrival{wall_time, now - flight.began,
+                        options_.rules.routes.For(flight.url).lifetime};
   OriginAnswer answer =
       Interpret(std::move(response), arrival, held,
                 held != nullptr && held->IsUsableOnError(now));
 
-  const bool is_fragment =
-      entry.key && catalog_.InclusionOf(entry.key->url).pages > 0;
-  const double cost =
-      CostOf(options_, is_fragment, arrival.delay, answer.wire_bytes);
-  fetch_rate_.Add(now, 1);
-  ++counters_.fetches[static_cast<size_t>(answer.kind)];
-  counters_.fetch_seconds.Observe(ToSeconds(arrival.delay));
-
-  const bool keeps =
-      answer.kind == Kind::kChanged || answer.kind == Kind::kUnchanged;
-  if (keeps && answer.response && !flight.orphaned) {
-    // Orders that named the object by its old tags have already been applied.
-    const Headers& headers = answer.response->headers;
-    const std::vector<std::string> tags = TagsOf(headers);
-    const Order missed = recent_orders_.StrongestSince(
-        flight.mark,
-        {entry.key->url, tags, headers.Get("Content-Type").value_or("")});
-    flight.purged = flight.purged || missed == Order::kPurge;
-    if (missed == Order::kNotice && !entry.noticed) {
-      catalog_.SetNoticed(id, true);
-      scheduler_.OnChange(now, id);
-    }
+  double cost = kPublishedShare * scheduler_.typical_cost();
+  if (!is_published) {
+    cost = CostOf(options_, catalog_.InclusionOf(flight.url).pages > 0,
+                  arrival.delay, answer.wire_bytes);
+    fetch_rate_.Add(now, 1);
+    ++counters_.fetches[static_cast<size_t>(answer.kind)];
+    counters_.fetch_seconds.Observe(ToSeconds(arrival.delay));
   }
+  if (answer.may_be_kept() && !flight.orphaned)
+    HeedRecentOrders(now, id, *answer.response, flight);
   recent_orders_.End(flight.mark);
 
   if (flight.purged || flight.orphaned) {
@@ -123,30 +120,43 @@ void Coordinator::OnFetchDone(Instant now, absl::Time wall_time, ObjectId id,
     if (flight.orphaned) {
       scheduler_.Forget(id);
     } else if (held != nullptr) {
+      catalog_.SetNoticed(id, true);
       scheduler_.OnChange(now, id);  // The held copy is older still.
     }
     for (Waiter& waiter : flight.waiters) Retry(now, std::move(waiter));
-  } else if (keeps) {
-    Store(now, id, std::move(flight), std::move(answer), cost);
+  } else if (answer.may_be_kept()) {
+    Store(now, id, std::move(flight), std::move(answer),
+          {.cost = cost, .from_origin = !is_published});
   } else if (answer.kind == Kind::kUnshareable) {
     scheduler_.OnFetchDiscarded(now, id, cost);
     GiveUpSharing(id, flight, answer);
   } else {
-    Fail(now, wall_time, id, flight, answer, cost);
+    Fail(now, id, flight, answer, cost);
+  }
+}
+
+// Orders that named the object by its old tags have been applied already.
+void Coordinator::HeedRecentOrders(Instant now, ObjectId id,
+                                   const HttpResponse& response,
+                                   Flight& flight) {
+  const std::vector<std::string> tags = TagsOf(response.headers);
+  const Order missed = recent_orders_.StrongestSince(
+      flight.mark,
+      {flight.url, tags, response.headers.Get("Content-Type").value_or("")});
+  flight.purged = flight.purged || missed == Order::kPurge;
+  if (missed == Order::kNotice && !catalog_[id].noticed) {
+    catalog_.SetNoticed(id, true);
+    scheduler_.OnChange(now, id);
   }
 }
 
 void Coordinator::Store(Instant now, ObjectId id, Flight flight,
-                        OriginAnswer answer, double cost) {
-  HttpResponse response = std::move(answer.response).value_or(HttpResponse());
-  response.headers.Remove("Age");
-  response.headers.Remove("Content-Length");
+                        OriginAnswer answer, FetchResult result) {
   const std::shared_ptr<const Copy> held = catalog_[id].copy;
-  const VaryNames names = VaryNamesOf(response.headers);
-  const ObjectKey key{catalog_[id].key->url, VariantOf(names, flight.headers)};
-  const bool changed = answer.kind == Kind::kChanged;
-  const bool is_template =
-      IsEsiTemplate(response.headers, options_.routes.For(key.url));
+  const auto copy = std::make_shared<Copy>(answer.TakeCopy(
+      now, held.get(), flight.headers, options_.rules.routes.For(flight.url)));
+  const VaryNames names = VaryNamesOf(copy->headers);
+  const ObjectKey key{flight.url, VariantOf(names, flight.headers)};
   const bool rekeyed = key != *catalog_[id].key;
   if (rekeyed) {
     // The response varies on other headers than we knew, so no variant of this
@@ -159,23 +169,20 @@ void Coordinator::Store(Instant now, ObjectId id, Flight flight,
     catalog_.Add(id, key, flight.headers);
     catalog_.SetNoticed(id, noticed);
   }
-  const auto copy = std::make_shared<Copy>(Copy{
-      .version = changed || rekeyed ? next_version_++ : held->version,
-      .status = response.status,
-      .headers = std::move(response.headers),
-      .body = changed ? std::make_shared<std::string>(std::move(response.body))
-                      : held->body,
-      .born = now - answer.storability.age,
-      .lifetime = answer.storability.lifetime,
-      .is_template = is_template});
+  result.changed = answer.kind == Kind::kChanged;
+  if (result.changed || rekeyed) copy->version = next_version_++;
+  copy->is_published = !result.from_origin;
   if (!held || copy->version != held->version ||
-      is_template != held->is_template) {
-    catalog_.SetFragments(id, FragmentsOf(*copy, key.url, options_.routes));
+      copy->is_template != held->is_template) {
+    catalog_.SetFragments(id,
+                          FragmentsOf(*copy, key.url, options_.rules.routes));
   }
   catalog_.SetCopy(id, copy);
-  scheduler_.OnFetched(now, id,
-                       {changed, cost, Remaining(answer.storability),
-                        catalog_.InclusionOf(key.url).pages_with_others > 0});
+  result.lifetime = Remaining(answer.storability);
+  // It changes only when it is published again, which is a notice.
+  result.lifetime.immutable |= copy->is_published;
+  result.shares_pages = catalog_.InclusionOf(key.url).pages_with_others > 0;
+  scheduler_.OnFetched(now, id, result);
   Publish(id);
 
   bool is_own = flight.for_first_waiter;
@@ -206,47 +213,40 @@ void Coordinator::GiveUpSharing(ObjectId id, const Flight& flight,
   }
 }
 
-void Coordinator::Fail(Instant now, absl::Time wall_time, ObjectId id,
-                       const Flight& flight, const OriginAnswer& answer,
-                       double cost) {
+void Coordinator::Fail(Instant now, ObjectId id, const Flight& flight,
+                       const OriginAnswer& answer, double cost) {
   const int status = answer.failure_status;
-  FetchFailure failure{.cost = cost,
-                       .overloaded = status == 429 || status == 503};
-  HttpResponse error =
-      TextResponse(status, "the origin failed to give this page");
-  if (answer.response) {
-    failure.retry_after = RetryAfter(answer.response->headers, wall_time);
-  }
-  if (failure.retry_after) {
-    error.headers.Add("Retry-After", absl::StrCat(*failure.retry_after /
-                                                  std::chrono::seconds(1)));
-  }
-  scheduler_.OnFetchFailed(now, id, failure);
-  const Url& url = catalog_[id].key->url;
+  scheduler_.OnFetchFailed(
+      now, id, {cost, status == 429 || status == 503, answer.retry_after});
+  if (flight.follows_notice) catalog_.SetNoticed(id, true);
   actions_.fetch_failures.push_back(
-      absl::StrCat("cannot fetch ", url.ToString(), ": ", answer.failure));
+      absl::StrCat("cannot fetch ", flight.url.host, flight.url.path(), ": ",
+                   answer.failure));
 
   const bool has_copy = scheduler_.HasUsableCopy(now, id);
-  bool is_own = flight.for_first_waiter;
+  bool is_own = flight.for_first_waiter && answer.response;
   for (const Waiter& waiter : flight.waiters) {
     if (has_copy) {
       AnswerWithCopy(id, waiter);
-      continue;
+    } else {
+      RefuseWithError(
+          id, waiter, answer.SharedError(),
+          std::exchange(is_own, false) ? &*answer.response : nullptr);
     }
-    // The others get an error of our own: the origin's may be personal, and
-    // sending them all to a failing origin would make it worse.
-    v1::PullRefusal refusal;
-    refusal.set_reason("origin-error");
-    Encode(error, refusal.mutable_error());
-    if (std::exchange(is_own, false) && answer.response) {
-      Encode(*answer.response, refusal.mutable_private_response());
-    }
-    Refuse(waiter, std::move(refusal));
   }
-  if (!catalog_[id].copy) {
-    RememberRefusal(url, "origin-error");
-    Drop(id);
-  }
+}
+
+// Sending all the readers to a failing origin would make it worse. `own` may be
+// null.
+void Coordinator::RefuseWithError(ObjectId id, const Waiter& waiter,
+                                  const HttpResponse& error,
+                                  const HttpResponse* own) {
+  v1::PullRefusal refusal;
+  refusal.set_reason("origin-error");
+  refusal.set_held_will_do(scheduler_.is_inherited(id));
+  Encode(error, refusal.mutable_error());
+  if (own != nullptr) Encode(*own, refusal.mutable_private_response());
+  Refuse(waiter, std::move(refusal));
 }
 
 void Coordinator::Retry(Instant now, Waiter waiter) {

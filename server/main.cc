@@ -3,8 +3,6 @@
 #include "server/server_config.h"
 
 int main(int argc, char** argv) {
-  freshet::ServerConfig config;
-  return freshet::RunCommand(freshet::ServerCommand(config),
-                             {argv + 1, argv + argc},
-                             [&] { return freshet::RunServer(config); });
+  return freshet::RunDaemon({argv + 1, argv + argc}, freshet::ServerCommand,
+                            freshet::RunServer);
 }

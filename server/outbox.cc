@@ -22,6 +22,34 @@ v1::Update::Retention RetentionFor(EdgeState state) {
 
 }  // namespace
 
+bool Outbox::Subscription::OwesLargeBody() const {
+  return OwesUpdate() && version_sent != state.copy->version &&
+         state.copy->body->size() > kPieceBytes;
+}
+
+// A null queue takes it out of the one that it is in.
+void Outbox::MoveTo(Queue* queue, Subscription& subscription) {
+  if (subscription.queue != nullptr)
+    subscription.queue->erase(subscription.place);
+  subscription.queue = queue;
+  if (queue != nullptr)
+    subscription.place =
+        queue->emplace(queue->end(), subscription.state.key.get());
+}
+
+// A large body would arrive after the barrier of the purge that has removed it.
+void Outbox::AbandonLargeBody(Subscription& subscription) {
+  if (subscription.queue == &large_ && subscription.place == large_.begin())
+    transfer_ = {};
+  MoveTo(nullptr, subscription);
+  for (const uint64_t pull_id : std::exchange(subscription.pull_ids, {})) {
+    v1::Event event;
+    event.mutable_pull_refusal()->set_pull_id(pull_id);
+    event.mutable_pull_refusal()->set_reason("unsettled");
+    SendFirst(std::move(event));
+  }
+}
+
 void Outbox::Offer(const ObjectState& state, bool subscribe) {
   auto found = subscriptions_.find(state.key.get());
   if (found == subscriptions_.end()) {
@@ -29,38 +57,45 @@ void Outbox::Offer(const ObjectState& state, bool subscribe) {
     found = subscriptions_.try_emplace(state.key.get()).first;
   }
   Subscription& subscription = found->second;
-  const bool owes_answer = !subscription.pull_ids.empty();
-  if (state.edges == EdgeState::kAbsent && subscription.version_sent == 0 &&
-      !owes_answer) {
-    // The agent never got it, so there is nothing to take back.
-    if (subscription.is_queued) ordered_.erase(subscription.place);
-    subscriptions_.erase(found);
-    return;
+  if (!state.copy && subscription.queue != nullptr &&
+      (subscription.queue == &large_ || subscription.OwesLargeBody())) {
+    AbandonLargeBody(subscription);
   }
+  const bool owes_answer = !subscription.pull_ids.empty();
   // Readers who asked before a purge still get the copy that they were given.
   subscription.state = {
       state.key,
       owes_answer && !state.copy ? subscription.state.copy : state.copy,
       state.edges};
-  if (!std::exchange(subscription.is_queued, true)) {
-    subscription.place = ordered_.emplace(ordered_.end(), state.key.get());
+  if (subscription.queue != nullptr) {
+    // The agent never got it, so there is nothing to take back.
+    const bool is_moot = state.edges == EdgeState::kAbsent &&
+                         !subscription.was_sent && !owes_answer &&
+                         subscription.queue != &large_;
+    if (is_moot) Settle(subscription);
+  } else {
+    MoveTo(&ordered_, subscription);
   }
 }
 
 void Outbox::Answer(const ObjectState& state, uint64_t pull_id,
                     uint64_t held_version) {
   Subscription& subscription = subscriptions_[state.key.get()];
-  if (!std::exchange(subscription.is_queued, true)) {
-    subscription.place = urgent_.emplace(urgent_.end(), state.key.get());
-  } else if (subscription.pull_ids.empty()) {
-    urgent_.splice(urgent_.end(), ordered_, subscription.place);
-  }
+  subscription.state = state;
+  if (subscription.queue == nullptr || subscription.queue == &ordered_)
+    MoveTo(&urgent_, subscription);
   // The body is left out only if every pull that is answered says it has it.
   const bool all_hold_it = subscription.pull_ids.empty() ||
                            subscription.version_sent == held_version;
   subscription.version_sent = all_hold_it ? held_version : 0;
-  subscription.state = state;
   subscription.pull_ids.push_back(pull_id);
+}
+
+void Outbox::Assume(const KeyRef& key, uint64_t version) {
+  Subscription& subscription = subscriptions_[key.get()];
+  subscription.state.key = key;
+  subscription.version_sent = version;
+  subscription.was_sent = true;
 }
 
 void Outbox::Send(v1::Event event) {
@@ -81,50 +116,96 @@ void Outbox::SendBarrier(uint64_t id) {
 
 void Outbox::Drain(Instant now, v1::ServerMessage& message) {
   size_t bytes = 0;
-  while (queued() > 0 && bytes < kBatchBytes) {
+  while (urgent_.size() + ordered_.size() > 0 && bytes < kBatchBytes) {
     Queue& queue = urgent_.empty() ? ordered_ : urgent_;
-    const Item item = std::move(queue.front());
-    queue.pop_front();
-    if (const auto* key = std::get_if<const ObjectKey*>(&item)) {
-      bytes += Write(now, *key, message);
-    } else if (const auto* barrier = std::get_if<Barrier>(&item)) {
+    if (const auto* key = std::get_if<const ObjectKey*>(&queue.front())) {
+      Subscription& subscription = subscriptions_.at(*key);
+      if (subscription.OwesLargeBody()) {
+        MoveTo(&large_, subscription);
+      } else {
+        bytes += Write(now, subscription, message);
+      }
+      continue;
+    }
+    if (const auto* barrier = std::get_if<Barrier>(&queue.front())) {
       message.add_events()->mutable_barrier()->set_id(barrier->id);
     } else {
-      v1::Event& event = *std::get<std::shared_ptr<v1::Event>>(item);
+      v1::Event& event = *std::get<std::shared_ptr<v1::Event>>(queue.front());
       bytes += event.ByteSizeLong();
       *message.add_events() = std::move(event);
     }
+    queue.pop_front();
   }
+  if (!large_.empty()) WritePiece(now, message);
 }
 
-size_t Outbox::Write(Instant now, const ObjectKey* key,
+size_t Outbox::Write(Instant now, Subscription& subscription,
                      v1::ServerMessage& message) {
-  Subscription& subscription = subscriptions_.at(key);
   const ObjectState& state = subscription.state;
   v1::Event* event = message.add_events();
-  if (state.edges == EdgeState::kServing || !subscription.pull_ids.empty()) {
-    v1::Update* update = event->mutable_update();
-    Encode(*key, update->mutable_key());
-    update->set_same_body(subscription.version_sent == state.copy->version);
-    update->set_retention(RetentionFor(state.edges));
-    update->mutable_pull_ids()->Assign(subscription.pull_ids.begin(),
-                                       subscription.pull_ids.end());
-    Encode(now, *state.copy, update);
-    subscription.version_sent = state.copy->version;
-  } else if (state.edges == EdgeState::kInvalid) {
-    Encode(*key, event->mutable_invalidation());
+  if (subscription.OwesUpdate()) {
+    event->mutable_update()->set_same_body(subscription.version_sent ==
+                                           state.copy->version);
+    WriteUpdate(now, subscription, *state.copy, subscription.pull_ids.size(),
+                *event->mutable_update());
   } else {
-    Encode(*key, event->mutable_removal());
+    Encode(*state.key, state.edges == EdgeState::kInvalid
+                           ? event->mutable_invalidation()
+                           : event->mutable_removal());
   }
-
-  if (state.edges == EdgeState::kAbsent) {
-    subscriptions_.erase(key);
-  } else {
-    subscription.state.copy = nullptr;
-    subscription.pull_ids.clear();
-    subscription.is_queued = false;
-  }
+  Settle(subscription);
   return event->ByteSizeLong();
+}
+
+// A transfer that has begun is finished, or a page that changes faster than it
+// can be sent would never arrive.
+void Outbox::WritePiece(Instant now, v1::ServerMessage& message) {
+  Subscription& subscription =
+      subscriptions_.at(std::get<const ObjectKey*>(large_.front()));
+  if (!transfer_.copy) {
+    if (!subscription.OwesLargeBody()) {
+      Write(now, subscription, message);
+      return;
+    }
+    transfer_ = {subscription.state.copy, 0, subscription.pull_ids.size()};
+  }
+  v1::BodyPiece* piece = message.add_events()->mutable_body_piece();
+  piece->set_offset(transfer_.sent);
+  piece->set_data(transfer_.copy->body->substr(transfer_.sent, kPieceBytes));
+  transfer_.sent += piece->data().size();
+  if (transfer_.sent < transfer_.copy->body->size()) return;
+
+  const Transfer finished = std::exchange(transfer_, {});
+  v1::Update* update = message.add_events()->mutable_update();
+  update->set_body_in_pieces(true);
+  WriteUpdate(now, subscription, *finished.copy, finished.pulls, *update);
+  if (subscription.state.copy == finished.copy && subscription.pull_ids.empty())
+    return Settle(subscription);
+  // What was sent may be discarded at once, so later pulls cannot count on it.
+  if (!subscription.pull_ids.empty()) subscription.version_sent = 0;
+  MoveTo(subscription.pull_ids.empty() ? &ordered_ : &urgent_, subscription);
+}
+
+void Outbox::WriteUpdate(Instant now, Subscription& subscription,
+                         const Copy& copy, size_t pulls, v1::Update& update) {
+  std::vector<uint64_t>& ids = subscription.pull_ids;
+  const auto answered_end = ids.begin() + static_cast<ptrdiff_t>(pulls);
+  update.mutable_pull_ids()->Assign(ids.begin(), answered_end);
+  ids.erase(ids.begin(), answered_end);
+  Encode(*subscription.state.key, update.mutable_key());
+  update.set_retention(RetentionFor(subscription.state.edges));
+  Encode(now, copy, &update);
+  subscription.version_sent = copy.version;
+  subscription.was_sent = true;
+}
+
+// The agent is up to date with this object, or will be once the message
+// arrives.
+void Outbox::Settle(Subscription& subscription) {
+  MoveTo(nullptr, subscription);
+  subscription.state.copy = nullptr;
+  if (subscription.state.edges == EdgeState::kAbsent)
+    subscriptions_.erase(subscription.state.key.get());
 }
 
 }  // namespace freshet

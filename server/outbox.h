@@ -19,6 +19,7 @@ namespace freshet {
 namespace v1 {
 class Event;
 class ServerMessage;
+class Update;
 }  // namespace v1
 
 // What the edges should hold for one object.
@@ -31,15 +32,24 @@ struct ObjectState {
 // What one agent holds, and what it is still to be sent. An object is queued at
 // most once, and a newer state replaces the queued one in its place, so a slow
 // agent costs memory for each object and not for each change. Answers to pulls
-// go first; the rest leaves in order.
+// go first; the rest leaves in order, except that a large body goes a piece to
+// a message, behind all that is small.
 class Outbox {
  public:
+  Outbox() = default;
+  Outbox(const Outbox&) = delete;
+  Outbox& operator=(const Outbox&) = delete;
+
   // Queues `state` if the agent has the object or is being sent it, or if
   // `subscribe` is set.
   void Offer(const ObjectState& state, bool subscribe);
   // REQUIRES: `state` has a copy. `held_version` is as the pull gave it.
   void Answer(const ObjectState& state, uint64_t pull_id,
               uint64_t held_version);
+
+  // The agent has this version from an earlier session.
+  void Assume(const KeyRef& key, uint64_t version);
+  bool Has(const ObjectKey* key) const { return subscriptions_.contains(key); }
 
   void Send(v1::Event event);
   void SendFirst(v1::Event event);
@@ -49,7 +59,9 @@ class Outbox {
   // Moves queued events into `message`, up to about kBatchBytes.
   void Drain(Instant now, v1::ServerMessage& message);
 
-  size_t queued() const { return urgent_.size() + ordered_.size(); }
+  size_t queued() const {
+    return urgent_.size() + ordered_.size() + large_.size();
+  }
   size_t subscriptions() const { return subscriptions_.size(); }
 
  private:
@@ -62,18 +74,39 @@ class Outbox {
 
   struct Subscription {
     ObjectState state;
-    uint64_t version_sent = 0;
-    std::vector<uint64_t> pull_ids;  // If any, `place` is in urgent_.
-    bool is_queued = false;
+    uint64_t version_sent = 0;  // Whose body need not be sent again.
+    bool was_sent = false;      // The agent may have some version.
+    std::vector<uint64_t> pull_ids;
+    Queue* queue = nullptr;  // Null unless it is queued.
     Queue::iterator place;
+
+    bool OwesUpdate() const {
+      return state.edges == EdgeState::kServing || !pull_ids.empty();
+    }
+    bool OwesLargeBody() const;
+  };
+  // The large body that is on its way. Its object is the first in large_.
+  struct Transfer {
+    std::shared_ptr<const Copy> copy;
+    size_t sent = 0;
+    size_t pulls = 0;  // How many of the object's it answers.
   };
 
+  void MoveTo(Queue* queue, Subscription& subscription);
+  void AbandonLargeBody(Subscription& subscription);
   // Returns the size of what it added.
-  size_t Write(Instant now, const ObjectKey* key, v1::ServerMessage& message);
+  size_t Write(Instant now, Subscription& subscription,
+               v1::ServerMessage& message);
+  void WritePiece(Instant now, v1::ServerMessage& message);
+  static void WriteUpdate(Instant now, Subscription& subscription,
+                          const Copy& copy, size_t pulls, v1::Update& update);
+  void Settle(Subscription& subscription);
 
   absl::flat_hash_map<const ObjectKey*, Subscription> subscriptions_;
   Queue urgent_;
   Queue ordered_;
+  Queue large_;
+  Transfer transfer_;
 };
 
 }  // namespace freshet

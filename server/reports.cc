@@ -65,9 +65,9 @@ void AddFragments(Instant now, const Coordinator& coordinator, ObjectId page,
     if (variants.empty()) {
       fragments.push_back(
           {{"path", JsonText(url.target)},
-           {"why",
-            JsonText(WhyUntracked(coordinator, url,
-                                  coordinator.options().routes.For(url)))}});
+           {"why", JsonText(WhyUntracked(
+                       coordinator, url,
+                       coordinator.options().rules.routes.For(url)))}});
     }
     for (const ObjectId id : variants) {
       const ObjectReport report = coordinator.scheduler().Describe(now, id);
@@ -157,7 +157,7 @@ std::string PlanJson(Instant now, const Coordinator& coordinator,
 }
 
 std::string ExplainJson(Instant now, const Coordinator& coordinator, Url url) {
-  const RouteRules rules = coordinator.options().routes.For(url);
+  const RouteRules rules = coordinator.options().rules.routes.For(url);
   rules.StripIgnoredQuery(url.target);
   const SchedulerReport plan = coordinator.scheduler().Report(now);
   json::array objects;

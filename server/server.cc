@@ -3,7 +3,9 @@
 
 #include "server/server.h"
 
+#include <algorithm>
 #include <chrono>
+#include <iterator>
 #include <memory>
 #include <optional>
 #include <string>
@@ -21,29 +23,78 @@
 #include "server/control_service.h"
 #include "server/coordinator.h"
 #include "server/explanation.h"
-#include "server/state_store.h"
+#include "server/persistence.h"
 
 namespace freshet {
 namespace {
 
-constexpr size_t kLargestAdminBody = 16 << 20;
 constexpr Duration kDrainTime = std::chrono::seconds(3);
-// A version is an epoch, in milliseconds, followed by this many bits of count.
-constexpr int kVersionCountBits = 21;
+constexpr Duration kSaveInterval = std::chrono::seconds(10);
+constexpr ObjectId kSavedAtOnce = 4096;
+
+// What the state file held at the start.
+struct SavedState {
+  StateStore store;
+  History history;
+  std::vector<SavedObject> objects;
+  std::vector<Publication> published;
+};
+
+absl::StatusOr<SavedState> LoadState(const std::string& directory,
+                                     const History& fresh) {
+  absl::StatusOr<StateStore> store = StateStore::Open(directory);
+  if (!store.ok()) return store.status();
+  absl::StatusOr<std::vector<SavedObject>> objects = store->LoadObjects();
+  if (!objects.ok()) return objects.status();
+  absl::StatusOr<std::vector<Publication>> published =
+      store->ListPublications();
+  if (!published.ok()) return published.status();
+  const absl::StatusOr<History> history = store->BeginRun(fresh);
+  if (!history.ok()) return history.status();
+  return SavedState{*std::move(store), *history, *std::move(objects),
+                    *std::move(published)};
+}
 
 class Server final : public Control {
  public:
   Server(const ServerConfig& config, CoordinatorOptions options)
       : config_(config),
         coordinator_(Now(), std::move(options)),
-        admin_(coordinator_, *this, config.soft_purges),
-        control_service_(NewControlService(thread_.loop(), *this)),
-        timer_(thread_.loop(), [this] { Step(); }) {}
+        access_(config.AllCredentials()),
+        admin_(coordinator_, *this, access_, config.soft_purges),
+        control_service_(NewControlService(thread_.loop(), *this, access_)),
+        timer_(thread_.loop(), [this] { Step(); }),
+        save_timer_(thread_.loop(), [this] { SaveSomeObjects(); }),
+        saved_purge_(coordinator_.agents().last_purge()) {}
 
   ~Server() override {
     rpc_server_ = nullptr;  // It needs the loop in order to stop.
     thread_.Join();
     planner_.Join();
+    if (persistence_ && admin_server_) {
+      persistence_->SaveObjects(coordinator_.ObjectsToSave(
+          Now(), 0, coordinator_.catalog().id_limit()));
+    }
+  }
+
+  // REQUIRES: before Start.
+  void Restore(SavedState state) {
+    thread_.Call([&] {
+      for (const SavedObject& object : state.objects)
+        coordinator_.Restore(Now(), object);
+      persistence_ = std::make_unique<Persistence>(
+          thread_.loop(), std::move(state.store), state.published);
+      save_timer_.Set(Now() + kSaveInterval);
+    });
+  }
+
+  void Reconfigure(const ServerConfig& config) {
+    access_.Replace(config.AllCredentials());
+    thread_.Call([&] {
+      coordinator_.Reconfigure(Now(), config.coordinator.scheduler.budget,
+                               config.Rules());
+      StepSoon();
+    });
   }
 
   absl::Status Start() {
@@ -55,6 +106,11 @@ class Server final : public Control {
     auto rpc_server = RpcServer::Listen(
         thread_.loop(),
         {.address = config_.listen,
+         .tls = config_.tls,
+         .admit_agent =
+             [this](absl::string_view token) {
+               return access_.Check(Right::kSubscribe, token);
+             },
          .on_agent =
              [this](std::shared_ptr<StreamToAgent> stream, std::string peer) {
                Adopt(std::move(stream), std::move(peer));
@@ -64,7 +120,10 @@ class Server final : public Control {
     rpc_server_ = *std::move(rpc_server);
 
     absl::Status status;
-    thread_.Call([&] { status = ListenForAdmin(); });
+    thread_.Call([&] {
+      status = ListenForAdmin();
+      if (status.ok()) StepSoon();
+    });
     if (!status.ok()) return status;
     LogInfo("serving gRPC on ", rpc_server_->address().ToString(),
             " and admin on ", admin_server_->address().ToString(), " for ",
@@ -84,9 +143,47 @@ class Server final : public Control {
   }
 
   void Purge(Selector selector,
-             std::function<void(PurgeResult)> done) override {
+             std::function<void(absl::StatusOr<PurgeResult>)> done) override {
     StepSoon();
-    purges_[coordinator_.Purge(Now(), std::move(selector))] = std::move(done);
+    for (Url& url : selector.urls)
+      coordinator_.options().rules.routes.For(url).StripIgnoredQuery(
+          url.target);
+    const auto removed = std::make_shared<absl::Status>();
+    if (persistence_)
+      persistence_->Unpublish(selector, [removed](const absl::Status& status) {
+        *removed = status;
+      });
+    purges_[coordinator_.Purge(Now(), std::move(selector))] =
+        [this, removed, done = std::move(done)](PurgeResult result) {
+          if (!persistence_) return done(std::move(result));
+          // The next run must know of it, to tell which agents have missed it.
+          // The disk works in order, so the removal is settled by then too.
+          persistence_->SaveLastPurge(
+              coordinator_.agents().last_purge(),
+              [removed, done, result = std::move(result)] {
+                done(removed->ok() ? absl::StatusOr<PurgeResult>(result)
+                                   : *removed);
+              });
+        };
+  }
+
+  void Publish(const std::string& path, HttpResponse page,
+               std::function<void(absl::Status)> done) override {
+    absl::StatusOr<Publication> publication =
+        Publication::From(path, std::move(page), coordinator_.options().rules);
+    if (!publication.ok()) return done(publication.status());
+    if (!persistence_) {
+      return done(absl::FailedPreconditionError(
+          "the server needs a --state-dir to keep what is published"));
+    }
+    const Url url = publication->url;
+    persistence_->Publish(
+        *std::move(publication),
+        [this, url, done = std::move(done)](const absl::Status& status) {
+          if (status.ok()) coordinator_.OnPublished(Now(), url);
+          StepSoon();
+          done(status);
+        });
   }
 
  private:
@@ -104,7 +201,12 @@ class Server final : public Control {
                admin_.Handle(incoming.request, admin_server_->address().port,
                              responder);
              },
-         .max_body = kLargestAdminBody});
+         // Room for the largest page in base64, and its headers.
+         .max_body = config_.coordinator.rules.max_object_size * 2 + (16 << 20),
+         .screen =
+             [this](IncomingRequest incoming) {
+               return admin_.Screen(incoming.request, incoming.peer);
+             }});
     if (server.ok()) admin_server_ = std::move(*server);
     return server.status();
   }
@@ -166,27 +268,46 @@ class Server final : public Control {
     for (const std::string& failure : actions.fetch_failures) {
       fetch_warning_.Log(now, failure);
     }
+    if (const PurgeId last = coordinator_.agents().last_purge();
+        persistence_ && last != saved_purge_) {
+      persistence_->SaveLastPurge(saved_purge_ = last, [] {});
+    }
     if (actions.plan_job) Replan(*std::move(actions.plan_job));
     if (actions.wake_at <= now) return StepSoon();
     timer_.Set(actions.wake_at);
   }
 
   void Fetch(OriginFetch fetch) {
-    for (const auto& [name, value] : config_.origin_headers) {
-      fetch.request.headers.Set(name, value);
-    }
-    origin_->Fetch(
-        std::move(fetch.request),
-        [this, id = fetch.id](absl::StatusOr<HttpResponse> response) {
-          coordinator_.OnFetchDone(Now(), absl::Now(), id, std::move(response));
-          StepSoon();
-        },
-        {.max_body = config_.max_object_size,
-         .body_patience =
-             [lifetime = fetch.default_lifetime](const HttpResponse& head) {
-               return BodyPatience(
-                   head, {.time = absl::Now(), .default_lifetime = lifetime});
-             }});
+    const auto finish =
+        [this, id = static_cast<ObjectId>(fetch.id)](bool is_published) {
+          return [=, this](absl::StatusOr<HttpResponse> response) {
+            // Some of the disk's errors would pass for a body that is too
+            // large.
+            if (is_published && !response.ok())
+              response = absl::UnavailableError(response.status().message());
+            coordinator_.OnFetchDone(Now(), absl::Now(), id,
+                                     std::move(response), is_published);
+            StepSoon();
+          };
+        };
+    if (persistence_ && persistence_->Fetch(fetch.url, finish(true))) return;
+    std::move(fetch).Start(*origin_, finish(false));
+  }
+
+  // A slice at a time, so that attempts stay on time.
+  void SaveSomeObjects() {
+    std::ranges::move(coordinator_.ObjectsToSave(Now(), save_cursor_,
+                                                 save_cursor_ + kSavedAtOnce),
+                      std::back_inserter(unsaved_));
+    save_cursor_ += kSavedAtOnce;
+    if (save_cursor_ < coordinator_.catalog().id_limit())
+      return save_timer_.Set(Now());
+    // Writing takes about ten microseconds an object, and delays publishes.
+    save_timer_.Set(Now() + std::max(kSaveInterval,
+                                     FromSeconds(2e-4 * static_cast<double>(
+                                                            unsaved_.size()))));
+    save_cursor_ = 0;
+    persistence_->SaveObjects(std::exchange(unsaved_, {}));
   }
 
   void Replan(PlanJob job) {
@@ -205,9 +326,15 @@ class Server final : public Control {
   LoopThread thread_;
   LoopThread planner_;
   Coordinator coordinator_;
+  Access access_;
   Admin admin_;
   std::shared_ptr<grpc::Service> control_service_;
   Timer timer_;
+  Timer save_timer_;
+  std::unique_ptr<Persistence> persistence_;  // Null without --state-dir.
+  std::vector<SavedObject> unsaved_;
+  ObjectId save_cursor_ = 0;
+  PurgeId saved_purge_;
   std::unique_ptr<HttpClient> origin_;
   std::unique_ptr<HttpServer> admin_server_;
   std::unique_ptr<RpcServer> rpc_server_;
@@ -223,23 +350,44 @@ class Server final : public Control {
 
 }  // namespace
 
-absl::Status RunServer(const ServerConfig& config) {
-  // Without a state file, versions rise across restarts because the clock does.
-  absl::StatusOr<int64_t> epoch = absl::ToUnixMillis(absl::Now());
-  absl::StatusOr<StateStore> store;
-  if (!config.state_dir.empty()) {
-    store = StateStore::Open(config.state_dir);
-    if (!store.ok()) return store.status();
-    epoch = store->NextEpoch(*epoch);
-    if (!epoch.ok()) return epoch.status();
-  }
+absl::Status RunServer(const ServerConfig& config,
+                       std::function<absl::StatusOr<ServerConfig>()> reload) {
   CoordinatorOptions options = config.coordinator;
-  options.routes = config.Routes();
-  options.first_version = static_cast<uint64_t>(*epoch) << kVersionCountBits;
+  options.rules = config.Rules();
+  options.history = FreshHistory(absl::Now());
+  absl::StatusOr<SavedState> state;
+  if (!config.state_dir.empty()) {
+    state = LoadState(config.state_dir, options.history);
+    if (!state.ok()) return state.status();
+    options.history = state->history;
+  }
+  if (!config.listen.IsLocal() && config.tls.certificate.empty()) {
+    LogWarning(
+        "gRPC is served beyond loopback without TLS, so tokens and pages can "
+        "be read on the way");
+  }
 
+  RaiseFileLimit();
   EventLoop main_loop;
   Server server(config, std::move(options));
+  if (state.ok()) server.Restore(*std::move(state));
   main_loop.OnStopSignal([&] { server.Drain([&] { main_loop.Stop(); }); });
+  main_loop.OnReloadSignal([&] {
+    absl::StatusOr<ServerConfig> fresh = reload();
+    if (fresh.ok()) {
+      // The listeners stay as they are, so it is they that the credentials must
+      // suit.
+      fresh->listen = config.listen;
+      fresh->admin = config.admin;
+      fresh->tls = config.tls;
+    }
+    const absl::Status status = fresh.ok() ? fresh->Check() : fresh.status();
+    if (!status.ok())
+      return LogWarning("the old settings stay: ", status.message());
+    server.Reconfigure(*fresh);
+    LogInfo("reloaded the budget (", fresh->coordinator.scheduler.budget,
+            "), the rules and the tokens");
+  });
   if (absl::Status status = server.Start(); !status.ok()) return status;
   main_loop.Run();
   LogInfo("stopping");

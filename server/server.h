@@ -1,14 +1,18 @@
 #ifndef FRESHET_SERVER_SERVER_H_
 #define FRESHET_SERVER_SERVER_H_
 
-#include "absl/status/status.h"
+#include <functional>
+
+#include "absl/status/statusor.h"
 #include "server/server_config.h"
 
 namespace freshet {
 
 // Runs a server until SIGTERM or SIGINT. Returns an error only if it cannot
 // start.
-absl::Status RunServer(const ServerConfig& config);
+// On SIGHUP it takes a new budget, rules and tokens from `reload`.
+absl::Status RunServer(const ServerConfig& config,
+                       std::function<absl::StatusOr<ServerConfig>()> reload);
 
 }  // namespace freshet
 

@@ -1,5 +1,9 @@
 #include "server/server_config.h"
 
+#include <arpa/inet.h>
+
+#include <algorithm>
+#include <array>
 #include <chrono>
 #include <utility>
 #include <vector>
@@ -154,12 +158,20 @@ std::vector<Setting> ServingSettings(ServerConfig& config) {
       {.name = "origin-header",
        .placeholder = "HEADER",
        .help = "A header for every fetch, such as \"X-Forwarded-Proto: https\"",
-       .set = AddHeaderTo(&config.origin_headers),
-       .repeated = true},
+       .set = AddHeaderTo(&config.coordinator.rules.origin_headers),
+       .repeated = true,
+       .secret = true},
       {"max-object-size", "SIZE",
        "Larger responses pass through and are not kept",
-       Into(&config.max_object_size, ByteSize(1 << 10, kLargestObject)),
+       Into(&config.coordinator.rules.max_object_size,
+            ByteSize(1 << 10, kLargestObject)),
        "16MiB"},
+      {"max-memory", "SIZE", "The most to spend on objects and their copies",
+       Into(&config.coordinator.max_memory, ByteSize(1 << 20, size_t{1} << 40)),
+       "1GiB"},
+      {"max-objects", "N", "The most objects to track",
+       Into(&config.coordinator.max_objects, Integer(10, 1'000'000'000)),
+       "1000000"},
       {"max-variants", "N", "The most variants to keep of one URL",
        Into(&config.coordinator.max_variants, Integer(1, 1000)), "32"},
       {"soft-purges", "",
@@ -168,7 +180,85 @@ std::vector<Setting> ServingSettings(ServerConfig& config) {
   };
 }
 
+absl::StatusOr<std::string> ParseIpAddress(absl::string_view text) {
+  std::array<char, INET6_ADDRSTRLEN> canonical{};
+  for (const int family : {AF_INET, AF_INET6}) {
+    if (in6_addr address{};
+        inet_pton(family, std::string(text).c_str(), &address) == 1) {
+      return inet_ntop(family, &address, canonical.data(), canonical.size());
+    }
+  }
+  return absl::InvalidArgumentError("use one IP address");
+}
+
+std::vector<Setting> SecuritySettings(ServerConfig& config) {
+  constexpr std::array kPurposes = {
+      "Lets an agent subscribe", "Lets its holder notify",
+      "Lets its holder purge and notify", "Lets its holder publish",
+      "Lets its holder do all but subscribe"};
+  std::vector<Setting> settings = {
+      {"tls-cert", "FILE", "Serve gRPC over TLS with this certificate",
+       Into(&config.tls.certificate, NonEmptyText)},
+      {"tls-key", "FILE", "That certificate's key",
+       Into(&config.tls.key, NonEmptyText)},
+      {"tls-ca", "FILE", "Take only gRPC clients with a certificate from these",
+       Into(&config.tls.authority, NonEmptyText)},
+      {.name = "purge-from",
+       .placeholder = "IP",
+       .help = "An address that may purge on the admin port without a token",
+       .set = AppendTo(&config.credentials.purge_addresses, ParseIpAddress),
+       .repeated = true},
+      {"allow-unauthenticated", "",
+       "Listen beyond loopback although there are no credentials",
+       Into(&config.allow_unauthenticated, Boolean)}};
+  for (size_t right = 0; right < kTokenFlags.size(); ++right) {
+    settings.push_back(TokenSetting(kTokenFlags[right], kPurposes[right],
+                                    &config.credentials.tokens[right]));
+  }
+  return settings;
+}
+
 }  // namespace
+
+FetchRules ServerConfig::Rules() const {
+  FetchRules rules = coordinator.rules;
+  rules.routes = Routes();
+  return rules;
+}
+
+Credentials ServerConfig::AllCredentials() const {
+  Credentials all = credentials;
+  all.has_client_certificates = !tls.authority.empty();
+  return all;
+}
+
+absl::Status ServerConfig::Check() const {
+  const Credentials all = AllCredentials();
+  const std::string& agent_token =
+      all.tokens[static_cast<size_t>(Right::kSubscribe)];
+  for (const auto& [flag, address] :
+       {std::pair("--listen", listen), {"--admin", admin}}) {
+    if (address.IsLocal() || all.IsGuarded() || allow_unauthenticated) continue;
+    return BadValue(flag, address.ToString(),
+                    "anyone who can reach it could use it, so set "
+                    "--agent-token and --admin-token, use a loopback address, "
+                    "or add --allow-unauthenticated");
+  }
+  if (all.IsGuarded() && agent_token.empty() && !all.has_client_certificates) {
+    return absl::InvalidArgumentError(
+        "once there are credentials, agents need one too; set --agent-token or "
+        "--tls-ca");
+  }
+  if (!agent_token.empty() && std::ranges::count(all.tokens, agent_token) > 1) {
+    return absl::InvalidArgumentError(
+        "--agent-token must differ from the other tokens");
+  }
+  if (all.has_client_certificates && tls.certificate.empty()) {
+    return absl::InvalidArgumentError(
+        "--tls-ca needs --tls-cert and --tls-key");
+  }
+  return tls.Check();
+}
 
 RouteTable ServerConfig::Routes() const {
   std::vector<Route> all(routes.begin(), routes.end());
@@ -190,7 +280,7 @@ Command ServerCommand(ServerConfig& config) {
                   }}}};
   for (const std::vector<Setting>& group :
        {PlanningSettings(config.coordinator), ServingSettings(config),
-        SiteWideRules(config.site_rules)}) {
+        SecuritySettings(config), SiteWideRules(config.site_rules)}) {
     command.settings.insert(command.settings.end(), group.begin(), group.end());
   }
   return command;

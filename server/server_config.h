@@ -9,6 +9,8 @@
 #include "net/http/address.h"
 #include "net/http/client.h"
 #include "net/process/settings.h"
+#include "net/stream/tls_files.h"
+#include "server/access.h"
 #include "server/coordinator_options.h"
 
 namespace freshet {
@@ -17,15 +19,20 @@ namespace freshet {
 struct ServerConfig {
   // The file's routes, then one for every URL from the top-level settings.
   RouteTable Routes() const;
+  FetchRules Rules() const;
+  Credentials AllCredentials() const;
+  // For what no single setting shows.
+  absl::Status Check() const;
 
   HttpClientOptions origin;
-  Headers origin_headers;  // Added to every fetch.
   Address listen;
   Address admin;
   std::string state_dir;
-  size_t max_object_size = 0;
+  TlsFiles tls;
+  Credentials credentials;  // Without what follows from `tls`.
+  bool allow_unauthenticated = false;
   bool soft_purges = false;
-  CoordinatorOptions coordinator;  // Without its routes and first version.
+  CoordinatorOptions coordinator;  // Without its routes and history.
   std::deque<Route> routes;
   RouteRules site_rules;
 };

@@ -77,6 +77,11 @@ void WriteTraffic(Instant now, const Coordinator& coordinator,
   page.Gauge("stored_bytes", "The bodies that the server holds.",
              coordinator.catalog().body_bytes());
 
+  page.Gauge("memory_bytes", "What counts against --max-memory.",
+             coordinator.catalog().memory_bytes());
+  page.Counter("evictions_total", "Objects forgotten for lack of room.",
+               counters.evictions);
+
   const std::vector<AgentReport> agents = coordinator.agents().Report(now);
   size_t queued = 0;
   for (const AgentReport& agent : agents) queued += agent.queued;

@@ -2,18 +2,21 @@
 #define FRESHET_SERVER_STATE_STORE_H_
 
 #include <cstdint>
-#include <memory>
+#include <optional>
 #include <string>
 #include <utility>
+#include <vector>
 
 #include "absl/status/statusor.h"
-
-struct sqlite3;
+#include "server/coordinator.h"
+#include "server/database.h"
+#include "server/publication.h"
 
 namespace freshet {
 
-// What the server keeps between runs, in one SQLite file. The file is locked
-// while the store is open.
+// What the server keeps between runs, in one SQLite file, which is locked while
+// the store is open. Each change is on disk when its call returns, or has not
+// been made. Use it on one thread at a time.
 class StateStore {
  public:
   static constexpr int kFormatVersion = 1;
@@ -22,22 +25,31 @@ class StateStore {
   // another program's or in use is refused, and left as it is.
   static absl::StatusOr<StateStore> Open(const std::string& directory);
 
-  // Returns a number that is at least `at_least` and above all that it returned
-  // before. It is on disk by then.
-  absl::StatusOr<int64_t> NextEpoch(int64_t at_least);
+  // Returns the history for a new run. `fresh` is what it would be with no
+  // file: its first version is the least that is given, and its lineage is
+  // taken if the file has none.
+  absl::StatusOr<History> BeginRun(const History& fresh);
+  absl::Status SaveLastPurge(uint64_t number);
+
+  absl::Status ReplaceObjects(const std::vector<SavedObject>& objects);
+  absl::StatusOr<std::vector<SavedObject>> LoadObjects();
+
+  absl::Status Put(const Publication& publication);
+  absl::Status Remove(const std::vector<Url>& urls);
+  // NotFound if there is none.
+  absl::StatusOr<HttpResponse> Get(const Url& url);
+  // All, without their bodies.
+  absl::StatusOr<std::vector<Publication>> ListPublications();
 
  private:
-  StateStore(std::string path, std::shared_ptr<sqlite3> database)
-      : path_(std::move(path)), database_(std::move(database)) {}
-
+  explicit StateStore(Database database) : database_(std::move(database)) {}
   absl::Status CheckFormat();
-  absl::Status Execute(const std::string& statements);
-  absl::StatusOr<int64_t> QueryNumber(const std::string& query);
-  absl::Status LastError() const;
 
-  std::string path_;
-  std::shared_ptr<sqlite3> database_;
+  Database database_;
 };
+
+// The history of a run with no file, which starts at `now`.
+History FreshHistory(absl::Time now);
 
 }  // namespace freshet
 

@@ -43,8 +43,12 @@ freshet_test(logic_test
     cli/input_test.cc
     net/cache_rules_test.cc
     server/config_test.cc
+    server/fault_simulation_test.cc
+    server/memory_test.cc
+    server/outage_test.cc
     server/purge_test.cc
     server/sharing_test.cc
+    server/state_store_test.cc
     server/stream_test.cc
   LIBRARIES freshet_input freshet_simulated_site SQLite::SQLite3)
 
@@ -54,12 +58,15 @@ add_dependencies(freshet_programs freshet)
 
 freshet_test(e2e_test
   SOURCES
+    e2e/chaos_test.cc
     e2e/conformance_test.cc
     e2e/deploy_test.cc
     e2e/esi_test.cc
     e2e/operating_test.cc
     e2e/pass_through_test.cc
+    e2e/publishing_test.cc
     e2e/purging_test.cc
+    e2e/security_test.cc
     e2e/serving_test.cc
     support/site_test.cc
   LIBRARIES freshet_cache freshet_programs)

@@ -53,6 +53,18 @@ absl::StatusOr<Trace> MakeTrace(const std::string& path,
   return trace;
 }
 
+// Moves a trace to start at `offset`, and cuts it to `period`. Returns false,
+// and leaves it alone, if none of it would be left.
+bool PlaceWithin(double period, double offset, Trace& trace) {
+  if (offset >= period || offset + trace.period <= 0) return false;
+  for (Event& event : trace.events) event.time += offset;
+  std::erase_if(trace.events, [&](const Event& event) {
+    return event.time < 0 || event.time >= period;
+  });
+  trace.period = period;
+  return true;
+}
+
 absl::Status LoadRequests(const std::string& path, Recording& recording) {
   const absl::StatusOr<std::string> text = ReadTextFile(path, kMaxLogBytes);
   if (!text.ok()) return text.status();
@@ -97,6 +109,7 @@ absl::Status LoadRequests(const std::string& path, Recording& recording) {
                                            " of the lines of ", path,
                                            "; the first is ", first_skipped));
   }
+  recording.log_start = std::ranges::min(events, {}, &Event::time).time;
   absl::StatusOr<Trace> trace = MakeTrace(path, std::move(events), 1);
   if (trace.ok()) recording.workload.reads = std::move(*trace);
   return trace.status();
@@ -122,7 +135,7 @@ std::vector<Setting> RecordingSettings(RecordingFiles& files,
 absl::Status LoadUpdates(const std::string& path, Recording& recording) {
   const absl::StatusOr<CsvTable> table = CsvTable::Read(path, {"time", "path"});
   if (!table.ok()) return table.status();
-  const absl::StatusOr<std::vector<double>> times = ReadTimeColumn(*table, 0);
+  const absl::StatusOr<Times> times = ReadTimeColumn(*table, 0);
   if (!times.ok()) return times.status();
 
   absl::flat_hash_map<absl::string_view, PageIndex> indexes;
@@ -133,11 +146,21 @@ absl::Status LoadUpdates(const std::string& path, Recording& recording) {
     const absl::StatusOr<Url> url = ParseUrl(row.cells[1]);
     if (!url.ok()) return table->BadCell(row, 1, url.status().message());
     const auto found = indexes.find(url->target);
-    events.push_back({(*times)[events.size()],
+    events.push_back({times->seconds[events.size()],
                       found == indexes.end() ? kUnread : found->second});
   }
   absl::StatusOr<Trace> trace = MakeTrace(path, std::move(events), 2);
   if (!trace.ok()) return trace.status();
+  if (recording.log_start && !times->seconds.empty()) {
+    const double offset = times->start +
+                          std::floor(std::ranges::min(times->seconds)) -
+                          *recording.log_start;
+    if (!PlaceWithin(recording.workload.reads.period, offset, *trace)) {
+      recording.notes.push_back(absl::StrCat(
+          "the times in ", path,
+          " are not those of the log, so each is replayed from its own start"));
+    }
+  }
   const size_t unread = std::erase_if(
       trace->events, [](const Event& event) { return event.page == kUnread; });
   if (unread > 0) {
@@ -152,6 +175,7 @@ absl::Status LoadUpdates(const std::string& path, Recording& recording) {
 absl::StatusOr<Recording> LoadRecording(const RecordingFiles& files) {
   Recording recording;
   absl::Status status = LoadRequests(files.requests, recording);
+  if (files.request_rate) recording.log_start.reset();
   if (status.ok() && !files.updates.empty())
     status = LoadUpdates(files.updates, recording);
   if (!status.ok()) return status;

@@ -27,16 +27,18 @@ std::vector<Setting> RecordingSettings(RecordingFiles& files,
 
 struct Recording {
   Workload workload;
-  size_t requests = 0;       // Lines understood.
+  std::optional<double> log_start = std::nullopt;  // In Unix time.
+  size_t requests = 0;                             // Lines understood.
   size_t other_methods = 0;  // Of those, the ones that no cache can answer.
   size_t skipped_lines = 0;
   std::vector<std::string> notes =
       {};  // What the user should know of the input.
 };
 
-// Each file's time starts at its own earliest entry. Events that are stamped in
-// whole seconds are spread at random over their second, the same way each time.
-// The workload has only pages that are read.
+// Updates that fall within the log's time keep their place in it, unless the
+// log is rescaled; otherwise each file starts at its own earliest entry. Events
+// that are stamped in whole seconds are spread at random over their second, the
+// same way each time. The workload has only pages that are read.
 absl::StatusOr<Recording> LoadRecording(const RecordingFiles& files);
 
 // Replaces the changes of `recording` by those in an updates file.

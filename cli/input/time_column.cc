@@ -4,6 +4,7 @@
 #include <cmath>
 #include <optional>
 #include <string>
+#include <utility>
 
 #include "absl/strings/str_cat.h"
 #include "absl/time/time.h"
@@ -43,8 +44,8 @@ std::optional<absl::Time> ParseWithDate(absl::string_view date,
 }
 
 // The times of as many rows, from the first on, as fit `date`.
-std::vector<double> ReadWithDate(absl::string_view date, const CsvTable& table,
-                                 size_t column) {
+Times ReadWithDate(absl::string_view date, const CsvTable& table,
+                   size_t column) {
   std::vector<double> seconds;
   std::string last_format;
   absl::Time start;
@@ -56,44 +57,43 @@ std::vector<double> ReadWithDate(absl::string_view date, const CsvTable& table,
       start = absl::FromUnixSeconds(absl::ToUnixSeconds(*time));
     seconds.push_back(absl::ToDoubleSeconds(*time - start));
   }
-  return seconds;
+  return {static_cast<double>(absl::ToUnixSeconds(start)), std::move(seconds)};
 }
 
-absl::StatusOr<std::vector<double>> ReadNumericTimes(const CsvTable& table,
-                                                     size_t column) {
+absl::StatusOr<Times> ReadNumericTimes(const CsvTable& table, size_t column) {
   absl::StatusOr<std::vector<double>> numbers = table.Numbers({column});
-  if (!numbers.ok()) return numbers;
+  if (!numbers.ok()) return numbers.status();
   const double per_second = numbers->front() >= kLeastMilliseconds ? 1000 : 1;
   const double start = std::floor(numbers->front() / per_second) * per_second;
   for (double& number : *numbers) number = (number - start) / per_second;
-  return numbers;
+  return Times{start / per_second, *std::move(numbers)};
 }
 
 }  // namespace
 
-absl::StatusOr<std::vector<double>> ReadTimeColumn(const CsvTable& table,
-                                                   size_t column) {
+absl::StatusOr<Times> ReadTimeColumn(const CsvTable& table, size_t column) {
   const std::vector<CsvTable::Row>& rows = table.rows();
-  if (rows.empty()) return std::vector<double>();
+  if (rows.empty()) return Times();
   const std::string& first = rows[0].cells[column];
   if (first.find_first_not_of("0123456789.,+eE") == std::string::npos) {
     return ReadNumericTimes(table, column);
   }
-  std::vector<double> best;
+  Times best;
   for (const char* date : kDates) {
-    std::vector<double> seconds = ReadWithDate(date, table, column);
-    if (seconds.size() > best.size()) {
-      best = std::move(seconds);
-    } else if (seconds.size() == rows.size() && seconds != best) {
+    Times times = ReadWithDate(date, table, column);
+    if (times.seconds.size() > best.seconds.size()) {
+      best = std::move(times);
+    } else if (times.seconds.size() == rows.size() &&
+               times.seconds != best.seconds) {
       return table.BadCell(
           rows[0], column,
           "day and month could be either way round; write dates as "
           "2024-01-31T16:00:00Z");
     }
   }
-  if (best.size() == rows.size()) return best;
+  if (best.seconds.size() == rows.size()) return best;
   return table.BadCell(
-      rows[best.size()], column,
+      rows[best.seconds.size()], column,
       "use seconds, or a date and time such as 2024-01-31T16:00:00Z, "
       "spelt alike in every row");
 }

@@ -9,12 +9,16 @@
 
 namespace freshet {
 
-// The times in a column, in seconds after the whole second of its first row.
+struct Times {
+  double start = 0;  // The whole second of the first row; Unix time, for dates.
+  std::vector<double> seconds;  // After that.
+};
+
+// The times in a column.
 // They may be seconds, Unix milliseconds, or dates in one of the usual
 // spellings, the same throughout. Where day and month could be swapped, the
 // column is refused only if that would change the result.
-absl::StatusOr<std::vector<double>> ReadTimeColumn(const CsvTable& table,
-                                                   size_t column);
+absl::StatusOr<Times> ReadTimeColumn(const CsvTable& table, size_t column);
 
 }  // namespace freshet
 

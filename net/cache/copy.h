@@ -31,7 +31,9 @@ struct Copy {
   std::shared_ptr<const std::string> body = std::make_shared<std::string>();
   Instant born = {};  // When its age was zero.
   Lifetime lifetime = {};
+  Headers varied = {};        // The request headers that its key varies on.
   bool is_template = false;   // Its body is ESI markup, to be assembled.
+  bool is_published = false;  // It came by Publish, not from a fetch.
   bool is_assembled = false;  // It was made from one, at this edge.
 };
 

@@ -82,6 +82,14 @@ absl::StatusOr<std::string> Gunzip(absl::string_view packed, size_t limit) {
       "the gzip data unpacks to more than the limit of ", limit, " bytes"));
 }
 
+size_t UnpackedSize(absl::string_view packed) {
+  size_t size = 0;  // The last four bytes, the least first.
+  for (size_t i = 1; i <= 4 && i <= packed.size(); ++i) {
+    size = size << 8 | static_cast<unsigned char>(packed[packed.size() - i]);
+  }
+  return size;
+}
+
 bool AcceptsGzip(const Headers& request) {
   bool accepts_any = false;
   for (const absl::string_view member : request.List("Accept-Encoding")) {

@@ -15,6 +15,9 @@ std::string Gzip(absl::string_view plain);
 // Refuses damaged input, and stops as soon as the result passes `limit`.
 absl::StatusOr<std::string> Gunzip(absl::string_view packed, size_t limit);
 
+// The size that gzip data claims to unpack to.
+size_t UnpackedSize(absl::string_view packed);
+
 // Whether Accept-Encoding asks for gzip.
 bool AcceptsGzip(const Headers& request);
 bool IsGzipped(const Headers& response);

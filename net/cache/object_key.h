@@ -46,6 +46,10 @@ std::optional<Url> ResolveReference(const Url& base,
 absl::string_view WithoutPort(absl::string_view host);
 
 struct ObjectKey {
+  size_t size() const {
+    return url.host.size() + url.target.size() + variant.size();
+  }
+
   auto operator<=>(const ObjectKey&) const = default;
   template <typename State>
   friend State AbslHashValue(State state, const ObjectKey& key) {

@@ -128,7 +128,6 @@ absl::string_view ExplainRefusal(absl::string_view token) {
           {"too-large", "Its body is larger than --max-object-size."},
           {"too-many-variants", "The URL has as many variants as may be kept."},
           {"route", "A route says to bypass it."},
-          {"origin-error", "The origin failed to give it."},
       });
   for (const auto& [known, sentence] : kSentences) {
     if (known == token) return sentence;

@@ -43,6 +43,10 @@ Storability JudgeResponse(const HttpResponse& response, const Arrival& arrival);
 // A sentence that explains a refusal or a bypass to an operator.
 absl::string_view ExplainRefusal(absl::string_view token);
 
+// How long agents send an unshareable URL to the origin without asking. They
+// stop sooner if they see it become shareable.
+inline constexpr Duration kBypassFor = std::chrono::seconds(30);
+
 // Whether the status says that the origin is in trouble, rather than what the
 // page is now.
 inline bool IsOriginFailure(int status) {

@@ -19,7 +19,7 @@ constexpr auto kTagHeaders = std::to_array<absl::string_view>(
 std::vector<std::string> TagsOf(const Headers& response) {
   std::vector<std::string> tags = CacheGroups(response, "Cache-Groups");
   for (const auto& [name, value] : response) {
-    if (IsOneOf(name, kTagHeaders)) {
+    if (IsTagHeader(name)) {
       std::ranges::move(SplitTags(value), std::back_inserter(tags));
     }
   }
@@ -42,15 +42,14 @@ std::vector<std::string> CacheGroups(const Headers& response,
   return groups;
 }
 
-bool IsSurrogateHeader(absl::string_view name) {
-  return IsOneOf(name, kTagHeaders) ||
-         absl::EqualsIgnoreCase(name, "Surrogate-Control");
-}
+bool IsTagHeader(absl::string_view name) { return IsOneOf(name, kTagHeaders); }
 
 Headers WithoutSurrogateHeaders(const Headers& response) {
   Headers kept;
   for (const auto& [name, value] : response) {
-    if (!IsSurrogateHeader(name)) kept.Add(name, value);
+    if (!IsTagHeader(name) &&
+        !absl::EqualsIgnoreCase(name, "Surrogate-Control"))
+      kept.Add(name, value);
   }
   return kept;
 }

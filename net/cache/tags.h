@@ -22,9 +22,10 @@ std::vector<std::string> SplitTags(absl::string_view list);
 std::vector<std::string> CacheGroups(const Headers& response,
                                      absl::string_view field);
 
-// Whether a response header is addressed to Freshet and stops there. Tags can
+bool IsTagHeader(absl::string_view name);
+
+// Removes the headers that are addressed to Freshet and stop there. Tags can
 // outgrow what the edge proxy accepts, and tell readers of the site's insides.
-bool IsSurrogateHeader(absl::string_view name);
 Headers WithoutSurrogateHeaders(const Headers& response);
 
 }  // namespace freshet

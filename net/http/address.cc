@@ -1,5 +1,6 @@
 #include "net/http/address.h"
 
+#include <boost/url/ipv4_address.hpp>
 #include <boost/url/parse.hpp>
 #include <boost/url/url_view.hpp>
 #include <optional>
@@ -40,6 +41,12 @@ std::optional<Address> AddressOf(const urls::url_view& url,
 }
 
 }  // namespace
+
+bool Address::IsLocal() const {
+  const auto ipv4 = urls::parse_ipv4_address(host);
+  return !unix_path.empty() || host == "localhost" || host == "::1" ||
+         (ipv4 && ipv4->to_bytes()[0] == 127);
+}
 
 std::string Address::ToString() const {
   return unix_path.empty() ? absl::StrCat(Bracketed(host), ":", port)

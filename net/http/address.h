@@ -18,6 +18,9 @@ struct Address {
   uint16_t port = 0;
   std::string unix_path = {};
 
+  // Whether only this machine can reach it. A name other than localhost counts
+  // as public.
+  bool IsLocal() const;
   // "HOST:PORT" or "unix:PATH".
   std::string ToString() const;
 };

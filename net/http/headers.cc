@@ -79,6 +79,13 @@ void Headers::Remove(absl::string_view name) {
                 [&](const Field& field) { return SameName(field.name, name); });
 }
 
+size_t Headers::MemoryBytes() const {
+  size_t bytes = fields_.capacity() * sizeof(Field);
+  for (const Field& field : fields_)
+    bytes += field.name.size() + field.value.size();
+  return bytes;
+}
+
 void Headers::RemoveHopByHop() {
   const std::string connection = Joined("Connection");
   const std::vector<absl::string_view> named = SplitList(connection);
@@ -120,6 +127,12 @@ std::string Unquote(absl::string_view text) {
     content.push_back(text[i]);
   }
   return content;
+}
+
+absl::string_view BearerToken(absl::string_view authorization) {
+  constexpr absl::string_view kScheme = "Bearer ";
+  if (!absl::StartsWithIgnoreCase(authorization, kScheme)) return {};
+  return absl::StripAsciiWhitespace(authorization.substr(kScheme.size()));
 }
 
 bool IsToken(absl::string_view text) {

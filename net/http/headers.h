@@ -44,6 +44,8 @@ class Headers {
   // Adds a member at the end of a comma-separated field, leaving one line.
   void Append(absl::string_view name, absl::string_view member);
   void Remove(absl::string_view name);
+  // About what they take in memory.
+  size_t MemoryBytes() const;
   void Reserve(size_t count) { fields_.reserve(count); }
 
   // Removes what concerns only one connection (RFC 9110, 7.6.1).
@@ -67,6 +69,9 @@ std::vector<absl::string_view> SplitList(absl::string_view text,
 
 // The content of a quoted string; anything else is returned as it is.
 std::string Unquote(absl::string_view text);
+
+// The token in the value of an Authorization header, or "".
+absl::string_view BearerToken(absl::string_view authorization);
 
 bool IsToken(absl::string_view text);
 // Whether `text` can stand in a header line without ending or corrupting it.

@@ -37,6 +37,7 @@ struct ServerSettings {
   std::vector<EventLoop*> loops;
   std::deque<Busy> busy;  // By loop.
   std::atomic<bool> draining = false;
+  std::atomic<int> connections = 0;
 };
 
 struct HttpServer::State {
@@ -71,8 +72,14 @@ Connection::Task<void> Serve(std::shared_ptr<ServerSettings> settings,
       .mailbox = std::make_shared<Responder::Mailbox>(
           Responder::Mailbox{*settings->loops[worker], worker}),
       .draining = settings->draining};
-  co_await ServeConnection(downstream, settings->options, peer,
+  const HttpServerOptions& options = settings->options;
+  if (++settings->connections > options.max_connections) {
+    --settings->connections;
+    co_return co_await RefuseConnection(downstream, options.max_connections);
+  }
+  co_await ServeConnection(downstream, options, peer,
                            settings->busy[worker].requests);
+  --settings->connections;
 }
 
 Connection::Task<void> Accept(std::shared_ptr<HttpServer::State> state) {

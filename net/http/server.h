@@ -32,9 +32,12 @@ struct HttpServerOptions {
   // If set, bodies up to this size are read before the handler is called, and
   // larger ones are refused. If not, they are left for Responder::Forward.
   std::optional<size_t> max_body = std::nullopt;
+  // If set, it sees each request before its body is read, and may refuse it.
+  std::function<std::optional<HttpResponse>(IncomingRequest)> screen = nullptr;
   // For the next request's head, and for any stall. Longer than the 60 s after
   // which nginx drops an idle connection, so that it closes first.
   Duration idle_timeout = std::chrono::seconds(75);
+  int max_connections = 1000;  // Further ones get a 503.
 };
 
 // An HTTP/1.1 server that deals its connections out to one or more loops. They

@@ -68,6 +68,14 @@ HttpResponse Refusal(const absl::Status& status, int too_large) {
                       absl::StrCat("bad request: ", status.message()));
 }
 
+// Closing with input unread resets the connection, and the reset can destroy
+// the response before the reader has it (RFC 9112, 9.6).
+Connection::Task<void> CloseGently(Connection& connection) {
+  connection.EndSending();
+  connection.SetDeadline(Now() + kLinger);
+  return connection.DiscardInput();
+}
+
 // Reads the body for a handler that wants it whole. Returns a refusal if that
 // fails.
 Connection::Task<std::optional<HttpResponse>> ReadBody(Downstream& downstream,
@@ -98,12 +106,19 @@ Connection::Task<bool> Answer(Downstream& downstream,
       head_status.ok()
           ? Admit(reader.message(), reader.is_http11(), !reader.done())
           : Refusal(head_status, 431);
+  if (!refusal && reader.content_length() > kMaxStreamedBody) {
+    refusal = TextResponse(413, absl::StrCat("the body is over the limit of ",
+                                             kMaxStreamedBody >> 30, " GiB"));
+  }
+  if (!refusal && options.screen)
+    refusal = options.screen({reader.message(), !reader.done(), peer});
   if (!refusal && options.max_body && !reader.done()) {
     refusal = co_await ReadBody(downstream, *options.max_body);
   }
 
+  const bool is_refused = refusal.has_value();
   Decision decision;
-  if (refusal) {
+  if (is_refused) {
     decision = Reply::From(*std::move(refusal));
   } else {
     options.handler({reader.message(), !reader.done(), peer},
@@ -115,7 +130,7 @@ Connection::Task<bool> Answer(Downstream& downstream,
   }
   const auto* reply = std::get_if<Reply>(&decision);
   if (reply == nullptr) co_return false;
-  const bool keep_alive = !refusal && downstream.MayKeepAlive();
+  const bool keep_alive = !is_refused && downstream.MayKeepAlive();
   const absl::Status status = co_await downstream.Send(*reply, keep_alive);
   co_return status.ok() && keep_alive;
 }
@@ -140,12 +155,18 @@ Connection::Task<void> ServeConnection(Downstream& downstream,
     open = co_await Answer(downstream, options, peer, std::move(status));
     busy.fetch_sub(1, std::memory_order_relaxed);
   }
+  co_await CloseGently(connection);
+}
 
-  // Closing with input unread resets the connection, and the reset can destroy
-  // the response before the reader has it (RFC 9112, 9.6).
-  connection.EndSending();
-  connection.SetDeadline(Now() + kLinger);
-  co_await connection.DiscardInput();
+Connection::Task<void> RefuseConnection(Downstream& downstream, int limit) {
+  HttpResponse refusal = TextResponse(
+      503, absl::StrCat("there are ", limit,
+                        " connections already, which is the limit"));
+  refusal.headers.Add("Retry-After", "1");
+  const Reply reply = Reply::From(std::move(refusal));
+  downstream.connection->SetDeadline(Now() + kLinger);
+  const absl::Status status = co_await downstream.Send(reply, false);
+  if (status.ok()) co_await CloseGently(*downstream.connection);
 }
 
 }  // namespace freshet

@@ -18,6 +18,9 @@ Connection::Task<void> ServeConnection(Downstream& downstream,
                                        const std::string& peer,
                                        std::atomic<int>& busy);
 
+// Tells the peer that there are `limit` connections already.
+Connection::Task<void> RefuseConnection(Downstream& downstream, int limit);
+
 }  // namespace freshet
 
 #endif  // FRESHET_NET_HTTP_SESSION_H_

@@ -236,9 +236,15 @@ Connection::Task<absl::Status> CopyBody(MessageReader<Message>& reader,
                                         Connection& from, Connection& to,
                                         bool chunked) {
   std::string& piece = reader.message().body;
+  uint64_t copied = 0;
   while (!reader.done()) {
     absl::Status status = co_await reader.ReadSomeBody(from);
     if (!status.ok()) co_return status;
+    copied += piece.size();
+    if (std::is_same_v<Message, HttpRequest> && copied > kMaxStreamedBody) {
+      co_return absl::InvalidArgumentError(absl::StrCat(
+          "it is over the limit of ", kMaxStreamedBody >> 30, " GiB"));
+    }
     const std::string size = absl::StrCat(absl::Hex(piece.size()), "\r\n");
     Connection::Parts parts = {piece};
     if (chunked && !piece.empty()) parts = {size, piece, "\r\n"};

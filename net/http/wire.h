@@ -15,6 +15,9 @@
 
 namespace freshet {
 
+// For a request whose body passes through.
+inline constexpr uint64_t kMaxStreamedBody = uint64_t{64} << 30;
+
 // Reads one message: its head, then its body piece by piece.
 //
 // Errors: OutOfRange if the stream ends before the message starts, DataLoss if

@@ -84,9 +84,11 @@ absl::StatusOr<ConfigFile> ReadConfigFile(const std::string& path) {
   try {
     root = toml::parse(std::string_view(*text));
   } catch (const toml::parse_error& error) {
+    // What the parser saw is left out, since it may be a secret.
     return absl::InvalidArgumentError(
-        absl::StrCat(Place(path, error.source()),
-                     ": this is not TOML: ", std::string(error.description())));
+        absl::StrCat(Place(path, error.source()), ": this is not TOML: ",
+                     std::string(error.description().substr(
+                         0, error.description().find(", saw")))));
   }
   ConfigFile file;
   file.top.source = path;

@@ -1,5 +1,7 @@
 #include "net/process/event_loop.h"
 
+#include <sys/resource.h>
+
 #include <boost/asio/executor_work_guard.hpp>
 #include <boost/asio/io_context.hpp>
 #include <boost/asio/post.hpp>
@@ -14,11 +16,18 @@ namespace freshet {
 
 namespace asio = boost::asio;
 
+void RaiseFileLimit() {
+  rlimit limit{};
+  if (getrlimit(RLIMIT_NOFILE, &limit) != 0) return;
+  limit.rlim_cur = limit.rlim_max;
+  setrlimit(RLIMIT_NOFILE, &limit);
+}
+
 struct EventLoop::Impl {
   void AwaitSignal() {
-    signals.async_wait([this](boost::system::error_code error, int /*number*/) {
+    signals.async_wait([this](boost::system::error_code error, int number) {
       if (error) return;
-      on_stop_signal();
+      (number == SIGHUP ? on_reload_signal : on_stop_signal)();
       AwaitSignal();
     });
   }
@@ -28,6 +37,7 @@ struct EventLoop::Impl {
       context.get_executor()};
   asio::signal_set signals{context};
   std::function<void()> on_stop_signal;
+  std::function<void()> on_reload_signal;
 };
 
 EventLoop::EventLoop() : impl_(std::make_unique<Impl>()) {}
@@ -46,12 +56,18 @@ bool EventLoop::IsCurrentThread() const {
 }
 
 void EventLoop::OnStopSignal(std::function<void()> handler) {
-  // A log reader that goes away must not take the process with it.
+  // A log reader that goes away, or a file at its limit, is an error to handle.
   std::signal(SIGPIPE, SIG_IGN);
+  std::signal(SIGXFSZ, SIG_IGN);
   impl_->on_stop_signal = std::move(handler);
   impl_->signals.add(SIGTERM);
   impl_->signals.add(SIGINT);
   impl_->AwaitSignal();
+}
+
+void EventLoop::OnReloadSignal(std::function<void()> handler) {
+  impl_->on_reload_signal = std::move(handler);
+  impl_->signals.add(SIGHUP);
 }
 
 void LoopThread::Join() {

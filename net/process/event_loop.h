@@ -17,6 +17,9 @@ namespace freshet {
 
 inline Instant Now() { return std::chrono::steady_clock::now(); }
 
+// Lets the process have as many connections as the system allows it.
+void RaiseFileLimit();
+
 // Runs tasks on one thread. It must outlive all that is made with it, and must
 // have stopped before any of that is destroyed from another thread.
 class EventLoop {
@@ -34,6 +37,8 @@ class EventLoop {
 
   // Calls `handler` on the loop for each SIGTERM or SIGINT.
   void OnStopSignal(std::function<void()> handler);
+  // The same for SIGHUP. REQUIRES: OnStopSignal is called too.
+  void OnReloadSignal(std::function<void()> handler);
 
   boost::asio::io_context& context();
 

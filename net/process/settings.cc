@@ -10,11 +10,32 @@
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
 #include "absl/strings/str_replace.h"
+#include "absl/strings/strip.h"
 #include "net/process/config_file.h"
 #include "net/process/log.h"
+#include "net/process/text_file.h"
 
 namespace freshet {
 namespace {
+
+constexpr const char* kHidden = "(hidden)";
+
+absl::StatusOr<std::string> ParseToken(absl::string_view text) {
+  constexpr size_t kShortest = 16;
+  constexpr size_t kLongest = 1000;
+  absl::StatusOr<std::string> token = std::string(text);
+  if (absl::ConsumePrefix(&text, "file:"))
+    token = ReadTextFile(std::string(text), 1 << 20);
+  if (!token.ok()) return token;
+  absl::StripAsciiWhitespace(&*token);
+  if (token->size() < kShortest || token->size() > kLongest ||
+      !std::ranges::all_of(*token, absl::ascii_isgraph)) {
+    return absl::InvalidArgumentError(
+        absl::StrCat("use ", kShortest, " to ", kLongest,
+                     " visible ASCII characters, or file:PATH"));
+  }
+  return token;
+}
 
 std::string KeyName(const std::string& name) {
   return absl::StrReplaceAll(name, {{"-", "_"}});
@@ -66,11 +87,14 @@ absl::Status Apply(const Setting& setting, const ConfigTable& given,
   }
   const auto& [source, values] = found->second;
   if (!setting.repeated && values.size() != 1) {
-    return BadValue(source, absl::StrJoin(values, ", "), "give it one value");
+    return BadValue(source,
+                    setting.secret ? kHidden : absl::StrJoin(values, ", "),
+                    "give it one value");
   }
   for (const std::string& value : values) {
     if (const absl::Status status = setting.set(value); !status.ok()) {
-      return BadValue(source, value, status.message());
+      return BadValue(source, setting.secret ? kHidden : value,
+                      status.message());
     }
   }
   return absl::OkStatus();
@@ -135,9 +159,13 @@ absl::StatusOr<std::optional<ConfigTable>> ReadFlags(
   } catch (const CLI::Success& request) {
     app.exit(request);
     return std::nullopt;
-  } catch (const CLI::ExtrasError& error) {
-    return absl::InvalidArgumentError(
-        absl::StrCat(error.what(), "; the flags are ", Known(settings, true)));
+  } catch (const CLI::ExtrasError&) {
+    // Only the first is named, and no value: it may be a misspelt flag's
+    // secret.
+    const std::string first = app.remaining().at(0);
+    return absl::InvalidArgumentError(absl::StrCat(
+        "\"", first.substr(0, first.find('=')),
+        "\" was not expected; the flags are ", Known(settings, true)));
   } catch (const CLI::ParseError& error) {
     return absl::InvalidArgumentError(error.what());
   }
@@ -161,6 +189,14 @@ absl::StatusOr<std::optional<ConfigTable>> ReadFlags(
 }
 
 }  // namespace
+
+Setting TokenSetting(std::string name, std::string help, std::string* token) {
+  return {.name = std::move(name),
+          .placeholder = "TOKEN",
+          .help = std::move(help),
+          .set = Into(token, ParseToken),
+          .secret = true};
+}
 
 std::string Version() { return "freshet " FRESHET_VERSION; }
 

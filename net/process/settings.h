@@ -33,7 +33,11 @@ struct Setting {
   bool required = false;
   bool repeated = false;    // `set` is called for each value.
   bool positional = false;  // Given by its place on the command line only.
+  bool secret = false;      // Errors do not show its value.
 };
+
+// A setting that takes a token, or "file:PATH" to read one from.
+Setting TokenSetting(std::string name, std::string help, std::string* token);
 
 // A list of TOML tables, such as [[route]].
 struct SettingTables {
@@ -60,6 +64,27 @@ absl::StatusOr<bool> ApplySettings(const Command& command,
 // exit code: kExitUsage for bad settings or an InvalidArgument error.
 int RunCommand(const Command& command, std::vector<std::string> arguments,
                const std::function<absl::Status()>& run);
+
+// The main function of a daemon, whose settings can be read again while it
+// runs. `Config` has a method Check.
+template <typename Config>
+int RunDaemon(const std::vector<std::string>& arguments,
+              Command (*declare)(Config&),
+              absl::Status (*run)(const Config&,
+                                  std::function<absl::StatusOr<Config>()>)) {
+  const auto reload = [&]() -> absl::StatusOr<Config> {
+    Config fresh;
+    absl::Status status = ApplySettings(declare(fresh), arguments).status();
+    if (status.ok()) status = fresh.Check();
+    if (!status.ok()) return status;
+    return fresh;
+  };
+  Config config;
+  return RunCommand(declare(config), arguments, [&] {
+    const absl::Status status = config.Check();
+    return status.ok() ? run(config, reload) : status;
+  });
+}
 
 }  // namespace freshet
 

@@ -1,5 +1,6 @@
 #include "net/process/text_file.h"
 
+#include <fcntl.h>
 #include <iconv.h>
 #include <unistd.h>
 #include <zlib.h>
@@ -47,6 +48,27 @@ const char* WideEncodingOf(absl::string_view bytes) {
   return nullptr;
 }
 
+absl::Status CannotRead(const std::string& path, absl::string_view cause) {
+  return absl::InvalidArgumentError(
+      absl::StrCat("cannot read ", path, ": ", cause));
+}
+
+// `read_some` works as read(2) does.
+template <typename Read>
+absl::StatusOr<std::string> ReadAll(const std::string& path, size_t max_bytes,
+                                    Read read_some) {
+  std::string bytes;
+  std::array<char, 1 << 16> block{};
+  while (bytes.size() <= max_bytes) {
+    const auto count = read_some(block.data(), block.size());
+    if (count == 0) return bytes;
+    if (count < 0) return CannotRead(path, std::strerror(errno));
+    bytes.append(block.data(), count);
+  }
+  return CannotRead(path, absl::StrCat("it is larger than the limit of ",
+                                       max_bytes >> 20, " MiB"));
+}
+
 }  // namespace
 
 absl::StatusOr<std::string> DecodeText(std::string bytes) {
@@ -81,34 +103,34 @@ bool IsUtf8(absl::string_view text) {
   return true;
 }
 
+absl::StatusOr<std::string> ReadBytes(const std::string& path,
+                                      size_t max_bytes) {
+  const int file = path == "-" ? dup(STDIN_FILENO)
+                               : open(path.c_str(), O_RDONLY | O_CLOEXEC);
+  if (file < 0) return CannotRead(path, std::strerror(errno));
+  const absl::Cleanup close_file = [&] { close(file); };
+  return ReadAll(path, max_bytes, [&](char* block, unsigned size) {
+    return read(file, block, size);
+  });
+}
+
 absl::StatusOr<std::string> ReadTextFile(const std::string& path,
                                          size_t max_bytes) {
-  const auto failure = [&](absl::string_view cause) {
-    return absl::InvalidArgumentError(
-        absl::StrCat("cannot read ", path, ": ", cause));
-  };
   gzFile file = path == "-" ? gzdopen(dup(STDIN_FILENO), "rb")
                             : gzopen(path.c_str(), "rb");
-  if (file == nullptr) return failure(std::strerror(errno));
-  const absl::Cleanup close = [&] { gzclose(file); };
-
-  std::string bytes;
-  std::array<char, 1 << 16> block{};
-  int count = 0;
-  while ((count = gzread(file, block.data(), block.size())) > 0) {
-    bytes.append(block.data(), count);
-    if (bytes.size() > max_bytes) {
-      return failure(absl::StrCat("it is larger than the limit of ",
-                                  max_bytes >> 20, " MiB"));
-    }
-  }
+  if (file == nullptr) return CannotRead(path, std::strerror(errno));
+  const absl::Cleanup close_file = [&] { gzclose(file); };
+  absl::StatusOr<std::string> bytes = ReadAll(
+      path, max_bytes,
+      [&](char* block, unsigned size) { return gzread(file, block, size); });
   int error = Z_OK;
   gzerror(file, &error);
-  if (error == Z_ERRNO) return failure(std::strerror(errno));
-  if (error != Z_OK) return failure("its gzip data is damaged or cut short");
-
-  absl::StatusOr<std::string> text = DecodeText(std::move(bytes));
-  return text.ok() ? std::move(text) : failure(text.status().message());
+  if (error != Z_OK && error != Z_ERRNO)
+    return CannotRead(path, "its gzip data is damaged or cut short");
+  if (!bytes.ok()) return bytes;
+  absl::StatusOr<std::string> text = DecodeText(*std::move(bytes));
+  if (!text.ok()) return CannotRead(path, text.status().message());
+  return text;
 }
 
 }  // namespace freshet

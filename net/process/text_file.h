@@ -9,6 +9,11 @@
 
 namespace freshet {
 
+// Reads a file, or standard input for "-", exactly as it is. Refuses more than
+// `max_bytes`.
+absl::StatusOr<std::string> ReadBytes(const std::string& path,
+                                      size_t max_bytes);
+
 // Reads the whole of a file, or of standard input for "-", as DecodeText would
 // give it. A gzipped file is unpacked. Refuses more than `max_bytes`.
 absl::StatusOr<std::string> ReadTextFile(const std::string& path,

@@ -46,8 +46,10 @@ void Encode(Duration duration, google::protobuf::Duration* wire) {
   wire->set_nanos(static_cast<int32_t>(duration.count() % kNanosPerSecond));
 }
 
-void Encode(const RouteTable& routes, v1::Welcome* wire) {
-  for (const auto& [host, path, rules] : routes.routes()) {
+void Encode(const FetchRules& all, v1::Rules* wire) {
+  Encode(all.origin_headers, wire->mutable_origin_headers());
+  wire->set_max_object_size(all.max_object_size);
+  for (const auto& [host, path, rules] : all.routes.routes()) {
     v1::Route* route = wire->add_routes();
     route->set_host(host);
     route->set_path(path);
@@ -64,13 +66,15 @@ void Encode(const RouteTable& routes, v1::Welcome* wire) {
 void Encode(Instant now, const Copy& copy, v1::Update* wire) {
   wire->set_version(copy.version);
   wire->set_is_template(copy.is_template);
+  wire->set_is_published(copy.is_published);
+  Encode(copy.varied, wire->mutable_varied());
   v1::Response* response = wire->mutable_response();
   response->set_status(copy.status);
   for (const Headers::Field& field : copy.headers) {
-    if (!IsSurrogateHeader(field.name))
-      AddHeader(field, response->mutable_headers());
+    if (!IsTagHeader(field.name)) AddHeader(field, response->mutable_headers());
   }
-  if (!wire->same_body()) response->set_body(*copy.body);
+  if (!wire->same_body() && !wire->body_in_pieces())
+    response->set_body(*copy.body);
   const Lifetime& lifetime = copy.lifetime;
   Encode(copy.AgeAt(now), wire->mutable_age());
   Encode(lifetime.fresh, wire->mutable_lifetime());
@@ -124,6 +128,8 @@ absl::StatusOr<HttpResponse> Decode(v1::Response* wire) {
 absl::StatusOr<Copy> Decode(Instant now, v1::Update* wire) {
   absl::StatusOr<HttpResponse> response = Decode(wire->mutable_response());
   if (!response.ok()) return response.status();
+  absl::StatusOr<Headers> varied = Decode(wire->varied());
+  if (!varied.ok()) return varied.status();
   return Copy{.version = wire->version(),
               .status = response->status,
               .headers = std::move(response->headers),
@@ -133,7 +139,9 @@ absl::StatusOr<Copy> Decode(Instant now, v1::Update* wire) {
                            .stale_while_revalidate =
                                Decode(wire->stale_while_revalidate()),
                            .stale_if_error = Decode(wire->stale_if_error())},
-              .is_template = wire->is_template()};
+              .varied = *std::move(varied),
+              .is_template = wire->is_template(),
+              .is_published = wire->is_published()};
 }
 
 ObjectKey Decode(const v1::Key& wire) {
@@ -145,7 +153,9 @@ Duration Decode(const google::protobuf::Duration& wire) {
       std::max(static_cast<double>(wire.seconds()) + wire.nanos() * 1e-9, 0.0));
 }
 
-RouteTable Decode(const v1::Welcome& wire) {
+absl::StatusOr<FetchRules> Decode(const v1::Rules& wire) {
+  absl::StatusOr<Headers> headers = Decode(wire.origin_headers());
+  if (!headers.ok()) return headers.status();
   std::vector<Route> routes;
   for (const v1::Route& route : wire.routes()) {
     routes.push_back(
@@ -162,7 +172,8 @@ RouteTable Decode(const v1::Welcome& wire) {
                           ? std::optional(Decode(route.lifetime()))
                           : std::nullopt}});
   }
-  return RouteTable(std::move(routes));
+  return FetchRules{RouteTable(std::move(routes)), *std::move(headers),
+                    wire.max_object_size()};
 }
 
 }  // namespace freshet

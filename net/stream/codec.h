@@ -9,8 +9,8 @@
 #include "absl/status/statusor.h"
 #include "freshet/v1/edge.pb.h"
 #include "net/cache/copy.h"
+#include "net/cache/fetch_rules.h"
 #include "net/cache/object_key.h"
-#include "net/cache/routes.h"
 #include "net/http/message.h"
 #include "scheduler/time.h"
 
@@ -23,8 +23,8 @@ void Encode(const ObjectKey& key, v1::Key* wire);
 void Encode(const Headers& headers, WireHeaders* wire);
 void Encode(const HttpResponse& response, v1::Response* wire);
 void Encode(Duration duration, google::protobuf::Duration* wire);
-void Encode(const RouteTable& routes, v1::Welcome* wire);
-// Leaves out the body if `wire->same_body()`, and the surrogate headers.
+void Encode(const FetchRules& all, v1::Rules* wire);
+// Leaves out the tags, and the body if `wire` says that it comes another way.
 void Encode(Instant now, const Copy& copy, v1::Update* wire);
 
 absl::StatusOr<Url> Decode(const v1::Url& wire);
@@ -36,7 +36,7 @@ absl::StatusOr<Copy> Decode(Instant now, v1::Update* wire);
 ObjectKey Decode(const v1::Key& wire);
 // Never negative.
 Duration Decode(const google::protobuf::Duration& wire);
-RouteTable Decode(const v1::Welcome& wire);
+absl::StatusOr<FetchRules> Decode(const v1::Rules& wire);
 
 }  // namespace freshet
 

@@ -22,6 +22,8 @@ inline constexpr Duration kStallLimit = kPurgeTimeout / 2;
 
 // A message is closed once it passes this size.
 inline constexpr size_t kBatchBytes = 256 << 10;
+// A larger body travels in pieces of this size.
+inline constexpr size_t kPieceBytes = 256 << 10;
 inline constexpr size_t kLargestObject = 64 << 20;
 inline constexpr int kLargestMessage = kLargestObject + (4 << 20);
 

@@ -3,8 +3,6 @@
 #ifndef FRESHET_NET_STREAM_REACTOR_STREAM_H_
 #define FRESHET_NET_STREAM_REACTOR_STREAM_H_
 
-#include <grpcpp/support/status.h>
-
 #include <memory>
 #include <utility>
 
@@ -92,11 +90,6 @@ class ReactorStream
   bool closing_ = false;
   absl::Status reason_;
 };
-
-inline grpc::Status ToGrpc(const absl::Status& status) {
-  return {static_cast<grpc::StatusCode>(status.code()),
-          std::string(status.message())};
-}
 
 }  // namespace freshet
 

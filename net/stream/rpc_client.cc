@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "freshet/v1/edge.grpc.pb.h"
+#include "net/process/text_file.h"
 #include "net/stream/protocol.h"
 #include "net/stream/reactor_stream.h"
 
@@ -14,7 +15,20 @@ namespace {
 
 using Reactor = grpc::ClientBidiReactor<v1::AgentMessage, v1::ServerMessage>;
 
-std::shared_ptr<grpc::Channel> NewChannel(const Address& server) {
+std::shared_ptr<grpc::ChannelCredentials> CredentialsFrom(const TlsFiles& tls) {
+  if (tls.authority.empty() && tls.certificate.empty())
+    return grpc::InsecureChannelCredentials();
+  // A file that cannot be read gives text that is no PEM, so the handshake
+  // fails. An empty authority would mean the system's.
+  const auto content = [](const std::string& path) {
+    return path.empty() ? "" : ReadTextFile(path, 16 << 20).value_or("") + "\n";
+  };
+  return grpc::SslCredentials(
+      {content(tls.authority), content(tls.key), content(tls.certificate)});
+}
+
+std::shared_ptr<grpc::Channel> NewChannel(const Address& server,
+                                          const TlsFiles& tls) {
   grpc::ChannelArguments arguments;
   arguments.SetMaxReceiveMessageSize(kLargestMessage);
   arguments.SetInt(GRPC_ARG_KEEPALIVE_TIME_MS, kKeepaliveMilliseconds);
@@ -28,15 +42,19 @@ std::shared_ptr<grpc::Channel> NewChannel(const Address& server) {
   arguments.SetInt(GRPC_ARG_ENABLE_HTTP_PROXY, 0);
   arguments.SetInt(GRPC_ARG_SERVICE_CONFIG_DISABLE_RESOLUTION, 1);
   return grpc::CreateCustomChannel("dns:///" + server.ToString(),
-                                   grpc::InsecureChannelCredentials(),
-                                   arguments);
+                                   CredentialsFrom(tls), arguments);
 }
 
 class ServerStream final
     : public ReactorStream<Reactor, v1::ServerMessage, v1::AgentMessage> {
  public:
-  ServerStream(EventLoop& loop, const Address& server)
-      : ReactorStream(loop), stub_(v1::Edge::NewStub(NewChannel(server))) {}
+  ServerStream(EventLoop& loop, const Address& server,
+               const ClientCredentials& credentials)
+      : ReactorStream(loop),
+        stub_(v1::Edge::NewStub(NewChannel(server, credentials.tls))) {
+    if (!credentials.token.empty())
+      context_.AddMetadata("authorization", "Bearer " + credentials.token);
+  }
 
   void Start(Callbacks callbacks) override {
     OwnSelf();
@@ -65,9 +83,10 @@ class ServerStream final
 
 }  // namespace
 
-std::shared_ptr<StreamToServer> DialServer(EventLoop& loop,
-                                           const Address& server) {
-  return std::make_shared<ServerStream>(loop, server);
+std::shared_ptr<StreamToServer> DialServer(
+    EventLoop& loop, const Address& server,
+    const ClientCredentials& credentials) {
+  return std::make_shared<ServerStream>(loop, server, credentials);
 }
 
 }  // namespace freshet

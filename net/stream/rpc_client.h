@@ -6,13 +6,20 @@
 #include "net/http/address.h"
 #include "net/process/event_loop.h"
 #include "net/stream/stream.h"
+#include "net/stream/tls_files.h"
 
 namespace freshet {
 
+struct ClientCredentials {
+  TlsFiles tls;  // Read at each dial. TLS is on if any is named.
+  std::string token;
+};
+
 // Opens a Subscribe stream on a connection of its own. It must be started. If
 // the server cannot be reached it soon closes; retrying is up to the caller.
-std::shared_ptr<StreamToServer> DialServer(EventLoop& loop,
-                                           const Address& server);
+std::shared_ptr<StreamToServer> DialServer(
+    EventLoop& loop, const Address& server,
+    const ClientCredentials& credentials);
 
 }  // namespace freshet
 

@@ -11,6 +11,8 @@
 
 #include "absl/strings/str_cat.h"
 #include "freshet/v1/edge.grpc.pb.h"
+#include "net/http/headers.h"
+#include "net/stream/grpc_status.h"
 #include "net/stream/protocol.h"
 #include "net/stream/reactor_stream.h"
 
@@ -18,9 +20,6 @@ namespace freshet {
 namespace {
 
 using Reactor = grpc::ServerBidiReactor<v1::AgentMessage, v1::ServerMessage>;
-
-// No agent or origin has reason to send more in one message.
-constexpr int kLargestRequest = 16 << 20;
 
 class AgentStream final
     : public ReactorStream<Reactor, v1::AgentMessage, v1::ServerMessage> {
@@ -43,6 +42,11 @@ class EdgeService final : public v1::Edge::CallbackService {
   Reactor* Subscribe(grpc::CallbackServerContext* context) override {
     const auto stream = std::make_shared<AgentStream>(loop_);
     stream->OwnSelf();
+    if (const absl::Status status = options_.admit_agent(TokenOf(*context));
+        !status.ok()) {
+      loop_.Post([stream, status] { stream->Close(status); });
+      return stream.get();
+    }
     loop_.Post([this, stream, peer = context->peer()] {
       options_.on_agent(stream, peer);
     });
@@ -54,7 +58,30 @@ class EdgeService final : public v1::Edge::CallbackService {
   const RpcServer::Options options_;
 };
 
+std::shared_ptr<grpc::ServerCredentials> CredentialsFrom(const TlsFiles& tls) {
+  if (tls.certificate.empty()) return grpc::InsecureServerCredentials();
+  grpc::experimental::TlsServerCredentialsOptions options(
+      std::make_shared<grpc::experimental::FileWatcherCertificateProvider>(
+          tls.key, tls.certificate, tls.authority, 1));
+  options.watch_identity_key_cert_pairs();
+  if (!tls.authority.empty()) {
+    options.watch_root_certs();
+    options.set_cert_request_type(
+        GRPC_SSL_REQUEST_AND_REQUIRE_CLIENT_CERTIFICATE_AND_VERIFY);
+  }
+  return grpc::experimental::TlsServerCredentials(options);
+}
+
 }  // namespace
+
+std::string TokenOf(const grpc::ServerContextBase& context) {
+  const auto& metadata = context.client_metadata();
+  const auto found = metadata.find("authorization");
+  return found == metadata.end()
+             ? ""
+             : std::string(
+                   BearerToken({found->second.data(), found->second.size()}));
+}
 
 struct RpcServer::Impl {
   std::unique_ptr<EdgeService> edge;
@@ -70,8 +97,8 @@ RpcServer::~RpcServer() {
                           std::chrono::milliseconds(100));
 }
 
-absl::StatusOr<std::unique_ptr<RpcServer>> RpcServer::Listen(EventLoop& loop,
-                                                             Options options) {
+absl::StatusOr<std::unique_ptr<RpcServer>> RpcServer::Listen(
+    EventLoop& loop, const Options& options) {
   grpc::EnableDefaultHealthCheckService(true);
   grpc::reflection::InitProtoReflectionServerBuilderPlugin();
   std::unique_ptr<RpcServer> server(new RpcServer);
@@ -81,7 +108,7 @@ absl::StatusOr<std::unique_ptr<RpcServer>> RpcServer::Listen(EventLoop& loop,
   grpc::ServerBuilder builder;
   int port = 0;
   builder.AddListeningPort(options.address.ToString(),
-                           grpc::InsecureServerCredentials(), &port);
+                           CredentialsFrom(options.tls), &port);
   // By default a second server on the same port would silently share it.
   builder.AddChannelArgument(GRPC_ARG_ALLOW_REUSEPORT, 0);
   builder.AddChannelArgument(GRPC_ARG_KEEPALIVE_TIME_MS,
@@ -89,7 +116,7 @@ absl::StatusOr<std::unique_ptr<RpcServer>> RpcServer::Listen(EventLoop& loop,
   // Clients may ping as often as they like, with a call open or not.
   builder.AddChannelArgument(GRPC_ARG_KEEPALIVE_PERMIT_WITHOUT_CALLS, 1);
   builder.AddChannelArgument(GRPC_ARG_HTTP2_MAX_PING_STRIKES, 0);
-  builder.SetMaxReceiveMessageSize(kLargestRequest);
+  builder.SetMaxReceiveMessageSize(kLargestMessage);
   builder.RegisterService(server->impl_->edge.get());
   for (grpc::Service* service : options.more_services) {
     builder.RegisterService(service);

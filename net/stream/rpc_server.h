@@ -10,18 +10,26 @@
 #include "net/http/address.h"
 #include "net/process/event_loop.h"
 #include "net/stream/stream.h"
+#include "net/stream/tls_files.h"
 
 namespace grpc {
+class ServerContextBase;
 class Service;
 }  // namespace grpc
 
 namespace freshet {
+
+// The token in a call's metadata, or "".
+std::string TokenOf(const grpc::ServerContextBase& context);
 
 // A gRPC server with the Edge service, health checks and reflection.
 class RpcServer {
  public:
   struct Options {
     Address address;
+    TlsFiles tls = {};  // Read again each second, so they can be replaced.
+    // Sees the token of each agent that connects, on any thread.
+    std::function<absl::Status(absl::string_view)> admit_agent;
     // Called on the loop for each agent that connects. It must start the
     // stream.
     std::function<void(std::shared_ptr<StreamToAgent>, std::string peer)>
@@ -29,8 +37,8 @@ class RpcServer {
     std::vector<grpc::Service*> more_services = {};  // They must outlive us.
   };
 
-  static absl::StatusOr<std::unique_ptr<RpcServer>> Listen(EventLoop& loop,
-                                                           Options options);
+  static absl::StatusOr<std::unique_ptr<RpcServer>> Listen(
+      EventLoop& loop, const Options& options);
   // Cancels all calls and waits for them. REQUIRES: the loop is running, on
   // another thread.
   ~RpcServer();

@@ -9,6 +9,7 @@ namespace {
 // Buckets 2% wide span from a microsecond to four months.
 constexpr double kShortestAge = 1e-6;
 constexpr double kLogBucketWidth = 0.02;
+constexpr double kPeakSeconds = 10;
 
 }  // namespace
 
@@ -23,8 +24,20 @@ void AgeMeter::RecordRead(double age, bool waited) {
       std::clamp<double>(bucket, 0, kBuckets - 1))];
 }
 
+void AgeMeter::RecordOriginRequest(Instant now) {
+  ++origin_requests_;
+  recent_requests_.push_back(now);
+  while (ToSeconds(now - recent_requests_.front()) >= kPeakSeconds)
+    recent_requests_.pop_front();
+  most_recent_requests_ =
+      std::max(most_recent_requests_, recent_requests_.size());
+}
+
 Freshness AgeMeter::Summarise(double seconds) const {
-  Freshness result{.reads = reads_};
+  Freshness result{
+      .reads = reads_,
+      .peak_origin_rate =
+          static_cast<double>(most_recent_requests_) / kPeakSeconds};
   if (seconds > 0) {
     result.origin_rate = static_cast<double>(origin_requests_) / seconds;
   }

@@ -48,7 +48,7 @@ void World::Fetch(PageIndex page) {
   state.fetching = true;
   state.in_flight = {.taken = now_};
   fetches_.emplace_back(now_ + FromSeconds(options_.origin_latency), page);
-  if (now_ >= measure_from_) meter_.RecordOriginRequest();
+  if (now_ >= measure_from_) meter_.RecordOriginRequest(now_);
 }
 
 void World::Wait(PageIndex page) {

@@ -35,12 +35,9 @@ class Stand {
     const WorldOptions& times = scenario_.times;
     const Instant measure_from = Now() + FromSeconds(times.warm_up);
     AgeMeter meter;
-    std::vector<Instant> requests;
     origin_.OnRequest([&](PageIndex page) {
       if (on_fetch) on_fetch(page);
-      if (Now() < measure_from) return;
-      meter.RecordOriginRequest();
-      requests.push_back(Now());
+      if (Now() >= measure_from) meter.RecordOriginRequest(Now());
     });
     const Replay replay(loop_, scenario_.workload, origin_,
                         {.edges = std::move(edges),
@@ -58,12 +55,6 @@ class Stand {
     result.live = meter.Summarise(times.seconds - times.warm_up);
     result.failed_reads = replay.failed_reads();
     result.first_failure = replay.first_failure();
-    for (auto first = requests.begin(); first != requests.end(); ++first) {
-      const auto last =
-          std::ranges::upper_bound(requests, *first + std::chrono::seconds(10));
-      result.peak_requests =
-          std::max<size_t>(result.peak_requests, last - first);
-    }
     return result;
   }
 

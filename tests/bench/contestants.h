@@ -26,7 +26,6 @@ struct Measurement {
   double simulated_age = 0;  // Of the simulator's counterpart, at the budget.
   uint64_t failed_reads = 0;
   std::string first_failure;
-  size_t peak_requests = 0;  // At the origin, in any 10 s after the warm-up.
 };
 
 // Each takes the scenario's time to run, and may run beside the others.

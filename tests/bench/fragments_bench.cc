@@ -82,7 +82,7 @@ std::vector<std::string> RunSharedFragment(size_t pages) {
   AgeMeter meter;
   double oldest = 0;
   origin.OnRequest([&](PageIndex /*page*/) {
-    if (Now() > measure_from) meter.RecordOriginRequest();
+    if (Now() > measure_from) meter.RecordOriginRequest(Now());
   });
   const Replay replay(
       loop, workload, origin,

@@ -43,7 +43,7 @@ std::vector<Measurement> Compete(const Scenario& scenario) {
       AgeLimit(MeasuredRates(scenario.workload), scenario.budget);
   TextTable table({"<SYSTEM", "<SETTING", "MEAN AGE", "/ FRESHET", "/ LIMIT",
                    "SIMULATED", "P99 AGE", "STALE", "WAITED", "ORIGIN/S",
-                   "PEAK IN 10 S", "FAILED"});
+                   "PEAK/S", "FAILED"});
   for (const Measurement& result : results) {
     const Freshness& live = result.live;
     table.Add({result.system, result.setting, Seconds(live.mean_age),
@@ -51,7 +51,7 @@ std::vector<Measurement> Compete(const Scenario& scenario) {
                Rounded(live.mean_age / limit), Seconds(result.simulated_age),
                Seconds(live.p99_age), Percent(live.stale_share),
                Percent(live.wait_share), Rounded(live.origin_rate),
-               std::to_string(result.peak_requests),
+               Rounded(live.peak_origin_rate),
                std::to_string(result.failed_reads)});
   }
   std::cout << scenario.name << ": budget " << Rounded(scenario.budget)

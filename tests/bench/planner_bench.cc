@@ -84,8 +84,9 @@ class LatenessRun {
       const ObjectId id = scheduler_.Track(
           start, hot ? ObjectRules{.max_stale = 100ms, .mode = Mode::kPush}
                      : ObjectRules());
-      scheduler_.OnReads(start, id,
-                         1 + static_cast<double>(kObjects / (i + 1) / 100));
+      scheduler_.OnReads(
+          start, id,
+          1 + std::floor(kObjects / 100.0 / static_cast<double>(i + 1)));
     }
     measure_from_ = Now() + 6s;
     timer_.Set(Now());

@@ -118,6 +118,17 @@ TEST_F(RecordingTest, ALogIsReadInTimeOrderAndBadLinesAreCounted) {
   EXPECT_EQ(workload.pages[workload.reads.events[1].page].size, 70);
 }
 
+TEST_F(RecordingTest, UpdatesOnTheLogsClockKeepTheirPlace) {
+  const std::string read = R"("GET /a HTTP/1.0" 200 5)";
+  const Trace changes =
+      Load("1995-08-01T06:00:20Z,/a\n1995-08-01T07:00:00Z,/a\n",
+           Line("06:00:00 +0000", read) + Line("06:00:49 +0000", read))
+          ->workload.changes;
+  ASSERT_EQ(changes.events.size(), 1);
+  EXPECT_NEAR(changes.events[0].time, 20.5, 0.5);
+  EXPECT_EQ(changes.period, 50);
+}
+
 TEST_F(RecordingTest, AFileThatIsNoLogIsRefused) {
   EXPECT_THAT(ErrorOf(Load("", "time,path\n")),
               AllOf(HasSubstr("Common or Combined"), HasSubstr("line 1")));

@@ -119,14 +119,14 @@ TEST_F(OperatingTest, ThePlanIsPaged) {
   Start();
   for (const char* target : {"/a?3", "/a?1", "/a?2"}) Get(edge(), target);
   const json::value first =
-      OrThrow(CallAdmin(admin(), "/api/plan?limit=2&order=url"));
+      OrThrow(CallAdmin({admin()}, "/api/plan?limit=2&order=url"));
   EXPECT_EQ(ArrayAt(first, "objects").size(), 2);
   EXPECT_EQ(NumberAt(first, "next_offset"), 2);
   const json::value last =
-      OrThrow(CallAdmin(admin(), "/api/plan?limit=2&order=url&offset=2"));
+      OrThrow(CallAdmin({admin()}, "/api/plan?limit=2&order=url&offset=2"));
   EXPECT_EQ(TextAt(ArrayAt(last, "objects").at(0), "path"), "/a?3");
   EXPECT_FALSE(NumberAt(last, "next_offset"));
-  EXPECT_THAT(ErrorOf(CallAdmin(admin(), "/api/plan?limit=0")),
+  EXPECT_THAT(ErrorOf(CallAdmin({admin()}, "/api/plan?limit=0")),
               HasSubstr("limit is \"0\""));
 }
 
@@ -160,11 +160,11 @@ TEST_F(OperatingTest,
   }
 
   RawSocket reader(edge());
-  for (int i = 0; i < 2000; ++i) {
+  for (int i = 0; i < 50'000; ++i) {
     reader.Send(absl::StrCat("GET /a?", i, " HTTP/1.1\r\nHost: x\r\n\r\n"));
     reader.ReadHead();
   }
-  EXPECT_EQ(Metric(site_.agents[0].admin, "freshet_agent_pulls_total"), 2000);
+  EXPECT_EQ(Metric(site_.agents[0].admin, "freshet_agent_pulls_total"), 50'000);
   EXPECT_EQ(std::ranges::count(page(), '\n'), std::ranges::count(before, '\n'));
 }
 
@@ -184,6 +184,49 @@ TEST_F(OperatingTest, SigtermLetsARequestInProgressFinish) {
   origin.Send(TextResponse(200, "late"));
   EXPECT_EQ(response.get().body, "late\n");
   EXPECT_EQ(site_.agents[0].process->Stop(), 0);
+}
+
+TEST_F(OperatingTest, SighupReloadsBudgetAndRulesAndABadFileChangesNothing) {
+  origin_.Serve("/a", "");
+  const Scratch scratch;
+  site_ = OrThrow(Deployment::Start(
+      origin_.url(), 1, {"--config", scratch.Write("f.toml", "budget = 5")}));
+  scratch.Write("f.toml", "budget = 7\n[[route]]\npath = '/a'\nbypass = true");
+  site_.server.process->Signal(SIGHUP);
+  EXPECT_TRUE(Eventually([&] {
+    return absl::StrContains(Get(edge(), "/a").headers.Joined("Cache-Status"),
+                             "detail=route");
+  }));
+  EXPECT_EQ(Metric(admin(), "freshet_budget"), 7);
+
+  scratch.Write("f.toml", "budget = 9\n[[route]]\nbypas = true");
+  site_.server.process->Signal(SIGHUP);
+  EXPECT_THAT(OrThrow(site_.server.process->AwaitLine(
+                  "the old settings stay", std::chrono::seconds(30))),
+              HasSubstr("f.toml:3: bypas"));
+  EXPECT_EQ(Metric(admin(), "freshet_budget"), 7);
+}
+
+TEST_F(OperatingTest,
+       AReaderPastTheConnectionLimitIsRefusedAndAnIdleOneIsClosed) {
+  origin_.Serve("/a", "");
+  Start(0);
+  const Daemon full = OrThrow(StartAgent(origin_.url(), site_.server.listen,
+                                         {"--max-connections", "1"}));
+  {
+    RawSocket first(full.listen);
+    first.Send("GET /a HTTP/1.1\r\nHost: x\r\n\r\n");
+    ASSERT_THAT(first.ReadHead(), HasSubstr(" 200 "));
+    EXPECT_THAT(RawSocket(full.listen).ReadToEnd(),
+                AllOf(HasSubstr(" 503 "), HasSubstr("connections")));
+  }
+  EXPECT_TRUE(Eventually([&] { return Get(full.listen, "/a").status == 200; }));
+
+  const Daemon impatient = OrThrow(StartAgent(
+      origin_.url(), site_.server.listen, {"--idle-timeout", "100ms"}));
+  RawSocket idle(impatient.listen);
+  idle.ReadToEnd();
+  EXPECT_TRUE(Eventually([&] { return !idle.Send("x"); }));
 }
 
 TEST_F(OperatingTest, TheServerStopsCleanlyWithAgentsConnected) {

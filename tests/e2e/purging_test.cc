@@ -3,6 +3,7 @@
 #include <csignal>
 
 #include "absl/strings/str_cat.h"
+#include "tests/support/python_client.h"
 #include "tests/support/site_test.h"
 
 namespace freshet {
@@ -181,34 +182,26 @@ TEST_F(PurgingTest, AStoppedAgentIsNamedAndServesNothingOldWhenItWakes) {
 TEST_F(PurgingTest, APythonClientNeedsOnlyTheProtoFile) {
   Publish("old");
   Start(2);
-  const Scratch stubs;
-  ASSERT_EQ(RunToEnd({"protoc", "-I" FRESHET_SOURCE_DIR "/proto/freshet/v1",
-                      "--python_out=" + stubs.PathOf(""),
-                      "--grpc_out=" + stubs.PathOf(""),
-                      "--plugin=protoc-gen-grpc=/usr/bin/grpc_python_plugin",
-                      "control.proto"})
-                .output,
-            "");
-  const auto call = [&](const std::string& method,
-                        const std::string& argument) {
-    return RunToEnd({"/usr/bin/python3",
-                     FRESHET_SOURCE_DIR "/tests/e2e/grpc_client.py",
-                     site_.server.listen.ToString(), method, argument},
-                    {"PYTHONPATH=" + stubs.PathOf("")})
-        .output;
-  };
+  const PythonClient client(site_.server.listen);
   for (const char* target : kTargets) ASSERT_TRUE(AllEdgesGet(target, "old"));
   Publish("new");
-  EXPECT_EQ(call("notify", "/a"), "matched: 1\n");
+  EXPECT_EQ(client.Call("notify", "/a"), "matched: 1\n");
   EXPECT_TRUE(AllEdgesGet("/a", "new"));
-  EXPECT_EQ(call("stream", "/a/1,/unknown"), "requests: 2\nmatched: 1\n");
+  EXPECT_EQ(client.Call("stream", "/a/1,/unknown"),
+            "requests: 2\nmatched: 1\n");
   EXPECT_TRUE(AllEdgesGet("/a/1", "new"));
-  EXPECT_EQ(call("purge-tag", "node:2"), "matched: 1\n");
+  EXPECT_EQ(client.Call("purge-tag", "node:2"), "matched: 1\n");
   EXPECT_EQ(Get(edge(1), "/b").body, "new");
-  EXPECT_THAT(call("notify", "a"),
+  EXPECT_THAT(client.Call("notify", "a"),
               HasSubstr("INVALID_ARGUMENT: a path is \"a\""));
-  EXPECT_EQ(call("health", ""), "serving\n");
-  EXPECT_THAT(call("reflect", ""), HasSubstr("freshet.v1.Control"));
+  EXPECT_EQ(client.Call("health", ""), "serving\n");
+  EXPECT_THAT(client.Call("reflect", ""), HasSubstr("freshet.v1.Control"));
+}
+
+TEST_F(SiteTest, AnIdleStreamWithTheShortestKeepaliveLives) {
+  Start(0);
+  EXPECT_EQ(PythonClient(site_.server.listen).Call("idle-stream", "/a,/b"),
+            "requests: 2\n");
 }
 
 }  // namespace

@@ -279,9 +279,11 @@ TEST_F(ServingTest, ReadersOutliveTheServerAndFollowItsSuccessor) {
   ASSERT_TRUE(AllEdgesGet("/a", "one"));
   site_.server.process->Signal(SIGKILL);
   site_.server.process->Wait(std::chrono::seconds(10));
-  origin_.Serve("/a", "two");
   EXPECT_EQ(Get(edge(), "/a").body, "one");
   EXPECT_EQ(Get(edge(), "/b").body, "direct");
+  origin_.Serve("/a", "meanwhile");
+  EXPECT_TRUE(AllEdgesGet("/a", "meanwhile"));
+  origin_.Serve("/a", "two");
   EXPECT_EQ(Get(site_.agents[0].admin, "/readyz").status, 200);
   site_.server =
       OrThrow(StartServer(origin_.url(), {"--budget", "10", "--listen",

@@ -16,13 +16,14 @@ void Fuzz(absl::string_view input) {
   const absl::StatusOr<CsvTable> table =
       CsvTable::Parse("file", *text, {"time", "path"});
   if (!table.ok()) return;
-  for (const absl::StatusOr<std::vector<double>>& numbers :
-       {table->Numbers({1}), ReadTimeColumn(*table, 0)}) {
-    if (!numbers.ok()) continue;
-    Require(numbers->size() == table->rows().size());
+  const auto check = [&](const std::vector<double>& numbers) {
+    Require(numbers.size() == table->rows().size());
     Require(std::ranges::none_of(
-        *numbers, [](double number) { return std::isnan(number); }));
-  }
+        numbers, [](double number) { return std::isnan(number); }));
+  };
+  if (const auto numbers = table->Numbers({1}); numbers.ok()) check(*numbers);
+  if (const auto times = ReadTimeColumn(*table, 0); times.ok())
+    check(times->seconds);
 }
 
 }  // namespace freshet

@@ -116,7 +116,10 @@ TEST(BudgetTest, SheddingRefusesReadersInstead) {
     shed += page.shed;
   }
   EXPECT_THAT(rig.AllFetchTimes(), SizeIs(9));
-  EXPECT_EQ(shed, 41);
+  // Ten more wait up to a second for their turn.
+  rig.Run(2);
+  EXPECT_THAT(rig.AllFetchTimes(), SizeIs(19));
+  EXPECT_EQ(shed, 31);
 }
 
 TEST(BudgetTest, CountsMeasuredCostsRatherThanRequests) {
@@ -146,6 +149,17 @@ TEST(BackOffTest, AFailingPageIsRetriedEverLessOftenAndKeepsItsCopy) {
   page.failure.reset();
   rig.Run(10);
   EXPECT_GT(page.fetch_times.size(), 100);
+}
+
+TEST(BackOffTest, ABusyPageThatNeverWorksLeavesTheBudgetToTheRest) {
+  SchedulerRig rig({.budget = 5, .polled = false});
+  const Page& broken = rig.Add({.read_rate = 50, .failure = FetchFailure{}});
+  const Page& working = rig.Add({100, 100});
+  rig.Run(20);
+  rig.ClearHistory();
+  rig.Run(20);
+  EXPECT_LE(broken.fetch_times.size(), 11);
+  EXPECT_GT(working.fetch_times.size(), 80);
 }
 
 TEST(BackOffTest, RetryAfterPausesEveryRefresh) {

@@ -14,7 +14,7 @@ TEST(AgeMeterTest, SumsUpReads) {
   AgeMeter meter;
   for (int i = 0; i < 980; ++i) meter.RecordRead(0, i < 50);
   for (int i = 1; i <= 20; ++i) meter.RecordRead(i, false);
-  meter.RecordOriginRequest();
+  meter.RecordOriginRequest(Instant());
   const Freshness result = meter.Summarise(4);
   EXPECT_DOUBLE_EQ(result.mean_age, 0.21);
   EXPECT_NEAR(result.p99_age, 10, 0.1);

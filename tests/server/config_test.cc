@@ -1,9 +1,7 @@
 #include <gmock/gmock.h>
 #include <gtest/gtest.h>
-#include <sqlite3.h>
 
 #include "server/server_config.h"
-#include "server/state_store.h"
 #include "tests/support/scratch.h"
 
 namespace freshet {
@@ -108,45 +106,6 @@ TEST_F(ConfigTest, RoutesComeBeforeTheRulesForTheWholeSite) {
   EXPECT_EQ(scores.mode, Mode::kPush);
   EXPECT_THAT(scores.ignore_query, ElementsAre("ref", "utm_*"));
   EXPECT_EQ(config_.Routes().For({"a", "/"}).max_stale, 60s);
-}
-
-TEST(StateStoreTest, TheEpochRisesEvenIfTheClockGoesBack) {
-  const Scratch scratch;
-  EXPECT_EQ(*StateStore::Open(scratch.PathOf("new/folder"))->NextEpoch(1000),
-            1000);
-  EXPECT_EQ(*StateStore::Open(scratch.PathOf("new/folder"))->NextEpoch(5),
-            1001);
-}
-
-TEST(StateStoreTest, ASecondServerIsRefused) {
-  const Scratch scratch;
-  const absl::StatusOr<StateStore> first = StateStore::Open(scratch.PathOf(""));
-  ASSERT_EQ(ErrorOf(first), "");
-  EXPECT_THAT(ErrorOf(StateStore::Open(scratch.PathOf(""))),
-              HasSubstr("in use by another server"));
-}
-
-TEST(StateStoreTest, ADamagedFileIsLeftAsItIs) {
-  const Scratch scratch;
-  const std::string junk(5000, 'x');
-  const std::string path = scratch.Write("state.sqlite", junk);
-  EXPECT_THAT(ErrorOf(StateStore::Open(scratch.PathOf(""))),
-              HasSubstr("damaged"));
-  EXPECT_EQ(ContentOf(path), junk);
-}
-
-TEST(StateStoreTest, ANewerFileIsLeftAsItIs) {
-  const Scratch scratch;
-  ASSERT_EQ(ErrorOf(StateStore::Open(scratch.PathOf(""))), "");
-  const std::string path = scratch.PathOf("state.sqlite");
-  sqlite3* database = nullptr;
-  sqlite3_open(path.c_str(), &database);
-  sqlite3_exec(database, "PRAGMA user_version = 99", nullptr, nullptr, nullptr);
-  sqlite3_close(database);
-  const std::string before = ContentOf(path);
-  EXPECT_THAT(ErrorOf(StateStore::Open(scratch.PathOf(""))),
-              HasSubstr("has format 99"));
-  EXPECT_EQ(ContentOf(path), before);
 }
 
 }  // namespace

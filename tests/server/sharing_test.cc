@@ -257,7 +257,7 @@ TEST(LifetimeTest, AnOriginsErrorPageIsNotGivenToOtherReaders) {
 
 TEST(LifetimeTest, ARouteGivesALifetimeToAPageThatHasNone) {
   CoordinatorOptions options = Notified();
-  options.routes =
+  options.rules.routes =
       RouteTable({{.path = "/kept/*", .rules = {.lifetime = 60s}}});
   SimulatedSite site(options, 1);
   for (const char* target : {"/kept/a", "/other"}) {
@@ -274,9 +274,10 @@ TEST(ShedTest, AReaderWithNoCopyIsRefusedOnceTheBudgetIsSpent) {
   options.scheduler.shed = true;
   SimulatedSite site(options, 1);
   EXPECT_EQ(site.Read(0, "/a").status(), 200);
+  site.StartRead(0, "/next-in-turn");
   EXPECT_EQ(site.Read(0, "/b").status(), 503);
   EXPECT_EQ(site.Read(0, "/a").status(), 200);
-  site.Run(1s);
+  site.Run(2s);
   EXPECT_EQ(site.Read(0, "/b").status(), 200);
 }
 

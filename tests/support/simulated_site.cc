@@ -2,6 +2,7 @@
 
 #include <gtest/gtest.h>
 
+#include <algorithm>
 #include <utility>
 
 #include "absl/strings/ascii.h"
@@ -31,6 +32,15 @@ absl::StatusOr<HttpResponse> Render(const SimulatedSite::Page& page,
 
 }  // namespace
 
+size_t BusiestWindow(const std::vector<Instant>& times, Duration window) {
+  size_t most = 0;
+  for (size_t first = 0, last = 0; last < times.size(); ++last) {
+    while (times[last] - times[first] >= window) ++first;
+    most = std::max(most, last - first + 1);
+  }
+  return most;
+}
+
 Selector Path(const std::string& target) { return {.urls = {{"", target}}}; }
 Selector Tag(const std::string& tag) { return {.tags = {tag}}; }
 
@@ -53,12 +63,13 @@ Headers SimulatedSite::Reading::headers() const {
 }
 
 SimulatedSite::SimulatedSite(CoordinatorOptions options, size_t edges,
-                             uint64_t seed)
+                             uint64_t seed, size_t edge_memory)
     : options_(std::move(options)),
+      edge_memory_(edge_memory),
       server_(std::make_unique<Coordinator>(now_, options_)),
       random_(seed) {
   for (size_t index = 0; index < edges; ++index) {
-    edges_.push_back({EdgeCache(now_)});
+    edges_.push_back({std::make_unique<EdgeCache>(now_, edge_memory_)});
     Connect(index);
     Tick(index);
   }
@@ -97,23 +108,47 @@ void SimulatedSite::PumpServer() {
     server_->OnPlan(actions.plan_job->Run());
     server_wake_at_ = now_;
   }
-  for (OriginFetch& fetch : actions.fetches) Fetch(std::move(fetch));
+  for (const OriginFetch& fetch : actions.fetches) Fetch(fetch);
   for (size_t index = 0; index < edges_.size(); ++index) SendDown(index);
   for (const FinishedPurge& purge : actions.finished_purges) {
+    options_.history.last_purge =
+        std::max(options_.history.last_purge, purge.id);
     purges_.extract(purge.id).mapped()(purge.result);
   }
 }
 
-void SimulatedSite::Fetch(OriginFetch fetch) {
+absl::Time SimulatedSite::WallTime() const {
+  return absl::FromUnixSeconds(1'700'000'000) +
+         absl::FromChrono(now_.time_since_epoch());
+}
+
+void SimulatedSite::FetchForEdge(size_t index, const OwnFetch& own) {
+  edge_request_times_.push_back(now_);
+  const HttpRequest& request = own.fetch.request;
+  After(origin_latency(), [this, index, restarts = edges_[index].restarts,
+                           id = own.fetch.id, stretch = own.stretch,
+                           response = Render(page(request.target), request)] {
+    if (restarts != edges_[index].restarts) return;
+    OnEdge(index, [=, this] {
+      edges_[index].cache->OnFetchDone(now_, WallTime(), id, stretch, response);
+    });
+  });
+}
+
+void SimulatedSite::RedialIfGivenUp(size_t index) {
+  if (edges_[index].session == 0 || !edges_[index].cache->HasGivenUp()) return;
+  Disconnect(index);
+  After(100ms, [this, index] { Connect(index); });
+}
+
+void SimulatedSite::Fetch(const OriginFetch& fetch) {
   Page& source = page(fetch.request.target);
   source.requests.push_back(fetch.request);
   origin_request_times_.push_back(now_);
   After(origin_latency(), [this, run = server_runs_, id = fetch.id,
                            response = Render(source, fetch.request)] {
     if (run != server_runs_) return;
-    const absl::Time wall = absl::FromUnixSeconds(1'700'000'000) +
-                            absl::FromChrono(now_.time_since_epoch());
-    server_->OnFetchDone(now_, wall, id, response);
+    server_->OnFetchDone(now_, WallTime(), id, response);
     PumpServer();
   });
 }
@@ -124,12 +159,15 @@ void SimulatedSite::SendDown(size_t index) {
   const auto message = std::make_shared<v1::ServerMessage>();
   if (!server_->NextMessage(now_, edge.session, *message)) return;
   edge.downlink_busy = true;
+  largest_message_ = std::max(largest_message_, message->ByteSizeLong());
+  if (tamper) tamper(*message);
   After(network_delay(), [this, index, &edge, message, session = edge.session] {
     OnEdge(index, [this, index, &edge, message, session] {
-      if (edge.session != session) return;
+      if (edge.session != session || edge.silenced) return;
       edge.downlink_busy = false;
       edge.bytes_received += message->ByteSizeLong();
-      EXPECT_EQ(edge.cache.OnServerMessage(now_, *message), absl::OkStatus());
+      const absl::Status status = edge.cache->OnServerMessage(now_, *message);
+      EXPECT_TRUE(status.ok() || edge.cache->HasGivenUp()) << status;
       SendDown(index);
     });
   });
@@ -145,12 +183,15 @@ void SimulatedSite::OnEdge(size_t index, std::function<void()> task) {
 void SimulatedSite::PumpEdge(size_t index) {
   Edge& edge = edges_[index];
   if (edge.paused) return;
-  for (const auto& completion : edge.cache.TakeCompletions()) completion();
-  if (edge.session == 0 || edge.uplink_busy || !edge.cache.HasNews()) return;
+  for (const auto& completion : edge.cache->TakeCompletions()) completion();
+  for (const OwnFetch& own : edge.cache->TakeFetches())
+    FetchForEdge(index, own);
+  if (edge.session == 0 || edge.uplink_busy || !edge.cache->HasNews()) return;
   const auto message = std::make_shared<v1::AgentMessage>();
-  edge.uplink_busy = edge.cache.NextMessage(*message);
+  edge.uplink_busy = edge.cache->NextMessage(*message);
+  largest_message_ = std::max(largest_message_, message->ByteSizeLong());
   After(network_delay(), [this, index, &edge, message, session = edge.session] {
-    if (edge.session != session) return;
+    if (edge.session != session || edge.silenced) return;
     edge.uplink_busy = false;
     EXPECT_EQ(server_->OnAgentMessage(now_, session, *message),
               absl::OkStatus());
@@ -160,10 +201,11 @@ void SimulatedSite::PumpEdge(size_t index) {
 }
 
 void SimulatedSite::Tick(size_t index) {
-  OnEdge(index, [this, index] {
-    edges_[index].cache.Tick(now_);
-    After(kReportInterval, [this, index] { Tick(index); });
-  });
+  After(kReportInterval, [this, index] { Tick(index); });
+  if (edges_[index].paused) return;
+  edges_[index].cache->Tick(now_);
+  RedialIfGivenUp(index);
+  PumpEdge(index);
 }
 
 std::shared_ptr<const SimulatedSite::Reading> SimulatedSite::StartRead(
@@ -171,12 +213,12 @@ std::shared_ptr<const SimulatedSite::Reading> SimulatedSite::StartRead(
     std::function<void(const Reading&)> done) {
   const auto reading = std::make_shared<Reading>(Reading{.asked_at = now_});
   OnEdge(edge, [this, edge, target, headers, reading, done = std::move(done)] {
-    edges_[edge].cache.Read(now_, {kHost, target}, headers,
-                            [this, reading, done](ReadResult result) {
-                              reading->answered_at = now_;
-                              reading->result = std::move(result);
-                              if (done) done(*reading);
-                            });
+    edges_[edge].cache->Read(now_, {kHost, target}, headers,
+                             [this, reading, done](ReadResult result) {
+                               reading->answered_at = now_;
+                               reading->result = std::move(result);
+                               if (done) done(*reading);
+                             });
   });
   return reading;
 }
@@ -202,7 +244,7 @@ void SimulatedSite::MakeHot(const std::string& target) {
 void SimulatedSite::Write(size_t edge, const std::string& target,
                           std::function<void()> done) {
   OnEdge(edge, [this, edge, target, done = std::move(done)] {
-    edges_[edge].cache.OnWrite(now_, {kHost, {target}}, done);
+    edges_[edge].cache->OnWrite(now_, {kHost, {target}}, done);
   });
 }
 
@@ -238,25 +280,45 @@ void SimulatedSite::Resume(size_t edge) {
 
 void SimulatedSite::Disconnect(size_t edge) {
   server_->OnAgentGone(std::exchange(edges_[edge].session, 0));
-  edges_[edge].cache.OnDisconnected(now_);
-  PumpEdge(edge);
+  OnEdge(edge, [this, edge] {
+    if (edges_[edge].session == 0) edges_[edge].cache->OnDisconnected(now_);
+  });
   PumpServer();
 }
 
 void SimulatedSite::Connect(size_t edge) {
-  edges_[edge].session = ++last_session_;
-  edges_[edge].uplink_busy = edges_[edge].downlink_busy = false;
-  edges_[edge].cache.OnConnected(absl::StrCat("edge-", edge));
-  PumpEdge(edge);
+  OnEdge(edge, [this, edge] {
+    Edge& state = edges_[edge];
+    if (state.session != 0) return;
+    state.cache->OnDisconnected(now_);
+    state.session = ++last_session_;
+    state.uplink_busy = state.downlink_busy = state.silenced = false;
+    state.cache->OnConnected(absl::StrCat("edge-", edge));
+  });
 }
 
-void SimulatedSite::RestartServer() {
-  for (size_t index = 0; index < edges_.size(); ++index) Disconnect(index);
-  ++server_runs_;
-  options_.first_version += uint64_t{1} << 32;
-  server_ = std::make_unique<Coordinator>(now_, options_);
-  purges_.clear();
+void SimulatedSite::RestartEdge(size_t edge) {
+  server_->OnAgentGone(edges_[edge].session);
+  edges_[edge] = {std::make_unique<EdgeCache>(now_, edge_memory_),
+                  edges_[edge].restarts + 1};
   PumpServer();
+}
+
+void SimulatedSite::RestartServer(bool keeps_state) {
+  std::vector<SavedObject> saved;
+  if (keeps_state) {
+    saved = server_->ObjectsToSave(now_, 0, server_->catalog().id_limit());
+  } else {
+    ++options_.history.lineage;
+    options_.history.last_purge = 0;
+  }
+  ++server_runs_;
+  options_.history.first_version += uint64_t{1} << 32;
+  server_ = std::make_unique<Coordinator>(now_, options_);
+  for (const SavedObject& object : saved) server_->Restore(now_, object);
+  purges_.clear();
+  for (Edge& edge : edges_) edge.session = 0;
+  for (size_t index = 0; index < edges_.size(); ++index) Disconnect(index);
 }
 
 }  // namespace freshet

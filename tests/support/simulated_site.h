@@ -52,7 +52,8 @@ class SimulatedSite {
     std::optional<ReadResult> result = std::nullopt;
   };
 
-  SimulatedSite(CoordinatorOptions options, size_t edges, uint64_t seed = 1);
+  SimulatedSite(CoordinatorOptions options, size_t edges, uint64_t seed = 1,
+                size_t edge_memory = 256 << 20);
 
   Page& page(const std::string& target) { return pages_[target]; }
 
@@ -82,12 +83,26 @@ class SimulatedSite {
   void Resume(size_t edge);
   void Disconnect(size_t edge);
   void Connect(size_t edge);
-  // The server loses all that it knew, and every edge is disconnected.
-  void RestartServer();
+  // The stream loses all its messages from now on, and neither end is told. An
+  // edge that gives up on a stream, for any reason, dials again.
+  void Silence(size_t edge) { edges_[edge].silenced = true; }
+  // The edge starts again, empty and disconnected. Its open reads never end.
+  void RestartEdge(size_t edge);
+  // Every edge is disconnected. With `keeps_state` the server has what its
+  // state file would give it.
+  void RestartServer(bool keeps_state = true);
 
   Instant now() const { return now_; }
   const Coordinator& server() const { return *server_; }
-  const EdgeCache& edge(size_t index) const { return edges_[index].cache; }
+  const EdgeCache& edge(size_t index) const { return *edges_[index].cache; }
+  bool has_stream(size_t edge) const {
+    return edges_[edge].session != 0 && !edges_[edge].silenced;
+  }
+  size_t largest_message() const { return largest_message_; }
+  // Of the requests that edges made for themselves.
+  const std::vector<Instant>& edge_request_times() const {
+    return edge_request_times_;
+  }
   size_t bytes_sent(size_t edge) const { return edges_[edge].bytes_received; }
   const std::vector<Instant>& origin_request_times() const {
     return origin_request_times_;
@@ -101,9 +116,14 @@ class SimulatedSite {
     return std::chrono::milliseconds(1);
   };
 
+  // Sees each message on its way to an edge.
+  std::function<void(v1::ServerMessage&)> tamper = nullptr;
+
  private:
   struct Edge {
-    EdgeCache cache;
+    std::unique_ptr<EdgeCache> cache;
+    int restarts = 0;
+    bool silenced = false;
     AgentId session = 0;  // Zero while disconnected.
     bool uplink_busy = false;
     bool downlink_busy = false;
@@ -119,9 +139,13 @@ class SimulatedSite {
   void SendDown(size_t index);
   void OnEdge(size_t index, std::function<void()> task);
   void Tick(size_t index);
-  void Fetch(OriginFetch fetch);
+  void Fetch(const OriginFetch& fetch);
+  void FetchForEdge(size_t index, const OwnFetch& own);
+  void RedialIfGivenUp(size_t index);
+  absl::Time WallTime() const;
 
   CoordinatorOptions options_;
+  const size_t edge_memory_;
   Instant now_;
   std::multimap<Instant, std::function<void()>> events_;
   std::unique_ptr<Coordinator> server_;
@@ -132,8 +156,13 @@ class SimulatedSite {
   std::map<std::string, Page> pages_;
   std::map<PurgeId, std::function<void(const PurgeResult&)>> purges_;
   std::vector<Instant> origin_request_times_;
+  std::vector<Instant> edge_request_times_;
+  size_t largest_message_ = 0;
   std::mt19937_64 random_;
 };
+
+// The most of `times`, which are in order, that fall within any `window`.
+size_t BusiestWindow(const std::vector<Instant>& times, Duration window);
 
 // Selectors for tests.
 Selector Path(const std::string& target);

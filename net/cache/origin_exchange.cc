@@ -1,10 +1,12 @@
-#include "server/origin_exchange.h"
+#include "net/cache/origin_exchange.h"
 
 #include <chrono>
 #include <utility>
 
 #include "absl/strings/str_cat.h"
+#include "absl/time/clock.h"
 #include "net/cache/directives.h"
+#include "net/cache/esi.h"
 #include "net/cache/shared_request.h"
 #include "net/cache/validation.h"
 
@@ -31,19 +33,9 @@ size_t WireBytes(const HttpResponse& response) {
   return bytes;
 }
 
-}  // namespace
-
-HttpRequest OriginRequest(const Url& url, const Headers& headers,
-                          const Copy* held) {
-  HttpRequest request{.target = url.target, .headers = SharedHeaders(headers)};
-  if (!url.host.empty()) request.headers.Add("Host", url.host);
-  AnnounceCapabilities(request.headers);
-  if (held != nullptr && held->status == 200) {
-    AddValidators(held->headers, request.headers);
-  }
-  return request;
-}
-
+// How long to wait for the body of a response with this head, if less than
+// usual. One that cannot be shared is worth bringing to the one reader who
+// asked, but not if it is a stream.
 std::optional<Duration> BodyPatience(const HttpResponse& head,
                                      const Arrival& arrival) {
   if (IsOriginFailure(head.status) ||
@@ -53,6 +45,61 @@ std::optional<Duration> BodyPatience(const HttpResponse& head,
   return MediaType(head.headers) == "text/event-stream"
              ? Duration::zero()
              : Duration(std::chrono::seconds(1));
+}
+
+}  // namespace
+
+OriginFetch MakeOriginFetch(uint64_t id, const Url& url, const Headers& headers,
+                            const Copy* held, const FetchRules& rules) {
+  HttpRequest request{.target = url.target, .headers = SharedHeaders(headers)};
+  if (!url.host.empty()) request.headers.Add("Host", url.host);
+  AnnounceCapabilities(request.headers);
+  for (const auto& [name, value] : rules.origin_headers)
+    request.headers.Set(name, value);
+  if (held != nullptr && held->status == 200)
+    AddValidators(held->headers, request.headers);
+  return {id, url, std::move(request), rules.max_object_size,
+          rules.routes.For(url).lifetime};
+}
+
+void OriginFetch::Start(const HttpClient& origin,
+                        HttpClient::Callback done) && {
+  origin.Fetch(
+      std::move(request), std::move(done),
+      {max_body, [lifetime = default_lifetime](const HttpResponse& head) {
+         return BodyPatience(
+             head, {.time = absl::Now(), .default_lifetime = lifetime});
+       }});
+}
+
+Copy OriginAnswer::TakeCopy(Instant now, const Copy* held,
+                            const Headers& request, const RouteRules& rules) {
+  Headers& headers = response->headers;
+  headers.Remove("Age");
+  headers.Remove("Content-Length");
+  Copy copy{.status = response->status,
+            .born = now - storability.age,
+            .lifetime = storability.lifetime,
+            .varied = VariedHeaders(VaryNamesOf(headers), request),
+            .is_template = IsEsiTemplate(headers, rules)};
+  copy.headers = std::move(headers);
+  if (kind == Kind::kUnchanged) {
+    copy.version = held->version;
+    copy.body = held->body;
+  } else {
+    response->body.shrink_to_fit();
+    copy.body = std::make_shared<std::string>(std::move(response->body));
+  }
+  return copy;
+}
+
+HttpResponse OriginAnswer::SharedError() const {
+  HttpResponse error =
+      TextResponse(failure_status, "the origin failed to give this page");
+  if (retry_after)
+    error.headers.Add("Retry-After",
+                      absl::StrCat(*retry_after / std::chrono::seconds(1)));
+  return error;
 }
 
 OriginAnswer Interpret(absl::StatusOr<HttpResponse> response,
@@ -79,6 +126,7 @@ OriginAnswer Interpret(absl::StatusOr<HttpResponse> response,
 
   if (IsOriginFailure(response->status) && (has_better || !storable)) {
     answer.failure_status = response->status;
+    answer.retry_after = RetryAfter(response->headers, arrival.time);
     answer.failure = absl::StrCat("the origin answered ", response->status);
   } else if (!storable) {
     answer.kind = Kind::kUnshareable;

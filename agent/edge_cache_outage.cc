@@ -1,0 +1,114 @@
+// The EdgeCache without its server. Pulls then go to the origin.
+
+#include <functional>
+#include <utility>
+
+#include "agent/edge_cache.h"
+
+namespace freshet {
+namespace {
+
+using Kind = OriginAnswer::Kind;
+
+// Sets a version that an agent gave out apart from all of the server's.
+constexpr uint64_t kOwnVersion = uint64_t{1} << 63;
+constexpr size_t kMaxOwnVariants = 32;
+constexpr size_t kMaxServedDirectlyBytes = 16 << 20;
+
+}  // namespace
+
+void EdgeCache::EndSession(Instant now) {
+  if (!InSession()) return;
+  link_ = Link::kDown;
+  ++stretch_;
+  last_sent_pull_ = 0;
+  inventory_.clear();
+  evicted_.clear();
+  pieces_ = {};
+  const size_t spread = std::hash<std::string>()(name_);
+  revalidator_.emplace(now, fetch_share_,
+                       static_cast<double>(spread % 1000) / 1000);
+}
+
+void EdgeCache::NoteServedDirectly(const Url& url) {
+  if (served_directly_bytes_ < kMaxServedDirectlyBytes &&
+      served_directly_.insert(url).second) {
+    served_directly_bytes_ += sizeof url + url.host.size() + url.target.size();
+  }
+}
+
+void EdgeCache::Revalidate(Instant now) {
+  if (!revalidator_) return;
+  for (const ObjectKey& key : revalidator_->TakeDue(now)) {
+    if (CopyStore::Slot* slot = store_.Find(key)) {
+      JoinPull(now, key, slot->stored->copy().varied, {.slot = slot});
+    }
+  }
+}
+
+std::vector<OwnFetch> EdgeCache::TakeFetches() {
+  std::vector<OwnFetch> fetches;
+  if (!revalidator_) return fetches;
+  for (auto it = pulls_.upper_bound(last_sent_pull_); it != pulls_.end();
+       ++it) {
+    const Pull& pull = it->second;
+    last_sent_pull_ = it->first;
+    fetches.push_back(
+        {MakeOriginFetch(it->first, pull.key.url, pull.headers,
+                         pull.held ? &pull.held->copy() : nullptr, rules_),
+         stretch_});
+  }
+  return fetches;
+}
+
+void EdgeCache::OnFetchDone(Instant now, absl::Time wall_time, uint64_t id,
+                            uint64_t stretch,
+                            absl::StatusOr<HttpResponse> response) {
+  // Since then the pull has gone to a server, which has not heard of this
+  // fetch.
+  if (stretch != stretch_) return;
+  std::optional<Pull> pull = EndPull(now, id);
+  if (!pull || !revalidator_) return;
+  ++totals_.own_fetches;
+  const Url& url = pull->key.url;
+  const RouteRules rules = rules_.routes.For(url);
+  const Copy* held = pull->held ? &pull->held->copy() : nullptr;
+  OriginAnswer answer = Interpret(
+      std::move(response), {wall_time, now - pull->began, rules.lifetime}, held,
+      held != nullptr && held->IsUsableOnError(now));
+  if (answer.kind == Kind::kFailed) {
+    revalidator_->OnFailure(now, answer.retry_after);
+    HttpResponse error = answer.SharedError();
+    return RefusePull(
+        now, *pull,
+        {"origin-error", std::move(answer.response), std::move(error), true});
+  }
+  revalidator_->OnSuccess();
+  if (answer.kind != Kind::kUnchanged) NoteServedDirectly(url);
+  if (answer.kind == Kind::kUnshareable) {
+    const std::string reason(answer.storability.refusal);
+    store_.Remove(pull->key);
+    bypass_marks_.Add(url, reason, now + kBypassFor);
+    return RefusePull(now, *pull, {reason, std::move(answer.response)});
+  }
+
+  Copy copy = answer.TakeCopy(now, held, pull->headers, rules);
+  if (answer.kind == Kind::kChanged) copy.version = kOwnVersion | ++last_id_;
+  const ObjectKey key{url, VariantOf(VaryNamesOf(copy.headers), pull->headers)};
+  const auto stored =
+      std::make_shared<StoredCopy>(std::move(copy), pull->held.get());
+  // A fetch under another key may have brought a newer copy of this one
+  // meanwhile.
+  const CopyStore::Slot* slot = store_.Find(key);
+  if (slot != nullptr && slot->fetched_at > pull->began) {
+    return AnswerPull(now, *std::move(pull), key, std::shared_ptr(slot->stored),
+                      true);
+  }
+  const bool is_kept =
+      slot != nullptr || store_.CountVariants(url) < kMaxOwnVariants;
+  if (is_kept) store_.Put(key, stored, true).fetched_at = pull->began;
+  AnswerPull(now, *std::move(pull), key, stored, is_kept);
+  Evict();
+}
+
+}  // namespace freshet

@@ -1,0 +1,20 @@
+#ifndef FRESHET_NET_STREAM_GRPC_STATUS_H_
+#define FRESHET_NET_STREAM_GRPC_STATUS_H_
+
+#include <grpcpp/support/status.h>
+
+#include <string>
+
+#include "absl/status/status.h"
+
+namespace freshet {
+
+// The two libraries share their codes.
+inline grpc::Status ToGrpc(const absl::Status& status) {
+  return {static_cast<grpc::StatusCode>(status.code()),
+          std::string(status.message())};
+}
+
+}  // namespace freshet
+
+#endif  // FRESHET_NET_STREAM_GRPC_STATUS_H_

@@ -1,0 +1,161 @@
+// How the Coordinator takes up where things were left: with an agent that
+// returns, with what an earlier run saved, and with settings that were
+// reloaded.
+
+#include <algorithm>
+
+#include "net/stream/codec.h"
+#include "server/coordinator.h"
+
+namespace freshet {
+namespace {
+
+constexpr size_t kLongestAgentName = 200;
+
+}  // namespace
+
+void Coordinator::Welcome(Instant now, AgentId agent, const v1::Hello& hello) {
+  const bool is_ours = hello.lineage() == options_.history.lineage;
+  Outbox& outbox =
+      agents_.Add(now, agent,
+                  hello.name().size() > kLongestAgentName ? "(a very long name)"
+                                                          : hello.name(),
+                  is_ours ? std::optional(hello.last_barrier()) : std::nullopt);
+  v1::Event event;
+  v1::Welcome* welcome = event.mutable_welcome();
+  Encode(options_.rules, welcome->mutable_rules());
+  welcome->set_lineage(options_.history.lineage);
+  welcome->set_missed_purges(agents_.MissedPurges(agent));
+  outbox.SendFirst(std::move(event));
+}
+
+absl::Status Coordinator::OnInventory(Instant now, AgentId agent,
+                                      const v1::Inventory& inventory) {
+  for (const v1::Url& url : inventory.served_directly()) {
+    for (const ObjectId id : catalog_.VariantsOf({url.host(), url.target()}))
+      Disown(now, id);
+  }
+  Outbox& outbox = *agents_.Find(agent);
+  for (const v1::Inventory::Holding& holding : inventory.holdings()) {
+    if (const absl::Status status = Decode(holding.key().url()).status();
+        !status.ok())
+      return status;
+    const absl::StatusOr<Headers> varied = Decode(holding.varied());
+    if (!varied.ok()) return varied.status();
+    const std::optional<ObjectId> id =
+        Recognise(now, Decode(holding.key()), holding.version(), *varied,
+                  agents_.MissedPurges(agent));
+    if (!id) {
+      v1::Event event;
+      *event.mutable_removal() = holding.key();
+      outbox.Send(std::move(event));
+      continue;
+    }
+    const ObjectState state = StateOf(*id);
+    outbox.Assume(state.key, holding.version());
+    if (state.copy && (state.copy->version != holding.version() ||
+                       state.edges != EdgeState::kServing)) {
+      outbox.Offer(state, false);
+    }
+  }
+  if (!inventory.complete()) return absl::OkStatus();
+
+  agents_.Resume(agent);
+  catalog_.ForEach([&](ObjectId id) {
+    if (scheduler_.mode(id) == Mode::kPush &&
+        scheduler_.edge_state(id) == EdgeState::kServing &&
+        !outbox.Has(catalog_[id].key.get())) {
+      outbox.Offer(StateOf(id), true);
+    }
+  });
+  return absl::OkStatus();
+}
+
+// Returns the object of a copy that an agent may keep, tracking it if need be.
+std::optional<ObjectId> Coordinator::Recognise(Instant now,
+                                               const ObjectKey& key,
+                                               uint64_t version,
+                                               const Headers& varied,
+                                               bool missed_purges) {
+  std::optional<ObjectId> id = catalog_.Find(key);
+  const Copy* ours = id ? catalog_[*id].copy.get() : nullptr;
+  // A purge ends a version, so this one has met none.
+  if (ours != nullptr && ours->version == version) return id;
+  if (missed_purges) return std::nullopt;
+  if (ours != nullptr) return id;
+
+  // Nobody can say how stale the agent's copy is.
+  const ObjectRules rules = RulesFor(key.url);
+  if (rules.max_stale) return std::nullopt;
+  if (!id) {
+    if (!HasRoomFor(key, varied)) return std::nullopt;
+    id = scheduler_.Track(now, rules);
+    catalog_.Add(*id, key, varied);
+  }
+  catalog_.SetTagsUnknown(*id);
+  scheduler_.OnCopyInherited(now, *id);
+  return id;
+}
+
+// An edge has served something newer than our copy may be, so ours must go no
+// further. Edges that have it keep it until the next fetch.
+void Coordinator::Disown(Instant now, ObjectId id) {
+  if (const auto flight = flights_.find(id); flight != flights_.end())
+    flight->second.purged = true;
+  if (!catalog_[id].copy) return;
+  // Only edges that serve their copy report its reads, and so bring the fetch.
+  const bool edges_serve = scheduler_.edge_state(id) == EdgeState::kServing &&
+                           !RulesFor(catalog_[id].key->url).max_stale;
+  catalog_.DropCopy(id);
+  scheduler_.OnCopyInherited(now, id);
+  if (!edges_serve) Publish(id);
+}
+
+// Whether a key that we do not have fits with the variants that we do.
+bool Coordinator::HasRoomFor(const ObjectKey& key,
+                             const Headers& varied) const {
+  const size_t variants = catalog_.VariantsOf(key.url).size();
+  if (VariantOf(VaryNamesIn(key.variant), varied) != key.variant) return false;
+  return variants == 0 || (variants < options_.max_variants &&
+                           catalog_.KeyFor(key.url, varied) == key);
+}
+
+void Coordinator::Restore(Instant now, const SavedObject& object) {
+  if (catalog_.Find(*object.key) || !HasRoomFor(*object.key, object.varied))
+    return;
+  const ObjectId id =
+      scheduler_.Restore(now, RulesFor(object.key->url), object.rates);
+  catalog_.Add(id, *object.key, object.varied);
+  catalog_.CountReads(id, static_cast<uint32_t>(
+                              std::min(60 * object.rates.request_rate, 100.0)));
+}
+
+std::vector<SavedObject> Coordinator::ObjectsToSave(Instant now, ObjectId first,
+                                                    ObjectId end) const {
+  // Above that of a URL that was read once, and is not worth a fetch at the
+  // start.
+  constexpr double kLeastRate = 0.05;
+  std::vector<SavedObject> objects;
+  for (ObjectId id = first; id < std::min(end, catalog_.id_limit()); ++id) {
+    const Catalog::Entry& entry = catalog_[id];
+    if (!entry.key || scheduler_.ReadRate(now, id) < kLeastRate) continue;
+    const Demand demand = scheduler_.Describe(now, id).demand;
+    objects.push_back(
+        {entry.key, entry.varied, {demand.request_rate, demand.update_rate}});
+  }
+  return objects;
+}
+
+void Coordinator::Reconfigure(Instant now, double budget, FetchRules rules) {
+  options_.scheduler.budget = budget;
+  options_.rules = std::move(rules);
+  scheduler_.SetBudget(budget);
+  catalog_.ForEach([&](ObjectId id) {
+    scheduler_.SetRules(now, id, RulesFor(catalog_[id].key->url));
+  });
+  v1::Event event;
+  Encode(options_.rules, event.mutable_rules());
+  agents_.Broadcast(event);
+}
+
+}  // namespace freshet

@@ -1,0 +1,133 @@
+#include "server/persistence.h"
+
+#include "absl/strings/match.h"
+#include "net/cache/tags.h"
+
+namespace freshet {
+namespace {
+
+// Publishers that outrun the disk are told so, and do not fill the memory.
+constexpr size_t kMaxQueuedBytes = 256 << 20;
+
+}  // namespace
+
+Persistence::Persistence(EventLoop& loop, StateStore store,
+                         const std::vector<Publication>& published)
+    : loop_(loop), store_(std::move(store)) {
+  for (const auto& [url, response] : published) Index(url, response.headers);
+}
+
+Persistence::~Persistence() {
+  thread_.Call([] {});
+}
+
+void Persistence::Index(const Url& url, const Headers& headers) {
+  index_[{url.target, url.host}] = {TagsOf(headers),
+                                    headers.Joined("Content-Type")};
+}
+
+void Persistence::Write(std::function<absl::Status()> work, Done done) {
+  thread_.loop().Post([this, work = std::move(work), done = std::move(done)] {
+    loop_.Post([done, status = work()] { done(status); });
+  });
+}
+
+void Persistence::Report(const absl::Status& status) {
+  if (!status.ok()) warning_.Log(Now(), status.message());
+}
+
+void Persistence::Publish(Publication publication, Done done) {
+  const size_t bytes = publication.response.body.size();
+  if (queued_bytes_ + bytes > kMaxQueuedBytes) {
+    return done(
+        absl::UnavailableError("too much is waiting for the disk; try again"));
+  }
+  queued_bytes_ += bytes;
+  const auto page = std::make_shared<Publication>(std::move(publication));
+  Write(
+      [this, page] { return store_.Put(*page); },
+      [this, page, bytes, done = std::move(done)](const absl::Status& status) {
+        queued_bytes_ -= bytes;
+        Report(status);
+        if (status.ok()) Index(page->url, page->response.headers);
+        done(status);
+      });
+}
+
+bool Persistence::Fetch(const Url& url, const HttpClient::Callback& done) {
+  auto found = index_.find({url.target, std::string(WithoutPort(url.host))});
+  if (found == index_.end()) found = index_.find({url.target, ""});
+  if (found == index_.end()) return false;
+  thread_.loop().Post([this, done, key = found->first] {
+    loop_.Post(
+        [done, response = store_.Get({key.second, key.first})]() mutable {
+          done(std::move(response));
+        });
+  });
+  return true;
+}
+
+void Persistence::Unpublish(const Selector& selector, Done done) {
+  std::vector<Url> urls;
+  const auto take = [&](const Url& named, bool is_prefix) {
+    for (auto it = index_.lower_bound({named.target, ""}); it != index_.end();
+         ++it) {
+      const auto& [target, host] = it->first;
+      if (is_prefix ? !absl::StartsWith(target, named.target)
+                    : target != named.target)
+        break;
+      if (host.empty() || IsOnHost({host, target}, named.host))
+        urls.push_back({host, target});
+    }
+  };
+  for (const Url& url : selector.urls) take(url, false);
+  for (const Url& prefix : selector.prefixes) take(prefix, true);
+  if (selector.DependsOnResponse()) {
+    // A page for every host is on whichever the selector asks for.
+    Selector on_any_host = selector;
+    on_any_host.host.clear();
+    if (on_any_host.ban) on_any_host.ban->host = {};
+    for (const auto& [key, facts] : index_) {
+      const Url url{key.second, key.first};
+      if ((url.host.empty() ? on_any_host : selector)
+              .MatchesResponse({url, facts.tags, facts.content_type})) {
+        urls.push_back(url);
+      }
+    }
+  }
+  if (urls.empty()) return done(absl::OkStatus());
+  const auto forget = [this, urls] {
+    for (const Url& url : urls) index_.erase({url.target, url.host});
+  };
+  forget();
+  Write([this, urls] { return store_.Remove(urls); },
+        [forget, done = std::move(done)](const absl::Status& status) {
+          forget();  // A publish that was queued first has been indexed since.
+          done(status);
+        });
+}
+
+void Persistence::SaveLastPurge(uint64_t number, std::function<void()> done) {
+  newest_purge_ = number;
+  // One write covers all the purges that are waiting.
+  Write(
+      [this, number] {
+        if (saved_purge_ >= number) return absl::OkStatus();
+        const uint64_t newest = newest_purge_;
+        absl::Status status = store_.SaveLastPurge(newest);
+        if (status.ok()) saved_purge_ = newest;
+        return status;
+      },
+      [this, done = std::move(done)](const absl::Status& status) {
+        Report(status);
+        done();
+      });
+}
+
+void Persistence::SaveObjects(std::vector<SavedObject> objects) {
+  Write([this, objects = std::move(
+                   objects)] { return store_.ReplaceObjects(objects); },
+        [this](const absl::Status& status) { Report(status); });
+}
+
+}  // namespace freshet

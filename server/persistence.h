@@ -1,0 +1,68 @@
+#ifndef FRESHET_SERVER_PERSISTENCE_H_
+#define FRESHET_SERVER_PERSISTENCE_H_
+
+#include <atomic>
+#include <cstddef>
+#include <cstdint>
+#include <functional>
+#include <map>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "net/process/event_loop.h"
+#include "net/process/log.h"
+#include "server/selector.h"
+#include "server/state_store.h"
+
+namespace freshet {
+
+// Runs a StateStore on a thread of its own, in the order of the calls, so that
+// the disk never holds up the server's loop. It also knows, without the disk,
+// what is published. Call it, and expect its callbacks, on that loop.
+class Persistence {
+ public:
+  using Done = std::function<void(absl::Status)>;
+
+  // `published` is as from the store.
+  Persistence(EventLoop& loop, StateStore store,
+              const std::vector<Publication>& published);
+  // Finishes the writes that are queued, without their callbacks.
+  ~Persistence();
+
+  void Publish(Publication publication, Done done);
+  // If the URL is published, fetches it and returns true.
+  bool Fetch(const Url& url, const HttpClient::Callback& done);
+  // Stops serving what `selector` names at once, and then removes it from the
+  // disk.
+  void Unpublish(const Selector& selector, Done done);
+  size_t published() const { return index_.size(); }
+
+  // A failure of these two is logged, since the server can go on without them.
+  void SaveLastPurge(uint64_t number, std::function<void()> done);
+  void SaveObjects(std::vector<SavedObject> objects);
+
+ private:
+  struct Facts {
+    std::vector<std::string> tags;
+    std::string content_type;
+  };
+
+  void Index(const Url& url, const Headers& headers);
+  void Write(std::function<absl::Status()> work, Done done);
+  void Report(const absl::Status& status);
+
+  EventLoop& loop_;
+  // By target and then host, so that a prefix is a range.
+  std::map<std::pair<std::string, std::string>, Facts> index_;
+  size_t queued_bytes_ = 0;
+  ThrottledWarning warning_;
+  std::atomic<uint64_t> newest_purge_ = 0;
+  uint64_t saved_purge_ = 0;  // These two belong to the thread.
+  StateStore store_;
+  LoopThread thread_;
+};
+
+}  // namespace freshet
+
+#endif  // FRESHET_SERVER_PERSISTENCE_H_

@@ -1,0 +1,130 @@
+// Published content, and the state directory that keeps it.
+
+#include <sys/resource.h>
+
+#include <csignal>
+
+#include "absl/strings/match.h"
+#include "absl/strings/str_cat.h"
+#include "tests/support/python_client.h"
+#include "tests/support/site_test.h"
+
+namespace freshet {
+namespace {
+
+using testing::HasSubstr;
+
+class PublishingTest : public SiteTest {
+ protected:
+  void SetUp() override { Start(2, {"--state-dir", state_.PathOf("")}); }
+
+  HttpResponse Publish(const std::string& path, const std::string& body) const {
+    return Post("/api/publish", absl::StrCat(R"({"path": ")", path,
+                                             R"(", "body": ")", body, R"("})"));
+  }
+  // With new agents, so that nothing can come from an edge's memory.
+  void CrashAndStartAfresh() {
+    site_.server.process->Signal(SIGKILL);
+    site_ = {};
+    SetUp();
+  }
+
+  Scratch state_;
+};
+
+TEST_F(PublishingTest, APageFromHttpGrpcOrTheCliReachesEveryEdgeWithNoFetch) {
+  ASSERT_EQ(Publish("/a", "by HTTP").status, 200);
+  EXPECT_TRUE(AllEdgesGet("/a", "by HTTP"));
+  ASSERT_EQ(PythonClient(site_.server.listen).Call("publish", "/a"), "");
+  EXPECT_TRUE(AllEdgesGet("/a", "by gRPC"));
+  const Scratch files;
+  const std::string bytes("\xFF\0\r\n", 4);
+  EXPECT_EQ(RunToEnd({SiblingProgram("freshet"), "publish", "/a", "--file",
+                      files.Write("a", bytes), "--header",
+                      "Content-Type: image/png", "--admin", admin().ToString()})
+                .output,
+            "Published 4 bytes.\n");
+  EXPECT_TRUE(AllEdgesGet("/a", bytes));
+  EXPECT_EQ(Get(edge(), "/a").headers.Get("Content-Type"), "image/png");
+  EXPECT_THAT(origin_.Requests("/a"), testing::IsEmpty());
+}
+
+TEST_F(PublishingTest, APageLastsThroughACrashAndUntilItIsPurged) {
+  origin_.Serve("/a", "origin");
+  ASSERT_EQ(Publish("/a", "published").status, 200);
+  CrashAndStartAfresh();
+  EXPECT_EQ(Get(edge(), "/a").body, "published");
+  ASSERT_EQ(Post("/api/purge", R"({"paths": ["/a"]})").status, 200);
+  EXPECT_EQ(Get(edge(), "/a").body, "origin");
+  CrashAndStartAfresh();
+  EXPECT_EQ(Get(edge(), "/a").body, "origin");
+}
+
+TEST_F(PublishingTest, APageThatEdgesCouldNotShareIsRefusedWithTheCause) {
+  for (const auto& [members, cause] :
+       {std::pair(R"("headers": {"Set-Cookie": "a=b"})", "ookie"),
+        {R"("headers": {"Cache-Control": "private"})", "private"},
+        {R"("headers": {"X": "a\r\nY: b"})", "control character"},
+        {R"("status": 99)", "200 to 499"},
+        {R"("bdoy": "")", "bdoy"}}) {
+    const HttpResponse reply =
+        Post("/api/publish",
+             absl::StrCat(R"({"path": "/a", "body": "", )", members, "}"));
+    EXPECT_EQ(reply.status, 400);
+    EXPECT_THAT(reply.body, HasSubstr(cause));
+  }
+}
+
+TEST_F(PublishingTest, AFullDiskRefusesAPublishAndLosesNothing) {
+  ASSERT_EQ(Publish("/a", "kept").status, 200);
+  const auto limit_files = [&](rlim_t bytes) {
+    const rlimit limit{bytes, RLIM_INFINITY};
+    ASSERT_EQ(
+        prlimit(site_.server.process->pid(), RLIMIT_FSIZE, &limit, nullptr), 0);
+  };
+  limit_files(200'000);
+  const std::string large(500'000, 'x');
+  const HttpResponse refusal = Publish("/a", large);
+  EXPECT_EQ(refusal.status, 507);
+  EXPECT_THAT(refusal.body, HasSubstr("cannot write"));
+  EXPECT_EQ(Get(edge(), "/a").body, "kept");
+
+  limit_files(RLIM_INFINITY);
+  EXPECT_EQ(Publish("/b", large).status, 200);
+  CrashAndStartAfresh();
+  EXPECT_EQ(Get(edge(), "/a").body, "kept");
+  EXPECT_EQ(Get(edge(), "/b").body.size(), large.size());
+}
+
+TEST_F(PublishingTest, ARestartResumesThePlan) {
+  origin_.Serve("/a", "one");
+  ASSERT_TRUE(Eventually([&] {
+    Get(edge(), "/a");
+    return absl::StrContains(Get(admin(), "/api/plan").body,
+                             R"("mode":"push")");
+  }));
+  ASSERT_EQ(site_.server.process->Stop(), 0);
+  site_ = {};
+  SetUp();
+  EXPECT_TRUE(Eventually([&] {
+    return Metric(site_.agents[1].admin, "freshet_agent_updates_total") > 0;
+  }));
+  EXPECT_THAT(Get(edge(1), "/a").headers.Joined("Cache-Status"),
+              HasSubstr("; hit"));
+}
+
+TEST_F(PublishingTest, ASecondServerOnTheDirectoryIsRefused) {
+  EXPECT_THAT(
+      ErrorOf(StartServer(origin_.url(),
+                          {"--budget", "1", "--state-dir", state_.PathOf("")})),
+      HasSubstr("in use by another server"));
+}
+
+TEST_F(SiteTest, APublishNeedsAStateDirectory) {
+  Start(0);
+  EXPECT_THAT(Post("/api/publish", R"({"path": "/a", "body": ""})").body,
+              HasSubstr("--state-dir"));
+}
+
+}  // namespace
+}  // namespace freshet
