@@ -19,6 +19,7 @@
 #include "net/http/routing.h"
 #include "net/http/server.h"
 #include "net/process/log.h"
+#include "net/process/memory_limit.h"
 #include "net/process/metrics.h"
 
 namespace freshet {
@@ -41,7 +42,7 @@ class Agent {
       : config_(config),
         reload_(std::move(reload)),
         cache_(
-            config.max_memory,
+            RoomForObjects(config.max_memory),
             {.on_news = [this] { main_loop_.Post([this] { link_.Flush(); }); },
              .on_fetch = [this](OwnFetch fetch) { Fetch(std::move(fetch)); }}),
         link_(main_loop_, cache_, config.servers) {}

@@ -74,7 +74,7 @@ Command AgentCommand(AgentConfig& config) {
         Into(&config.admin, ParseTcpAddress), "127.0.0.1:7481"},
        {"threads", "N", "Threads that serve readers",
         Into(&config.threads, Integer(1, 256)), "1"},
-       {"max-memory", "SIZE", "The most to spend on copies",
+       {"max-memory", "SIZE", "Copies are dropped to stay under this",
         Into(&config.max_memory, ByteSize(1 << 20, size_t{1} << 40)), "256MiB"},
        {"max-connections", "N", "Further readers get a 503",
         Into(&config.max_connections, Integer(1, 1'000'000)), "10000"},

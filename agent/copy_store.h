@@ -27,7 +27,7 @@ class CopyStore {
     uint32_t reads = 0;
     Instant ask_again_at = Instant::min();  // For a refresh in the background.
     Instant fetched_at = {};  // When it was asked for, or else when it came.
-    uint64_t stretch = 0;     // The session in which a server sent it.
+    uint64_t stretch = 0;     // The session or outage in which it came.
     EvictionOrder<ObjectKey>::Handle place = {};
   };
   struct Lookup {

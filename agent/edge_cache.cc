@@ -67,8 +67,7 @@ std::optional<ReadResult> EdgeCache::TryRead(Instant now, const Url& url,
   }
   const CopyStore::Lookup lookup = store_.Find(url, request);
   const CopyStore::Slot* slot = lookup.slot;
-  const bool may_be_purged = link_ == Link::kResuming && missed_purges_ &&
-                             slot != nullptr && slot->stretch != stretch_;
+  const bool may_be_purged = slot != nullptr && slot->stretch < doubted_before_;
   if (slot != nullptr && (slot->serving || !InSession()) && !may_be_purged &&
       slot->stored->copy().IsUsable(now)) {
     return Hit(now, url, lookup);

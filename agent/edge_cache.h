@@ -212,7 +212,9 @@ class EdgeCache {
   uint64_t lineage_ = 0;  // These two are of the last session that was resumed.
   uint64_t last_barrier_ = 0;
   uint64_t offered_lineage_ = 0;
-  bool missed_purges_ = false;
+  // Copies from before this stretch may have been purged. It holds until a
+  // server has corrected an inventory, even if the stream breaks first.
+  uint64_t doubted_before_ = 0;
   std::string pieces_;  // Of the large body that is on its way.
   double fetch_share_ = 0;
   std::optional<Revalidator> revalidator_;  // Set between two sessions.

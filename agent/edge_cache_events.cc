@@ -124,10 +124,10 @@ absl::Status EdgeCache::OnWelcome(Instant now, const v1::Welcome& welcome) {
     return status;
   link_ = Link::kResuming;
   offered_lineage_ = welcome.lineage();
-  missed_purges_ = welcome.missed_purges();
   welcomed_at_ = ticked_ = now;
   revalidator_.reset();
   ++stretch_;
+  if (welcome.missed_purges()) doubted_before_ = stretch_;
   ++totals_.sessions;
   last_sent_pull_ = 0;
   owes_inventory_ = true;
@@ -177,6 +177,7 @@ absl::Status EdgeCache::Apply(Instant now, v1::Event& event) {
       return OnRules(event.rules());
     case v1::Event::kResumed:
       link_ = Link::kLive;
+      doubted_before_ = 0;
       lineage_ = offered_lineage_;
       owed_barrier_ = last_barrier_ = event.resumed().id();
       served_directly_.clear();

@@ -106,7 +106,11 @@ void EdgeCache::OnFetchDone(Instant now, absl::Time wall_time, uint64_t id,
   }
   const bool is_kept =
       slot != nullptr || store_.CountVariants(url) < kMaxOwnVariants;
-  if (is_kept) store_.Put(key, stored, true).fetched_at = pull->began;
+  if (is_kept) {
+    CopyStore::Slot& filled = store_.Put(key, stored, true);
+    filled.fetched_at = pull->began;
+    filled.stretch = stretch_;
+  }
   AnswerPull(now, *std::move(pull), key, stored, is_kept);
   Evict();
 }

@@ -61,6 +61,8 @@ void Outbox::Offer(const ObjectState& state, bool subscribe) {
       (subscription.queue == &large_ || subscription.OwesLargeBody())) {
     AbandonLargeBody(subscription);
   }
+  if (!state.copy && state.edges == EdgeState::kAbsent)
+    subscription.owes_removal = subscription.was_sent;
   const bool owes_answer = !subscription.pull_ids.empty();
   // Readers who asked before a purge still get the copy that they were given.
   subscription.state = {
@@ -120,6 +122,7 @@ void Outbox::Drain(Instant now, v1::ServerMessage& message) {
     Queue& queue = urgent_.empty() ? ordered_ : urgent_;
     if (const auto* key = std::get_if<const ObjectKey*>(&queue.front())) {
       Subscription& subscription = subscriptions_.at(*key);
+      bytes += WriteOvertakenRemoval(subscription, message);
       if (subscription.OwesLargeBody()) {
         MoveTo(&large_, subscription);
       } else {
@@ -137,6 +140,21 @@ void Outbox::Drain(Instant now, v1::ServerMessage& message) {
     queue.pop_front();
   }
   if (!large_.empty()) WritePiece(now, message);
+}
+
+// A newer state may take a removal's place only if it replaces the agent's copy
+// before the barrier. An invalidation does not: an agent that loses its server
+// serves invalid copies. Nor does a large body, which comes late.
+size_t Outbox::WriteOvertakenRemoval(Subscription& subscription,
+                                     v1::ServerMessage& message) {
+  const bool is_left = subscription.OwesUpdate()
+                           ? subscription.OwesLargeBody()
+                           : subscription.state.edges != EdgeState::kAbsent;
+  if (!std::exchange(subscription.owes_removal, false) || !is_left) return 0;
+  v1::Event* event = message.add_events();
+  Encode(*subscription.state.key, event->mutable_removal());
+  subscription.version_sent = 0;
+  return event->ByteSizeLong();
 }
 
 size_t Outbox::Write(Instant now, Subscription& subscription,

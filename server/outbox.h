@@ -76,6 +76,7 @@ class Outbox {
     ObjectState state;
     uint64_t version_sent = 0;  // Whose body need not be sent again.
     bool was_sent = false;      // The agent may have some version.
+    bool owes_removal = false;
     std::vector<uint64_t> pull_ids;
     Queue* queue = nullptr;  // Null unless it is queued.
     Queue::iterator place;
@@ -95,6 +96,8 @@ class Outbox {
   void MoveTo(Queue* queue, Subscription& subscription);
   void AbandonLargeBody(Subscription& subscription);
   // Returns the size of what it added.
+  static size_t WriteOvertakenRemoval(Subscription& subscription,
+                                      v1::ServerMessage& message);
   size_t Write(Instant now, Subscription& subscription,
                v1::ServerMessage& message);
   void WritePiece(Instant now, v1::ServerMessage& message);

@@ -18,6 +18,7 @@
 #include "net/http/server.h"
 #include "net/process/event_loop.h"
 #include "net/process/log.h"
+#include "net/process/memory_limit.h"
 #include "net/stream/rpc_server.h"
 #include "server/admin.h"
 #include "server/control_service.h"
@@ -354,6 +355,7 @@ absl::Status RunServer(const ServerConfig& config,
                        std::function<absl::StatusOr<ServerConfig>()> reload) {
   CoordinatorOptions options = config.coordinator;
   options.rules = config.Rules();
+  options.max_memory = RoomForObjects(options.max_memory);
   options.history = FreshHistory(absl::Now());
   absl::StatusOr<SavedState> state;
   if (!config.state_dir.empty()) {

@@ -166,7 +166,7 @@ std::vector<Setting> ServingSettings(ServerConfig& config) {
        Into(&config.coordinator.rules.max_object_size,
             ByteSize(1 << 10, kLargestObject)),
        "16MiB"},
-      {"max-memory", "SIZE", "The most to spend on objects and their copies",
+      {"max-memory", "SIZE", "Objects are forgotten to stay under this",
        Into(&config.coordinator.max_memory, ByteSize(1 << 20, size_t{1} << 40)),
        "1GiB"},
       {"max-objects", "N", "The most objects to track",

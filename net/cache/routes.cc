@@ -31,7 +31,7 @@ std::string Canonical(absl::string_view path) {
     if (!is_folder) segments.push_back(segment);
     if (segment == ".." && !segments.empty()) segments.pop_back();
   }
-  if (is_folder) segments.emplace_back();
+  if (is_folder) segments.emplace_back("");
   return absl::StrCat("/", absl::StrJoin(segments, "/"));
 }
 

@@ -65,7 +65,8 @@ TEST(ReplayCommandsTest, SimulateAndDemoTakeTheSameFiles) {
   for (int i = 0; i < 1000; ++i) {
     absl::StrAppend(&log, "::1 - - [01/Aug/1995:06:00:", 10 + i / 25,
                     " +0000] \"GET /", i % 3, " HTTP/1.1\" 200 9\n");
-    absl::StrAppend(&updates, i * 0.04, ",/", i % 2, "\n");
+    absl::StrAppend(&updates, 807'256'810 + i / 25, ".",
+                    absl::Dec(i % 25 * 4, absl::kZeroPad2), ",/", i % 2, "\n");
   }
   const std::vector<std::string> files = {
       "--requests", scratch.Write("a.log", log), "--updates",

@@ -130,6 +130,19 @@ TEST(PurgeTest, WhatIsPurgedWhileAnAgentIsCutOffIsGoneAfterItReconnects) {
   EXPECT_EQ(site.Read(0, "/a").body(), "v2");
 }
 
+TEST(PurgeTest, ALargeSuccessorDoesNotLetTheOldCopyOutlastThePurge) {
+  SimulatedSite site(kNotified, 2);
+  site.MakeHot("/a");
+  site.network_delay = [] { return 100ms; };
+  site.origin_latency = [] { return 1ms; };
+  site.page("/a").Change();
+  site.page("/a").padding = 3 << 20;
+  site.StartPurge(Path("/other"),
+                  [](const PurgeResult&) {});  // Keeps the streams busy.
+  site.Purge(Path("/a"));
+  EXPECT_NE(site.Read(1, "/a").body(), "v1");
+}
+
 TEST(WriteTest, AWriteAtOneEdgeIsSeenAtAllOnceItIsAnswered) {
   SimulatedSite site(kNotified, 3);
   site.MakeHot("/a");

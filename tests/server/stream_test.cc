@@ -121,13 +121,13 @@ TEST(StreamTest, AnAgentThatBreaksTheProtocolIsRefused) {
     ASSERT_TRUE(server.OnAgentMessage(Instant(), agent, hello).ok());
     ASSERT_TRUE(server.OnAgentMessage(Instant(), agent, inventory).ok());
   }
-  message.add_pulls()->mutable_url()->set_target("/a HTTP/1.1\\r\\nX: y");
+  message.add_pulls()->mutable_url()->set_target("/a HTTP/1.1\r\nX: y");
   EXPECT_FALSE(server.OnAgentMessage(Instant(), 2, message).ok());
 
   message.mutable_pulls(0)->mutable_url()->set_target("/a");
   v1::Header* header = message.mutable_pulls(0)->add_headers();
   header->set_name("X");
-  header->set_value("y\\r\\nCookie: z");
+  header->set_value("y\r\nCookie: z");
   EXPECT_FALSE(server.OnAgentMessage(Instant(), 3, message).ok());
   EXPECT_THAT(server.Poll(Instant()).fetches, testing::IsEmpty());
 }
