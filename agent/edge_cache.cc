@@ -57,7 +57,8 @@ std::optional<ReadResult> EdgeCache::TryRead(Instant now, const Url& url,
   PassTime(now);
   if (IsCatchingUp(now)) return std::nullopt;
   // An older copy may still be on its way here.
-  if (!unconfirmed_writes_.empty() && unconfirmed_writes_.contains(url)) {
+  if (InSession() && !unconfirmed_writes_.empty() &&
+      unconfirmed_writes_.contains(url)) {
     return ToOrigin(Source::kUriMiss, "purging");
   }
   // Until it has the server's rules, an agent does not know what it may keep.
@@ -141,6 +142,7 @@ void EdgeCache::OnWrite(Instant now, Write write, std::function<void()> done) {
   for (const std::string& target : write.targets) {
     store_.RemoveAllVariants({write.host, target});
   }
+  if (revalidator_) OvertakeOwnFetches(write);
   PendingWrite pending{std::move(write), std::move(done),
                        now + kLongestWriteWait};
   const bool has_room = writes_.size() < kMaxPendingWrites;

@@ -108,7 +108,7 @@ class EdgeCache {
   bool NextMessage(v1::AgentMessage& message);
 
   // Hands over each fetch once. Each must end in OnFetchDone.
-  std::vector<OwnFetch> TakeFetches();
+  std::vector<OwnFetch> TakeFetches(Instant now);
   void OnFetchDone(Instant now, absl::Time wall_time, uint64_t id,
                    uint64_t stretch, absl::StatusOr<HttpResponse> response);
 
@@ -141,6 +141,7 @@ class EdgeCache {
     std::shared_ptr<const StoredCopy> held;  // The answer may omit its body.
     std::vector<Reader> readers = {};
     bool for_first_reader = false;  // `headers` are those of readers[0].
+    bool overtaken = false;         // Its own fetch left before a write.
   };
   // As v1::PullRefusal.
   struct Refusal {
@@ -190,6 +191,7 @@ class EdgeCache {
   // Outages, in edge_cache_outage.cc.
   void EndSession(Instant now);
   void NoteServedDirectly(const Url& url);
+  void OvertakeOwnFetches(const Write& write);
   void Revalidate(Instant now);
 
   const size_t max_memory_;

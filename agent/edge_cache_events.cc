@@ -335,6 +335,11 @@ void EdgeCache::RefusePull(Instant now, Pull& pull, Refusal refusal) {
       slot != nullptr && slot->stored->copy().IsUsableOnError(now);
   if (!pull.for_first_reader) refusal.private_response.reset();
   for (Reader& reader : pull.readers) {
+    // The origin may not have the page, if it is a published one.
+    if (refusal.reason == "unsettled" && ++reader.rounds < kMaxRounds) {
+      Dispatch(now, std::move(reader));
+      continue;
+    }
     std::optional<HttpResponse> response =
         std::exchange(refusal.private_response, std::nullopt);
     if (!response) response = refusal.error;

@@ -1,5 +1,6 @@
 // The EdgeCache without its server. Pulls then go to the origin.
 
+#include <algorithm>
 #include <functional>
 #include <utility>
 
@@ -25,6 +26,9 @@ void EdgeCache::EndSession(Instant now) {
   inventory_.clear();
   evicted_.clear();
   pieces_ = {};
+  // These may have come from before the write.
+  for (const auto& [url, count] : unconfirmed_writes_)
+    store_.RemoveAllVariants(url);
   const size_t spread = std::hash<std::string>()(name_);
   revalidator_.emplace(now, fetch_share_,
                        static_cast<double>(spread % 1000) / 1000);
@@ -37,6 +41,14 @@ void EdgeCache::NoteServedDirectly(const Url& url) {
   }
 }
 
+void EdgeCache::OvertakeOwnFetches(const Write& write) {
+  for (auto& [id, pull] : pulls_) {
+    pull.overtaken |=
+        id <= last_sent_pull_ && pull.key.url.host == write.host &&
+        std::ranges::count(write.targets, pull.key.url.target) > 0;
+  }
+}
+
 void EdgeCache::Revalidate(Instant now) {
   if (!revalidator_) return;
   for (const ObjectKey& key : revalidator_->TakeDue(now)) {
@@ -46,13 +58,21 @@ void EdgeCache::Revalidate(Instant now) {
   }
 }
 
-std::vector<OwnFetch> EdgeCache::TakeFetches() {
+std::vector<OwnFetch> EdgeCache::TakeFetches(Instant now) {
   std::vector<OwnFetch> fetches;
   if (!revalidator_) return fetches;
   for (auto it = pulls_.upper_bound(last_sent_pull_); it != pulls_.end();
-       ++it) {
+       it = pulls_.upper_bound(last_sent_pull_)) {
     const Pull& pull = it->second;
     last_sent_pull_ = it->first;
+    if (pull.held && pull.held->copy().is_published) {
+      // The origin's own page would be a step back.
+      Pull ended = *EndPull(now, last_sent_pull_);
+      RefusePull(now, ended,
+                 {"server-away", std::nullopt,
+                  TextResponse(503, "the published page has expired"), true});
+      continue;
+    }
     fetches.push_back(
         {MakeOriginFetch(it->first, pull.key.url, pull.headers,
                          pull.held ? &pull.held->copy() : nullptr, rules_),
@@ -70,6 +90,10 @@ void EdgeCache::OnFetchDone(Instant now, absl::Time wall_time, uint64_t id,
   std::optional<Pull> pull = EndPull(now, id);
   if (!pull || !revalidator_) return;
   ++totals_.own_fetches;
+  if (pull->overtaken) {
+    for (Reader& reader : pull->readers) Dispatch(now, std::move(reader));
+    return;
+  }
   const Url& url = pull->key.url;
   const RouteRules rules = rules_.routes.For(url);
   const Copy* held = pull->held ? &pull->held->copy() : nullptr;

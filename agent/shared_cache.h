@@ -34,9 +34,10 @@ class SharedCache {
     {
       const absl::MutexLock lock(&mutex_);
       const bool had_news = cache_.HasNews();
-      use(Now(), cache_);
+      const Instant now = Now();
+      use(now, cache_);
       is_news = !had_news && cache_.HasNews();
-      fetches = cache_.TakeFetches();
+      fetches = cache_.TakeFetches(now);
       completions = cache_.TakeCompletions();
     }
     if (is_news) listeners_.on_news();

@@ -118,9 +118,12 @@ Admin::Admin(const Coordinator& coordinator, Control& control, Access& access,
   };
 }
 
-std::optional<HttpResponse> Admin::Screen(const HttpRequest& request,
-                                          absl::string_view peer) {
+std::optional<HttpResponse> Admin::Screen(const IncomingRequest& incoming) {
+  const auto& [request, has_body, peer] = incoming;
   const std::optional<Right> right = RightFor(request, soft_purges_);
+  if (!right && has_body)
+    return ErrorResponse(
+        absl::InvalidArgumentError("this route takes no body"));
   const absl::Status status =
       right ? access_.Check(*right, TokenIn(request.headers), peer)
             : absl::OkStatus();

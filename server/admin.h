@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "net/http/routing.h"
+#include "net/http/server.h"
 #include "server/access.h"
 #include "server/control.h"
 
@@ -25,8 +26,7 @@ class Admin {
 
   // Looks at the head alone, so that a stranger's body need not be read.
   // Returns the refusal for a request that lacks the right.
-  std::optional<HttpResponse> Screen(const HttpRequest& request,
-                                     absl::string_view peer);
+  std::optional<HttpResponse> Screen(const IncomingRequest& incoming);
   // REQUIRES: Screen let it pass. `own_port` is the port that took it.
   void Handle(const HttpRequest& request, uint16_t own_port,
               const Responder& responder);

@@ -43,13 +43,24 @@ void Persistence::Publish(Publication publication, Done done) {
         absl::UnavailableError("too much is waiting for the disk; try again"));
   }
   queued_bytes_ += bytes;
-  const auto page = std::make_shared<Publication>(std::move(publication));
+  const auto queued =
+      std::make_shared<QueuedPublish>(QueuedPublish{std::move(publication)});
+  queued_.push_back(queued);
   Write(
-      [this, page] { return store_.Put(*page); },
-      [this, page, bytes, done = std::move(done)](const absl::Status& status) {
+      [this, queued] {
+        absl::Status status = store_.Put(queued->page);
+        queued->is_written = status.ok();
+        return status;
+      },
+      [this, queued, bytes,
+       done = std::move(done)](const absl::Status& status) {
+        queued_.pop_front();
         queued_bytes_ -= bytes;
         Report(status);
-        if (status.ok()) Index(page->url, page->response.headers);
+        if (status.ok()) {
+          Index(queued->page.url, queued->page.response.headers);
+          unremoved_.erase(queued->page.url);
+        }
         done(status);
       });
 }
@@ -67,7 +78,7 @@ bool Persistence::Fetch(const Url& url, const HttpClient::Callback& done) {
   return true;
 }
 
-void Persistence::Unpublish(const Selector& selector, Done done) {
+std::vector<Url> Persistence::Select(const Selector& selector) const {
   std::vector<Url> urls;
   const auto take = [&](const Url& named, bool is_prefix) {
     for (auto it = index_.lower_bound({named.target, ""}); it != index_.end();
@@ -95,16 +106,34 @@ void Persistence::Unpublish(const Selector& selector, Done done) {
       }
     }
   }
-  if (urls.empty()) return done(absl::OkStatus());
-  const auto forget = [this, urls] {
-    for (const Url& url : urls) index_.erase({url.target, url.host});
-  };
-  forget();
-  Write([this, urls] { return store_.Remove(urls); },
-        [forget, done = std::move(done)](const absl::Status& status) {
-          forget();  // A publish that was queued first has been indexed since.
-          done(status);
-        });
+  return urls;
+}
+
+std::vector<Url> Persistence::Unpublish(const Selector& selector, Done done) {
+  std::vector<Url> named = Select(selector);
+  for (const Url& url : named) {
+    index_.erase({url.target, url.host});
+    unremoved_.insert(url);
+  }
+  if (unremoved_.empty()) {
+    done(absl::OkStatus());
+    return named;
+  }
+  Write(
+      [this, urls = unremoved_, ahead = queued_]() mutable {
+        for (const auto& publish : ahead) {
+          if (publish->is_written) urls.erase(publish->page.url);
+        }
+        return store_.Remove({urls.begin(), urls.end()});
+      },
+      [this, urls = unremoved_,
+       done = std::move(done)](const absl::Status& status) {
+        if (status.ok()) {
+          for (const Url& url : urls) unremoved_.erase(url);
+        }
+        done(status);
+      });
+  return named;
 }
 
 void Persistence::SaveLastPurge(uint64_t number, std::function<void()> done) {

@@ -4,12 +4,15 @@
 #include <atomic>
 #include <cstddef>
 #include <cstdint>
+#include <deque>
 #include <functional>
 #include <map>
+#include <memory>
 #include <string>
 #include <utility>
 #include <vector>
 
+#include "absl/container/flat_hash_set.h"
 #include "net/process/event_loop.h"
 #include "net/process/log.h"
 #include "server/selector.h"
@@ -34,8 +37,9 @@ class Persistence {
   // If the URL is published, fetches it and returns true.
   bool Fetch(const Url& url, const HttpClient::Callback& done);
   // Stops serving what `selector` names at once, and then removes it from the
-  // disk.
-  void Unpublish(const Selector& selector, Done done);
+  // disk, with whatever an earlier call failed to. A publish that is still
+  // queued counts as coming after it. Returns the pages.
+  std::vector<Url> Unpublish(const Selector& selector, Done done);
   size_t published() const { return index_.size(); }
 
   // A failure of these two is logged, since the server can go on without them.
@@ -48,6 +52,12 @@ class Persistence {
     std::string content_type;
   };
 
+  struct QueuedPublish {
+    Publication page;
+    bool is_written = false;  // Belongs to the thread.
+  };
+
+  std::vector<Url> Select(const Selector& selector) const;
   void Index(const Url& url, const Headers& headers);
   void Write(std::function<absl::Status()> work, Done done);
   void Report(const absl::Status& status);
@@ -55,6 +65,9 @@ class Persistence {
   EventLoop& loop_;
   // By target and then host, so that a prefix is a range.
   std::map<std::pair<std::string, std::string>, Facts> index_;
+  absl::flat_hash_set<Url>
+      unremoved_;  // Purged, but perhaps still on the disk.
+  std::deque<std::shared_ptr<QueuedPublish>> queued_;
   size_t queued_bytes_ = 0;
   ThrottledWarning warning_;
   std::atomic<uint64_t> newest_purge_ = 0;

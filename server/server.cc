@@ -150,10 +150,14 @@ class Server final : public Control {
       coordinator_.options().rules.routes.For(url).StripIgnoredQuery(
           url.target);
     const auto removed = std::make_shared<absl::Status>();
-    if (persistence_)
-      persistence_->Unpublish(selector, [removed](const absl::Status& status) {
-        *removed = status;
-      });
+    if (persistence_) {
+      // A page for every host goes from every host, whichever was named.
+      for (Url& url : persistence_->Unpublish(
+               selector,
+               [removed](const absl::Status& status) { *removed = status; })) {
+        selector.urls.push_back(std::move(url));
+      }
+    }
     purges_[coordinator_.Purge(Now(), std::move(selector))] =
         [this, removed, done = std::move(done)](PurgeResult result) {
           if (!persistence_) return done(std::move(result));
@@ -176,6 +180,12 @@ class Server final : public Control {
     if (!persistence_) {
       return done(absl::FailedPreconditionError(
           "the server needs a --state-dir to keep what is published"));
+    }
+    if (const size_t room = coordinator_.options().max_memory / 2;
+        publication->response.body.size() > room) {
+      return done(absl::InvalidArgumentError(
+          absl::StrCat("the body is over the ", room,
+                       " bytes that --max-memory leaves for one page")));
     }
     const Url url = publication->url;
     persistence_->Publish(
@@ -206,7 +216,7 @@ class Server final : public Control {
          .max_body = config_.coordinator.rules.max_object_size * 2 + (16 << 20),
          .screen =
              [this](IncomingRequest incoming) {
-               return admin_.Screen(incoming.request, incoming.peer);
+               return admin_.Screen(incoming);
              }});
     if (server.ok()) admin_server_ = std::move(*server);
     return server.status();
@@ -382,6 +392,8 @@ absl::Status RunServer(const ServerConfig& config,
       fresh->listen = config.listen;
       fresh->admin = config.admin;
       fresh->tls = config.tls;
+      if (fresh->coordinator.budget_unit != config.coordinator.budget_unit)
+        fresh = absl::InvalidArgumentError("a new budget unit needs a restart");
     }
     const absl::Status status = fresh.ok() ? fresh->Check() : fresh.status();
     if (!status.ok())

@@ -1,6 +1,7 @@
 #include "cli/input/rates_file.h"
 
 #include "absl/container/flat_hash_map.h"
+#include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
 #include "cli/input/csv_table.h"
 
@@ -18,6 +19,9 @@ absl::StatusOr<Rates> ReadRatesFile(const std::string& path) {
   for (const CsvTable::Row& row : table->rows()) {
     if (row.cells[0].empty())
       return table->BadCell(row, 0, "give each row a path");
+    if (absl::EqualsIgnoreCase(row.cells[0], "total"))
+      return table->BadCell(
+          row, 0, "remove the row of totals, which would count as a page");
     if (const auto [first, is_new] = lines.emplace(row.cells[0], row.line);
         !is_new) {
       return table->BadCell(row, 0,

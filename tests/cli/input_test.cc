@@ -64,6 +64,8 @@ TEST(RatesFileTest, AnErrorNamesTheLineAndTheCause) {
               HasSubstr("between thousands"));
   EXPECT_THAT(ReadRates(header + "/a,1,1\n/a,2,2\n"),
               HasSubstr("on line 2 too"));
+  EXPECT_THAT(ReadRates(header + "/a,1,1\nTotal,1,1\n"),
+              HasSubstr("row of totals"));
   EXPECT_THAT(ReadRates(header + "\"/a,1,1\n"), HasSubstr("never closed"));
   EXPECT_THAT(ReadRates(header + "/caf\xE9,1,1\n"), HasSubstr("not UTF-8"));
 }

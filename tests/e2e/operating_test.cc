@@ -205,6 +205,10 @@ TEST_F(OperatingTest, SighupReloadsBudgetAndRulesAndABadFileChangesNothing) {
   EXPECT_THAT(OrThrow(site_.server.process->AwaitLine(
                   "the old settings stay", std::chrono::seconds(30))),
               HasSubstr("f.toml:3: bypas"));
+  scratch.Write("f.toml", "budget = 1000000\nbudget_unit = 'bytes'");
+  site_.server.process->Signal(SIGHUP);
+  OrThrow(site_.server.process->AwaitLine("needs a restart",
+                                          std::chrono::seconds(30)));
   EXPECT_EQ(Metric(admin(), "freshet_budget"), 7);
 }
 

@@ -2,7 +2,10 @@
 
 #include <sys/resource.h>
 
+#include <chrono>
 #include <csignal>
+#include <future>
+#include <thread>
 
 #include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
@@ -27,6 +30,13 @@ class PublishingTest : public SiteTest {
     site_.server.process->Signal(SIGKILL);
     site_ = {};
     SetUp();
+  }
+
+  // Writes past this offset fail, as on a full disk.
+  void LimitFiles(rlim_t bytes) const {
+    const rlimit limit{bytes, RLIM_INFINITY};
+    ASSERT_EQ(
+        prlimit(site_.server.process->pid(), RLIMIT_FSIZE, &limit, nullptr), 0);
   }
 
   Scratch state_;
@@ -77,23 +87,66 @@ TEST_F(PublishingTest, APageThatEdgesCouldNotShareIsRefusedWithTheCause) {
 
 TEST_F(PublishingTest, AFullDiskRefusesAPublishAndLosesNothing) {
   ASSERT_EQ(Publish("/a", "kept").status, 200);
-  const auto limit_files = [&](rlim_t bytes) {
-    const rlimit limit{bytes, RLIM_INFINITY};
-    ASSERT_EQ(
-        prlimit(site_.server.process->pid(), RLIMIT_FSIZE, &limit, nullptr), 0);
-  };
-  limit_files(200'000);
+  LimitFiles(200'000);
   const std::string large(500'000, 'x');
   const HttpResponse refusal = Publish("/a", large);
   EXPECT_EQ(refusal.status, 507);
   EXPECT_THAT(refusal.body, HasSubstr("cannot write"));
   EXPECT_EQ(Get(edge(), "/a").body, "kept");
 
-  limit_files(RLIM_INFINITY);
+  LimitFiles(RLIM_INFINITY);
   EXPECT_EQ(Publish("/b", large).status, 200);
   CrashAndStartAfresh();
   EXPECT_EQ(Get(edge(), "/a").body, "kept");
   EXPECT_EQ(Get(edge(), "/b").body.size(), large.size());
+}
+
+TEST_F(PublishingTest, APurgeThatTheDiskRefusedCanBeRetried) {
+  ASSERT_EQ(Publish("/a", "published").status, 200);
+  LimitFiles(0);
+  EXPECT_EQ(Post("/api/purge", R"({"paths": ["/a"]})").status, 507);
+  LimitFiles(RLIM_INFINITY);
+  EXPECT_EQ(Post("/api/purge", R"({"paths": ["/a"]})").status, 200);
+  CrashAndStartAfresh();
+  EXPECT_EQ(Get(edge(), "/a").status, 404);
+}
+
+TEST_F(PublishingTest, APurgeOfTheOldTagSparesAPublishThatRacesIt) {
+  const auto publish = [&](const std::string& tag) {
+    return Post("/api/publish",
+                absl::StrCat(R"({"path": "/a", "headers": {"Cache-Tag": ")",
+                             tag, R"("}, "body": ")", tag, R"("})"))
+        .status;
+  };
+  for (int round = 0; round < 20; ++round) {
+    ASSERT_EQ(publish("old"), 200);
+    auto racer = std::async(std::launch::async, publish, "new");
+    std::this_thread::sleep_for(std::chrono::microseconds(50 * round));
+    ASSERT_EQ(Post("/api/purge", R"({"tags": ["old"]})").status, 200);
+    ASSERT_EQ(racer.get(), 200);
+    ASSERT_EQ(Get(edge(), "/a", {{"Host", absl::StrCat("site-", round)}}).body,
+              "new");
+  }
+}
+
+TEST_F(PublishingTest, APurgeOnOneHostTakesAPageForEveryHostFromThemAll) {
+  ASSERT_EQ(Publish("/a", "published").status, 200);
+  ASSERT_EQ(Get(edge(), "/a").body, "published");
+  ASSERT_EQ(
+      Post("/api/purge", R"({"paths": ["http://other.example/a"]})").status,
+      200);
+  EXPECT_EQ(Get(edge(), "/a").status, 404);
+}
+
+TEST_F(PublishingTest, AnEdgeWithoutItsServerDoesNotGoBackToTheOriginsPage) {
+  origin_.Serve("/a", "origin");
+  Post(
+      "/api/publish",
+      R"({"path": "/a", "body": "published", "headers": {"Cache-Control": "max-age=2"}})");
+  ASSERT_EQ(Get(edge(), "/a").body, "published");
+  site_.server.process->Signal(SIGKILL);
+  EXPECT_TRUE(Eventually([&] { return Get(edge(), "/a").status == 503; }));
+  EXPECT_THAT(origin_.Requests("/a"), testing::IsEmpty());
 }
 
 TEST_F(PublishingTest, ARestartResumesThePlan) {

@@ -124,6 +124,7 @@ TEST_F(SecurityTest, EachHttpCallRefusesAMissingOrWrongToken) {
     EXPECT_EQ(status_with(Token("admin")), 200);
   }
   EXPECT_EQ(Get(admin(), "/healthz").status, 200);
+  EXPECT_THAT(Post("/healthz", "x").body, HasSubstr("takes no body"));
   EXPECT_EQ(Metric(admin(), "freshet_denied_calls_total"), 4 * calls.size());
   EXPECT_THAT(Get(admin(), "/metrics").body + site_.server.process->output(),
               Not(HasSubstr("secret")));

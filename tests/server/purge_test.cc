@@ -154,6 +154,15 @@ TEST(WriteTest, AWriteAtOneEdgeIsSeenAtAllOnceItIsAnswered) {
   EXPECT_EQ(reading->body(), "v2");
 }
 
+TEST(WriteTest, AnEdgesOwnFetchThatAWriteOvertakesIsNotKept) {
+  SimulatedSite site(kNotified, 1);
+  site.Disconnect(0);
+  site.StartRead(0, "/a");
+  site.page("/a").Change();
+  site.Write(0, "/a", [] {});
+  EXPECT_EQ(site.Read(0, "/a").body(), "v2");
+}
+
 TEST(WriteTest, AWriteDuringAnOutageReachesTheOtherEdgesAfterIt) {
   SimulatedSite site(kNotified, 2);
   site.MakeHot("/a");
@@ -162,7 +171,8 @@ TEST(WriteTest, AWriteDuringAnOutageReachesTheOtherEdgesAfterIt) {
   bool answered = false;
   site.Write(0, "/a", [&] { answered = true; });
   EXPECT_TRUE(answered);
-  EXPECT_TRUE(site.Read(0, "/a").went_to_origin());
+  EXPECT_EQ(site.Read(0, "/a").body(), "v2");
+  EXPECT_FALSE(site.Read(0, "/a").waited());
   site.Connect(0);
   site.Run(100ms);
   EXPECT_EQ(site.Read(1, "/a").body(), "v2");

@@ -184,7 +184,7 @@ void SimulatedSite::PumpEdge(size_t index) {
   Edge& edge = edges_[index];
   if (edge.paused) return;
   for (const auto& completion : edge.cache->TakeCompletions()) completion();
-  for (const OwnFetch& own : edge.cache->TakeFetches())
+  for (const OwnFetch& own : edge.cache->TakeFetches(now_))
     FetchForEdge(index, own);
   if (edge.session == 0 || edge.uplink_busy || !edge.cache->HasNews()) return;
   const auto message = std::make_shared<v1::AgentMessage>();
