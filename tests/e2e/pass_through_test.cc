@@ -1,5 +1,6 @@
 // The agent as a plain proxy, byte by byte.
 
+#include <cstdlib>
 #include <iostream>
 
 #include "absl/strings/str_cat.h"
@@ -196,6 +197,10 @@ size_t CountUpToGibibyte(RawSocket& socket) {
 }
 
 TEST_F(PassThroughTest, AGibibytePassesEachWayInFlatMemory) {
+  // ASan holds on to freed memory, which would look like growth.
+  if (const char* options = std::getenv("ASAN_OPTIONS"))
+    setenv("ASAN_OPTIONS",
+           absl::StrCat(options, ":quarantine_size_mb=0").c_str(), 1);
   StartWith([](RawSocket& socket) {
     const bool is_upload = socket.ReadHead().starts_with("PUT");
     const size_t received = is_upload ? CountUpToGibibyte(socket) : 0;
