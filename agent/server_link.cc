@@ -78,11 +78,16 @@ void ServerLink::OnClosed(const absl::Status& status) {
   stream_ = nullptr;
   cache_.With([](Instant now, EdgeCache& cache) { cache.OnDisconnected(now); });
   if (on_stopped_) return on_stopped_();
+  // That is all that gRPC can tell when only the server speaks TLS.
+  const bool may_need_tls =
+      !joined_ && credentials_.tls.authority.empty() &&
+      absl::StrContains(status.message(), "Socket closed");
   warning_.Log(
       Now(),
       absl::StrCat(std::exchange(joined_, false) ? "lost" : "cannot reach",
                    " the server at ", servers_[current_].ToString(),
                    status.ok() ? "" : ": ", status.message(),
+                   may_need_tls ? " (if it has TLS, set --tls-ca)" : "",
                    "; using the origin meanwhile"));
   current_ = (current_ + 1) % servers_.size();
   // A random wait spreads out the agents of a server that restarts.

@@ -17,16 +17,15 @@ absl::StatusOr<json::object> AdminReply(
   absl::StatusOr<json::object> reply = ParseJsonObject(response->body);
   if (reply.ok() && response->status == 200) return reply;
   if (reply.ok() && reply->contains("error")) {
-    return absl::Status(response->status == 400
-                            ? absl::StatusCode::kInvalidArgument
-                            : absl::StatusCode::kUnavailable,
-                        TextAt(*reply, "error"));
+    return absl::Status(
+        response->status == 400 ? absl::StatusCode::kInvalidArgument
+                                : absl::StatusCode::kUnavailable,
+        TextAt(*reply, "error") +
+            (response->status == 401 ? ", given here as --token" : ""));
   }
   return absl::UnavailableError(
       absl::StrCat("the answer (status ", response->status,
-                   ") is not that of a server's admin port: ",
-                   response->body.substr(
-                       0, std::min<size_t>(response->body.find('\n'), 200))));
+                   ") is not that of a server's admin port; check --admin"));
 }
 
 absl::StatusOr<json::object> CallAdmin(const AdminPort& admin,

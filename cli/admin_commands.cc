@@ -1,5 +1,6 @@
 // The commands that talk to a running server.
 
+#include <algorithm>
 #include <iostream>
 #include <utility>
 
@@ -181,6 +182,11 @@ int OrderCommand(const std::string& verb, std::string description,
                           ? SerializeJson(*reply)
                           : "Objects matched: " +
                                 Rounded(NumberAt(*reply, "matched")) + "\n");
+        if (NumberAt(*reply, "matched") == 0 &&
+            std::ranges::any_of(paths, [](const std::string& path) {
+              return path.ends_with('*');
+            }))
+          std::cerr << "note: * is no wildcard in a path; use --prefix\n";
         const std::vector<std::string> late =
             TextsAt(*reply, "unconfirmed_agents");
         if (late.empty()) return absl::OkStatus();

@@ -52,6 +52,8 @@ struct CoordinatorCounters {
   uint64_t purges = 0;
   uint64_t evictions = 0;
   SecondsHistogram fetch_seconds;
+  std::string last_failure;  // Of a fetch.
+  Instant last_failure_at = Instant::min();
 };
 
 // The server's whole logic: it joins the scheduler, the catalog and the agents.

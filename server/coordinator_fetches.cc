@@ -222,6 +222,8 @@ void Coordinator::Fail(Instant now, ObjectId id, const Flight& flight,
   actions_.fetch_failures.push_back(
       absl::StrCat("cannot fetch ", flight.url.host, flight.url.path(), ": ",
                    answer.failure));
+  counters_.last_failure = actions_.fetch_failures.back();
+  counters_.last_failure_at = now;
 
   const bool has_copy = scheduler_.HasUsableCopy(now, id);
   bool is_own = flight.for_first_waiter && answer.response;

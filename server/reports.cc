@@ -107,6 +107,8 @@ std::string StatusJson(Instant now, const Coordinator& coordinator) {
   if (report.plan.budget_needed) {
     warnings.push_back(JsonText(UnmetRulesWarning(report, options)));
   }
+  if (coordinator.counters().last_failure_at > now - std::chrono::seconds(30))
+    warnings.push_back(JsonText(coordinator.counters().last_failure));
   if (report.paused)
     warnings.emplace_back("refreshes are paused at the origin's request");
 

@@ -400,7 +400,7 @@ absl::Status RunServer(const ServerConfig& config,
       return LogWarning("the old settings stay: ", status.message());
     server.Reconfigure(*fresh);
     LogInfo("reloaded the budget (", fresh->coordinator.scheduler.budget,
-            "), the rules and the tokens");
+            "), the rules and the tokens; other settings need a restart");
   });
   if (absl::Status status = server.Start(); !status.ok()) return status;
   main_loop.Run();

@@ -3,6 +3,7 @@
 #include <CLI/CLI.hpp>
 #include <algorithm>
 #include <cstdlib>
+#include <filesystem>
 #include <iostream>
 #include <utility>
 
@@ -24,6 +25,10 @@ absl::StatusOr<std::string> ParseToken(absl::string_view text) {
   constexpr size_t kShortest = 16;
   constexpr size_t kLongest = 1000;
   absl::StatusOr<std::string> token = std::string(text);
+  if (std::error_code ignored;
+      std::filesystem::is_regular_file(*token, ignored))
+    return absl::InvalidArgumentError(
+        "it is a file's name; to use what the file holds, put file: before it");
   if (absl::ConsumePrefix(&text, "file:"))
     token = ReadTextFile(std::string(text), 1 << 20);
   if (!token.ok()) return token;

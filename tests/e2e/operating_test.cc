@@ -106,6 +106,13 @@ TEST_F(OperatingTest, StatusExplainNotifyAndPurgeTalkToTheServer) {
               AllOf(HasSubstr("expected age"), HasSubstr("why")));
   EXPECT_THAT(run({"explain", "/mine"}), HasSubstr("marks it private"));
   EXPECT_EQ(run({"notify", "/a?q=<b>&r", "/other"}), "Objects matched: 1\n");
+  EXPECT_THAT(run({"purge", "/a*"}), HasSubstr("use --prefix"));
+  origin_.Run("/down",
+              [](const HttpRequest& /*request*/, const Responder& responder) {
+                responder.Send(TextResponse(500, ""));
+              });
+  Get(edge(), "/down");
+  EXPECT_THAT(run({"status"}), HasSubstr("cannot fetch example.com/down"));
   origin_.Serve("/a", "two");
   EXPECT_EQ(run({"purge", "--prefix", "/a", "--tag", "u"}),
             "Objects matched: 1\n");
@@ -207,7 +214,7 @@ TEST_F(OperatingTest, SighupReloadsBudgetAndRulesAndABadFileChangesNothing) {
               HasSubstr("f.toml:3: bypas"));
   scratch.Write("f.toml", "budget = 1000000\nbudget_unit = 'bytes'");
   site_.server.process->Signal(SIGHUP);
-  OrThrow(site_.server.process->AwaitLine("needs a restart",
+  OrThrow(site_.server.process->AwaitLine("unit needs a restart",
                                           std::chrono::seconds(30)));
   EXPECT_EQ(Metric(admin(), "freshet_budget"), 7);
 }

@@ -219,6 +219,15 @@ TEST_F(SecurityTest, ABadSecretIsNotEchoed) {
   EXPECT_THAT(error, Not(HasSubstr("\"secret")));
 }
 
+TEST_F(SecurityTest, AFilesNameIsNotTakenForItsToken) {
+  const std::string path = files_.Write("agent.token", Token("agent"));
+  EXPECT_THAT(ErrorOf(StartServer(origin_.url(),
+                                  {"--budget", "1", "--agent-token", path})),
+              HasSubstr("put file: before it"));
+  Start(0, {"--agent-token", "file:" + path});
+  EXPECT_THAT(Join({"--agent-token", Token("agent")}), HasSubstr("joined"));
+}
+
 TEST_F(SecurityTest, SighupChangesTheTokens) {
   const auto write = [&](const std::string& token) {
     return files_.Write("f.toml",
