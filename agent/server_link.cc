@@ -4,6 +4,7 @@
 #include <chrono>
 #include <utility>
 
+#include "absl/strings/match.h"
 #include "net/stream/protocol.h"
 #include "scheduler/scheduler_options.h"
 
