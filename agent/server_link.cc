@@ -1,18 +1,16 @@
 #include "agent/server_link.h"
 
-#include <algorithm>
 #include <chrono>
 #include <utility>
 
 #include "absl/strings/match.h"
+#include "agent/redial.h"
 #include "net/stream/protocol.h"
 #include "scheduler/scheduler_options.h"
 
 namespace freshet {
 namespace {
 
-constexpr double kFirstRetrySeconds = 0.5;
-constexpr double kLongestRetrySeconds = 2;
 // The wait for a welcome. It is counted in ticks, so that a stall of our own is
 // not held against the server.
 constexpr int kTicksBeforeGivingUp = 2 * kSilenceLimit / kReportInterval;
@@ -91,12 +89,7 @@ void ServerLink::OnClosed(const absl::Status& status) {
                    may_need_tls ? " (if it has TLS, set --tls-ca)" : "",
                    "; using the origin meanwhile"));
   current_ = (current_ + 1) % servers_.size();
-  // A random wait spreads out the agents of a server that restarts.
-  const double longest = std::min(kFirstRetrySeconds * (1 + failures_++ / 4.0),
-                                  kLongestRetrySeconds);
-  const double wait =
-      std::uniform_real_distribution(longest / 10, longest)(random_);
-  dial_timer_.Set(Now() + FromSeconds(wait));
+  dial_timer_.Set(Now() + RedialDelay(failures_++, random_));
 }
 
 void ServerLink::Tick() {

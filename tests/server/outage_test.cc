@@ -2,7 +2,10 @@
 
 #include <gtest/gtest.h>
 
+#include <algorithm>
+
 #include "absl/strings/str_cat.h"
+#include "agent/redial.h"
 #include "tests/support/simulated_site.h"
 
 namespace freshet {
@@ -117,9 +120,15 @@ TEST(RestartTest, Under50AgentsNobodyWaitsAndTheOriginStaysWithinBudget) {
   const Instant restart = site.now();
   for (int page = 0; page < kPages; ++page)
     site.page(absl::StrCat("/", page)).Change();
-  for (size_t edge = 0; edge < kEdges; ++edge)
-    site.After(10ms * edge, [&site, edge] { site.Connect(edge); });
+  std::vector<Instant> dials;
+  for (size_t edge = 0; edge < kEdges; ++edge) {
+    site.After(RedialDelay(0, site.random()), [&, edge] {
+      dials.push_back(site.now());
+      site.Connect(edge);
+    });
+  }
   EXPECT_EQ(read_all_for(20), 0);
+  EXPECT_LE(BusiestWindow(dials, 50ms), kEdges / 4);
 
   std::vector<Instant> times = site.edge_request_times();
   std::ranges::copy_if(site.origin_request_times(), std::back_inserter(times),
