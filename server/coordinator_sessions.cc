@@ -37,7 +37,7 @@ absl::Status Coordinator::OnInventory(Instant now, AgentId agent,
   }
   Outbox& outbox = *agents_.Find(agent);
   for (const v1::Inventory::Holding& holding : inventory.holdings()) {
-    if (const absl::Status status = Decode(holding.key().url()).status();
+    if (absl::Status status = Decode(holding.key().url()).status();
         !status.ok())
       return status;
     const absl::StatusOr<Headers> varied = Decode(holding.varied());
