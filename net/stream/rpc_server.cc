@@ -7,6 +7,7 @@
 #include <grpcpp/server_builder.h>
 
 #include <chrono>
+#include <future>
 #include <utility>
 
 #include "absl/strings/str_cat.h"
@@ -24,7 +25,8 @@ using Reactor = grpc::ServerBidiReactor<v1::AgentMessage, v1::ServerMessage>;
 class AgentStream final
     : public ReactorStream<Reactor, v1::AgentMessage, v1::ServerMessage> {
  public:
-  using ReactorStream::ReactorStream;
+  AgentStream(EventLoop& loop, std::shared_ptr<void> lease)
+      : ReactorStream(loop), lease_(std::move(lease)) {}
 
  private:
   void End(const absl::Status& reason) override { Finish(ToGrpc(reason)); }
@@ -32,15 +34,18 @@ class AgentStream final
     OnLoop([this] { Close(absl::OkStatus()); });
   }
   void OnDone() override { Finished(absl::OkStatus()); }
+
+  const std::shared_ptr<void> lease_;
 };
 
 class EdgeService final : public v1::Edge::CallbackService {
  public:
-  EdgeService(EventLoop& loop, RpcServer::Options options)
-      : loop_(loop), options_(std::move(options)) {}
+  EdgeService(EventLoop& loop, RpcServer::Options options,
+              std::weak_ptr<void> lease)
+      : loop_(loop), options_(std::move(options)), lease_(std::move(lease)) {}
 
   Reactor* Subscribe(grpc::CallbackServerContext* context) override {
-    const auto stream = std::make_shared<AgentStream>(loop_);
+    const auto stream = std::make_shared<AgentStream>(loop_, lease_.lock());
     stream->OwnSelf();
     if (const absl::Status status = options_.admit_agent(TokenOf(*context));
         !status.ok()) {
@@ -56,6 +61,7 @@ class EdgeService final : public v1::Edge::CallbackService {
  private:
   EventLoop& loop_;
   const RpcServer::Options options_;
+  const std::weak_ptr<void> lease_;
 };
 
 std::shared_ptr<grpc::ServerCredentials> CredentialsFrom(const TlsFiles& tls) {
@@ -84,6 +90,9 @@ std::string TokenOf(const grpc::ServerContextBase& context) {
 }
 
 struct RpcServer::Impl {
+  // Each stream shares it. The promise breaks when the last of them lets go.
+  std::shared_ptr<std::promise<void>> lease =
+      std::make_shared<std::promise<void>>();
   std::unique_ptr<EdgeService> edge;
   std::unique_ptr<grpc::Server> server;
 };
@@ -95,6 +104,10 @@ RpcServer::~RpcServer() {
   impl_->server->GetHealthCheckService()->Shutdown();
   impl_->server->Shutdown(std::chrono::system_clock::now() +
                           std::chrono::milliseconds(100));
+  // A stream's last reaction may come after Shutdown, and needs the loop.
+  const std::future<void> streams_gone = impl_->lease->get_future();
+  impl_->lease = nullptr;
+  streams_gone.wait_for(std::chrono::seconds(2));
 }
 
 absl::StatusOr<std::unique_ptr<RpcServer>> RpcServer::Listen(
@@ -103,7 +116,8 @@ absl::StatusOr<std::unique_ptr<RpcServer>> RpcServer::Listen(
   grpc::reflection::InitProtoReflectionServerBuilderPlugin();
   std::unique_ptr<RpcServer> server(new RpcServer);
   server->address_ = options.address;
-  server->impl_->edge = std::make_unique<EdgeService>(loop, options);
+  server->impl_->edge =
+      std::make_unique<EdgeService>(loop, options, server->impl_->lease);
 
   grpc::ServerBuilder builder;
   int port = 0;
