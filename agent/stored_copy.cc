@@ -43,11 +43,11 @@ StoredCopy::StoredCopy(Copy copy, const StoredCopy* earlier)
   const bool same_version =
       earlier != nullptr && earlier->copy_.version == copy_.version;
   if (same_version) copy_.body = earlier->copy_.body;
+  const bool same_encoding =
+      same_version && earlier->is_gzipped_ == is_gzipped_;
   Headers headers = WithoutSurrogateHeaders(copy_.headers);
   if (is_gzipped_ || IsWorthCompressing(headers, copy_.body->size())) {
-    if (same_version && earlier->is_gzipped_ == is_gzipped_) {
-      other_body_ = earlier->other_body_;
-    }
+    if (same_encoding) other_body_ = earlier->other_body_;
     if (!other_body_) other_body_ = std::make_shared<OtherBody>();
     if (!headers.ListHas("Vary", "Accept-Encoding")) {
       headers.Append("Vary", "Accept-Encoding");
@@ -55,8 +55,7 @@ StoredCopy::StoredCopy(Copy copy, const StoredCopy* earlier)
   }
   if (copy_.is_template) {
     // The markup points into the plain body, so it goes where that goes.
-    if (same_version && earlier->is_gzipped_ == is_gzipped_)
-      parsed_body_ = earlier->parsed_body_;
+    if (same_encoding) parsed_body_ = earlier->parsed_body_;
     if (!parsed_body_) parsed_body_ = std::make_shared<ParsedBody>();
   }
   original_ = Prepare(std::move(headers), *copy_.body);

@@ -273,7 +273,7 @@ std::optional<absl::string_view> Coordinator::LastRefusal(
 }
 
 double Coordinator::MeasuredUse(Instant now) const {
-  return fetch_rate_.Rate(now) * scheduler_.Report(now).typical_cost;
+  return fetch_rate_.Rate(now) * scheduler_.typical_cost();
 }
 
 }  // namespace freshet
