@@ -7,11 +7,14 @@
 
 #include <array>
 #include <chrono>
+#include <cstdint>
 #include <deque>
 #include <memory>
+#include <string>
 #include <utility>
 #include <vector>
 
+#include "absl/strings/str_cat.h"
 #include "absl/time/clock.h"
 #include "agent/request_handler.h"
 #include "agent/server_link.h"
@@ -159,6 +162,8 @@ class Agent {
 
   HttpResponse Metrics() {
     MetricsPage page;
+    page.Gauge("agent_build_info", "1, with the release as a label.", 1,
+               {{"version", Release()}});
     for (size_t served = 0; served < kServedNames.size(); ++served) {
       uint64_t total = 0;
       for (const RequestHandler& handler : handlers_) {
@@ -170,6 +175,9 @@ class Agent {
     const EdgeReport report = Report();
     page.Gauge("agent_connected",
                "1 while the server is connected and heard from.", report.live);
+    page.Gauge("agent_lease_seconds",
+               "How much more silence the agent would take from its server.",
+               report.lease);
     page.Counter("agent_sessions_total",
                  "Times that the agent joined a server.", report.sessions);
     page.Gauge("agent_copies", "Copies held.", report.copies);

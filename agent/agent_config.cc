@@ -4,8 +4,10 @@
 #include <chrono>
 #include <utility>
 
+#include "absl/status/statusor.h"
 #include "absl/strings/ascii.h"
 #include "absl/strings/str_split.h"
+#include "absl/strings/string_view.h"
 #include "net/http/origin_settings.h"
 
 namespace freshet {
@@ -46,6 +48,7 @@ absl::Status AgentConfig::Check() const {
                     "anyone who can reach it can use it, so use a loopback "
                     "address or add --allow-unauthenticated");
   }
+  if (absl::Status status = origin.Check(); !status.ok()) return status;
   return credentials.tls.Check();
 }
 

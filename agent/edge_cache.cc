@@ -192,7 +192,7 @@ void EdgeCache::OnConnected(std::string name) {
   name_ = std::move(name);
   link_ = Link::kConnecting;
   owes_hello_ = true;
-  owed_barrier_ = 0;
+  owed_barrier_ = owed_probe_ = 0;
   // The last server may not have seen them.
   last_sent_write_ = 0;
 }
@@ -209,6 +209,7 @@ EdgeReport EdgeCache::Report(Instant now) const {
   EdgeReport report = totals_;
   report.live = InSession() && now - heard_at_ < kSilenceLimit;
   report.memory_bytes = store_.memory_bytes();
+  if (report.live) report.lease = ToSeconds(heard_at_ + kSilenceLimit - now);
   report.has_joined = totals_.sessions > 0;
   report.copies = store_.size();
   report.body_bytes = store_.body_bytes();

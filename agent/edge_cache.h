@@ -9,11 +9,14 @@
 #include <memory>
 #include <optional>
 #include <string>
+#include <utility>
 #include <vector>
 
 #include "absl/container/flat_hash_map.h"
 #include "absl/container/flat_hash_set.h"
 #include "absl/status/status.h"
+#include "absl/status/statusor.h"
+#include "absl/time/time.h"
 #include "agent/bypass_marks.h"
 #include "agent/copy_store.h"
 #include "agent/read_result.h"
@@ -52,6 +55,7 @@ struct OwnFetch {
 struct EdgeReport {
   bool live = false;        // The server is connected and not silent.
   bool has_joined = false;  // It has been at some time.
+  double lease = 0;         // Seconds of silence until the server is given up.
   size_t copies = 0;
   size_t body_bytes = 0;
   size_t memory_bytes = 0;
@@ -236,6 +240,7 @@ class EdgeCache {
   bool owes_report_ = false;
   uint64_t owed_ping_ = 0;
   uint64_t owed_barrier_ = 0;
+  uint64_t owed_probe_ = 0;
   uint64_t last_sent_pull_ = 0;
   uint64_t last_sent_write_ = 0;
 };

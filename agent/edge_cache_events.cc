@@ -2,8 +2,14 @@
 
 #include <algorithm>
 #include <chrono>
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <string>
 #include <utility>
+#include <vector>
 
+#include "absl/status/statusor.h"
 #include "agent/edge_cache.h"
 #include "net/stream/codec.h"
 #include "net/stream/protocol.h"
@@ -36,7 +42,7 @@ bool EdgeCache::HasNews() const {
   return owes_hello_ ||
          (InSession() &&
           (owes_inventory_ || !evicted_.empty() || owes_report_ ||
-           owed_ping_ != 0 || owed_barrier_ != 0 ||
+           owed_ping_ != 0 || owed_barrier_ != 0 || owed_probe_ != 0 ||
            HasKeyAfter(pulls_, last_sent_pull_) ||
            HasKeyAfter(writes_, last_sent_write_)));
 }
@@ -48,6 +54,7 @@ bool EdgeCache::NextMessage(v1::AgentMessage& message) {
     hello->set_name(name_);
     hello->set_lineage(lineage_);
     hello->set_last_barrier(last_barrier_);
+    hello->set_answers_probes(true);
     return true;
   }
   if (owes_inventory_) {
@@ -55,6 +62,7 @@ bool EdgeCache::NextMessage(v1::AgentMessage& message) {
     return true;
   }
   message.set_ping(std::exchange(owed_ping_, 0));
+  message.set_answered_probe(std::exchange(owed_probe_, 0));
   message.set_confirmed_barrier(std::exchange(owed_barrier_, 0));
 
   size_t bytes = 0;
@@ -212,6 +220,9 @@ absl::Status EdgeCache::Apply(Instant now, v1::Event& event) {
       break;
     case v1::Event::kPong:
       if (event.pong().ping() == awaited_pong_) ReleaseHeldReaders(now);
+      break;
+    case v1::Event::kProbe:
+      owed_probe_ = event.probe().id();
       break;
     case v1::Event::KIND_NOT_SET:  // From a newer server.
       break;

@@ -1,12 +1,18 @@
 // The commands that talk to a running server.
 
 #include <algorithm>
+#include <functional>
 #include <iostream>
+#include <string>
 #include <utility>
+#include <vector>
 
+#include "absl/status/statusor.h"
 #include "absl/strings/ascii.h"
 #include "absl/strings/escaping.h"
+#include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
+#include "absl/strings/string_view.h"
 #include "cli/admin_client.h"
 #include "cli/commands.h"
 #include "cli/plan_view.h"
@@ -65,10 +71,11 @@ void PrintStatus(const json::value& status, const json::value& plan) {
   for (const std::string& warning : TextsAt(status, "warnings")) {
     std::cout << "Warning: " << warning << ".\n";
   }
-  TextTable agents({"<AGENT", "OBJECTS", "QUEUED", "LAST HEARD"});
+  TextTable agents({"<AGENT", "OBJECTS", "QUEUED", "LAG", "LAST HEARD"});
   for (const json::value& agent : ArrayAt(status, "agents")) {
     agents.Add({TextAt(agent, "name"), Rounded(NumberAt(agent, "objects")),
                 Rounded(NumberAt(agent, "queued")),
+                Seconds(NumberAt(agent, "lag")),
                 Seconds(NumberAt(agent, "silent_seconds"))});
   }
   std::cout << "\n"

@@ -4,9 +4,14 @@
 #include <iostream>
 #include <memory>
 #include <optional>
+#include <string>
 #include <utility>
+#include <vector>
 
+#include "absl/status/statusor.h"
+#include "absl/strings/str_cat.h"
 #include "absl/strings/str_format.h"
+#include "absl/strings/str_join.h"
 #include "cli/admin_client.h"
 #include "cli/commands.h"
 #include "cli/input/recording.h"
@@ -35,7 +40,10 @@ struct DemoConfig {
 };
 
 absl::StatusOr<Recording> LoadSite(const RecordingFiles& files) {
-  if (!files.requests.empty()) return LoadRecording(files);
+  if (!files.requests.empty()) return LoadRecording(files, {.on_disk = true});
+  if (files.update_rate || !files.changing.empty())
+    return absl::InvalidArgumentError(
+        "--update-rate and --changing need --requests");
   Recording recording{.workload = ScoreboardWorkload()};
   if (files.request_rate) recording.workload.reads.ScaleTo(*files.request_rate);
   if (!files.updates.empty()) {
@@ -102,7 +110,14 @@ class Demo {
         config_.files.requests.empty() ? "Open " + url + " in a browser, or try"
                                        : "Try",
         ":\n  curl -i '", url, "'\n  ", SiblingProgram("freshet"),
-        " status --admin ", deployment.server.admin.ToString(), "\n\n");
+        " status --admin ", deployment.server.admin.ToString(),
+        "\nThe status page is at http://", deployment.server.admin.ToString(),
+        "/\nThe agents' metrics are at ",
+        absl::StrJoin(deployment.agents, " ",
+                      [](std::string* text, const Daemon& agent) {
+                        *text += agent.admin.ToString();
+                      }),
+        "\n\n");
   }
 
   // A path from a log is printed into a command, so it must not end the quotes.

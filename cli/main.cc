@@ -42,7 +42,11 @@ std::string Usage() {
     absl::StrAppendFormat(&usage, "  %-10s%s\n", subcommand.name,
                           subcommand.summary);
   }
-  return usage;
+  return usage +
+         "\nExamples:\n"
+         "  freshet demo\n"
+         "  freshet simulate --requests access.log --html report.html\n"
+         "  freshet explain /scores\n";
 }
 
 int Main(const Arguments& arguments) {

@@ -1,14 +1,22 @@
 #include <algorithm>
+#include <cerrno>
+#include <cstring>
+#include <filesystem>
+#include <fstream>
 #include <iostream>
 #include <optional>
+#include <string>
 #include <utility>
+#include <vector>
 
+#include "absl/status/statusor.h"
+#include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
 #include "absl/strings/str_split.h"
+#include "absl/strings/string_view.h"
 #include "cli/commands.h"
 #include "cli/input/recording.h"
-#include "cli/text_table.h"
-#include "net/process/json.h"
+#include "cli/report/html_report.h"
 #include "net/process/log.h"
 #include "scheduler/simulator/comparison.h"
 
@@ -16,10 +24,15 @@ namespace freshet {
 namespace {
 
 constexpr double kUsualWarmUp = 30;
+constexpr double kLeastObjectsPlanned = 2e6;  // Over all the plans of a replay.
+constexpr Duration kUsualTargetAge = std::chrono::seconds(1);
 
 struct SimulateConfig {
   RecordingFiles files;
   SimulationOptions options;
+  std::optional<double> budget;
+  std::optional<Duration> target_age;
+  std::string html;
   std::optional<double> seconds;
   std::optional<double> warm_up;
   std::vector<std::string> policies = PolicyNames();
@@ -38,79 +51,105 @@ absl::StatusOr<std::vector<std::string>> ParsePolicies(absl::string_view text) {
   return names;
 }
 
-std::string AsJson(const Recording& recording, const SimulationOptions& options,
-                   const std::vector<PolicyResult>& results) {
-  json::array policies;
-  for (const auto& [name, freshness, setting] : results) {
-    policies.push_back({{"name", name},
-                        {"mean_age", freshness.mean_age},
-                        {"p99_age", freshness.p99_age},
-                        {"stale_share", freshness.stale_share},
-                        {"wait_share", freshness.wait_share},
-                        {"origin_rate", freshness.origin_rate},
-                        {"peak_origin_rate", freshness.peak_origin_rate},
-                        {"setting", JsonNumber(setting)}});
-  }
-  return SerializeJson(
-      json::object{{"requests", recording.requests},
-                   {"objects", recording.workload.pages.size()},
-                   {"skipped_lines", recording.skipped_lines},
-                   {"other_methods", recording.other_methods},
-                   {"budget", options.scheduler.budget},
-                   {"seconds", options.world.seconds},
-                   {"warm_up", options.world.warm_up},
-                   {"policies", std::move(policies)}});
+absl::StatusOr<SimulationOptions> OptionsFor(const SimulateConfig& config,
+                                             const Workload& workload) {
+  SimulationOptions options = config.options;
+  WorldOptions& world = options.world;
+  world.seconds = config.seconds.value_or(workload.reads.period);
+  world.warm_up =
+      config.warm_up.value_or(std::min(kUsualWarmUp, world.seconds / 4));
+  // A server replans every second, which for a long log would take hours.
+  const double most_planned =
+      std::max(kLeastObjectsPlanned, workload.reads.rate() * world.seconds);
+  Duration& gap = options.scheduler.plan_gap_per_object;
+  gap = std::max(gap, FromSeconds(world.seconds / most_planned));
+  if (world.warm_up < world.seconds) return options;
+  return BadValue("--warm-up", absl::StrCat(world.warm_up),
+                  absl::StrCat("use less than the ", world.seconds,
+                               " seconds of the replay"));
 }
 
-std::string AsText(const Recording& recording, const SimulationOptions& options,
-                   const std::vector<PolicyResult>& results) {
-  TextTable table({"<POLICY", "MEAN AGE", "P99 AGE", "STALE", "WAITED",
-                   "ORIGIN/S", "PEAK/S", "TUNED TO", "<"});
-  for (const auto& [name, freshness, setting] : results) {
-    const bool is_over =
-        freshness.origin_rate > 1.03 * options.scheduler.budget;
-    table.Add({name, Seconds(freshness.mean_age), Seconds(freshness.p99_age),
-               Percent(freshness.stale_share), Percent(freshness.wait_share),
-               Rounded(freshness.origin_rate),
-               Rounded(freshness.peak_origin_rate), Seconds(setting),
-               is_over ? "over budget" : ""});
+Findings Investigate(const SimulateConfig& config, const Recording& recording,
+                     const SimulationOptions& options, Progress& progress) {
+  Findings findings{recording, options};
+  WhatIf what_if(recording.workload, options, progress);
+  double& budget = findings.options.scheduler.budget;
+  if (config.target_age || !config.html.empty()) {
+    findings.wanted_age =
+        ToSeconds(config.target_age.value_or(kUsualTargetAge));
+    findings.curves = what_if.Sweep();
+    findings.with_notices =
+        what_if.Advise(findings.curves[0], findings.wanted_age);
+    findings.polled = what_if.Advise(findings.curves[1], findings.wanted_age);
+    budget = findings.with_notices
+                 ? findings.with_notices->budget
+                 : findings.curves[0].points.back().setting.value_or(1);
   }
-  return absl::StrCat(recording.requests, " requests for ",
-                      recording.workload.pages.size(),
-                      " objects, replayed for ", Seconds(options.world.seconds),
-                      " with the first ", Seconds(options.world.warm_up),
-                      " left out. The budget is ", options.scheduler.budget,
-                      " a second.\n\n", table.ToString());
+  budget = config.budget.value_or(budget);
+  findings.results =
+      what_if.Compare(config.policies, budget, !config.html.empty());
+  return findings;
+}
+
+absl::Status CannotWrite(const std::string& path) {
+  return BadValue("--html", path,
+                  absl::StrCat("it cannot be written: ", std::strerror(errno)));
+}
+
+// Before the work, so that a mistake costs neither the wait nor an input file.
+absl::Status CheckReportPath(const SimulateConfig& config) {
+  std::vector<std::string> inputs = config.files.more_requests;
+  inputs.insert(inputs.end(), {config.files.requests, config.files.updates});
+  std::error_code ignored;
+  for (const std::string& input : inputs) {
+    if (std::filesystem::equivalent(input, config.html, ignored))
+      return BadValue("--html", config.html,
+                      "that is one of the inputs; name a new file");
+  }
+  const bool existed = std::filesystem::exists(config.html, ignored);
+  if (!std::ofstream(config.html, std::ios::app))
+    return CannotWrite(config.html);
+  if (!existed) std::filesystem::remove(config.html, ignored);
+  return absl::OkStatus();
 }
 
 absl::Status PrintSimulation(const SimulateConfig& config) {
-  const absl::StatusOr<Recording> recording = LoadRecording(config.files);
+  if (!config.budget && !config.target_age && config.html.empty()) {
+    return absl::InvalidArgumentError(
+        "--budget is required, unless --html or --target-age is to suggest "
+        "one");
+  }
+  if (!config.html.empty()) {
+    if (absl::Status status = CheckReportPath(config); !status.ok())
+      return status;
+  }
+  Progress progress;
+  const absl::StatusOr<Recording> recording = LoadRecording(
+      config.files,
+      {.on_disk = true, .keep_hosts_apart = true, .progress = &progress});
   if (!recording.ok()) return recording.status();
+  progress.Clear();
   for (const std::string& note : recording->notes)
     std::cerr << "note: " << Printable(note) << "\n";
+  const absl::StatusOr<SimulationOptions> options =
+      OptionsFor(config, recording->workload);
+  if (!options.ok()) return options.status();
 
-  SimulationOptions options = config.options;
-  WorldOptions& world = options.world;
-  world.seconds = config.seconds.value_or(recording->workload.reads.period);
-  world.warm_up =
-      config.warm_up.value_or(std::min(kUsualWarmUp, world.seconds / 4));
-  if (world.warm_up >= world.seconds) {
-    return BadValue("--warm-up", absl::StrCat(world.warm_up),
-                    absl::StrCat("use less than the ", world.seconds,
-                                 " seconds of the replay"));
+  const Findings findings = Investigate(config, *recording, *options, progress);
+  progress.Clear();
+  if (absl::Status status = recording->disk_status(); !status.ok())
+    return status;
+  if (findings.results[0].freshness.reads == 0) {
+    return absl::InvalidArgumentError(
+        "no request is answered after the warm-up; use a longer log, or "
+        "--warm-up 0");
   }
-  std::vector<PolicyResult> results;
-  for (const std::string& policy : config.policies) {
-    absl::StatusOr<PolicyResult> result =
-        Simulate(policy, recording->workload, options);
-    if (!result.ok()) return result.status();
-    if (result->freshness.reads == 0)
-      return absl::InvalidArgumentError(
-          "no request is answered after the warm-up; use a longer log, or "
-          "--warm-up 0");
-    results.push_back(*std::move(result));
-  }
-  std::cout << (config.json ? AsJson : AsText)(*recording, options, results);
+  std::cout << (config.json ? FindingsJson : FindingsText)(findings);
+  if (config.html.empty()) return absl::OkStatus();
+  if (!(std::ofstream(config.html) << HtmlReport(findings) << std::flush))
+    return CannotWrite(config.html);
+  if (!config.json)
+    std::cout << "\nThe report is in " << Printable(config.html) << ".\n";
   return absl::OkStatus();
 }
 
@@ -123,26 +162,34 @@ int SimulateCommand(Arguments arguments) {
     return FragmentExperimentCommand(std::move(arguments));
   }
   SimulateConfig config;
-  Command command{.name = "freshet simulate",
-                  .description =
-                      "Replays an access log against Freshet and its "
-                      "alternatives, at one origin load.",
-                  .examples =
-                      "  freshet simulate --requests access.log --updates "
-                      "updates.csv --budget 20\n"
-                      "  freshet simulate --requests access.log.gz --updates "
-                      "updates.csv --budget 5 \\\n"
-                      "      --policies refined,ttl --json\n"
-                      "  freshet simulate --fragments 50 --help   (the "
-                      "experiment on fragments)\n",
-                  .settings = RecordingSettings(config.files, true)};
+  Command command{
+      .name = "freshet simulate",
+      .description =
+          "Replays an access log against Freshet and its "
+          "alternatives, at one origin load.",
+      .examples =
+          "  freshet simulate --requests access.log --html report.html\n"
+          "  freshet simulate --requests access.log* --update-rate 6/h "
+          "--target-age 5s\n"
+          "  freshet simulate --requests access.log --updates "
+          "updates.csv --budget 20\n"
+          "  freshet simulate --requests access.log.gz --updates "
+          "updates.csv --budget 5 \\\n"
+          "      --policies refined,ttl --json\n"
+          "  freshet simulate --fragments 50 --help   (the "
+          "experiment on fragments)\n",
+      .settings = RecordingSettings(config.files, true)};
   command.settings.insert(
       command.settings.end(),
-      {{.name = "budget",
-        .placeholder = "N",
-        .help = "Origin requests a second",
-        .set = Into(&config.options.scheduler.budget, Number(1e-3, 1e9)),
-        .required = true},
+      {{"html", "FILE",
+        "Write a report of age against load, with a suggested budget",
+        Into(&config.html, NonEmptyText)},
+       {"target-age", "TIME",
+        "The mean age to suggest a budget for; by default 1s",
+        Into(&config.target_age,
+             TimeSpan(std::chrono::milliseconds(1), std::chrono::hours(24)))},
+       {"budget", "N", "Origin requests a second; by default the suggested one",
+        Into(&config.budget, Number(1e-3, 1e9))},
        {"policies", "LIST",
         "Some of " + absl::StrJoin(PolicyNames(), ", ") + "; by default all",
         Into(&config.policies, ParsePolicies)},
@@ -155,6 +202,10 @@ int SimulateCommand(Arguments arguments) {
         Into(&config.options.world.origin_latency, Number(0, 60)), "0.02"},
        {"wait-cost", "SECONDS", "The staleness that one reader's wait is worth",
         Into(&config.options.scheduler.wait_cost, Number(0, 1e6)), "1"},
+       {"forget-after", "TIME", "As for the server",
+        Into(&config.options.scheduler.forget_after,
+             TimeSpan(std::chrono::seconds(1), std::chrono::hours(24 * 365))),
+        "24h"},
        {"json", "", "Print JSON", Into(&config.json, Boolean)}});
   return RunCommand(command, std::move(arguments),
                     [&] { return PrintSimulation(config); });

@@ -4,6 +4,7 @@ add_library(freshet_process
   process/log.cc
   process/metrics.cc
   process/settings.cc
+  process/text_decoder.cc
   process/text_file.cc
   process/value_parsers.cc)
 set_source_files_properties(process/settings.cc PROPERTIES
@@ -61,3 +62,7 @@ target_link_libraries(freshet_rpc
 
 add_library(freshet_json process/json.cc)
 target_link_libraries(freshet_json PUBLIC freshet_process freshet_scheduler Boost::json)
+
+add_library(freshet_web web/html.cc)
+target_link_libraries(freshet_web PUBLIC freshet_process PRIVATE OpenSSL::Crypto)
+freshet_embed(freshet_web web/theme.css)

@@ -1,5 +1,6 @@
 add_library(freshet_scheduler
   alignment.cc
+  budget_curve.cc
   budget_feedback.cc
   cost_model.cc
   fragments.cc

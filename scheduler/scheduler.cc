@@ -116,6 +116,9 @@ void Scheduler::OnReads(Instant now, ObjectId id, double count) {
   object.read_count =
       static_cast<uint8_t>(std::min(object.read_count + count, 255.0));
   events_since_plan_ += count;
+  if (object.serving)
+    counters_.read_age +=
+        count * object.LikelyAge(now, options_, quiet_prior_.scale());
   if (object.reads.Add(now, count)) OnSuddenRise(now, id);
   if (object.inherited && !IsFetching(object) && !object.wanted) {
     object.wanted = true;
@@ -190,13 +193,13 @@ MissVerdict Scheduler::OnMiss(Instant now, ObjectId id) {
     if (!allowed) {
       ++counters_.deferred_misses;
       if (fresh && !pulled &&
-          object.Staleness(now, options_) >
+          object.LikelyAge(now, options_, quiet_prior_.scale()) >
               options_.wait_cost + object.policy.interval) {
         feedback_.OnReaderTurnedAway(object.fetch_cost);
       }
     }
     if (serve_at_once || !pulled) object.wanted = true;
-    if (!pulled) SetServing(id, true);
+    if (!pulled) SetServing(now, id, true);
     object.unavoidable = !fresh;
     Reschedule(now, id);
     return MissVerdict::kUseCopy;
@@ -279,6 +282,11 @@ void Scheduler::OnFetched(Instant now, ObjectId id, const FetchResult& result) {
   object.fetch_cost +=
       static_cast<float>((result.cost - object.fetch_cost) *
                          (object.has_copy ? kCostSmoothing : 1));
+  if (result.changed && object.has_copy) {
+    if (const std::optional<double> delay =
+            object.DelayOfReplacement(now, began, options_))
+      actions_.change_delays.push_back(*delay);
+  }
   if (options_.polled && object.has_copy && !object.has_changed) {
     const double expected =
         object.polls.Rate() * ToSeconds(began - object.verified_at);
@@ -329,7 +337,7 @@ void Scheduler::OnFetchFailed(Instant now, ObjectId id,
   object.failed_at = now;
   object.retry_at = now + std::max(asked, BackOff(object.failures));
   object.wanted = HasUsableCopy(now, id) && object.policy.mode != Mode::kPull;
-  if (object.wanted) SetServing(id, true);
+  if (object.wanted) SetServing(now, id, true);
   Reschedule(now, id);
 }
 
@@ -341,7 +349,7 @@ void Scheduler::OnFetchDiscarded(Instant now, ObjectId id, double cost) {
 SchedulerActions Scheduler::Poll(Instant now) {
   const Instant plan_at = AdvancePlanning(now);
   while (deadlines_.first_time() <= now) {
-    SetServing(deadlines_.PopFirst(), false);
+    SetServing(now, deadlines_.PopFirst(), false);
   }
   std::vector<ObjectId> due;
   while (timers_.first_time() <= now) {
@@ -407,7 +415,7 @@ void Scheduler::RunTimer(Instant now, ObjectId id) {
   if (object.wanted || object.policy.mode == Mode::kPush) {
     Enqueue(now, id);
   } else {
-    SetServing(id, false);
+    SetServing(now, id, false);
   }
 }
 
@@ -438,6 +446,7 @@ Instant Scheduler::StartQueuedFetches(Instant now) {
       if (slot_is_due) {
         ++counters_.attempts;
         counters_.attempt_lateness += ToSeconds(now - cadence.next());
+        actions_.attempt_delays.push_back(ToSeconds(now - cadence.next()));
       } else if (object.changed_at == kNever && !object.wanted) {
         object.unavoidable = true;  // A renewal.
       }
@@ -453,10 +462,12 @@ Instant Scheduler::StartQueuedFetches(Instant now) {
   return kNever;
 }
 
-void Scheduler::SetServing(ObjectId id, bool serving) {
+void Scheduler::SetServing(Instant now, ObjectId id, bool serving) {
   if (objects_[id].serving == serving) return;
   objects_[id].serving = serving;
   actions_.edge_changes.push_back(id);
+  if (!serving && objects_[id].changed_at <= now)
+    actions_.change_delays.push_back(ToSeconds(now - objects_[id].changed_at));
 }
 
 EdgeState Scheduler::edge_state(ObjectId id) const {

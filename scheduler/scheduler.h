@@ -103,7 +103,7 @@ class Scheduler {
   bool IsWorthWaitingFor(Instant now, const TrackedObject& object) const;
   void BeginFetch(Instant now, Instant start, ObjectId id);
   void EndFetch(Instant now, TrackedObject& object, double cost);
-  void SetServing(ObjectId id, bool serving);
+  void SetServing(Instant now, ObjectId id, bool serving);
   void RecordChange(Instant now, ObjectId id);
 
   // Planning, in scheduler_planning.cc.

@@ -39,7 +39,12 @@ struct SchedulerOptions {
   bool shed = false;
 
   // An object that nobody has read for this long is offered for forgetting.
-  Duration forget_after = std::chrono::minutes(10);
+  // Less saves memory, but a page that is seldom read is then fetched again.
+  Duration forget_after = std::chrono::hours(24);
+
+  // The least time between replans, for each object. The default keeps them to
+  // about a quarter of a core.
+  Duration plan_gap_per_object = std::chrono::microseconds(4);
 };
 
 // What the operator asks for one object. Only the refined planner heeds it.

@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <chrono>
+#include <cstdint>
 #include <utility>
 
 #include "scheduler/cost_model.h"
@@ -22,8 +23,6 @@ constexpr Duration kUsualGap = 1s;
 constexpr Duration kGapAfterShift = 250ms;
 constexpr Duration kGapWithoutNews = 30s;
 constexpr double kNewsPerObject = 0.1;
-// Keeps replans to about a quarter of a core, however many objects there are.
-constexpr Duration kGapPerObject = 4000ns;
 
 // Another mode must be better by this share before an object leaves its own.
 constexpr double kSwitchMargin = 0.05;
@@ -63,7 +62,7 @@ Instant Scheduler::NextPlanAt() const {
   } else if (events_since_plan_ > kNewsPerObject * static_cast<double>(count)) {
     gap = backed_up && backlog_.size() > 1 ? kUsualGap / 2 : kUsualGap;
   }
-  return plan_began_ + std::max(gap, kGapPerObject * count);
+  return plan_began_ + std::max(gap, options_.plan_gap_per_object * count);
 }
 
 void Scheduler::BeginPlan(Instant now) {

@@ -60,6 +60,10 @@ struct SchedulerActions {
   std::vector<ObjectId> edge_changes;
   std::vector<ObjectId> idle;  // To drop from the edges and Forget.
   std::optional<PlanJob> plan_job;
+  // To measure, in seconds: how late each attempt began, and how long after a
+  // change edges were told to give up each copy that lacked it.
+  std::vector<double> attempt_delays;
+  std::vector<double> change_delays;
   Instant wake_at = kNever;  // When to Poll again.
 };
 
@@ -82,6 +86,7 @@ struct SchedulerCounters {
   uint64_t excess_fetches = 0;   // Made although the budget had run out.
   double spent = 0;
   double attempt_lateness = 0;  // Seconds, summed over attempts.
+  double read_age = 0;  // Seconds, summed over reads, as each was reported.
 };
 
 struct SchedulerReport {

@@ -1,6 +1,10 @@
 #include "scheduler/tracked_object.h"
 
 #include <algorithm>
+#include <cmath>
+#include <optional>
+
+#include "scheduler/cost_model.h"
 
 namespace freshet {
 namespace {
@@ -15,11 +19,13 @@ constexpr double kLongestBackOff = 30;
 
 // A one-off URL is not worth a copy at every edge.
 constexpr int kReadsBeforePush = 3;
+constexpr Duration kLongestIdlePush = std::chrono::minutes(10);
 
 // What a fetch and its delivery may take, for an origin of this latency.
 double DeliveryAllowance(double latency) { return 2 * latency + 0.05; }
 
-ModeSet AllowedModes(const TrackedObject& object, const Demand& demand) {
+ModeSet AllowedModes(Instant now, const TrackedObject& object,
+                     const Demand& demand) {
   if (object.rules.mode == Mode::kInvalidate ||
       object.rules.mode == Mode::kExpire) {
     return {demand.polled ? Mode::kExpire : Mode::kInvalidate};
@@ -32,6 +38,7 @@ ModeSet AllowedModes(const TrackedObject& object, const Demand& demand) {
       demand.request_rate * ToSeconds(object.lifetime.fresh);
   ModeSet modes = ModeSet::All();
   if (object.read_count < kReadsBeforePush ||
+      now - object.last_read > kLongestIdlePush ||
       reads_per_lifetime < (demand.current == Mode::kPush ? 2 : 4)) {
     modes.Remove(Mode::kPush);
   }
@@ -60,7 +67,7 @@ Demand TrackedObject::ToDemand(Instant now, const SchedulerOptions& options,
   if (!refined) return demand;
 
   demand.weight = rules.weight;
-  demand.modes = AllowedModes(*this, demand);
+  demand.modes = AllowedModes(now, *this, demand);
   if (demand.polled) {
     const double back_off =
         std::min(1 / (kPollsPerChange * demand.update_rate), kLongestBackOff);
@@ -76,6 +83,29 @@ Demand TrackedObject::ToDemand(Instant now, const SchedulerOptions& options,
         std::max(bound - DeliveryAllowance(latency), bound / 2);
   }
   return demand;
+}
+
+double TrackedObject::LikelyAge(Instant now, const SchedulerOptions& options,
+                                double quiet_scale) const {
+  const double noticed = ToSeconds(now - std::min(changed_at, now));
+  if (!IsPolled(options) || changed_at != kNever) return noticed;
+  const double unchecked = Staleness(now, options);
+  return unchecked * SharesOf(UpdateRate(now, options) * unchecked).stale *
+         (has_changed ? 1 : quiet_scale);
+}
+
+std::optional<double> TrackedObject::DelayOfReplacement(
+    Instant now, Instant began, const SchedulerOptions& options) const {
+  if (changed_at <= now)
+    return serving ? std::optional(ToSeconds(now - changed_at)) : std::nullopt;
+  if (!IsPolled(options) || policy.mode == Mode::kPull) return std::nullopt;
+  // The mean time from the first change in a gap to its end, if there is one.
+  const double gap = std::min(ToSeconds(began - verified_at),
+                              serving ? kInfinity : policy.interval);
+  const double changes = UpdateRate(now, options) * gap;
+  const double share =
+      changes > 0 ? SharesOf(changes).stale / -std::expm1(-changes) : 0;
+  return gap * share + (serving ? ToSeconds(now - began) : 0);
 }
 
 Instant TrackedObject::UsableUntil() const {

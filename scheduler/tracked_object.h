@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <cstdint>
+#include <optional>
 
 #include "scheduler/cadence.h"
 #include "scheduler/plan.h"
@@ -56,6 +57,16 @@ struct TrackedObject {
   double Staleness(Instant now, const SchedulerOptions& options) const {
     return ToSeconds(now - std::min(StaleSince(options), now));
   }
+
+  // The age of the copy now: known from notices, or else the mean that its rate
+  // of change implies.
+  double LikelyAge(Instant now, const SchedulerOptions& options,
+                   double quiet_scale) const;
+
+  // A fetch from `began` to `now` has found a change. How long edges lacked it,
+  // unless they have already been told of it.
+  std::optional<double> DelayOfReplacement(
+      Instant now, Instant began, const SchedulerOptions& options) const;
 
   // When the copy may first break `rules.max_stale`; or kNever.
   Instant StaleDeadline(const SchedulerOptions& options) const;

@@ -1,6 +1,7 @@
 # All that needs no gRPC.
 add_library(freshet_server_core
   access.cc
+  activity.cc
   admin.cc
   admin_requests.cc
   agent_roster.cc
@@ -19,10 +20,17 @@ add_library(freshet_server_core
   selector.cc
   server_config.cc
   server_metrics.cc
-  state_store.cc)
+  state_store.cc
+  status_page/status_page.cc)
 target_link_libraries(freshet_server_core
   PUBLIC freshet_codec absl::btree absl::flat_hash_map absl::flat_hash_set absl::synchronization
-  PRIVATE freshet_json OpenSSL::Crypto PkgConfig::RE2 SQLite::SQLite3)
+  PRIVATE freshet_json freshet_web OpenSSL::Crypto PkgConfig::RE2 SQLite::SQLite3)
+freshet_embed(freshet_server_core
+  status_page/chart.js
+  status_page/format.js
+  status_page/page.css
+  status_page/page.html
+  status_page/page.js)
 
 add_executable(freshet-server control_service.cc main.cc server.cc)
 target_link_libraries(freshet-server PRIVATE freshet_rpc freshet_server_core)

@@ -1,9 +1,14 @@
 #include "server/admin.h"
 
+#include <algorithm>
 #include <climits>
 #include <string>
 #include <utility>
 
+#include "absl/status/statusor.h"
+#include "absl/strings/match.h"
+#include "absl/strings/string_view.h"
+#include "absl/strings/strip.h"
 #include "net/process/event_loop.h"
 #include "net/process/json.h"
 #include "net/process/log.h"
@@ -12,6 +17,7 @@
 #include "server/publisher_purge.h"
 #include "server/reports.h"
 #include "server/server_metrics.h"
+#include "server/status_page/status_page.h"
 
 namespace freshet {
 namespace {
@@ -69,6 +75,24 @@ HttpResponse ErrorResponse(const absl::Status& status) {
   return response;
 }
 
+absl::StatusOr<Mode> ParseMode(absl::string_view name) {
+  if (const std::optional<Mode> mode = ModeNamed(name)) return *mode;
+  return absl::InvalidArgumentError("use push, invalidate, expire or pull");
+}
+
+bool WantsStatusPage(const HttpRequest& request) {
+  return request.target.substr(0, request.target.find('?')) == "/" &&
+         (request.method == "GET" || request.method == "HEAD") &&
+         !absl::StartsWith(request.headers.Joined("Accept"),
+                           "application/json");
+}
+
+// Any site that an operator visits can have the browser send a request here.
+bool IsFromAnotherSite(const HttpRequest& request) {
+  return IsOneOf(request.headers.Joined("Sec-Fetch-Site"),
+                 {"cross-site", "same-site"});
+}
+
 absl::Status ReadParameter(const HttpRequest& request, absl::string_view name,
                            const Setter& set) {
   const std::optional<std::string> text = QueryParameter(request.target, name);
@@ -90,11 +114,16 @@ Admin::Admin(const Coordinator& coordinator, Control& control, Access& access,
   };
   const auto ok = [] { return TextResponse(200, "ok"); };
   endpoints_ = {
-      SimpleEndpoint("/", status),
+      {"GET", "/",
+       [status](const HttpRequest& request, const Responder& responder) {
+         responder.Send(WantsStatusPage(request) ? StatusPage() : status());
+       }},
       SimpleEndpoint("/healthz", ok),
       SimpleEndpoint("/readyz", ok),
       SimpleEndpoint("/metrics", [this] { return MetricsResponse(); }),
       SimpleEndpoint("/api/status", status),
+      SimpleEndpoint("/api/activity",
+                     [this] { return JsonResponse(activity_.Json(Now())); }),
       {"GET", "/api/plan",
        [this](const HttpRequest& request, const Responder& responder) {
          responder.Send(PlanResponse(request));
@@ -124,11 +153,20 @@ std::optional<HttpResponse> Admin::Screen(const IncomingRequest& incoming) {
   if (!right && has_body)
     return ErrorResponse(
         absl::InvalidArgumentError("this route takes no body"));
+  if (!right) return std::nullopt;
+  if (right != Right::kAdmin && IsFromAnotherSite(request)) {
+    return Refusal(request, absl::PermissionDeniedError(
+                                "a page of another site may not give orders"));
+  }
   const absl::Status status =
-      right ? access_.Check(*right, TokenIn(request.headers), peer)
-            : absl::OkStatus();
+      access_.Check(*right, TokenIn(request.headers), peer);
   if (status.ok()) return std::nullopt;
-  return Refusal(request, status);
+  if (!WantsStatusPage(request)) return Refusal(request, status);
+  // The page holds no data, and asks for the token.
+  HttpResponse page = StatusPage();
+  page.status = HttpStatusOf(status);
+  page.headers.Add("WWW-Authenticate", "Bearer");
+  return page;
 }
 
 void Admin::HandlePublish(const HttpRequest& request,
@@ -201,6 +239,13 @@ HttpResponse Admin::PlanResponse(const HttpRequest& request) const {
       ReadParameter(request, "order",
                     Into(&page.busiest_first,
                          OneOf<bool>({{"busiest", true}, {"url", false}}))));
+  status.Update(ReadParameter(request, "mode", Into(&page.mode, ParseMode)));
+  // As people paste a URL, and as the catalog spells one.
+  page.search =
+      Url::Normalized("", QueryParameter(request.target, "search").value_or(""))
+          .target;
+  for (const absl::string_view scheme : {"http://", "https://"})
+    page.search = std::string(absl::StripPrefix(page.search, scheme));
   return status.ok() ? JsonResponse(PlanJson(Now(), coordinator_, page))
                      : ErrorResponse(status);
 }

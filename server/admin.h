@@ -5,9 +5,11 @@
 #include <optional>
 #include <vector>
 
+#include "absl/status/status.h"
 #include "net/http/routing.h"
 #include "net/http/server.h"
 #include "server/access.h"
+#include "server/activity.h"
 #include "server/control.h"
 
 namespace freshet {
@@ -31,6 +33,8 @@ class Admin {
   void Handle(const HttpRequest& request, uint16_t own_port,
               const Responder& responder);
 
+  Activity& activity() { return activity_; }
+
  private:
   void HandleOrder(const HttpRequest& request, bool soft,
                    const Responder& responder);
@@ -46,6 +50,7 @@ class Admin {
   Access& access_;
   const bool soft_purges_;
   std::vector<Endpoint> endpoints_;
+  Activity activity_;
   uint64_t refusals_ = 0;
 };
 

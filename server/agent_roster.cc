@@ -57,6 +57,15 @@ void AgentRoster::OnHeard(Instant now, AgentId id, uint64_t confirmed_barrier) {
                                std::min(confirmed_barrier, last_purge_));
 }
 
+void AgentRoster::OnProbeAnswered(Instant now, AgentId id, uint64_t probe) {
+  Agent& agent = agents_.at(id);
+  if (probe != agent.probes || !agent.probed_at) return;
+  agent.lag = now - *agent.probed_at;
+  agent.answered_probe_at = std::exchange(agent.probed_at, std::nullopt);
+  typical_delay_ +=
+      (ToSeconds(std::min(agent.lag, kSilenceLimit)) / 2 - typical_delay_) / 8;
+}
+
 void AgentRoster::Publish(const ObjectState& state, bool everywhere) {
   for (auto& [id, agent] : agents_)
     agent.outbox.Offer(state, everywhere && agent.resumed);
@@ -96,10 +105,17 @@ bool AgentRoster::NextMessage(Instant now, AgentId id,
                               v1::ServerMessage& message) {
   const auto found = agents_.find(id);
   if (found == agents_.end() || !found->second.HasNews(now)) return false;
-  found->second.outbox.Drain(now, message);
-  message.set_forget_bypasses(
-      std::exchange(found->second.forget_bypasses, false));
-  found->second.heartbeat_at = now + kHeartbeatInterval;
+  Agent& agent = found->second;
+  if (agent.resumed && agent.probe_at <= now && !agent.probed_at) {
+    v1::Event event;
+    event.mutable_probe()->set_id(++agent.probes);
+    agent.outbox.Send(std::move(event));
+    agent.probed_at = now;
+    agent.probe_at = now + kHeartbeatInterval;
+  }
+  agent.outbox.Drain(now, message);
+  message.set_forget_bypasses(std::exchange(agent.forget_bypasses, false));
+  agent.heartbeat_at = now + kHeartbeatInterval;
   events_sent_ += message.events_size();
   return true;
 }
@@ -126,8 +142,15 @@ std::vector<AgentReport> AgentRoster::Report(Instant now) const {
   std::vector<AgentReport> reports;
   reports.reserve(agents_.size());
   for (const auto& [id, agent] : agents_) {
+    // A stream that is blocked takes no probe, and an old agent answers none.
+    const Instant waiting_since =
+        agent.probed_at.value_or(std::min(agent.heartbeat_at, now));
+    const Instant lease_end =
+        agent.answered_probe_at.value_or(agent.heard_at) + kSilenceLimit;
     reports.push_back({agent.name, agent.outbox.subscriptions(),
-                       agent.outbox.queued(), ToSeconds(now - agent.heard_at)});
+                       agent.outbox.queued(), ToSeconds(now - agent.heard_at),
+                       ToSeconds(std::max(agent.lag, now - waiting_since)),
+                       ToSeconds(std::max(lease_end, now) - now)});
   }
   return reports;
 }

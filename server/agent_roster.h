@@ -24,6 +24,10 @@ struct AgentReport {
   size_t objects = 0;
   size_t queued = 0;
   double silent_seconds = 0;
+  // From queuing an event to hearing that it was applied, or the wait so far.
+  double lag = 0;
+  // For how long the agent will rely on us, as far as it has confirmed.
+  double lease = 0;
 };
 
 struct FinishedPurge {
@@ -55,6 +59,12 @@ class AgentRoster {
   // Null if the agent is not connected.
   Outbox* Find(AgentId id);
   void OnHeard(Instant now, AgentId id, uint64_t confirmed_barrier);
+
+  // Measures the agent's lag from now on.
+  void StartProbing(AgentId id) { agents_.at(id).probe_at = Instant::min(); }
+  void OnProbeAnswered(Instant now, AgentId id, uint64_t probe);
+  // How long an event takes to reach an agent, smoothed over all of them.
+  double typical_delay() const { return typical_delay_; }
 
   // Tells the agents that have the object, or all if `everywhere` is set.
   void Publish(const ObjectState& state, bool everywhere);
@@ -91,6 +101,11 @@ class AgentRoster {
     std::optional<PurgeId> confirmed;
     bool resumed = false;
     bool forget_bypasses = false;
+    Instant probe_at = kNever;  // When the next may go.
+    uint64_t probes = 0;
+    std::optional<Instant> probed_at;          // Set while one is open.
+    std::optional<Instant> answered_probe_at;  // When that one was queued.
+    Duration lag{};
   };
   struct OpenPurge {
     FinishedPurge outcome;
@@ -102,6 +117,7 @@ class AgentRoster {
   PurgeId last_purge_;
   PurgeId next_purge_;
   uint64_t events_sent_ = 0;
+  double typical_delay_ = 0;
 };
 
 }  // namespace freshet

@@ -59,6 +59,7 @@ absl::Status Coordinator::OnAgentMessage(Instant now, AgentId agent,
     }
   }
   agents_.OnHeard(now, agent, message.confirmed_barrier());
+  agents_.OnProbeAnswered(now, agent, message.answered_probe());
   for (const v1::PurgeOrder& order : message.purges()) {
     OnPurgeOrder(now, agent, order);
   }
@@ -280,6 +281,10 @@ Coordinator::Actions Coordinator::Poll(Instant now) {
     StartFetch(id, catalog_[id].varied);
   }
   for (const ObjectId id : due.idle) Drop(id);
+  for (const double delay : due.attempt_delays)
+    counters_.attempt_delays.Observe(delay);
+  for (const double delay : due.change_delays)
+    counters_.change_delays.Observe(delay + agents_.typical_delay());
   SendDueFetches(now);
   for (FinishedPurge& purge : agents_.TakeFinishedPurges(now)) {
     if (const auto order = ordered_purges_.extract(purge.id); !order.empty()) {

@@ -13,6 +13,7 @@
 
 #include "absl/container/flat_hash_map.h"
 #include "absl/status/statusor.h"
+#include "absl/strings/string_view.h"
 #include "absl/time/time.h"
 #include "net/cache/origin_exchange.h"
 #include "net/http/message.h"
@@ -52,6 +53,8 @@ struct CoordinatorCounters {
   uint64_t purges = 0;
   uint64_t evictions = 0;
   SecondsHistogram fetch_seconds;
+  SecondsHistogram attempt_delays;
+  SecondsHistogram change_delays;
   std::string last_failure;  // Of a fetch.
   Instant last_failure_at = Instant::min();
 };

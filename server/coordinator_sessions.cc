@@ -3,7 +3,12 @@
 // reloaded.
 
 #include <algorithm>
+#include <cstdint>
+#include <optional>
+#include <utility>
+#include <vector>
 
+#include "absl/status/statusor.h"
 #include "net/stream/codec.h"
 #include "server/coordinator.h"
 
@@ -21,6 +26,7 @@ void Coordinator::Welcome(Instant now, AgentId agent, const v1::Hello& hello) {
                   hello.name().size() > kLongestAgentName ? "(a very long name)"
                                                           : hello.name(),
                   is_ours ? std::optional(hello.last_barrier()) : std::nullopt);
+  if (hello.answers_probes()) agents_.StartProbing(agent);
   v1::Event event;
   v1::Welcome* welcome = event.mutable_welcome();
   Encode(options_.rules, welcome->mutable_rules());

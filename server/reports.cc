@@ -1,11 +1,17 @@
 #include "server/reports.h"
 
 #include <algorithm>
+#include <optional>
 #include <utility>
 #include <vector>
 
+#include "absl/strings/ascii.h"
+#include "absl/strings/match.h"
+#include "absl/strings/str_cat.h"
+#include "absl/strings/string_view.h"
 #include "net/cache/esi.h"
 #include "net/process/json.h"
+#include "net/process/settings.h"
 #include "server/coordinator.h"
 #include "server/explanation.h"
 
@@ -101,7 +107,9 @@ std::string StatusJson(Instant now, const Coordinator& coordinator) {
     agents.push_back({{"name", JsonText(agent.name)},
                       {"objects", agent.objects},
                       {"queued", agent.queued},
-                      {"silent_seconds", agent.silent_seconds}});
+                      {"silent_seconds", agent.silent_seconds},
+                      {"lag", agent.lag},
+                      {"lease", agent.lease}});
   }
   json::array warnings;
   if (report.plan.budget_needed) {
@@ -113,6 +121,7 @@ std::string StatusJson(Instant now, const Coordinator& coordinator) {
     warnings.emplace_back("refreshes are paused at the origin's request");
 
   return SerializeJson(json::object{
+      {"version", Release()},
       {"budget", options.scheduler.budget},
       {"budget_unit", JsonText(BudgetUnitName(options.budget_unit))},
       {"measured_use", coordinator.MeasuredUse(now)},
@@ -130,11 +139,19 @@ std::string StatusJson(Instant now, const Coordinator& coordinator) {
 }
 
 std::string PlanJson(Instant now, const Coordinator& coordinator,
-                     PlanPage page) {
+                     const PlanPage& page) {
   const Scheduler& scheduler = coordinator.scheduler();
   std::vector<std::pair<double, ObjectId>> ranked;
   ranked.reserve(coordinator.catalog().size());
+  const std::string search = absl::AsciiStrToLower(page.search);
+  std::string url;
   coordinator.catalog().ForEach([&](ObjectId id) {
+    if (page.mode && scheduler.mode(id) != page.mode) return;
+    if (!search.empty()) {
+      const ObjectKey& key = *coordinator.catalog()[id].key;
+      absl::AsciiStrToLower(&url.assign(key.url.host).append(key.url.target));
+      if (!absl::StrContains(url, search)) return;
+    }
     ranked.emplace_back(page.busiest_first ? -scheduler.ReadRate(now, id) : 0,
                         id);
   });

@@ -4,9 +4,11 @@
 #define FRESHET_SERVER_REPORTS_H_
 
 #include <cstddef>
+#include <optional>
 #include <string>
 
 #include "net/cache/object_key.h"
+#include "scheduler/plan.h"
 #include "scheduler/time.h"
 
 namespace freshet {
@@ -20,9 +22,12 @@ struct PlanPage {
   size_t limit = 1000;
   // Rather than by URL. It takes about 50 ms for a million objects.
   bool busiest_first = true;
+  std::string search =
+      {};  // Text that the host and target must hold, in any case.
+  std::optional<Mode> mode = std::nullopt;
 };
 std::string PlanJson(Instant now, const Coordinator& coordinator,
-                     PlanPage page);
+                     const PlanPage& page);
 
 std::string ExplainJson(Instant now, const Coordinator& coordinator, Url url);
 

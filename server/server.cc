@@ -10,9 +10,12 @@
 #include <optional>
 #include <string>
 #include <utility>
+#include <vector>
 
 #include "absl/container/flat_hash_map.h"
+#include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
+#include "absl/strings/string_view.h"
 #include "absl/time/clock.h"
 #include "freshet/v1/edge.pb.h"
 #include "net/http/server.h"
@@ -31,6 +34,7 @@ namespace {
 
 constexpr Duration kDrainTime = std::chrono::seconds(3);
 constexpr Duration kSaveInterval = std::chrono::seconds(10);
+constexpr Duration kCurveInterval = std::chrono::seconds(3);
 constexpr ObjectId kSavedAtOnce = 4096;
 
 // What the state file held at the start.
@@ -66,6 +70,7 @@ class Server final : public Control {
         control_service_(NewControlService(thread_.loop(), *this, access_)),
         timer_(thread_.loop(), [this] { Step(); }),
         save_timer_(thread_.loop(), [this] { SaveSomeObjects(); }),
+        sample_timer_(thread_.loop(), [this] { SampleActivity(); }),
         saved_purge_(coordinator_.agents().last_purge()) {}
 
   ~Server() override {
@@ -123,7 +128,9 @@ class Server final : public Control {
     absl::Status status;
     thread_.Call([&] {
       status = ListenForAdmin();
-      if (status.ok()) StepSoon();
+      if (!status.ok()) return;
+      StepSoon();
+      SampleActivity();
     });
     if (!status.ok()) return status;
     LogInfo("serving gRPC on ", rpc_server_->address().ToString(),
@@ -321,6 +328,11 @@ class Server final : public Control {
     persistence_->SaveObjects(std::exchange(unsaved_, {}));
   }
 
+  void SampleActivity() {
+    admin_.activity().Sample(Now(), coordinator_);
+    sample_timer_.Set(Now() + std::chrono::seconds(1));
+  }
+
   void Replan(PlanJob job) {
     planner_.loop().Post([this, job = std::move(job)] {
       thread_.loop().Post([this, plan = job.Run()]() mutable {
@@ -329,6 +341,11 @@ class Server final : public Control {
             coordinator_.scheduler().Report(Now()), coordinator_.options());
         if (!warning.empty()) rules_warning_.Log(Now(), warning);
         StepSoon();
+      });
+      if (Now() < next_curve_at_) return;
+      next_curve_at_ = Now() + kCurveInterval;
+      thread_.loop().Post([this, curve = BudgetCurve(job)] {
+        admin_.activity().set_curve(curve);
       });
     });
   }
@@ -342,6 +359,8 @@ class Server final : public Control {
   std::shared_ptr<grpc::Service> control_service_;
   Timer timer_;
   Timer save_timer_;
+  Timer sample_timer_;
+  Instant next_curve_at_;  // Belongs to the planner's thread.
   std::unique_ptr<Persistence> persistence_;  // Null without --state-dir.
   std::vector<SavedObject> unsaved_;
   ObjectId save_cursor_ = 0;

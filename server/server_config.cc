@@ -8,9 +8,11 @@
 #include <utility>
 #include <vector>
 
+#include "absl/status/statusor.h"
 #include "absl/strings/ascii.h"
 #include "absl/strings/match.h"
 #include "absl/strings/str_split.h"
+#include "absl/strings/string_view.h"
 #include "net/cache/shared_request.h"
 #include "net/http/origin_settings.h"
 #include "net/stream/protocol.h"
@@ -140,7 +142,7 @@ std::vector<Setting> PlanningSettings(CoordinatorOptions& options) {
       {"forget-after", "TIME",
        "Forget an object that nobody has read for this long",
        Into(&scheduler.forget_after, TimeSpan(milliseconds(1000), kYear)),
-       "10m"},
+       "24h"},
       {"shed", "",
        "Answer 503 rather than exceed the budget for a reader with no copy",
        Into(&scheduler.shed, Boolean)},
@@ -257,6 +259,7 @@ absl::Status ServerConfig::Check() const {
     return absl::InvalidArgumentError(
         "--tls-ca needs --tls-cert and --tls-key");
   }
+  if (absl::Status status = origin.Check(); !status.ok()) return status;
   return tls.Check();
 }
 

@@ -1,8 +1,11 @@
 #include "server/server_metrics.h"
 
+#include <algorithm>
 #include <array>
+#include <map>
 #include <string>
 
+#include "net/process/settings.h"
 #include "server/coordinator.h"
 
 namespace freshet {
@@ -56,8 +59,8 @@ void WritePlan(const SchedulerReport& report, MetricsPage& page) {
                report.counters.attempt_lateness);
 }
 
-void WriteTraffic(Instant now, const Coordinator& coordinator,
-                  const SchedulerReport& report, MetricsPage& page) {
+void WriteTraffic(const Coordinator& coordinator, const SchedulerReport& report,
+                  MetricsPage& page) {
   const CoordinatorCounters& counters = coordinator.counters();
   constexpr std::array kResults = {"changed", "unchanged", "unshareable",
                                    "failed"};
@@ -81,14 +84,46 @@ void WriteTraffic(Instant now, const Coordinator& coordinator,
              coordinator.catalog().memory_bytes());
   page.Counter("evictions_total", "Objects forgotten for lack of room.",
                counters.evictions);
+}
 
-  const std::vector<AgentReport> agents = coordinator.agents().Report(now);
+void WriteFreshness(const Coordinator& coordinator,
+                    const SchedulerReport& report, MetricsPage& page) {
+  page.Histogram("attempt_delay_seconds", "How late attempts began.",
+                 coordinator.counters().attempt_delays);
+  page.Histogram(
+      "change_to_edge_seconds",
+      "From a change until edges stop serving the copy that lacks it.",
+      coordinator.counters().change_delays);
+  page.Counter("read_age_seconds_total",
+               "The estimated age of what readers got, summed over reads.",
+               report.counters.read_age);
+}
+
+void WriteAgents(Instant now, const AgentRoster& roster, MetricsPage& page) {
   size_t queued = 0;
-  for (const AgentReport& agent : agents) queued += agent.queued;
-  page.Gauge("agents", "Agents connected.", agents.size());
+  // Names need not be unique, but series must be, so the worst of each counts.
+  std::map<std::string, AgentReport> by_name;
+  for (const AgentReport& agent : roster.Report(now)) {
+    queued += agent.queued;
+    AgentReport& worst = by_name.try_emplace(agent.name, agent).first->second;
+    worst.lag = std::max(worst.lag, agent.lag);
+    worst.lease = std::min(worst.lease, agent.lease);
+  }
+  page.Gauge("agents", "Agents connected.", roster.size());
   page.Gauge("queued_events", "Events that wait to be sent to agents.", queued);
   page.Counter("sent_events_total", "Events sent to agents.",
-               coordinator.agents().events_sent());
+               roster.events_sent());
+  for (const auto& [name, agent] : by_name) {
+    page.Gauge(
+        "edge_lag_seconds",
+        "From queuing an event for an agent to hearing that it was applied.",
+        agent.lag, {{"agent", name}});
+  }
+  for (const auto& [name, agent] : by_name) {
+    page.Gauge("edge_lease_seconds",
+               "How much longer an agent is known to rely on this server.",
+               agent.lease, {{"agent", name}});
+  }
 }
 
 }  // namespace
@@ -96,9 +131,13 @@ void WriteTraffic(Instant now, const Coordinator& coordinator,
 void WriteServerMetrics(Instant now, const Coordinator& coordinator,
                         MetricsPage& page) {
   const SchedulerReport report = coordinator.scheduler().Report(now);
+  page.Gauge("build_info", "1, with the release as a label.", 1,
+             {{"version", Release()}});
   WriteBudget(coordinator, report, page);
   WritePlan(report, page);
-  WriteTraffic(now, coordinator, report, page);
+  WriteTraffic(coordinator, report, page);
+  WriteFreshness(coordinator, report, page);
+  WriteAgents(now, coordinator.agents(), page);
 }
 
 }  // namespace freshet

@@ -41,16 +41,19 @@ freshet_test(logic_test
     agent/page_assembly_test.cc
     agent/stored_copy_test.cc
     cli/input_test.cc
+    cli/log_test.cc
+    cli/what_if_test.cc
     net/cache_rules_test.cc
     server/config_test.cc
     server/fault_simulation_test.cc
+    server/measures_test.cc
     server/memory_test.cc
     server/outage_test.cc
     server/purge_test.cc
     server/sharing_test.cc
     server/state_store_test.cc
     server/stream_test.cc
-  LIBRARIES freshet_input freshet_simulated_site SQLite::SQLite3)
+  LIBRARIES freshet_report freshet_simulated_site SQLite::SQLite3)
 
 add_library(freshet_programs support/programs.cc support/raw_socket.cc)
 target_link_libraries(freshet_programs PUBLIC freshet_live)
@@ -58,16 +61,20 @@ add_dependencies(freshet_programs freshet)
 
 freshet_test(e2e_test
   SOURCES
+    e2e/browser_test.cc
     e2e/chaos_test.cc
     e2e/conformance_test.cc
     e2e/deploy_test.cc
     e2e/esi_test.cc
+    e2e/install_test.cc
+    e2e/monitoring_test.cc
     e2e/operating_test.cc
     e2e/pass_through_test.cc
     e2e/publishing_test.cc
     e2e/purging_test.cc
     e2e/security_test.cc
     e2e/serving_test.cc
+    support/browser.cc
     support/site_test.cc
   LIBRARIES freshet_cache freshet_programs)
 

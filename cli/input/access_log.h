@@ -1,33 +1,60 @@
 #ifndef FRESHET_CLI_INPUT_ACCESS_LOG_H_
 #define FRESHET_CLI_INPUT_ACCESS_LOG_H_
 
-#include <cstddef>
 #include <cstdint>
 #include <optional>
 #include <string>
+#include <vector>
 
 #include "absl/strings/string_view.h"
+#include "cli/input/json_log.h"
+#include "cli/input/log_fields.h"
+#include "cli/input/log_time.h"
 
 namespace freshet {
 
-// Its views point into the line.
+// Its views last as long as the line, and until the parser's next call.
 struct LogEntry {
   int64_t unix_seconds = 0;
   absl::string_view method;
   absl::string_view target;
-  std::optional<size_t> body_bytes;  // Set for a 200 only.
+  std::optional<size_t> body_bytes;  // Set for a GET with a 200 only.
+  bool bytes_include_headers = false;
+  double fraction = 0;          // Of a second, after `unix_seconds`.
+  absl::string_view host = {};  // If the log has it apart from the target.
 };
 
-// Parses lines in Common Log Format, with any fields before or after, which
-// covers the Combined format too.
+// Parses the lines of one access log, and tells each line's format by its look:
+// Common Log Format with any fields before or after, which covers Combined;
+// JSON; W3C, which covers IIS and CloudFront; or Squid's.
 class AccessLogParser {
  public:
+  // Nothing for a line that is no request.
   std::optional<LogEntry> Parse(absl::string_view line);
 
+  // Of the last line: its format's name, and why it gave nothing. A comment or
+  // a directive has no problem.
+  absl::string_view format() const { return format_; }
+  absl::string_view problem() const { return problem_; }
+
  private:
-  // Neighbouring lines mostly share their time, which is slow to parse.
-  std::string last_stamp_;
-  int64_t last_seconds_ = 0;
+  using Columns = std::vector<std::optional<LogFields::Meaning>>;
+
+  std::optional<LogFields> Split(absl::string_view line);
+  std::optional<LogFields> SplitW3c(absl::string_view line);
+  void ReadDirective(absl::string_view line);
+  std::optional<LogEntry> Interpret(const LogFields& fields);
+  std::nullopt_t Refuse(absl::string_view problem);
+
+  absl::string_view format_;
+  absl::string_view problem_;
+  LogTimeParser times_;
+  JsonLogReader json_;
+  Columns columns_;   // From #Fields.
+  std::string date_;  // From #Date.
+  std::string unwrapped_;
+  std::string stamp_;
+  std::string target_;
 };
 
 }  // namespace freshet

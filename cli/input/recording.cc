@@ -1,190 +1,292 @@
 #include "cli/input/recording.h"
 
 #include <algorithm>
+#include <bit>
 #include <cmath>
+#include <memory>
 #include <random>
+#include <tuple>
 #include <utility>
 
-#include "absl/container/flat_hash_map.h"
 #include "absl/strings/ascii.h"
 #include "absl/strings/str_cat.h"
+#include "absl/strings/str_join.h"
 #include "absl/strings/str_split.h"
-#include "cli/input/access_log.h"
-#include "cli/input/csv_table.h"
-#include "cli/input/time_column.h"
-#include "net/cache/object_key.h"
-#include "net/process/text_file.h"
+#include "cli/input/log_files.h"
+#include "cli/input/size_changes.h"
+#include "net/cache/routes.h"
 
 namespace freshet {
 namespace {
 
-constexpr size_t kMaxLogBytes = size_t{4} << 30;
-// A page's size only shapes a replay, which must stay within memory.
-constexpr size_t kLargestPage = 4 << 20;
 constexpr double kLongestTrace = 366 * 86400;
-constexpr PageIndex kUnread = UINT32_MAX;
+constexpr double kMostStatedChanges = 2e8;
+// Headers such as Age and request ids differ by this much between responses.
+constexpr uint32_t kHeaderNoise = 200;
 
-absl::StatusOr<Trace> MakeTrace(const std::string& path,
-                                std::vector<Event> events, uint64_t seed) {
-  if (events.empty()) return Trace();
-  std::ranges::stable_sort(events, {}, &Event::time);
-  const double start = std::floor(events.front().time);
-  Trace trace{.events = std::move(events), .period = 1};
-  trace.period = std::floor(trace.events.back().time) - start + 1;
-  if (trace.period > kLongestTrace) {
-    return absl::InvalidArgumentError(absl::StrCat(
-        path, " spans ", std::round(trace.period / 86400),
-        " days, and the limit is 366; look for an entry with a wrong date"));
+// A number from 0 to 1 that looks random, and depends on its arguments alone.
+double Scatter(const Page& page, double time, size_t occurrence) {
+  uint64_t bits = std::hash<std::string>()(page.path);
+  for (const uint64_t part :
+       {std::bit_cast<uint64_t>(time), uint64_t{occurrence}, uint64_t{0}}) {
+    bits = (bits ^ part) * 0x9E3779B97F4A7C15;
+    bits ^= bits >> 29;
   }
-  const bool whole_seconds = std::ranges::all_of(
-      trace.events,
-      [](const Event& event) { return event.time == std::floor(event.time); });
-  std::mt19937_64 random(seed);
-  std::vector<double> times;
-  times.reserve(trace.events.size());
-  for (const Event& event : trace.events) {
-    times.push_back(
-        event.time - start +
-        (whole_seconds ? std::uniform_real_distribution<>()(random) : 0));
-  }
-  // Sorting the times alone keeps the events in the file's order.
-  std::ranges::sort(times);
-  for (size_t i = 0; i < times.size(); ++i) trace.events[i].time = times[i];
-  return trace;
+  return static_cast<double>(bits >> 32) * 0x1p-32;
 }
 
-// Moves a trace to start at `offset`, and cuts it to `period`. Returns false,
-// and leaves it alone, if none of it would be left.
-bool PlaceWithin(double period, double offset, Trace& trace) {
-  if (offset >= period || offset + trace.period <= 0) return false;
-  for (Event& event : trace.events) event.time += offset;
-  std::erase_if(trace.events, [&](const Event& event) {
-    return event.time < 0 || event.time >= period;
-  });
-  trace.period = period;
-  return true;
-}
+// Turns logs into the traces of a Recording.
+class Recorder {
+ public:
+  Recorder(const RecordingFiles& files, const LoadOptions& options)
+      : files_(files), options_(options) {}
 
-absl::Status LoadRequests(const std::string& path, Recording& recording) {
-  const absl::StatusOr<std::string> text = ReadTextFile(path, kMaxLogBytes);
-  if (!text.ok()) return text.status();
-  std::vector<Page>& pages = recording.workload.pages;
-  absl::flat_hash_map<std::string, PageIndex> indexes;
-  std::vector<Event> events;
-  AccessLogParser parser;
-  std::string first_skipped;
-  size_t number = 0;
-  for (const absl::string_view line : absl::StrSplit(*text, '\n')) {
-    ++number;
-    if (absl::StripAsciiWhitespace(line).empty()) continue;
-    const std::optional<LogEntry> entry = parser.Parse(line);
-    const absl::StatusOr<Url> url = ParseUrl(entry ? entry->target : "");
-    const bool is_read =
-        entry && (entry->method == "GET" || entry->method == "HEAD");
-    if (!entry || (is_read && !url.ok())) {
-      if (recording.skipped_lines++ == 0) {
-        first_skipped =
-            absl::StrCat("line ", number, ": ", line.substr(0, 200));
+  absl::StatusOr<Recording> Run() && {
+    if (absl::Status status = LoadLogs(); !status.ok()) return status;
+    Workload& workload = recording_.workload;
+    if (files_.request_rate) {
+      recording_.log_start.reset();
+      const double factor = workload.reads.rate() / *files_.request_rate;
+      workload.reads.Stretch(factor);
+      workload.changes.Stretch(factor);
+    }
+    absl::Status status;
+    if (!files_.updates.empty()) {
+      status = LoadUpdates(files_.updates, recording_);
+    } else if (files_.update_rate) {
+      status = AssumeChanges(*files_.update_rate);
+    }
+    recording_.disk_status = [spools = spools_] {
+      absl::Status all;
+      for (const auto& spool : spools) all.Update(spool->status());
+      return all;
+    };
+    status.Update(recording_.disk_status());
+    if (!status.ok()) return status;
+    return std::move(recording_);
+  }
+
+ private:
+  absl::Status LoadLogs() {
+    std::vector<std::string> paths = files_.more_requests;
+    paths.insert(paths.begin(), files_.requests);
+    auto logged = std::make_unique<SightingSorter>();
+    absl::StatusOr<LogContents> log = ReadLogFiles(
+        paths, options_.keep_hosts_apart, *logged, options_.progress);
+    if (!log.ok()) return log.status();
+    recording_ = {.workload = {.pages = std::move(log->pages),
+                               .reads = {},
+                               .changes = {}},
+                  .requests = log->requests,
+                  .other_methods = log->other_methods,
+                  .skipped_lines = log->skipped_lines,
+                  .formats = absl::StrJoin(log->formats, ", ")};
+    if (log->skipped_lines > 0) {
+      recording_.notes.push_back(absl::StrCat("skipped ", log->skipped_lines,
+                                              " of the lines; the first is ",
+                                              log->first_skipped));
+    }
+
+    if (options_.progress != nullptr)
+      options_.progress->Show("Sorting the requests");
+    SightingSorter reads;
+    SightingSorter changes;
+    const absl::StatusOr<double> last_time =
+        Spread(*log, *std::exchange(logged, nullptr), reads, changes);
+    if (!last_time.ok()) return last_time.status();
+    const absl::StatusOr<double> period =
+        PeriodOf(absl::StrJoin(paths, " with "), 0, *last_time);
+    if (!period.ok()) return period.status();
+    if (InfersChanges()) NoteInference(*log, changes.size());
+    absl::Status status = Store(reads, *period, recording_.workload.reads);
+    status.Update(Store(changes, *period, recording_.workload.changes));
+    return status;
+  }
+
+  bool InfersChanges() const {
+    return files_.updates.empty() && !files_.update_rate;
+  }
+
+  // Gives each read its time from the log's start, and finds the changes.
+  // Returns the last read's time in the log.
+  absl::StatusOr<double> Spread(const LogContents& log, SightingSorter& logged,
+                                SightingSorter& reads,
+                                SightingSorter& changes) {
+    const std::vector<Page>& pages = recording_.workload.pages;
+    // In a log with milliseconds, one time in a thousand is whole by chance.
+    const bool has_whole_seconds =
+        10 * log.reads_in_whole_seconds > logged.size();
+    SizeChanges sizes(
+        pages.size(), log.sizes_include_headers ? kHeaderNoise : 0,
+        [&](PageIndex page, double after, double before) {
+          changes.Add({after + std::abs(before - after) *
+                                   Scatter(pages[page], before, 0),
+                       page});
+        });
+    Sighting previous{.time = -1};
+    size_t occurrence = 0;
+    const absl::Status status = logged.Drain([&](Sighting read) {
+      if (!recording_.log_start) recording_.log_start = std::floor(read.time);
+      read.time -= *recording_.log_start;
+      occurrence = read.time == previous.time && read.page == previous.page
+                       ? occurrence + 1
+                       : 0;
+      previous = read;
+      if (has_whole_seconds && read.time == std::floor(read.time)) {
+        read.time += Scatter(pages[read.page], read.time, occurrence);
       }
-      continue;
+      reads.Add(read);
+      if (InfersChanges()) sizes.OnRead(read);
+    });
+    if (!status.ok()) return status;
+    sizes.Finish();
+    return previous.time;
+  }
+
+  void NoteInference(const LogContents& log, size_t changes) {
+    recording_.change_source = ChangeSource::kSizes;
+    recording_.notes.push_back(
+        absl::StrCat("no --updates file is given, so changes are inferred from "
+                     "response sizes: ",
+                     log.reads_with_size == 0
+                         ? "the log has no sizes, so no page ever changes"
+                         : absl::StrCat("they show ", changes,
+                                        ". A change that keeps the size, or "
+                                        "that no reader saw, is missed"),
+                     "; --update-rate states a rate instead"));
+  }
+
+  absl::Status AssumeChanges(double rate) {
+    const std::vector<Page>& pages = recording_.workload.pages;
+    std::vector<PageIndex> changing;
+    for (PageIndex page = 0; page < pages.size(); ++page) {
+      const Url url{"", pages[page].path};
+      if (files_.changing.empty() ||
+          std::ranges::any_of(files_.changing, [&](const std::string& glob) {
+            return MatchesGlob(glob, url.path());
+          })) {
+        changing.push_back(page);
+      }
     }
-    ++recording.requests;
-    if (!is_read) {
-      ++recording.other_methods;
-      continue;
+    if (changing.empty()) {
+      return BadValue(
+          "--changing", absl::StrJoin(files_.changing, " "),
+          "no path in the log matches; use a pattern such as '/scores/*'");
     }
-    const auto [found, is_new] = indexes.emplace(url->target, pages.size());
-    if (is_new) pages.push_back({.path = url->target});
-    if (entry->body_bytes)
-      pages[found->second].size = std::min(*entry->body_bytes, kLargestPage);
-    events.push_back({static_cast<double>(entry->unix_seconds), found->second});
+    std::ranges::sort(changing, {}, [&](PageIndex page) {
+      return std::tie(pages[page].path, pages[page].host);
+    });
+    const double total_rate = rate * static_cast<double>(changing.size());
+    const double period = recording_.workload.reads.period;
+    if (total_rate * period > kMostStatedChanges) {
+      return BadValue(
+          "--update-rate", absl::StrCat(rate),
+          absl::StrCat("for ", changing.size(), " pages that makes ",
+                       total_rate * period,
+                       " changes, and the limit is 200 million; lower it, or "
+                       "name the pages with --changing"));
+    }
+    recording_.change_source = ChangeSource::kStatedRate;
+    recording_.notes.push_back(absl::StrCat(
+        changing.size(), " of the ", pages.size(),
+        " pages are taken to change at random, at the stated rate of ", rate,
+        " a second each"));
+
+    SightingSorter changes;
+    std::mt19937_64 random(2);
+    std::exponential_distribution<double> gap(1);
+    for (double expected = gap(random); expected < total_rate * period;
+         expected += gap(random)) {
+      changes.Add(
+          {expected / total_rate, changing[random() % changing.size()]});
+    }
+    return Store(changes, period, recording_.workload.changes);
   }
-  if (events.empty()) {
-    return absl::InvalidArgumentError(absl::StrCat(
-        path, " has no GET or HEAD request in Common or Combined Log Format",
-        first_skipped.empty() ? "" : "; see ", first_skipped));
+
+  absl::Status Store(SightingSorter& events, double period, Trace& trace) {
+    trace = {.events = {}, .period = period};
+    if (!options_.on_disk) {
+      return events.Drain([&](const Sighting& event) {
+        trace.events.push_back({event.time, event.page});
+      });
+    }
+    Spool& spool = *spools_.emplace_back(std::make_shared<Spool>());
+    trace.store = spools_.back();
+    return events.Drain([&](const Sighting& event) { spool.Add(event); });
   }
-  if (recording.skipped_lines > 0) {
-    recording.notes.push_back(absl::StrCat("skipped ", recording.skipped_lines,
-                                           " of the lines of ", path,
-                                           "; the first is ", first_skipped));
-  }
-  recording.log_start = std::ranges::min(events, {}, &Event::time).time;
-  absl::StatusOr<Trace> trace = MakeTrace(path, std::move(events), 1);
-  if (trace.ok()) recording.workload.reads = std::move(*trace);
-  return trace.status();
+
+  const RecordingFiles& files_;
+  const LoadOptions& options_;
+  Recording recording_;
+  std::vector<std::shared_ptr<Spool>> spools_;
+};
+
+// "0.5" a second, or "1/10m" for once in ten minutes.
+absl::StatusOr<double> ParseChangeRate(absl::string_view text) {
+  const std::pair<absl::string_view, std::string> parts =
+      absl::StrSplit(text, absl::MaxSplits('/', 1));
+  const auto& [count_text, per] = parts;
+  const absl::StatusOr<double> count = Number(0, 1e6)(count_text);
+  const absl::StatusOr<Duration> span =
+      TimeSpan(std::chrono::milliseconds(1), FromSeconds(kLongestTrace))(
+          per.empty() || absl::ascii_isalpha(per[0]) ? "1" + per : per);
+  if (count.ok() && span.ok()) return *count / ToSeconds(*span);
+  return absl::InvalidArgumentError(
+      "use changes a second, such as 0.5, or a count for a time, such as 6/h "
+      "or 1/10m");
 }
 
 }  // namespace
 
 std::vector<Setting> RecordingSettings(RecordingFiles& files,
                                        bool requests_required) {
+  const Setter add_log = [&files](absl::string_view text) {
+    return Into(files.requests.empty() ? &files.requests
+                                       : &files.more_requests.emplace_back(),
+                NonEmptyText)(text);
+  };
   return {
       {.name = "requests",
        .placeholder = "LOG",
-       .help = "An access log to replay, in Common or Combined Log Format",
-       .set = Into(&files.requests, NonEmptyText),
-       .required = requests_required},
+       .help = "Access logs to replay, gzipped or not; - is standard input",
+       .set = add_log,
+       .required = requests_required,
+       .repeated = true,
+       .takes_several = true},
       {"updates", "CSV", "Changes to replay, with the columns time,path",
        Into(&files.updates, NonEmptyText)},
+      {"update-rate", "N",
+       "Or how often each page changes, such as 0.5 or 6/h; with neither, "
+       "sizes tell",
+       Into(&files.update_rate, ParseChangeRate)},
+      {.name = "changing",
+       .placeholder = "GLOB",
+       .help = "The paths that --update-rate is for, such as '/scores/*'",
+       .set = AppendTo(&files.changing, NonEmptyText),
+       .repeated = true},
       {"request-rate", "N", "Replay the requests at this many a second",
        Into(&files.request_rate, Number(0.01, 1e6))},
   };
 }
 
-absl::Status LoadUpdates(const std::string& path, Recording& recording) {
-  const absl::StatusOr<CsvTable> table = CsvTable::Read(path, {"time", "path"});
-  if (!table.ok()) return table.status();
-  const absl::StatusOr<Times> times = ReadTimeColumn(*table, 0);
-  if (!times.ok()) return times.status();
-
-  absl::flat_hash_map<absl::string_view, PageIndex> indexes;
-  for (const Page& page : recording.workload.pages)
-    indexes.emplace(page.path, indexes.size());
-  std::vector<Event> events;
-  for (const CsvTable::Row& row : table->rows()) {
-    const absl::StatusOr<Url> url = ParseUrl(row.cells[1]);
-    if (!url.ok()) return table->BadCell(row, 1, url.status().message());
-    const auto found = indexes.find(url->target);
-    events.push_back({times->seconds[events.size()],
-                      found == indexes.end() ? kUnread : found->second});
-  }
-  absl::StatusOr<Trace> trace = MakeTrace(path, std::move(events), 2);
-  if (!trace.ok()) return trace.status();
-  if (recording.log_start && !times->seconds.empty()) {
-    const double offset = times->start +
-                          std::floor(std::ranges::min(times->seconds)) -
-                          *recording.log_start;
-    if (!PlaceWithin(recording.workload.reads.period, offset, *trace)) {
-      recording.notes.push_back(absl::StrCat(
-          "the times in ", path,
-          " are not those of the log, so each is replayed from its own start"));
-    }
-  }
-  const size_t unread = std::erase_if(
-      trace->events, [](const Event& event) { return event.page == kUnread; });
-  if (unread > 0) {
-    recording.notes.push_back(
-        absl::StrCat(unread, " of the ", table->rows().size(), " updates in ",
-                     path, " are to paths that nobody reads"));
-  }
-  recording.workload.changes = *std::move(trace);
-  return absl::OkStatus();
+absl::StatusOr<double> PeriodOf(absl::string_view files, double first_time,
+                                double last_time) {
+  const double period = std::floor(last_time) - std::floor(first_time) + 1;
+  if (period <= kLongestTrace) return period;
+  return absl::InvalidArgumentError(absl::StrCat(
+      files, " spans ", std::round(period / 86400),
+      " days, and the limit is 366; look for an entry with a wrong date"));
 }
 
-absl::StatusOr<Recording> LoadRecording(const RecordingFiles& files) {
-  Recording recording;
-  absl::Status status = LoadRequests(files.requests, recording);
-  if (files.request_rate) recording.log_start.reset();
-  if (status.ok() && !files.updates.empty())
-    status = LoadUpdates(files.updates, recording);
-  if (!status.ok()) return status;
-  if (files.updates.empty()) {
-    recording.notes.emplace_back(
-        "no --updates file is given, so no page ever changes");
+absl::StatusOr<Recording> LoadRecording(const RecordingFiles& files,
+                                        const LoadOptions& options) {
+  if (files.update_rate && !files.updates.empty()) {
+    return absl::InvalidArgumentError("give either --updates or --update-rate");
   }
-  if (files.request_rate) recording.workload.reads.ScaleTo(*files.request_rate);
-  return recording;
+  if (!files.update_rate && !files.changing.empty()) {
+    return absl::InvalidArgumentError("--changing needs an --update-rate");
+  }
+  return Recorder(files, options).Run();
 }
 
 }  // namespace freshet

@@ -1,29 +1,40 @@
-// Makes a workload from an access log and a file of updates.
+// Makes a workload from access logs, and from what is known of changes.
 
 #ifndef FRESHET_CLI_INPUT_RECORDING_H_
 #define FRESHET_CLI_INPUT_RECORDING_H_
 
-#include <cstddef>
+#include <cstdint>
+#include <functional>
 #include <optional>
 #include <string>
 #include <vector>
 
 #include "absl/status/statusor.h"
+#include "absl/strings/string_view.h"
+#include "cli/progress.h"
 #include "net/process/settings.h"
 #include "scheduler/simulator/workload.h"
 
 namespace freshet {
 
 struct RecordingFiles {
-  std::string requests;
-  std::string updates;  // Optional.
-  // Replay the requests at this mean rate. Updates keep their own pace.
-  std::optional<double> request_rate;
+  std::string requests = {};
+  std::string updates = {};  // Optional.
+  // Replay the requests at this mean rate. A file's updates keep their own
+  // pace.
+  std::optional<double> request_rate = std::nullopt;
+  std::vector<std::string> more_requests = {};
+  // Without `updates`: how often each page changes. If it is unset too, changes
+  // are inferred from the sizes of responses.
+  std::optional<double> update_rate = std::nullopt;
+  std::vector<std::string> changing = {};  // Globs that confine `update_rate`.
 };
 
-// --requests, --updates and --request-rate.
+// --requests, --updates and the like.
 std::vector<Setting> RecordingSettings(RecordingFiles& files,
                                        bool requests_required);
+
+enum class ChangeSource : uint8_t { kFile, kStatedRate, kSizes };
 
 struct Recording {
   Workload workload;
@@ -33,16 +44,35 @@ struct Recording {
   size_t skipped_lines = 0;
   std::vector<std::string> notes =
       {};  // What the user should know of the input.
+  std::string formats = {};
+  ChangeSource change_source = ChangeSource::kFile;
+  // Whether the traces could be read back from the disk, so far.
+  std::function<absl::Status()> disk_status = absl::OkStatus;
 };
 
-// Updates that fall within the log's time keep their place in it, unless the
-// log is rescaled; otherwise each file starts at its own earliest entry. Events
-// that are stamped in whole seconds are spread at random over their second, the
-// same way each time. The workload has only pages that are read.
-absl::StatusOr<Recording> LoadRecording(const RecordingFiles& files);
+struct LoadOptions {
+  // Leave the events in each trace's `store`, so that memory does not grow with
+  // the log.
+  bool on_disk = false;
+  // Otherwise a path is one page, whatever its host.
+  bool keep_hosts_apart = false;
+  Progress* progress = nullptr;
+};
+
+// The order of the logs and of their lines does not matter. Updates that fall
+// within the log's time keep their place in it, unless the log is rescaled;
+// otherwise each starts at its own earliest entry. Events that are stamped in
+// whole seconds are spread at random over their second, the same way each time.
+// The workload has only pages that are read.
+absl::StatusOr<Recording> LoadRecording(const RecordingFiles& files,
+                                        const LoadOptions& options = {});
 
 // Replaces the changes of `recording` by those in an updates file.
 absl::Status LoadUpdates(const std::string& path, Recording& recording);
+
+// The whole seconds that the times in `files` cover. Refuses more than a year.
+absl::StatusOr<double> PeriodOf(absl::string_view files, double first_time,
+                                double last_time);
 
 }  // namespace freshet
 

@@ -1,5 +1,6 @@
 #include "net/http/client.h"
 
+#include <algorithm>
 #include <boost/asio/co_spawn.hpp>
 #include <boost/asio/detached.hpp>
 #include <boost/asio/io_context.hpp>
@@ -96,6 +97,11 @@ Connection::Task<void> RunExchange(std::unique_ptr<Exchange> exchange,
 }
 
 }  // namespace
+
+absl::Status HttpClientOptions::Check() const {
+  EventLoop loop;
+  return HttpClient::Create(loop, *this).status();
+}
 
 absl::StatusOr<HttpClient> HttpClient::Create(EventLoop& loop,
                                               HttpClientOptions options) {

@@ -7,6 +7,7 @@
 #include <memory>
 #include <optional>
 #include <string>
+#include <utility>
 
 #include "absl/status/statusor.h"
 #include "net/http/address.h"
@@ -19,6 +20,9 @@ namespace freshet {
 class ConnectionPool;
 
 struct HttpClientOptions {
+  // Whether a client could be made with them.
+  absl::Status Check() const;
+
   BaseUrl server;
   // Certificates to trust, in PEM. Empty uses the system's.
   std::string ca_file = {};

@@ -136,9 +136,10 @@ CLI::Option* Declare(const Setting& setting, CLI::App& app) {
   }
   CLI::Option* option = app.add_option(FlagName(setting))->description(help);
   option->type_name(setting.positional ? "" : setting.placeholder);
-  if (setting.positional && setting.repeated) {
+  if (setting.takes_several || (setting.positional && setting.repeated)) {
     return option->expected(1, CLI::detail::expected_max_vector_size)
-        ->allow_extra_args();
+        ->allow_extra_args()
+        ->multi_option_policy(CLI::MultiOptionPolicy::TakeAll);
   }
   return option->multi_option_policy(CLI::MultiOptionPolicy::TakeAll);
 }
@@ -203,7 +204,8 @@ Setting TokenSetting(std::string name, std::string help, std::string* token) {
           .secret = true};
 }
 
-std::string Version() { return "freshet " FRESHET_VERSION; }
+std::string Release() { return FRESHET_VERSION; }
+std::string Version() { return "freshet " + Release(); }
 
 absl::StatusOr<bool> ApplySettings(const Command& command,
                                    std::vector<std::string> arguments) {
@@ -233,6 +235,11 @@ absl::StatusOr<bool> ApplySettings(const Command& command,
   }
   if (!status.ok()) return status;
   return true;
+}
+
+absl::Status AnnounceValidSettings() {
+  std::cout << "The settings are valid.\n";
+  return absl::OkStatus();
 }
 
 int RunCommand(const Command& command, std::vector<std::string> arguments,

@@ -20,6 +20,8 @@ namespace freshet {
 inline constexpr int kExitFailure = 1;
 inline constexpr int kExitUsage = 2;
 
+// "1.2.3"
+std::string Release();
 // "freshet 1.2.3"
 std::string Version();
 
@@ -31,9 +33,10 @@ struct Setting {
   Setter set;
   std::string fallback = {};  // Set if nothing else is, unless empty.
   bool required = false;
-  bool repeated = false;    // `set` is called for each value.
-  bool positional = false;  // Given by its place on the command line only.
-  bool secret = false;      // Errors do not show its value.
+  bool repeated = false;       // `set` is called for each value.
+  bool positional = false;     // Given by its place on the command line only.
+  bool secret = false;         // Errors do not show its value.
+  bool takes_several = false;  // After one flag, as a shell's glob gives them.
 };
 
 // A setting that takes a token, or "file:PATH" to read one from.
@@ -65,6 +68,9 @@ absl::StatusOr<bool> ApplySettings(const Command& command,
 int RunCommand(const Command& command, std::vector<std::string> arguments,
                const std::function<absl::Status()>& run);
 
+// What --check-config ends in. Returns OK.
+absl::Status AnnounceValidSettings();
+
 // The main function of a daemon, whose settings can be read again while it
 // runs. `Config` has a method Check.
 template <typename Config>
@@ -72,17 +78,27 @@ int RunDaemon(const std::vector<std::string>& arguments,
               Command (*declare)(Config&),
               absl::Status (*run)(const Config&,
                                   std::function<absl::StatusOr<Config>()>)) {
+  bool only_checks = false;
+  const auto declare_all = [&](Config& config) {
+    Command command = declare(config);
+    command.settings.push_back(
+        {"check-config", "",
+         "Check the settings and the files that they name, and exit",
+         Into(&only_checks, Boolean)});
+    return command;
+  };
   const auto reload = [&]() -> absl::StatusOr<Config> {
     Config fresh;
-    absl::Status status = ApplySettings(declare(fresh), arguments).status();
+    absl::Status status = ApplySettings(declare_all(fresh), arguments).status();
     if (status.ok()) status = fresh.Check();
     if (!status.ok()) return status;
     return fresh;
   };
   Config config;
-  return RunCommand(declare(config), arguments, [&] {
+  return RunCommand(declare_all(config), arguments, [&] {
     const absl::Status status = config.Check();
-    return status.ok() ? run(config, reload) : status;
+    if (!status.ok()) return status;
+    return only_checks ? AnnounceValidSettings() : run(config, reload);
   });
 }
 

@@ -1,11 +1,12 @@
 #ifndef FRESHET_NET_PROCESS_TEXT_FILE_H_
 #define FRESHET_NET_PROCESS_TEXT_FILE_H_
 
-#include <cstddef>
 #include <string>
 
+#include "absl/functional/function_ref.h"
 #include "absl/status/statusor.h"
 #include "absl/strings/string_view.h"
+#include "net/process/text_decoder.h"
 
 namespace freshet {
 
@@ -14,17 +15,22 @@ namespace freshet {
 absl::StatusOr<std::string> ReadBytes(const std::string& path,
                                       size_t max_bytes);
 
-// Reads the whole of a file, or of standard input for "-", as DecodeText would
-// give it. A gzipped file is unpacked. Refuses more than `max_bytes`.
+// Reads a file, or standard input for "-", through a TextDecoder. A gzipped
+// file is unpacked. `take` gets each block, and how many bytes of the file
+// itself are behind it; an error from it ends the reading.
+absl::Status ReadTextBlocks(
+    const std::string& path,
+    absl::FunctionRef<absl::Status(absl::string_view text, size_t offset)>
+        take);
+
+// The same, all at once. Refuses more than `max_bytes`.
 absl::StatusOr<std::string> ReadTextFile(const std::string& path,
                                          size_t max_bytes);
 
-// Turns text as editors and spreadsheets save it into UTF-8 with LF line ends.
-// Takes UTF-8 and UTF-16, with or without a byte-order mark, and LF, CRLF or
-// CR. Bytes of other code pages are left as they are: see IsUtf8.
-absl::StatusOr<std::string> DecodeText(std::string bytes);
-
-bool IsUtf8(absl::string_view text);
+// Runs a TextDecoder on the whole of an input.
+inline absl::StatusOr<std::string> DecodeText(absl::string_view bytes) {
+  return TextDecoder().Decode(bytes, true);
+}
 
 }  // namespace freshet
 

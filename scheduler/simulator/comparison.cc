@@ -20,8 +20,10 @@ struct Experiment {
   template <typename Policy, typename... Arguments>
   PolicyResult Run(Arguments&&... arguments) const {
     Policy policy(std::forward<Arguments>(arguments)...);
+    World world(workload, options.world);
     return {.name = {},
-            .freshness = World(workload, options.world).Run(policy)};
+            .freshness = world.Run(policy),
+            .pages = world.TakeTallies()};
   }
 
   bool Fits(const PolicyResult& result) const {
@@ -35,6 +37,7 @@ struct Experiment {
       result.setting = seconds;
       return result;
     };
+    if (options.setting) return run_at(*options.setting);
     if (PolicyResult eager = run_at(0); Fits(eager)) return eager;
     double low = 1e-3;
     double high = options.world.seconds;

@@ -19,6 +19,8 @@ struct SimulationOptions {
   // For Freshet's policies, each of which sets `planner` and `polled` itself.
   // Its budget is also the load that the peers are tuned to.
   SchedulerOptions scheduler;
+  // If set, a peer takes this TTL or delay, in seconds, and is not tuned.
+  std::optional<double> setting = std::nullopt;
 };
 
 struct PolicyResult {
@@ -26,7 +28,13 @@ struct PolicyResult {
   Freshness freshness;
   // For a tuned peer: its TTL or delay, in seconds.
   std::optional<double> setting = std::nullopt;
+  std::vector<PageTally> pages = {};  // If the world's options ask for it.
 };
+
+// By more than the noise of a replay.
+inline bool IsOverBudget(const Freshness& freshness, double budget) {
+  return freshness.origin_rate > 1.03 * budget;
+}
 
 // The names that Simulate takes, Freshet's first.
 std::vector<std::string> PolicyNames();

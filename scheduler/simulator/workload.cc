@@ -30,31 +30,51 @@ Trace PoissonTrace(const std::vector<PageRates>& rates, double PageRates::*rate,
 
 }  // namespace
 
-void Trace::ScaleTo(double events_per_second) {
-  if (events.empty()) return;
-  const double factor = rate() / events_per_second;
+void Trace::Stretch(double factor) {
   for (Event& event : events) event.time *= factor;
+  scale *= factor;
   period *= factor;
+}
+
+void Trace::ScaleTo(double events_per_second) {
+  if (size() > 0) Stretch(rate() / events_per_second);
 }
 
 std::vector<double> Trace::RatesByPage(size_t pages) const {
   std::vector<double> rates(pages);
-  for (const Event& event : events) rates[event.page] += 1 / period;
+  TraceCursor cursor(*this);
+  for (size_t i = 0; i < size(); ++i) rates[cursor.Pop()] += 1 / period;
   return rates;
 }
 
-double TraceCursor::time() const {
-  return trace_->events.empty() ? kInfinity
-                                : offset_ + trace_->events[index_].time;
+TraceCursor::TraceCursor(const Trace& trace)
+    : trace_(&trace), time_(kInfinity) {
+  if (trace.size() > 0) Load();
 }
 
 PageIndex TraceCursor::Pop() {
-  const PageIndex page = trace_->events[index_].page;
-  if (++index_ == trace_->events.size()) {
+  const PageIndex page = page_;
+  if (++index_ == trace_->size()) {
     index_ = 0;
     offset_ += trace_->period;
   }
+  Load();
   return page;
+}
+
+void TraceCursor::Load() {
+  Event event;
+  if (trace_->store) {
+    if (index_ < block_start_ || index_ >= block_start_ + block_.size()) {
+      trace_->store->ReadEvents(block_start_ = index_, block_);
+    }
+    event = block_[index_ - block_start_];
+    event.time *= trace_->scale;
+  } else {
+    event = trace_->events[index_];
+  }
+  time_ = offset_ + event.time;
+  page_ = event.page;
 }
 
 Workload PoissonWorkload(const std::vector<PageRates>& rates, double seconds,

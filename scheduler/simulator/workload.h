@@ -5,6 +5,7 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <memory>
 #include <string>
 #include <vector>
 
@@ -17,13 +18,33 @@ struct Event {
   PageIndex page = 0;
 };
 
+// Holds events that may be too many for memory. Thread-safe.
+class EventStore {
+ public:
+  virtual ~EventStore() = default;
+
+  virtual size_t size() const = 0;
+
+  // Replaces `block` by at least one event from `first` on. REQUIRES: there is
+  // one.
+  virtual void ReadEvents(size_t first, std::vector<Event>& block) const = 0;
+};
+
 // Events in time order, which start over after `period`.
 struct Trace {
   std::vector<Event> events;
   double period = 1;  // Above zero, and not before the last event.
+  // If set, it holds the events instead, whose times are multiplied by `scale`.
+  std::shared_ptr<const EventStore> store = nullptr;
+  double scale = 1;
+
+  size_t size() const { return store ? store->size() : events.size(); }
 
   // Events a second.
-  double rate() const { return static_cast<double>(events.size()) / period; }
+  double rate() const { return static_cast<double>(size()) / period; }
+  // Multiplies every time by `factor`.
+  void Stretch(double factor);
+
   // Speeds the trace up or slows it down to `events_per_second`.
   void ScaleTo(double events_per_second);
   // The rate of each of `pages` pages.
@@ -33,22 +54,29 @@ struct Trace {
 // Walks a trace, looping for ever. The trace must outlive it.
 class TraceCursor {
  public:
-  explicit TraceCursor(const Trace& trace) : trace_(&trace) {}
+  explicit TraceCursor(const Trace& trace);
 
   // The time of the next event; infinite for an empty trace.
-  double time() const;
+  double time() const { return time_; }
   // Returns the next event's page and moves past it. REQUIRES: there is one.
   PageIndex Pop();
 
  private:
+  void Load();
+
   const Trace* trace_;
   size_t index_ = 0;
   double offset_ = 0;
+  double time_ = 0;  // These two are of the event at `index_`.
+  PageIndex page_ = 0;
+  std::vector<Event> block_;  // From the trace's store.
+  size_t block_start_ = 0;
 };
 
 struct Page {
   std::string path;
-  size_t size = 1024;  // Of its body, in bytes.
+  size_t size = 1024;     // Of its body, in bytes.
+  std::string host = {};  // If a log names it.
 };
 
 struct Workload {

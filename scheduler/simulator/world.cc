@@ -5,6 +5,8 @@
 namespace freshet {
 namespace {
 
+constexpr uint64_t kStepsBetweenReports = 1 << 15;
+
 Instant At(double seconds) { return Instant() + FromSeconds(seconds); }
 
 }  // namespace
@@ -13,14 +15,19 @@ World::World(const Workload& workload, const WorldOptions& options)
     : workload_(workload),
       options_(options),
       measure_from_(At(options.warm_up)),
-      pages_(workload.pages.size()) {}
+      pages_(workload.pages.size()),
+      tallies_(options.tally_pages ? pages_.size() : 0) {}
 
 Freshness World::Run(CachePolicy& policy) {
   TraceCursor reads(workload_.reads);
   TraceCursor changes(workload_.changes);
   const Instant end = At(options_.seconds);
   Instant wake_at = now_;
-  while (true) {
+  for (uint64_t step = 1;; ++step) {
+    if (step % kStepsBetweenReports == 0 && options_.on_progress) {
+      options_.on_progress(ToSeconds(now_.time_since_epoch()) /
+                           options_.seconds);
+    }
     const Instant read_at = At(reads.time());
     const Instant change_at = At(changes.time());
     const Instant fetched_at = fetches_.empty() ? kNever : fetches_[0].first;
@@ -48,7 +55,9 @@ void World::Fetch(PageIndex page) {
   state.fetching = true;
   state.in_flight = {.taken = now_};
   fetches_.emplace_back(now_ + FromSeconds(options_.origin_latency), page);
-  if (now_ >= measure_from_) meter_.RecordOriginRequest(now_);
+  if (now_ < measure_from_) return;
+  meter_.RecordOriginRequest(now_);
+  if (!tallies_.empty()) ++tallies_[page].fetches;
 }
 
 void World::Wait(PageIndex page) {
@@ -76,8 +85,11 @@ bool World::FinishFetch(PageIndex page) {
 
 void World::Answer(PageIndex page, bool waited) {
   if (now_ < measure_from_) return;
-  meter_.RecordRead(ToSeconds(now_ - std::min(stale_since(page), now_)),
-                    waited);
+  const double age = ToSeconds(now_ - std::min(stale_since(page), now_));
+  meter_.RecordRead(age, waited);
+  if (tallies_.empty()) return;
+  ++tallies_[page].reads;
+  tallies_[page].total_age += age;
 }
 
 }  // namespace freshet

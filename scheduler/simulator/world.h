@@ -3,6 +3,7 @@
 
 #include <cstdint>
 #include <deque>
+#include <functional>
 #include <utility>
 #include <vector>
 
@@ -32,6 +33,16 @@ struct WorldOptions {
   double seconds = 0;  // How long to run, warm-up included.
   double warm_up = 0;  // Left out of the result.
   double origin_latency = 0.02;
+  bool tally_pages = false;
+  // Told now and then what share of the run is done.
+  std::function<void(double)> on_progress = nullptr;
+};
+
+// One page's part in a run, after the warm-up.
+struct PageTally {
+  double reads = 0;
+  double total_age = 0;
+  double fetches = 0;
 };
 
 // An origin, one cache and its readers, on a simulated clock. The origin reads
@@ -43,6 +54,9 @@ class World {
 
   // Replays the workload against `policy`. Call once.
   Freshness Run(CachePolicy& policy);
+
+  // By page; empty unless the options ask for it.
+  std::vector<PageTally> TakeTallies() { return std::move(tallies_); }
 
   Instant now() const { return now_; }
   bool has_copy(PageIndex page) const { return pages_[page].has_copy; }
@@ -87,6 +101,7 @@ class World {
   std::vector<PageState> pages_;
   std::deque<std::pair<Instant, PageIndex>> fetches_;  // By when they end.
   AgeMeter meter_;
+  std::vector<PageTally> tallies_;
 };
 
 }  // namespace freshet

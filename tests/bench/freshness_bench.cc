@@ -1,14 +1,18 @@
 // The age of what readers get from Freshet, nginx and Varnish at equal origin
 // load.
 
+#include <algorithm>
 #include <fstream>
 #include <future>
 #include <iostream>
+#include <string>
+#include <vector>
 
+#include "absl/status/statusor.h"
 #include "absl/strings/str_cat.h"
 #include "cli/input/recording.h"
+#include "cli/report/age_plot.h"
 #include "cli/text_table.h"
-#include "tests/bench/age_plot.h"
 #include "tests/bench/contestants.h"
 #include "tests/support/programs.h"
 

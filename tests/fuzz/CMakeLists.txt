@@ -6,7 +6,7 @@ set(CMAKE_CXX_STANDARD 20)
 set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
 set(root ${PROJECT_SOURCE_DIR}/../..)
 find_package(absl CONFIG REQUIRED)
-find_package(Boost 1.81 CONFIG REQUIRED COMPONENTS url)
+find_package(Boost 1.81 CONFIG REQUIRED COMPONENTS json url)
 find_package(ZLIB REQUIRED)
 
 add_compile_options(-O1 -gline-tables-only -Wall -Wextra -Werror -D_GLIBCXX_ASSERTIONS
@@ -16,6 +16,9 @@ add_link_options(-fsanitize=fuzzer,address,undefined)
 set(sources
   cli/input/access_log.cc
   cli/input/csv_table.cc
+  cli/input/json_log.cc
+  cli/input/log_fields.cc
+  cli/input/log_time.cc
   cli/input/time_column.cc
   net/cache/directives.cc
   net/cache/esi.cc
@@ -29,6 +32,7 @@ set(sources
   net/http/headers.cc
   net/http/message.cc
   net/http/percent_encoding.cc
+  net/process/text_decoder.cc
   net/process/text_file.cc
   net/process/value_parsers.cc)
 cmake_path(NORMAL_PATH root)
@@ -36,7 +40,8 @@ list(TRANSFORM sources PREPEND ${root})
 add_library(parsers ${sources})
 target_include_directories(parsers PUBLIC ${root})
 target_link_libraries(parsers PUBLIC
-  absl::statusor absl::str_format absl::strings absl::time Boost::url ZLIB::ZLIB)
+  absl::flat_hash_map absl::statusor absl::str_format absl::strings absl::time
+  Boost::json Boost::url ZLIB::ZLIB)
 
 foreach(name caching csv esi log)
   add_executable(${name}_fuzz ${name}_fuzz.cc)

@@ -1,0 +1,62 @@
+#include "cli/input/log_fields.h"
+
+#include "absl/container/flat_hash_map.h"
+#include "absl/strings/ascii.h"
+
+namespace freshet {
+namespace {
+
+constexpr size_t kLongestName = 32;
+
+// In lower case, with only their letters and digits, and the best first.
+absl::flat_hash_map<absl::string_view, LogFields::Meaning> MakeMeanings() {
+  absl::flat_hash_map<absl::string_view, LogFields::Meaning> meanings;
+  const auto add = [&](LogField field,
+                       std::initializer_list<absl::string_view> names) {
+    uint8_t rank = 0;
+    for (const absl::string_view name : names) meanings[name] = {field, rank++};
+  };
+  add(LogField::kDate, {"date"});
+  add(LogField::kTime,
+      {"startutc", "startlocal", "msec", "ts", "timestampms", "timestamp",
+       "timeiso8601", "timelocal", "starttime", "datetime", "time"});
+  add(LogField::kRequestLine, {"request", "requestline"});
+  add(LogField::kMethod, {"requestmethod", "csmethod", "httpmethod", "method"});
+  // CloudFront's cs(Host) is the distribution's name, not the site's.
+  add(LogField::kHost,
+      {"xhostheader", "requesthost", "httphost", "cshost", "vhost", "host"});
+  add(LogField::kTarget, {"requesturi", "requestpath", "csuri", "csuristem",
+                          "uri", "url", "path"});
+  add(LogField::kQuery, {"csuriquery", "querystring", "args", "query"});
+  add(LogField::kStatus, {"downstreamstatus", "scstatus", "status",
+                          "statuscode", "responsestatus", "responsecode"});
+  add(LogField::kBodyBytes, {"sccontentlen", "downstreamcontentsize",
+                             "bodybytessent", "responsesize", "size", "bytes"});
+  add(LogField::kTotalBytes, {"scbytes", "bytessent"});
+  return meanings;
+}
+
+}  // namespace
+
+std::optional<LogFields::Meaning> LogFields::MeaningOf(absl::string_view name) {
+  static const auto kMeanings = MakeMeanings();
+  if (name.size() > kLongestName) return std::nullopt;
+  std::array<char, kLongestName> folded{};
+  size_t length = 0;
+  for (const char c : name) {
+    if (absl::ascii_isalnum(c)) folded[length++] = absl::ascii_tolower(c);
+  }
+  const auto found = kMeanings.find(absl::string_view(folded.data(), length));
+  if (found == kMeanings.end()) return std::nullopt;
+  return found->second;
+}
+
+void LogFields::Offer(Meaning meaning, absl::string_view value) {
+  const auto index = static_cast<size_t>(meaning.field);
+  if (value.empty() || value == "-") return;
+  if (!values_[index].empty() && ranks_[index] <= meaning.rank) return;
+  values_[index] = value;
+  ranks_[index] = meaning.rank;
+}
+
+}  // namespace freshet

@@ -1,0 +1,57 @@
+// What the formats of access logs have in common.
+
+#ifndef FRESHET_CLI_INPUT_LOG_FIELDS_H_
+#define FRESHET_CLI_INPUT_LOG_FIELDS_H_
+
+#include <array>
+#include <cstdint>
+#include <optional>
+
+#include "absl/strings/string_view.h"
+
+namespace freshet {
+
+enum class LogField : uint8_t {
+  kDate,  // Where the time is in two fields.
+  kTime,
+  kRequestLine,
+  kMethod,
+  kHost,
+  kTarget,
+  kQuery,  // Where the target lacks it.
+  kStatus,
+  kBodyBytes,
+  kTotalBytes,  // With the headers.
+};
+
+// The fields of one line, as text.
+class LogFields {
+ public:
+  // What a name stands for. Where a line has two, the lower rank wins.
+  struct Meaning {
+    LogField field;
+    uint8_t rank = 0;
+  };
+
+  // Takes the names of nginx, Caddy, Traefik, IIS and CloudFront, in any case.
+  static std::optional<Meaning> MeaningOf(absl::string_view name);
+
+  // An empty value, or "-", is no value.
+  void Offer(Meaning meaning, absl::string_view value);
+  void Set(LogField field, absl::string_view value) { Offer({field}, value); }
+
+  absl::string_view operator[](LogField field) const {
+    return values_[static_cast<size_t>(field)];
+  }
+
+ private:
+  static constexpr size_t kCount =
+      static_cast<size_t>(LogField::kTotalBytes) + 1;
+
+  std::array<absl::string_view, kCount> values_{};
+  std::array<uint8_t, kCount> ranks_{};
+};
+
+}  // namespace freshet
+
+#endif  // FRESHET_CLI_INPUT_LOG_FIELDS_H_

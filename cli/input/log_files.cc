@@ -1,0 +1,185 @@
+#include "cli/input/log_files.h"
+
+#include <algorithm>
+#include <cstdint>
+#include <filesystem>
+#include <optional>
+#include <utility>
+
+#include "absl/container/flat_hash_map.h"
+#include "absl/strings/match.h"
+#include "absl/strings/str_cat.h"
+#include "absl/strings/str_join.h"
+#include "cli/input/access_log.h"
+#include "net/cache/object_key.h"
+#include "net/process/text_file.h"
+
+namespace freshet {
+namespace {
+
+constexpr size_t kLongestLine = 1 << 20;
+constexpr size_t kLinesToAMilestone = 1'000'000;
+// A page's size only shapes a replay, which must stay within memory.
+constexpr size_t kLargestPage = 4 << 20;
+
+constexpr absl::string_view kKnownFormats =
+    "Common or Combined Log Format, JSON lines, W3C, CloudFront's or Squid's "
+    "format";
+
+class LogReader {
+ public:
+  LogReader(bool keep_hosts_apart, SightingSorter& reads, Progress* progress)
+      : keep_hosts_apart_(keep_hosts_apart),
+        reads_(reads),
+        progress_(progress) {}
+
+  absl::Status ReadAll(const std::vector<std::string>& paths) {
+    for (size_t i = 0; i < paths.size(); ++i) {
+      std::error_code error;
+      const uintmax_t size = std::filesystem::file_size(paths[i], error);
+      if (error) has_size_ = false;
+      total_bytes_ += size;
+      for (size_t earlier = 0; earlier < i; ++earlier) {
+        if (paths[earlier] == paths[i] ||
+            std::filesystem::equivalent(paths[earlier], paths[i], error)) {
+          return absl::InvalidArgumentError(
+              paths[i] + " is given twice, which would double its requests");
+        }
+      }
+    }
+    for (const std::string& path : paths) {
+      if (absl::Status status = Read(path); !status.ok()) return status;
+    }
+    if (reads_.size() > 0) return absl::OkStatus();
+    return absl::InvalidArgumentError(absl::StrCat(
+        absl::StrJoin(paths, ", "), paths.size() == 1 ? " has" : " have",
+        " no GET or HEAD request",
+        contents.first_skipped.empty() ? "" : "; see ",
+        contents.first_skipped));
+  }
+
+  LogContents contents;
+
+ private:
+  struct File {
+    const std::string& path;
+    AccessLogParser parser = {};
+    size_t lines = 0;
+    std::string first_skipped = {};
+  };
+
+  absl::Status Read(const std::string& path) {
+    File file{path};
+    const size_t requests_before = contents.requests;
+    const size_t bytes_before = bytes_read_;
+    std::string unfinished;
+    absl::Status status =
+        ReadTextBlocks(path, [&](absl::string_view text, size_t offset) {
+          for (size_t end = text.find('\n'); end != absl::string_view::npos;
+               end = text.find('\n')) {
+            absl::StrAppend(&unfinished, text.substr(0, end));
+            TakeLine(file, unfinished);
+            unfinished.clear();
+            text.remove_prefix(end + 1);
+          }
+          if (unfinished.size() <= kLongestLine)
+            absl::StrAppend(&unfinished, text);
+          bytes_read_ = bytes_before + offset;
+          ShowProgress();
+          return reads_.status();
+        });
+    if (!status.ok()) return status;
+    TakeLine(file, unfinished);
+    if (contents.requests > requests_before || file.first_skipped.empty())
+      return absl::OkStatus();
+    return absl::InvalidArgumentError(absl::StrCat(path, " has no request in ",
+                                                   kKnownFormats, "; see ",
+                                                   file.first_skipped));
+  }
+
+  void TakeLine(File& file, absl::string_view line) {
+    ++file.lines;
+    ++lines_;
+    if (line.size() > kLongestLine) return Skip(file, line, "it is over 1 MiB");
+    const std::optional<LogEntry> entry = file.parser.Parse(line);
+    if (!entry) {
+      if (!file.parser.problem().empty())
+        Skip(file, line, file.parser.problem());
+      return;
+    }
+    if (absl::EqualsIgnoreCase(entry->method, "GET") ||
+        absl::EqualsIgnoreCase(entry->method, "HEAD")) {
+      absl::StatusOr<Url> url = ParseUrl(entry->target);
+      if (!url.ok())
+        return Skip(file, line, "its URL is neither a path nor an HTTP URL");
+      AddRead(*entry, *std::move(url));
+    } else {
+      ++contents.other_methods;
+    }
+    ++contents.requests;
+    contents.formats.insert(file.parser.format());
+  }
+
+  void AddRead(const LogEntry& entry, Url url) {
+    if (url.host.empty()) url = Url::Normalized(entry.host, url.target);
+    url.host.resize(keep_hosts_apart_ ? WithoutPort(url.host).size() : 0);
+    const auto [found, is_new] =
+        indexes_.try_emplace(url, contents.pages.size());
+    if (is_new)
+      contents.pages.push_back({.path = url.target, .host = url.host});
+    const size_t bytes = entry.body_bytes.value_or(0);
+    if (entry.body_bytes) {
+      contents.pages[found->second].size = std::min(bytes, kLargestPage);
+      contents.sizes_include_headers |= entry.bytes_include_headers;
+      ++contents.reads_with_size;
+    }
+    if (entry.fraction == 0) ++contents.reads_in_whole_seconds;
+    reads_.Add({static_cast<double>(entry.unix_seconds) + entry.fraction,
+                found->second, static_cast<uint32_t>(bytes)});
+  }
+
+  void Skip(File& file, absl::string_view line, absl::string_view problem) {
+    if (file.first_skipped.empty()) {
+      file.first_skipped = absl::StrCat(
+          "line ", file.lines, ": ", line.substr(0, 200), " (", problem, ")");
+    }
+    if (contents.skipped_lines++ == 0)
+      contents.first_skipped =
+          absl::StrCat(file.path, ", ", file.first_skipped);
+  }
+
+  void ShowProgress() {
+    if (progress_ == nullptr) return;
+    const size_t milestones = lines_ / kLinesToAMilestone;
+    progress_->Show(
+        absl::StrCat(
+            "Read ", lines_, " lines",
+            has_size_ && total_bytes_ > 0
+                ? absl::StrCat(", ", 100 * bytes_read_ / total_bytes_, "%")
+                : ""),
+        std::exchange(milestones_, milestones) != milestones);
+  }
+
+  const bool keep_hosts_apart_;
+  SightingSorter& reads_;
+  Progress* const progress_;
+  absl::flat_hash_map<Url, PageIndex> indexes_;
+  size_t lines_ = 0;
+  size_t milestones_ = 0;
+  bool has_size_ = true;
+  size_t total_bytes_ = 0;
+  size_t bytes_read_ = 0;
+};
+
+}  // namespace
+
+absl::StatusOr<LogContents> ReadLogFiles(const std::vector<std::string>& paths,
+                                         bool keep_hosts_apart,
+                                         SightingSorter& reads,
+                                         Progress* progress) {
+  LogReader reader(keep_hosts_apart, reads, progress);
+  if (absl::Status status = reader.ReadAll(paths); !status.ok()) return status;
+  return std::move(reader.contents);
+}
+
+}  // namespace freshet

@@ -1,0 +1,38 @@
+#ifndef FRESHET_CLI_INPUT_LOG_FILES_H_
+#define FRESHET_CLI_INPUT_LOG_FILES_H_
+
+#include <set>
+#include <string>
+#include <vector>
+
+#include "absl/status/statusor.h"
+#include "absl/strings/string_view.h"
+#include "cli/input/spool.h"
+#include "cli/progress.h"
+
+namespace freshet {
+
+// What a set of access logs holds, apart from the reads themselves.
+struct LogContents {
+  std::vector<Page> pages;  // That are read.
+  size_t requests = 0;      // Lines understood.
+  size_t other_methods = 0;
+  size_t skipped_lines = 0;
+  std::string first_skipped;  // Its place, what is wrong with it, and its text.
+  std::set<absl::string_view> formats;
+  size_t reads_in_whole_seconds = 0;
+  size_t reads_with_size = 0;
+  bool sizes_include_headers = false;
+};
+
+// Streams the logs, and adds each GET and HEAD to `reads` with its Unix time.
+// Refuses a file that is named twice, or that has lines but no request.
+// `progress` may be null.
+absl::StatusOr<LogContents> ReadLogFiles(const std::vector<std::string>& paths,
+                                         bool keep_hosts_apart,
+                                         SightingSorter& reads,
+                                         Progress* progress);
+
+}  // namespace freshet
+
+#endif  // FRESHET_CLI_INPUT_LOG_FILES_H_

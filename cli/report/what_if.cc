@@ -1,0 +1,195 @@
+#include "cli/report/what_if.h"
+
+#include <algorithm>
+#include <atomic>
+#include <cmath>
+#include <thread>
+#include <utility>
+
+#include "absl/strings/str_format.h"
+#include "cli/text_table.h"
+
+namespace freshet {
+namespace {
+
+constexpr unsigned kMostThreads = 8;  // Each has its own state for every page.
+constexpr int kPeerPoints = 14;
+constexpr int kPolledPoints = 8;
+constexpr int kSparePoints = 3;
+constexpr double kRoomyBudget = 10;
+constexpr int kRefinements = 3;
+
+bool IsFreshet(const std::string& policy) {
+  return policy.starts_with("refined");
+}
+
+// One of `count` values that are evenly spaced on a log scale.
+double Between(double first, double last, int index, int count) {
+  return first * std::pow(last / first, index / (count - 1.0));
+}
+
+// Up to two significant digits, as a person would set it.
+double RoundedUp(double budget) {
+  const double unit = std::pow(10, std::floor(std::log10(budget)) - 1);
+  return std::max(std::stod(Rounded(std::ceil(budget / unit - 1e-9) * unit)),
+                  1e-3);
+}
+
+// A budget that first reads overrun would promise the origin too little.
+std::optional<Advice> AdviceFrom(const PolicyResult& result, double age) {
+  const double budget = result.setting.value_or(0);
+  if (result.freshness.mean_age > age || IsOverBudget(result.freshness, budget))
+    return std::nullopt;
+  return Advice{budget, result.freshness};
+}
+
+}  // namespace
+
+std::optional<double> Curve::LoadFor(double age) const {
+  const auto enough =
+      std::ranges::find_if(points, [&](const PolicyResult& point) {
+        return point.freshness.mean_age <= age;
+      });
+  if (enough == points.end()) return std::nullopt;
+  const Freshness& fresher = enough->freshness;
+  if (enough == points.begin() || fresher.mean_age == 0)
+    return fresher.origin_rate;
+  const Freshness& staler = std::prev(enough)->freshness;
+  return std::lerp(staler.origin_rate, fresher.origin_rate,
+                   std::log(staler.mean_age / age) /
+                       std::log(staler.mean_age / fresher.mean_age));
+}
+
+std::vector<PolicyResult> WhatIf::Compare(
+    const std::vector<std::string>& policies, double budget, bool tally_pages) {
+  SimulationOptions options = options_;
+  options.scheduler.budget = budget;
+  options.world.tally_pages = tally_pages;
+  std::vector<Run> runs;
+  runs.reserve(policies.size());
+  for (const std::string& policy : policies) runs.push_back({policy, options});
+  return RunAll("Comparing policies", runs);
+}
+
+std::vector<Curve> WhatIf::Sweep() {
+  // No cache asks for less than each page once, and purging shows what it takes
+  // to miss no change.
+  const double seconds = options_.world.seconds;
+  const std::vector<PolicyResult> ends =
+      RunAll("Finding the range of loads",
+             {WithSetting("ttl", seconds), WithSetting("purge-on-change", 0)});
+  const double least = ends[0].freshness.origin_rate;
+  const double range =
+      std::max({ends[1].freshness.origin_rate - least, least / 4, 1e-2});
+
+  std::vector<Run> runs;
+  for (const double share : {0.06, 0.15, 0.3, 0.5, 0.75, 1.0}) {
+    runs.push_back(WithSetting("refined", RoundedUp(least + share * range)));
+  }
+  // Polling can use as much as passing every read on. And a tiny budget cannot
+  // absorb two readers in a row, however low the mean load is.
+  const double widest =
+      std::max({2 * workload_.reads.rate(), 8 * range, kRoomyBudget});
+  const double wide = std::max(8 * range, kRoomyBudget);
+  for (int i = 0; i < kSparePoints; ++i) {
+    runs.push_back(WithSetting(
+        "refined",
+        RoundedUp(least + Between(2 * range, wide, i, kSparePoints))));
+  }
+  for (int i = 0; i < kPolledPoints; ++i) {
+    runs.push_back(WithSetting(
+        "refined-polled",
+        RoundedUp(least + Between(0.15 * range, widest, i, kPolledPoints))));
+  }
+  for (const char* peer : {"ttl", "soft-purge"}) {
+    constexpr double kShortest = 0.05;
+    for (int i = 0; i < kPeerPoints; ++i) {
+      runs.push_back(WithSetting(
+          peer,
+          Between(kShortest, std::max(seconds / 4, 1.0), i, kPeerPoints)));
+    }
+  }
+  std::vector<PolicyResult> results = RunAll("Trying budgets", runs);
+  results.push_back(ends[1]);
+
+  std::vector<Curve> curves;
+  for (size_t i = 0; i < results.size(); ++i) {
+    PolicyResult& result = results[i];
+    if (IsFreshet(result.name))
+      result.setting = runs[i].options.scheduler.budget;
+    if (curves.empty() || curves.back().policy != result.name)
+      curves.push_back({result.name});
+    curves.back().points.push_back(std::move(result));
+  }
+  for (Curve& curve : curves) {
+    std::ranges::stable_sort(curve.points, {}, [](const PolicyResult& point) {
+      return std::pair(point.freshness.origin_rate, -point.freshness.mean_age);
+    });
+  }
+  return curves;
+}
+
+std::optional<Advice> WhatIf::Advise(const Curve& curve, double age) {
+  std::optional<Advice> best;
+  for (const PolicyResult& point : curve.points) {
+    const std::optional<Advice> advice = AdviceFrom(point, age);
+    if (advice && (!best || advice->budget < best->budget)) best = advice;
+  }
+  if (!best) return std::nullopt;
+  double too_little = best->budget / 8;
+  for (const PolicyResult& point : curve.points) {
+    if (point.setting < best->budget)
+      too_little = std::max(too_little, point.setting.value_or(0));
+  }
+  for (int step = 0; step < kRefinements; ++step) {
+    const double budget = RoundedUp(std::sqrt(too_little * best->budget));
+    if (budget >= best->budget) break;
+    PolicyResult result =
+        RunAll("Narrowing the budget", {WithSetting(curve.policy, budget)})[0];
+    result.setting = budget;
+    if (const std::optional<Advice> advice = AdviceFrom(result, age)) {
+      best = advice;
+    } else {
+      too_little = budget;
+    }
+  }
+  return best;
+}
+
+WhatIf::Run WhatIf::WithSetting(const std::string& policy,
+                                double setting) const {
+  Run run{policy, options_};
+  if (IsFreshet(policy)) {
+    run.options.scheduler.budget = setting;
+  } else {
+    run.options.setting = setting;
+  }
+  return run;
+}
+
+std::vector<PolicyResult> WhatIf::RunAll(absl::string_view purpose,
+                                         const std::vector<Run>& runs) {
+  std::vector<PolicyResult> results(runs.size());
+  std::atomic<size_t> next = 0;
+  std::atomic<size_t> finished = 0;
+  const auto work = [&] {
+    for (size_t i = next++; i < runs.size(); i = next++) {
+      SimulationOptions options = runs[i].options;
+      options.world.on_progress = [&](double share) {
+        progress_.Show(absl::StrFormat("%s: %d of %d done; %s is at %.0f%%",
+                                       purpose, finished.load(), runs.size(),
+                                       runs[i].policy, 100 * share));
+      };
+      results[i] = *Simulate(runs[i].policy, workload_, options);
+      ++finished;
+    }
+  };
+  std::vector<std::jthread> helpers(
+      std::clamp(std::thread::hardware_concurrency(), 1U, kMostThreads) - 1);
+  for (std::jthread& helper : helpers) helper = std::jthread(work);
+  work();
+  helpers.clear();
+  return results;
+}
+
+}  // namespace freshet

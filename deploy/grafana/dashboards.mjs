@@ -1,0 +1,215 @@
+// The source of overview.json and edges.json. `./run format` writes them, and
+// `./run lint` checks that they are current and fit Grafana's schema.
+import { readFileSync, writeFileSync } from "node:fs";
+
+/** @typedef {import("@grafana/schema").Dashboard} Dashboard */
+/** @typedef {import("@grafana/schema").Panel} Panel */
+/** @typedef {import("@grafana/schema").VariableModel} Variable */
+
+const datasource = { type: "prometheus", uid: "${datasource}" };
+
+/** @param {string} series */
+const rate = (series) => `rate(${series}[$__rate_interval])`;
+
+/**
+ * @param {string} series
+ * @param {string} [label]
+ */
+const total = (series, label) => `sum${label ? ` by (${label}) ` : ""}(${rate(series)})`;
+
+/**
+ * @param {string} histogram
+ * @param {string} [selector]
+ * @returns {Record<string, string>}
+ */
+function quantiles(histogram, selector = "") {
+  const buckets = total(`${histogram}_bucket${selector}`, "le");
+  return Object.fromEntries([50, 90, 99].map((p) => [`p${p}`, `histogram_quantile(${p / 100}, ${buckets})`]));
+}
+
+/**
+ * @param {"stat" | "timeseries"} type
+ * @returns {(title: string, unit: string, description: string, queries: Record<string, string>) => Panel}
+ */
+function panelMaker(type) {
+  return (title, unit, description, queries) => ({
+    type,
+    title,
+    description,
+    datasource,
+    targets: Object.entries(queries).map(([legendFormat, expr], i) => ({
+      refId: String.fromCharCode(65 + i),
+      expr,
+      legendFormat,
+    })),
+    fieldConfig: {
+      defaults: type === "stat" ? { unit } : { unit, min: 0, custom: { fillOpacity: 10, showPoints: "never" } },
+      overrides: [],
+    },
+    options: type === "stat" ? { colorMode: "none", reduceOptions: { calcs: ["lastNotNull"] } } : {},
+  });
+}
+const figure = panelMaker("stat");
+const chart = panelMaker("timeseries");
+
+/**
+ * @param {string} name
+ * @param {Panel[][]} rows Each shares the width out evenly.
+ * @param {Variable[]} variables
+ * @returns {Dashboard}
+ */
+function dashboard(name, rows, variables = []) {
+  /** @type {Panel[]} */
+  const panels = [];
+  let y = 0;
+  for (const row of rows) {
+    const [w, h] = [24 / row.length, row[0].type === "stat" ? 4 : 8];
+    row.forEach((panel, i) => panels.push({ id: panels.length + 1, gridPos: { x: i * w, y, w, h }, ...panel }));
+    y += h;
+  }
+  return {
+    uid: `freshet-${name}`,
+    title: `Freshet: ${name}`,
+    tags: ["freshet"],
+    schemaVersion: 39,
+    editable: true,
+    graphTooltip: 1,
+    refresh: "10s",
+    time: { from: "now-1h", to: "now" },
+    templating: {
+      list: [{ type: "datasource", name: "datasource", label: "Prometheus", query: "prometheus" }, ...variables],
+    },
+    panels,
+  };
+}
+
+const load = total("freshet_budget_spent_total");
+const age = `${total("freshet_read_age_seconds_total")} / ${total("freshet_reads_total")}`;
+const requests = "freshet_agent_requests_total";
+
+const overview = dashboard("overview", [
+  [
+    figure("Budget in use", "percentunit", "Near 100% is normal: Freshet spends what it is given.", {
+      used: `${load} / sum(freshet_budget)`,
+    }),
+    figure("Age served", "s", "The mean time since the first change that a response lacks.", { age }),
+    figure("Hits", "percentunit", "Requests that an agent answered from memory.", {
+      hits: `${total(`${requests}{result=~"hit|stale_hit"}`)} / ${total(requests)}`,
+    }),
+    figure("Agents connected", "short", "As the agents themselves report.", { agents: "sum(freshet_agent_connected)" }),
+  ],
+  [
+    chart("Origin load", "short", "In the budget's unit a second. Only readers with no usable copy can exceed it.", {
+      used: load,
+      budget: "sum(freshet_budget)",
+      planned: "sum(freshet_plan_use)",
+      "excess fetches": total("freshet_excess_fetches_total"),
+    }),
+    chart("Age served", "s", "Estimated from the edges' read counts.", { mean: age }),
+    chart("From change to edge", "s", "Until edges stop serving the old copy.", quantiles("freshet_change_to_edge_seconds")),
+  ],
+  [
+    chart("Planned cost", "short", "Lower is fresher. No plan can go below the bound.", {
+      plan: "sum(freshet_plan_cost)",
+      "heuristic II": "sum(freshet_plan_heuristic2_cost)",
+      "lower bound": "sum(freshet_plan_lower_bound)",
+    }),
+    chart("Objects by mode", "short", "How edges follow each object.", { "{{mode}}": "sum by (mode) (freshet_objects)" }),
+    chart("Attempt lateness", "s", "High when fetches queue for the budget.", quantiles("freshet_attempt_delay_seconds")),
+  ],
+  [
+    chart("Origin requests", "reqps", "By what they found. Errors count as failed.", {
+      "{{result}}": total("freshet_origin_requests_total", "result"),
+    }),
+    chart("Origin latency", "s", "Of the server's fetches.", quantiles("freshet_origin_request_seconds")),
+    chart("Notices and purges", "ops", "Refused orders are also in the server's log.", {
+      notices: total("freshet_notices_total"),
+      purges: total("freshet_purges_total"),
+      refused: total("freshet_refused_orders_total"),
+    }),
+  ],
+  [
+    chart("Price of budget", "short", "The cost that one more unit would remove. At zero, more buys nothing.", {
+      price: "max(freshet_plan_price)",
+    }),
+    chart("Queues", "short", "What waits for the budget, and what waits for an agent.", {
+      fetches: "sum(freshet_fetch_backlog)",
+      events: "sum(freshet_queued_events)",
+    }),
+    chart("Server memory", "bytes", "What counts against --max-memory.", { "{{instance}}": "freshet_memory_bytes" }),
+  ],
+]);
+
+const chosen = '{instance=~"$instance"}';
+
+/** @param {string} results */
+const shareOf = (results) =>
+  `${total(`${requests}{instance=~"$instance",result=~"${results}"}`, "instance")} / ${total(requests + chosen, "instance")}`;
+
+const edges = dashboard(
+  "edges",
+  [
+    [
+      figure("Requests", "reqps", "From readers.", { requests: total(requests + chosen) }),
+      figure("Cut off", "short", "Agents that serve without their server.", {
+        agents: `sum(1 - freshet_agent_connected${chosen})`,
+      }),
+      figure("Worst lag", "s", "Of any agent.", { lag: "max(freshet_edge_lag_seconds)" }),
+      figure("Failed", "reqps", "Readers who got an error.", {
+        failed: total(`${requests}{instance=~"$instance",result="failed"}`),
+      }),
+    ],
+    [
+      chart("Requests by result", "reqps", "Passed requests go to the origin, outside the budget.", {
+        "{{result}}": total(requests + chosen, "result"),
+      }),
+      chart("Hits", "percentunit", "Answered from memory.", { "{{instance}}": shareOf("hit|stale_hit") }),
+      chart("Waits", "percentunit", "Readers who waited for the server.", { "{{instance}}": shareOf("pulled") }),
+    ],
+    [
+      chart("Lag", "s", "From queuing an event to hearing that it was applied.", {
+        "{{agent}}": "max by (agent) (freshet_edge_lag_seconds)",
+      }),
+      chart("Lease", "s", "At zero an agent gives up its server, and fetches for itself.", {
+        "{{instance}}": `freshet_agent_lease_seconds${chosen}`,
+      }),
+      chart("Length of a wait", "s", "How long pulls took.", quantiles("freshet_agent_pull_seconds", chosen)),
+    ],
+    [
+      chart("Updates", "ops", "Copies received, and those that agents fetched without a server.", {
+        received: total(`freshet_agent_updates_total${chosen}`),
+        "own fetches": total(`freshet_agent_own_fetches_total${chosen}`),
+      }),
+      chart("Memory", "bytes", "What counts against --max-memory.", {
+        "{{instance}}": `freshet_agent_memory_bytes${chosen}`,
+      }),
+      chart("Evictions", "ops", "Copies dropped for lack of room.", {
+        "{{instance}}": rate(`freshet_agent_evictions_total${chosen}`),
+      }),
+    ],
+  ],
+  [
+    {
+      type: "query",
+      name: "instance",
+      label: "Agent",
+      datasource,
+      query: "label_values(freshet_agent_connected, instance)",
+      refresh: 2,
+      multi: true,
+      includeAll: true,
+      allValue: ".*",
+      current: { text: "All", value: "$__all" },
+    },
+  ],
+);
+
+for (const [name, content] of Object.entries({ overview, edges })) {
+  const file = new URL(`${name}.json`, import.meta.url);
+  const text = `${JSON.stringify(content, null, 2)}\n`;
+  if (!process.argv.includes("--check")) {
+    writeFileSync(file, text);
+  } else if (readFileSync(file, "utf8") !== text) {
+    throw new Error(`${name}.json is out of date; use ./run format`);
+  }
+}

@@ -1,0 +1,5 @@
+apiVersion: 1
+providers:
+  - name: Freshet
+    options:
+      path: /etc/grafana/freshet

@@ -1,0 +1,106 @@
+# nginx, with the agent as its sidecar. It needs Kubernetes 1.29.
+apiVersion: v1
+kind: ConfigMap
+metadata:
+  name: freshet-nginx
+data:
+  # deploy/nginx.conf explains these lines, and has those for WebSocket.
+  default.conf: |
+    upstream freshet {
+        server 127.0.0.1:7480 max_fails=0;
+        server origin:8080 backup;
+        keepalive 64;
+    }
+    server {
+        listen 8080;
+        location / {
+            proxy_pass http://freshet;
+            proxy_http_version 1.1;
+            proxy_next_upstream error;
+            proxy_buffering off;
+            proxy_set_header Connection "";
+            proxy_set_header Host $http_host;
+            proxy_set_header X-Forwarded-For $proxy_add_x_forwarded_for;
+            proxy_set_header X-Forwarded-Host "";
+            proxy_set_header Forwarded "";
+        }
+    }
+---
+apiVersion: v1
+kind: Service
+metadata:
+  name: freshet-edge
+spec:
+  selector:
+    app.kubernetes.io/name: freshet-edge
+  ports:
+    - { name: http, port: 80, targetPort: http }
+---
+apiVersion: apps/v1
+kind: Deployment
+metadata:
+  name: freshet-edge
+spec:
+  replicas: 3
+  selector:
+    matchLabels:
+      app.kubernetes.io/name: freshet-edge
+  template:
+    metadata:
+      labels:
+        app.kubernetes.io/name: freshet-edge
+      annotations:
+        prometheus.io/scrape: "true"
+        prometheus.io/port: "7481"
+    spec:
+      automountServiceAccountToken: false
+      enableServiceLinks: false
+      securityContext:
+        runAsNonRoot: true
+        seccompProfile: { type: RuntimeDefault }
+      initContainers:
+        # A sidecar starts before the proxy and stops after it. It has no
+        # readiness probe, so that new pods can serve while the server is away.
+        - name: agent
+          restartPolicy: Always
+          image: freshet
+          command: [freshet-agent, --config, /etc/freshet/agent.toml]
+          ports:
+            - { name: admin, containerPort: 7481 }
+          startupProbe:
+            httpGet: { path: /healthz, port: admin }
+            periodSeconds: 1
+            failureThreshold: 30
+          livenessProbe:
+            httpGet: { path: /healthz, port: admin }
+          resources:
+            requests: { cpu: 100m, memory: 256Mi }
+            limits: { memory: 384Mi }
+          securityContext:
+            allowPrivilegeEscalation: false
+            readOnlyRootFilesystem: true
+            capabilities: { drop: [ALL] }
+          volumeMounts:
+            - { name: config, mountPath: /etc/freshet }
+            - { name: token, mountPath: /run/secrets/freshet }
+      containers:
+        - name: nginx
+          image: nginxinc/nginx-unprivileged:1.27
+          ports:
+            - { name: http, containerPort: 8080 }
+          readinessProbe:
+            tcpSocket: { port: http }
+          resources:
+            requests: { cpu: 100m, memory: 64Mi }
+          securityContext:
+            allowPrivilegeEscalation: false
+            capabilities: { drop: [ALL] }
+          volumeMounts:
+            - { name: nginx, mountPath: /etc/nginx/conf.d }
+      volumes:
+        - { name: config, configMap: { name: freshet } }
+        - { name: nginx, configMap: { name: freshet-nginx } }
+        - name: token
+          secret:
+            secretName: freshet
+            items: [{ key: agent-token, path: agent-token }]

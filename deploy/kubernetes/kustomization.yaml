@@ -1,0 +1,16 @@
+# Set the image below, and the origin in config.yaml and edge.yaml. Then:
+#
+#   kubectl create secret generic freshet \
+#     --from-literal=agent-token="$(openssl rand -hex 24)" \
+#     --from-literal=admin-token="$(openssl rand -hex 24)"
+#   kubectl apply -k deploy/kubernetes
+apiVersion: kustomize.config.k8s.io/v1beta1
+kind: Kustomization
+resources:
+  - config.yaml
+  - server.yaml
+  - edge.yaml
+images:
+  - name: freshet
+    newName: registry.example.com/freshet
+    newTag: 0.1.0

@@ -1,0 +1,102 @@
+# Each alert compares one query with one threshold, and says what to do next.
+groups:
+  - name: freshet-alerts
+    rules:
+      - alert: FreshetServerDown
+        expr: up{job="freshet-server"} < 1
+        for: 1m
+        labels:
+          severity: critical
+        annotations:
+          summary: "Server {{ $labels.instance }} is down, so no purge reaches the edges."
+          next_step: "Readers are still served. Read `journalctl -u freshet-server`, start it, and repeat any purge that failed."
+
+      - alert: FreshetAgentDown
+        expr: up{job="freshet-agent"} < 1
+        for: 2m
+        labels:
+          severity: critical
+        annotations:
+          summary: "Agent {{ $labels.instance }} is down, so its readers fall on the origin."
+          next_step: "Read `journalctl -u freshet-agent` on that edge, and start it."
+
+      - alert: FreshetAgentCutOff
+        expr: freshet_agent_connected < 1
+        for: 2m
+        labels:
+          severity: warning
+        annotations:
+          summary: "Agent {{ $labels.instance }} has no server, and misses notices and purges."
+          next_step: "The agent's log gives the cause. Check its --server, its token, its certificates and the network."
+
+      - alert: FreshetAgentLagging
+        expr: freshet_edge_lag_seconds > 2
+        for: 2m
+        labels:
+          severity: warning
+        annotations:
+          summary: "Agent {{ $labels.agent }} is too far behind to confirm purges in time."
+          next_step: "Look at that machine's CPU and at the link to it. `freshet status` shows its queue."
+
+      - alert: FreshetReadsFailing
+        expr: instance:freshet_agent_failures:ratio_rate5m > 0.01
+        for: 5m
+        labels:
+          severity: critical
+        annotations:
+          summary: "Over 1% of the readers of {{ $labels.instance }} get an error."
+          next_step: "The agent's log and the detail in Cache-Status name the cause. Check the origin first."
+
+      - alert: FreshetOriginFailing
+        expr: job:freshet_origin_failures:ratio_rate5m > 0.05
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: "Over 5% of the server's fetches fail, so pages are growing stale."
+          next_step: "`freshet status` shows the last failure. If the origin is overloaded, lower the budget and reload."
+
+      - alert: FreshetBudgetExceeded
+        expr: job:freshet_budget_use:ratio_rate5m > 1.1
+        for: 10m
+        labels:
+          severity: warning
+        annotations:
+          summary: "Readers with no copy keep the origin over its budget, and refreshes are waiting."
+          next_step: "Look in the plan for a crawler or a query parameter that makes new URLs, and for frequent purges. Use ignore_query, notices, --shed or a larger budget."
+
+      - alert: FreshetBoundsUnmet
+        expr: freshet_budget_needed > 0
+        for: 10m
+        labels:
+          severity: warning
+        annotations:
+          summary: "The routes' max_stale bounds need a budget of {{ $value }}, and are being stretched."
+          next_step: "Raise the budget to that, or loosen max_stale, and reload."
+
+      - alert: FreshetPagesStale
+        expr: job:freshet_read_age_seconds:mean5m > 10
+        for: 10m
+        labels:
+          severity: warning
+        annotations:
+          summary: "The mean age of what readers get is over 10 s."
+          next_step: "The status page shows what more budget would buy, and which pages are oldest. Set this alert's threshold to suit the site."
+
+      - alert: FreshetAttemptsLate
+        expr: job:freshet_attempt_delay_seconds:p90_5m > 2.5
+        for: 15m
+        labels:
+          severity: warning
+        annotations:
+          summary: "A tenth of the scheduled refreshes start over 2.5 s late."
+          next_step: "If freshet_fetch_backlog is high they wait for the budget or for a paused origin. If it is not, give the server more CPU."
+
+      - alert: FreshetOrdersRefused
+        expr: rate(freshet_refused_orders_total[5m]) + rate(freshet_denied_calls_total[5m]) > 0
+        for: 15m
+        labels:
+          severity: warning
+        annotations:
+          summary: "Server {{ $labels.instance }} keeps refusing calls, so changes may be missed."
+          next_step: "The server's log names each refused order. Check the token and the format that the sender uses."

@@ -1,0 +1,209 @@
+# promtool test rules alerts_test.yml
+# In each case all is well for 20 minutes, and then the fault lasts.
+rule_files:
+  - recording_rules.yml
+  - alerts.yml
+
+group_eval_order: [freshet-recording, freshet-alerts]
+
+tests:
+  - name: FreshetServerDown
+    interval: 1m
+    input_series:
+      - series: 'up{job="freshet-server", instance="a"}'
+        values: 1x20 0x40
+    alert_rule_test:
+      - eval_time: 20m
+        alertname: FreshetServerDown
+        exp_alerts: []
+      - eval_time: 50m
+        alertname: FreshetServerDown
+        exp_alerts:
+          - exp_labels: { job: freshet-server, instance: a, severity: critical }
+            exp_annotations:
+              summary: "Server a is down, so no purge reaches the edges."
+              next_step: "Readers are still served. Read `journalctl -u freshet-server`, start it, and repeat any purge that failed."
+
+  - name: FreshetAgentDown
+    interval: 1m
+    input_series:
+      - series: 'up{job="freshet-agent", instance="a"}'
+        values: 1x20 0x40
+    alert_rule_test:
+      - eval_time: 20m
+        alertname: FreshetAgentDown
+        exp_alerts: []
+      - eval_time: 50m
+        alertname: FreshetAgentDown
+        exp_alerts:
+          - exp_labels: { job: freshet-agent, instance: a, severity: critical }
+            exp_annotations:
+              summary: "Agent a is down, so its readers fall on the origin."
+              next_step: "Read `journalctl -u freshet-agent` on that edge, and start it."
+
+  - name: FreshetAgentCutOff
+    interval: 1m
+    input_series:
+      - series: 'freshet_agent_connected{job="freshet-agent", instance="a"}'
+        values: 1x20 0x40
+    alert_rule_test:
+      - eval_time: 20m
+        alertname: FreshetAgentCutOff
+        exp_alerts: []
+      - eval_time: 50m
+        alertname: FreshetAgentCutOff
+        exp_alerts:
+          - exp_labels: { job: freshet-agent, instance: a, severity: warning }
+            exp_annotations:
+              summary: "Agent a has no server, and misses notices and purges."
+              next_step: "The agent's log gives the cause. Check its --server, its token, its certificates and the network."
+
+  - name: FreshetAgentLagging
+    interval: 1m
+    input_series:
+      - series: 'freshet_edge_lag_seconds{job="freshet-server", instance="a", agent="edge"}'
+        values: 1x20 3x40
+    alert_rule_test:
+      - eval_time: 20m
+        alertname: FreshetAgentLagging
+        exp_alerts: []
+      - eval_time: 50m
+        alertname: FreshetAgentLagging
+        exp_alerts:
+          - exp_labels: { job: freshet-server, instance: a, agent: edge, severity: warning }
+            exp_annotations:
+              summary: "Agent edge is too far behind to confirm purges in time."
+              next_step: "Look at that machine's CPU and at the link to it. `freshet status` shows its queue."
+
+  - name: FreshetReadsFailing
+    interval: 1m
+    input_series:
+      - series: 'freshet_agent_requests_total{job="freshet-agent", instance="a", result="hit"}'
+        values: 0+1000x20 21000+1000x40
+      - series: 'freshet_agent_requests_total{job="freshet-agent", instance="a", result="failed"}'
+        values: 0+5x20 150+50x40
+    alert_rule_test:
+      - eval_time: 20m
+        alertname: FreshetReadsFailing
+        exp_alerts: []
+      - eval_time: 50m
+        alertname: FreshetReadsFailing
+        exp_alerts:
+          - exp_labels: { job: freshet-agent, instance: a, severity: critical }
+            exp_annotations:
+              summary: "Over 1% of the readers of a get an error."
+              next_step: "The agent's log and the detail in Cache-Status name the cause. Check the origin first."
+
+  - name: FreshetOriginFailing
+    interval: 1m
+    input_series:
+      - series: 'freshet_origin_requests_total{job="freshet-server", instance="a", result="changed"}'
+        values: 0+1000x20 21000+1000x40
+      - series: 'freshet_origin_requests_total{job="freshet-server", instance="a", result="failed"}'
+        values: 0+10x20 400+200x40
+    alert_rule_test:
+      - eval_time: 20m
+        alertname: FreshetOriginFailing
+        exp_alerts: []
+      - eval_time: 50m
+        alertname: FreshetOriginFailing
+        exp_alerts:
+          - exp_labels: { job: freshet-server, severity: warning }
+            exp_annotations:
+              summary: "Over 5% of the server's fetches fail, so pages are growing stale."
+              next_step: "`freshet status` shows the last failure. If the origin is overloaded, lower the budget and reload."
+
+  - name: FreshetBudgetExceeded
+    interval: 1m
+    input_series:
+      - series: 'freshet_budget{job="freshet-server", instance="a"}'
+        values: 10x20 10x40
+      - series: 'freshet_budget_spent_total{job="freshet-server", instance="a"}'
+        values: 0+600x20 12900+900x40
+    alert_rule_test:
+      - eval_time: 20m
+        alertname: FreshetBudgetExceeded
+        exp_alerts: []
+      - eval_time: 50m
+        alertname: FreshetBudgetExceeded
+        exp_alerts:
+          - exp_labels: { job: freshet-server, severity: warning }
+            exp_annotations:
+              summary: "Readers with no copy keep the origin over its budget, and refreshes are waiting."
+              next_step: "Look in the plan for a crawler or a query parameter that makes new URLs, and for frequent purges. Use ignore_query, notices, --shed or a larger budget."
+
+  - name: FreshetBoundsUnmet
+    interval: 1m
+    input_series:
+      - series: 'freshet_budget_needed{job="freshet-server", instance="a"}'
+        values: 0x20 40x40
+    alert_rule_test:
+      - eval_time: 20m
+        alertname: FreshetBoundsUnmet
+        exp_alerts: []
+      - eval_time: 50m
+        alertname: FreshetBoundsUnmet
+        exp_alerts:
+          - exp_labels: { job: freshet-server, instance: a, severity: warning }
+            exp_annotations:
+              summary: "The routes' max_stale bounds need a budget of 40, and are being stretched."
+              next_step: "Raise the budget to that, or loosen max_stale, and reload."
+
+  - name: FreshetPagesStale
+    interval: 1m
+    input_series:
+      - series: 'freshet_reads_total{job="freshet-server", instance="a"}'
+        values: 0+100x20 2100+100x40
+      - series: 'freshet_read_age_seconds_total{job="freshet-server", instance="a"}'
+        values: 0+500x20 12000+2000x40
+    alert_rule_test:
+      - eval_time: 20m
+        alertname: FreshetPagesStale
+        exp_alerts: []
+      - eval_time: 50m
+        alertname: FreshetPagesStale
+        exp_alerts:
+          - exp_labels: { job: freshet-server, severity: warning }
+            exp_annotations:
+              summary: "The mean age of what readers get is over 10 s."
+              next_step: "The status page shows what more budget would buy, and which pages are oldest. Set this alert's threshold to suit the site."
+
+  - name: FreshetAttemptsLate
+    interval: 1m
+    input_series:
+      - series: 'freshet_attempt_delay_seconds_bucket{job="freshet-server", instance="a", le="2.5"}'
+        values: 0+95x20 1950+50x40
+      - series: 'freshet_attempt_delay_seconds_bucket{job="freshet-server", instance="a", le="5"}'
+        values: 0+100x20 2100+100x40
+      - series: 'freshet_attempt_delay_seconds_bucket{job="freshet-server", instance="a", le="+Inf"}'
+        values: 0+100x20 2100+100x40
+    alert_rule_test:
+      - eval_time: 20m
+        alertname: FreshetAttemptsLate
+        exp_alerts: []
+      - eval_time: 50m
+        alertname: FreshetAttemptsLate
+        exp_alerts:
+          - exp_labels: { job: freshet-server, severity: warning }
+            exp_annotations:
+              summary: "A tenth of the scheduled refreshes start over 2.5 s late."
+              next_step: "If freshet_fetch_backlog is high they wait for the budget or for a paused origin. If it is not, give the server more CPU."
+
+  - name: FreshetOrdersRefused
+    interval: 1m
+    input_series:
+      - series: 'freshet_refused_orders_total{job="freshet-server", instance="a"}'
+        values: 0+0x20 3+3x40
+      - series: 'freshet_denied_calls_total{job="freshet-server", instance="a"}'
+        values: 0+0x20 0+0x40
+    alert_rule_test:
+      - eval_time: 20m
+        alertname: FreshetOrdersRefused
+        exp_alerts: []
+      - eval_time: 50m
+        alertname: FreshetOrdersRefused
+        exp_alerts:
+          - exp_labels: { job: freshet-server, instance: a, severity: warning }
+            exp_annotations:
+              summary: "Server a keeps refusing calls, so changes may be missed."
+              next_step: "The server's log names each refused order. Check the token and the format that the sender uses."
