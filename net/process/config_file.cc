@@ -2,13 +2,18 @@
 
 #include <toml++/toml.h>
 
+#include <algorithm>
 #include <optional>
 #include <string_view>
 #include <utility>
 
+#include "absl/strings/ascii.h"
+#include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_format.h"
 #include "absl/strings/str_replace.h"
+#include "absl/strings/str_split.h"
+#include "absl/strings/string_view.h"
 #include "net/process/text_file.h"
 
 namespace freshet {
@@ -30,6 +35,37 @@ std::optional<std::string> ScalarText(const toml::node& node) {
 
 std::string Place(const std::string& path, const toml::source_region& region) {
   return absl::StrCat(path, ":", region.begin.line);
+}
+
+// Windows saves in a code page, which does no harm in a comment.
+std::string WithoutForeignComments(absl::string_view text) {
+  std::string cleaned;
+  for (const absl::string_view line : absl::StrSplit(text, '\n')) {
+    const absl::string_view code = line.substr(0, line.find('#'));
+    const bool is_outside_quotes = std::ranges::count(code, '"') % 2 == 0 &&
+                                   std::ranges::count(code, '\'') % 2 == 0;
+    absl::StrAppend(&cleaned, is_outside_quotes && !IsUtf8(line) ? code : line,
+                    "\n");
+  }
+  return cleaned;
+}
+
+// What editors and habits do to a line, where the parser's words would not say.
+absl::string_view HintFor(absl::string_view line) {
+  if (!IsUtf8(line)) return "; save the file as UTF-8";
+  if (absl::StrContains(line, "\u201C") || absl::StrContains(line, "\u201D"))
+    return "; use straight quotes";
+  if (absl::StrContains(line, "\u00A0"))
+    return "; the line has a no-break space";
+  if (absl::StrContains(line, '\\'))
+    return "; put text with backslashes in single quotes";
+  const size_t comma = line.find(',');
+  const bool has_decimal_comma = comma > 0 && comma < line.size() - 1 &&
+                                 absl::ascii_isdigit(line[comma - 1]) &&
+                                 absl::ascii_isdigit(line[comma + 1]);
+  return has_decimal_comma
+             ? "; write numbers with a decimal point, and without grouping"
+             : "";
 }
 
 absl::Status AddKey(const std::string& path, const std::string& key,
@@ -54,10 +90,13 @@ absl::Status AddKey(const std::string& path, const std::string& key,
     }
     given.values.push_back(*std::move(text));
   }
-  if (!table.keys.emplace(absl::StrReplaceAll(key, {{"_", "-"}}), given)
+  if (!table.keys
+           .emplace(
+               absl::StrReplaceAll(absl::AsciiStrToLower(key), {{"_", "-"}}),
+               given)
            .second) {
-    return absl::InvalidArgumentError(absl::StrCat(
-        given.source, " is given twice, with dashes and with underscores"));
+    return absl::InvalidArgumentError(
+        absl::StrCat(given.source, " is given twice, in two spellings"));
   }
   return absl::OkStatus();
 }
@@ -80,15 +119,20 @@ absl::Status AddTables(const std::string& path, const toml::array& list,
 absl::StatusOr<ConfigFile> ReadConfigFile(const std::string& path) {
   const absl::StatusOr<std::string> text = ReadTextFile(path, kMaxConfigBytes);
   if (!text.ok()) return text.status();
+  const std::string cleaned = WithoutForeignComments(*text);
   toml::table root;
   try {
-    root = toml::parse(std::string_view(*text));
+    root = toml::parse(std::string_view(cleaned));
   } catch (const toml::parse_error& error) {
+    const std::vector<absl::string_view> lines = absl::StrSplit(cleaned, '\n');
+    const size_t line =
+        std::clamp<size_t>(error.source().begin.line, 1, lines.size());
     // What the parser saw is left out, since it may be a secret.
     return absl::InvalidArgumentError(
         absl::StrCat(Place(path, error.source()), ": this is not TOML: ",
                      std::string(error.description().substr(
-                         0, error.description().find(", saw")))));
+                         0, error.description().find(", saw"))),
+                     HintFor(lines[line - 1])));
   }
   ConfigFile file;
   file.top.source = path;
@@ -96,7 +140,8 @@ absl::StatusOr<ConfigFile> ReadConfigFile(const std::string& path) {
     const std::string name(key.str());
     const absl::Status status =
         node.is_array_of_tables()
-            ? AddTables(path, *node.as_array(), file.tables[name])
+            ? AddTables(path, *node.as_array(),
+                        file.tables[absl::AsciiStrToLower(name)])
             : AddKey(path, name, node, file.top);
     if (!status.ok()) return status;
   }

@@ -17,7 +17,7 @@ struct GivenValues {
 
 struct ConfigTable {
   std::string source;
-  // By key, with underscores turned into dashes.
+  // By key, in lower case and with underscores turned into dashes.
   std::map<std::string, GivenValues> keys;
 };
 

@@ -12,6 +12,7 @@
 
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
+#include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/string_view.h"
 #include "scheduler/time.h"
@@ -58,7 +59,8 @@ Parser<T> OneOf(std::vector<std::pair<std::string, T>> choices) {
               std::move(choices)](absl::string_view text) -> absl::StatusOr<T> {
     std::string allowed = "use ";
     for (size_t i = 0; i < choices.size(); ++i) {
-      if (choices[i].first == text) return choices[i].second;
+      if (absl::EqualsIgnoreCase(choices[i].first, text))
+        return choices[i].second;
       if (i > 0) allowed += i + 1 < choices.size() ? ", " : " or ";
       allowed += choices[i].first;
     }

@@ -90,7 +90,8 @@ function showFigures(status, history) {
   const recent = history.slice(-30);
   const use = mean(recent, (sample) => sample.use);
   const share = use / status.budget;
-  byId("gauge").className = share > 1.1 ? "red" : "blue";
+  // The budget allows a burst of one second's worth.
+  byId("gauge").className = share > 1.1 + 1 / recent.length ? "red" : "blue";
   byId("gauge").setAttribute("aria-valuenow", Math.min(100 * share, 100).toFixed());
   byId("gauge-fill").style.strokeDasharray = `${Math.min(100 * share, 100)} 200`;
   byId("gauge-share").textContent = percent(share);

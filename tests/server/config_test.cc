@@ -1,6 +1,10 @@
 #include <gmock/gmock.h>
 #include <gtest/gtest.h>
 
+#include <string>
+#include <utility>
+#include <vector>
+
 #include "server/server_config.h"
 #include "tests/support/scratch.h"
 
@@ -44,6 +48,20 @@ TEST_F(ConfigTest, ListenersDefaultToLoopback) {
   EXPECT_EQ(config_.admin.ToString(), "127.0.0.1:9000");
   EXPECT_EQ(config_.listen.host, "::1");
   EXPECT_TRUE(config_.coordinator.scheduler.shed);
+}
+
+TEST_F(ConfigTest, AFileAsWindowsSavesItIsReadOrItsFaultIsNamed) {
+  ASSERT_EQ(
+      Apply({},
+            "# Caf\xE9\r\nBudget = 1.5 # \xE9\r\nCHANGES = \"Notified\"\r\n"),
+      "");
+  EXPECT_EQ(budget(), 1.5);
+  EXPECT_FALSE(config_.coordinator.scheduler.polled);
+  EXPECT_THAT(Apply({}, "\nbudget = 1,5"),
+              AllOf(HasSubstr("f.toml:2"), HasSubstr("decimal point")));
+  EXPECT_THAT(Apply({}, "changes = \u201Cpolled\u201D"),
+              HasSubstr("straight quotes"));
+  EXPECT_THAT(Apply({}, "state_dir = \"#\xE9\""), HasSubstr("as UTF-8"));
 }
 
 TEST_F(ConfigTest, AFlagBeatsAVariableWhichBeatsTheFile) {
