@@ -172,6 +172,10 @@ class Agent {
       page.Counter("agent_requests_total", "Requests from readers.", total,
                    {{"result", kServedNames[served]}});
     }
+    uint64_t errors = 0;
+    for (const RequestHandler& handler : handlers_) errors += handler.errors();
+    page.Counter("agent_error_responses_total",
+                 "Responses with a status of 500 or more.", errors);
     const EdgeReport report = Report();
     page.Gauge("agent_connected",
                "1 while the server is connected and heard from.", report.live);

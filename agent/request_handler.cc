@@ -1,7 +1,11 @@
 #include "agent/request_handler.h"
 
+#include <functional>
 #include <utility>
 
+#include "absl/status/statusor.h"
+#include "absl/strings/str_cat.h"
+#include "absl/strings/string_view.h"
 #include "absl/time/clock.h"
 #include "net/cache/directives.h"
 #include "net/cache/gzip.h"
@@ -51,7 +55,7 @@ void RequestHandler::Handle(IncomingRequest incoming,
   HttpRequest& request = visit.request;
   if (request.method == "PURGE" || request.method == "BAN" ||
       request.method == "PURGEKEYS") {
-    Count(Served::kFailed);
+    Count(Served::kFailed, 405);
     HttpResponse refusal =
         TextResponse(405, "purges go to the server's admin port");
     refusal.headers.Add("Allow",
@@ -114,7 +118,7 @@ void RequestHandler::Answer(Visit visit, ReadResult result) {
     auto page = PersonalCopy(std::move(response), visit.rules);
     return Serve(std::move(visit), std::move(page), result.status, served);
   }
-  Count(served);
+  Count(served, response.status);
   Decorate(response.headers, result.status);
   visit.responder.Send(std::move(response));
 }
@@ -123,7 +127,7 @@ void RequestHandler::Serve(Visit visit,
                            std::shared_ptr<const StoredCopy> stored,
                            const CacheStatus& status, Served served) {
   if (!stored->copy().is_template) {
-    Count(served);
+    Count(served, stored->copy().status);
     // Conditions and ranges on other methods were for the origin.
     const bool is_read =
         visit.request.method == "GET" || visit.request.method == "HEAD";
@@ -194,7 +198,7 @@ void RequestHandler::OnPassedResponse(const Visit& visit,
       loop_.Post([=, this] { AssemblePassed(visit, status, head); });
     };
   } else {
-    Count(Served::kPassed);
+    Count(Served::kPassed, head.status);
     Decorate(head.headers, status);
   }
   if (IsSafeMethod(visit.request.method) || head.status >= 400)
@@ -230,9 +234,19 @@ void RequestHandler::AssemblePassed(const Visit& visit,
       assemble, {.max_body = kMaxAssembledBytes});
 }
 
+void RequestHandler::Count(Served served, int status) {
+  // Only this thread writes them.
+  const auto add_one = [](std::atomic<uint64_t>& counter) {
+    counter.store(counter.load(std::memory_order_relaxed) + 1,
+                  std::memory_order_relaxed);
+  };
+  add_one(counts_[static_cast<size_t>(served)]);
+  if (status >= 500) add_one(errors_);
+}
+
 void RequestHandler::Fail(const Visit& visit, CacheStatus status,
                           const absl::Status& cause) {
-  Count(Served::kFailed);
+  Count(Served::kFailed, GatewayStatus(cause));
   failure_warning_.Log(Now(), absl::StrCat("cannot serve ", visit.url.path(),
                                            ": ", cause.message()));
   // The cause can name the origin's address and the page's private parts.

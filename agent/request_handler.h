@@ -7,7 +7,10 @@
 #include <memory>
 #include <optional>
 #include <string>
+#include <utility>
 
+#include "absl/status/status.h"
+#include "absl/strings/string_view.h"
 #include "agent/assembler.h"
 #include "agent/read_result.h"
 #include "agent/shared_cache.h"
@@ -40,6 +43,8 @@ class RequestHandler {
     return counts_[static_cast<size_t>(served)];
   }
 
+  uint64_t errors() const { return errors_; }
+
  private:
   // One request, on its way to an answer.
   struct Visit {
@@ -60,16 +65,14 @@ class RequestHandler {
   void AssemblePassed(const Visit& visit, const CacheStatus& status,
                       const HttpResponse& head);
   void Fail(const Visit& visit, CacheStatus status, const absl::Status& cause);
-  void Count(Served served) {
-    counts_[static_cast<size_t>(served)].fetch_add(1,
-                                                   std::memory_order_relaxed);
-  }
+  void Count(Served served, int status);
 
   EventLoop& loop_;
   SharedCache& cache_;
   const HttpClient origin_;
   Assembler assembler_;
   std::array<std::atomic<uint64_t>, kServedNames.size()> counts_{};
+  std::atomic<uint64_t> errors_ = 0;
   bool site_uses_esi_ = false;  // A template has been seen.
   ThrottledWarning failure_warning_;
 };

@@ -51,6 +51,15 @@ absl::StatusOr<std::vector<std::string>> ParsePolicies(absl::string_view text) {
   return names;
 }
 
+Parser<double> SecondsWithin(double least, double greatest) {
+  return [parse = TimeSpan(FromSeconds(least), FromSeconds(greatest))](
+             absl::string_view text) -> absl::StatusOr<double> {
+    const absl::StatusOr<Duration> span = parse(text);
+    if (!span.ok()) return span.status();
+    return ToSeconds(*span);
+  };
+}
+
 absl::StatusOr<SimulationOptions> OptionsFor(const SimulateConfig& config,
                                              const Workload& workload) {
   SimulationOptions options = config.options;
@@ -194,12 +203,13 @@ int SimulateCommand(Arguments arguments) {
         "Some of " + absl::StrJoin(PolicyNames(), ", ") + "; by default all",
         Into(&config.policies, ParsePolicies)},
        {"seconds", "N", "How long to replay, looping; by default the log once",
-        Into(&config.seconds, Number(1e-3, 366 * 86400))},
+        Into(&config.seconds, SecondsWithin(1e-3, 366 * 86400))},
        {"warm-up", "SECONDS",
         "How much to leave out at the start; by default 30, or a quarter",
-        Into(&config.warm_up, Number(0, 366 * 86400))},
+        Into(&config.warm_up, SecondsWithin(0, 366 * 86400))},
        {"origin-latency", "SECONDS", "How long the origin takes",
-        Into(&config.options.world.origin_latency, Number(0, 60)), "0.02"},
+        Into(&config.options.world.origin_latency, SecondsWithin(0, 60)),
+        "0.02"},
        {"wait-cost", "SECONDS", "The staleness that one reader's wait is worth",
         Into(&config.options.scheduler.wait_cost, Number(0, 1e6)), "1"},
        {"forget-after", "TIME", "As for the server",

@@ -1,6 +1,7 @@
 add_library(freshet_process
   process/config_file.cc
   process/event_loop.cc
+  process/gzip_stream.cc
   process/log.cc
   process/metrics.cc
   process/settings.cc

@@ -25,14 +25,6 @@ using std::chrono::milliseconds;
 
 constexpr hours kYear(24 * 365);
 
-Setter AppendNames(std::vector<std::string>* names) {
-  return [names](absl::string_view text) {
-    for (const absl::string_view name : SplitList(text))
-      names->emplace_back(name);
-    return absl::OkStatus();
-  };
-}
-
 absl::StatusOr<std::string> ParsePathGlob(absl::string_view text) {
   if ((absl::StartsWith(text, "/") || absl::StartsWith(text, "*")) &&
       !absl::StrContains(text, '?')) {

@@ -64,16 +64,17 @@ bool StartsInShape(absl::string_view text, absl::string_view shape) {
              });
 }
 
-// Apache's vhost_combined puts "host:port" before the three usual fields.
+// Apache's vhost_combined, and many an nginx, put the host before the three
+// usual fields.
 absl::string_view VirtualHost(absl::string_view before_time) {
   const absl::string_view first = TakeWord(before_time);
   int others = 0;
   while (!TakeWord(before_time).empty()) ++others;
-  const size_t colon = first.find(':');
-  return others == 3 && colon != kNowhere && colon == first.rfind(':') &&
-                 absl::ascii_isdigit(first.back())
-             ? first
-             : "";
+  const bool is_name = absl::StrContains(first, '.') &&
+                       std::ranges::count(first, ':') <= 1 &&
+                       std::ranges::any_of(first, absl::ascii_isalpha) &&
+                       absl::ascii_isalnum(first.back());
+  return others == 3 && is_name ? first : "";
 }
 
 std::optional<LogFields> SplitCommon(absl::string_view line) {
@@ -89,6 +90,14 @@ std::optional<LogFields> SplitCommon(absl::string_view line) {
     LogFields fields;
     fields.Set(LogField::kHost, VirtualHost(line.substr(0, open)));
     fields.Set(LogField::kTime, time);
+    // HAProxy: "[time] frontend backend timers status bytes ... "request"".
+    absl::string_view between = line.substr(open, quote - open);
+    std::array<absl::string_view, 6> words;
+    for (absl::string_view& word : words) word = TakeWord(between);
+    if (std::ranges::count(words[3], '/') == 4) {
+      fields.Set(LogField::kStatus, words[4]);
+      fields.Set(LogField::kTotalBytes, words[5]);
+    }
     line.remove_prefix(quote);
     for (const LogField field :
          {LogField::kRequestLine, LogField::kStatus, LogField::kBodyBytes}) {
@@ -152,16 +161,7 @@ void AccessLogParser::ReadDirective(absl::string_view line) {
 }
 
 std::optional<LogFields> AccessLogParser::Split(absl::string_view line) {
-  if (line.front() == '{') {
-    format_ = "JSON lines";
-    std::optional<LogFields> fields = json_.Read(line);
-    if (!fields) return Refuse("it is not one whole JSON object");
-    const absl::string_view wrapped =
-        absl::StripAsciiWhitespace(json_.wrapped_line());
-    if (wrapped.empty() || !(*fields)[LogField::kStatus].empty()) return fields;
-    unwrapped_ = std::string(wrapped);
-    return Split(unwrapped_);
-  }
+  if (line.front() == '{') return SplitJson(line);
   const bool starts_with_date = StartsInShape(line, "0000-00-00");
   if (starts_with_date && !columns_.empty()) return SplitW3c(line);
   if (std::optional<LogFields> fields = SplitCommon(line)) {
@@ -172,9 +172,30 @@ std::optional<LogFields> AccessLogParser::Split(absl::string_view line) {
     format_ = "Squid";
     return fields;
   }
+  // After a prefix from syslog, Compose or Kubernetes, or in Caddy's console
+  // format.
+  if (const size_t brace = line.find("{\"");
+      brace != kNowhere && line.back() == '}') {
+    std::optional<LogFields> fields = SplitJson(line.substr(brace));
+    if (fields)
+      fields->Offer({LogField::kTime, UINT8_MAX},
+                    line.substr(0, line.find('\t')));
+    return fields;
+  }
   if (columns_.empty() && !starts_with_date)
     return Refuse("it is in no known format");
   return SplitW3c(line);
+}
+
+std::optional<LogFields> AccessLogParser::SplitJson(absl::string_view line) {
+  format_ = "JSON lines";
+  std::optional<LogFields> fields = json_.Read(line);
+  if (!fields) return Refuse("it is not one whole JSON object");
+  const absl::string_view wrapped =
+      absl::StripAsciiWhitespace(json_.wrapped_line());
+  if (wrapped.empty() || !(*fields)[LogField::kStatus].empty()) return fields;
+  unwrapped_ = std::string(wrapped);
+  return Split(unwrapped_);
 }
 
 std::optional<LogFields> AccessLogParser::SplitW3c(absl::string_view line) {

@@ -41,6 +41,7 @@ class AccessLogParser {
   using Columns = std::vector<std::optional<LogFields::Meaning>>;
 
   std::optional<LogFields> Split(absl::string_view line);
+  std::optional<LogFields> SplitJson(absl::string_view line);
   std::optional<LogFields> SplitW3c(absl::string_view line);
   void ReadDirective(absl::string_view line);
   std::optional<LogEntry> Interpret(const LogFields& fields);

@@ -27,7 +27,8 @@ absl::flat_hash_map<absl::string_view, LogFields::Meaning> MakeMeanings() {
       {"xhostheader", "requesthost", "httphost", "cshost", "vhost", "host"});
   add(LogField::kTarget, {"requesturi", "requestpath", "csuri", "csuristem",
                           "uri", "url", "path"});
-  add(LogField::kQuery, {"csuriquery", "querystring", "args", "query"});
+  add(LogField::kQuery,
+      {"csuriquery", "querystring", "requestquery", "args", "query"});
   add(LogField::kStatus, {"downstreamstatus", "scstatus", "status",
                           "statuscode", "responsestatus", "responsecode"});
   add(LogField::kBodyBytes, {"sccontentlen", "downstreamcontentsize",

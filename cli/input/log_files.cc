@@ -28,10 +28,12 @@ constexpr absl::string_view kKnownFormats =
 
 class LogReader {
  public:
-  LogReader(bool keep_hosts_apart, SightingSorter& reads, Progress* progress)
-      : keep_hosts_apart_(keep_hosts_apart),
+  LogReader(const RouteRules& rules, const LoadOptions& options,
+            SightingSorter& reads)
+      : rules_(rules),
+        keep_hosts_apart_(options.keep_hosts_apart),
         reads_(reads),
-        progress_(progress) {}
+        progress_(options.progress) {}
 
   absl::Status ReadAll(const std::vector<std::string>& paths) {
     for (size_t i = 0; i < paths.size(); ++i) {
@@ -53,7 +55,7 @@ class LogReader {
     if (reads_.size() > 0) return absl::OkStatus();
     return absl::InvalidArgumentError(absl::StrCat(
         absl::StrJoin(paths, ", "), paths.size() == 1 ? " has" : " have",
-        " no GET or HEAD request",
+        " no GET or HEAD request in ", kKnownFormats,
         contents.first_skipped.empty() ? "" : "; see ",
         contents.first_skipped));
   }
@@ -65,12 +67,10 @@ class LogReader {
     const std::string& path;
     AccessLogParser parser = {};
     size_t lines = 0;
-    std::string first_skipped = {};
   };
 
   absl::Status Read(const std::string& path) {
     File file{path};
-    const size_t requests_before = contents.requests;
     const size_t bytes_before = bytes_read_;
     std::string unfinished;
     absl::Status status =
@@ -90,11 +90,7 @@ class LogReader {
         });
     if (!status.ok()) return status;
     TakeLine(file, unfinished);
-    if (contents.requests > requests_before || file.first_skipped.empty())
-      return absl::OkStatus();
-    return absl::InvalidArgumentError(absl::StrCat(path, " has no request in ",
-                                                   kKnownFormats, "; see ",
-                                                   file.first_skipped));
+    return absl::OkStatus();
   }
 
   void TakeLine(File& file, absl::string_view line) {
@@ -122,6 +118,8 @@ class LogReader {
 
   void AddRead(const LogEntry& entry, Url url) {
     if (url.host.empty()) url = Url::Normalized(entry.host, url.target);
+    if (url.target.back() == '?') ++contents.stripped_queries;
+    rules_.StripIgnoredQuery(url.target);
     url.host.resize(keep_hosts_apart_ ? WithoutPort(url.host).size() : 0);
     const auto [found, is_new] =
         indexes_.try_emplace(url, contents.pages.size());
@@ -139,13 +137,10 @@ class LogReader {
   }
 
   void Skip(File& file, absl::string_view line, absl::string_view problem) {
-    if (file.first_skipped.empty()) {
-      file.first_skipped = absl::StrCat(
-          "line ", file.lines, ": ", line.substr(0, 200), " (", problem, ")");
-    }
-    if (contents.skipped_lines++ == 0)
-      contents.first_skipped =
-          absl::StrCat(file.path, ", ", file.first_skipped);
+    if (contents.skipped_lines++ > 0) return;
+    contents.first_skipped =
+        absl::StrCat(file.path, ", line ", file.lines, ": ",
+                     line.substr(0, 200), " (", problem, ")");
   }
 
   void ShowProgress() {
@@ -160,6 +155,7 @@ class LogReader {
         std::exchange(milestones_, milestones) != milestones);
   }
 
+  const RouteRules& rules_;
   const bool keep_hosts_apart_;
   SightingSorter& reads_;
   Progress* const progress_;
@@ -174,10 +170,10 @@ class LogReader {
 }  // namespace
 
 absl::StatusOr<LogContents> ReadLogFiles(const std::vector<std::string>& paths,
-                                         bool keep_hosts_apart,
-                                         SightingSorter& reads,
-                                         Progress* progress) {
-  LogReader reader(keep_hosts_apart, reads, progress);
+                                         const RouteRules& rules,
+                                         const LoadOptions& options,
+                                         SightingSorter& reads) {
+  LogReader reader(rules, options, reads);
   if (absl::Status status = reader.ReadAll(paths); !status.ok()) return status;
   return std::move(reader.contents);
 }

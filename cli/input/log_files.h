@@ -7,8 +7,8 @@
 
 #include "absl/status/statusor.h"
 #include "absl/strings/string_view.h"
+#include "cli/input/recording.h"
 #include "cli/input/spool.h"
-#include "cli/progress.h"
 
 namespace freshet {
 
@@ -22,16 +22,16 @@ struct LogContents {
   std::set<absl::string_view> formats;
   size_t reads_in_whole_seconds = 0;
   size_t reads_with_size = 0;
+  size_t stripped_queries = 0;  // URLs that end in "?", as Squid logs them.
   bool sizes_include_headers = false;
 };
 
 // Streams the logs, and adds each GET and HEAD to `reads` with its Unix time.
-// Refuses a file that is named twice, or that has lines but no request.
-// `progress` may be null.
+// Refuses a file that is named twice, and logs with no such request.
 absl::StatusOr<LogContents> ReadLogFiles(const std::vector<std::string>& paths,
-                                         bool keep_hosts_apart,
-                                         SightingSorter& reads,
-                                         Progress* progress);
+                                         const RouteRules& rules,
+                                         const LoadOptions& options,
+                                         SightingSorter& reads);
 
 }  // namespace freshet
 

@@ -9,7 +9,9 @@
 #include <utility>
 
 #include "absl/strings/ascii.h"
+#include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
+#include "absl/strings/str_format.h"
 #include "absl/strings/str_join.h"
 #include "absl/strings/str_split.h"
 #include "cli/input/log_files.h"
@@ -71,8 +73,8 @@ class Recorder {
     std::vector<std::string> paths = files_.more_requests;
     paths.insert(paths.begin(), files_.requests);
     auto logged = std::make_unique<SightingSorter>();
-    absl::StatusOr<LogContents> log = ReadLogFiles(
-        paths, options_.keep_hosts_apart, *logged, options_.progress);
+    absl::StatusOr<LogContents> log =
+        ReadLogFiles(paths, files_.rules, options_, *logged);
     if (!log.ok()) return log.status();
     recording_ = {.workload = {.pages = std::move(log->pages),
                                .reads = {},
@@ -80,13 +82,15 @@ class Recorder {
                   .requests = log->requests,
                   .other_methods = log->other_methods,
                   .skipped_lines = log->skipped_lines,
-                  .formats = absl::StrJoin(log->formats, ", ")};
+                  .formats = absl::StrJoin(log->formats, ", "),
+                  .rules = files_.rules};
     if (log->skipped_lines > 0) {
       recording_.notes.push_back(absl::StrCat("skipped ", log->skipped_lines,
                                               " of the lines; the first is ",
                                               log->first_skipped));
     }
 
+    NoteOddUrls(*log);
     if (options_.progress != nullptr)
       options_.progress->Show("Sorting the requests");
     SightingSorter reads;
@@ -101,6 +105,25 @@ class Recorder {
     absl::Status status = Store(reads, *period, recording_.workload.reads);
     status.Update(Store(changes, *period, recording_.workload.changes));
     return status;
+  }
+
+  void NoteOddUrls(const LogContents& log) {
+    if (log.stripped_queries > 0) {
+      recording_.notes.push_back(absl::StrCat(
+          log.stripped_queries,
+          " URLs end in \"?\"; if the log leaves queries out, as Squid's does "
+          "by default, different pages count as one"));
+    }
+    const std::vector<Page>& pages = recording_.workload.pages;
+    const size_t with_query = std::ranges::count_if(
+        pages,
+        [](const Page& page) { return absl::StrContains(page.path, '?'); });
+    if (with_query > 100 && 4 * with_query > log.requests) {
+      recording_.notes.push_back(
+          absl::StrCat(with_query,
+                       " different URLs have a query; name any parameter that "
+                       "does not change the page in --ignore-query"));
+    }
   }
 
   bool InfersChanges() const {
@@ -125,12 +148,14 @@ class Recorder {
         });
     Sighting previous{.time = -1};
     size_t occurrence = 0;
+    double longest_gap = 0;
     const absl::Status status = logged.Drain([&](Sighting read) {
       if (!recording_.log_start) recording_.log_start = std::floor(read.time);
       read.time -= *recording_.log_start;
       occurrence = read.time == previous.time && read.page == previous.page
                        ? occurrence + 1
                        : 0;
+      longest_gap = std::max(longest_gap, read.time - previous.time);
       previous = read;
       if (has_whole_seconds && read.time == std::floor(read.time)) {
         read.time += Scatter(pages[read.page], read.time, occurrence);
@@ -140,20 +165,26 @@ class Recorder {
     });
     if (!status.ok()) return status;
     sizes.Finish();
+    if (longest_gap > std::max(previous.time / 2, 3600.0)) {
+      recording_.notes.push_back(absl::StrFormat(
+          "the log has a gap of %.1f hours, most of its span, which lowers "
+          "every rate; look for a stray line or file",
+          longest_gap / 3600));
+    }
     return previous.time;
   }
 
   void NoteInference(const LogContents& log, size_t changes) {
     recording_.change_source = ChangeSource::kSizes;
-    recording_.notes.push_back(
-        absl::StrCat("no --updates file is given, so changes are inferred from "
-                     "response sizes: ",
-                     log.reads_with_size == 0
-                         ? "the log has no sizes, so no page ever changes"
-                         : absl::StrCat("they show ", changes,
-                                        ". A change that keeps the size, or "
-                                        "that no reader saw, is missed"),
-                     "; --update-rate states a rate instead"));
+    recording_.notes.push_back(absl::StrCat(
+        "no --updates file is given, so changes are inferred from "
+        "response sizes: ",
+        log.reads_with_size == 0
+            ? "no GET with status 200 has one, so no page ever changes"
+            : absl::StrCat("they show ", changes,
+                           ". A change that keeps the size, or "
+                           "that no reader saw, is missed"),
+        "; --update-rate states a rate instead"));
   }
 
   absl::Status AssumeChanges(double rate) {
@@ -263,6 +294,11 @@ std::vector<Setting> RecordingSettings(RecordingFiles& files,
        .placeholder = "GLOB",
        .help = "The paths that --update-rate is for, such as '/scores/*'",
        .set = AppendTo(&files.changing, NonEmptyText),
+       .repeated = true},
+      {.name = "ignore-query",
+       .placeholder = "NAMES",
+       .help = "Query parameters that do not change the page, such as utm_*",
+       .set = AppendNames(&files.rules.ignore_query),
        .repeated = true},
       {"request-rate", "N", "Replay the requests at this many a second",
        Into(&files.request_rate, Number(0.01, 1e6))},

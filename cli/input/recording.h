@@ -12,6 +12,7 @@
 #include "absl/status/statusor.h"
 #include "absl/strings/string_view.h"
 #include "cli/progress.h"
+#include "net/cache/routes.h"
 #include "net/process/settings.h"
 #include "scheduler/simulator/workload.h"
 
@@ -28,6 +29,7 @@ struct RecordingFiles {
   // are inferred from the sizes of responses.
   std::optional<double> update_rate = std::nullopt;
   std::vector<std::string> changing = {};  // Globs that confine `update_rate`.
+  RouteRules rules = {};                   // For `ignore_query`.
 };
 
 // --requests, --updates and the like.
@@ -45,6 +47,7 @@ struct Recording {
   std::vector<std::string> notes =
       {};  // What the user should know of the input.
   std::string formats = {};
+  RouteRules rules = {};  // That made the pages of URLs.
   ChangeSource change_source = ChangeSource::kFile;
   // Whether the traces could be read back from the disk, so far.
   std::function<absl::Status()> disk_status = absl::OkStatus;

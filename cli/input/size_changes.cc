@@ -5,10 +5,15 @@ namespace {
 
 constexpr uint32_t kReadsInDoubt = 16;
 
+// A download that its reader gave up ends with one of the sender's buffers.
+bool LooksCutShort(uint32_t bytes) {
+  return bytes > 32768 && bytes % 4096 == 0;
+}
+
 }  // namespace
 
 void SizeChanges::OnRead(const Sighting& read) {
-  if (read.bytes == 0) return;
+  if (read.bytes == 0 || LooksCutShort(read.bytes)) return;
   const Latest previous = latest_[read.page];
   const uint32_t number = previous.reads + 1;
   latest_[read.page] = {read.time, read.bytes, number};

@@ -62,7 +62,8 @@ bool PlaceWithin(double period, double offset, Trace& trace) {
 // A row changes its path on every host, unless both it and the log name one.
 absl::StatusOr<std::vector<Event>> EventsOf(const CsvTable& table,
                                             const Times& times,
-                                            const std::vector<Page>& pages) {
+                                            const Recording& recording) {
+  const std::vector<Page>& pages = recording.workload.pages;
   absl::flat_hash_map<absl::string_view, absl::InlinedVector<PageIndex, 1>>
       by_path;
   for (PageIndex page = 0; page < pages.size(); ++page)
@@ -70,8 +71,9 @@ absl::StatusOr<std::vector<Event>> EventsOf(const CsvTable& table,
   std::vector<Event> events;
   for (size_t i = 0; i < table.rows().size(); ++i) {
     const CsvTable::Row& row = table.rows()[i];
-    const absl::StatusOr<Url> url = ParseUrl(row.cells[1]);
+    absl::StatusOr<Url> url = ParseUrl(row.cells[1]);
     if (!url.ok()) return table.BadCell(row, 1, url.status().message());
+    recording.rules.StripIgnoredQuery(url->target);
     const size_t before = events.size();
     if (const auto found = by_path.find(url->target); found != by_path.end()) {
       for (const PageIndex page : found->second) {
@@ -93,7 +95,7 @@ absl::Status LoadUpdates(const std::string& path, Recording& recording) {
   const absl::StatusOr<Times> times = ReadTimeColumn(*table, 0);
   if (!times.ok()) return times.status();
   absl::StatusOr<std::vector<Event>> events =
-      EventsOf(*table, *times, recording.workload.pages);
+      EventsOf(*table, *times, recording);
   if (!events.ok()) return events.status();
   absl::StatusOr<Trace> trace = MakeTrace(path, *std::move(events));
   if (!trace.ok()) return trace.status();

@@ -150,7 +150,8 @@ std::string Verdict(const Findings& findings) {
   const std::string text =
       findings.recording.workload.changes.size() == 0
           ? "No page changes in this replay, so a long TTL is all that it "
-            "needs. If your pages do change, "
+            "needs, and the budgets below cover only first reads. If your "
+            "pages do change, "
             "say so with --updates or --update-rate."
           : absl::StrCat(
                 "For a mean age of at most ", Seconds(age),
@@ -202,8 +203,9 @@ std::string LoadsByFreshness(const Findings& findings) {
       rows.back().push_back(Rounded(curve.LoadFor(age)));
   }
   return Card("loads", "What each freshness costs",
-              "Origin requests a second, read off the plot. A dash is out of "
-              "reach. --target-age chooses the wanted age.",
+              "Mean origin requests a second, read off the plot. A dash is out "
+              "of reach. On a quiet site Freshet needs a budget well above its "
+              "mean load, to cover readers who come together.",
               Table(rows));
 }
 

@@ -121,6 +121,7 @@ std::vector<Curve> WhatIf::Sweep() {
       curves.push_back({result.name});
     curves.back().points.push_back(std::move(result));
   }
+  if (least > 0) curves[2].points.push_back(ends[0]);
   for (Curve& curve : curves) {
     std::ranges::stable_sort(curve.points, {}, [](const PolicyResult& point) {
       return std::pair(point.freshness.origin_rate, -point.freshness.mean_age);

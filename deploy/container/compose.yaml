@@ -5,6 +5,9 @@
 # Readers: http://localhost:7480   Status page: http://localhost:7401
 # Grafana: http://localhost:3000   Prometheus:  http://localhost:9090
 #
+# The origin gets the reader's Host, so name the site:
+#   curl -i -H 'Host: www.example.com' http://localhost:7480/
+#
 # Nothing here has a token, so every port is published on loopback only.
 name: freshet
 
@@ -26,6 +29,9 @@ services:
     environment:
       FRESHET_ORIGIN: ${ORIGIN:?set ORIGIN to the URL of your origin}
       FRESHET_BUDGET: ${BUDGET:-20}
+      # For pages that state no lifetime, and cookies that do not change a page.
+      FRESHET_LIFETIME: ${LIFETIME:-}
+      FRESHET_IGNORE_COOKIES: ${IGNORE_COOKIES:-}
       FRESHET_LISTEN: 0.0.0.0:7400
       FRESHET_ADMIN: 0.0.0.0:7401
       FRESHET_STATE_DIR: /var/lib/freshet

@@ -155,8 +155,8 @@ const edges = dashboard(
         agents: `sum(1 - freshet_agent_connected${chosen})`,
       }),
       figure("Worst lag", "s", "Of any agent.", { lag: "max(freshet_edge_lag_seconds)" }),
-      figure("Failed", "reqps", "Readers who got an error.", {
-        failed: total(`${requests}{instance=~"$instance",result="failed"}`),
+      figure("Failed", "reqps", "Responses with a status of 500 or more.", {
+        failed: total(`freshet_agent_error_responses_total${chosen}`),
       }),
     ],
     [

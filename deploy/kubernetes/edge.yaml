@@ -52,6 +52,7 @@ spec:
       annotations:
         prometheus.io/scrape: "true"
         prometheus.io/port: "7481"
+        prometheus.io/job: freshet-agent
     spec:
       automountServiceAccountToken: false
       enableServiceLinks: false

@@ -28,6 +28,7 @@ spec:
       annotations:
         prometheus.io/scrape: "true"
         prometheus.io/port: "7401"
+        prometheus.io/job: freshet-server
     spec:
       automountServiceAccountToken: false
       # Those variables could be taken for FRESHET_* settings.

@@ -47,6 +47,15 @@ groups:
           summary: "Over 1% of the readers of {{ $labels.instance }} get an error."
           next_step: "The agent's log and the detail in Cache-Status name the cause. Check the origin first."
 
+      - alert: FreshetMostlyUncached
+        expr: job:freshet_agent_passed:ratio_rate5m > 0.5
+        for: 15m
+        labels:
+          severity: warning
+        annotations:
+          summary: "Over half of all requests go straight to the origin, outside the budget."
+          next_step: "The detail in Cache-Status says why. Most often pages state no lifetime, or readers have a cookie that belongs in ignore_cookies."
+
       - alert: FreshetOriginFailing
         expr: job:freshet_origin_failures:ratio_rate5m > 0.05
         for: 5m

@@ -80,7 +80,7 @@ tests:
     input_series:
       - series: 'freshet_agent_requests_total{job="freshet-agent", instance="a", result="hit"}'
         values: 0+1000x20 21000+1000x40
-      - series: 'freshet_agent_requests_total{job="freshet-agent", instance="a", result="failed"}'
+      - series: 'freshet_agent_error_responses_total{job="freshet-agent", instance="a"}'
         values: 0+5x20 150+50x40
     alert_rule_test:
       - eval_time: 20m
@@ -93,6 +93,25 @@ tests:
             exp_annotations:
               summary: "Over 1% of the readers of a get an error."
               next_step: "The agent's log and the detail in Cache-Status name the cause. Check the origin first."
+
+  - name: FreshetMostlyUncached
+    interval: 1m
+    input_series:
+      - series: 'freshet_agent_requests_total{job="freshet-agent", instance="a", result="hit"}'
+        values: 0+1000x20 21000+1000x40
+      - series: 'freshet_agent_requests_total{job="freshet-agent", instance="a", result="passed"}'
+        values: 0+500x20 13000+3000x40
+    alert_rule_test:
+      - eval_time: 20m
+        alertname: FreshetMostlyUncached
+        exp_alerts: []
+      - eval_time: 50m
+        alertname: FreshetMostlyUncached
+        exp_alerts:
+          - exp_labels: { job: freshet-agent, severity: warning }
+            exp_annotations:
+              summary: "Over half of all requests go straight to the origin, outside the budget."
+              next_step: "The detail in Cache-Status says why. Most often pages state no lifetime, or readers have a cookie that belongs in ignore_cookies."
 
   - name: FreshetOriginFailing
     interval: 1m

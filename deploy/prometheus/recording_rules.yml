@@ -27,5 +27,10 @@ groups:
 
       - record: instance:freshet_agent_failures:ratio_rate5m
         expr: >-
-          sum by (job, instance) (rate(freshet_agent_requests_total{result="failed"}[5m]))
+          sum by (job, instance) (rate(freshet_agent_error_responses_total[5m]))
           / sum by (job, instance) (rate(freshet_agent_requests_total[5m]))
+
+      - record: job:freshet_agent_passed:ratio_rate5m
+        expr: >-
+          sum by (job) (rate(freshet_agent_requests_total{result="passed"}[5m]))
+          / sum by (job) (rate(freshet_agent_requests_total[5m]))

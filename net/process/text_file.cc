@@ -2,7 +2,6 @@
 
 #include <fcntl.h>
 #include <unistd.h>
-#include <zlib.h>
 
 #include <algorithm>
 #include <array>
@@ -11,11 +10,10 @@
 
 #include "absl/cleanup/cleanup.h"
 #include "absl/strings/str_cat.h"
+#include "net/process/gzip_stream.h"
 
 namespace freshet {
 namespace {
-
-using Block = std::array<char, 1 << 16>;
 
 absl::Status CannotRead(const std::string& path, absl::string_view cause) {
   return absl::InvalidArgumentError(
@@ -30,48 +28,52 @@ absl::Status AppendWithin(size_t max_bytes, const std::string& path,
                                        max_bytes >> 20, " MiB"));
 }
 
-}  // namespace
-
-absl::StatusOr<std::string> ReadBytes(const std::string& path,
-                                      size_t max_bytes) {
+// The last block is empty.
+absl::Status ReadBlocks(
+    const std::string& path,
+    absl::FunctionRef<absl::Status(absl::string_view)> take) {
   const int file = path == "-" ? dup(STDIN_FILENO)
                                : open(path.c_str(), O_RDONLY | O_CLOEXEC);
   if (file < 0) return CannotRead(path, std::strerror(errno));
   const absl::Cleanup close_file = [&] { close(file); };
-  std::string bytes;
-  for (Block block{};;) {
+  for (std::array<char, 1 << 16> block{};;) {
     const ssize_t count = read(file, block.data(), block.size());
-    if (count == 0) return bytes;
     if (count < 0) return CannotRead(path, std::strerror(errno));
-    const absl::Status status = AppendWithin(
-        max_bytes, path, {block.data(), static_cast<size_t>(count)}, bytes);
-    if (!status.ok()) return status;
+    absl::Status status = take({block.data(), static_cast<size_t>(count)});
+    if (!status.ok() || count == 0) return status;
   }
+}
+
+}  // namespace
+
+absl::StatusOr<std::string> ReadBytes(const std::string& path,
+                                      size_t max_bytes) {
+  std::string all;
+  const absl::Status status = ReadBlocks(path, [&](absl::string_view bytes) {
+    return AppendWithin(max_bytes, path, bytes, all);
+  });
+  if (!status.ok()) return status;
+  return all;
 }
 
 absl::Status ReadTextBlocks(
     const std::string& path,
     absl::FunctionRef<absl::Status(absl::string_view, size_t)> take) {
-  gzFile file = path == "-" ? gzdopen(dup(STDIN_FILENO), "rb")
-                            : gzopen(path.c_str(), "rb");
-  if (file == nullptr) return CannotRead(path, std::strerror(errno));
-  const absl::Cleanup close_file = [&] { gzclose(file); };
+  GzipStream packed;
   TextDecoder decoder;
-  for (Block block{};;) {
-    const int count = gzread(file, block.data(), block.size());
-    int error = Z_OK;
-    gzerror(file, &error);
-    if (error != Z_OK) {
-      return CannotRead(path, error == Z_ERRNO
-                                  ? std::strerror(errno)
-                                  : "its gzip data is damaged or cut short");
-    }
-    const absl::StatusOr<std::string> text =
-        decoder.Decode({block.data(), static_cast<size_t>(count)}, count == 0);
-    if (!text.ok()) return CannotRead(path, text.status().message());
-    absl::Status status = take(*text, std::max<z_off_t>(gzoffset(file), 0));
-    if (!status.ok() || count == 0) return status;
-  }
+  size_t offset = 0;
+  const auto decode = [&](absl::string_view bytes, bool is_last) {
+    const absl::StatusOr<std::string> text = decoder.Decode(bytes, is_last);
+    return text.ok() ? take(*text, offset)
+                     : CannotRead(path, text.status().message());
+  };
+  const absl::Status status = ReadBlocks(path, [&](absl::string_view bytes) {
+    offset += bytes.size();
+    return packed.Feed(
+        bytes, [&](absl::string_view plain) { return decode(plain, false); });
+  });
+  if (absl::IsDataLoss(status)) return CannotRead(path, status.message());
+  return status.ok() ? decode("", true) : status;
 }
 
 absl::StatusOr<std::string> ReadTextFile(const std::string& path,

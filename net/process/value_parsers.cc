@@ -4,6 +4,7 @@
 
 #include "absl/strings/ascii.h"
 #include "absl/strings/numbers.h"
+#include "absl/strings/str_split.h"
 #include "absl/strings/strip.h"
 #include "absl/time/time.h"
 
@@ -19,6 +20,15 @@ std::string FormatSize(size_t bytes) {
 }
 
 }  // namespace
+
+Setter AppendNames(std::vector<std::string>* names) {
+  return [names](absl::string_view text) {
+    for (const absl::string_view name :
+         absl::StrSplit(text, ',', absl::SkipWhitespace()))
+      names->emplace_back(absl::StripAsciiWhitespace(name));
+    return absl::OkStatus();
+  };
+}
 
 Parser<double> Number(double least, double greatest) {
   return [=](absl::string_view text) -> absl::StatusOr<double> {

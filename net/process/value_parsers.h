@@ -43,6 +43,9 @@ Setter AppendTo(std::vector<Element>* target, Parse parse) {
   };
 }
 
+// For names with commas between.
+Setter AppendNames(std::vector<std::string>* names);
+
 // All limits are inclusive.
 Parser<double> Number(double least, double greatest);
 Parser<int> Integer(int least, int greatest);

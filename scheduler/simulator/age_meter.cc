@@ -40,6 +40,7 @@ Freshness AgeMeter::Summarise(double seconds) const {
           static_cast<double>(most_recent_requests_) / kPeakSeconds};
   if (seconds > 0) {
     result.origin_rate = static_cast<double>(origin_requests_) / seconds;
+    if (seconds < kPeakSeconds) result.peak_origin_rate = result.origin_rate;
   }
   if (reads_ == 0) return result;
   const auto reads = static_cast<double>(reads_);

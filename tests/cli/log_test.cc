@@ -106,6 +106,10 @@ TEST_F(LogTest, EveryFormatGivesTheSameReplay) {
        "cs-uri-query\n" +
            Log(cloud_front),
        Log(cloud_front),
+       Log(R"(caddy-1  | {"ts":%s,"request":{"method":"GET","uri":"PATH?QUERY"},"size":BYTES,"status":200})"),
+       Log("%Y/%m/%d %H:%M:%S.000\tINFO\thttp.log.access\t"
+           R"({"request": {"method": "GET", "uri": "PATH?QUERY"}, "size": BYTES})"),
+       Log(R"(haproxy[7]: ::1:5 [%d/%b/%Y:%H:%M:%S.000] in web/a 1/0/3/6/9 200 BYTES - - ---- 1/1/1/1/0 0/0 "GET PATH?QUERY HTTP/1.1")"),
        Log("%s.000    12 ::1 TCP_MISS/200 BYTES GET "
            "http://example.comPATH?QUERY - HIER_DIRECT/::1 text/html")}) {
     EXPECT_EQ(Replay({log}), expected) << log.substr(0, 300);
@@ -129,6 +133,8 @@ TEST_F(LogTest, PackingEncodingSplittingAndOrderChangeNothing) {
                                              {wide},
                                              {first + "\n\xEF\xBB\xBF" + rest},
                                              {Gzip(first) + Gzip(rest)},
+                                             {Gzip(first) + rest},
+                                             {first + Gzip(rest)},
                                              {rest, "", Gzip(first)},
                                              {absl::AsciiStrToLower(clean)}}) {
     EXPECT_EQ(Replay(logs), Replay({clean}));
@@ -144,9 +150,12 @@ TEST_F(LogTest, WhatCannotBeReadGetsAMessageWithTheCause) {
   EXPECT_THAT(
       Replay({Log(R"({"time":"01/02/2024 10:00:00","request":"GET /"})")}),
       HasSubstr("its time is not written as"));
-  EXPECT_THAT(Replay({clean, "an error log\n"}),
-              AllOf(HasSubstr("1.log has no request"),
-                    HasSubstr("line 1: an error log")));
+  EXPECT_THAT(Load({clean, "an error log\n"})->notes[0],
+              HasSubstr("1.log, line 1: an error log"));
+  EXPECT_THAT(
+      Load({clean, absl::StrReplaceAll(Lines(kCommon)[0], {{"Nov", "Jun"}})})
+          ->notes[0],
+      HasSubstr("has a gap"));
   EXPECT_THAT(Replay({Gzip(clean).substr(0, 100)}), HasSubstr("cut short"));
   EXPECT_THAT(Replay({"\x28\xB5\x2F\xFD..."}), HasSubstr("zstdcat"));
   EXPECT_THAT(
@@ -176,6 +185,15 @@ TEST_F(LogTest, AStatedRateReplacesInferenceForThePagesThatItNames) {
   EXPECT_THAT(recording->notes, ElementsAre(HasSubstr("stated rate of 50")));
   EXPECT_THAT(ErrorOf(Load({Log(kCommon)}, {.update_rate = 1e7})),
               HasSubstr("the limit is"));
+}
+
+TEST_F(LogTest, IgnoredParametersMakeNoNewPages) {
+  const std::string log =
+      absl::StrReplaceAll(kCommon, {{"QUERY", "utm_id=%S"}});
+  EXPECT_THAT(Load({Log(log)})->notes[0], HasSubstr("--ignore-query"));
+  EXPECT_EQ(Load({Log(log)}, {.rules = {.ignore_query = {"utm_*"}}})
+                ->workload.pages.size(),
+            3);
 }
 
 TEST(SizeChangesTest, ANewSizeIsAChangeUnlessTheOldOneSoonReturns) {

@@ -32,6 +32,7 @@ set(sources
   net/http/headers.cc
   net/http/message.cc
   net/http/percent_encoding.cc
+  net/process/gzip_stream.cc
   net/process/text_decoder.cc
   net/process/text_file.cc
   net/process/value_parsers.cc)
