@@ -5,14 +5,19 @@ add_library(freshet_agent_core
   assembler.cc
   copy_store.cc
   edge_cache.cc
+  edge_cache_children.cc
   edge_cache_events.cc
   edge_cache_outage.cc
+  edge_cache_views.cc
+  hit_table.cc
   page_assembly.cc
+  relay.cc
   request_handler.cc
   revalidator.cc
+  shards.cc
   stored_copy.cc)
 target_link_libraries(freshet_agent_core
   PUBLIC freshet_codec absl::flat_hash_map absl::flat_hash_set absl::synchronization)
 
-add_executable(freshet-agent agent.cc main.cc server_link.cc)
-target_link_libraries(freshet-agent PRIVATE freshet_agent_core freshet_rpc)
+add_executable(freshet-agent agent.cc agent_metrics.cc main.cc relay_port.cc server_link.cc)
+target_link_libraries(freshet-agent PRIVATE freshet_agent_core freshet_rpc OpenSSL::Crypto)

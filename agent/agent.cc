@@ -16,6 +16,8 @@
 
 #include "absl/strings/str_cat.h"
 #include "absl/time/clock.h"
+#include "agent/agent_metrics.h"
+#include "agent/relay_port.h"
 #include "agent/request_handler.h"
 #include "agent/server_link.h"
 #include "agent/shared_cache.h"
@@ -44,11 +46,9 @@ class Agent {
         std::function<absl::StatusOr<AgentConfig>()> reload)
       : config_(config),
         reload_(std::move(reload)),
-        cache_(
-            RoomForObjects(config.max_memory),
-            {.on_news = [this] { main_loop_.Post([this] { link_.Flush(); }); },
-             .on_fetch = [this](OwnFetch fetch) { Fetch(std::move(fetch)); }}),
-        link_(main_loop_, cache_, config.servers) {}
+        cache_(RoomForObjects(config.max_memory), Listeners()),
+        links_(main_loop_, cache_, config.servers),
+        relay_(main_loop_, cache_) {}
 
   ~Agent() {
     for (const auto& worker : workers_) worker->Join();
@@ -66,14 +66,31 @@ class Agent {
     LogInfo("serving readers on ", readers_->address().ToString(),
             " and admin on ", admin_->address().ToString(), " for ",
             config_.origin.server.ToString());
-    link_.set_credentials(config_.credentials);
-    link_.Start(config_.name.empty() ? DefaultName(readers_->address())
-                                     : config_.name);
+    if (config_.relay_listen) {
+      if (absl::Status status = relay_.Listen(config_); !status.ok())
+        return status;
+      LogInfo("relaying on ", relay_.address().ToString());
+    }
+    links_.set_credentials(config_.credentials);
+    links_.Start(config_.name.empty() ? DefaultName(readers_->address())
+                                      : config_.name);
     main_loop_.Run();
     return absl::OkStatus();
   }
 
  private:
+  SharedCache::Listeners Listeners() {
+    SharedCache::Listeners listeners{
+        .on_news_for_servers =
+            [this] { main_loop_.Post([this] { links_.Flush(); }); },
+        .on_news_for_children = nullptr,
+        .on_fetch = [this](uint64_t shard,
+                           OwnFetch fetch) { Fetch(shard, std::move(fetch)); }};
+    if (config_.relay_listen)
+      listeners.on_news_for_children = [this] { relay_.StepSoon(); };
+    return listeners;
+  }
+
   absl::Status Listen() {
     absl::StatusOr<HttpClient> own =
         HttpClient::Create(main_loop_, config_.origin);
@@ -114,13 +131,13 @@ class Agent {
     return admin.status();
   }
 
-  void Fetch(OwnFetch own) {
-    main_loop_.Post([this, own = std::move(own)]() mutable {
+  void Fetch(uint64_t shard, OwnFetch own) {
+    main_loop_.Post([this, shard, own = std::move(own)]() mutable {
       const uint64_t id = own.fetch.id;
       std::move(own.fetch).Start(
-          *origin_, [this, id, stretch = own.stretch](
+          *origin_, [this, shard, id, stretch = own.stretch](
                         absl::StatusOr<HttpResponse> response) {
-            cache_.With([&](Instant now, EdgeCache& cache) {
+            cache_.WithShard(shard, [&](Instant now, EdgeCache& cache) {
               cache.OnFetchDone(now, absl::Now(), id, stretch,
                                 std::move(response));
             });
@@ -132,7 +149,8 @@ class Agent {
     const absl::StatusOr<AgentConfig> config = reload_();
     if (!config.ok())
       return LogWarning("the old settings stay: ", config.status().message());
-    link_.set_credentials(config->credentials);
+    links_.set_credentials(config->credentials);
+    relay_.set_token(config->credentials.token);
     LogInfo("reloaded the credentials");
   }
 
@@ -140,14 +158,17 @@ class Agent {
     if (std::exchange(stopping_, true)) return;
     LogInfo("stopping");
     readers_->Drain(kDrainTime, [this] {
-      main_loop_.Post([this] { link_.Stop([this] { main_loop_.Stop(); }); });
+      // This is a serving thread, so the main loop can end the children's
+      // streams.
+      relay_.Close();
+      main_loop_.Post([this] { links_.Stop([this] { main_loop_.Stop(); }); });
     });
   }
 
   EdgeReport Report() {
     EdgeReport report;
     cache_.With(
-        [&](Instant now, EdgeCache& cache) { report = cache.Report(now); });
+        [&](Instant now, Shards& shards) { report = shards.Report(now); });
     return report;
   }
 
@@ -162,41 +183,7 @@ class Agent {
 
   HttpResponse Metrics() {
     MetricsPage page;
-    page.Gauge("agent_build_info", "1, with the release as a label.", 1,
-               {{"version", Release()}});
-    for (size_t served = 0; served < kServedNames.size(); ++served) {
-      uint64_t total = 0;
-      for (const RequestHandler& handler : handlers_) {
-        total += handler.count(static_cast<Served>(served));
-      }
-      page.Counter("agent_requests_total", "Requests from readers.", total,
-                   {{"result", kServedNames[served]}});
-    }
-    uint64_t errors = 0;
-    for (const RequestHandler& handler : handlers_) errors += handler.errors();
-    page.Counter("agent_error_responses_total",
-                 "Responses with a status of 500 or more.", errors);
-    const EdgeReport report = Report();
-    page.Gauge("agent_connected",
-               "1 while the server is connected and heard from.", report.live);
-    page.Gauge("agent_lease_seconds",
-               "How much more silence the agent would take from its server.",
-               report.lease);
-    page.Counter("agent_sessions_total",
-                 "Times that the agent joined a server.", report.sessions);
-    page.Gauge("agent_copies", "Copies held.", report.copies);
-    page.Gauge("agent_stored_bytes", "The bodies of those copies.",
-               report.body_bytes);
-    page.Gauge("agent_memory_bytes", "What counts against --max-memory.",
-               report.memory_bytes);
-    page.Counter("agent_evictions_total", "Copies dropped for lack of room.",
-                 report.evictions);
-    page.Counter("agent_own_fetches_total",
-                 "Shared fetches made without the server.", report.own_fetches);
-    page.Counter("agent_updates_total", "Copies received.", report.updates);
-    page.Counter("agent_pulls_total", "Pulls sent.", report.pulls);
-    page.Histogram("agent_pull_seconds", "How long pulls took.",
-                   report.pull_seconds);
+    WriteAgentMetrics(cache_, handlers_, page);
     return ContentResponse(kMetricsContentType, page.Serialize());
   }
 
@@ -205,7 +192,8 @@ class Agent {
   EventLoop main_loop_;
   std::unique_ptr<HttpClient> origin_;  // For the cache's own fetches.
   SharedCache cache_;
-  ServerLink link_;
+  ServerLinks links_;
+  RelayPort relay_;
   std::vector<std::unique_ptr<LoopThread>> workers_;
   std::deque<RequestHandler> handlers_;  // By worker.
   std::unique_ptr<HttpServer> readers_;

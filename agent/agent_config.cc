@@ -6,6 +6,7 @@
 
 #include "absl/status/statusor.h"
 #include "absl/strings/ascii.h"
+#include "absl/strings/str_replace.h"
 #include "absl/strings/str_split.h"
 #include "absl/strings/string_view.h"
 #include "net/http/origin_settings.h"
@@ -49,6 +50,21 @@ absl::Status AgentConfig::Check() const {
                     "address or add --allow-unauthenticated");
   }
   if (absl::Status status = origin.Check(); !status.ok()) return status;
+  if (relay_listen && !relay_listen->IsLocal() && credentials.token.empty() &&
+      relay_tls.authority.empty() && !allow_unauthenticated) {
+    return BadValue("--relay-listen", relay_listen->ToString(),
+                    "anyone who can reach it could use it, so set "
+                    "--agent-token or --relay-tls-ca, use a loopback address, "
+                    "or add --allow-unauthenticated");
+  }
+  if (!relay_tls.authority.empty() && relay_tls.certificate.empty()) {
+    return absl::InvalidArgumentError(
+        "--relay-tls-ca needs --relay-tls-cert and --relay-tls-key");
+  }
+  if (const absl::Status status = relay_tls.Check(); !status.ok()) {
+    return absl::InvalidArgumentError(
+        absl::StrReplaceAll(status.message(), {{"--tls-", "--relay-tls-"}}));
+  }
   return credentials.tls.Check();
 }
 
@@ -67,7 +83,8 @@ Command AgentCommand(AgentConfig& config) {
       command.settings.end(),
       {{.name = "server",
         .placeholder = "HOST:PORT",
-        .help = "The server; several, with commas between, are tried in turn",
+        .help = "A server or a relay; several, with commas between, are tried "
+                "in turn",
         .set = AppendServers(&config.servers),
         .fallback = "127.0.0.1:7400",
         .repeated = true},
@@ -95,6 +112,16 @@ Command AgentCommand(AgentConfig& config) {
         Into(&config.credentials.tls.certificate, NonEmptyText)},
        {"tls-key", "FILE", "That certificate's key",
         Into(&config.credentials.tls.key, NonEmptyText)},
+       {"relay-listen", "HOST:PORT",
+        "Also serve agents one tier down, over gRPC",
+        Into(&config.relay_listen, ParseTcpAddress)},
+       {"relay-tls-cert", "FILE", "Serve them over TLS with this certificate",
+        Into(&config.relay_tls.certificate, NonEmptyText)},
+       {"relay-tls-key", "FILE", "That certificate's key",
+        Into(&config.relay_tls.key, NonEmptyText)},
+       {"relay-tls-ca", "FILE",
+        "Take only agents with a certificate from these",
+        Into(&config.relay_tls.authority, NonEmptyText)},
        {"allow-unauthenticated", "",
         "Let --listen or --admin be reached from other machines",
         Into(&config.allow_unauthenticated, Boolean)},

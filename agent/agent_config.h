@@ -1,9 +1,11 @@
 #ifndef FRESHET_AGENT_AGENT_CONFIG_H_
 #define FRESHET_AGENT_AGENT_CONFIG_H_
 
+#include <optional>
 #include <string>
 #include <vector>
 
+#include "absl/status/status.h"
 #include "net/http/address.h"
 #include "net/http/client.h"
 #include "net/process/settings.h"
@@ -27,6 +29,8 @@ struct AgentConfig {
   ClientCredentials credentials;
   bool allow_unauthenticated = false;
   std::string name;  // Empty stands for the host name and the port.
+  std::optional<Address> relay_listen;
+  TlsFiles relay_tls;
 };
 
 // The settings of freshet-agent. They write to `config`.

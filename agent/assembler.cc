@@ -1,7 +1,9 @@
 #include "agent/assembler.h"
 
 #include <array>
+#include <optional>
 #include <utility>
+#include <vector>
 
 #include "absl/strings/match.h"
 #include "absl/time/clock.h"
@@ -99,15 +101,20 @@ void Assembler::Advance(const std::shared_ptr<Job>& job) {
 void Assembler::Read(const std::shared_ptr<Job>& job,
                      PageAssembly::Request request) {
   const Headers& headers = job->reader->headers;
+  Url url = *request.url;
+  hits_.CatchUp();
+  const RouteRules rules = hits_.routes().For(url);
+  const bool has_credentials = CredentialsIn(headers, rules).has_value();
+  rules.StripIgnoredQuery(url.target);
+  if (rules.bypass == true) return Take(job, request, has_credentials, {});
+  if (auto stored = hits_.Find(Now(), url, headers)) {
+    return Take(job, request, has_credentials,
+                {.kind = ReadResult::Kind::kCopy, .stored = std::move(stored)});
+  }
   std::optional<ReadResult> result;
-  bool has_credentials = false;
-  cache_.With([&](Instant now, EdgeCache& cache) {
-    Url url = *request.url;
-    const RouteRules rules = cache.routes().For(url);
-    has_credentials = CredentialsIn(headers, rules).has_value();
-    rules.StripIgnoredQuery(url.target);
-    result =
-        rules.bypass == true ? ReadResult() : cache.TryRead(now, url, headers);
+  cache_.With([&](Instant now, Shards& shards) {
+    EdgeCache& cache = shards.For(url);
+    result = cache.TryRead(now, url, headers);
     if (result) return;
     cache.Read(now, std::move(url), headers, [=, this](ReadResult late) {
       loop_.Post([=, this, late = std::move(late)]() mutable {
@@ -150,10 +157,7 @@ void Assembler::SupplyPersonal(Job& job, PageAssembly::Request request,
   // Another site's cookies are not for this one.
   if (!IsReadersHost(*request.url, *job.reader))
     response.headers.Remove("Set-Cookie");
-  RouteRules rules;
-  cache_.With([&](Instant /*now*/, EdgeCache& cache) {
-    rules = cache.routes().For(*request.url);
-  });
+  const RouteRules rules = hits_.routes().For(*request.url);
   job.assembly.Supply(request.id, PersonalCopy(std::move(response), rules));
 }
 

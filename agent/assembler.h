@@ -3,6 +3,7 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <functional>
 #include <memory>
 #include <string>
 
@@ -35,9 +36,10 @@ class Assembler {
   using Callback =
       std::function<void(absl::StatusOr<std::shared_ptr<const StoredCopy>>)>;
 
-  // All three must outlive it.
-  Assembler(EventLoop& loop, SharedCache& cache, const HttpClient& origin)
-      : loop_(loop), cache_(cache), origin_(origin) {}
+  // All four must outlive it.
+  Assembler(EventLoop& loop, SharedCache& cache, HitTable& hits,
+            const HttpClient& origin)
+      : loop_(loop), cache_(cache), hits_(hits), origin_(origin) {}
 
   // Calls `done` with the whole page: at once, if every part is in memory.
   void Assemble(std::shared_ptr<const HttpRequest> reader, Url url,
@@ -58,6 +60,7 @@ class Assembler {
 
   EventLoop& loop_;
   SharedCache& cache_;
+  HitTable& hits_;
   const HttpClient& origin_;
   // Pages that were lately made of shared parts only, by those parts, so that
   // each is joined and compressed once. When `recent_` is full it replaces

@@ -2,11 +2,13 @@
 
 #include <algorithm>
 
+#include "absl/types/span.h"
+
 namespace freshet {
 namespace {
 
-// The slot, its entries in three tables, and what the allocator adds.
-constexpr size_t kBytesPerSlot = 900;
+// The slot, its entries in four tables, and what the allocator adds.
+constexpr size_t kBytesPerSlot = 1200;
 
 CopyStore::Slot* SlotFor(std::vector<CopyStore::Slot>& slots,
                          const std::string& variant) {
@@ -34,7 +36,8 @@ CopyStore::Slot* CopyStore::Find(const ObjectKey& key) {
 
 CopyStore::Slot& CopyStore::Put(const ObjectKey& key,
                                 std::shared_ptr<const StoredCopy> stored,
-                                bool serving) {
+                                bool serving, Instant fetched_at,
+                                uint64_t stretch) {
   Slot* slot = Find(key);
   if (slot == nullptr) {
     VaryNames vary = VaryNamesIn(key.variant);
@@ -52,15 +55,26 @@ CopyStore::Slot& CopyStore::Put(const ObjectKey& key,
   }
   body_bytes_ += stored->copy().body->size();
   order_.Resize(slot->place,
-                kBytesPerSlot + 3 * key.size() + stored->MemoryBytes());
+                kBytesPerSlot + 4 * key.size() + stored->MemoryBytes());
   slot->stored = std::move(stored);
   slot->serving = serving;
+  slot->moved = Moved::kNo;
+  slot->fetched_at = fetched_at;
+  slot->stretch = stretch;
+  NoteChange(key);
   return *slot;
 }
 
-size_t CopyStore::CountVariants(const Url& url) const {
+void CopyStore::SetServing(const ObjectKey& key, bool serving) {
+  Slot* slot = Find(key);
+  if (slot != nullptr && std::exchange(slot->serving, serving) != serving)
+    NoteChange(key);
+}
+
+absl::Span<CopyStore::Slot> CopyStore::VariantsOf(const Url& url) {
   const auto found = resources_.find(url);
-  return found == resources_.end() ? 0 : found->second.slots.size();
+  return found == resources_.end() ? absl::Span<Slot>()
+                                   : absl::MakeSpan(found->second.slots);
 }
 
 void CopyStore::ForEach(absl::FunctionRef<void(const Url&, Slot&)> visit) {
@@ -75,9 +89,10 @@ ObjectKey CopyStore::Evict() {
   return key;
 }
 
-void CopyStore::CountPulledRead(const ObjectKey& key) {
-  ++reads_[key];
-  if (const Slot* slot = Find(key)) EvictionOrder<ObjectKey>::Use(slot->place);
+void CopyStore::CountReads(const ObjectKey& key, uint32_t count) {
+  reads_[key] += count;
+  if (const Slot* slot = Find(key))
+    EvictionOrder<ObjectKey>::Use(slot->place, count);
 }
 
 // Accounts for a slot that is about to go.
@@ -85,6 +100,7 @@ void CopyStore::Release(const Url& url, Slot& slot) {
   if (slot.reads > 0) reads_[{url, slot.variant}] += slot.reads;
   body_bytes_ -= slot.stored->copy().body->size();
   order_.Remove(slot.place);
+  NoteChange({url, slot.variant}, true);
 }
 
 void CopyStore::Remove(const ObjectKey& key) {

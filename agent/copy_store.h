@@ -10,6 +10,7 @@
 
 #include "absl/container/flat_hash_map.h"
 #include "absl/functional/function_ref.h"
+#include "absl/types/span.h"
 #include "agent/stored_copy.h"
 #include "net/cache/eviction_order.h"
 #include "net/cache/object_key.h"
@@ -20,10 +21,15 @@ namespace freshet {
 // Pointers into it last until it is next changed.
 class CopyStore {
  public:
+  // Whether a copy came from another owner than its present one, and in which
+  // view.
+  enum class Moved : uint8_t { kNo, kLastView, kEarlier };
+
   struct Slot {
     std::string variant;
     std::shared_ptr<const StoredCopy> stored;
     bool serving = false;  // If not, the server wants to be asked first.
+    Moved moved = Moved::kNo;
     uint32_t reads = 0;
     Instant ask_again_at = Instant::min();  // For a refresh in the background.
     Instant fetched_at = {};  // When it was asked for, or else when it came.
@@ -36,15 +42,21 @@ class CopyStore {
     std::string variant = {};  // The request's, if the URL is known.
   };
 
+  struct Change {
+    ObjectKey key;
+    bool was_removed = false;
+  };
+
   Lookup Find(const Url& url, const Headers& request);
   Slot* Find(const ObjectKey& key);
 
   // A key that varies on other headers replaces all variants of its URL.
   Slot& Put(const ObjectKey& key, std::shared_ptr<const StoredCopy> stored,
-            bool serving);
+            bool serving, Instant fetched_at, uint64_t stretch);
+  void SetServing(const ObjectKey& key, bool serving);
   void Remove(const ObjectKey& key);
   void RemoveAllVariants(const Url& url);
-  size_t CountVariants(const Url& url) const;
+  absl::Span<Slot> VariantsOf(const Url& url);
   void ForEach(absl::FunctionRef<void(const Url&, Slot&)> visit);
   // Removes the copy that is least worth its room, and returns its key.
   // REQUIRES: there is one.
@@ -54,10 +66,17 @@ class CopyStore {
     EvictionOrder<ObjectKey>::Use(slot.place);
     if (slot.reads++ == 0) reads_.try_emplace({url, slot.variant}, 0);
   }
-  // For a read that waited for a pull, whether or not the copy is kept.
-  void CountPulledRead(const ObjectKey& key);
+  // Whether or not the copy is kept.
+  void CountReads(const ObjectKey& key, uint32_t count);
   // Hands over counts until `take` returns false. Returns whether any are left.
   bool TakeReads(absl::FunctionRef<bool(const ObjectKey&, uint32_t)> take);
+
+  // From now on, each change is noted until it is taken.
+  void TrackChanges() { tracks_changes_ = true; }
+  void NoteChange(const ObjectKey& key, bool was_removed = false) {
+    if (tracks_changes_) changes_.push_back({key, was_removed});
+  }
+  std::vector<Change> TakeChanges() { return std::exchange(changes_, {}); }
 
   size_t size() const { return order_.size(); }
   size_t memory_bytes() const { return order_.bytes(); }
@@ -76,6 +95,8 @@ class CopyStore {
   absl::flat_hash_map<ObjectKey, uint32_t> reads_;
   EvictionOrder<ObjectKey> order_;
   size_t body_bytes_ = 0;
+  bool tracks_changes_ = false;
+  std::vector<Change> changes_;
 };
 
 }  // namespace freshet

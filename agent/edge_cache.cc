@@ -2,6 +2,7 @@
 
 #include "agent/edge_cache.h"
 
+#include <algorithm>
 #include <chrono>
 #include <utility>
 
@@ -26,6 +27,12 @@ Source CauseOfMiss(const CopyStore::Lookup& lookup) {
   return lookup.knows_url ? Source::kVaryMiss : Source::kUriMiss;
 }
 
+// The origin may have nothing, or an older page, where one was published.
+bool IsWorthChecking(const Copy& copy) {
+  return !copy.is_published &&
+         !copy.headers.ListHas("Cache-Control", "immutable");
+}
+
 ReadResult ToOrigin(Source source, std::string detail) {
   return {.kind = Kind::kOrigin,
           .status = {.source = source, .detail = std::move(detail)}};
@@ -34,8 +41,10 @@ ReadResult ToOrigin(Source source, std::string detail) {
 }  // namespace
 
 // The first readers wait a moment for the first session.
-EdgeCache::EdgeCache(Instant now, size_t max_memory)
+EdgeCache::EdgeCache(Instant now, size_t max_memory, View view, size_t member)
     : max_memory_(max_memory),
+      view_(std::move(view)),
+      member_(member),
       ticked_(now),
       catch_up_until_(now + kLongestCatchUp) {}
 
@@ -54,15 +63,20 @@ void EdgeCache::PassTime(Instant now) {
 
 std::optional<ReadResult> EdgeCache::TryRead(Instant now, const Url& url,
                                              const Headers& request) {
+  return TryReadFor(now, url, request, false);
+}
+
+std::optional<ReadResult> EdgeCache::TryReadFor(Instant now, const Url& url,
+                                                const Headers& request,
+                                                bool is_for_child) {
   PassTime(now);
   if (IsCatchingUp(now)) return std::nullopt;
   // An older copy may still be on its way here.
-  if (InSession() && !unconfirmed_writes_.empty() &&
-      unconfirmed_writes_.contains(url)) {
+  if (IsBeingPurged(url)) {
     return ToOrigin(Source::kUriMiss, "purging");
   }
   // Until it has the server's rules, an agent does not know what it may keep.
-  if (totals_.sessions == 0) {
+  if (!has_rules_) {
     NoteServedDirectly(url);
     return ToOrigin(Source::kUriMiss, "server-away");
   }
@@ -71,8 +85,11 @@ std::optional<ReadResult> EdgeCache::TryRead(Instant now, const Url& url,
   const bool may_be_purged = slot != nullptr && slot->stretch < doubted_before_;
   if (slot != nullptr && (slot->serving || !InSession()) && !may_be_purged &&
       slot->stored->copy().IsUsable(now)) {
+    if (!is_for_child) store_.CountHit(url, *lookup.slot);
     return Hit(now, url, lookup);
   }
+  // A child asks only if it has no mark, and may have seen why none is needed.
+  if (is_for_child) return std::nullopt;
   if (const std::string* reason = bypass_marks_.Find(now, url))
     return ToOrigin(CauseOfMiss(lookup), *reason);
   return std::nullopt;
@@ -82,18 +99,42 @@ ReadResult EdgeCache::Hit(Instant now, const Url& url,
                           const CopyStore::Lookup& lookup) {
   CopyStore::Slot& slot = *lookup.slot;
   const Copy& copy = slot.stored->copy();
-  store_.CountHit(url, slot);
   if (revalidator_) {
-    // The origin may have nothing, or an older page, where one was published.
-    if (!copy.is_published &&
-        !copy.headers.ListHas("Cache-Control", "immutable")) {
+    if (IsWorthChecking(copy))
       revalidator_->OnRead({url, slot.variant}, slot.fetched_at);
-    }
   } else if (!copy.IsFresh(now) && now >= slot.ask_again_at) {
     slot.ask_again_at = now + kBackgroundPullGap;
     JoinPull(now, {url, slot.variant}, copy.varied, lookup);
   }
   return {.kind = Kind::kCopy, .stored = slot.stored};
+}
+
+Servable EdgeCache::ServableCopies(const Url& url) {
+  Servable resource{url};
+  if (IsBeingPurged(url)) return resource;
+  for (const CopyStore::Slot& slot : store_.VariantsOf(url)) {
+    if (!slot.serving) continue;
+    if (resource.variants.empty()) resource.vary = VaryNamesIn(slot.variant);
+    resource.variants.emplace_back(slot.variant, slot.stored);
+  }
+  // A request gets that header only once it has missed.
+  if (std::ranges::count(resource.vary, "x-forwarded-for") > 0)
+    resource.variants.clear();
+  return resource;
+}
+
+Instant EdgeCache::TrustedUntil(Instant now) const {
+  if (IsCatchingUp(now) || doubted_before_ != 0) return Instant::min();
+  return InSession()
+             ? std::min(ticked_ + kStallLimit, heard_at_ + kSilenceLimit)
+             : kNever;
+}
+
+void EdgeCache::CountReads(const ObjectKey& key, uint32_t count) {
+  store_.CountReads(key, count);
+  const CopyStore::Slot* slot = revalidator_ ? store_.Find(key) : nullptr;
+  if (slot != nullptr && IsWorthChecking(slot->stored->copy()))
+    revalidator_->OnRead(key, slot->fetched_at, count);
 }
 
 void EdgeCache::Read(Instant now, Url url, const Headers& request,
@@ -102,8 +143,8 @@ void EdgeCache::Read(Instant now, Url url, const Headers& request,
 }
 
 void EdgeCache::Dispatch(Instant now, Reader reader) {
-  if (std::optional<ReadResult> result =
-          TryRead(now, reader.key.url, reader.headers)) {
+  if (std::optional<ReadResult> result = TryReadFor(
+          now, reader.key.url, reader.headers, reader.child_done != nullptr)) {
     return Complete(reader, *std::move(result));
   }
   if (IsCatchingUp(now)) return held_readers_.push_back(std::move(reader));
@@ -132,6 +173,17 @@ EdgeCache::Pull& EdgeCache::JoinPull(Instant now, const ObjectKey& key,
 }
 
 void EdgeCache::Complete(Reader& reader, ReadResult result) {
+  if (reader.child_done) {
+    if (result.stored)
+      reader.key.variant =
+          VariantOf(VaryNamesOf(result.stored->copy().headers), reader.headers);
+    child_completions_.emplace_back(
+        [done = std::move(reader.child_done), key = reader.key,
+         result = std::move(result)](Instant now) mutable {
+          done(now, key, std::move(result));
+        });
+    return;
+  }
   completions_.emplace_back(
       [done = std::move(reader.done), result = std::move(result)]() mutable {
         done(std::move(result));
@@ -192,7 +244,7 @@ void EdgeCache::OnConnected(std::string name) {
   name_ = std::move(name);
   link_ = Link::kConnecting;
   owes_hello_ = true;
-  owed_barrier_ = owed_probe_ = 0;
+  owed_barrier_ = owed_probe_ = passed_ = 0;
   // The last server may not have seen them.
   last_sent_write_ = 0;
 }
@@ -211,6 +263,7 @@ EdgeReport EdgeCache::Report(Instant now) const {
   report.memory_bytes = store_.memory_bytes();
   if (report.live) report.lease = ToSeconds(heard_at_ + kSilenceLimit - now);
   report.has_joined = totals_.sessions > 0;
+  report.position = parent_.position;
   report.copies = store_.size();
   report.body_bytes = store_.body_bytes();
   return report;

@@ -8,22 +8,27 @@
 #include <map>
 #include <memory>
 #include <optional>
+#include <set>
 #include <string>
 #include <utility>
 #include <vector>
 
 #include "absl/container/flat_hash_map.h"
 #include "absl/container/flat_hash_set.h"
+#include "absl/functional/function_ref.h"
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
 #include "absl/time/time.h"
 #include "agent/bypass_marks.h"
 #include "agent/copy_store.h"
+#include "agent/hit_table.h"
 #include "agent/read_result.h"
 #include "agent/revalidator.h"
 #include "net/cache/object_key.h"
 #include "net/cache/origin_exchange.h"
 #include "net/process/metrics.h"
+#include "net/stream/agent_roster.h"
+#include "net/stream/view.h"
 #include "scheduler/time.h"
 
 namespace freshet {
@@ -62,22 +67,37 @@ struct EdgeReport {
   uint64_t evictions = 0;
   uint64_t own_fetches = 0;
   uint64_t sessions = 0;
+  TierPosition position;
   uint64_t updates = 0;
   uint64_t pulls = 0;
   SecondsHistogram pull_seconds;
 };
 
-// An agent's whole logic: which reads it answers, what it pulls, and its side
-// of the protocol. It takes `now` and does no I/O. Callbacks are never called
-// from within; TakeCompletions hands them over, so that they can run outside a
-// lock. Not thread-safe.
+// What a relay follows of its cache's session.
+struct ParentFacts {
+  bool is_live = false;  // The inventory has been corrected.
+  uint64_t session = 0;
+  uint64_t lineage = 0;  // These three are of the last session that was live.
+  uint64_t last_barrier = 0;
+  uint64_t purge_mark = 0;
+  uint64_t rule_changes = 0;
+  uint64_t bypass_resets = 0;
+  Instant view_began = {};
+  TierPosition position = {};
+};
+
+// An agent's logic towards one server: which reads it answers, what it pulls,
+// and its side of the protocol. It takes `now` and does no I/O. Callbacks are
+// never called from within; TakeCompletions hands them over, so that they can
+// run outside a lock. Not thread-safe.
 //
 // While the server is away, held copies are served for as long as the origin
 // allows, and the agent does its own fetching.
 class EdgeCache {
  public:
   // `max_memory` bounds the copies, with their keys and headers.
-  EdgeCache(Instant now, size_t max_memory);
+  // In a cluster it has the shard of one member of `view`.
+  EdgeCache(Instant now, size_t max_memory, View view = {}, size_t member = 0);
 
   // The server's rules, which the caller applies to a request before reading.
   const RouteTable& routes() const { return rules_.routes; }
@@ -124,6 +144,68 @@ class EdgeCache {
   }
   EdgeReport Report(Instant now) const;
 
+  // For hits that are served from a HitTable.
+
+  void TrackChanges() { store_.TrackChanges(); }
+  std::vector<CopyStore::Change> TakeChanges() { return store_.TakeChanges(); }
+  Servable ServableCopies(const Url& url);
+  // Until when those may be served, if nothing more happens.
+  Instant TrustedUntil(Instant now) const;
+  void CountReads(const ObjectKey& key, uint32_t count);
+  void CountPassed(uint64_t count) { passed_ += count; }
+
+  // For a Relay; in edge_cache_children.cc. These callbacks are called from
+  // RunChildCompletions, which returns whether there were any, or never if the
+  // session ends first.
+
+  using ChildCallback = std::function<void(Instant)>;
+  using ChildReadCallback =
+      std::function<void(Instant, const ObjectKey&, ReadResult)>;
+
+  // As Read, but the child counts it.
+  void ReadForChild(Instant now, Url url, const Headers& request,
+                    ChildReadCallback done);
+  void WriteForChild(Instant now, Write write, ChildCallback confirmed);
+  // `done` follows once all that the server has sent by now is applied, and no
+  // copy of those URLs from before is served any more.
+  void SyncForChild(const std::vector<Url>& served_directly,
+                    ChildCallback done);
+  bool RunChildCompletions(Instant now);
+  // The next read of the URL asks the server.
+  void Distrust(const Url& url);
+  // From now on a barrier is confirmed only when the caller says so.
+  void HoldBarriers() { holds_barriers_ = true; }
+  void ConfirmBarrier(uint64_t id, std::vector<std::string> unconfirmed);
+  // Returns whether it is time for new delays.
+  bool SetChildren(Instant now, size_t count);
+  void set_delays_below(std::vector<double> delays) {
+    delays_below_ = std::move(delays);
+  }
+
+  // Null also while a write to its URL is unconfirmed.
+  const CopyStore::Slot* Holding(const ObjectKey& key) {
+    return IsBeingPurged(key.url) ? nullptr : store_.Find(key);
+  }
+  bool IsBypassed(Instant now, const Url& url) const {
+    return bypass_marks_.Find(now, url) != nullptr;
+  }
+  const ParentFacts& parent() const { return parent_; }
+  const FetchRules& rules() const { return rules_; }
+  const View& view() const { return view_; }
+  // Of the budget, should the server be lost: with its children, and alone.
+  double fetch_share() const { return fetch_share_; }
+  double own_fetch_share() const {
+    return fetch_share_ / static_cast<double>(children_ + 1);
+  }
+
+  // For a change of view; in edge_cache_views.cc.
+
+  // On a new cache, before anything is handed to it.
+  void Succeed(Instant now, const EdgeCache& earlier, double fetch_share);
+  // These two leave the cache fit only for TakeCompletions.
+  void HandOver(Instant now, absl::FunctionRef<EdgeCache&(const Url&)> heir_of);
+  std::vector<std::pair<Write, std::function<void()>>> TakeWrites();
+
  private:
   enum class Link : uint8_t {
     kDown,
@@ -136,6 +218,7 @@ class EdgeCache {
     Headers headers;  // Only those that may be shared.
     ReadCallback done;
     int rounds = 0;  // Pulls that brought another reader's variant.
+    ChildReadCallback child_done = nullptr;  // Set instead of `done`.
   };
   struct Pull {
     ObjectKey key;
@@ -154,7 +237,7 @@ class EdgeCache {
     std::optional<HttpResponse> error = std::nullopt;
     bool held_will_do = false;
   };
-  struct Holding {
+  struct InventoryItem {
     ObjectKey key;
     std::shared_ptr<const StoredCopy>
         stored;  // Null: the URL was served directly.
@@ -163,12 +246,20 @@ class EdgeCache {
     Write write;
     std::function<void()> done;  // Null once called.
     Instant give_up_at;
+    ChildCallback confirmed = nullptr;
   };
 
   // Reads and writes, in edge_cache.cc.
   bool InSession() const { return link_ >= Link::kResuming; }
   void PassTime(Instant now);
   bool IsCatchingUp(Instant now) const { return now < catch_up_until_; }
+  bool IsBeingPurged(const Url& url) const {
+    return InSession() && !unconfirmed_writes_.empty() &&
+           unconfirmed_writes_.contains(url);
+  }
+  std::optional<ReadResult> TryReadFor(Instant now, const Url& url,
+                                       const Headers& request,
+                                       bool is_for_child);
   ReadResult Hit(Instant now, const Url& url, const CopyStore::Lookup& lookup);
   void Dispatch(Instant now, Reader reader);
   Pull& JoinPull(Instant now, const ObjectKey& key, const Headers& headers,
@@ -179,12 +270,16 @@ class EdgeCache {
   void ReleaseWriter(PendingWrite& write);
 
   // The server's events, in edge_cache_events.cc.
+  void AddHello(v1::Hello& hello) const;
+  void AddAnswers(v1::AgentMessage& message);
   void AddInventory(v1::Inventory& inventory);
   absl::Status OnWelcome(Instant now, const v1::Welcome& welcome);
   absl::Status OnRules(const v1::Rules& rules);
   absl::Status Apply(Instant now, v1::Event& event);
   absl::Status OnUpdate(Instant now, v1::Update& update);
   absl::Status OnRefusal(Instant now, v1::PullRefusal& refusal);
+  void OnResumed(uint64_t barrier);
+  void OnPong(Instant now, uint64_t ping);
   void OnPurgeDone(uint64_t id);
   std::optional<Pull> EndPull(Instant now, uint64_t id);
   void AnswerPull(Instant now, Pull pull, const ObjectKey& key,
@@ -194,11 +289,19 @@ class EdgeCache {
 
   // Outages, in edge_cache_outage.cc.
   void EndSession(Instant now);
+  void BeginOutage(Instant now);
   void NoteServedDirectly(const Url& url);
   void OvertakeOwnFetches(const Write& write);
   void Revalidate(Instant now);
 
+  // Views, in edge_cache_views.cc.
+  const std::string& member() const { return view_.members()[member_]; }
+  void NoteOverlaps();
+
   const size_t max_memory_;
+  const View view_;
+  const size_t member_;
+  bool has_rules_ = false;
   std::string name_;
   FetchRules rules_;
   CopyStore store_;
@@ -215,8 +318,8 @@ class EdgeCache {
   Link link_ = Link::kDown;
   uint64_t stretch_ = 0;  // Counts sessions and the outages between them.
   Instant welcomed_at_;
-  uint64_t lineage_ = 0;  // These two are of the last session that was resumed.
-  uint64_t last_barrier_ = 0;
+  ParentFacts parent_;
+  std::optional<uint64_t> inherited_mark_;
   uint64_t offered_lineage_ = 0;
   // Copies from before this stretch may have been purged. It holds until a
   // server has corrected an inventory, even if the stream breaks first.
@@ -235,7 +338,7 @@ class EdgeCache {
   // What the next message owes the server.
   bool owes_hello_ = false;
   bool owes_inventory_ = false;
-  std::vector<Holding> inventory_;  // The next to send is last.
+  std::vector<InventoryItem> inventory_;  // The next to send is last.
   std::vector<ObjectKey> evicted_;
   bool owes_report_ = false;
   uint64_t owed_ping_ = 0;
@@ -243,6 +346,17 @@ class EdgeCache {
   uint64_t owed_probe_ = 0;
   uint64_t last_sent_pull_ = 0;
   uint64_t last_sent_write_ = 0;
+  uint64_t passed_ = 0;
+  std::vector<Url> owed_served_directly_;
+  std::set<std::string> owed_unconfirmed_;
+
+  // As a relay.
+  bool holds_barriers_ = false;
+  size_t children_ = 0;
+  std::vector<double> delays_below_;
+  Instant delays_due_at_ = {};
+  std::map<uint64_t, ChildCallback> syncs_;  // By ping.
+  std::vector<ChildCallback> child_completions_;
 };
 
 }  // namespace freshet

@@ -50,20 +50,14 @@ bool EdgeCache::HasNews() const {
 bool EdgeCache::NextMessage(v1::AgentMessage& message) {
   if (!HasNews()) return false;
   if (std::exchange(owes_hello_, false)) {
-    v1::Hello* hello = message.mutable_hello();
-    hello->set_name(name_);
-    hello->set_lineage(lineage_);
-    hello->set_last_barrier(last_barrier_);
-    hello->set_answers_probes(true);
+    AddHello(*message.mutable_hello());
     return true;
   }
   if (owes_inventory_) {
     AddInventory(*message.mutable_inventory());
     return true;
   }
-  message.set_ping(std::exchange(owed_ping_, 0));
-  message.set_answered_probe(std::exchange(owed_probe_, 0));
-  message.set_confirmed_barrier(std::exchange(owed_barrier_, 0));
+  AddAnswers(message);
 
   size_t bytes = 0;
   for (; !evicted_.empty() && bytes < kBatchBytes; evicted_.pop_back()) {
@@ -102,6 +96,32 @@ bool EdgeCache::NextMessage(v1::AgentMessage& message) {
   return true;
 }
 
+void EdgeCache::AddHello(v1::Hello& hello) const {
+  hello.set_name(name_);
+  hello.set_lineage(parent_.lineage);
+  hello.set_last_barrier(parent_.last_barrier);
+  hello.set_answers_probes(true);
+  hello.set_follows_views(true);
+  hello.set_cluster(view_.cluster());
+  hello.set_view(view_.revision());
+  hello.set_member(member());
+  hello.set_purge_mark(parent_.purge_mark);
+}
+
+void EdgeCache::AddAnswers(v1::AgentMessage& message) {
+  for (const Url& url : std::exchange(owed_served_directly_, {}))
+    Encode(url, message.add_served_directly());
+  message.set_ping(std::exchange(owed_ping_, 0));
+  message.set_confirmed_barrier(std::exchange(owed_barrier_, 0));
+  for (const std::string& name : std::exchange(owed_unconfirmed_, {}))
+    message.add_unconfirmed_agents(name);
+  message.set_passed_requests(std::exchange(passed_, 0));
+  if (owed_probe_ == 0) return;
+  message.set_answered_probe(std::exchange(owed_probe_, 0));
+  for (const double delay : delays_below_)
+    Encode(FromSeconds(delay), message.add_delays_below());
+}
+
 void EdgeCache::AddInventory(v1::Inventory& inventory) {
   for (size_t bytes = 0; !inventory_.empty() && bytes < kBatchBytes;
        inventory_.pop_back()) {
@@ -123,6 +143,8 @@ void EdgeCache::AddInventory(v1::Inventory& inventory) {
 absl::Status EdgeCache::OnRules(const v1::Rules& rules) {
   absl::StatusOr<FetchRules> decoded = Decode(rules);
   if (decoded.ok()) rules_ = std::move(*decoded);
+  has_rules_ |= decoded.ok();
+  ++parent_.rule_changes;
   bypass_marks_ = {};
   return decoded.status();
 }
@@ -136,16 +158,19 @@ absl::Status EdgeCache::OnWelcome(Instant now, const v1::Welcome& welcome) {
   revalidator_.reset();
   ++stretch_;
   if (welcome.missed_purges()) doubted_before_ = stretch_;
-  ++totals_.sessions;
+  parent_.session = ++totals_.sessions;
+  parent_.view_began = now - Decode(welcome.view_age());
+  NoteOverlaps();
   last_sent_pull_ = 0;
   owes_inventory_ = true;
   store_.ForEach([&](const Url& url, CopyStore::Slot& slot) {
-    slot.serving = true;  // Until the server says otherwise.
+    // Until the server says otherwise.
+    store_.SetServing({url, slot.variant}, true);
     inventory_.push_back({{url, slot.variant}, slot.stored});
   });
   // The order of a hash table differs from run to run, and a simulation must
   // not.
-  std::ranges::sort(inventory_, {}, &Holding::key);
+  std::ranges::sort(inventory_, {}, &InventoryItem::key);
   for (const Url& url : served_directly_)
     inventory_.push_back({{url}, nullptr});
   ReleaseHeldReaders(now);
@@ -169,7 +194,10 @@ absl::Status EdgeCache::OnServerMessage(Instant now,
       (link_ == Link::kLive && now - welcomed_at_ > kTimeForAllToReconnect)) {
     fetch_share_ = std::max(kLeastFetchShare, message.fetch_share());
   }
-  if (message.forget_bypasses()) bypass_marks_ = {};
+  if (message.forget_bypasses()) {
+    bypass_marks_ = {};
+    ++parent_.bypass_resets;
+  }
   for (v1::Event& event : *message.mutable_events()) {
     if (absl::Status status = Apply(now, event); !status.ok()) return status;
   }
@@ -184,12 +212,7 @@ absl::Status EdgeCache::Apply(Instant now, v1::Event& event) {
     case v1::Event::kRules:
       return OnRules(event.rules());
     case v1::Event::kResumed:
-      link_ = Link::kLive;
-      doubted_before_ = 0;
-      lineage_ = offered_lineage_;
-      owed_barrier_ = last_barrier_ = event.resumed().id();
-      served_directly_.clear();
-      served_directly_bytes_ = 0;
+      OnResumed(event.resumed().id());
       break;
     case v1::Event::kBodyPiece:
       if (event.body_piece().offset() == 0) pieces_.clear();
@@ -202,9 +225,7 @@ absl::Status EdgeCache::Apply(Instant now, v1::Event& event) {
     case v1::Event::kUpdate:
       return OnUpdate(now, *event.mutable_update());
     case v1::Event::kInvalidation:
-      if (CopyStore::Slot* slot = store_.Find(Decode(event.invalidation()))) {
-        slot->serving = false;
-      }
+      store_.SetServing(Decode(event.invalidation()), false);
       break;
     case v1::Event::kRemoval:
       store_.Remove(Decode(event.removal()));
@@ -212,22 +233,53 @@ absl::Status EdgeCache::Apply(Instant now, v1::Event& event) {
     case v1::Event::kPullRefusal:
       return OnRefusal(now, *event.mutable_pull_refusal());
     case v1::Event::kBarrier:
-      if (link_ == Link::kLive)
-        owed_barrier_ = last_barrier_ = event.barrier().id();
+      if (link_ != Link::kLive) break;
+      parent_.last_barrier = event.barrier().id();
+      if (!holds_barriers_) owed_barrier_ = parent_.last_barrier;
+      break;
+    case v1::Event::kPurgeMark:
+      if (link_ == Link::kLive) parent_.purge_mark = event.purge_mark();
       break;
     case v1::Event::kPurgeDone:
       OnPurgeDone(event.purge_done().id());
       break;
     case v1::Event::kPong:
-      if (event.pong().ping() == awaited_pong_) ReleaseHeldReaders(now);
+      OnPong(now, event.pong().ping());
       break;
     case v1::Event::kProbe:
       owed_probe_ = event.probe().id();
+      parent_.position = {event.probe().tier(),
+                          ToSeconds(Decode(event.probe().delay()))};
       break;
     case v1::Event::KIND_NOT_SET:  // From a newer server.
       break;
   }
   return absl::OkStatus();
+}
+
+void EdgeCache::OnResumed(uint64_t barrier) {
+  link_ = Link::kLive;
+  doubted_before_ = 0;
+  parent_.is_live = true;
+  parent_.lineage = offered_lineage_;
+  owed_barrier_ = parent_.last_barrier = barrier;
+  served_directly_.clear();
+  served_directly_bytes_ = 0;
+  if (!std::exchange(inherited_mark_, std::nullopt)) return;
+  store_.ForEach([](const Url& /*url*/, CopyStore::Slot& slot) {
+    slot.moved = CopyStore::Moved::kNo;
+  });
+}
+
+// A ping stands for those before it that it has overtaken.
+void EdgeCache::OnPong(Instant now, uint64_t ping) {
+  if (awaited_pong_ != 0 && ping >= awaited_pong_) {
+    awaited_pong_ = 0;
+    ReleaseHeldReaders(now);
+  }
+  while (!syncs_.empty() && syncs_.begin()->first <= ping)
+    child_completions_.push_back(
+        std::move(syncs_.extract(syncs_.begin()).mapped()));
 }
 
 absl::Status EdgeCache::OnUpdate(Instant now, v1::Update& update) {
@@ -270,9 +322,7 @@ absl::Status EdgeCache::OnUpdate(Instant now, v1::Update& update) {
   const bool is_kept = stored && (serving || update.retention() ==
                                                  v1::Update::RETENTION_INVALID);
   if (is_kept) {
-    CopyStore::Slot& filled = store_.Put(key, stored, serving);
-    filled.fetched_at = now;
-    filled.stretch = stretch_;
+    store_.Put(key, stored, serving, now, stretch_);
     bypass_marks_.Remove(key.url);
   } else {
     store_.Remove(key);
@@ -302,7 +352,7 @@ void EdgeCache::AnswerPull(Instant now, Pull pull, const ObjectKey& key,
     const bool fits = stored && reader.key.variant == key.variant;
     if (fits && (!status.collapsed || stored->copy().IsUsableOnError(now))) {
       status.stored = is_kept;
-      store_.CountPulledRead(key);
+      if (!reader.child_done) store_.CountReads(key, 1);
       Complete(reader, {Kind::kCopy, std::move(status), stored});
     } else if (!fits && ++reader.rounds < kMaxRounds) {
       Dispatch(now, std::move(reader));
@@ -353,13 +403,15 @@ void EdgeCache::RefusePull(Instant now, Pull& pull, Refusal refusal) {
     }
     std::optional<HttpResponse> response =
         std::exchange(refusal.private_response, std::nullopt);
+    const bool is_personal = response.has_value();
     if (!response) response = refusal.error;
     if (has_copy && VariantOf(VaryNamesIn(pull.key.variant), reader.headers) ==
                         pull.key.variant) {
       Complete(reader, {Kind::kCopy, status, slot->stored});
     } else {
-      Complete(reader, {response ? Kind::kResponse : Kind::kOrigin, status,
-                        nullptr, std::move(response).value_or(HttpResponse())});
+      Complete(reader,
+               {response ? Kind::kResponse : Kind::kOrigin, status, nullptr,
+                std::move(response).value_or(HttpResponse()), is_personal});
     }
   }
 }
@@ -368,10 +420,15 @@ void EdgeCache::OnPurgeDone(uint64_t id) {
   auto node = writes_.extract(id);
   if (node.empty()) return;
   ReleaseWriter(node.mapped());
+  if (node.mapped().confirmed)
+    child_completions_.push_back(std::move(node.mapped().confirmed));
   const Write& write = node.mapped().write;
   for (const std::string& target : write.targets) {
     const auto found = unconfirmed_writes_.find(Url{write.host, target});
-    if (--found->second == 0) unconfirmed_writes_.erase(found);
+    if (--found->second > 0) continue;
+    for (const CopyStore::Slot& slot : store_.VariantsOf(found->first))
+      store_.NoteChange({found->first, slot.variant});
+    unconfirmed_writes_.erase(found);
   }
 }
 

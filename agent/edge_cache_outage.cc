@@ -1,9 +1,16 @@
 // The EdgeCache without its server. Pulls then go to the origin.
 
 #include <algorithm>
+#include <cstdint>
 #include <functional>
+#include <memory>
+#include <optional>
+#include <string>
 #include <utility>
+#include <vector>
 
+#include "absl/status/statusor.h"
+#include "absl/time/time.h"
 #include "agent/edge_cache.h"
 
 namespace freshet {
@@ -26,11 +33,19 @@ void EdgeCache::EndSession(Instant now) {
   inventory_.clear();
   evicted_.clear();
   pieces_ = {};
+  parent_.is_live = false;
+  syncs_.clear();
+  owed_served_directly_.clear();
+  owed_unconfirmed_.clear();
   // These may have come from before the write.
   for (const auto& [url, count] : unconfirmed_writes_)
     store_.RemoveAllVariants(url);
+  BeginOutage(now);
+}
+
+void EdgeCache::BeginOutage(Instant now) {
   const size_t spread = std::hash<std::string>()(name_);
-  revalidator_.emplace(now, fetch_share_,
+  revalidator_.emplace(now, own_fetch_share(),
                        static_cast<double>(spread % 1000) / 1000);
 }
 
@@ -129,12 +144,8 @@ void EdgeCache::OnFetchDone(Instant now, absl::Time wall_time, uint64_t id,
                       true);
   }
   const bool is_kept =
-      slot != nullptr || store_.CountVariants(url) < kMaxOwnVariants;
-  if (is_kept) {
-    CopyStore::Slot& filled = store_.Put(key, stored, true);
-    filled.fetched_at = pull->began;
-    filled.stretch = stretch_;
-  }
+      slot != nullptr || store_.VariantsOf(url).size() < kMaxOwnVariants;
+  if (is_kept) store_.Put(key, stored, true, pull->began, stretch_);
   AnswerPull(now, *std::move(pull), key, stored, is_kept);
   Evict();
 }

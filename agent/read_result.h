@@ -23,6 +23,8 @@ struct ReadResult {
   CacheStatus status = {};
   std::shared_ptr<const StoredCopy> stored = nullptr;
   HttpResponse response = {};
+  bool is_personal =
+      false;  // `response` is not a plain error, which all may see.
 };
 
 using ReadCallback = std::function<void(ReadResult)>;

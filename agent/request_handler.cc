@@ -2,6 +2,7 @@
 
 #include <functional>
 #include <utility>
+#include <vector>
 
 #include "absl/status/statusor.h"
 #include "absl/strings/str_cat.h"
@@ -18,6 +19,13 @@ namespace {
 
 using Kind = ReadResult::Kind;
 using Source = CacheStatus::Source;
+
+constexpr Duration kHitReportInterval = kReportInterval / 5;
+
+void AddPeer(IncomingRequest incoming) {
+  if (!incoming.peer.empty())
+    incoming.request.headers.Append("X-Forwarded-For", incoming.peer);
+}
 
 void Decorate(Headers& headers, const CacheStatus& status) {
   headers = WithoutSurrogateHeaders(headers);
@@ -49,8 +57,65 @@ Write WriteOf(const Url& url, const Headers& response,
 
 }  // namespace
 
+RequestHandler::RequestHandler(EventLoop& loop, SharedCache& cache,
+                               HttpClient origin)
+    : loop_(loop),
+      cache_(cache),
+      origin_(std::move(origin)),
+      hits_(cache.hits()),
+      report_timer_(loop, [this] { ReportHits(); }),
+      assembler_(loop, cache, hits_, origin_) {
+  loop.Post([this] { ReportHits(); });
+}
+
+// It also keeps an idle thread from holding on to the log.
+void RequestHandler::ReportHits() {
+  report_timer_.Set(Now() + kHitReportInterval);
+  hits_.CatchUp();
+  const std::vector<std::pair<ObjectKey, uint32_t>> hits = hits_.TakeHits();
+  const uint64_t passes =
+      count(Served::kPassed) -
+      std::exchange(reported_passes_, count(Served::kPassed));
+  if (hits.empty() && passes == 0) return;
+  cache_.With([&](Instant /*now*/, Shards& shards) {
+    for (const auto& [key, reads] : hits)
+      shards.For(key.url).CountReads(key, reads);
+    shards.Find(shards.first_id())->CountPassed(passes);
+  });
+}
+
 void RequestHandler::Handle(IncomingRequest incoming,
                             const Responder& responder) {
+  if (!TryHit(incoming, responder)) Consult(incoming, responder);
+}
+
+bool RequestHandler::TryHit(IncomingRequest incoming,
+                            const Responder& responder) {
+  HttpRequest& request = incoming.request;
+  url_.Assign(request.headers.Get("Host").value_or(""), request.target);
+  hits_.CatchUp();
+  RouteRules rules = hits_.routes().For(url_);
+  if (BypassReason(request, incoming.has_unread_body, rules)) return false;
+  rules.StripIgnoredQuery(url_.target);
+  const Instant now = Now();
+  std::shared_ptr<const StoredCopy> stored =
+      hits_.Find(now, url_, request.headers);
+  if (!stored) return false;
+  if (stored->copy().is_template) {
+    AddPeer(incoming);
+    Serve({std::move(request), url_, std::move(rules), std::nullopt, responder},
+          std::move(stored), {}, Served::kHit);
+  } else {
+    Count(Served::kHit, stored->copy().status);
+    responder.Send(
+        StoredCopy::Answer(std::move(stored), request.headers, now, {}));
+  }
+  return true;
+}
+
+void RequestHandler::Consult(IncomingRequest incoming,
+                             const Responder& responder) {
+  AddPeer(incoming);
   Visit visit{std::move(incoming.request), {}, {}, std::nullopt, responder};
   HttpRequest& request = visit.request;
   if (request.method == "PURGE" || request.method == "BAN" ||
@@ -62,15 +127,14 @@ void RequestHandler::Handle(IncomingRequest incoming,
                         "GET, HEAD, POST, PUT, PATCH, DELETE, OPTIONS");
     return responder.Send(std::move(refusal));
   }
-  if (!incoming.peer.empty())
-    request.headers.Append("X-Forwarded-For", incoming.peer);
   visit.url =
       Url::Normalized(request.headers.Get("Host").value_or(""), request.target);
 
   std::optional<ReadResult> result;
-  cache_.With([&](Instant now, EdgeCache& cache) {
-    visit.rules = cache.routes().For(visit.url);
+  cache_.With([&](Instant now, Shards& shards) {
+    visit.rules = shards.routes().For(visit.url);
     visit.rules.StripIgnoredQuery(visit.url.target);
+    EdgeCache& cache = shards.For(visit.url);
     std::optional<absl::string_view> reason =
         BypassReason(request, incoming.has_unread_body, visit.rules);
     if (reason && reason == CredentialsIn(request.headers, visit.rules)) {
@@ -182,7 +246,8 @@ void RequestHandler::OnPassedResponse(const Visit& visit,
                       !VariesOnCredentials(head.headers))) &&
       JudgeResponse(head, {absl::Now(), {}, visit.rules.lifetime})
           .refusal.empty()) {
-    cache_.With([&](Instant now, EdgeCache& cache) {
+    cache_.With([&](Instant now, Shards& shards) {
+      EdgeCache& cache = shards.For(visit.url);
       if (was_marked) return cache.OnShareable(visit.url);
       // On a site where everyone has a cookie, nobody else would bring it in.
       cache.Read(now, visit.url, visit.request.headers,
@@ -204,9 +269,9 @@ void RequestHandler::OnPassedResponse(const Visit& visit,
   if (IsSafeMethod(visit.request.method) || head.status >= 400)
     return proceed();
   // The writer's next read, at whichever edge, must see the write.
-  cache_.With([&](Instant now, EdgeCache& cache) {
-    cache.OnWrite(now, WriteOf(visit.url, head.headers, cache.routes()),
-                  std::move(proceed));
+  cache_.With([&](Instant now, Shards& shards) {
+    shards.OnWrite(now, WriteOf(visit.url, head.headers, shards.routes()),
+                   std::move(proceed));
   });
 }
 

@@ -30,11 +30,8 @@ inline constexpr std::array kServedNames = {"hit", "stale_hit", "pulled",
 class RequestHandler {
  public:
   // `origin` is on `loop`. The loop and the cache must outlive the handler.
-  RequestHandler(EventLoop& loop, SharedCache& cache, HttpClient origin)
-      : loop_(loop),
-        cache_(cache),
-        origin_(std::move(origin)),
-        assembler_(loop, cache, origin_) {}
+  // REQUIRES: the cache has not been used yet.
+  RequestHandler(EventLoop& loop, SharedCache& cache, HttpClient origin);
 
   void Handle(IncomingRequest incoming, const Responder& responder);
 
@@ -56,6 +53,9 @@ class RequestHandler {
     Responder responder;
   };
 
+  bool TryHit(IncomingRequest incoming, const Responder& responder);
+  void Consult(IncomingRequest incoming, const Responder& responder);
+  void ReportHits();
   void Answer(Visit visit, ReadResult result);
   void Serve(Visit visit, std::shared_ptr<const StoredCopy> stored,
              const CacheStatus& status, Served served);
@@ -70,6 +70,10 @@ class RequestHandler {
   EventLoop& loop_;
   SharedCache& cache_;
   const HttpClient origin_;
+  HitTable hits_;
+  Url url_;  // Of the present request; kept for its buffers.
+  Timer report_timer_;
+  uint64_t reported_passes_ = 0;
   Assembler assembler_;
   std::array<std::atomic<uint64_t>, kServedNames.size()> counts_{};
   std::atomic<uint64_t> errors_ = 0;

@@ -24,6 +24,9 @@ void Revalidator::OnFailure(Instant now, std::optional<Duration> retry_after) {
 }
 
 std::vector<ObjectKey> Revalidator::TakeDue(Instant now) {
+  if (std::max(bucket_.ReadyAt(1), paused_until_) > now &&
+      candidates_.size() <= kMaxCandidates)
+    return {};
   std::vector<std::pair<double, const ObjectKey*>> ranked;
   ranked.reserve(candidates_.size());
   for (const auto& [key, candidate] : candidates_) {

@@ -25,9 +25,9 @@ class Revalidator {
     bucket_.Take(now, 0.9 * share + phase);
   }
 
-  void OnRead(const ObjectKey& key, Instant checked_at) {
+  void OnRead(const ObjectKey& key, Instant checked_at, uint32_t count = 1) {
     Candidate& candidate = candidates_[key];
-    ++candidate.reads;
+    candidate.reads += count;
     candidate.checked_at = checked_at;
   }
   // A reader with no usable copy is not refused, but checks then yield.
@@ -35,7 +35,7 @@ class Revalidator {
   void OnSuccess() { failures_ = 0; }
   void OnFailure(Instant now, std::optional<Duration> retry_after);
 
-  // Hands over the checks to make now. Linear in the copies read since theirs.
+  // Hands over the checks to make now. It sorts the copies read since theirs.
   std::vector<ObjectKey> TakeDue(Instant now);
 
  private:

@@ -1,12 +1,12 @@
 #include "agent/server_link.h"
 
-#include <chrono>
-#include <utility>
-
+#include "absl/status/statusor.h"
 #include "absl/strings/match.h"
+#include "absl/strings/str_cat.h"
+#include "absl/strings/str_join.h"
 #include "agent/redial.h"
+#include "freshet/v1/edge.pb.h"
 #include "net/stream/protocol.h"
-#include "scheduler/scheduler_options.h"
 
 namespace freshet {
 namespace {
@@ -18,15 +18,18 @@ constexpr int kTicksBeforeGivingUp = 2 * kSilenceLimit / kReportInterval;
 }  // namespace
 
 ServerLink::ServerLink(EventLoop& loop, SharedCache& cache,
-                       std::vector<Address> servers)
+                       const LinkSettings& settings, View view, size_t member,
+                       uint64_t shard, std::optional<size_t> relay)
     : loop_(loop),
       cache_(cache),
-      servers_(std::move(servers)),
+      settings_(settings),
+      view_(std::move(view)),
+      member_(member),
+      shard_(shard),
+      parent_(relay.value_or(0)),
+      dials_member_(view_.is_cluster() && !relay),
       tick_timer_(loop, [this] { Tick(); }),
-      dial_timer_(loop, [this] { Dial(); }) {}
-
-void ServerLink::Start(std::string name) {
-  name_ = std::move(name);
+      dial_timer_(loop, [this] { Dial(); }) {
   Dial();
   Tick();
 }
@@ -42,17 +45,23 @@ void ServerLink::Stop(std::function<void()> done) {
   stream_->Close(absl::CancelledError("the agent is stopping"));
 }
 
+Address ServerLink::Target() const {
+  return dials_member_ ? *ParseTcpAddress(view_.members()[member_])
+                       : settings_.parents[parent_];
+}
+
 void ServerLink::Dial() {
   silent_ticks_ = 0;
-  cache_.With(
-      [&](Instant /*now*/, EdgeCache& cache) { cache.OnConnected(name_); });
-  stream_ = DialServer(loop_, servers_[current_], credentials_);
+  cache_.WithShard(shard_, [&](Instant /*now*/, EdgeCache& cache) {
+    cache.OnConnected(settings_.name);
+  });
+  stream_ = DialServer(loop_, Target(), settings_.credentials);
   stream_->Start(
       {.on_message = [this](v1::ServerMessage& message) { OnMessage(message); },
        .next_message =
            [this](v1::AgentMessage& message) {
              bool is_filled = false;
-             cache_.With([&](Instant /*now*/, EdgeCache& cache) {
+             cache_.WithShard(shard_, [&](Instant /*now*/, EdgeCache& cache) {
                is_filled = cache.NextMessage(message);
              });
              return is_filled;
@@ -61,40 +70,76 @@ void ServerLink::Dial() {
 }
 
 void ServerLink::OnMessage(v1::ServerMessage& message) {
+  if (!joined_ && !message.events().empty() &&
+      !OnWelcome(message.events(0).welcome()))
+    return;
   absl::Status status;
-  cache_.With([&](Instant now, EdgeCache& cache) {
+  cache_.WithShard(shard_, [&](Instant now, EdgeCache& cache) {
     status = cache.OnServerMessage(now, message);
   });
   if (!status.ok()) return stream_->Close(status);
   if (!std::exchange(joined_, true)) {
-    LogInfo("joined the server at ", servers_[current_].ToString());
+    LogInfo("joined the server at ", Target().ToString());
     warning_ = {};
   }
   failures_ = 0;
 }
 
+bool ServerLink::OnWelcome(const v1::Welcome& welcome) {
+  absl::StatusOr<View> offered = View::From(welcome.view());
+  if (!offered.ok()) {
+    stream_->Close(offered.status());
+  } else if (offered->Supersedes(view_)) {
+    const bool is_via_parent = welcome.from_relay() || !offered->is_cluster();
+    settings_.on_view(*std::move(offered),
+                      is_via_parent ? std::optional(parent_) : std::nullopt);
+  } else if (offered->revision() < view_.revision()) {
+    stream_->Close(
+        absl::FailedPreconditionError("it is behind the rest of its cluster"));
+  } else if (welcome.redirect()) {
+    was_redirected_ = true;
+    stream_->Close(absl::AbortedError("it does not have that shard"));
+  } else {
+    return true;
+  }
+  return false;
+}
+
 void ServerLink::OnClosed(const absl::Status& status) {
   stream_ = nullptr;
-  cache_.With([](Instant now, EdgeCache& cache) { cache.OnDisconnected(now); });
-  if (on_stopped_) return on_stopped_();
+  cache_.WithShard(
+      shard_, [](Instant now, EdgeCache& cache) { cache.OnDisconnected(now); });
+  if (on_stopped_) return std::exchange(on_stopped_, nullptr)();
+
+  // A parent that ends a session so has a new view to tell of.
+  if (joined_ && absl::IsAborted(status)) {
+    joined_ = false;
+    return Dial();
+  }
+  const bool was_redirected = std::exchange(was_redirected_, false);
+  if (!was_redirected) Warn(status);
+  joined_ = false;
+  if (!dials_member_) parent_ = (parent_ + 1) % settings_.parents.size();
+  dials_member_ = was_redirected && !dials_member_;
+  dial_timer_.Set(Now() + RedialDelay(failures_++, random_));
+}
+
+void ServerLink::Warn(const absl::Status& cause) {
   // That is all that gRPC can tell when only the server speaks TLS.
-  const bool may_need_tls =
-      !joined_ && credentials_.tls.authority.empty() &&
-      absl::StrContains(status.message(), "Socket closed");
+  const bool may_need_tls = !joined_ &&
+                            settings_.credentials.tls.authority.empty() &&
+                            absl::StrContains(cause.message(), "Socket closed");
   warning_.Log(
       Now(),
-      absl::StrCat(std::exchange(joined_, false) ? "lost" : "cannot reach",
-                   " the server at ", servers_[current_].ToString(),
-                   status.ok() ? "" : ": ", status.message(),
+      absl::StrCat(joined_ ? "lost" : "cannot reach", " the server at ",
+                   Target().ToString(), cause.ok() ? "" : ": ", cause.message(),
                    may_need_tls ? " (if it has TLS, set --tls-ca)" : "",
                    "; using the origin meanwhile"));
-  current_ = (current_ + 1) % servers_.size();
-  dial_timer_.Set(Now() + RedialDelay(failures_++, random_));
 }
 
 void ServerLink::Tick() {
   bool has_given_up = false;
-  cache_.With([&](Instant now, EdgeCache& cache) {
+  cache_.WithShard(shard_, [&](Instant now, EdgeCache& cache) {
     cache.Tick(now);
     has_given_up = cache.HasGivenUp();
   });
@@ -103,6 +148,58 @@ void ServerLink::Tick() {
     stream_->Close(absl::DeadlineExceededError("it has stopped answering"));
   }
   tick_timer_.Set(Now() + kReportInterval);
+}
+
+void ServerLinks::Start(std::string name) {
+  settings_.name = std::move(name);
+  settings_.on_view = [this](View view, std::optional<size_t> relay) {
+    Follow(std::move(view), relay);
+  };
+  MakeLinks(std::nullopt);
+}
+
+void ServerLinks::Flush() {
+  for (const auto& link : links_) link->Flush();
+}
+
+void ServerLinks::Stop(std::function<void()> done) {
+  on_stopped_ = std::move(done);
+  RetireLinks();
+}
+
+void ServerLinks::Follow(View view, std::optional<size_t> relay) {
+  LogInfo(view.is_cluster()
+              ? "the cluster is now " + absl::StrJoin(view.members(), ", ")
+              : "the server is in no cluster");
+  RetireLinks();
+  cache_.With(
+      [&](Instant now, Shards& shards) { shards.Adopt(now, std::move(view)); });
+  MakeLinks(relay);
+}
+
+void ServerLinks::MakeLinks(std::optional<size_t> relay) {
+  View view;
+  uint64_t first_id = 0;
+  cache_.With([&](Instant /*now*/, Shards& shards) {
+    view = shards.view();
+    first_id = shards.first_id();
+  });
+  for (size_t member = 0; member < view.shards(); ++member) {
+    links_.push_back(std::make_shared<ServerLink>(
+        loop_, cache_, settings_, view, member, first_id + member, relay));
+  }
+}
+
+void ServerLinks::RetireLinks() {
+  for (const auto& link : std::exchange(links_, {})) {
+    ++retiring_;
+    // It is destroyed later, since it may be the caller.
+    link->Stop([this, link] {
+      loop_.Post([this, link] {
+        if (--retiring_ == 0 && on_stopped_) on_stopped_();
+      });
+    });
+  }
 }
 
 }  // namespace freshet

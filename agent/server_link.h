@@ -1,51 +1,68 @@
 #ifndef FRESHET_AGENT_SERVER_LINK_H_
 #define FRESHET_AGENT_SERVER_LINK_H_
 
-#include <cstddef>
+#include <cstdint>
 #include <functional>
 #include <memory>
+#include <optional>
 #include <random>
 #include <string>
+#include <utility>
 #include <vector>
 
+#include "absl/status/status.h"
 #include "agent/shared_cache.h"
-#include "net/http/address.h"
-#include "net/process/event_loop.h"
 #include "net/process/log.h"
 #include "net/stream/rpc_client.h"
 
 namespace freshet {
 
-// Keeps the cache connected to one of the servers, trying each in turn, and
-// ticks it. Use it on its loop's thread only.
+// What all of an agent's links share.
+struct LinkSettings {
+  std::vector<Address> parents;  // From --server. Not empty.
+  std::string name = {};         // What they call this agent.
+  ClientCredentials credentials = {};
+  // Told of a newer view, and of the parent that gave it if that is a relay.
+  std::function<void(View, std::optional<size_t> relay)> on_view = nullptr;
+};
+
+// Keeps one shard connected and ticks it. It tries the shard's own server, if
+// it is in a cluster, and the agent's parents in turn. Use it on its loop's
+// thread only, and stop it before it is destroyed.
 class ServerLink {
  public:
-  // `cache` must outlive it. REQUIRES: there is a server.
-  ServerLink(EventLoop& loop, SharedCache& cache, std::vector<Address> servers);
+  // The cache and the settings must outlive it. With `relay`, that parent is
+  // tried first.
+  ServerLink(EventLoop& loop, SharedCache& cache, const LinkSettings& settings,
+             View view, size_t member, uint64_t shard,
+             std::optional<size_t> relay);
 
-  // `name` is what the server calls this agent.
-  void Start(std::string name);
-  // For the next time that it dials.
-  void set_credentials(ClientCredentials credentials) {
-    credentials_ = std::move(credentials);
-  }
   // Sends what the cache has for the server.
   void Flush();
+
   // Calls `done` once the stream has closed.
   void Stop(std::function<void()> done);
 
  private:
+  Address Target() const;
   void Dial();
   void OnMessage(v1::ServerMessage& message);
+  // Returns whether the session is for this shard.
+  bool OnWelcome(const v1::Welcome& welcome);
   void OnClosed(const absl::Status& status);
+  void Warn(const absl::Status& cause);
   void Tick();
 
   EventLoop& loop_;
   SharedCache& cache_;
-  const std::vector<Address> servers_;
-  std::string name_;
-  ClientCredentials credentials_;
-  size_t current_ = 0;
+  const LinkSettings& settings_;
+  const View view_;
+  const size_t member_;
+  const uint64_t shard_;
+
+  size_t parent_;
+  bool dials_member_;  // Rather than `parent_`.
+  bool was_redirected_ = false;
   std::shared_ptr<StreamToServer> stream_;
   bool joined_ = false;
   int failures_ = 0;
@@ -55,6 +72,39 @@ class ServerLink {
   Timer dial_timer_;
   std::minstd_rand random_{std::random_device()()};
   ThrottledWarning warning_;
+};
+
+// A link for each member of the view, which it follows. Use it on its loop's
+// thread only.
+class ServerLinks {
+ public:
+  // `cache` must outlive it.
+  ServerLinks(EventLoop& loop, SharedCache& cache, std::vector<Address> parents)
+      : loop_(loop), cache_(cache), settings_{std::move(parents)} {}
+
+  void Start(std::string name);
+
+  // For the next time that they dial.
+  void set_credentials(ClientCredentials credentials) {
+    settings_.credentials = std::move(credentials);
+  }
+
+  void Flush();
+
+  // Calls `done` once every stream has closed.
+  void Stop(std::function<void()> done);
+
+ private:
+  void Follow(View view, std::optional<size_t> relay);
+  void MakeLinks(std::optional<size_t> relay);
+  void RetireLinks();
+
+  EventLoop& loop_;
+  SharedCache& cache_;
+  LinkSettings settings_;
+  std::vector<std::shared_ptr<ServerLink>> links_;
+  size_t retiring_ = 0;
+  std::function<void()> on_stopped_;
 };
 
 }  // namespace freshet

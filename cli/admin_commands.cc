@@ -68,6 +68,12 @@ void PrintStatus(const json::value& status, const json::value& plan) {
             << TextAt(status, "changes") << "; the planner is "
             << TextAt(status, "planner") << ".\n"
             << CostLine(plan);
+  if (const json::value* cluster = status.get_object().if_contains("cluster");
+      cluster != nullptr && cluster->is_object()) {
+    std::cout << "That is this server's share of "
+              << Rounded(NumberAt(*cluster, "budget")) << ". The cluster is "
+              << absl::StrJoin(TextsAt(*cluster, "members"), ", ") << ".\n";
+  }
   for (const std::string& warning : TextsAt(status, "warnings")) {
     std::cout << "Warning: " << warning << ".\n";
   }
@@ -123,6 +129,15 @@ void PrintExplanation(const json::value& object) {
     line("included by", absl::StrCat(pages, pages == 1 ? " page" : " pages"));
   }
   line("why", TextAt(object, "why"));
+  for (const json::value& tier : ArrayAt(object, "tiers")) {
+    line("tier " + Rounded(NumberAt(tier, "tier")),
+         absl::StrCat("reached in ", Seconds(NumberAt(tier, "arrives_after")),
+                      "; still current then ",
+                      Percent(NumberAt(tier, "still_current").value_or(0)),
+                      " of the time"));
+  }
+  if (const std::string warning = TextAt(object, "warning"); !warning.empty())
+    line("warning", warning);
   for (const json::value& fragment : ArrayAt(object, "fragments")) {
     const std::string mode = TextAt(fragment, "mode");
     line("fragment",

@@ -51,9 +51,16 @@ target_link_libraries(freshet_cache
   PUBLIC freshet_http freshet_scheduler
   PRIVATE Boost::url ZLIB::ZLIB)
 
-add_library(freshet_codec stream/codec.cc stream/tls_files.cc)
+# The stream's logic, which needs no gRPC.
+add_library(freshet_codec
+  stream/agent_roster.cc
+  stream/codec.cc
+  stream/message_writer.cc
+  stream/outbox.cc
+  stream/tls_files.cc
+  stream/view.cc)
 target_link_libraries(freshet_codec
-  PUBLIC freshet_cache freshet_messages
+  PUBLIC freshet_cache freshet_messages absl::flat_hash_map
   PRIVATE OpenSSL::SSL)
 
 add_library(freshet_rpc stream/rpc_client.cc stream/rpc_server.cc)

@@ -1,4 +1,4 @@
-set(protos freshet/v1/control.proto freshet/v1/edge.proto)
+set(protos freshet/v1/cluster.proto freshet/v1/control.proto freshet/v1/edge.proto)
 
 # Messages and services are apart, so that protocol logic links no gRPC.
 add_library(freshet_messages)

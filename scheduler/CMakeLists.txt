@@ -2,6 +2,7 @@ add_library(freshet_scheduler
   alignment.cc
   budget_curve.cc
   budget_feedback.cc
+  budget_shares.cc
   cost_model.cc
   fragments.cc
   plan.cc

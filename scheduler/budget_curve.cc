@@ -10,9 +10,9 @@ namespace {
 
 constexpr double kSampleSize = 1500;
 
-// A smaller problem in which each object stands for `counts[i]` others. Busy
-// objects are all kept.
-Problem Sampled(const Problem& problem, std::vector<double>& counts) {
+}  // namespace
+
+Problem SampledProblem(const Problem& problem, std::vector<double>& counts) {
   double total = 0;
   for (const Demand& demand : problem.objects)
     total += std::sqrt(demand.request_rate);
@@ -40,12 +40,10 @@ Problem Sampled(const Problem& problem, std::vector<double>& counts) {
   return sample;
 }
 
-}  // namespace
-
 std::vector<BudgetPoint> BudgetCurve(const PlanJob& job) {
   std::vector<double> counts;
   PlanJob trial{.planner = job.planner,
-                .problem = Sampled(job.problem, counts)};
+                .problem = SampledProblem(job.problem, counts)};
   std::vector<BudgetPoint> curve;
   if (counts.empty()) return curve;
   for (const double factor : {0.25, 0.5, 0.75, 1.0, 1.5, 2.0, 4.0}) {

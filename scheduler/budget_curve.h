@@ -7,6 +7,10 @@
 
 namespace freshet {
 
+// A problem of about 1,500 objects at most, in which each stands for
+// `counts[i]` of the given one. Busy objects are all kept.
+Problem SampledProblem(const Problem& problem, std::vector<double>& counts);
+
 // What the model expects of a plan for some multiple of the present budget.
 struct BudgetPoint {
   double factor = 1;

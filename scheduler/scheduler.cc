@@ -188,7 +188,7 @@ MissVerdict Scheduler::OnMiss(Instant now, ObjectId id) {
   if (!usable) return OnMissWithoutCopy(now, id, affordable);
 
   const bool allowed = (affordable || IsWorthWaitingFor(now, object)) &&
-                       now >= std::max(object.retry_at, origin_.paused_until());
+                       now >= std::max(object.retry_at, PausedUntil());
   if (serve_at_once || !allowed) {
     if (!allowed) {
       ++counters_.deferred_misses;
@@ -435,7 +435,7 @@ Instant Scheduler::StartQueuedFetches(Instant now) {
     const ObjectId id = backlog_.first();
     TrackedObject& object = objects_[id];
     const Instant ready =
-        std::max(bucket_.ReadyAt(object.fetch_cost), origin_.paused_until());
+        std::max(bucket_.ReadyAt(object.fetch_cost), PausedUntil());
     if (ready > now) return ready;
 
     if (object.policy.mode == Mode::kPush) {

@@ -1,6 +1,7 @@
 #ifndef FRESHET_SCHEDULER_SCHEDULER_H_
 #define FRESHET_SCHEDULER_SCHEDULER_H_
 
+#include <algorithm>
 #include <array>
 #include <cstddef>
 #include <cstdint>
@@ -45,6 +46,8 @@ class Scheduler {
   void Forget(ObjectId id);
 
   void SetBudget(double budget);
+  // No fetch starts before `time`, except for a reader with no usable copy.
+  void HoldRefreshes(Instant time) { held_until_ = time; }
   void SetRules(Instant now, ObjectId id, const ObjectRules& rules);
 
   // Counts reads at the edges, hits and misses alike.
@@ -96,6 +99,9 @@ class Scheduler {
   void Reschedule(Instant now, ObjectId id);
   Instant NextAction(Instant now, const TrackedObject& object) const;
   Instant StaleDeadline(const TrackedObject& object) const;
+  Instant PausedUntil() const {
+    return std::max(origin_.paused_until(), held_until_);
+  }
   void RunTimer(Instant now, ObjectId id);
   void Enqueue(Instant now, ObjectId id);
   Instant StartQueuedFetches(Instant now);
@@ -131,6 +137,7 @@ class Scheduler {
   Ladder ladder_;
   TokenBucket bucket_;
   OriginHealth origin_;
+  Instant held_until_ = Instant::min();
   BudgetFeedback feedback_;
   QuietPrior quiet_prior_;
   double typical_cost_;

@@ -1,5 +1,7 @@
 #include "server/activity.h"
 
+#include <algorithm>
+
 #include "net/process/json.h"
 #include "server/coordinator.h"
 
@@ -21,9 +23,19 @@ void Activity::Sample(Instant now, const Coordinator& coordinator) {
        .reads = static_cast<double>(counters.reads),
        .pulls = static_cast<double>(counters.pulls),
        .read_age = scheduler.read_age,
-       .failures = static_cast<double>(counters.fetches[static_cast<size_t>(
-           OriginAnswer::Kind::kFailed)])});
+       .failures = static_cast<double>(
+           counters.fetches[static_cast<size_t>(OriginAnswer::Kind::kFailed)]),
+       .passed = static_cast<double>(counters.passed_requests)});
   if (samples_.size() > kSamplesKept) samples_.pop_front();
+}
+
+double Activity::PassedShare() const {
+  if (samples_.empty()) return 0;
+  const Totals& first =
+      samples_[samples_.size() - std::min<size_t>(samples_.size(), 60)];
+  const double passed = samples_.back().passed - first.passed;
+  return passed < 20 ? 0
+                     : passed / (passed + samples_.back().reads - first.reads);
 }
 
 std::string Activity::Json(Instant now) const {
@@ -39,6 +51,7 @@ std::string Activity::Json(Instant now) const {
                        {"use", JsonNumber(rate(&Totals::spent))},
                        {"reads", JsonNumber(rate(&Totals::reads))},
                        {"pulls", JsonNumber(rate(&Totals::pulls))},
+                       {"passed", JsonNumber(rate(&Totals::passed))},
                        {"failures", JsonNumber(rate(&Totals::failures))},
                        {"mean_age", JsonNumber(rate(&Totals::read_age) /
                                                rate(&Totals::reads))}});

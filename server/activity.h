@@ -22,6 +22,10 @@ class Activity {
 
   void set_curve(std::vector<BudgetPoint> curve) { curve_ = std::move(curve); }
 
+  // Of the last minute's requests, those that bypassed the cache; zero if there
+  // were few.
+  double PassedShare() const;
+
   // docs/api.md has the fields.
   std::string Json(Instant now) const;
 
@@ -34,6 +38,7 @@ class Activity {
     double pulls;
     double read_age;
     double failures;
+    double passed;
   };
 
   std::deque<Totals> samples_;

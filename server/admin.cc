@@ -109,9 +109,7 @@ Admin::Admin(const Coordinator& coordinator, Control& control, Access& access,
       control_(control),
       access_(access),
       soft_purges_(soft_purges) {
-  const auto status = [this] {
-    return JsonResponse(StatusJson(Now(), coordinator_));
-  };
+  const auto status = [this] { return StatusResponse(); };
   const auto ok = [] { return TextResponse(200, "ok"); };
   endpoints_ = {
       {"GET", "/",
@@ -119,7 +117,7 @@ Admin::Admin(const Coordinator& coordinator, Control& control, Access& access,
          responder.Send(WantsStatusPage(request) ? StatusPage() : status());
        }},
       SimpleEndpoint("/healthz", ok),
-      SimpleEndpoint("/readyz", ok),
+      SimpleEndpoint("/readyz", [this] { return ReadinessResponse(); }),
       SimpleEndpoint("/metrics", [this] { return MetricsResponse(); }),
       SimpleEndpoint("/api/status", status),
       SimpleEndpoint("/api/activity",
@@ -130,7 +128,7 @@ Admin::Admin(const Coordinator& coordinator, Control& control, Access& access,
        }},
       {"GET", "/api/explain",
        [this](const HttpRequest& request, const Responder& responder) {
-         responder.Send(ExplainResponse(request));
+         HandleExplain(request, responder);
        }},
       {"POST", "/api/notify",
        [this](const HttpRequest& request, const Responder& responder) {
@@ -199,9 +197,10 @@ void Admin::HandleOrder(const HttpRequest& request, bool soft,
 
 void Admin::Carry(Selector selector, bool soft, const Responder& responder) {
   if (soft) {
-    const size_t matched = control_.Notify(std::move(selector));
-    return responder.Send(
-        JsonResponse(SerializeJson(json::object{{"matched", matched}})));
+    return control_.Notify(std::move(selector), [responder](size_t matched) {
+      responder.Send(
+          JsonResponse(SerializeJson(json::object{{"matched", matched}})));
+    });
   }
   control_.Purge(std::move(selector),
                  [responder](const absl::StatusOr<PurgeResult>& result) {
@@ -250,17 +249,38 @@ HttpResponse Admin::PlanResponse(const HttpRequest& request) const {
                      : ErrorResponse(status);
 }
 
-HttpResponse Admin::ExplainResponse(const HttpRequest& request) const {
+void Admin::HandleExplain(const HttpRequest& request,
+                          const Responder& responder) {
   const std::string text = QueryParameter(request.target, "url").value_or("");
   absl::StatusOr<Url> url = ParseUrl(text);
-  return url.ok()
-             ? JsonResponse(ExplainJson(Now(), coordinator_, *std::move(url)))
-             : ErrorResponse(BadValue("url", text, url.status().message()));
+  if (!url.ok())
+    return responder.Send(
+        ErrorResponse(BadValue("url", text, url.status().message())));
+  control_.Explain(*std::move(url),
+                   [responder](const absl::StatusOr<std::string>& explanation) {
+                     responder.Send(explanation.ok()
+                                        ? JsonResponse(*explanation)
+                                        : ErrorResponse(explanation.status()));
+                   });
+}
+
+HttpResponse Admin::StatusResponse() const {
+  return JsonResponse(StatusJson(
+      Now(), coordinator_,
+      {.cluster = cluster_ ? std::optional(cluster_()) : std::nullopt,
+       .passed_share = activity_.PassedShare()}));
+}
+
+HttpResponse Admin::ReadinessResponse() const {
+  return cluster_ && !cluster_().own_index
+             ? TextResponse(503, "not a member of the cluster")
+             : TextResponse(200, "ok");
 }
 
 HttpResponse Admin::MetricsResponse() const {
   MetricsPage page;
   WriteServerMetrics(Now(), coordinator_, page);
+  if (cluster_) WriteClusterMetrics(cluster_(), page);
   page.Counter(
       "refused_orders_total",
       "Requests refused on the admin port as malformed or not allowed.",

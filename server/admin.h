@@ -2,7 +2,9 @@
 #define FRESHET_SERVER_ADMIN_H_
 
 #include <cstdint>
+#include <functional>
 #include <optional>
+#include <utility>
 #include <vector>
 
 #include "absl/status/status.h"
@@ -11,6 +13,7 @@
 #include "server/access.h"
 #include "server/activity.h"
 #include "server/control.h"
+#include "server/reports.h"
 
 namespace freshet {
 
@@ -34,6 +37,9 @@ class Admin {
               const Responder& responder);
 
   Activity& activity() { return activity_; }
+  void set_cluster(std::function<ClusterReport()> report) {
+    cluster_ = std::move(report);
+  }
 
  private:
   void HandleOrder(const HttpRequest& request, bool soft,
@@ -42,7 +48,9 @@ class Admin {
   void Carry(Selector selector, bool soft, const Responder& responder);
   HttpResponse Refusal(const HttpRequest& request, const absl::Status& status);
   HttpResponse PlanResponse(const HttpRequest& request) const;
-  HttpResponse ExplainResponse(const HttpRequest& request) const;
+  void HandleExplain(const HttpRequest& request, const Responder& responder);
+  HttpResponse StatusResponse() const;
+  HttpResponse ReadinessResponse() const;
   HttpResponse MetricsResponse() const;
 
   const Coordinator& coordinator_;
@@ -51,6 +59,7 @@ class Admin {
   const bool soft_purges_;
   std::vector<Endpoint> endpoints_;
   Activity activity_;
+  std::function<ClusterReport()> cluster_;  // Null outside one.
   uint64_t refusals_ = 0;
 };
 

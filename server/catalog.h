@@ -2,6 +2,7 @@
 #define FRESHET_SERVER_CATALOG_H_
 
 #include <cstddef>
+#include <cstdint>
 #include <deque>
 #include <memory>
 #include <optional>
@@ -14,6 +15,7 @@
 #include "absl/container/flat_hash_map.h"
 #include "absl/container/flat_hash_set.h"
 #include "absl/functional/function_ref.h"
+#include "absl/strings/string_view.h"
 #include "net/cache/copy.h"
 #include "net/cache/eviction_order.h"
 #include "net/cache/object_key.h"
@@ -21,10 +23,6 @@
 #include "server/selector.h"
 
 namespace freshet {
-
-// A key that outboxes can hold on to after its object is gone. Each object gets
-// a new one, so the pointer tells objects apart.
-using KeyRef = std::shared_ptr<const ObjectKey>;
 
 // The server's objects: their keys, the one copy of each, and their tags. All
 // variants of a URL vary on the same headers. Look-ups are O(log N).

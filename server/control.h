@@ -7,6 +7,7 @@
 
 #include "absl/status/statusor.h"
 #include "net/http/message.h"
+#include "net/stream/agent_roster.h"
 #include "server/selector.h"
 
 namespace freshet {
@@ -17,13 +18,18 @@ class Control {
  public:
   virtual ~Control() = default;
 
-  // Returns the number of objects named.
-  virtual size_t Notify(Selector selector) = 0;
-  // Fails only if published content could not be removed from the disk.
+  // `done` gets the number of objects named.
+  virtual void Notify(Selector selector, std::function<void(size_t)> done) = 0;
+  // Fails only if published content could not be removed, or a member of the
+  // cluster cannot be reached.
   virtual void Purge(Selector selector,
                      std::function<void(absl::StatusOr<PurgeResult>)> done) = 0;
   virtual void Publish(const std::string& path, HttpResponse page,
                        std::function<void(absl::Status)> done) = 0;
+
+  // `done` gets the JSON of /api/explain.
+  virtual void Explain(
+      Url url, std::function<void(absl::StatusOr<std::string>)> done) = 0;
 };
 
 }  // namespace freshet

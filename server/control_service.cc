@@ -4,13 +4,63 @@
 #include <map>
 #include <string>
 #include <utility>
+#include <vector>
 
+#include "absl/status/statusor.h"
+#include "absl/synchronization/mutex.h"
 #include "freshet/v1/control.grpc.pb.h"
 #include "net/stream/grpc_status.h"
 #include "net/stream/rpc_server.h"
 
 namespace freshet {
 namespace {
+
+// Hands notices to the loop without waiting for each. Those that come while the
+// loop is busy go together.
+class NoticePipe {
+ public:
+  NoticePipe(EventLoop& loop, Control& control)
+      : loop_(loop), control_(control) {}
+
+  void Add(Selector selector) {
+    constexpr size_t kMostOpen = 4096;
+    const auto has_room = [this] { return open_ < kMostOpen; };
+    const absl::MutexLock lock(&mutex_, absl::Condition(&has_room));
+    ++open_;
+    waiting_.push_back(std::move(selector));
+    if (waiting_.size() == 1) loop_.Post([this] { Deliver(); });
+  }
+
+  // Waits for all, and returns the number of objects that they named.
+  size_t Finish() {
+    const auto is_idle = [this] { return open_ == 0; };
+    const absl::MutexLock lock(&mutex_, absl::Condition(&is_idle));
+    return matched_;
+  }
+
+ private:
+  void Deliver() {
+    std::vector<Selector> selectors;
+    {
+      const absl::MutexLock lock(&mutex_);
+      selectors.swap(waiting_);
+    }
+    for (Selector& selector : selectors) {
+      control_.Notify(std::move(selector), [this](size_t matched) {
+        const absl::MutexLock lock(&mutex_);
+        matched_ += matched;
+        --open_;
+      });
+    }
+  }
+
+  EventLoop& loop_;
+  Control& control_;
+  absl::Mutex mutex_;
+  std::vector<Selector> waiting_ ABSL_GUARDED_BY(mutex_);
+  size_t open_ ABSL_GUARDED_BY(mutex_) = 0;
+  size_t matched_ ABSL_GUARDED_BY(mutex_) = 0;
+};
 
 // Each call has a thread of gRPC's, which waits for the loop.
 class ControlService final : public v1::Control::Service {
@@ -36,16 +86,19 @@ class ControlService final : public v1::Control::Service {
             access_.Check(Right::kNotify, TokenOf(*context));
         !status.ok())
       return ToGrpc(status);
-    v1::NotifyStreamRequest request;
-    while (reader->Read(&request)) {
+    NoticePipe pipe(loop_, control_);
+    absl::Status status;
+    for (v1::NotifyStreamRequest request;
+         status.ok() && reader->Read(&request);) {
       absl::StatusOr<Selector> selector =
           Admit(Right::kNotify, *context, request);
-      if (!selector.ok()) return ToGrpc(selector.status());
-      response->set_matched(response->matched() +
-                            NotifyOnLoop(*std::move(selector)));
+      status = selector.status();
+      if (!status.ok()) break;
+      pipe.Add(*std::move(selector));
       response->set_requests(response->requests() + 1);
     }
-    return grpc::Status::OK;
+    response->set_matched(pipe.Finish());
+    return ToGrpc(status);
   }
 
   grpc::Status Purge(grpc::ServerContext* context,
@@ -108,8 +161,9 @@ class ControlService final : public v1::Control::Service {
   }
 
   size_t NotifyOnLoop(Selector selector) {
-    return Await<size_t>(
-        [&](auto done) { done(control_.Notify(std::move(selector))); });
+    return Await<size_t>([&](auto done) {
+      control_.Notify(std::move(selector), std::move(done));
+    });
   }
 
   EventLoop& loop_;

@@ -37,16 +37,10 @@ Coordinator::Coordinator(Instant now, CoordinatorOptions options)
 
 absl::Status Coordinator::OnAgentMessage(Instant now, AgentId agent,
                                          const v1::AgentMessage& message) {
-  if (message.has_hello() == (agents_.Find(agent) != nullptr)) {
-    return absl::InvalidArgumentError(
-        "a stream's first message, and no other, must have `hello`");
-  }
+  if (absl::Status status = agents_.CheckOrder(agent, message); !status.ok())
+    return status;
   if (message.has_hello()) Welcome(now, agent, message.hello());
-  if (agents_.HasResumed(agent) ? message.has_inventory()
-                                : !message.pulls().empty()) {
-    return absl::InvalidArgumentError(
-        "the inventory must be completed once, before any pull");
-  }
+  OnServedDirectly(now, message.served_directly());
   if (message.has_inventory()) {
     if (absl::Status status = OnInventory(now, agent, message.inventory());
         !status.ok())
@@ -58,8 +52,8 @@ absl::Status Coordinator::OnAgentMessage(Instant now, AgentId agent,
           {catalog_[*id].key, nullptr, EdgeState::kAbsent}, false);
     }
   }
-  agents_.OnHeard(now, agent, message.confirmed_barrier());
-  agents_.OnProbeAnswered(now, agent, message.answered_probe());
+  agents_.OnHeard(now, agent, message);
+  counters_.passed_requests += message.passed_requests();
   for (const v1::PurgeOrder& order : message.purges()) {
     OnPurgeOrder(now, agent, order);
   }
@@ -84,15 +78,20 @@ absl::Status Coordinator::OnAgentMessage(Instant now, AgentId agent,
   return absl::OkStatus();
 }
 
-bool Coordinator::NextMessage(Instant now, AgentId agent,
-                              v1::ServerMessage& message) {
-  if (!agents_.NextMessage(now, agent, message)) return false;
+bool Coordinator::NextMessage(Instant now, AgentId agent, std::string& wire) {
   const double cost = options_.budget_unit == BudgetUnit::kRequests
                           ? 1
                           : scheduler_.typical_cost();
-  message.set_fetch_share(options_.scheduler.budget / cost /
-                          static_cast<double>(agents_.size()));
-  return true;
+  return agents_.NextMessage(
+      now, agent,
+      options_.scheduler.budget / cost / static_cast<double>(agents_.size()),
+      wire);
+}
+
+bool Coordinator::NextMessage(Instant now, AgentId agent,
+                              v1::ServerMessage& message) {
+  std::string wire;
+  return NextMessage(now, agent, wire) && message.ParseFromString(wire);
 }
 
 ObjectRules Coordinator::RulesFor(const Url& url) const {
@@ -117,6 +116,10 @@ absl::Status Coordinator::OnPull(Instant now, AgentId agent,
 
 void Coordinator::Dispatch(Instant now, Waiter waiter) {
   v1::PullRefusal refusal;
+  if (!Owns(waiter.url)) {
+    refusal.set_reason("unsettled");
+    return Refuse(waiter, std::move(refusal));
+  }
   ObjectKey key = catalog_.KeyFor(waiter.url, waiter.headers);
   std::optional<ObjectId> id = catalog_.Find(key);
   const bool is_new = !id;
@@ -212,9 +215,7 @@ void Coordinator::ConfirmPurgeOrder(AgentId agent, uint64_t order_id) {
 }
 
 size_t Coordinator::Apply(Instant now, Selector selector, Order order) {
-  for (Url& url : selector.urls) {
-    options_.rules.routes.For(url).StripIgnoredQuery(url.target);
-  }
+  selector.StripIgnoredQueries(options_.rules.routes);
   recent_orders_.Record(selector, order);
   std::vector<ObjectId> ids = catalog_.Select(selector);
   if (order == Order::kPurge && selector.DependsOnResponse()) {

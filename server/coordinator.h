@@ -18,13 +18,19 @@
 #include "net/cache/origin_exchange.h"
 #include "net/http/message.h"
 #include "net/process/metrics.h"
+#include "net/stream/agent_roster.h"
+#include "net/stream/view.h"
 #include "scheduler/rate_estimator.h"
 #include "scheduler/scheduler.h"
-#include "server/agent_roster.h"
 #include "server/catalog.h"
 #include "server/coordinator_options.h"
 #include "server/recent_orders.h"
 #include "server/selector.h"
+
+namespace google::protobuf {
+template <typename Element>
+class RepeatedPtrField;
+}  // namespace google::protobuf
 
 namespace freshet {
 
@@ -35,6 +41,8 @@ class Inventory;
 class Pull;
 class PullRefusal;
 class PurgeOrder;
+class ServerMessage;
+class Url;
 }  // namespace v1
 
 // What outlasts a run of the server, of one object.
@@ -44,9 +52,20 @@ struct SavedObject {
   KnownRates rates;
 };
 
+// Which objects are this server's. By default, all.
+struct ShardTerms {
+  View view = {};
+  std::optional<size_t> member = 0;  // Unset if none is.
+  uint64_t lineage = 0;              // Not zero, and never used before.
+  // An agent that comes from an earlier view with a lower purge mark may have
+  // missed a purge.
+  uint64_t least_mark = 0;
+};
+
 struct CoordinatorCounters {
   std::array<uint64_t, 4> fetches{};  // By OriginAnswer::Kind.
   uint64_t reads = 0;
+  uint64_t passed_requests = 0;
   uint64_t pulls = 0;
   uint64_t shed_pulls = 0;
   uint64_t notices = 0;
@@ -81,6 +100,8 @@ class Coordinator {
   absl::Status OnAgentMessage(Instant now, AgentId agent,
                               const v1::AgentMessage& message);
   void OnAgentGone(AgentId agent) { agents_.Remove(agent); }
+  // Each returns false if the agent is due no message.
+  bool NextMessage(Instant now, AgentId agent, std::string& wire);
   bool NextMessage(Instant now, AgentId agent, v1::ServerMessage& message);
 
   // Returns the number of objects named.
@@ -100,6 +121,14 @@ class Coordinator {
 
   // O(N).
   void Reconfigure(Instant now, double budget, FetchRules rules);
+  // In a cluster. Forgets the objects that are now another's. O(N).
+  // REQUIRES: no agent is connected.
+  void TakeShard(Instant now, ShardTerms terms);
+  void SetPurgeMark(uint64_t mark) { agents_.SetPurgeMark(mark); }
+  void SetBudget(double budget);
+  void HoldRefreshes(Instant until) { scheduler_.HoldRefreshes(until); }
+  const ShardTerms& shard() const { return shard_; }
+
   // Those that are worth it, of a range of ids.
   std::vector<SavedObject> ObjectsToSave(Instant now, ObjectId first,
                                          ObjectId end) const;
@@ -164,8 +193,14 @@ class Coordinator {
   std::optional<ObjectId> Recognise(Instant now, const ObjectKey& key,
                                     uint64_t version, const Headers& varied,
                                     bool missed_purges);
+  void OnServedDirectly(
+      Instant now, const google::protobuf::RepeatedPtrField<v1::Url>& urls);
   void Disown(Instant now, ObjectId id);
   bool HasRoomFor(const ObjectKey& key, const Headers& varied) const;
+
+  // As a shard, in coordinator_cluster.cc.
+  bool Owns(const Url& url) const;
+  std::optional<PurgeId> LastPurgeSeenBy(const v1::Hello& hello) const;
 
   // Fetches, in coordinator_fetches.cc.
   Flight& StartFetch(ObjectId id, Headers headers);
@@ -195,6 +230,9 @@ class Coordinator {
   absl::flat_hash_map<PurgeId, std::pair<AgentId, uint64_t>> ordered_purges_;
   std::deque<std::pair<Url, absl::string_view>> refusals_;  // Newest first.
   uint64_t next_version_;
+  ShardTerms shard_;
+  Instant shard_began_;
+  PurgeId purge_before_shard_ = 0;
   RateEstimator fetch_rate_;
   CoordinatorCounters counters_;
   Actions actions_;

@@ -13,34 +13,24 @@
 #include "server/coordinator.h"
 
 namespace freshet {
-namespace {
-
-constexpr size_t kLongestAgentName = 200;
-
-}  // namespace
 
 void Coordinator::Welcome(Instant now, AgentId agent, const v1::Hello& hello) {
-  const bool is_ours = hello.lineage() == options_.history.lineage;
-  Outbox& outbox =
-      agents_.Add(now, agent,
-                  hello.name().size() > kLongestAgentName ? "(a very long name)"
-                                                          : hello.name(),
-                  is_ours ? std::optional(hello.last_barrier()) : std::nullopt);
-  if (hello.answers_probes()) agents_.StartProbing(agent);
+  Outbox& outbox = agents_.Add(now, agent, hello, LastPurgeSeenBy(hello));
   v1::Event event;
   v1::Welcome* welcome = event.mutable_welcome();
   Encode(options_.rules, welcome->mutable_rules());
   welcome->set_lineage(options_.history.lineage);
   welcome->set_missed_purges(agents_.MissedPurges(agent));
+  if (shard_.view.is_cluster()) {
+    shard_.view.WriteTo(*welcome->mutable_view());
+    Encode(now - shard_began_, welcome->mutable_view_age());
+  }
   outbox.SendFirst(std::move(event));
 }
 
 absl::Status Coordinator::OnInventory(Instant now, AgentId agent,
                                       const v1::Inventory& inventory) {
-  for (const v1::Url& url : inventory.served_directly()) {
-    for (const ObjectId id : catalog_.VariantsOf({url.host(), url.target()}))
-      Disown(now, id);
-  }
+  OnServedDirectly(now, inventory.served_directly());
   Outbox& outbox = *agents_.Find(agent);
   for (const v1::Inventory::Holding& holding : inventory.holdings()) {
     if (absl::Status status = Decode(holding.key().url()).status();
@@ -94,13 +84,21 @@ std::optional<ObjectId> Coordinator::Recognise(Instant now,
   const ObjectRules rules = RulesFor(key.url);
   if (rules.max_stale) return std::nullopt;
   if (!id) {
-    if (!HasRoomFor(key, varied)) return std::nullopt;
+    if (!Owns(key.url) || !HasRoomFor(key, varied)) return std::nullopt;
     id = scheduler_.Track(now, rules);
     catalog_.Add(*id, key, varied);
   }
   catalog_.SetTagsUnknown(*id);
   scheduler_.OnCopyInherited(now, *id);
   return id;
+}
+
+void Coordinator::OnServedDirectly(
+    Instant now, const google::protobuf::RepeatedPtrField<v1::Url>& urls) {
+  for (const v1::Url& url : urls) {
+    for (const ObjectId id : catalog_.VariantsOf({url.host(), url.target()}))
+      Disown(now, id);
+  }
 }
 
 // An edge has served something newer than our copy may be, so ours must go no

@@ -1,5 +1,8 @@
 #include "server/persistence.h"
 
+#include <optional>
+
+#include "absl/status/status.h"
 #include "absl/strings/match.h"
 #include "net/cache/tags.h"
 
@@ -11,9 +14,16 @@ constexpr size_t kMaxQueuedBytes = 256 << 20;
 
 }  // namespace
 
-Persistence::Persistence(EventLoop& loop, StateStore store,
-                         const std::vector<Publication>& published)
-    : loop_(loop), store_(std::move(store)) {
+Persistence::Persistence(EventLoop& loop, std::optional<StateStore> store,
+                         std::shared_ptr<PageStore> pages)
+    : loop_(loop),
+      store_(std::move(store)),
+      own_pages_(std::move(pages)),
+      pages_(own_pages_ ? *own_pages_ : *store_) {}
+
+void Persistence::ReplaceIndex(const std::vector<Publication>& published) {
+  index_.clear();
+  unremoved_.clear();
   for (const auto& [url, response] : published) Index(url, response.headers);
 }
 
@@ -48,7 +58,7 @@ void Persistence::Publish(Publication publication, Done done) {
   queued_.push_back(queued);
   Write(
       [this, queued] {
-        absl::Status status = store_.Put(queued->page);
+        absl::Status status = pages_.Put(queued->page);
         queued->is_written = status.ok();
         return status;
       },
@@ -71,7 +81,7 @@ bool Persistence::Fetch(const Url& url, const HttpClient::Callback& done) {
   if (found == index_.end()) return false;
   thread_.loop().Post([this, done, key = found->first] {
     loop_.Post(
-        [done, response = store_.Get({key.second, key.first})]() mutable {
+        [done, response = pages_.Get({key.second, key.first})]() mutable {
           done(std::move(response));
         });
   });
@@ -124,7 +134,7 @@ std::vector<Url> Persistence::Unpublish(const Selector& selector, Done done) {
         for (const auto& publish : ahead) {
           if (publish->is_written) urls.erase(publish->page.url);
         }
-        return store_.Remove({urls.begin(), urls.end()});
+        return pages_.Remove({urls.begin(), urls.end()});
       },
       [this, urls = unremoved_,
        done = std::move(done)](const absl::Status& status) {
@@ -141,9 +151,9 @@ void Persistence::SaveLastPurge(uint64_t number, std::function<void()> done) {
   // One write covers all the purges that are waiting.
   Write(
       [this, number] {
-        if (saved_purge_ >= number) return absl::OkStatus();
+        if (!store_ || saved_purge_ >= number) return absl::OkStatus();
         const uint64_t newest = newest_purge_;
-        absl::Status status = store_.SaveLastPurge(newest);
+        absl::Status status = store_->SaveLastPurge(newest);
         if (status.ok()) saved_purge_ = newest;
         return status;
       },
@@ -154,8 +164,9 @@ void Persistence::SaveLastPurge(uint64_t number, std::function<void()> done) {
 }
 
 void Persistence::SaveObjects(std::vector<SavedObject> objects) {
+  if (!store_) return;
   Write([this, objects = std::move(
-                   objects)] { return store_.ReplaceObjects(objects); },
+                   objects)] { return store_->ReplaceObjects(objects); },
         [this](const absl::Status& status) { Report(status); });
 }
 

@@ -8,11 +8,13 @@
 #include <functional>
 #include <map>
 #include <memory>
+#include <optional>
 #include <string>
 #include <utility>
 #include <vector>
 
 #include "absl/container/flat_hash_set.h"
+#include "absl/status/status.h"
 #include "net/process/event_loop.h"
 #include "net/process/log.h"
 #include "server/selector.h"
@@ -20,18 +22,21 @@
 
 namespace freshet {
 
-// Runs a StateStore on a thread of its own, in the order of the calls, so that
+// Runs the stores on a thread of its own, in the order of the calls, so that
 // the disk never holds up the server's loop. It also knows, without the disk,
 // what is published. Call it, and expect its callbacks, on that loop.
 class Persistence {
  public:
   using Done = std::function<void(absl::Status)>;
 
-  // `published` is as from the store.
-  Persistence(EventLoop& loop, StateStore store,
-              const std::vector<Publication>& published);
+  // Pages go to `pages` if that is set, and else to `store`. REQUIRES: one is.
+  Persistence(EventLoop& loop, std::optional<StateStore> store,
+              std::shared_ptr<PageStore> pages);
   // Finishes the writes that are queued, without their callbacks.
   ~Persistence();
+
+  // `published` is all that is, as from the store.
+  void ReplaceIndex(const std::vector<Publication>& published);
 
   void Publish(Publication publication, Done done);
   // If the URL is published, fetches it and returns true.
@@ -72,7 +77,9 @@ class Persistence {
   ThrottledWarning warning_;
   std::atomic<uint64_t> newest_purge_ = 0;
   uint64_t saved_purge_ = 0;  // These two belong to the thread.
-  StateStore store_;
+  std::optional<StateStore> store_;
+  const std::shared_ptr<PageStore> own_pages_;
+  PageStore& pages_;
   LoopThread thread_;
 };
 

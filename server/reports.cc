@@ -1,6 +1,8 @@
 #include "server/reports.h"
 
 #include <algorithm>
+#include <boost/json/value_from.hpp>
+#include <cmath>
 #include <optional>
 #include <utility>
 #include <vector>
@@ -8,6 +10,7 @@
 #include "absl/strings/ascii.h"
 #include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
+#include "absl/strings/str_format.h"
 #include "absl/strings/string_view.h"
 #include "net/cache/esi.h"
 #include "net/process/json.h"
@@ -54,6 +57,38 @@ std::string WhyUntracked(const Coordinator& coordinator, const Url& url,
          "go straight to the origin, and are not seen here.";
 }
 
+json::value ClusterJson(const ClusterReport& cluster) {
+  return json::object{{"members", json::value_from(cluster.members)},
+                      {"revision", cluster.revision},
+                      {"address", cluster.address},
+                      {"is_member", cluster.own_index.has_value()},
+                      {"budget", cluster.budget},
+                      {"has_etcd", cluster.has_etcd}};
+}
+
+// After De Silva: pushing can make a copy fresh only as far down as it arrives
+// before the next change.
+void AddReach(const ObjectReport& report, const std::vector<double>& delays,
+              double origin_latency, json::object& object) {
+  const double rate = report.demand.update_rate;
+  json::array tiers;
+  size_t radius = 0;
+  for (const double delay : delays) {
+    const double arrival = origin_latency + delay;
+    if (arrival * rate <= 1 && radius == tiers.size()) ++radius;
+    tiers.push_back({{"tier", tiers.size() + 1},
+                     {"arrives_after", arrival},
+                     {"still_current", std::exp(-rate * arrival)}});
+  }
+  object["tiers"] = std::move(tiers);
+  object["push_radius"] = radius;
+  if (radius == delays.size()) return;
+  object["warning"] = absl::StrFormat(
+      "It changes every %.3g s, but takes %.3g s to reach tier %d. From there "
+      "down a copy is mostly stale when it arrives, whatever the budget.",
+      1 / rate, origin_latency + delays[radius], radius + 1);
+}
+
 // Adds the fragments below `page`, each once, and the one that is likely to be
 // the oldest.
 void AddFragments(Instant now, const Coordinator& coordinator, ObjectId page,
@@ -94,7 +129,8 @@ void AddFragments(Instant now, const Coordinator& coordinator, ObjectId page,
 
 }  // namespace
 
-std::string StatusJson(Instant now, const Coordinator& coordinator) {
+std::string StatusJson(Instant now, const Coordinator& coordinator,
+                       const StatusExtras& extras) {
   const CoordinatorOptions& options = coordinator.options();
   const SchedulerReport report = coordinator.scheduler().Report(now);
   json::object modes;
@@ -117,6 +153,15 @@ std::string StatusJson(Instant now, const Coordinator& coordinator) {
   }
   if (coordinator.counters().last_failure_at > now - std::chrono::seconds(30))
     warnings.push_back(JsonText(coordinator.counters().last_failure));
+  if (extras.passed_share > 0.5) {
+    warnings.emplace_back(
+        "most requests go straight to the origin; the detail in their "
+        "Cache-Status header says why");
+  }
+  if (extras.cluster && !extras.cluster->has_etcd) {
+    warnings.emplace_back(
+        "etcd cannot be reached, so no server can take over from another");
+  }
   if (report.paused)
     warnings.emplace_back("refreshes are paused at the origin's request");
 
@@ -135,6 +180,8 @@ std::string StatusJson(Instant now, const Coordinator& coordinator) {
       {"origin_latency", report.origin_latency},
       {"excess_fetches", report.counters.excess_fetches},
       {"agents", std::move(agents)},
+      {"tier_delays", json::value_from(coordinator.agents().TierDelays())},
+      {"cluster", extras.cluster ? ClusterJson(*extras.cluster) : nullptr},
       {"warnings", std::move(warnings)}});
 }
 
@@ -190,11 +237,16 @@ std::string ExplainJson(Instant now, const Coordinator& coordinator, Url url) {
     object["included_by"] =
         coordinator.catalog().InclusionOf(entry.key->url).pages;
     AddFragments(now, coordinator, id, object);
+    AddReach(report, coordinator.agents().TierDelays(), plan.origin_latency,
+             object);
     objects.push_back(std::move(object));
   }
   json::object explanation{{"url", JsonText(url.ToString())}};
   if (objects.empty()) {
     explanation["why"] = JsonText(WhyUntracked(coordinator, url, rules));
+  }
+  if (const ShardTerms& shard = coordinator.shard(); shard.view.is_cluster()) {
+    explanation["owner"] = shard.view.members()[shard.view.OwnerOf(url.target)];
   }
   explanation["objects"] = std::move(objects);
   return SerializeJson(explanation);

@@ -4,8 +4,10 @@
 #define FRESHET_SERVER_REPORTS_H_
 
 #include <cstddef>
+#include <cstdint>
 #include <optional>
 #include <string>
+#include <vector>
 
 #include "net/cache/object_key.h"
 #include "scheduler/plan.h"
@@ -15,7 +17,24 @@ namespace freshet {
 
 class Coordinator;
 
-std::string StatusJson(Instant now, const Coordinator& coordinator);
+struct ClusterReport {
+  std::vector<std::string> members;  // The leader first.
+  uint64_t revision = 0;
+  std::string address;
+  std::optional<size_t> own_index;
+  double budget = 0;  // Of all.
+  bool has_etcd = false;
+};
+
+// What the coordinator does not know.
+struct StatusExtras {
+  std::optional<ClusterReport> cluster = std::nullopt;
+  double passed_share =
+      0;  // Of recent requests, those that bypassed the cache.
+};
+
+std::string StatusJson(Instant now, const Coordinator& coordinator,
+                       const StatusExtras& extras = {});
 
 struct PlanPage {
   size_t offset = 0;

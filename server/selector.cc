@@ -47,6 +47,10 @@ bool Pattern::Matches(absl::string_view text) const {
                                 *expression_);
 }
 
+std::string Pattern::expression() const {
+  return expression_ ? expression_->pattern() : "";
+}
+
 absl::StatusOr<Selector> Selector::From(
     const std::vector<std::string>& paths,
     const std::vector<std::string>& prefixes, std::vector<std::string> tags,

@@ -12,6 +12,7 @@
 #include "absl/status/statusor.h"
 #include "absl/strings/string_view.h"
 #include "net/cache/object_key.h"
+#include "net/cache/routes.h"
 
 namespace re2 {
 class RE2;
@@ -26,6 +27,7 @@ class Pattern {
   static absl::StatusOr<Pattern> Compile(absl::string_view expression);
 
   bool Matches(absl::string_view text) const;
+  std::string expression() const;
 
  private:
   std::shared_ptr<const re2::RE2> expression_;
@@ -54,6 +56,11 @@ struct Selector {
                                        const std::vector<std::string>& prefixes,
                                        std::vector<std::string> tags, bool all);
 
+  // Makes `urls` as the keys of objects are.
+  void StripIgnoredQueries(const RouteTable& routes) {
+    for (Url& url : urls) routes.For(url).StripIgnoredQuery(url.target);
+  }
+
   // Whether the answer can depend on an object's response, not just its URL.
   bool DependsOnResponse() const { return !tags.empty() || ban.has_value(); }
   // Looks at `tags` and `ban` only.
@@ -69,12 +76,6 @@ struct Selector {
 inline bool IsOnHost(const Url& url, absl::string_view host) {
   return host.empty() || WithoutPort(url.host) == WithoutPort(host);
 }
-
-// What a purge reports when it is complete.
-struct PurgeResult {
-  size_t matched = 0;
-  std::vector<std::string> unconfirmed_agents = {};
-};
 
 }  // namespace freshet
 

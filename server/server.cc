@@ -4,30 +4,24 @@
 #include "server/server.h"
 
 #include <algorithm>
-#include <chrono>
-#include <iterator>
 #include <memory>
 #include <optional>
 #include <string>
 #include <utility>
 #include <vector>
 
-#include "absl/container/flat_hash_map.h"
-#include "absl/strings/str_cat.h"
-#include "absl/strings/str_join.h"
 #include "absl/strings/string_view.h"
 #include "absl/time/clock.h"
-#include "freshet/v1/edge.pb.h"
 #include "net/http/server.h"
-#include "net/process/event_loop.h"
-#include "net/process/log.h"
 #include "net/process/memory_limit.h"
 #include "net/stream/rpc_server.h"
 #include "server/admin.h"
+#include "server/agent_port.h"
+#include "server/cluster/cluster.h"
 #include "server/control_service.h"
-#include "server/coordinator.h"
 #include "server/explanation.h"
-#include "server/persistence.h"
+#include "server/saved_state.h"
+#include "server/shard_orders.h"
 
 namespace freshet {
 namespace {
@@ -36,179 +30,149 @@ constexpr Duration kDrainTime = std::chrono::seconds(3);
 constexpr Duration kSaveInterval = std::chrono::seconds(10);
 constexpr Duration kCurveInterval = std::chrono::seconds(3);
 constexpr ObjectId kSavedAtOnce = 4096;
+// A lease must not run out while one endpoint is tried.
+constexpr Duration kMembershipTimeout = Membership::kLease / 3;
+constexpr Duration kPageTimeout = std::chrono::seconds(4);
 
-// What the state file held at the start.
-struct SavedState {
-  StateStore store;
-  History history;
-  std::vector<SavedObject> objects;
-  std::vector<Publication> published;
-};
-
-absl::StatusOr<SavedState> LoadState(const std::string& directory,
-                                     const History& fresh) {
-  absl::StatusOr<StateStore> store = StateStore::Open(directory);
-  if (!store.ok()) return store.status();
-  absl::StatusOr<std::vector<SavedObject>> objects = store->LoadObjects();
-  if (!objects.ok()) return objects.status();
-  absl::StatusOr<std::vector<Publication>> published =
-      store->ListPublications();
-  if (!published.ok()) return published.status();
-  const absl::StatusOr<History> history = store->BeginRun(fresh);
-  if (!history.ok()) return history.status();
-  return SavedState{*std::move(store), *history, *std::move(objects),
-                    *std::move(published)};
-}
-
-class Server final : public Control {
+class Server {
  public:
   Server(const ServerConfig& config, CoordinatorOptions options)
       : config_(config),
         coordinator_(Now(), std::move(options)),
+        orders_(coordinator_, [this] { StepSoon(); }),
+        agents_(coordinator_, config.is_clustered(), [this] { StepSoon(); }),
+        cluster_(NewCluster()),
         access_(config.AllCredentials()),
-        admin_(coordinator_, *this, access_, config.soft_purges),
-        control_service_(NewControlService(thread_.loop(), *this, access_)),
+        admin_(coordinator_, control(), access_, config.soft_purges),
         timer_(thread_.loop(), [this] { Step(); }),
         save_timer_(thread_.loop(), [this] { SaveSomeObjects(); }),
         sample_timer_(thread_.loop(), [this] { SampleActivity(); }),
-        saved_purge_(coordinator_.agents().last_purge()) {}
+        saved_purge_(coordinator_.agents().last_purge()) {
+    services_ = {NewControlService(thread_.loop(), control(), access_)};
+    if (!cluster_) return;
+    admin_.set_cluster([this] { return cluster_->Report(); });
+    services_.push_back(NewPeerService(
+        thread_.loop(), access_,
+        [this](const v1::PeerRequest& request, const PeerCallback& done) {
+          cluster_->OnPeerRequest(request, done);
+        }));
+  }
 
-  ~Server() override {
+  ~Server() {
+    if (cluster_) thread_.Call([&] { cluster_->Stop(); });
     rpc_server_ = nullptr;  // It needs the loop in order to stop.
     thread_.Join();
     planner_.Join();
+    cluster_ = nullptr;
     if (persistence_ && admin_server_) {
       persistence_->SaveObjects(coordinator_.ObjectsToSave(
           Now(), 0, coordinator_.catalog().id_limit()));
     }
   }
 
-  // REQUIRES: before Start.
-  void Restore(SavedState state) {
+  absl::Status Start(std::optional<SavedState> state) {
+    if (absl::Status status = Restore(std::move(state)); !status.ok())
+      return status;
+    absl::StatusOr<HttpClient> origin =
+        HttpClient::Create(thread_.loop(), config_.origin);
+    if (!origin.ok()) return origin.status();
+    origin_ = std::make_unique<HttpClient>(*std::move(origin));
+    absl::Status status = ListenForRpcs();
+    if (!status.ok()) return status;
     thread_.Call([&] {
-      for (const SavedObject& object : state.objects)
-        coordinator_.Restore(Now(), object);
-      persistence_ = std::make_unique<Persistence>(
-          thread_.loop(), std::move(state.store), state.published);
-      save_timer_.Set(Now() + kSaveInterval);
+      status = ListenForAdmin();
+      if (!status.ok()) return;
+      LogInfo("serving gRPC on ", rpc_server_->address().ToString(),
+              " and admin on ", admin_server_->address().ToString(), " for ",
+              config_.origin.server.ToString(), ", with a budget of ",
+              config_.coordinator.scheduler.budget, " ",
+              BudgetUnitName(config_.coordinator.budget_unit), " a second");
+      if (cluster_) status = Join();
+      StepSoon();
+      SampleActivity();
     });
+    return status;
   }
 
   void Reconfigure(const ServerConfig& config) {
     access_.Replace(config.AllCredentials());
     thread_.Call([&] {
-      coordinator_.Reconfigure(Now(), config.coordinator.scheduler.budget,
-                               config.Rules());
+      if (cluster_) cluster_->Reconfigure(config);
+      const CoordinatorOptions& source =
+          cluster_ ? coordinator_.options() : config.coordinator;
+      coordinator_.Reconfigure(Now(), source.scheduler.budget, config.Rules());
       StepSoon();
     });
-  }
-
-  absl::Status Start() {
-    absl::StatusOr<HttpClient> origin =
-        HttpClient::Create(thread_.loop(), config_.origin);
-    if (!origin.ok()) return origin.status();
-    origin_ = std::make_unique<HttpClient>(*std::move(origin));
-
-    auto rpc_server = RpcServer::Listen(
-        thread_.loop(),
-        {.address = config_.listen,
-         .tls = config_.tls,
-         .admit_agent =
-             [this](absl::string_view token) {
-               return access_.Check(Right::kSubscribe, token);
-             },
-         .on_agent =
-             [this](std::shared_ptr<StreamToAgent> stream, std::string peer) {
-               Adopt(std::move(stream), std::move(peer));
-             },
-         .more_services = {control_service_.get()}});
-    if (!rpc_server.ok()) return rpc_server.status();
-    rpc_server_ = *std::move(rpc_server);
-
-    absl::Status status;
-    thread_.Call([&] {
-      status = ListenForAdmin();
-      if (!status.ok()) return;
-      StepSoon();
-      SampleActivity();
-    });
-    if (!status.ok()) return status;
-    LogInfo("serving gRPC on ", rpc_server_->address().ToString(),
-            " and admin on ", admin_server_->address().ToString(), " for ",
-            config_.origin.server.ToString(), ", with a budget of ",
-            config_.coordinator.scheduler.budget, " ",
-            BudgetUnitName(config_.coordinator.budget_unit), " a second");
-    return absl::OkStatus();
   }
 
   void Drain(std::function<void()> done) {
     admin_server_->Drain(kDrainTime, std::move(done));
   }
 
-  size_t Notify(Selector selector) override {
-    StepSoon();
-    return coordinator_.Notify(Now(), std::move(selector));
-  }
-
-  void Purge(Selector selector,
-             std::function<void(absl::StatusOr<PurgeResult>)> done) override {
-    StepSoon();
-    for (Url& url : selector.urls)
-      coordinator_.options().rules.routes.For(url).StripIgnoredQuery(
-          url.target);
-    const auto removed = std::make_shared<absl::Status>();
-    if (persistence_) {
-      // A page for every host goes from every host, whichever was named.
-      for (Url& url : persistence_->Unpublish(
-               selector,
-               [removed](const absl::Status& status) { *removed = status; })) {
-        selector.urls.push_back(std::move(url));
-      }
-    }
-    purges_[coordinator_.Purge(Now(), std::move(selector))] =
-        [this, removed, done = std::move(done)](PurgeResult result) {
-          if (!persistence_) return done(std::move(result));
-          // The next run must know of it, to tell which agents have missed it.
-          // The disk works in order, so the removal is settled by then too.
-          persistence_->SaveLastPurge(
-              coordinator_.agents().last_purge(),
-              [removed, done, result = std::move(result)] {
-                done(removed->ok() ? absl::StatusOr<PurgeResult>(result)
-                                   : *removed);
-              });
-        };
-  }
-
-  void Publish(const std::string& path, HttpResponse page,
-               std::function<void(absl::Status)> done) override {
-    absl::StatusOr<Publication> publication =
-        Publication::From(path, std::move(page), coordinator_.options().rules);
-    if (!publication.ok()) return done(publication.status());
-    if (!persistence_) {
-      return done(absl::FailedPreconditionError(
-          "the server needs a --state-dir to keep what is published"));
-    }
-    if (const size_t room = coordinator_.options().max_memory / 2;
-        publication->response.body.size() > room) {
-      return done(absl::InvalidArgumentError(
-          absl::StrCat("the body is over the ", room,
-                       " bytes that --max-memory leaves for one page")));
-    }
-    const Url url = publication->url;
-    persistence_->Publish(
-        *std::move(publication),
-        [this, url, done = std::move(done)](const absl::Status& status) {
-          if (status.ok()) coordinator_.OnPublished(Now(), url);
-          StepSoon();
-          done(status);
-        });
-  }
-
  private:
-  struct AgentLink {
-    std::shared_ptr<StreamToAgent> stream;
-    std::string name;
-  };
+  Control& control() {
+    return cluster_ ? static_cast<Control&>(*cluster_) : orders_;
+  }
+
+  std::unique_ptr<Cluster> NewCluster() {
+    if (!config_.is_clustered()) return nullptr;
+    const auto on_view = [this](const ViewNews& news) {
+      agents_.DismissAll();
+      cluster_pages_->SetView(news.view, news.own_index);
+      persistence_->ReplaceIndex(news.published);
+    };
+    return std::make_unique<Cluster>(
+        Cluster::Host{thread_.loop(), coordinator_, orders_, on_view,
+                      [this] { StepSoon(); }},
+        config_);
+  }
+
+  absl::Status Restore(std::optional<SavedState> state) {
+    if (cluster_) {
+      absl::StatusOr<std::unique_ptr<Etcd>> etcd =
+          Etcd::Create(config_.etcd, kPageTimeout);
+      if (!etcd.ok()) return etcd.status();
+      cluster_pages_ = std::make_shared<EtcdPages>(*std::move(etcd));
+      if (absl::Status status =
+              state ? state->MovePagesTo(*cluster_pages_) : absl::OkStatus();
+          !status.ok())
+        return status;
+    } else if (!state) {
+      return absl::OkStatus();
+    }
+    thread_.Call([&] {
+      persistence_ = std::make_unique<Persistence>(
+          thread_.loop(),
+          state ? std::optional(std::move(state->store)) : std::nullopt,
+          cluster_pages_);
+      orders_.set_persistence(persistence_.get());
+      if (!state) return;
+      for (const SavedObject& object : state->objects)
+        coordinator_.Restore(Now(), object);
+      persistence_->ReplaceIndex(state->published);
+      save_timer_.Set(Now() + kSaveInterval);
+    });
+    return absl::OkStatus();
+  }
+
+  absl::Status ListenForRpcs() {
+    RpcServer::Options options{
+        .address = config_.listen,
+        .tls = config_.tls,
+        .admit_agent =
+            [this](absl::string_view token) {
+              return access_.Check(Right::kSubscribe, token);
+            },
+        .on_agent =
+            [this](std::shared_ptr<StreamToAgent> stream, std::string peer) {
+              agents_.Adopt(std::move(stream), std::move(peer));
+            }};
+    for (const auto& service : services_)
+      options.more_services.push_back(service.get());
+    auto server = RpcServer::Listen(thread_.loop(), options);
+    if (server.ok()) rpc_server_ = std::move(*server);
+    return server.status();
+  }
 
   absl::Status ListenForAdmin() {
     auto server = HttpServer::Listen(
@@ -229,36 +193,14 @@ class Server final : public Control {
     return server.status();
   }
 
-  void Adopt(std::shared_ptr<StreamToAgent> stream, std::string peer) {
-    const AgentId id = ++last_agent_;
-    AgentLink& link = agents_[id] = {std::move(stream), std::move(peer)};
-    link.stream->Start(
-        {.on_message =
-             [this, id](v1::AgentMessage& message) { OnMessage(id, message); },
-         .next_message =
-             [this, id](v1::ServerMessage& message) {
-               return coordinator_.NextMessage(Now(), id, message);
-             },
-         .on_closed =
-             [this, id](const absl::Status& status) {
-               LogInfo("agent ", agents_.at(id).name, " left",
-                       status.ok() ? "" : ": ", status.message());
-               agents_.erase(id);
-               coordinator_.OnAgentGone(id);
-               StepSoon();
-             }});
-  }
-
-  void OnMessage(AgentId id, const v1::AgentMessage& message) {
-    AgentLink& link = agents_.at(id);
-    if (message.has_hello()) {
-      link.name = absl::StrCat(message.hello().name().substr(0, 200), " at ",
-                               link.name);
-      LogInfo("agent ", link.name, " joined");
-    }
-    const absl::Status status = coordinator_.OnAgentMessage(Now(), id, message);
-    if (!status.ok()) link.stream->Close(status);
-    StepSoon();
+  absl::Status Join() {
+    absl::StatusOr<std::unique_ptr<Etcd>> etcd =
+        Etcd::Create(config_.etcd, kMembershipTimeout);
+    if (etcd.ok())
+      cluster_->Join(
+          std::move(*etcd),
+          config_.advertise.value_or(rpc_server_->address()).ToString());
+    return etcd.status();
   }
 
   // Lets the events that are already waiting share one step, and one batch.
@@ -272,20 +214,18 @@ class Server final : public Control {
 
   void Step() {
     const Instant now = Now();
+    if (cluster_) {
+      // What was restored is not ours to fetch until there is a view.
+      if (!cluster_->view().is_cluster()) return;
+      cluster_->BeforeStep(now);
+    }
     Coordinator::Actions actions = coordinator_.Poll(now);
     for (OriginFetch& fetch : actions.fetches) Fetch(std::move(fetch));
-    for (const AgentId id : actions.agents_with_news)
-      agents_.at(id).stream->Flush();
-    for (FinishedPurge& purge : actions.finished_purges) {
-      if (const auto& names = purge.result.unconfirmed_agents; !names.empty()) {
-        purge_warning_.Log(
-            now, "a purge was not confirmed by " + absl::StrJoin(names, ", "));
-      }
-      purges_.extract(purge.id).mapped()(std::move(purge.result));
-    }
-    for (const std::string& failure : actions.fetch_failures) {
+    for (const AgentId id : actions.agents_with_news) agents_.Flush(id);
+    for (FinishedPurge& purge : actions.finished_purges)
+      orders_.OnPurgeFinished(now, std::move(purge));
+    for (const std::string& failure : actions.fetch_failures)
       fetch_warning_.Log(now, failure);
-    }
     if (const PurgeId last = coordinator_.agents().last_purge();
         persistence_ && last != saved_purge_) {
       persistence_->SaveLastPurge(saved_purge_ = last, [] {});
@@ -334,14 +274,18 @@ class Server final : public Control {
   }
 
   void Replan(PlanJob job) {
-    planner_.loop().Post([this, job = std::move(job)] {
-      thread_.loop().Post([this, plan = job.Run()]() mutable {
-        coordinator_.OnPlan(std::move(plan));
-        const std::string warning = UnmetRulesWarning(
-            coordinator_.scheduler().Report(Now()), coordinator_.options());
-        if (!warning.empty()) rules_warning_.Log(Now(), warning);
-        StepSoon();
+    planner_.loop().Post([this, job = std::move(job),
+                          budget = coordinator_.options().scheduler.budget] {
+      Plan plan = job.Run();
+      const double price = plan.summary.price;
+      thread_.loop().Post([this, plan = std::move(plan)]() mutable {
+        OnPlan(std::move(plan));
       });
+      if (config_.is_clustered()) {
+        thread_.loop().Post([this, demand = DemandOf(job, price, budget)] {
+          cluster_->set_demand(demand);
+        });
+      }
       if (Now() < next_curve_at_) return;
       next_curve_at_ = Now() + kCurveInterval;
       thread_.loop().Post([this, curve = BudgetCurve(job)] {
@@ -350,33 +294,54 @@ class Server final : public Control {
     });
   }
 
+  void OnPlan(Plan plan) {
+    coordinator_.OnPlan(std::move(plan));
+    const std::string warning = UnmetRulesWarning(
+        coordinator_.scheduler().Report(Now()), coordinator_.options());
+    if (!warning.empty()) rules_warning_.Log(Now(), warning);
+    StepSoon();
+  }
+
   const ServerConfig& config_;
   LoopThread thread_;
   LoopThread planner_;
   Coordinator coordinator_;
+  ShardOrders orders_;
+  AgentPort agents_;
+  std::unique_ptr<Cluster> cluster_;  // These two are null without --etcd.
+  std::shared_ptr<EtcdPages> cluster_pages_;
   Access access_;
   Admin admin_;
-  std::shared_ptr<grpc::Service> control_service_;
+  std::vector<std::shared_ptr<grpc::Service>> services_;
   Timer timer_;
   Timer save_timer_;
   Timer sample_timer_;
   Instant next_curve_at_;  // Belongs to the planner's thread.
-  std::unique_ptr<Persistence> persistence_;  // Null without --state-dir.
+  std::unique_ptr<Persistence>
+      persistence_;  // Null with neither --state-dir nor --etcd.
   std::vector<SavedObject> unsaved_;
   ObjectId save_cursor_ = 0;
   PurgeId saved_purge_;
   std::unique_ptr<HttpClient> origin_;
   std::unique_ptr<HttpServer> admin_server_;
   std::unique_ptr<RpcServer> rpc_server_;
-
-  absl::flat_hash_map<AgentId, AgentLink> agents_;
-  absl::flat_hash_map<PurgeId, std::function<void(PurgeResult)>> purges_;
-  AgentId last_agent_ = 0;
   bool step_is_posted_ = false;
   ThrottledWarning fetch_warning_;
-  ThrottledWarning purge_warning_;
   ThrottledWarning rules_warning_;
 };
+
+// The listeners stay as they are, so it is they that new credentials must suit.
+absl::Status AdaptToRunning(const ServerConfig& running, ServerConfig& fresh) {
+  fresh.listen = running.listen;
+  fresh.admin = running.admin;
+  fresh.tls = running.tls;
+  fresh.etcd = running.etcd;
+  fresh.advertise = running.advertise;
+  if (fresh.coordinator.budget_unit != running.coordinator.budget_unit) {
+    return absl::InvalidArgumentError("a new budget unit needs a restart");
+  }
+  return fresh.Check();
+}
 
 }  // namespace
 
@@ -386,42 +351,35 @@ absl::Status RunServer(const ServerConfig& config,
   options.rules = config.Rules();
   options.max_memory = RoomForObjects(options.max_memory);
   options.history = FreshHistory(absl::Now());
-  absl::StatusOr<SavedState> state;
+  std::optional<SavedState> state;
   if (!config.state_dir.empty()) {
-    state = LoadState(config.state_dir, options.history);
-    if (!state.ok()) return state.status();
-    options.history = state->history;
+    absl::StatusOr<SavedState> loaded =
+        SavedState::Load(config.state_dir, options.history);
+    if (!loaded.ok()) return loaded.status();
+    options.history = state.emplace(*std::move(loaded)).history;
   }
   if (!config.listen.IsLocal() && config.tls.certificate.empty()) {
     LogWarning(
         "gRPC is served beyond loopback without TLS, so tokens and pages can "
         "be read on the way");
   }
-
   RaiseFileLimit();
+
   EventLoop main_loop;
   Server server(config, std::move(options));
-  if (state.ok()) server.Restore(*std::move(state));
   main_loop.OnStopSignal([&] { server.Drain([&] { main_loop.Stop(); }); });
   main_loop.OnReloadSignal([&] {
     absl::StatusOr<ServerConfig> fresh = reload();
-    if (fresh.ok()) {
-      // The listeners stay as they are, so it is they that the credentials must
-      // suit.
-      fresh->listen = config.listen;
-      fresh->admin = config.admin;
-      fresh->tls = config.tls;
-      if (fresh->coordinator.budget_unit != config.coordinator.budget_unit)
-        fresh = absl::InvalidArgumentError("a new budget unit needs a restart");
-    }
-    const absl::Status status = fresh.ok() ? fresh->Check() : fresh.status();
+    const absl::Status status =
+        fresh.ok() ? AdaptToRunning(config, *fresh) : fresh.status();
     if (!status.ok())
       return LogWarning("the old settings stay: ", status.message());
     server.Reconfigure(*fresh);
     LogInfo("reloaded the budget (", fresh->coordinator.scheduler.budget,
             "), the rules and the tokens; other settings need a restart");
   });
-  if (absl::Status status = server.Start(); !status.ok()) return status;
+  if (absl::Status status = server.Start(std::move(state)); !status.ok())
+    return status;
   main_loop.Run();
   LogInfo("stopping");
   return absl::OkStatus();

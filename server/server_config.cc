@@ -174,6 +174,63 @@ std::vector<Setting> ServingSettings(ServerConfig& config) {
   };
 }
 
+std::vector<Setting> ClusterSettings(ServerConfig& config) {
+  const Setter add_endpoints = [&config](absl::string_view text) {
+    absl::Status status;
+    for (const absl::string_view part : absl::StrSplit(text, ',')) {
+      status.Update(AppendTo(&config.etcd.endpoints,
+                             ParseBaseUrl)(absl::StripAsciiWhitespace(part)));
+    }
+    return status;
+  };
+  return {
+      {.name = "etcd",
+       .placeholder = "URL[,URL]",
+       .help = "Join the cluster on this etcd; --budget is then the whole "
+               "cluster's",
+       .set = add_endpoints,
+       .repeated = true},
+      {"etcd-ca", "FILE", "Certificates to trust for an https:// etcd",
+       Into(&config.etcd.ca_file, NonEmptyText)},
+      {"etcd-prefix", "TEXT", "What the cluster's keys begin with",
+       Into(&config.etcd.prefix, NonEmptyText), "/freshet/"},
+      {"advertise", "HOST:PORT",
+       "Where agents and other servers reach --listen; by default that",
+       Into(&config.advertise, ParseTcpAddress)},
+      {"peer-ca", "FILE",
+       "Certificates to trust for the other servers; by default --tls-ca",
+       Into(&config.peer_authority, NonEmptyText)},
+  };
+}
+
+absl::Status CheckCluster(const ServerConfig& config) {
+  const Address& reached_at =
+      config.advertise ? *config.advertise : config.listen;
+  if (reached_at.host == "0.0.0.0" || reached_at.host == "::" ||
+      (config.advertise && reached_at.port == 0)) {
+    return BadValue(config.advertise ? "--advertise" : "--listen",
+                    reached_at.ToString(),
+                    "nobody can dial that, so give this server's own address "
+                    "as --advertise");
+  }
+  const Credentials all = config.AllCredentials();
+  if (all.IsGuarded() &&
+      all.tokens[static_cast<size_t>(Right::kAdmin)].empty()) {
+    return absl::InvalidArgumentError(
+        "once there are credentials, the servers of a cluster need the same "
+        "--admin-token");
+  }
+  absl::Status status =
+      TlsFiles{.certificate = {}, .key = {}, .authority = config.peer_authority}
+          .Check();
+  if (!status.ok())
+    return BadValue("--peer-ca", config.peer_authority,
+                    "use a readable PEM file of certificates");
+  for (const BaseUrl& endpoint : config.etcd.endpoints)
+    status.Update(HttpClientOptions{endpoint, config.etcd.ca_file}.Check());
+  return status;
+}
+
 absl::StatusOr<std::string> ParseIpAddress(absl::string_view text) {
   std::array<char, INET6_ADDRSTRLEN> canonical{};
   for (const int family : {AF_INET, AF_INET6}) {
@@ -252,6 +309,10 @@ absl::Status ServerConfig::Check() const {
         "--tls-ca needs --tls-cert and --tls-key");
   }
   if (absl::Status status = origin.Check(); !status.ok()) return status;
+  if (absl::Status status =
+          is_clustered() ? CheckCluster(*this) : absl::OkStatus();
+      !status.ok())
+    return status;
   return tls.Check();
 }
 
@@ -275,7 +336,8 @@ Command ServerCommand(ServerConfig& config) {
                   }}}};
   for (const std::vector<Setting>& group :
        {PlanningSettings(config.coordinator), ServingSettings(config),
-        SecuritySettings(config), SiteWideRules(config.site_rules)}) {
+        SecuritySettings(config), ClusterSettings(config),
+        SiteWideRules(config.site_rules)}) {
     command.settings.insert(command.settings.end(), group.begin(), group.end());
   }
   return command;

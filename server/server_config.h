@@ -3,14 +3,17 @@
 
 #include <cstddef>
 #include <deque>
+#include <optional>
 #include <string>
 
+#include "absl/status/status.h"
 #include "net/cache/routes.h"
 #include "net/http/address.h"
 #include "net/http/client.h"
 #include "net/process/settings.h"
 #include "net/stream/tls_files.h"
 #include "server/access.h"
+#include "server/cluster/etcd.h"
 #include "server/coordinator_options.h"
 
 namespace freshet {
@@ -24,6 +27,8 @@ struct ServerConfig {
   // For what no single setting shows.
   absl::Status Check() const;
 
+  bool is_clustered() const { return !etcd.endpoints.empty(); }
+
   HttpClientOptions origin;
   Address listen;
   Address admin;
@@ -35,6 +40,10 @@ struct ServerConfig {
   CoordinatorOptions coordinator;  // Without its routes and history.
   std::deque<Route> routes;
   RouteRules site_rules;
+
+  EtcdOptions etcd;
+  std::optional<Address> advertise;
+  std::string peer_authority;
 };
 
 // The settings of freshet-server. They write to `config`.

@@ -2,10 +2,11 @@
 
 #include <algorithm>
 #include <array>
-#include <map>
 #include <string>
+#include <vector>
 
 #include "net/process/settings.h"
+#include "net/stream/edge_metrics.h"
 #include "server/coordinator.h"
 
 namespace freshet {
@@ -74,6 +75,9 @@ void WriteTraffic(const Coordinator& coordinator, const SchedulerReport& report,
   page.Gauge("origin_paused", "1 while the origin has asked for a rest.",
              report.paused);
   page.Counter("reads_total", "Reads that agents reported.", counters.reads);
+  page.Counter("passed_requests_total",
+               "Requests that agents passed straight to the origin.",
+               counters.passed_requests);
   page.Counter("pulls_total", "Pulls from agents.", counters.pulls);
   page.Counter("notices_total", "Notices taken.", counters.notices);
   page.Counter("purges_total", "Purges taken.", counters.purges);
@@ -100,33 +104,40 @@ void WriteFreshness(const Coordinator& coordinator,
 }
 
 void WriteAgents(Instant now, const AgentRoster& roster, MetricsPage& page) {
+  const std::vector<AgentReport> agents = roster.Report(now);
   size_t queued = 0;
-  // Names need not be unique, but series must be, so the worst of each counts.
-  std::map<std::string, AgentReport> by_name;
-  for (const AgentReport& agent : roster.Report(now)) {
-    queued += agent.queued;
-    AgentReport& worst = by_name.try_emplace(agent.name, agent).first->second;
-    worst.lag = std::max(worst.lag, agent.lag);
-    worst.lease = std::min(worst.lease, agent.lease);
-  }
-  page.Gauge("agents", "Agents connected.", roster.size());
+  for (const AgentReport& agent : agents) queued += agent.queued;
+  page.Gauge("agents", "Agents connected.", agents.size());
   page.Gauge("queued_events", "Events that wait to be sent to agents.", queued);
   page.Counter("sent_events_total", "Events sent to agents.",
                roster.events_sent());
-  for (const auto& [name, agent] : by_name) {
-    page.Gauge(
-        "edge_lag_seconds",
-        "From queuing an event for an agent to hearing that it was applied.",
-        agent.lag, {{"agent", name}});
-  }
-  for (const auto& [name, agent] : by_name) {
-    page.Gauge("edge_lease_seconds",
-               "How much longer an agent is known to rely on this server.",
-               agent.lease, {{"agent", name}});
+  page.Counter("sent_bytes_total", "The size of the messages sent to agents.",
+               roster.bytes_sent());
+  WriteEdgeMetrics(agents, page);
+  size_t tier = 0;
+  for (const double delay : roster.TierDelays()) {
+    page.Gauge("tier_delay_seconds",
+               "The longest that an event takes to reach a tier of agents.",
+               delay, {{"tier", std::to_string(++tier)}});
   }
 }
 
 }  // namespace
+
+void WriteClusterMetrics(const ClusterReport& cluster, MetricsPage& page) {
+  page.Gauge("cluster_members", "The servers in this one's view.",
+             cluster.members.size());
+  page.Gauge("cluster_view_revision",
+             "The revision of etcd at which that view was written.",
+             cluster.revision);
+  page.Gauge("cluster_member", "1 while this server is in it.",
+             cluster.own_index.has_value());
+  page.Gauge("cluster_leader", "1 while this server leads it.",
+             cluster.own_index == 0);
+  page.Gauge("cluster_budget", "The budget of the whole cluster.",
+             cluster.budget);
+  page.Gauge("cluster_etcd_up", "1 while etcd answers.", cluster.has_etcd);
+}
 
 void WriteServerMetrics(Instant now, const Coordinator& coordinator,
                         MetricsPage& page) {

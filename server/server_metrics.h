@@ -3,6 +3,7 @@
 
 #include "net/process/metrics.h"
 #include "scheduler/time.h"
+#include "server/reports.h"
 
 namespace freshet {
 
@@ -11,6 +12,8 @@ class Coordinator;
 // O(agents). docs/metrics.md lists them all.
 void WriteServerMetrics(Instant now, const Coordinator& coordinator,
                         MetricsPage& page);
+
+void WriteClusterMetrics(const ClusterReport& cluster, MetricsPage& page);
 
 }  // namespace freshet
 

@@ -8,8 +8,10 @@
 #include <vector>
 
 #include "absl/status/statusor.h"
+#include "absl/time/time.h"
 #include "server/coordinator.h"
 #include "server/database.h"
+#include "server/page_store.h"
 #include "server/publication.h"
 
 namespace freshet {
@@ -17,7 +19,7 @@ namespace freshet {
 // What the server keeps between runs, in one SQLite file, which is locked while
 // the store is open. Each change is on disk when its call returns, or has not
 // been made. Use it on one thread at a time.
-class StateStore {
+class StateStore final : public PageStore {
  public:
   static constexpr int kFormatVersion = 1;
 
@@ -34,10 +36,9 @@ class StateStore {
   absl::Status ReplaceObjects(const std::vector<SavedObject>& objects);
   absl::StatusOr<std::vector<SavedObject>> LoadObjects();
 
-  absl::Status Put(const Publication& publication);
-  absl::Status Remove(const std::vector<Url>& urls);
-  // NotFound if there is none.
-  absl::StatusOr<HttpResponse> Get(const Url& url);
+  absl::Status Put(const Publication& publication) override;
+  absl::Status Remove(const std::vector<Url>& urls) override;
+  absl::StatusOr<HttpResponse> Get(const Url& url) override;
   // All, without their bodies.
   absl::StatusOr<std::vector<Publication>> ListPublications();
 

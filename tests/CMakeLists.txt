@@ -55,7 +55,7 @@ freshet_test(logic_test
     server/stream_test.cc
   LIBRARIES freshet_report freshet_simulated_site SQLite::SQLite3)
 
-add_library(freshet_programs support/programs.cc support/raw_socket.cc)
+add_library(freshet_programs support/http_calls.cc support/programs.cc support/raw_socket.cc)
 target_link_libraries(freshet_programs PUBLIC freshet_live)
 add_dependencies(freshet_programs freshet)
 

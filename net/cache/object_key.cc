@@ -52,10 +52,19 @@ std::optional<std::string> ResolvePath(absl::string_view base,
 }  // namespace
 
 Url Url::Normalized(absl::string_view host, absl::string_view target) {
-  const bool is_plain = std::ranges::all_of(target, absl::ascii_isgraph);
-  return {absl::AsciiStrToLower(host),
-          is_plain ? std::string(target)
-                   : PercentEncoded(target, absl::ascii_isgraph)};
+  Url url;
+  url.Assign(host, target);
+  return url;
+}
+
+void Url::Assign(absl::string_view new_host, absl::string_view new_target) {
+  absl::AsciiStrToLower(&host.assign(new_host.data(), new_host.size()));
+  if (std::ranges::all_of(new_target,
+                          [](char c) { return absl::ascii_isgraph(c); })) {
+    target.assign(new_target.data(), new_target.size());
+  } else {
+    target = PercentEncoded(new_target, absl::ascii_isgraph);
+  }
 }
 
 absl::StatusOr<Url> ParseUrl(absl::string_view text) {

@@ -2,6 +2,7 @@
 #define FRESHET_NET_CACHE_OBJECT_KEY_H_
 
 #include <compare>
+#include <memory>
 #include <optional>
 #include <string>
 #include <utility>
@@ -18,6 +19,9 @@ struct Url {
   // visible ASCII. Nothing else is folded: only the origin knows which
   // spellings are the same page.
   static Url Normalized(absl::string_view host, absl::string_view target);
+
+  // The same, into this one's buffers.
+  void Assign(absl::string_view new_host, absl::string_view new_target);
 
   absl::string_view path() const {
     return absl::string_view(target).substr(0, target.find('?'));
@@ -59,6 +63,10 @@ struct ObjectKey {
   Url url;
   std::string variant = {};  // From VariantOf.
 };
+
+// A key that outboxes can hold on to after its object is gone. Each object gets
+// a new one, so the pointer tells objects apart.
+using KeyRef = std::shared_ptr<const ObjectKey>;
 
 // The request headers that a response varies on: lower-case, sorted, and
 // without those that a shared fetch never carries.

@@ -30,6 +30,11 @@ void SecondsHistogram::Observe(double seconds) {
   sum += seconds;
 }
 
+void SecondsHistogram::Add(const SecondsHistogram& other) {
+  for (size_t i = 0; i < counts.size(); ++i) counts[i] += other.counts[i];
+  sum += other.sum;
+}
+
 MetricsPage::MetricsPage() = default;
 MetricsPage::~MetricsPage() = default;
 

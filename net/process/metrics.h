@@ -28,6 +28,7 @@ struct SecondsHistogram {
                                          0.05,  0.1,    0.25,  0.5,  1.0,
                                          2.5,   5.0,    10.0,  30.0, 60.0};
   void Observe(double seconds);
+  void Add(const SecondsHistogram& other);
 
   std::array<uint64_t, kBounds.size() + 1> counts{};  // Not cumulative.
   double sum = 0;

@@ -15,6 +15,11 @@ inline grpc::Status ToGrpc(const absl::Status& status) {
           std::string(status.message())};
 }
 
+inline absl::Status FromGrpc(const grpc::Status& status) {
+  return {static_cast<absl::StatusCode>(status.error_code()),
+          status.error_message()};
+}
+
 }  // namespace freshet
 
 #endif  // FRESHET_NET_STREAM_GRPC_STATUS_H_

@@ -20,6 +20,9 @@ inline constexpr Duration kPurgeTimeout = std::chrono::seconds(2);
 // it catches up before it serves again.
 inline constexpr Duration kStallLimit = kPurgeTimeout / 2;
 
+// Of agents below a server.
+inline constexpr size_t kMostTiers = 8;
+
 // A message is closed once it passes this size.
 inline constexpr size_t kBatchBytes = 256 << 10;
 // A larger body travels in pieces of this size.

@@ -6,6 +6,7 @@
 #include <memory>
 #include <utility>
 
+#include "absl/status/status.h"
 #include "net/process/event_loop.h"
 #include "net/stream/stream.h"
 
@@ -14,11 +15,14 @@ namespace freshet {
 // What the two ends share. gRPC's threads only post to the loop, so all state
 // belongs to the loop and needs no lock. The stream owns itself until gRPC is
 // done with it. The loop must run until then.
-template <typename Reactor, typename In, typename Out>
-class ReactorStream
-    : public Reactor,
-      public Stream<In, Out>,
-      public std::enable_shared_from_this<ReactorStream<Reactor, In, Out>> {
+//
+// `Wire` has the types In and Out that gRPC sees, and converts to and from
+// ours.
+template <typename Reactor, typename In, typename Out, typename Wire>
+class ReactorStream : public Reactor,
+                      public Stream<In, Out>,
+                      public std::enable_shared_from_this<
+                          ReactorStream<Reactor, In, Out, Wire>> {
  public:
   using Callbacks = typename Stream<In, Out>::Callbacks;
 
@@ -32,8 +36,10 @@ class ReactorStream
 
   void Flush() override {
     if (writing_ || closing_) return;
-    outgoing_ = Out();
-    writing_ = callbacks_.next_message(outgoing_);
+    Out message;
+    writing_ = callbacks_.next_message(message);
+    outgoing_ =
+        writing_ ? Wire::Pack(std::move(message)) : typename Wire::Out();
     if (writing_) this->StartWrite(&outgoing_);
   }
 
@@ -68,7 +74,8 @@ class ReactorStream
   void OnReadDone(bool ok) override {
     OnLoop([this, ok] {
       if (!ok) Close(absl::OkStatus());
-      if (!closing_) callbacks_.on_message(incoming_);
+      if (!closing_ && !Wire::Unpack(incoming_, callbacks_.on_message))
+        Close(absl::InvalidArgumentError("a message cannot be parsed"));
       if (!closing_) this->StartRead(&incoming_);
     });
   }
@@ -84,8 +91,8 @@ class ReactorStream
   EventLoop& loop_;
   std::shared_ptr<ReactorStream> self_;
   Callbacks callbacks_;
-  In incoming_;
-  Out outgoing_;
+  typename Wire::In incoming_;
+  typename Wire::Out outgoing_;
   bool writing_ = false;
   bool closing_ = false;
   absl::Status reason_;

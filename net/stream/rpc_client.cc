@@ -3,10 +3,15 @@
 #include <grpcpp/create_channel.h>
 #include <grpcpp/security/credentials.h>
 
+#include <functional>
+#include <string>
 #include <utility>
 
+#include "absl/status/status.h"
 #include "freshet/v1/edge.grpc.pb.h"
 #include "net/process/text_file.h"
+#include "net/stream/channel.h"
+#include "net/stream/grpc_status.h"
 #include "net/stream/protocol.h"
 #include "net/stream/reactor_stream.h"
 
@@ -27,31 +32,25 @@ std::shared_ptr<grpc::ChannelCredentials> CredentialsFrom(const TlsFiles& tls) {
       {content(tls.authority), content(tls.key), content(tls.certificate)});
 }
 
-std::shared_ptr<grpc::Channel> NewChannel(const Address& server,
-                                          const TlsFiles& tls) {
-  grpc::ChannelArguments arguments;
-  arguments.SetMaxReceiveMessageSize(kLargestMessage);
-  arguments.SetInt(GRPC_ARG_KEEPALIVE_TIME_MS, kKeepaliveMilliseconds);
-  // With probing, gRPC buffers hundreds of megabytes for an agent that lags.
-  // Updates should wait at the server, where newer ones replace them.
-  arguments.SetInt(GRPC_ARG_HTTP2_BDP_PROBE, 0);
-  arguments.SetInt(GRPC_ARG_HTTP2_STREAM_LOOKAHEAD_BYTES, 1 << 20);
-  // A shared subchannel would carry gRPC's own back-off over to the next try.
-  arguments.SetInt(GRPC_ARG_USE_LOCAL_SUBCHANNEL_POOL, 1);
-  arguments.SetInt(GRPC_ARG_ENABLE_RETRIES, 0);
-  arguments.SetInt(GRPC_ARG_ENABLE_HTTP_PROXY, 0);
-  arguments.SetInt(GRPC_ARG_SERVICE_CONFIG_DISABLE_RESOLUTION, 1);
-  return grpc::CreateCustomChannel("dns:///" + server.ToString(),
-                                   CredentialsFrom(tls), arguments);
-}
+struct TypedWire {
+  using In = v1::ServerMessage;
+  using Out = v1::AgentMessage;
 
-class ServerStream final
-    : public ReactorStream<Reactor, v1::ServerMessage, v1::AgentMessage> {
+  static Out Pack(Out message) { return message; }
+  static bool Unpack(In& message, const std::function<void(In&)>& take) {
+    take(message);
+    return true;
+  }
+};
+
+class ServerStream final : public ReactorStream<Reactor, v1::ServerMessage,
+                                                v1::AgentMessage, TypedWire> {
  public:
   ServerStream(EventLoop& loop, const Address& server,
                const ClientCredentials& credentials)
       : ReactorStream(loop),
-        stub_(v1::Edge::NewStub(NewChannel(server, credentials.tls))) {
+        stub_(
+            v1::Edge::NewStub(NewChannel(server.ToString(), credentials.tls))) {
     if (!credentials.token.empty())
       context_.AddMetadata("authorization", "Bearer " + credentials.token);
   }
@@ -73,8 +72,7 @@ class ServerStream final
   }
 
   void OnDone(const grpc::Status& status) override {
-    Finished({static_cast<absl::StatusCode>(status.error_code()),
-              status.error_message()});
+    Finished(FromGrpc(status));
   }
 
   const std::unique_ptr<v1::Edge::Stub> stub_;
@@ -82,6 +80,26 @@ class ServerStream final
 };
 
 }  // namespace
+
+std::shared_ptr<grpc::Channel> NewChannel(const std::string& address,
+                                          const TlsFiles& tls) {
+  grpc::ChannelArguments arguments;
+  arguments.SetMaxReceiveMessageSize(kLargestMessage);
+  arguments.SetInt(GRPC_ARG_KEEPALIVE_TIME_MS, kKeepaliveMilliseconds);
+  // With probing, gRPC buffers hundreds of megabytes for an agent that lags.
+  // Updates should wait at the server, where newer ones replace them.
+  arguments.SetInt(GRPC_ARG_HTTP2_BDP_PROBE, 0);
+  arguments.SetInt(GRPC_ARG_HTTP2_STREAM_LOOKAHEAD_BYTES, 1 << 20);
+  // A shared subchannel would carry gRPC's own back-off over to the next try.
+  arguments.SetInt(GRPC_ARG_USE_LOCAL_SUBCHANNEL_POOL, 1);
+  arguments.SetInt(GRPC_ARG_INITIAL_RECONNECT_BACKOFF_MS, 200);
+  arguments.SetInt(GRPC_ARG_MAX_RECONNECT_BACKOFF_MS, 500);
+  arguments.SetInt(GRPC_ARG_ENABLE_RETRIES, 0);
+  arguments.SetInt(GRPC_ARG_ENABLE_HTTP_PROXY, 0);
+  arguments.SetInt(GRPC_ARG_SERVICE_CONFIG_DISABLE_RESOLUTION, 1);
+  return grpc::CreateCustomChannel("dns:///" + address, CredentialsFrom(tls),
+                                   arguments);
+}
 
 std::shared_ptr<StreamToServer> DialServer(
     EventLoop& loop, const Address& server,

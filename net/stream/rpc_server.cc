@@ -7,6 +7,7 @@
 #include <grpcpp/server_builder.h>
 
 #include <chrono>
+#include <cstdint>
 #include <future>
 #include <utility>
 
@@ -20,10 +21,35 @@
 namespace freshet {
 namespace {
 
-using Reactor = grpc::ServerBidiReactor<v1::AgentMessage, v1::ServerMessage>;
+using Reactor = grpc::ServerBidiReactor<grpc::ByteBuffer, grpc::ByteBuffer>;
+
+struct RawWire {
+  using In = grpc::ByteBuffer;
+  using Out = grpc::ByteBuffer;
+
+  // gRPC takes the string over, and deletes it when it has been sent.
+  static Out Pack(std::string message) {
+    auto* bytes = new std::string(std::move(message));
+    const grpc::Slice slice(
+        bytes->data(), bytes->size(),
+        [](void* owner) { delete static_cast<std::string*>(owner); }, bytes);
+    return {&slice, 1};
+  }
+
+  static bool Unpack(In& bytes,
+                     const std::function<void(v1::AgentMessage&)>& take) {
+    v1::AgentMessage message;
+    if (!grpc::SerializationTraits<v1::AgentMessage>::Deserialize(&bytes,
+                                                                  &message)
+             .ok())
+      return false;
+    take(message);
+    return true;
+  }
+};
 
 class AgentStream final
-    : public ReactorStream<Reactor, v1::AgentMessage, v1::ServerMessage> {
+    : public ReactorStream<Reactor, v1::AgentMessage, std::string, RawWire> {
  public:
   AgentStream(EventLoop& loop, std::shared_ptr<void> lease)
       : ReactorStream(loop), lease_(std::move(lease)) {}
@@ -38,7 +64,8 @@ class AgentStream final
   const std::shared_ptr<void> lease_;
 };
 
-class EdgeService final : public v1::Edge::CallbackService {
+class EdgeService final
+    : public v1::Edge::WithRawCallbackMethod_Subscribe<v1::Edge::Service> {
  public:
   EdgeService(EventLoop& loop, RpcServer::Options options,
               std::weak_ptr<void> lease)
@@ -141,10 +168,11 @@ absl::StatusOr<std::unique_ptr<RpcServer>> RpcServer::Listen(
         "cannot listen on ", options.address.ToString(),
         ": the address is in use, is not this machine's, or needs privileges"));
   }
-  for (const char* service : {"freshet.v1.Control", "freshet.v1.Edge"}) {
-    server->impl_->server->GetHealthCheckService()->SetServingStatus(service,
-                                                                     true);
-  }
+  grpc::HealthCheckServiceInterface& health =
+      *server->impl_->server->GetHealthCheckService();
+  health.SetServingStatus("freshet.v1.Edge", true);
+  if (!options.more_services.empty())
+    health.SetServingStatus("freshet.v1.Control", true);
   server->address_.port = static_cast<uint16_t>(port);
   return server;
 }

@@ -4,6 +4,7 @@
 #define FRESHET_NET_STREAM_STREAM_H_
 
 #include <functional>
+#include <string>
 
 #include "absl/status/status.h"
 
@@ -39,7 +40,8 @@ class Stream {
   virtual void Close(const absl::Status& reason) = 0;
 };
 
-using StreamToAgent = Stream<v1::AgentMessage, v1::ServerMessage>;
+// It takes each ServerMessage serialised.
+using StreamToAgent = Stream<v1::AgentMessage, std::string>;
 using StreamToServer = Stream<v1::ServerMessage, v1::AgentMessage>;
 
 }  // namespace freshet

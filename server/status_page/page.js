@@ -6,9 +6,9 @@
  * @typedef {{budget: number, budget_unit: string, planner: string, changes: string,
  *   version: string, objects: number, objects_by_mode: Record<string, number>,
  *   plan: {cost: number | null, lower_bound: number | null, heuristic2_cost: number | null},
- *   agents: Agent[], warnings: string[]}} ServerStatus
+ *   cluster: {members: string[], budget: number} | null, agents: Agent[], warnings: string[]}} ServerStatus
  * @typedef {{seconds_ago: number, budget: number, use: number, reads: number, pulls: number,
- *   failures: number, mean_age: number | null}} Sample
+ *   passed: number, failures: number, mean_age: number | null}} Sample
  * @typedef {{factor: number, budget: number, used: number, mean_age: number | null}} BudgetPoint
  * @typedef {{host: string, path: string, variant?: string, mode: string, request_rate: number,
  *   update_rate: number, interval: number | null, expected_age: number | null}} PlannedObject
@@ -124,7 +124,7 @@ function showFigures(status, history) {
 function showCharts(history) {
   const times = history.map((sample) => sample.seconds_ago);
   const windows = history.map((_, i) => history.slice(Math.max(i - 4, 0), i + 1));
-  /** @param {"use" | "reads" | "pulls" | "failures"} key */
+  /** @param {"use" | "reads" | "pulls" | "passed" | "failures"} key */
   const smoothed = (key) => windows.map((samples) => mean(samples, (sample) => sample[key]));
   drawChart(byId("load-chart"), times, [
     { label: "Used", colour: "blue", values: smoothed("use") },
@@ -139,6 +139,7 @@ function showCharts(history) {
   drawChart(byId("reads-chart"), times, [
     { label: "Reads/s", colour: "violet", values: smoothed("reads") },
     { label: "Pulls/s", colour: "amber", values: smoothed("pulls") },
+    { label: "Uncached/s", colour: "quiet", values: smoothed("passed"), isLimit: true },
   ], rounded);
 }
 
@@ -157,7 +158,9 @@ function showBudgets(points) {
 
 /** @param {ServerStatus} status */
 function showStatus(status) {
-  byId("summary").textContent = `${status.version} · ${status.changes} changes · ${status.planner} planner`;
+  const { version, changes, planner, cluster } = status;
+  const shard = cluster ? ` · one of ${cluster.members.length} servers that share ${rounded(cluster.budget)}` : "";
+  byId("summary").textContent = `${version} · ${changes} changes · ${planner} planner${shard}`;
   byId("warnings").hidden = status.warnings.length === 0;
   byId("warnings").replaceChildren(...status.warnings.map((text) => element("p", "", `Warning: ${text}.`)));
 

@@ -1,14 +1,14 @@
 add_compile_options(-O2)
 
+add_library(freshet_load bare_agent.cc cpu_time.cc)
+target_link_libraries(freshet_load PUBLIC freshet_programs PRIVATE freshet_rpc)
+
 function(freshet_bench name)
   add_executable(${name}_bench ${name}_bench.cc ${ARGN})
-  target_link_libraries(${name}_bench PRIVATE freshet_programs freshet_report)
+  target_link_libraries(${name}_bench PRIVATE freshet_load freshet_report)
 endfunction()
 
-freshet_bench(fragments)
 freshet_bench(freshness contestants.cc)
-freshet_bench(heuristics)
-freshet_bench(planner)
-freshet_bench(simulate)
-freshet_bench(soak)
-freshet_bench(spacing)
+foreach(name fanout fragments heuristics hits planner scale simulate soak spacing)
+  freshet_bench(${name})
+endforeach()

@@ -3,8 +3,11 @@
 
 #include <unistd.h>
 
+#include <algorithm>
 #include <iostream>
 #include <sstream>
+#include <string>
+#include <vector>
 
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_split.h"
@@ -12,6 +15,7 @@
 #include "cli/live/replay.h"
 #include "cli/text_table.h"
 #include "scheduler/simulator/fragment_experiment.h"
+#include "tests/bench/cpu_time.h"
 #include "tests/support/programs.h"
 
 namespace freshet {
@@ -103,32 +107,11 @@ std::vector<std::string> RunSharedFragment(size_t pages) {
           std::to_string(replay.failed_reads())};
 }
 
-// Of a process and all below it.
-double CpuSeconds(const std::string& pid) {
-  const std::string stat = ContentOf("/proc/" + pid + "/stat");
-  const std::vector<std::string> fields =
-      absl::StrSplit(stat.substr(stat.rfind(')') + 2), ' ');
-  double seconds = (std::stod(fields[11]) + std::stod(fields[12])) /
-                   static_cast<double>(sysconf(_SC_CLK_TCK));
-  std::istringstream children(
-      ContentOf(absl::StrCat("/proc/", pid, "/task/", pid, "/children")));
-  for (std::string child; children >> child;) seconds += CpuSeconds(child);
-  return seconds;
-}
-
-double CpuPerRequest(const ChildProcess& process, const Address& address) {
-  const std::string url = "http://" + address.ToString() + "/page/5";
-  RunToEnd({"wrk", "-t1", "-c16", "-d2s", url});
-  const double before = CpuSeconds(std::to_string(process.pid()));
-  const std::string report =
-      RunToEnd({"wrk", "-t1", "-c16", "-d8s", url}).output;
-  const size_t count_end = report.find(" requests in");
-  if (count_end == std::string::npos ||
-      report.find("Non-2xx") != std::string::npos) {
-    throw std::runtime_error("wrk failed: " + report);
-  }
-  return (CpuSeconds(std::to_string(process.pid())) - before) /
-         std::stod(report.substr(report.rfind(' ', count_end - 1)));
+double CpuPerPage(const ChildProcess& process, const Address& address) {
+  const std::vector<std::string> arguments = {
+      "-c16", "http://" + address.ToString() + "/page/5"};
+  CpuPerRequest(process, 2, arguments);
+  return CpuPerRequest(process, 8, arguments);
 }
 
 void RunAssembly() {
@@ -143,9 +126,9 @@ void RunAssembly() {
                    origin.url().Authority(), "\"; }\n",
                    "sub vcl_backend_response { set beresp.do_esi = "
                    "beresp.http.Surrogate-Control ~ \"ESI\"; }"));
-  const double theirs = CpuPerRequest(varnish->process(), varnish->address());
+  const double theirs = CpuPerPage(varnish->process(), varnish->address());
   const double ours =
-      CpuPerRequest(*site.agents[0].process, site.agents[0].listen);
+      CpuPerPage(*site.agents[0].process, site.agents[0].listen);
   thread.Join();
   std::cout << "CPU time for a page of five 1 KiB fragments: Freshet "
             << Rounded(ours * 1e6) << " us, Varnish " << Rounded(theirs * 1e6)

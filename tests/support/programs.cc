@@ -1,5 +1,6 @@
 #include "tests/support/programs.h"
 
+#include <filesystem>
 #include <thread>
 
 #include "absl/strings/str_cat.h"
@@ -34,9 +35,8 @@ Finished RunToEnd(const std::vector<std::string>& command,
   return {process->Wait(200s), process->output()};
 }
 
-size_t MemoryKib(const ChildProcess& process, const std::string& field) {
-  const std::string status =
-      ContentOf(absl::StrCat("/proc/", process.pid(), "/status"));
+size_t MemoryKib(pid_t pid, const std::string& field) {
+  const std::string status = ContentOf(absl::StrCat("/proc/", pid, "/status"));
   return std::stoul(status.substr(status.find(field + ":") + field.size() + 1));
 }
 

@@ -11,6 +11,7 @@
 #include <utility>
 #include <vector>
 
+#include "absl/status/statusor.h"
 #include "cli/live/child_process.h"
 #include "net/http/address.h"
 #include "tests/support/scratch.h"
@@ -39,7 +40,10 @@ Finished RunToEnd(const std::vector<std::string>& command,
                   const std::vector<std::string>& environment = {});
 
 // The kilobytes in a field of /proc/PID/status, such as "VmHWM".
-size_t MemoryKib(const ChildProcess& process, const std::string& field);
+size_t MemoryKib(pid_t pid, const std::string& field);
+inline size_t MemoryKib(const ChildProcess& process, const std::string& field) {
+  return MemoryKib(process.pid(), field);
+}
 
 class Proxy {
  public:

@@ -46,27 +46,6 @@ std::vector<HttpRequest> TestOrigin::Requests(const std::string& path) {
   return requests_[path];
 }
 
-HttpResponse Send(const Address& to, HttpRequest request) {
-  if (!request.headers.Has("Host")) request.headers.Add("Host", "example.com");
-  absl::StatusOr<HttpResponse> response =
-      FetchOnce({.server = {.address = to}}, std::move(request));
-  return response.ok() ? *std::move(response)
-                       : HttpResponse{.status = 0, .body = ErrorOf(response)};
-}
-
-HttpResponse Get(const Address& from, const std::string& target,
-                 Headers headers) {
-  return Send(from, {.target = target, .headers = std::move(headers)});
-}
-
-double Metric(const Address& admin, const std::string& series) {
-  const std::string page = Get(admin, "/metrics").body;
-  const size_t found = page.find("\n" + series + " ");
-  return found == std::string::npos
-             ? NAN
-             : std::stod(page.substr(found + series.size() + 2));
-}
-
 void SiteTest::StartFor(const BaseUrl& origin, int agents,
                         const std::vector<std::string>& flags) {
   std::vector<std::string> all = {"--budget", "100", "--changes", "notified"};

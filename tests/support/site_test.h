@@ -16,6 +16,7 @@
 #include "cli/live/deployment.h"
 #include "net/http/message.h"
 #include "net/http/server.h"
+#include "tests/support/http_calls.h"
 #include "tests/support/programs.h"
 
 namespace freshet {
@@ -43,15 +44,6 @@ class TestOrigin {
   LoopThread thread_;
   std::unique_ptr<HttpServer> server_;
 };
-
-// With "Host: example.com" unless the request has one. A failure to get any
-// response has status 0 and the error as its body.
-HttpResponse Send(const Address& to, HttpRequest request);
-HttpResponse Get(const Address& from, const std::string& target,
-                 Headers headers = {});
-
-// The value of one series at an admin port, or NaN.
-double Metric(const Address& admin, const std::string& series);
 
 class SiteTest : public testing::Test {
  protected:

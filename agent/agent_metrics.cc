@@ -1,0 +1,74 @@
+#include "agent/agent_metrics.h"
+
+#include <cstdint>
+#include <vector>
+
+#include "net/process/settings.h"
+#include "net/stream/edge_metrics.h"
+
+namespace freshet {
+namespace {
+
+void WriteRequests(const std::deque<RequestHandler>& handlers,
+                   MetricsPage& page) {
+  for (size_t served = 0; served < kServedNames.size(); ++served) {
+    uint64_t total = 0;
+    for (const RequestHandler& handler : handlers)
+      total += handler.count(static_cast<Served>(served));
+    page.Counter("agent_requests_total", "Requests from readers.", total,
+                 {{"result", kServedNames[served]}});
+  }
+  uint64_t errors = 0;
+  for (const RequestHandler& handler : handlers) errors += handler.errors();
+  page.Counter("agent_error_responses_total",
+               "Responses with a status of 500 or more.", errors);
+}
+
+void WriteCache(const EdgeReport& report, MetricsPage& page) {
+  page.Gauge("agent_connected",
+             "1 while every server is connected and heard from.", report.live);
+  page.Gauge("agent_lease_seconds",
+             "How much more silence the agent would take from its server.",
+             report.lease);
+  page.Gauge("agent_tier", "The hops from the server to here.",
+             report.position.tier);
+  page.Gauge("agent_delay_seconds", "How long an event takes over those hops.",
+             report.position.delay);
+  page.Counter("agent_sessions_total", "Times that the agent joined a server.",
+               report.sessions);
+  page.Gauge("agent_copies", "Copies held.", report.copies);
+  page.Gauge("agent_stored_bytes", "The bodies of those copies.",
+             report.body_bytes);
+  page.Gauge("agent_memory_bytes", "What counts against --max-memory.",
+             report.memory_bytes);
+  page.Counter("agent_evictions_total", "Copies dropped for lack of room.",
+               report.evictions);
+  page.Counter("agent_own_fetches_total",
+               "Shared fetches made without the server.", report.own_fetches);
+  page.Counter("agent_updates_total", "Copies received.", report.updates);
+  page.Counter("agent_pulls_total", "Pulls sent.", report.pulls);
+  page.Histogram("agent_pull_seconds", "How long pulls took.",
+                 report.pull_seconds);
+}
+
+}  // namespace
+
+void WriteAgentMetrics(SharedCache& cache,
+                       const std::deque<RequestHandler>& handlers,
+                       MetricsPage& page) {
+  EdgeReport report;
+  std::vector<AgentReport> children;
+  cache.With([&](Instant now, Shards& shards) {
+    report = shards.Report(now);
+    children = shards.ReportChildren(now);
+  });
+  page.Gauge("agent_build_info", "1, with the release as a label.", 1,
+             {{"version", Release()}});
+  WriteRequests(handlers, page);
+  WriteCache(report, page);
+  page.Gauge("agent_children", "Streams from agents one tier down.",
+             children.size());
+  WriteEdgeMetrics(children, page);
+}
+
+}  // namespace freshet

@@ -1,0 +1,18 @@
+#ifndef FRESHET_AGENT_AGENT_METRICS_H_
+#define FRESHET_AGENT_AGENT_METRICS_H_
+
+#include <deque>
+
+#include "agent/request_handler.h"
+#include "net/process/metrics.h"
+
+namespace freshet {
+
+// docs/metrics.md lists them all.
+void WriteAgentMetrics(SharedCache& cache,
+                       const std::deque<RequestHandler>& handlers,
+                       MetricsPage& page);
+
+}  // namespace freshet
+
+#endif  // FRESHET_AGENT_AGENT_METRICS_H_

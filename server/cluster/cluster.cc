@@ -1,0 +1,298 @@
+#include "server/cluster/cluster.h"
+
+#include <algorithm>
+#include <map>
+#include <numeric>
+#include <random>
+#include <set>
+#include <vector>
+
+#include "absl/strings/str_cat.h"
+#include "absl/strings/str_join.h"
+#include "net/stream/codec.h"
+#include "server/cluster/selection.h"
+
+namespace freshet {
+namespace {
+
+constexpr Duration kTickInterval = std::chrono::milliseconds(100);
+constexpr int kTicksPerSync = 5;
+// For agents to come back after a change of view, so that a purge finds them.
+constexpr Duration kSettling = std::chrono::seconds(1);
+
+ClientCredentials PeerCredentials(const ServerConfig& config) {
+  TlsFiles tls = config.tls;
+  if (!config.peer_authority.empty()) tls.authority = config.peer_authority;
+  return {tls, config.credentials.tokens[static_cast<size_t>(Right::kAdmin)]};
+}
+
+}  // namespace
+
+Cluster::Cluster(Host host, const ServerConfig& config)
+    : host_(std::move(host)),
+      peers_(host_.loop, PeerCredentials(config)),
+      circle_(peers_,
+              [this](const v1::PeerRequest& request, const PeerCallback& done) {
+                OnPeerRequest(request, done);
+              }),
+      notices_(circle_),
+      errands_(circle_),
+      treasurer_(circle_, config.coordinator.scheduler.budget,
+                 {.on_share =
+                      [this](double share) {
+                        host_.coordinator.SetBudget(share);
+                        host_.step_soon();
+                      },
+                  .on_newer_view =
+                      [this](View view) { OnNewerView(std::move(view)); }}),
+      timer_(host_.loop, [this] { Tick(); }),
+      ticked_at_(Now()),
+      recorded_purge_(host_.coordinator.agents().last_purge()) {}
+
+void Cluster::Join(std::unique_ptr<Etcd> etcd, std::string address) {
+  address_ = std::move(address);
+  membership_ = std::make_unique<Membership>(
+      host_.loop, std::move(etcd), address_,
+      Membership::Listeners{
+          .on_view =
+              [this](const ViewNews& news) {
+                has_etcd_ = true;
+                OnView(news);
+              },
+          .on_unchanged = [this](
+                              Instant as_of,
+                              uint64_t mark) { OnViewUnchanged(as_of, mark); },
+          .on_failure =
+              [this](const absl::Status& status) {
+                has_etcd_ = !absl::IsUnavailable(status);
+                etcd_warning_.Log(
+                    Now(), absl::StrCat(
+                               status.message(),
+                               own_index() ? "; keeping the shard and the share"
+                                           : ""));
+              }});
+  Tick();
+}
+
+void Cluster::Reconfigure(const ServerConfig& config) {
+  treasurer_.set_budget(config.coordinator.scheduler.budget);
+  peers_.set_token(PeerCredentials(config).token);
+}
+
+void Cluster::OnView(const ViewNews& news) {
+  // A peer may have told us of this view, or of a later one, already.
+  if (!news.view.Supersedes(view())) return;
+  LogInfo("the cluster is now ", absl::StrJoin(news.view.members(), ", "),
+          news.own_index ? "" : ", without this server");
+  const Instant now = Now();
+  // Agents' marks say nothing of a purge that etcd never heard of.
+  const PurgeId last_purge = host_.coordinator.agents().last_purge();
+  const bool is_recorded =
+      std::exchange(recorded_purge_, last_purge) == last_purge;
+  std::random_device random;
+  host_.on_view(news);
+  host_.coordinator.TakeShard(
+      now,
+      {.view = news.view,
+       .member = news.own_index,
+       .lineage = std::uniform_int_distribution<uint64_t>(1, INT64_MAX)(random),
+       .least_mark = is_recorded ? news.purge_mark : UINT64_MAX});
+  host_.coordinator.SetPurgeMark(news.purge_mark);
+  circle_.SetView(news.view, news.own_index);
+  treasurer_.OnViewChanged();
+  errands_.OnViewChanged(now);
+  notices_.OnViewChanged(now);
+}
+
+void Cluster::OnViewUnchanged(Instant as_of, uint64_t purge_mark) {
+  if (!std::exchange(has_etcd_, true)) LogInfo("etcd is back");
+  notices_.OnViewConfirmed(as_of);
+  host_.coordinator.SetPurgeMark(purge_mark);
+  host_.step_soon();
+}
+
+// If it has us, only etcd can say what goes with it.
+void Cluster::OnNewerView(View view) {
+  if (!view.IndexOf(address_)) OnView({std::move(view), std::nullopt});
+}
+
+void Cluster::BeforeStep(Instant now) {
+  // After a stall our share may be another's. etcd or a peer will soon say.
+  if (now - std::exchange(ticked_at_, now) > Membership::kLease / 2) {
+    host_.coordinator.HoldRefreshes(now + std::chrono::seconds(1));
+  }
+}
+
+void Cluster::Tick() {
+  const Instant now = Now();
+  BeforeStep(now);
+  timer_.Set(now + kTickInterval);
+  notices_.Retry();
+  errands_.Retry(now);
+  if (++ticks_ % kTicksPerSync == 0) treasurer_.Tick(has_etcd_);
+  // For the purges that agents order, and those that etcd was away for.
+  if (recorded_purge_ != host_.coordinator.agents().last_purge() &&
+      !std::exchange(is_recording_, true)) {
+    RecordPurges(
+        [this](const absl::Status& /*status*/) { is_recording_ = false; });
+  }
+}
+
+void Cluster::RecordPurges(std::function<void(absl::Status)> done) {
+  if (!has_etcd_) return done(absl::UnavailableError("etcd is away"));
+  membership_->RecordPurge(
+      view().revision(),
+      [this, last_purge = host_.coordinator.agents().last_purge(),
+       done = std::move(done)](const absl::Status& status) {
+        if (status.ok())
+          recorded_purge_ = std::max(recorded_purge_, last_purge);
+        done(status);
+      });
+}
+
+void Cluster::Notify(Selector selector, std::function<void(size_t)> done) {
+  selector.StripIgnoredQueries(host_.coordinator.options().rules.routes);
+  notices_.Route(Now(), selector, std::move(done));
+}
+
+void Cluster::Purge(Selector selector,
+                    std::function<void(absl::StatusOr<PurgeResult>)> done) {
+  selector.StripIgnoredQueries(host_.coordinator.options().rules.routes);
+  errands_.Run(
+      Now(),
+      {.requests =
+           [selector = std::move(selector)](const View& view) {
+             std::map<size_t, v1::PeerRequest> requests;
+             for (const auto& [member, part] : SplitByOwner(selector, view))
+               Encode(part, requests[member].mutable_purge());
+             return requests;
+           },
+       .done =
+           [done =
+                std::move(done)](const absl::StatusOr<v1::PeerReply>& reply) {
+             if (!reply.ok()) return done(reply.status());
+             const std::set<std::string> names(
+                 reply->unconfirmed_agents().begin(),
+                 reply->unconfirmed_agents().end());
+             done(
+                 PurgeResult{std::accumulate(reply->matched().begin(),
+                                             reply->matched().end(), size_t{0}),
+                             {names.begin(), names.end()}});
+           },
+       // It shows that the view still stood. Without etcd no other can have
+       // come.
+       .seal =
+           [this](const std::function<void(absl::Status)>& sealed) {
+             RecordPurges([sealed](const absl::Status& status) {
+               sealed(absl::IsAborted(status) ? status : absl::OkStatus());
+             });
+           },
+       .settling = kSettling});
+}
+
+void Cluster::AskOwner(const Url& url, v1::PeerRequest request,
+                       PeerCallback done) {
+  std::string target = url.target;
+  host_.coordinator.options().rules.routes.For(url).StripIgnoredQuery(target);
+  errands_.Run(Now(),
+               {.requests =
+                    [target, request = std::move(request)](const View& view) {
+                      return std::map<size_t, v1::PeerRequest>{
+                          {view.OwnerOf(target), request}};
+                    },
+                .done = std::move(done)});
+}
+
+void Cluster::Publish(const std::string& path, HttpResponse page,
+                      std::function<void(absl::Status)> done) {
+  const absl::StatusOr<Publication> publication = Publication::From(
+      path, std::move(page), host_.coordinator.options().rules);
+  if (!publication.ok()) return done(publication.status());
+  v1::PeerRequest request;
+  request.mutable_publish()->set_path(path);
+  Encode(publication->response, request.mutable_publish()->mutable_response());
+  AskOwner(
+      publication->url, std::move(request),
+      [done = std::move(done)](const absl::StatusOr<v1::PeerReply>& reply) {
+        done(reply.status());
+      });
+}
+
+void Cluster::Explain(Url url,
+                      std::function<void(absl::StatusOr<std::string>)> done) {
+  v1::PeerRequest request;
+  Encode(url, request.mutable_explain());
+  AskOwner(
+      url, std::move(request),
+      [done = std::move(done)](const absl::StatusOr<v1::PeerReply>& reply) {
+        done(reply.ok() ? absl::StatusOr<std::string>(reply->explanation())
+                        : reply.status());
+      });
+}
+
+void Cluster::OnPeerRequest(const v1::PeerRequest& request,
+                            const PeerCallback& done) {
+  if (request.has_sync()) return done(treasurer_.OnSync(request));
+  if (!own_index() || !view().Is(request.cluster(), request.view())) {
+    return done(absl::AbortedError("its view of the cluster is another"));
+  }
+  if (request.has_notices()) return ApplyNotices(request.notices(), done);
+  if (request.has_purge()) {
+    absl::StatusOr<Selector> selector = Decode(request.purge());
+    if (!selector.ok()) return done(selector.status());
+    return host_.shard.Purge(*std::move(selector),
+                             [done](const absl::StatusOr<PurgeResult>& result) {
+                               if (!result.ok()) return done(result.status());
+                               v1::PeerReply reply;
+                               reply.add_matched(result->matched);
+                               reply.mutable_unconfirmed_agents()->Assign(
+                                   result->unconfirmed_agents.begin(),
+                                   result->unconfirmed_agents.end());
+                               done(reply);
+                             });
+  }
+  if (request.has_publish()) {
+    v1::Response response = request.publish().response();
+    absl::StatusOr<HttpResponse> page = Decode(&response);
+    if (!page.ok()) return done(page.status());
+    return host_.shard.Publish(
+        request.publish().path(), *std::move(page),
+        [done](const absl::Status& status) {
+          done(status.ok() ? absl::StatusOr<v1::PeerReply>(v1::PeerReply())
+                           : status);
+        });
+  }
+  if (!request.has_explain())
+    return done(absl::UnimplementedError("that is from a newer server"));
+  host_.shard.Explain({request.explain().host(), request.explain().target()},
+                      [done](const absl::StatusOr<std::string>& explanation) {
+                        v1::PeerReply reply;
+                        reply.set_explanation(explanation.value_or(""));
+                        done(reply);
+                      });
+}
+
+void Cluster::ApplyNotices(const v1::Notices& notices,
+                           const PeerCallback& done) {
+  v1::PeerReply reply;
+  for (const v1::Selection& selection : notices.selections()) {
+    absl::StatusOr<Selector> selector = Decode(selection);
+    if (!selector.ok()) return done(selector.status());
+    // A shard answers at once.
+    host_.shard.Notify(*std::move(selector),
+                       [&](size_t matched) { reply.add_matched(matched); });
+  }
+  done(reply);
+}
+
+ClusterReport Cluster::Report() const {
+  return {.members = view().is_cluster() ? view().members()
+                                         : std::vector<std::string>(),
+          .revision = view().revision(),
+          .address = address_,
+          .own_index = own_index(),
+          .budget = treasurer_.budget(),
+          .has_etcd = has_etcd_};
+}
+
+}  // namespace freshet

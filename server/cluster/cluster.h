@@ -1,0 +1,95 @@
+#ifndef FRESHET_SERVER_CLUSTER_CLUSTER_H_
+#define FRESHET_SERVER_CLUSTER_CLUSTER_H_
+
+#include <cstdint>
+#include <functional>
+#include <memory>
+#include <optional>
+#include <string>
+#include <utility>
+
+#include "absl/status/statusor.h"
+#include "server/cluster/errands.h"
+#include "server/cluster/membership.h"
+#include "server/cluster/notice_router.h"
+#include "server/cluster/treasurer.h"
+#include "server/control.h"
+#include "server/coordinator.h"
+#include "server/reports.h"
+#include "server/server_config.h"
+
+namespace freshet {
+
+// Makes one server a member of a cluster. As a Control it takes any order, and
+// brings it to the servers that it concerns. Use it on the server's loop, and
+// destroy it after that has stopped.
+class Cluster final : public Control {
+ public:
+  // The server that it works on. All must outlive it.
+  struct Host {
+    EventLoop& loop;
+    Coordinator& coordinator;
+    Control& shard;  // Orders for this server's own objects.
+    // Before the coordinator hears of a view: every agent's stream must end.
+    std::function<void(const ViewNews&)> on_view;
+    std::function<void()> step_soon;
+  };
+
+  Cluster(Host host, const ServerConfig& config);
+
+  // `address` is where agents and peers reach this server.
+  void Join(std::unique_ptr<Etcd> etcd, std::string address);
+  void Reconfigure(const ServerConfig& config);
+  void Stop() { errands_.Stop(); }
+
+  void Notify(Selector selector, std::function<void(size_t)> done) override;
+  void Purge(Selector selector,
+             std::function<void(absl::StatusOr<PurgeResult>)> done) override;
+  void Publish(const std::string& path, HttpResponse page,
+               std::function<void(absl::Status)> done) override;
+  void Explain(Url url,
+               std::function<void(absl::StatusOr<std::string>)> done) override;
+
+  void OnPeerRequest(const v1::PeerRequest& request, const PeerCallback& done);
+
+  // Call before each Poll of the coordinator.
+  void BeforeStep(Instant now);
+
+  void set_demand(DemandCurve demand) {
+    treasurer_.set_demand(std::move(demand));
+  }
+
+  const View& view() const { return circle_.view(); }
+  std::optional<size_t> own_index() const { return circle_.own_index(); }
+  ClusterReport Report() const;
+
+ private:
+  void OnView(const ViewNews& news);
+  void OnViewUnchanged(Instant as_of, uint64_t purge_mark);
+  void OnNewerView(View view);
+  void Tick();
+  void RecordPurges(std::function<void(absl::Status)> done);
+  void ApplyNotices(const v1::Notices& notices, const PeerCallback& done);
+  void AskOwner(const Url& url, v1::PeerRequest request, PeerCallback done);
+
+  const Host host_;
+  std::string address_;
+  Peers peers_;
+  Circle circle_;
+  NoticeRouter notices_;
+  Errands errands_;
+  Treasurer treasurer_;
+  Timer timer_;
+  Instant ticked_at_;
+  uint64_t ticks_ = 0;
+
+  bool has_etcd_ = false;
+  ThrottledWarning etcd_warning_;
+  PurgeId recorded_purge_;  // The newest of this shard's that etcd knows of.
+  bool is_recording_ = false;
+  std::unique_ptr<Membership> membership_;
+};
+
+}  // namespace freshet
+
+#endif  // FRESHET_SERVER_CLUSTER_CLUSTER_H_

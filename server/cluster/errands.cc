@@ -1,0 +1,101 @@
+#include "server/cluster/errands.h"
+
+#include <utility>
+#include <vector>
+
+#include "absl/strings/str_cat.h"
+#include "net/stream/protocol.h"
+
+namespace freshet {
+namespace {
+
+constexpr Duration kTimeout = kPurgeTimeout + std::chrono::seconds(3);
+
+// As opposed to a fault of the request, which no retry would mend.
+bool MayPass(const absl::Status& status) {
+  return absl::IsUnavailable(status) || absl::IsAborted(status) ||
+         absl::IsDeadlineExceeded(status) || absl::IsCancelled(status);
+}
+
+}  // namespace
+
+void Errands::Run(Instant now, Errand errand) {
+  const auto job =
+      std::make_shared<Job>(Job{std::move(errand), now + kTimeLimit});
+  jobs_.insert(job);
+  if (is_stopped_) return Stop();
+  Advance(now, job);
+}
+
+void Errands::Retry(Instant now) {
+  for (const std::shared_ptr<Job>& job :
+       std::vector(jobs_.begin(), jobs_.end())) {
+    if (job->deadline > now) {
+      Advance(now, job);
+    } else {
+      Finish(job, absl::UnavailableError(
+                      job->trouble +
+                      "; it may have been done in part, so repeat it"));
+    }
+  }
+}
+
+void Errands::Stop() {
+  is_stopped_ = true;
+  while (!jobs_.empty())
+    Finish(std::shared_ptr(*jobs_.begin()),
+           absl::UnavailableError(
+               "this server is stopping; repeat it at another"));
+}
+
+void Errands::Advance(Instant now, const std::shared_ptr<Job>& job) {
+  if (!circle_.view().is_cluster() || now < view_began_ + job->errand.settling)
+    return;
+  if (std::exchange(job->turn, circle_.turn()) != circle_.turn()) {
+    job->unanswered = job->errand.requests(circle_.view());
+    job->asked.clear();
+    job->replies.Clear();
+    job->is_sealing = false;
+    job->trouble = "the cluster did not answer in time";
+  }
+  if (job->unanswered.empty()) return Seal(job);
+  for (size_t member = 0; member < circle_.view().shards(); ++member) {
+    if (!job->unanswered.contains(member) || !job->asked.insert(member).second)
+      continue;
+    circle_.Call(member, job->unanswered.at(member), kTimeout,
+                 [this, job, member, turn = job->turn](
+                     const absl::StatusOr<v1::PeerReply>& reply) {
+                   if (turn == circle_.turn()) OnReply(job, member, reply);
+                 });
+  }
+}
+
+void Errands::OnReply(const std::shared_ptr<Job>& job, size_t member,
+                      const absl::StatusOr<v1::PeerReply>& reply) {
+  job->asked.erase(member);
+  if (!reply.ok()) {
+    job->trouble =
+        absl::StrCat("the server at ", circle_.view().members()[member],
+                     " says: ", reply.status().message());
+    if (!MayPass(reply.status())) Finish(job, reply.status());
+    return;
+  }
+  job->replies.MergeFrom(*reply);
+  job->unanswered.erase(member);
+  if (job->unanswered.empty()) Seal(job);
+}
+
+void Errands::Seal(const std::shared_ptr<Job>& job) {
+  if (!job->errand.seal) return Finish(job, job->replies);
+  if (std::exchange(job->is_sealing, true)) return;
+  job->errand.seal([this, job, turn = job->turn](const absl::Status& status) {
+    if (status.ok() && turn == circle_.turn()) Finish(job, job->replies);
+  });
+}
+
+void Errands::Finish(const std::shared_ptr<Job>& job,
+                     absl::StatusOr<v1::PeerReply> result) {
+  if (jobs_.erase(job) > 0) job->errand.done(std::move(result));
+}
+
+}  // namespace freshet

@@ -1,0 +1,75 @@
+#ifndef FRESHET_SERVER_CLUSTER_ERRANDS_H_
+#define FRESHET_SERVER_CLUSTER_ERRANDS_H_
+
+#include <cstdint>
+#include <functional>
+#include <map>
+#include <memory>
+#include <set>
+#include <string>
+
+#include "absl/status/statusor.h"
+#include "server/cluster/circle.h"
+
+namespace freshet {
+
+// Requests that must reach certain members of one view: purges, publishes and
+// explanations. A member that does not answer is asked again, and a new view
+// starts the errand over, until it is done or out of time.
+class Errands {
+ public:
+  // Long enough for a dead member's lease to end.
+  static constexpr Duration kTimeLimit = std::chrono::seconds(8);
+
+  struct Errand {
+    // What to ask of each member, by its index.
+    std::function<std::map<size_t, v1::PeerRequest>(const View&)> requests;
+    // Gets the replies merged.
+    PeerCallback done;
+    // If set, it follows the last reply. An error from it starts the errand
+    // over.
+    std::function<void(std::function<void(absl::Status)>)> seal = nullptr;
+    // How old the view must be.
+    Duration settling = {};
+  };
+
+  // `circle` must outlive it.
+  explicit Errands(Circle& circle) : circle_(circle) {}
+
+  void Run(Instant now, Errand errand);
+  void OnViewChanged(Instant now) { view_began_ = now; }
+
+  // Call a few times a second.
+  void Retry(Instant now);
+
+  // Fails those that are open, and all to come.
+  void Stop();
+
+ private:
+  struct Job {
+    Errand errand;
+    Instant deadline;
+    uint64_t turn = 0;  // Of the view that it is being run in.
+    std::map<size_t, v1::PeerRequest> unanswered = {};
+    std::set<size_t> asked = {};
+    bool is_sealing = false;
+    v1::PeerReply replies = {};
+    std::string trouble = "this server has not joined a cluster yet";
+  };
+
+  void Advance(Instant now, const std::shared_ptr<Job>& job);
+  void OnReply(const std::shared_ptr<Job>& job, size_t member,
+               const absl::StatusOr<v1::PeerReply>& reply);
+  void Seal(const std::shared_ptr<Job>& job);
+  void Finish(const std::shared_ptr<Job>& job,
+              absl::StatusOr<v1::PeerReply> result);
+
+  Circle& circle_;
+  Instant view_began_;
+  std::set<std::shared_ptr<Job>> jobs_;
+  bool is_stopped_ = false;
+};
+
+}  // namespace freshet
+
+#endif  // FRESHET_SERVER_CLUSTER_ERRANDS_H_

@@ -1,0 +1,158 @@
+#include "server/cluster/etcd.h"
+
+#include <future>
+
+#include "absl/strings/escaping.h"
+#include "absl/strings/numbers.h"
+#include "absl/strings/str_cat.h"
+#include "absl/strings/string_view.h"
+#include "absl/strings/strip.h"
+#include "net/process/json.h"
+
+namespace freshet {
+namespace {
+
+constexpr size_t kLargestReply = size_t{1} << 30;
+
+// The gateway writes 64-bit numbers as text, and leaves zeros out.
+int64_t IntegerAt(const json::value& object, absl::string_view key) {
+  int64_t number = 0;
+  return absl::SimpleAtoi(TextAt(object, key), &number) ? number : 0;
+}
+
+std::string BytesAt(const json::value& object, absl::string_view key) {
+  std::string bytes;
+  absl::Base64Unescape(TextAt(object, key), &bytes);
+  return bytes;
+}
+
+json::object RangeJson(const std::string& prefix,
+                       const Etcd::Transaction::Range& range) {
+  return {{"key", absl::Base64Escape(prefix + range.from)},
+          {"range_end", absl::Base64Escape(prefix + range.to)}};
+}
+
+json::object Wrapped(const char* name, json::object content) {
+  json::object wrapper;
+  wrapper[name] = std::move(content);
+  return wrapper;
+}
+
+}  // namespace
+
+struct Etcd::Gateway {
+  ~Gateway() { thread.Join(); }
+
+  absl::StatusOr<json::object> Call(const std::string& route,
+                                    const json::object& request) {
+    const auto arrival =
+        std::make_shared<std::promise<absl::StatusOr<HttpResponse>>>();
+    thread.loop().Post([&, arrival] {
+      clients[current].Fetch({.method = "POST",
+                              .target = "/v3/" + route,
+                              .body = SerializeJson(request)},
+                             [arrival](absl::StatusOr<HttpResponse> response) {
+                               arrival->set_value(std::move(response));
+                             },
+                             {.max_body = kLargestReply});
+    });
+    const absl::StatusOr<HttpResponse> response = arrival->get_future().get();
+    absl::StatusOr<json::object> reply =
+        response.ok() ? ParseJsonObject(response->body) : response.status();
+    if (reply.ok() && response->status == 200 && !reply->contains("error"))
+      return reply;
+    current = (current + 1) % clients.size();
+    return absl::UnavailableError(absl::StrCat(
+        "etcd: ", response.ok()
+                      ? absl::StrCat("status ", response->status, ": ",
+                                     response->body.substr(0, 200))
+                      : response.status().message()));
+  }
+
+  LoopThread thread;
+  std::vector<HttpClient> clients;
+  size_t current = 0;
+};
+
+Etcd::Transaction::Range Etcd::Below(const std::string& prefix) {
+  return {prefix, prefix + '\xFF'};
+}
+
+Etcd::Etcd(std::string prefix)
+    : prefix_(std::move(prefix)), gateway_(std::make_unique<Gateway>()) {}
+Etcd::~Etcd() = default;
+
+absl::StatusOr<std::unique_ptr<Etcd>> Etcd::Create(const EtcdOptions& options,
+                                                   Duration timeout) {
+  std::unique_ptr<Etcd> etcd(new Etcd(options.prefix));
+  for (const BaseUrl& endpoint : options.endpoints) {
+    absl::StatusOr<HttpClient> client = HttpClient::Create(
+        etcd->gateway_->thread.loop(), {endpoint, options.ca_file, timeout});
+    if (!client.ok()) return client.status();
+    etcd->gateway_->clients.push_back(*std::move(client));
+  }
+  return etcd;
+}
+
+absl::StatusOr<std::vector<Etcd::Entry>> Etcd::List(const std::string& prefix) {
+  absl::StatusOr<json::object> reply =
+      gateway_->Call("kv/range", RangeJson(prefix_, Below(prefix)));
+  if (!reply.ok()) return reply.status();
+  const json::value found = *std::move(reply);
+  std::vector<Entry> entries;
+  for (const json::value& entry : ArrayAt(found, "kvs")) {
+    entries.push_back(
+        {std::string(absl::StripPrefix(BytesAt(entry, "key"), prefix_)),
+         BytesAt(entry, "value"), IntegerAt(entry, "create_revision"),
+         IntegerAt(entry, "mod_revision"), IntegerAt(entry, "lease")});
+  }
+  return entries;
+}
+
+absl::StatusOr<int64_t> Etcd::Commit(const Transaction& transaction) {
+  json::array conditions;
+  for (const auto& [key, revision] : transaction.conditions) {
+    conditions.push_back({{"key", absl::Base64Escape(prefix_ + key)},
+                          {"target", "MOD"},
+                          {"result", "EQUAL"},
+                          {"mod_revision", absl::StrCat(revision)}});
+  }
+  json::array changes;
+  for (const auto& [key, value, lease] : transaction.puts) {
+    changes.push_back(
+        Wrapped("request_put", {{"key", absl::Base64Escape(prefix_ + key)},
+                                {"value", absl::Base64Escape(value)},
+                                {"lease", absl::StrCat(lease)}}));
+  }
+  for (const Transaction::Range& range : transaction.deletions) {
+    changes.push_back(
+        Wrapped("request_delete_range", RangeJson(prefix_, range)));
+  }
+  absl::StatusOr<json::object> reply = gateway_->Call(
+      "kv/txn",
+      {{"compare", std::move(conditions)}, {"success", std::move(changes)}});
+  if (!reply.ok()) return reply.status();
+  if ((*reply)["succeeded"] != json::value(true))
+    return absl::AbortedError("the cluster has changed meanwhile");
+  return IntegerAt((*reply)["header"], "revision");
+}
+
+absl::StatusOr<int64_t> Etcd::GrantLease(Duration lifetime) {
+  const absl::StatusOr<json::object> reply = gateway_->Call(
+      "lease/grant", {{"TTL", lifetime / std::chrono::seconds(1)}});
+  if (!reply.ok()) return reply.status();
+  return IntegerAt(*reply, "ID");
+}
+
+absl::StatusOr<bool> Etcd::RenewLease(int64_t lease) {
+  absl::StatusOr<json::object> reply =
+      gateway_->Call("lease/keepalive", {{"ID", absl::StrCat(lease)}});
+  if (!reply.ok()) return reply.status();
+  return IntegerAt((*reply)["result"], "TTL") > 0;
+}
+
+absl::Status Etcd::RevokeLease(int64_t lease) {
+  return gateway_->Call("lease/revoke", {{"ID", absl::StrCat(lease)}}).status();
+}
+
+}  // namespace freshet

@@ -1,0 +1,80 @@
+#ifndef FRESHET_SERVER_CLUSTER_ETCD_H_
+#define FRESHET_SERVER_CLUSTER_ETCD_H_
+
+#include <cstdint>
+#include <memory>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "absl/status/statusor.h"
+#include "net/http/client.h"
+
+namespace freshet {
+
+struct EtcdOptions {
+  std::vector<BaseUrl> endpoints;  // None means that there is no cluster.
+  std::string ca_file;
+  std::string prefix;  // Of all our keys.
+};
+
+// The little of etcd's API that we use, over its JSON gateway. Keys are given
+// without the prefix. Calls block; one that fails is Unavailable, and the next
+// goes to another endpoint. Use it on one thread at a time.
+class Etcd {
+ public:
+  struct Entry {
+    std::string key;
+    std::string value;
+    int64_t created = 0;  // Both are revisions.
+    int64_t modified = 0;
+    int64_t lease = 0;
+  };
+
+  struct Transaction {
+    struct Put {
+      std::string key;
+      std::string value;
+      int64_t lease = 0;
+    };
+    struct Range {
+      std::string from;
+      std::string to;  // Not included.
+    };
+
+    // Each key must have been last changed at that revision; zero if it must
+    // not exist.
+    std::vector<std::pair<std::string, int64_t>> conditions = {};
+    std::vector<Put> puts = {};
+    std::vector<Range> deletions = {};
+  };
+
+  static Transaction::Range Below(const std::string& prefix);
+
+  static absl::StatusOr<std::unique_ptr<Etcd>> Create(
+      const EtcdOptions& options, Duration timeout);
+  ~Etcd();
+
+  // All keys that begin so, in order, as of one revision.
+  absl::StatusOr<std::vector<Entry>> List(const std::string& prefix);
+
+  // Returns the revision. Aborted if a condition does not hold.
+  absl::StatusOr<int64_t> Commit(const Transaction& transaction);
+
+  absl::StatusOr<int64_t> GrantLease(Duration lifetime);
+  // Returns false if it has run out.
+  absl::StatusOr<bool> RenewLease(int64_t lease);
+  absl::Status RevokeLease(int64_t lease);
+
+ private:
+  struct Gateway;
+
+  explicit Etcd(std::string prefix);
+
+  const std::string prefix_;
+  const std::unique_ptr<Gateway> gateway_;
+};
+
+}  // namespace freshet
+
+#endif  // FRESHET_SERVER_CLUSTER_ETCD_H_

@@ -1,0 +1,141 @@
+// A page is at "pages/NAME", and its body at "bodies/NAME" followed by an id
+// and the number of each piece. The page's key is written last.
+
+#include "server/cluster/etcd_pages.h"
+
+#include <random>
+
+#include "absl/strings/str_cat.h"
+#include "absl/strings/str_format.h"
+#include "freshet/v1/cluster.pb.h"
+#include "net/stream/codec.h"
+
+namespace freshet {
+namespace {
+
+// etcd takes 1.5 MiB in a request, and 128 changes in a transaction.
+constexpr size_t kPieceSize = 1 << 20;
+constexpr size_t kRemovedAtOnce = 16;
+
+// No name begins with another, since a URL has no space.
+std::string NameOf(const Url& url) {
+  return absl::StrCat(url.target, " ", url.host, " ");
+}
+std::string PageKey(const Url& url) { return "pages/" + NameOf(url); }
+std::string BodiesKey(const Url& url) { return "bodies/" + NameOf(url); }
+
+absl::StatusOr<Publication> Parse(const Etcd::Entry& entry,
+                                  v1::StoredPage& stored) {
+  const bool is_whole = stored.ParseFromString(entry.value);
+  absl::StatusOr<Headers> headers = Decode(stored.headers());
+  if (!is_whole || !headers.ok())
+    return absl::DataLossError(
+        absl::StrCat("etcd's key ", entry.key, "is not a published page"));
+  return Publication{{stored.url().host(), stored.url().target()},
+                     {static_cast<int>(stored.status()), *std::move(headers)}};
+}
+
+}  // namespace
+
+absl::StatusOr<std::vector<Publication>> EtcdPages::List(Etcd& etcd) {
+  const absl::StatusOr<std::vector<Etcd::Entry>> entries = etcd.List("pages/");
+  if (!entries.ok()) return entries.status();
+  std::vector<Publication> pages;
+  for (const Etcd::Entry& entry : *entries) {
+    v1::StoredPage stored;
+    absl::StatusOr<Publication> page = Parse(entry, stored);
+    if (!page.ok()) return page.status();
+    pages.push_back(*std::move(page));
+  }
+  return pages;
+}
+
+void EtcdPages::SetView(View view, std::optional<size_t> own_index) {
+  const std::lock_guard lock(mutex_);
+  view_ = std::move(view);
+  own_index_ = own_index;
+}
+
+absl::StatusOr<std::pair<std::string, int64_t>> EtcdPages::FenceFor(
+    const Url& url) {
+  const std::lock_guard lock(mutex_);
+  if (view_.OwnerOf(url.target) != own_index_)
+    return absl::AbortedError("the page has moved to another server");
+  return std::pair<std::string, int64_t>(kViewKey, view_.revision());
+}
+
+absl::Status EtcdPages::Put(const Publication& publication) {
+  const auto fence = FenceFor(publication.url);
+  return fence.ok() ? Write(publication, *fence) : fence.status();
+}
+
+absl::Status EtcdPages::PutIfAbsent(const Publication& publication) {
+  const absl::Status status = Write(publication, {PageKey(publication.url), 0});
+  return absl::IsAborted(status) ? absl::OkStatus() : status;
+}
+
+absl::Status EtcdPages::Write(
+    const Publication& publication,
+    const std::pair<std::string, int64_t>& condition) {
+  const auto& [url, response] = publication;
+  std::random_device random;
+  v1::StoredPage stored;
+  Encode(url, stored.mutable_url());
+  stored.set_status(response.status);
+  Encode(response.headers, stored.mutable_headers());
+  stored.set_body_id(absl::StrFormat("%08x%08x/", random(), random()));
+  stored.set_body_size(response.body.size());
+
+  const Etcd::Transaction::Range all = Etcd::Below(BodiesKey(url));
+  const Etcd::Transaction::Range ours =
+      Etcd::Below(BodiesKey(url) + stored.body_id());
+  Etcd::Transaction transaction{.conditions = {condition}};
+  for (size_t offset = 0;; offset += kPieceSize) {
+    transaction.puts = {
+        {absl::StrFormat("%s%04d", ours.from, offset / kPieceSize),
+         response.body.substr(offset, kPieceSize)}};
+    if (offset + kPieceSize >= response.body.size()) break;
+    if (absl::Status status = etcd_->Commit(transaction).status(); !status.ok())
+      return status;
+  }
+  transaction.puts.push_back({PageKey(url), stored.SerializeAsString()});
+  transaction.deletions = {{all.from, ours.from}, {ours.to, all.to}};
+  return etcd_->Commit(transaction).status();
+}
+
+absl::Status EtcdPages::Remove(const std::vector<Url>& urls) {
+  Etcd::Transaction transaction;
+  for (size_t i = 0; i < urls.size(); ++i) {
+    const auto fence = FenceFor(urls[i]);
+    if (!fence.ok()) return fence.status();
+    if (transaction.conditions.empty()) transaction.conditions = {*fence};
+    transaction.deletions.insert(
+        transaction.deletions.end(),
+        {Etcd::Below(PageKey(urls[i])), Etcd::Below(BodiesKey(urls[i]))});
+    if ((i + 1) % kRemovedAtOnce != 0 && i + 1 < urls.size()) continue;
+    if (absl::Status status =
+            etcd_->Commit(std::exchange(transaction, {})).status();
+        !status.ok())
+      return status;
+  }
+  return absl::OkStatus();
+}
+
+absl::StatusOr<HttpResponse> EtcdPages::Get(const Url& url) {
+  const absl::StatusOr<std::vector<Etcd::Entry>> heads =
+      etcd_->List(PageKey(url));
+  if (!heads.ok()) return heads.status();
+  if (heads->empty()) return absl::NotFoundError("it is no longer published");
+  v1::StoredPage stored;
+  absl::StatusOr<Publication> page = Parse(heads->front(), stored);
+  if (!page.ok()) return page.status();
+  const absl::StatusOr<std::vector<Etcd::Entry>> pieces =
+      etcd_->List(BodiesKey(url) + stored.body_id());
+  if (!pieces.ok()) return pieces.status();
+  for (const Etcd::Entry& piece : *pieces) page->response.body += piece.value;
+  if (page->response.body.size() != stored.body_size())
+    return absl::UnavailableError("it was replaced while it was read");
+  return std::move(page->response);
+}
+
+}  // namespace freshet

@@ -1,0 +1,54 @@
+#ifndef FRESHET_SERVER_CLUSTER_ETCD_PAGES_H_
+#define FRESHET_SERVER_CLUSTER_ETCD_PAGES_H_
+
+#include <cstdint>
+#include <memory>
+#include <mutex>
+#include <optional>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "absl/status/statusor.h"
+#include "net/stream/view.h"
+#include "server/cluster/etcd.h"
+#include "server/page_store.h"
+
+namespace freshet {
+
+// The key whose revision is that of the view. Every change names it.
+inline constexpr const char* kViewKey = "state/view";
+
+// A cluster's published pages, in etcd. A change succeeds only while the view
+// is the one that this server has, so a deposed server overwrites nothing.
+class EtcdPages final : public PageStore {
+ public:
+  explicit EtcdPages(std::unique_ptr<Etcd> etcd) : etcd_(std::move(etcd)) {}
+
+  // All, without their bodies.
+  static absl::StatusOr<std::vector<Publication>> List(Etcd& etcd);
+
+  // Thread-safe.
+  void SetView(View view, std::optional<size_t> own_index);
+
+  absl::Status Put(const Publication& publication) override;
+  absl::Status Remove(const std::vector<Url>& urls) override;
+  absl::StatusOr<HttpResponse> Get(const Url& url) override;
+
+  // For a server that has yet to join. A page that the cluster has stays.
+  absl::Status PutIfAbsent(const Publication& publication);
+
+ private:
+  absl::Status Write(const Publication& publication,
+                     const std::pair<std::string, int64_t>& condition);
+  absl::StatusOr<std::pair<std::string, int64_t>> FenceFor(const Url& url);
+
+  const std::unique_ptr<Etcd> etcd_;
+  std::mutex mutex_;
+  View view_;
+  std::optional<size_t> own_index_;
+};
+
+}  // namespace freshet
+
+#endif  // FRESHET_SERVER_CLUSTER_ETCD_PAGES_H_

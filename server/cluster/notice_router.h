@@ -1,0 +1,68 @@
+#ifndef FRESHET_SERVER_CLUSTER_NOTICE_ROUTER_H_
+#define FRESHET_SERVER_CLUSTER_NOTICE_ROUTER_H_
+
+#include <deque>
+#include <functional>
+#include <memory>
+#include <utility>
+#include <vector>
+
+#include "absl/status/statusor.h"
+#include "server/cluster/circle.h"
+#include "server/selector.h"
+
+namespace freshet {
+
+// Brings each notice to the servers that it concerns, in batches. None is lost
+// while this server lives: one that cannot be delivered is tried again, and
+// those that may have gone to an old owner go again when the view changes. Past
+// a limit they turn into one notice for everything.
+class NoticeRouter {
+ public:
+  // `circle` must outlive it.
+  explicit NoticeRouter(Circle& circle) : circle_(circle) {}
+
+  // `done` gets the number of objects named, on the servers that answered the
+  // first try.
+  void Route(Instant now, const Selector& selector,
+             std::function<void(size_t)> done);
+
+  void OnViewChanged(Instant now);
+  void OnViewConfirmed(Instant as_of);
+
+  // Call a few times a second.
+  void Retry();
+
+ private:
+  // Reports when the last copy of it goes.
+  struct Tally {
+    ~Tally() {
+      if (done) done(matched);
+    }
+
+    std::function<void(size_t)> done;
+    size_t matched = 0;
+  };
+  struct Notice {
+    Selector selector;
+    std::shared_ptr<Tally> tally;
+  };
+  struct Lane {
+    std::deque<Notice> waiting;
+    std::vector<Notice> sent;
+    bool has_failed = false;
+  };
+
+  void Queue(size_t member, Notice notice);
+  void Send(size_t member);
+  void OnReply(size_t member, const absl::StatusOr<v1::PeerReply>& reply);
+
+  Circle& circle_;
+  std::vector<Lane> lanes_;  // By member.
+  std::deque<std::pair<Instant, Selector>>
+      unconfirmed_;  // Since the view was last confirmed.
+};
+
+}  // namespace freshet
+
+#endif  // FRESHET_SERVER_CLUSTER_NOTICE_ROUTER_H_

@@ -1,0 +1,23 @@
+#ifndef FRESHET_SERVER_CLUSTER_SELECTION_H_
+#define FRESHET_SERVER_CLUSTER_SELECTION_H_
+
+#include <map>
+
+#include "absl/status/statusor.h"
+#include "freshet/v1/cluster.pb.h"
+#include "net/stream/view.h"
+#include "server/selector.h"
+
+namespace freshet {
+
+void Encode(const Selector& selector, v1::Selection* wire);
+absl::StatusOr<Selector> Decode(const v1::Selection& wire);
+
+// The part of `selector` that concerns each member, by its index. A URL
+// concerns its owner, and all else every member.
+std::map<size_t, Selector> SplitByOwner(const Selector& selector,
+                                        const View& view);
+
+}  // namespace freshet
+
+#endif  // FRESHET_SERVER_CLUSTER_SELECTION_H_

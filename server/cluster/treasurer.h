@@ -1,0 +1,66 @@
+#ifndef FRESHET_SERVER_CLUSTER_TREASURER_H_
+#define FRESHET_SERVER_CLUSTER_TREASURER_H_
+
+#include <cstdint>
+#include <functional>
+#include <optional>
+#include <utility>
+#include <vector>
+
+#include "net/process/log.h"
+#include "scheduler/budget_shares.h"
+#include "server/cluster/circle.h"
+
+namespace freshet {
+
+// This server's part in dividing the budget. The leader asks each member for
+// its demand and tells it its share; the others only check on a neighbour, in
+// order to hear of a view that etcd has not brought them.
+class Treasurer {
+ public:
+  struct Listeners {
+    std::function<void(double)> on_share;
+    std::function<void(View)> on_newer_view;
+  };
+
+  // `circle` must outlive it.
+  Treasurer(Circle& circle, double budget, Listeners listeners)
+      : circle_(circle), listeners_(std::move(listeners)), budget_(budget) {}
+
+  // Every member starts a view with an equal share.
+  void OnViewChanged();
+
+  double budget() const { return budget_; }
+  void set_budget(double budget) { budget_ = budget; }
+  void set_demand(DemandCurve demand) { demand_ = std::move(demand); }
+
+  // Call about twice a second. Without `may_move_shares` they stay as they are.
+  void Tick(bool may_move_shares);
+
+  v1::PeerReply OnSync(const v1::PeerRequest& request);
+
+ private:
+  struct Member {
+    DemandCurve demand = {};
+    double budget = kInfinity;
+    bool is_asked = false;
+  };
+
+  void Sync(size_t member, bool with_share);
+
+  Circle& circle_;
+  const Listeners listeners_;
+  double budget_;
+  double share_ = 0;
+  uint64_t share_number_ = 0;
+  DemandCurve demand_;
+
+  std::vector<Member> members_;
+  std::optional<ShareLedger> ledger_;  // The leader's.
+  uint64_t round_ = 0;
+  ThrottledWarning warning_;
+};
+
+}  // namespace freshet
+
+#endif  // FRESHET_SERVER_CLUSTER_TREASURER_H_

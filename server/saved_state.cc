@@ -1,0 +1,40 @@
+#include "server/saved_state.h"
+
+#include <utility>
+
+#include "net/process/log.h"
+
+namespace freshet {
+
+absl::StatusOr<SavedState> SavedState::Load(const std::string& directory,
+                                            const History& fresh) {
+  absl::StatusOr<StateStore> store = StateStore::Open(directory);
+  if (!store.ok()) return store.status();
+  absl::StatusOr<std::vector<SavedObject>> objects = store->LoadObjects();
+  if (!objects.ok()) return objects.status();
+  absl::StatusOr<std::vector<Publication>> published =
+      store->ListPublications();
+  if (!published.ok()) return published.status();
+  const absl::StatusOr<History> history = store->BeginRun(fresh);
+  if (!history.ok()) return history.status();
+  return SavedState{*std::move(store), *history, *std::move(objects),
+                    *std::move(published)};
+}
+
+absl::Status SavedState::MovePagesTo(EtcdPages& cluster) {
+  if (!published.empty())
+    LogInfo("moving ", published.size(),
+            " published pages from the state file to etcd");
+  for (; !published.empty(); published.pop_back()) {
+    const Url& url = published.back().url;
+    absl::StatusOr<HttpResponse> page = store.Get(url);
+    absl::Status status = page.ok()
+                              ? cluster.PutIfAbsent({url, *std::move(page)})
+                              : page.status();
+    if (status.ok()) status = store.Remove({url});
+    if (!status.ok()) return status;
+  }
+  return absl::OkStatus();
+}
+
+}  // namespace freshet

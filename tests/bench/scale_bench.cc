@@ -1,0 +1,125 @@
+// The memory of an idle agent, and how a server's time and memory grow with its
+// objects. Varnish, holding the same pages, is the peer.
+
+#include <iostream>
+#include <stdexcept>
+#include <string>
+#include <thread>
+
+#include "absl/strings/str_cat.h"
+#include "cli/live/deployment.h"
+#include "cli/text_table.h"
+#include "tests/bench/bare_agent.h"
+#include "tests/bench/cpu_time.h"
+#include "tests/bench/quick_origin.h"
+#include "tests/support/http_calls.h"
+#include "tests/support/raw_socket.h"
+
+namespace freshet {
+namespace {
+
+constexpr size_t kPageSize = 64;
+constexpr size_t kPulledAtOnce = 250;
+
+double Resident(const ChildProcess& process,
+                const std::string& field = "VmRSS") {
+  return 1024 * static_cast<double>(MemoryKib(process, field));
+}
+
+double BytesBeyondContent(double growth, size_t objects) {
+  const size_t url_size = absl::StrCat("example.com/page/", objects - 1).size();
+  return growth / static_cast<double>(objects) -
+         static_cast<double>(kPageSize + url_size);
+}
+
+struct Cost {
+  double cpu_seconds = 0;
+  double bytes = 0;
+};
+
+Cost LoadServer(const QuickOrigin& origin, size_t objects, TextTable& table) {
+  const Daemon server =
+      OrThrow(StartServer(origin.url(), {"--budget", "1000000", "--changes",
+                                         "notified", "--max-memory", "8GiB"}));
+  BareAgent agent(server.listen, true);
+  agent.Pull(0, kPulledAtOnce);
+  const double before = Resident(*server.process);
+  for (size_t first = 0; first < objects; first += kPulledAtOnce) {
+    agent.Pull(first, kPulledAtOnce);
+    agent.ReportReads(first, kPulledAtOnce, 1);
+  }
+  // So that a plan of them all is part of the time, and of the peak.
+  const double plans = Metric(server.admin, "freshet_plans_total");
+  Eventually([&] {
+    agent.ReportReads(0, 1, 100'000);
+    return Metric(server.admin, "freshet_plans_total") >= plans + 2;
+  });
+  if (Metric(server.admin, "freshet_evictions_total") > 0)
+    throw std::runtime_error("objects were evicted");
+  const Cost cost{CpuSeconds(*server.process),
+                  Resident(*server.process) - before};
+  table.Add({"Freshet", Rounded(objects), Seconds(cost.cpu_seconds),
+             Rounded(cost.bytes / (1 << 20)),
+             Rounded(BytesBeyondContent(cost.bytes, objects)),
+             Rounded(BytesBeyondContent(
+                 Resident(*server.process, "VmHWM") - before, objects))});
+  return cost;
+}
+
+void LoadVarnish(const QuickOrigin& origin, size_t objects, TextTable& table) {
+  const auto varnish =
+      Proxy::Varnish(absl::StrCat("vcl 4.1; backend origin { .host = \"",
+                                  origin.url().Authority(), "\"; }"),
+                     {"-p", "vsl_space=1m"});
+  const auto resident = [&] {
+    const pid_t pid = varnish->process().pid();
+    const std::string child =
+        ContentOf(absl::StrCat("/proc/", pid, "/task/", pid, "/children"));
+    return 1024 * static_cast<double>(MemoryKib(std::stoi(child), "RssAnon"));
+  };
+  RawSocket reader(varnish->address());
+  double before = 0;
+  for (size_t page = 0; page < objects; ++page) {
+    if (page == kPulledAtOnce) before = resident();
+    reader.Send(absl::StrCat("GET /page/", page,
+                             " HTTP/1.1\r\nHost: example.com\r\n\r\n"));
+    reader.ReadHead();
+  }
+  const double growth = resident() - before;
+  table.Add({"Varnish", Rounded(objects),
+             Seconds(CpuSeconds(varnish->process())),
+             Rounded(growth / (1 << 20)),
+             Rounded(BytesBeyondContent(growth, objects)), "-"});
+}
+
+void Run() {
+  const QuickOrigin origin(kPageSize);
+  {
+    const Deployment site =
+        OrThrow(Deployment::Start(origin.url(), 1, {"--budget", "1"}));
+    Get(site.agents[0].listen, "/");
+    std::this_thread::sleep_for(std::chrono::seconds(3));
+    std::cout << "An idle agent is resident in "
+              << Rounded(Resident(*site.agents[0].process) / (1 << 20))
+              << " MiB.\n\n"
+              << std::flush;
+  }
+  TextTable table({"<SERVER", "OBJECTS", "CPU TIME", "GROWTH IN MIB",
+                   "BYTES EACH BEYOND URL AND BODY", "AT THE PEAK"});
+  const Cost small = LoadServer(origin, 100'000, table);
+  const Cost large = LoadServer(origin, 1'000'000, table);
+  LoadVarnish(origin, 100'000, table);
+  std::cout << table.ToString() << "\nTen times the objects take "
+            << Rounded(large.cpu_seconds / small.cpu_seconds)
+            << " times the time and " << Rounded(large.bytes / small.bytes)
+            << " times the memory.\n";
+}
+
+}  // namespace
+
+}  // namespace freshet
+
+int main() try { freshet::Run(); } catch (const std::exception& error) {
+  std::cerr << error.what() << "\n";
+  return 1;
+}
