@@ -12,12 +12,14 @@ add_library(freshet_agent_core
   hit_table.cc
   page_assembly.cc
   relay.cc
+  reply_files.cc
   request_handler.cc
   revalidator.cc
   shards.cc
   stored_copy.cc)
 target_link_libraries(freshet_agent_core
-  PUBLIC freshet_codec absl::flat_hash_map absl::flat_hash_set absl::synchronization)
+  PUBLIC freshet_codec absl::flat_hash_map absl::flat_hash_set absl::node_hash_map
+         absl::synchronization)
 
 add_executable(freshet-agent agent.cc agent_metrics.cc main.cc relay_port.cc server_link.cc)
 target_link_libraries(freshet-agent PRIVATE freshet_agent_core freshet_rpc OpenSSL::Crypto)

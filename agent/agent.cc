@@ -62,6 +62,7 @@ class Agent {
     main_loop_.OnStopSignal([this] { Stop(); });
     main_loop_.OnReloadSignal([this] { Reload(); });
     RaiseFileLimit();
+    SpeedUpLocks();
     if (absl::Status status = Listen(); !status.ok()) return status;
     LogInfo("serving readers on ", readers_->address().ToString(),
             " and admin on ", admin_->address().ToString(), " for ",

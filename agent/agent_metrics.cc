@@ -30,6 +30,9 @@ void WriteCache(const EdgeReport& report, MetricsPage& page) {
   page.Gauge("agent_lease_seconds",
              "How much more silence the agent would take from its server.",
              report.lease);
+  page.Gauge("agent_view_revision",
+             "Of the cluster's view that the agent has; zero outside one.",
+             report.view_revision);
   page.Gauge("agent_tier", "The hops from the server to here.",
              report.position.tier);
   page.Gauge("agent_delay_seconds", "How long an event takes over those hops.",

@@ -107,7 +107,7 @@ void Assembler::Read(const std::shared_ptr<Job>& job,
   const bool has_credentials = CredentialsIn(headers, rules).has_value();
   rules.StripIgnoredQuery(url.target);
   if (rules.bypass == true) return Take(job, request, has_credentials, {});
-  if (auto stored = hits_.Find(Now(), url, headers)) {
+  if (auto stored = hits_.Find(Now(), url, headers).stored) {
     return Take(job, request, has_credentials,
                 {.kind = ReadResult::Kind::kCopy, .stored = std::move(stored)});
   }

@@ -32,6 +32,8 @@ struct CacheStatus {
                         detail.empty() ? "" : "; detail=", detail);
   }
 
+  bool operator==(const CacheStatus&) const = default;
+
   Source source = Source::kHit;
   bool stored = false;
   bool collapsed = false;

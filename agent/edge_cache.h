@@ -68,6 +68,7 @@ struct EdgeReport {
   uint64_t own_fetches = 0;
   uint64_t sessions = 0;
   TierPosition position;
+  uint64_t view_revision = 0;
   uint64_t updates = 0;
   uint64_t pulls = 0;
   SecondsHistogram pull_seconds;

@@ -57,20 +57,19 @@ void HitTable::Advance() {
     rows_.emplace(&entry.resource->url, Row{entry.resource});
 }
 
-std::shared_ptr<const StoredCopy> HitTable::Find(Instant now, const Url& url,
-                                                 const Headers& request) {
+HitTable::Hit HitTable::Find(Instant now, const Url& url,
+                             const Headers& request) {
   // In this order: the log holds all that happened before it was opened.
-  if (now >= log_.open_until_.load(std::memory_order_acquire)) return nullptr;
+  if (now >= log_.open_until_.load(std::memory_order_acquire)) return {};
   CatchUp();
   const auto found = rows_.find(&url);
-  if (found == rows_.end()) return nullptr;
+  if (found == rows_.end()) return {};
   Row& row = found->second;
   const auto& variants = row.resource->variants;
   const std::string variant = VariantOf(row.resource->vary, request);
   const auto match = std::ranges::find_if(
       variants, [&](const auto& one) { return one.first == variant; });
-  if (match == variants.end() || !match->second->copy().IsFresh(now))
-    return nullptr;
+  if (match == variants.end() || !match->second->copy().IsFresh(now)) return {};
 
   row.uses.resize(variants.size());
   Use& use = row.uses[match - variants.begin()];
@@ -80,7 +79,7 @@ std::shared_ptr<const StoredCopy> HitTable::Find(Instant now, const Url& url,
         std::make_shared<std::shared_ptr<const StoredCopy>>(match->second),
         match->second.get()};
   }
-  return use.stored;
+  return {use.stored, use.hits};
 }
 
 void HitTable::CollectHits(Row& row) {

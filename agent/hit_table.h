@@ -73,10 +73,14 @@ class HitTable {
 
   const RouteTable& routes() const { return *routes_; }
 
-  // Returns a fresh copy, and counts the read; or null, if the cache must be
-  // asked.
-  std::shared_ptr<const StoredCopy> Find(Instant now, const Url& url,
-                                         const Headers& request);
+  struct Hit {
+    std::shared_ptr<const StoredCopy> stored =
+        nullptr;         // Null if the cache must be asked.
+    uint32_t count = 0;  // Of its hits that have not been handed over.
+  };
+
+  // Finds a fresh copy, and counts the read.
+  Hit Find(Instant now, const Url& url, const Headers& request);
 
   // Hands over each count once.
   std::vector<std::pair<ObjectKey, uint32_t>> TakeHits();

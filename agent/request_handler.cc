@@ -21,6 +21,7 @@ using Kind = ReadResult::Kind;
 using Source = CacheStatus::Source;
 
 constexpr Duration kHitReportInterval = kReportInterval / 5;
+constexpr uint32_t kHitsOfABusyCopy = 8;  // In that time.
 
 void AddPeer(IncomingRequest incoming) {
   if (!incoming.peer.empty())
@@ -71,6 +72,7 @@ RequestHandler::RequestHandler(EventLoop& loop, SharedCache& cache,
 // It also keeps an idle thread from holding on to the log.
 void RequestHandler::ReportHits() {
   report_timer_.Set(Now() + kHitReportInterval);
+  files_.DropUnused(Now());
   hits_.CatchUp();
   const std::vector<std::pair<ObjectKey, uint32_t>> hits = hits_.TakeHits();
   const uint64_t passes =
@@ -98,8 +100,7 @@ bool RequestHandler::TryHit(IncomingRequest incoming,
   if (BypassReason(request, incoming.has_unread_body, rules)) return false;
   rules.StripIgnoredQuery(url_.target);
   const Instant now = Now();
-  std::shared_ptr<const StoredCopy> stored =
-      hits_.Find(now, url_, request.headers);
+  auto [stored, recent_hits] = hits_.Find(now, url_, request.headers);
   if (!stored) return false;
   if (stored->copy().is_template) {
     AddPeer(incoming);
@@ -107,8 +108,13 @@ bool RequestHandler::TryHit(IncomingRequest incoming,
           std::move(stored), {}, Served::kHit);
   } else {
     Count(Served::kHit, stored->copy().status);
-    responder.Send(
-        StoredCopy::Answer(std::move(stored), request.headers, now, {}));
+    const void* whole = stored.get();
+    Reply reply =
+        StoredCopy::Answer(std::move(stored), request.headers, now, {});
+    // A range or a 304 has another owner.
+    if (reply.owner.get() == whole)
+      files_.Attach(now, recent_hits >= kHitsOfABusyCopy, reply);
+    responder.Send(std::move(reply));
   }
   return true;
 }

@@ -13,6 +13,7 @@
 #include "absl/strings/string_view.h"
 #include "agent/assembler.h"
 #include "agent/read_result.h"
+#include "agent/reply_files.h"
 #include "agent/shared_cache.h"
 #include "net/http/client.h"
 #include "net/http/responder.h"
@@ -71,6 +72,7 @@ class RequestHandler {
   SharedCache& cache_;
   const HttpClient origin_;
   HitTable hits_;
+  ReplyFiles files_;
   Url url_;  // Of the present request; kept for its buffers.
   Timer report_timer_;
   uint64_t reported_passes_ = 0;

@@ -139,6 +139,7 @@ EdgeReport Shards::Report(Instant now) const {
   EdgeReport all = earlier_;
   all.live = true;
   all.lease = kInfinity;
+  all.view_revision = view_.revision();
   for (const Shard& shard : shards_) {
     const EdgeReport part = shard.cache.Report(now);
     AddTotals(part, all);

@@ -2,10 +2,13 @@
 
 #include <algorithm>
 #include <chrono>
+#include <cstdint>
 #include <utility>
 
+#include "absl/status/statusor.h"
 #include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
+#include "absl/strings/string_view.h"
 #include "net/cache/gzip.h"
 #include "net/cache/tags.h"
 #include "net/cache/validation.h"
@@ -140,8 +143,11 @@ Reply StoredCopy::Answer(std::shared_ptr<const StoredCopy> stored,
   const Copy& copy = stored->copy_;
   const Representation& chosen = stored->Choose(request);
   const Duration age = copy.AgeAt(now);
+  static const std::string kPlainHit = CacheStatus().ToString();
+  const bool is_plain_hit = status == CacheStatus();
   std::string more_headers = absl::StrCat(
-      "Age: ", WholeSeconds(age), "\r\nCache-Status: ", status.ToString(),
+      "Age: ", WholeSeconds(age), "\r\nCache-Status: ",
+      is_plain_hit ? kPlainHit : absl::string_view(status.ToString()),
       "; ttl=", WholeSeconds(copy.lifetime.fresh - age), "\r\n");
 
   Reply reply;

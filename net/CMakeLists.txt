@@ -12,7 +12,7 @@ set_source_files_properties(process/settings.cc PROPERTIES
   COMPILE_DEFINITIONS FRESHET_VERSION="${PROJECT_VERSION}")
 target_link_libraries(freshet_process
   PUBLIC absl::statusor absl::str_format absl::strings absl::time Threads::Threads
-  PRIVATE Boost::headers CLI11::CLI11 prometheus-cpp::core
+  PRIVATE absl::synchronization Boost::headers CLI11::CLI11 prometheus-cpp::core
           tomlplusplus::tomlplusplus ZLIB::ZLIB)
 
 add_library(freshet_http
@@ -31,6 +31,9 @@ add_library(freshet_http
   http/server.cc
   http/session.cc
   http/wire.cc)
+# g++ 12 inlines Asio's allocator of coroutine frames, and then takes its
+# deallocator for the wrong one.
+set_source_files_properties(http/session.cc PROPERTIES COMPILE_OPTIONS -Wno-mismatched-new-delete)
 target_link_libraries(freshet_http
   PUBLIC freshet_process
   PRIVATE Boost::url OpenSSL::SSL)

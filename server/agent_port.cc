@@ -18,8 +18,9 @@ void AgentPort::Adopt(std::shared_ptr<StreamToAgent> stream, std::string peer) {
            [this, id](v1::AgentMessage& message) { OnMessage(id, message); },
        .next_message =
            [this, id](std::string& wire) { return NextMessage(id, wire); },
-       .on_closed =
-           [this, id](const absl::Status& status) { OnClosed(id, status); }});
+       .on_closed = [this,
+                     id](const absl::Status& status) { OnClosed(id, status); },
+       .has_more = [this, id] { return coordinator_.agents().HasQueued(id); }});
 }
 
 void AgentPort::DismissAll() {

@@ -29,6 +29,8 @@ namespace {
 constexpr Duration kDrainTime = std::chrono::seconds(3);
 constexpr Duration kSaveInterval = std::chrono::seconds(10);
 constexpr Duration kCurveInterval = std::chrono::seconds(3);
+// A wake-up costs as much as a fetch, so timers this close share one.
+constexpr Duration kTimerGrain = std::chrono::milliseconds(2);
 constexpr ObjectId kSavedAtOnce = 4096;
 // A lease must not run out while one endpoint is tried.
 constexpr Duration kMembershipTimeout = Membership::kLease / 3;
@@ -44,7 +46,11 @@ class Server {
         cluster_(NewCluster()),
         access_(config.AllCredentials()),
         admin_(coordinator_, control(), access_, config.soft_purges),
-        timer_(thread_.loop(), [this] { Step(); }),
+        timer_(thread_.loop(),
+               [this] {
+                 timer_fired_at_ = Now();
+                 Step();
+               }),
         save_timer_(thread_.loop(), [this] { SaveSomeObjects(); }),
         sample_timer_(thread_.loop(), [this] { SampleActivity(); }),
         saved_purge_(coordinator_.agents().last_purge()) {
@@ -232,7 +238,7 @@ class Server {
     }
     if (actions.plan_job) Replan(*std::move(actions.plan_job));
     if (actions.wake_at <= now) return StepSoon();
-    timer_.Set(actions.wake_at);
+    timer_.Set(std::max(actions.wake_at, timer_fired_at_ + kTimerGrain));
   }
 
   void Fetch(OriginFetch fetch) {
@@ -314,6 +320,7 @@ class Server {
   Admin admin_;
   std::vector<std::shared_ptr<grpc::Service>> services_;
   Timer timer_;
+  Instant timer_fired_at_;
   Timer save_timer_;
   Timer sample_timer_;
   Instant next_curve_at_;  // Belongs to the planner's thread.
@@ -364,6 +371,7 @@ absl::Status RunServer(const ServerConfig& config,
         "be read on the way");
   }
   RaiseFileLimit();
+  SpeedUpLocks();
 
   EventLoop main_loop;
   Server server(config, std::move(options));

@@ -21,6 +21,7 @@ target_link_libraries(freshet_rig PUBLIC freshet_scheduler)
 freshet_test(scheduler_test
   SOURCES
     scheduler/attempts_test.cc
+    scheduler/budget_shares_test.cc
     scheduler/budget_test.cc
     scheduler/cost_model_test.cc
     scheduler/estimators_test.cc
@@ -38,24 +39,28 @@ target_link_libraries(freshet_simulated_site
 
 freshet_test(logic_test
   SOURCES
+    agent/hit_table_test.cc
     agent/page_assembly_test.cc
     agent/stored_copy_test.cc
     cli/input_test.cc
     cli/log_test.cc
     cli/what_if_test.cc
     net/cache_rules_test.cc
+    net/view_test.cc
     server/config_test.cc
     server/fault_simulation_test.cc
     server/measures_test.cc
     server/memory_test.cc
     server/outage_test.cc
     server/purge_test.cc
+    server/relay_test.cc
     server/sharing_test.cc
     server/state_store_test.cc
     server/stream_test.cc
-  LIBRARIES freshet_report freshet_simulated_site SQLite::SQLite3)
+  LIBRARIES freshet_json freshet_report freshet_simulated_site SQLite::SQLite3)
 
-add_library(freshet_programs support/http_calls.cc support/programs.cc support/raw_socket.cc)
+add_library(freshet_programs
+  support/http_calls.cc support/local_cluster.cc support/programs.cc support/raw_socket.cc)
 target_link_libraries(freshet_programs PUBLIC freshet_live)
 add_dependencies(freshet_programs freshet)
 
@@ -63,6 +68,7 @@ freshet_test(e2e_test
   SOURCES
     e2e/browser_test.cc
     e2e/chaos_test.cc
+    e2e/cluster_test.cc
     e2e/conformance_test.cc
     e2e/deploy_test.cc
     e2e/esi_test.cc
@@ -72,6 +78,7 @@ freshet_test(e2e_test
     e2e/pass_through_test.cc
     e2e/publishing_test.cc
     e2e/purging_test.cc
+    e2e/relay_test.cc
     e2e/security_test.cc
     e2e/serving_test.cc
     support/browser.cc

@@ -38,15 +38,13 @@ std::optional<absl::string_view> BypassReason(const HttpRequest& request,
   if (has_body) return "request-body";
   if (rules.bypass == true) return "route";
   for (const auto& [name, value] : request.headers) {
-    if (absl::EqualsIgnoreCase(name, "Upgrade")) return "upgrade";
+    if (SameName(name, "Upgrade")) return "upgrade";
     if (IsOneOf(name, kMethodOverrides)) return "method";
     // Only the origin may evaluate these (RFC 9111, 4.3.2).
-    if (absl::EqualsIgnoreCase(name, "If-Match") ||
-        absl::EqualsIgnoreCase(name, "If-Unmodified-Since")) {
+    if (SameName(name, "If-Match") || SameName(name, "If-Unmodified-Since")) {
       return "precondition";
     }
-    if (absl::EqualsIgnoreCase(name, "Accept") &&
-        value == "text/event-stream") {
+    if (SameName(name, "Accept") && value == "text/event-stream") {
       return "streaming";
     }
   }
@@ -56,9 +54,8 @@ std::optional<absl::string_view> BypassReason(const HttpRequest& request,
 std::optional<absl::string_view> CredentialsIn(const Headers& request,
                                                const RouteRules& rules) {
   for (const auto& [name, value] : request) {
-    if (absl::EqualsIgnoreCase(name, "Authorization")) return "authorization";
-    if (absl::EqualsIgnoreCase(name, "Cookie") &&
-        HasCookieThatCounts(value, rules))
+    if (SameName(name, "Authorization")) return "authorization";
+    if (SameName(name, "Cookie") && HasCookieThatCounts(value, rules))
       return "cookie";
   }
   return std::nullopt;

@@ -1,16 +1,20 @@
 #include "net/http/connection.h"
 
+#include <sys/sendfile.h>
 #include <sys/socket.h>
 
+#include <algorithm>
 #include <boost/asio/ip/tcp.hpp>
 #include <boost/asio/redirect_error.hpp>
 #include <boost/asio/ssl.hpp>
 #include <boost/asio/use_awaitable.hpp>
 #include <boost/asio/write.hpp>
 #include <cerrno>
+#include <cstdint>
 #include <cstring>
 #include <utility>
 
+#include "absl/functional/function_ref.h"
 #include "absl/strings/str_cat.h"
 #include "net/process/event_loop.h"
 
@@ -26,6 +30,14 @@ constexpr size_t kBulkBufferSize = 65536;
 
 auto Catching(error_code& error) {
   return asio::redirect_error(asio::use_awaitable, error);
+}
+
+void RemoveWritten(size_t count, Connection::Parts& parts) {
+  for (absl::string_view& part : parts) {
+    const size_t taken = std::min(count, part.size());
+    part.remove_prefix(taken);
+    count -= taken;
+  }
 }
 
 void ExpectPeer(SSL* ssl, const std::string& host) {
@@ -136,7 +148,7 @@ absl::Status Connection::End(const error_code& error) {
   return absl::UnavailableError(error.message());
 }
 
-Connection::Task<absl::Status> Connection::Fill() {
+asio::mutable_buffer Connection::MakeRoom() {
   const bool was_full = end_ == buffer_.size();
   if (begin_ > 0) {
     std::memmove(buffer_.data(), buffer_.data() + begin_, end_ - begin_);
@@ -146,8 +158,35 @@ Connection::Task<absl::Status> Connection::Fill() {
       (was_full && buffer_.size() < kBulkBufferSize)) {
     buffer_.resize(std::max(kFirstBufferSize, 2 * buffer_.size()));
   }
-  const asio::mutable_buffer space(buffer_.data() + end_,
-                                   buffer_.size() - end_);
+  return {buffer_.data() + end_, buffer_.size() - end_};
+}
+
+template <typename Done>
+void Connection::FillThen(absl::FunctionRef<bool()> take, Done done) {
+  socket_.async_read_some(
+      MakeRoom(), [this, take, done = std::move(done)](error_code error,
+                                                       size_t count) mutable {
+        end_ += count;
+        if (error || timed_out_ || !take()) return done(error);
+        FillThen(take, std::move(done));
+      });
+}
+
+Connection::Task<absl::Status> Connection::FillWhile(
+    absl::FunctionRef<bool()> take) {
+  error_code error;
+  auto token = Catching(error);
+  const auto start = [this, take](auto done) {
+    FillThen(take, std::move(done));
+  };
+  Begin();
+  co_await asio::async_initiate<decltype(token), void(error_code)>(start,
+                                                                   token);
+  co_return End(error);
+}
+
+Connection::Task<absl::Status> Connection::Fill() {
+  const asio::mutable_buffer space = MakeRoom();
   error_code error;
   size_t count = 0;
   Begin();
@@ -178,12 +217,29 @@ Connection::Task<absl::Status> Connection::Write(Parts parts) {
       count = co_await socket_.async_write_some(buffers, Catching(error));
     }
     if (absl::Status status = End(error); !status.ok()) co_return status;
-    for (absl::string_view& part : parts) {
-      const size_t taken = std::min(count, part.size());
-      part.remove_prefix(taken);
-      count -= taken;
-    }
+    RemoveWritten(count, parts);
   }
+}
+
+// An error shows again in the Write that follows.
+bool Connection::TryWrite(Parts& parts, int file) {
+  std::array<iovec, std::tuple_size_v<Parts>> pieces{};
+  size_t size = 0;
+  for (size_t i = 0; i < parts.size(); ++i) {
+    pieces[i] = {const_cast<char*>(parts[i].data()), parts[i].size()};
+    size += parts[i].size();
+  }
+  msghdr message{};
+  message.msg_iov = pieces.data();
+  message.msg_iovlen = pieces.size();
+  off_t start = 0;
+  // Asio has made the socket non-blocking, in order to read the request.
+  const ssize_t count =
+      file >= 0 ? sendfile(socket_.native_handle(), file, &start, size)
+                : sendmsg(socket_.native_handle(), &message,
+                          MSG_DONTWAIT | MSG_NOSIGNAL);
+  RemoveWritten(std::max<ssize_t>(count, 0), parts);
+  return count == static_cast<ssize_t>(size);
 }
 
 Connection::Task<void> Connection::DiscardInput() {

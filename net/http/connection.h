@@ -10,6 +10,7 @@
 #include <memory>
 #include <string>
 
+#include "absl/functional/function_ref.h"
 #include "absl/status/status.h"
 #include "absl/strings/string_view.h"
 #include "net/http/address.h"
@@ -48,6 +49,12 @@ class Connection : public std::enable_shared_from_this<Connection> {
 
   // Adds at least one byte to `buffered`.
   Task<absl::Status> Fill();
+
+  // Fills again and again, for as long as `take` then returns true. No
+  // coroutine is resumed meanwhile, which saves a good part of a small
+  // request's time. REQUIRES: no TLS.
+  Task<absl::Status> FillWhile(absl::FunctionRef<bool()> take);
+
   absl::string_view buffered() const {
     return absl::string_view(buffer_).substr(begin_, end_ - begin_);
   }
@@ -58,6 +65,11 @@ class Connection : public std::enable_shared_from_this<Connection> {
   Task<absl::Status> Write(absl::string_view text) {
     return Write(Parts{text});
   }
+
+  // Writes what the socket takes without waiting, and removes that from
+  // `parts`. Returns whether that was all. If `file` is not negative, it holds
+  // just the parts. REQUIRES: no TLS, and a read has been made.
+  bool TryWrite(Parts& parts, int file);
 
   // Reads and drops input until it ends, then closes. It may be called while
   // another read is in progress, which it ends.
@@ -72,6 +84,9 @@ class Connection : public std::enable_shared_from_this<Connection> {
  private:
   struct Tls;
 
+  template <typename Done>
+  void FillThen(absl::FunctionRef<bool()> take, Done done);
+  boost::asio::mutable_buffer MakeRoom();
   void Watch();
   void Begin();
   absl::Status End(const boost::system::error_code& error);

@@ -5,20 +5,23 @@
 #include <boost/asio/use_awaitable.hpp>
 #include <utility>
 
+#include "absl/status/status.h"
+#include "absl/strings/string_view.h"
+
 namespace freshet {
 namespace {
 
+template <typename Kind>
 void Deliver(const std::shared_ptr<Responder::Mailbox>& mailbox,
-             Decision decision) {
-  auto deliver = [mailbox, decision = std::move(decision)]() mutable {
-    mailbox->decision = std::move(decision);
-    if (mailbox->wake != nullptr) mailbox->wake->cancel();
-  };
-  if (mailbox->loop.IsCurrentThread()) {
-    deliver();
-  } else {
-    mailbox->loop.Post(std::move(deliver));
+             Kind&& decision) {
+  if (!mailbox->loop.IsCurrentThread()) {
+    return mailbox->loop.Post(
+        [mailbox, decision = std::forward<Kind>(decision)]() mutable {
+          Deliver(mailbox, std::move(decision));
+        });
   }
+  mailbox->decision.emplace(std::forward<Kind>(decision));
+  if (mailbox->wake != nullptr) mailbox->wake->cancel();
 }
 
 }  // namespace
@@ -54,9 +57,7 @@ absl::string_view Downstream::HeadEnd(bool keep_alive) const {
 
 Connection::Task<absl::Status> Downstream::Send(const Reply& reply,
                                                 bool keep_alive) const {
-  return connection->Write(
-      Connection::Parts{reply.head, reply.more_headers, HeadEnd(keep_alive),
-                        headless ? absl::string_view() : reply.body});
+  return connection->Write(PartsOf(reply, keep_alive));
 }
 
 }  // namespace freshet

@@ -8,6 +8,8 @@
 #include <optional>
 #include <variant>
 
+#include "absl/status/status.h"
+#include "absl/strings/string_view.h"
 #include "net/http/connection.h"
 #include "net/http/responder.h"
 #include "net/http/wire.h"
@@ -41,6 +43,11 @@ struct Downstream {
   }
   // The Connection line, if one is needed, and the line that ends a head.
   absl::string_view HeadEnd(bool keep_alive) const;
+  Connection::Parts PartsOf(const Reply& reply, bool keep_alive) const {
+    return {reply.head, reply.more_headers, HeadEnd(keep_alive),
+            headless ? absl::string_view() : reply.body};
+  }
+
   Connection::Task<absl::Status> Send(const Reply& reply,
                                       bool keep_alive) const;
 

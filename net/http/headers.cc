@@ -15,10 +15,6 @@ constexpr auto kHopByHop = std::to_array<absl::string_view>(
      "Transfer-Encoding", "Upgrade", "Proxy-Authenticate",
      "Proxy-Authentication-Info", "Proxy-Authorization"});
 
-bool SameName(absl::string_view a, absl::string_view b) {
-  return a.size() == b.size() && absl::EqualsIgnoreCase(a, b);
-}
-
 }  // namespace
 
 bool IsOneOf(absl::string_view name,

@@ -8,6 +8,7 @@
 #include <utility>
 #include <vector>
 
+#include "absl/strings/match.h"
 #include "absl/strings/string_view.h"
 #include "absl/types/span.h"
 
@@ -47,6 +48,7 @@ class Headers {
   // About what they take in memory.
   size_t MemoryBytes() const;
   void Reserve(size_t count) { fields_.reserve(count); }
+  void Clear() { fields_.clear(); }
 
   // Removes what concerns only one connection (RFC 9110, 7.6.1).
   void RemoveHopByHop();
@@ -58,6 +60,14 @@ class Headers {
  private:
   std::vector<Field> fields_;
 };
+
+// Whether two names are the same, in any case.
+inline bool SameName(absl::string_view a, absl::string_view b) {
+  if (a.size() != b.size()) return false;
+  // Setting this bit folds the case of a letter, and most names differ at once.
+  if (!a.empty() && (a[0] | 0x20) != (b[0] | 0x20)) return false;
+  return a == b || absl::EqualsIgnoreCase(a, b);
+}
 
 // Whether `name` is one of `names`, in any case.
 bool IsOneOf(absl::string_view name, absl::Span<const absl::string_view> names);

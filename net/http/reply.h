@@ -22,6 +22,10 @@ struct Reply {
   absl::string_view head;             // As from SerializeHead.
   absl::string_view body;             // Left out for a HEAD request.
   std::string more_headers = {};      // Whole lines, each ending in CRLF.
+  // If not negative, a file that holds all this as it answers a GET in
+  // HTTP/1.1. It lasts only until the handler that sent the reply has returned
+  // and the loop moves on.
+  int file = -1;
 };
 
 }  // namespace freshet

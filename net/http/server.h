@@ -6,6 +6,7 @@
 #include <functional>
 #include <memory>
 #include <optional>
+#include <utility>
 #include <vector>
 
 #include "absl/status/statusor.h"
@@ -28,7 +29,7 @@ struct IncomingRequest {
 struct HttpServerOptions {
   Address address;
   // Called on the loop that has the connection.
-  std::function<void(IncomingRequest, Responder)> handler;
+  std::function<void(IncomingRequest, const Responder&)> handler;
   // If set, bodies up to this size are read before the handler is called, and
   // larger ones are refused. If not, they are left for Responder::Forward.
   std::optional<size_t> max_body = std::nullopt;

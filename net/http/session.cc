@@ -2,12 +2,15 @@
 
 #include <algorithm>
 #include <chrono>
+#include <memory>
 #include <optional>
 #include <utility>
 
+#include "absl/status/status.h"
 #include "absl/strings/ascii.h"
 #include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
+#include "absl/strings/string_view.h"
 
 namespace freshet {
 namespace {
@@ -18,7 +21,8 @@ constexpr Duration kLinger = std::chrono::seconds(2);
 
 bool IsHost(absl::string_view host) {
   return host.size() <= kMaxHost && std::ranges::all_of(host, [](char c) {
-           return absl::ascii_isalnum(c) || absl::StrContains(".-_:[]~%", c);
+           return absl::ascii_isalnum(c) || c == '.' ||
+                  absl::StrContains("-_:[]~%", c);
          });
 }
 
@@ -94,46 +98,102 @@ Connection::Task<std::optional<HttpResponse>> ReadBody(Downstream& downstream,
   co_return Refusal(status, 413);
 }
 
-// Answers a request whose head was read with `head_status`. Returns whether the
-// connection can go on.
-Connection::Task<bool> Answer(Downstream& downstream,
-                              const HttpServerOptions& options,
-                              const std::string& peer,
-                              absl::Status head_status) {
-  MessageReader<HttpRequest>& reader = *downstream.request;
-  downstream.headless = reader.message().method == "HEAD";
-  std::optional<HttpResponse> refusal =
-      head_status.ok()
-          ? Admit(reader.message(), reader.is_http11(), !reader.done())
-          : Refusal(head_status, 431);
-  if (!refusal && reader.content_length() > kMaxStreamedBody) {
-    refusal = TextResponse(413, absl::StrCat("the body is over the limit of ",
-                                             kMaxStreamedBody >> 30, " GiB"));
-  }
-  if (!refusal && options.screen)
-    refusal = options.screen({reader.message(), !reader.done(), peer});
-  if (!refusal && options.max_body && !reader.done()) {
-    refusal = co_await ReadBody(downstream, *options.max_body);
+// The requests of one connection.
+class Session {
+ public:
+  Session(Downstream& downstream, const HttpServerOptions& options,
+          const std::string& peer)
+      : downstream_(downstream),
+        options_(options),
+        peer_(peer),
+        responder_(downstream.mailbox) {}
+
+  void AwaitRequest() {
+    downstream_.request = std::make_shared<MessageReader<HttpRequest>>();
+    downstream_.connection->SetDeadline(Now() + options_.idle_timeout);
   }
 
-  const bool is_refused = refusal.has_value();
-  Decision decision;
-  if (is_refused) {
-    decision = Reply::From(*std::move(refusal));
-  } else {
-    options.handler({reader.message(), !reader.done(), peer},
-                    Responder(downstream.mailbox));
-    decision = co_await downstream.AwaitDecision();
+  // Serves the buffered requests that need no waiting, as hits do. Returns true
+  // if it then needs input, and false if a request is left for Finish.
+  bool ServeAtOnce() {
+    Connection& connection = *downstream_.connection;
+    MessageReader<HttpRequest>& reader = *downstream_.request;
+    std::optional<Decision>& decision = downstream_.mailbox->decision;
+    while (const std::optional<absl::Status> head =
+               reader.TryReadHead(connection)) {
+      downstream_.headless = reader.message().method == "HEAD";
+      refusal_ = head->ok() ? Screen(reader) : Refusal(*head, 431);
+      needs_body_ = options_.max_body && !reader.done();
+      if (refusal_ || needs_body_) return false;
+      options_.handler({reader.message(), !reader.done(), peer_}, responder_);
+      const Reply* reply = decision ? std::get_if<Reply>(&*decision) : nullptr;
+      if (reply == nullptr || !downstream_.MayKeepAlive()) return false;
+      Connection::Parts parts = downstream_.PartsOf(*reply, true);
+      const bool is_as_in_file = reader.is_http11() && !downstream_.headless;
+      if (!connection.TryWrite(parts, is_as_in_file ? reply->file : -1)) {
+        unwritten_ = parts;
+        return false;
+      }
+      decision.reset();
+      reader.Reset();
+      connection.SetDeadline(Now() + options_.idle_timeout);
+    }
+    return true;
   }
-  if (auto* forwarding = std::get_if<Forwarding>(&decision)) {
-    co_return co_await Proxy(downstream, std::move(*forwarding));
+
+  // Returns whether the connection can go on.
+  Connection::Task<bool> Finish() {
+    if (const std::optional<Connection::Parts> parts =
+            std::exchange(unwritten_, std::nullopt)) {
+      const absl::Status status =
+          co_await downstream_.connection->Write(*parts);
+      downstream_.mailbox->decision.reset();
+      co_return status.ok();
+    }
+    if (!refusal_ && needs_body_) {
+      refusal_ = co_await ReadBody(downstream_, *options_.max_body);
+      if (!refusal_)
+        options_.handler({downstream_.request->message(), false, peer_},
+                         responder_);
+    }
+    Decision decision;
+    if (refusal_) {
+      decision = Reply::From(*refusal_);
+    } else {
+      decision = co_await downstream_.AwaitDecision();
+    }
+    if (auto* forwarding = std::get_if<Forwarding>(&decision)) {
+      co_return co_await Proxy(downstream_, std::move(*forwarding));
+    }
+    const auto* reply = std::get_if<Reply>(&decision);
+    if (reply == nullptr) co_return false;
+    const bool keep_alive = !refusal_ && downstream_.MayKeepAlive();
+    const absl::Status status = co_await downstream_.Send(*reply, keep_alive);
+    co_return status.ok() && keep_alive;
   }
-  const auto* reply = std::get_if<Reply>(&decision);
-  if (reply == nullptr) co_return false;
-  const bool keep_alive = !is_refused && downstream.MayKeepAlive();
-  const absl::Status status = co_await downstream.Send(*reply, keep_alive);
-  co_return status.ok() && keep_alive;
-}
+
+ private:
+  std::optional<HttpResponse> Screen(MessageReader<HttpRequest>& reader) const {
+    std::optional<HttpResponse> refusal =
+        Admit(reader.message(), reader.is_http11(), !reader.done());
+    if (!refusal && reader.content_length() > kMaxStreamedBody) {
+      refusal = TextResponse(413, absl::StrCat("the body is over the limit of ",
+                                               kMaxStreamedBody >> 30, " GiB"));
+    }
+    if (!refusal && options_.screen)
+      refusal = options_.screen({reader.message(), !reader.done(), peer_});
+    return refusal;
+  }
+
+  Downstream& downstream_;
+  const HttpServerOptions& options_;
+  const std::string& peer_;
+  const Responder responder_;
+  // Of the request that is left.
+  std::optional<HttpResponse> refusal_;
+  bool needs_body_ = false;
+  std::optional<Connection::Parts> unwritten_;  // They point into the mailbox.
+};
 
 }  // namespace
 
@@ -142,17 +202,17 @@ Connection::Task<void> ServeConnection(Downstream& downstream,
                                        const std::string& peer,
                                        std::atomic<int>& busy) {
   Connection& connection = *downstream.connection;
+  Session session(downstream, options, peer);
+  const auto serve = [&session] { return session.ServeAtOnce(); };
   for (bool open = true; open;) {
-    downstream.request = std::make_shared<MessageReader<HttpRequest>>();
-    connection.SetDeadline(Now() + options.idle_timeout);
-    absl::Status status = co_await downstream.request->ReadHead(connection);
-    if (!status.ok() && !absl::IsInvalidArgument(status) &&
-        !absl::IsResourceExhausted(status)) {
-      co_return;
+    session.AwaitRequest();
+    if (serve()) {
+      const absl::Status status = co_await connection.FillWhile(serve);
+      if (!status.ok()) co_return;
     }
     connection.SetStallLimit(options.idle_timeout);
     busy.fetch_add(1, std::memory_order_relaxed);
-    open = co_await Answer(downstream, options, peer, std::move(status));
+    open = co_await session.Finish();
     busy.fetch_sub(1, std::memory_order_relaxed);
   }
   co_await CloseGently(connection);

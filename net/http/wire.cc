@@ -4,9 +4,11 @@
 #include <boost/beast/http/error.hpp>
 #include <boost/beast/http/status.hpp>
 #include <type_traits>
+#include <utility>
 
 #include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
+#include "absl/strings/string_view.h"
 #include "net/http/reply.h"
 
 namespace freshet {
@@ -64,6 +66,11 @@ class MessageReader<Message>::Parser final
   static constexpr bool kIsRequest = std::is_same_v<Message, HttpRequest>;
   static constexpr uint32_t kMaxHead =
       kIsRequest ? kMaxRequestHead : kMaxResponseHead;
+
+  explicit Parser(Message empty) : message(std::move(empty)) {
+    this->header_limit(kMaxHead);
+    this->body_limit(UINT64_MAX);
+  }
 
   // Parses what is buffered. Returns nothing if that was not enough to finish
   // the head or to add to the body.
@@ -146,10 +153,24 @@ class MessageReader<Message>::Parser final
 
 template <typename Message>
 MessageReader<Message>::MessageReader(bool headless)
-    : parser_(std::make_unique<Parser>()) {
-  parser_->header_limit(Parser::kMaxHead);
-  parser_->body_limit(UINT64_MAX);
+    : parser_(std::make_unique<Parser>(Message())) {
   parser_->skip(headless);
+}
+
+template <typename Message>
+void MessageReader<Message>::Reset() {
+  Message spent = std::move(parser_->message);
+  spent.headers.Clear();
+  spent.body.clear();
+  // Beast's parser cannot start over.
+  std::destroy_at(parser_.get());
+  std::construct_at(parser_.get(), std::move(spent));
+}
+
+template <typename Message>
+std::optional<absl::Status> MessageReader<Message>::TryReadHead(
+    Connection& connection) {
+  return parser_->Feed(connection);
 }
 
 template <typename Message>

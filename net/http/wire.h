@@ -31,6 +31,12 @@ class MessageReader {
   explicit MessageReader(bool headless = false);
   ~MessageReader();
 
+  // Makes it as new, but keeps the message's buffers.
+  void Reset();
+
+  // As ReadHead, from what is buffered alone. Nothing if that is not enough.
+  std::optional<absl::Status> TryReadHead(Connection& connection);
+
   Connection::Task<absl::Status> ReadHead(Connection& connection);
   // Appends more to `message().body`, or reaches its end. The caller may empty
   // the body between calls.

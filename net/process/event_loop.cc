@@ -12,6 +12,8 @@
 #include <future>
 #include <utility>
 
+#include "absl/synchronization/mutex.h"
+
 namespace freshet {
 
 namespace asio = boost::asio;
@@ -21,6 +23,10 @@ void RaiseFileLimit() {
   if (getrlimit(RLIMIT_NOFILE, &limit) != 0) return;
   limit.rlim_cur = limit.rlim_max;
   setrlimit(RLIMIT_NOFILE, &limit);
+}
+
+void SpeedUpLocks() {
+  absl::SetMutexDeadlockDetectionMode(absl::OnDeadlockCycle::kIgnore);
 }
 
 struct EventLoop::Impl {

@@ -20,6 +20,10 @@ inline Instant Now() { return std::chrono::steady_clock::now(); }
 // Lets the process have as many connections as the system allows it.
 void RaiseFileLimit();
 
+// Debian builds Abseil, and so gRPC, with a check for deadlocks that takes a
+// global lock at each acquisition. This turns it off.
+void SpeedUpLocks();
+
 // Runs tasks on one thread. It must outlive all that is made with it, and must
 // have stopped before any of that is destroyed from another thread.
 class EventLoop {

@@ -12,7 +12,7 @@ namespace {
 
 constexpr size_t kLongestName = 200;
 constexpr size_t kMostNamesInAPurge = 10'000;
-constexpr Duration kGatheringPerAgent = std::chrono::microseconds(150);
+constexpr Duration kGatheringPerAgent = std::chrono::microseconds(250);
 constexpr Duration kLongestGathering = std::chrono::milliseconds(25);
 // Agents' batches leave at this many phases, so that none holds up the loop.
 constexpr int kPhases = 8;
@@ -121,7 +121,7 @@ void AgentRoster::Publish(const ObjectState& state, bool everywhere) {
   if (agents_.empty()) return;
   const std::shared_ptr<const Parcel> parcel = std::make_shared<Parcel>(state);
   for (auto& [id, agent] : agents_)
-    agent.outbox.Offer(parcel, everywhere && agent.resumed);
+    agent.outbox.OfferSoon(parcel, everywhere && agent.resumed);
 }
 
 void AgentRoster::Broadcast(const v1::Event& event) {
@@ -207,6 +207,7 @@ bool AgentRoster::NextMessage(Instant now, AgentId id, double fetch_share,
   agent.outbox.Drain(now, message);
 
   agent.last_message_bytes = std::min(wire.size(), kBatchBytes);
+  agent.was_named = false;
   agent.heartbeat_at = now + kHeartbeatInterval;
   agent.batch_at = NextBatchAt(now, id);
   events_sent_ += message.events();
@@ -214,10 +215,13 @@ bool AgentRoster::NextMessage(Instant now, AgentId id, double fetch_share,
   return true;
 }
 
-std::vector<AgentId> AgentRoster::AgentsWithNews(Instant now) const {
+std::vector<AgentId> AgentRoster::AgentsWithNews(Instant now) {
   std::vector<AgentId> ids;
-  for (const auto& [id, agent] : agents_) {
-    if (agent.NewsAt() <= now) ids.push_back(id);
+  for (auto& [id, agent] : agents_) {
+    if (agent.NewsAt() > now) continue;
+    // It did not take its last news, so it is slow.
+    if (std::exchange(agent.was_named, true)) agent.outbox.Collapse();
+    ids.push_back(id);
   }
   return ids;
 }

@@ -104,7 +104,11 @@ class AgentRoster {
   bool NextMessage(Instant now, AgentId id, double fetch_share,
                    std::string& wire);
 
-  std::vector<AgentId> AgentsWithNews(Instant now) const;
+  bool HasQueued(AgentId id) const {
+    const auto found = agents_.find(id);
+    return found != agents_.end() && found->second.outbox.queued() > 0;
+  }
+  std::vector<AgentId> AgentsWithNews(Instant now);
 
   // The next message or purge deadline that is after `now`.
   Instant NextDeadline(Instant now) const;
@@ -129,6 +133,7 @@ class AgentRoster {
     Instant heartbeat_at;
     Instant batch_at;
     bool resumed = false;
+    bool was_named = false;  // By AgentsWithNews, since its last message.
     bool forget_bypasses = false;
     Outbox outbox;
 

@@ -47,6 +47,7 @@ void Outbox::AbandonLargeBody(Pending& pending) {
 
 void Outbox::Offer(const std::shared_ptr<const Parcel>& parcel,
                    bool subscribe) {
+  Collapse();
   Pending* found = Open(parcel->key.get(), subscribe);
   if (found == nullptr) return;
   Pending& pending = *found;
@@ -70,8 +71,43 @@ void Outbox::Offer(const std::shared_ptr<const Parcel>& parcel,
   if (is_moot) Settle(pending);
 }
 
+void Outbox::OfferSoon(const std::shared_ptr<const Parcel>& parcel,
+                       bool subscribe) {
+  constexpr size_t kMostRecent = 1024;
+  if (!subscribe && recent_.empty() && !Knows(parcel->key.get())) return;
+  const bool is_plain = parcel->edges == EdgeState::kServing &&
+                        parcel->copy->body->size() <= kPieceBytes &&
+                        queued() == recent_.size() &&
+                        recent_.size() < kMostRecent;
+  if (is_plain && (subscribe || held_.contains(parcel->key.get())))
+    return recent_.push_back(parcel);
+  Offer(parcel, subscribe);
+}
+
+void Outbox::Collapse() {
+  if (recent_.empty()) return;
+  for (const auto& parcel : std::exchange(recent_, {})) Offer(parcel, true);
+}
+
+void Outbox::WriteRecent(Instant now, MessageWriter& message) {
+  auto next = recent_.begin();
+  for (; next != recent_.end() && message.bytes() < kBatchBytes; ++next) {
+    const Parcel& parcel = **next;
+    const bool has_body =
+        std::exchange(held_[parcel.key.get()], parcel.copy->version) ==
+        parcel.copy->version;
+    message.AddUpdate(
+        now, parcel, parcel.edges,
+        has_body ? MessageWriter::Body::kSame : MessageWriter::Body::kIncluded,
+        {});
+  }
+  recent_.erase(recent_.begin(), next);
+  Collapse();
+}
+
 void Outbox::Answer(const ObjectState& state, uint64_t pull_id,
                     uint64_t held_version) {
+  Collapse();
   Pending& pending = *Open(state.key.get(), true);
   pending.state = std::make_shared<Parcel>(state);
   if (pending.queue == nullptr || pending.queue == &ordered_)
@@ -84,6 +120,7 @@ void Outbox::Answer(const ObjectState& state, uint64_t pull_id,
 }
 
 void Outbox::Assume(const KeyRef& key, uint64_t version) {
+  Collapse();
   held_[key.get()] = version;
   if (const auto found = pending_.find(key.get()); found != pending_.end()) {
     found->second.version_sent = version;
@@ -92,15 +129,18 @@ void Outbox::Assume(const KeyRef& key, uint64_t version) {
 }
 
 void Outbox::Send(v1::Event event) {
+  Collapse();
   ordered_.emplace_back(std::make_shared<v1::Event>(std::move(event)));
   is_pressing_ = true;
 }
 
 void Outbox::SendFirst(v1::Event event) {
+  Collapse();
   urgent_.emplace_back(std::make_shared<v1::Event>(std::move(event)));
 }
 
 void Outbox::SendBarrier(uint64_t id) {
+  Collapse();
   // Confirming a barrier confirms all before it.
   if (!ordered_.empty() && std::holds_alternative<Barrier>(ordered_.back()))
     ordered_.pop_back();
@@ -109,6 +149,7 @@ void Outbox::SendBarrier(uint64_t id) {
 }
 
 void Outbox::Drain(Instant now, MessageWriter& message) {
+  WriteRecent(now, message);
   while (urgent_.size() + ordered_.size() > 0 &&
          message.bytes() < kBatchBytes) {
     Queue& queue = urgent_.empty() ? ordered_ : urgent_;

@@ -33,6 +33,11 @@ class Outbox {
     Offer(std::make_shared<Parcel>(state), subscribe);
   }
 
+  // As Offer, but much cheaper for a small update that is soon sent. Such
+  // updates do not replace each other until Collapse is called.
+  void OfferSoon(const std::shared_ptr<const Parcel>& parcel, bool subscribe);
+  void Collapse();
+
   // REQUIRES: `state` has a copy. `held_version` is as the pull gave it.
   void Answer(const ObjectState& state, uint64_t pull_id,
               uint64_t held_version);
@@ -40,8 +45,9 @@ class Outbox {
   // The agent has this version from an earlier session.
   void Assume(const KeyRef& key, uint64_t version);
 
-  bool Has(const ObjectKey* key) const {
-    return held_.contains(key) || pending_.contains(key);
+  bool Has(const ObjectKey* key) {
+    Collapse();
+    return Knows(key);
   }
 
   void Send(v1::Event event);
@@ -54,7 +60,7 @@ class Outbox {
   void Drain(Instant now, MessageWriter& message);
 
   size_t queued() const {
-    return urgent_.size() + ordered_.size() + large_.size();
+    return urgent_.size() + ordered_.size() + large_.size() + recent_.size();
   }
   // Whether somebody waits for what is queued, or it is more than one message.
   bool is_pressing() const { return is_pressing_ || !urgent_.empty(); }
@@ -91,6 +97,10 @@ class Outbox {
     size_t pulls = 0;  // How many of the object's it answers.
   };
 
+  bool Knows(const ObjectKey* key) const {
+    return held_.contains(key) || pending_.contains(key);
+  }
+  void WriteRecent(Instant now, MessageWriter& message);
   Pending* Open(const ObjectKey* key, bool subscribe);
   void MoveTo(Queue* queue, Pending& pending);
   void AbandonLargeBody(Pending& pending);
@@ -108,6 +118,8 @@ class Outbox {
   Queue urgent_;
   Queue ordered_;
   Queue large_;
+  // Small updates, in order. It is empty unless the queues are.
+  std::vector<std::shared_ptr<const Parcel>> recent_;
   Transfer transfer_;
   bool is_pressing_ = false;
 };

@@ -3,6 +3,8 @@
 #ifndef FRESHET_NET_STREAM_REACTOR_STREAM_H_
 #define FRESHET_NET_STREAM_REACTOR_STREAM_H_
 
+#include <atomic>
+#include <cstdint>
 #include <memory>
 #include <utility>
 
@@ -13,8 +15,8 @@
 namespace freshet {
 
 // What the two ends share. gRPC's threads only post to the loop, so all state
-// belongs to the loop and needs no lock. The stream owns itself until gRPC is
-// done with it. The loop must run until then.
+// but `writing_` belongs to the loop, and none needs a lock. The stream owns
+// itself until gRPC is done with it. The loop must run until then.
 //
 // `Wire` has the types In and Out that gRPC sees, and converts to and from
 // ours.
@@ -35,12 +37,18 @@ class ReactorStream : public Reactor,
   }
 
   void Flush() override {
-    if (writing_ || closing_) return;
+    if (closing_) return;
+    Writing state = Writing::kUnwatched;
+    if (writing_.compare_exchange_strong(state, Writing::kWatched) ||
+        state == Writing::kWatched)
+      return;
     Out message;
-    writing_ = callbacks_.next_message(message);
-    outgoing_ =
-        writing_ ? Wire::Pack(std::move(message)) : typename Wire::Out();
-    if (writing_) this->StartWrite(&outgoing_);
+    if (!callbacks_.next_message(message)) return;
+    outgoing_ = Wire::Pack(std::move(message));
+    writing_ = !callbacks_.has_more || callbacks_.has_more()
+                   ? Writing::kWatched
+                   : Writing::kUnwatched;
+    this->StartWrite(&outgoing_);
   }
 
   void Close(const absl::Status& reason) override {
@@ -71,6 +79,9 @@ class ReactorStream : public Reactor,
   }
 
  private:
+  // Whether the loop is to hear when the write in progress ends.
+  enum class Writing : uint8_t { kNo, kWatched, kUnwatched };
+
   void OnReadDone(bool ok) override {
     OnLoop([this, ok] {
       if (!ok) Close(absl::OkStatus());
@@ -81,8 +92,10 @@ class ReactorStream : public Reactor,
   }
 
   void OnWriteDone(bool ok) override {
+    Writing state = Writing::kUnwatched;
+    if (ok && writing_.compare_exchange_strong(state, Writing::kNo)) return;
     OnLoop([this, ok] {
-      writing_ = false;
+      writing_ = Writing::kNo;
       if (!ok) Close(absl::OkStatus());
       Flush();
     });
@@ -93,7 +106,7 @@ class ReactorStream : public Reactor,
   Callbacks callbacks_;
   typename Wire::In incoming_;
   typename Wire::Out outgoing_;
-  bool writing_ = false;
+  std::atomic<Writing> writing_ = Writing::kNo;
   bool closing_ = false;
   absl::Status reason_;
 };

@@ -26,8 +26,11 @@ class Stream {
     // Fills in the next message, or returns false if there is none. Called only
     // when it can be sent, so what waits can still be merged or replaced.
     std::function<bool(Out&)> next_message;
-    // The last callback.
+    // The last to be called.
     std::function<void(const absl::Status&)> on_closed;
+    // If set, it is asked after each message. Where it says no, `next_message`
+    // is not called again until Flush, which saves waking the loop.
+    std::function<bool()> has_more = nullptr;
   };
 
   virtual ~Stream() = default;

@@ -71,11 +71,12 @@ std::vector<std::string> FanOut(int updates_per_second, double floor) {
     double bytes = 0;
     for (const BareAgent& agent : agents)
       bytes += static_cast<double>(agent.bytes());
+    const std::string metrics = Get(server.admin, "/metrics").body;
     return Totals{ToSeconds(Now().time_since_epoch()),
                   CpuSeconds(*server.process),
                   static_cast<double>(agents[0].updates()) * bytes /
                       static_cast<double>(agents[0].bytes()),
-                  Metric(server.admin, "freshet_attempt_delay_seconds_count"),
+                  MetricIn(metrics, "freshet_attempt_delay_seconds_count"),
                   Metric(server.admin,
                          "freshet_attempt_delay_seconds_bucket{le=\"0.01\"}")};
   };
@@ -127,7 +128,10 @@ void Run() {
 
 }  // namespace freshet
 
-int main() try { freshet::Run(); } catch (const std::exception& error) {
+int main() try {
+  freshet::SpeedUpLocks();
+  freshet::Run();
+} catch (const std::exception& error) {
   std::cerr << error.what() << "\n";
   return 1;
 }

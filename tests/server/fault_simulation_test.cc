@@ -6,6 +6,12 @@
 
 #include <algorithm>
 #include <array>
+#include <cstdint>
+#include <functional>
+#include <optional>
+#include <string>
+#include <utility>
+#include <vector>
 
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_cat.h"
@@ -21,10 +27,20 @@ using testing::HasSubstr;
 
 class FaultRun {
  public:
-  explicit FaultRun(uint64_t seed)
+  // With relays, edges 0 and 1 are such, and each of the rest picks any parent.
+  explicit FaultRun(uint64_t seed, bool has_relays = false)
       : budget_(seed % 3 == 0 ? 4 : 30),
         site_({.scheduler = {.budget = budget_, .polled = seed % 2 == 0}},
-              kEdges, seed) {
+              has_relays ? 5 : 3, seed),
+        edges_(has_relays ? 5 : 3) {
+    if (has_relays) {
+      site_.choose_parent = [this](size_t edge) {
+        const size_t choice = Below(5);
+        return edge < 2 || choice == 4 ? std::nullopt
+                                       : std::optional(choice % 2);
+      };
+      site_.MakeRelays(2);
+    }
     site_.origin_latency = [this] { return Below(200) * 1ms; };
     site_.network_delay = [this] {
       return Below(Below(50) == 0 ? 600 : 20) * 1ms;
@@ -43,11 +59,11 @@ class FaultRun {
       const int page = std::min(Below(kPages), Below(kPages));
       const int dice = Below(100);
       if (dice < 80) {
-        Read(Below(kEdges), page);
+        Read(Below(edge_count()), page);
       } else if (dice < 97) {
         Change(page, dice >= 94);
       } else {
-        Fault(Below(kEdges));
+        Fault(Below(edge_count()));
       }
     }
     CheckConvergence();
@@ -56,7 +72,6 @@ class FaultRun {
   }
 
  private:
-  static constexpr int kEdges = 3;
   static constexpr int kPages = 5;
   static constexpr Duration kLongestPause = 4s;
   using Versions = std::array<int, kPages>;
@@ -78,12 +93,15 @@ class FaultRun {
   };
 
   static std::string Target(int page) { return absl::StrCat("/", page); }
+  int edge_count() const { return static_cast<int>(edges_.size()); }
   int Below(int limit) { return static_cast<int>(site_.random()() % limit); }
   EdgeReport Report(int edge) const {
     return site_.edge(edge).Report(site_.now());
   }
   bool IsConnected(int edge) const {
-    return site_.has_stream(edge) && Report(edge).live;
+    const std::optional<size_t> relay = site_.parent(edge);
+    return site_.has_stream(edge) && Report(edge).live &&
+           (!relay || IsConnected(static_cast<int>(*relay)));
   }
   void Expect(bool holds, const char* promise, int edge, int page) {
     if (holds) return;
@@ -144,10 +162,14 @@ class FaultRun {
     site_.StartPurge(selector, [this, page,
                                 version = site_.page(Target(page)).version](
                                    const PurgeResult& result) {
-      for (int edge = 0; edge < kEdges; ++edge) {
+      for (int edge = 0; edge < edge_count(); ++edge) {
+        const auto names = [&](size_t one) {
+          return std::ranges::count(result.unconfirmed_agents,
+                                    absl::StrCat("edge-", one)) > 0;
+        };
+        // A relay that is named stands for all below it.
         const bool is_named =
-            std::ranges::count(result.unconfirmed_agents,
-                               absl::StrCat("edge-", edge)) > 0;
+            names(edge) || (site_.parent(edge) && names(*site_.parent(edge)));
         // The welcome of an edge that is named may already be on its way.
         const int sessions_to_come =
             is_named && !IsConnected(edge) ? 2 : is_named || !IsConnected(edge);
@@ -190,7 +212,7 @@ class FaultRun {
         return ConnectLater(edge);
       default:
         site_.RestartServer(Below(4) != 0);
-        for (int each = 0; each < kEdges; ++each) ConnectLater(each);
+        for (int each = 0; each < edge_count(); ++each) ConnectLater(each);
     }
   }
 
@@ -199,11 +221,11 @@ class FaultRun {
     site_.Run(6s);
     for (int page = 0; page < kPages; ++page) Change(page, false);
     for (int round = 0; round < 16; ++round, site_.Run(500ms)) {
-      for (int read = 0; read < kEdges * kPages; ++read)
-        Read(read % kEdges, read / kEdges);
+      for (int read = 0; read < edge_count() * kPages; ++read)
+        Read(read % edge_count(), read / edge_count());
     }
     site_.Run(1s);
-    for (int edge = 0; edge < kEdges; ++edge) {
+    for (int edge = 0; edge < edge_count(); ++edge) {
       Expect(edges_[edge].open_reads == 0, "a read was never answered", edge,
              0);
       for (int page = 0; page < kPages; ++page) {
@@ -229,7 +251,7 @@ class FaultRun {
 
   const double budget_;
   SimulatedSite site_;
-  std::array<Edge, kEdges> edges_;
+  std::vector<Edge> edges_;
   std::array<std::vector<Instant>, kPages> version_ends_;
   std::vector<Instant> waits_;
   std::vector<std::string> broken_;
@@ -243,6 +265,12 @@ TEST_P(FaultSimulationTest, ThePromisesHold) {
   }
 }
 
+TEST_P(FaultSimulationTest, ThePromisesHoldThroughRelays) {
+  for (int seed = GetParam(); seed < GetParam() + 250; ++seed) {
+    EXPECT_THAT(FaultRun(seed, true).Run(), testing::IsEmpty())
+        << "seed " << seed;
+  }
+}
 INSTANTIATE_TEST_SUITE_P(Seeds, FaultSimulationTest,
                          testing::Range(0, 1000, 250));
 

@@ -22,7 +22,10 @@ HttpResponse Get(const Address& from, const std::string& target,
 }
 
 double Metric(const Address& admin, const std::string& series) {
-  const std::string page = Get(admin, "/metrics").body;
+  return MetricIn(Get(admin, "/metrics").body, series);
+}
+
+double MetricIn(const std::string& page, const std::string& series) {
   const size_t found = page.find("\n" + series + " ");
   return found == std::string::npos
              ? NAN

@@ -15,6 +15,7 @@ HttpResponse Get(const Address& from, const std::string& target,
 
 // The value of one series at an admin port, or NaN.
 double Metric(const Address& admin, const std::string& series);
+double MetricIn(const std::string& page, const std::string& series);
 
 }  // namespace freshet
 

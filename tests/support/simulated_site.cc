@@ -3,10 +3,13 @@
 #include <gtest/gtest.h>
 
 #include <algorithm>
+#include <cstdint>
 #include <utility>
 
+#include "absl/status/statusor.h"
 #include "absl/strings/ascii.h"
 #include "absl/strings/str_cat.h"
+#include "absl/time/time.h"
 #include "freshet/v1/edge.pb.h"
 
 namespace freshet {
@@ -136,9 +139,8 @@ void SimulatedSite::FetchForEdge(size_t index, const OwnFetch& own) {
 }
 
 void SimulatedSite::RedialIfGivenUp(size_t index) {
-  if (edges_[index].session == 0 || !edges_[index].cache->HasGivenUp()) return;
-  Disconnect(index);
-  After(100ms, [this, index] { Connect(index); });
+  if (edges_[index].session != 0 && edges_[index].cache->HasGivenUp())
+    Dismiss(index);
 }
 
 void SimulatedSite::Fetch(const OriginFetch& fetch) {
@@ -153,11 +155,75 @@ void SimulatedSite::Fetch(const OriginFetch& fetch) {
   });
 }
 
+bool SimulatedSite::TakeMessage(const Edge& edge, v1::ServerMessage& message) {
+  if (!edge.parent) return server_->NextMessage(now_, edge.session, message);
+  const Edge& parent = edges_[*edge.parent];
+  std::string wire;
+  return !parent.paused &&
+         parent.relay->NextMessage(now_, edge.session, wire) &&
+         message.ParseFromString(wire);
+}
+
+void SimulatedSite::DeliverUp(size_t index, AgentId session,
+                              const v1::AgentMessage& message) {
+  Edge& edge = edges_[index];
+  if (edge.session != session || edge.silenced) return;
+  edge.uplink_busy = false;
+  if (edge.parent) {
+    const absl::Status status =
+        edges_[*edge.parent].relay->OnChildMessage(now_, session, message);
+    EXPECT_TRUE(status.ok() || absl::IsUnavailable(status)) << status;
+    if (!status.ok()) Dismiss(index);
+  } else {
+    EXPECT_EQ(server_->OnAgentMessage(now_, session, message),
+              absl::OkStatus());
+    PumpServer();
+  }
+  PumpEdge(index);
+}
+
+void SimulatedSite::PumpRelay(size_t index) {
+  Edge& edge = edges_[index];
+  for (auto changes = edge.cache->TakeChanges();;) {
+    edge.relay->Follow(now_, changes);
+    if ((changes = edge.cache->TakeChanges()).empty()) break;
+  }
+  const Relay::Actions actions = edge.relay->Poll(now_);
+  for (size_t child = 0; child < edges_.size(); ++child) {
+    if (edges_[child].parent != index) continue;
+    if (std::ranges::count(actions.dismissed, edges_[child].session) > 0)
+      Dismiss(child);
+    SendDown(child);
+  }
+  if (actions.wake_at >= edge.relay_wake_at && edge.relay_wake_at > now_)
+    return;
+  edge.relay_wake_at = actions.wake_at;
+  After(actions.wake_at - now_, [this, index] { PumpEdge(index); });
+}
+
+void SimulatedSite::MakeRelays(size_t count) {
+  relays_ = count;
+  for (size_t index = 0; index < edges_.size(); ++index) RestartEdge(index);
+  for (size_t index = 0; index < edges_.size(); ++index) Connect(index);
+}
+
+void SimulatedSite::TellParentItIsGone(Edge& edge) {
+  const AgentId session = std::exchange(edge.session, 0);
+  if (!edge.parent) return server_->OnAgentGone(session);
+  edges_[*edge.parent].relay->OnChildGone(session);
+}
+
+// As an agent does when its stream ends.
+void SimulatedSite::Dismiss(size_t index) {
+  Disconnect(index);
+  After(100ms, [this, index] { Connect(index); });
+}
+
 void SimulatedSite::SendDown(size_t index) {
   Edge& edge = edges_[index];
   if (edge.session == 0 || edge.downlink_busy) return;
   const auto message = std::make_shared<v1::ServerMessage>();
-  if (!server_->NextMessage(now_, edge.session, *message)) return;
+  if (!TakeMessage(edge, *message)) return;
   edge.downlink_busy = true;
   largest_message_ = std::max(largest_message_, message->ByteSizeLong());
   if (tamper) tamper(*message);
@@ -186,17 +252,14 @@ void SimulatedSite::PumpEdge(size_t index) {
   for (const auto& completion : edge.cache->TakeCompletions()) completion();
   for (const OwnFetch& own : edge.cache->TakeFetches(now_))
     FetchForEdge(index, own);
+  if (edge.relay) PumpRelay(index);
   if (edge.session == 0 || edge.uplink_busy || !edge.cache->HasNews()) return;
   const auto message = std::make_shared<v1::AgentMessage>();
   edge.uplink_busy = edge.cache->NextMessage(*message);
   largest_message_ = std::max(largest_message_, message->ByteSizeLong());
   After(network_delay(), [this, index, &edge, message, session = edge.session] {
-    if (edge.session != session || edge.silenced) return;
-    edge.uplink_busy = false;
-    EXPECT_EQ(server_->OnAgentMessage(now_, session, *message),
-              absl::OkStatus());
-    PumpServer();
-    PumpEdge(index);
+    const auto deliver = [=, this] { DeliverUp(index, session, *message); };
+    edge.parent ? OnEdge(*edge.parent, deliver) : deliver();
   });
 }
 
@@ -279,7 +342,7 @@ void SimulatedSite::Resume(size_t edge) {
 }
 
 void SimulatedSite::Disconnect(size_t edge) {
-  server_->OnAgentGone(std::exchange(edges_[edge].session, 0));
+  TellParentItIsGone(edges_[edge]);
   OnEdge(edge, [this, edge] {
     if (edges_[edge].session == 0) edges_[edge].cache->OnDisconnected(now_);
   });
@@ -291,6 +354,7 @@ void SimulatedSite::Connect(size_t edge) {
     Edge& state = edges_[edge];
     if (state.session != 0) return;
     state.cache->OnDisconnected(now_);
+    state.parent = choose_parent(edge);
     state.session = ++last_session_;
     state.uplink_busy = state.downlink_busy = state.silenced = false;
     state.cache->OnConnected(absl::StrCat("edge-", edge));
@@ -298,9 +362,17 @@ void SimulatedSite::Connect(size_t edge) {
 }
 
 void SimulatedSite::RestartEdge(size_t edge) {
-  server_->OnAgentGone(edges_[edge].session);
+  TellParentItIsGone(edges_[edge]);
+  for (size_t child = 0; child < edges_.size(); ++child) {
+    if (edges_[child].parent == edge && edges_[child].session != 0)
+      Dismiss(child);
+  }
   edges_[edge] = {std::make_unique<EdgeCache>(now_, edge_memory_),
                   edges_[edge].restarts + 1};
+  if (edge < relays_) {
+    edges_[edge].cache->TrackChanges();
+    edges_[edge].relay = std::make_unique<Relay>(*edges_[edge].cache);
+  }
   PumpServer();
 }
 
@@ -317,8 +389,12 @@ void SimulatedSite::RestartServer(bool keeps_state) {
   server_ = std::make_unique<Coordinator>(now_, options_);
   for (const SavedObject& object : saved) server_->Restore(now_, object);
   purges_.clear();
-  for (Edge& edge : edges_) edge.session = 0;
-  for (size_t index = 0; index < edges_.size(); ++index) Disconnect(index);
+  for (Edge& edge : edges_) {
+    if (!edge.parent) edge.session = 0;
+  }
+  for (size_t index = 0; index < edges_.size(); ++index) {
+    if (!edges_[index].parent) Disconnect(index);
+  }
 }
 
 }  // namespace freshet

@@ -3,6 +3,7 @@
 
 #include <chrono>
 #include <cstddef>
+#include <cstdint>
 #include <deque>
 #include <functional>
 #include <map>
@@ -12,7 +13,10 @@
 #include <string>
 #include <vector>
 
+#include "absl/status/statusor.h"
+#include "absl/time/time.h"
 #include "agent/edge_cache.h"
+#include "agent/relay.h"
 #include "server/coordinator.h"
 
 namespace freshet {
@@ -78,6 +82,10 @@ class SimulatedSite {
   // Runs until the purge returns.
   PurgeResult Purge(Selector selector);
 
+  // The first `count` edges become relays. Every edge starts again, and
+  // connects.
+  void MakeRelays(size_t count);
+
   // A paused edge does nothing, as under SIGSTOP; its messages wait.
   void Pause(size_t edge);
   void Resume(size_t edge);
@@ -98,6 +106,10 @@ class SimulatedSite {
   bool has_stream(size_t edge) const {
     return edges_[edge].session != 0 && !edges_[edge].silenced;
   }
+  // Unset for the server.
+  std::optional<size_t> parent(size_t edge) const {
+    return edges_[edge].parent;
+  }
   size_t largest_message() const { return largest_message_; }
   // Of the requests that edges made for themselves.
   const std::vector<Instant>& edge_request_times() const {
@@ -116,6 +128,9 @@ class SimulatedSite {
     return std::chrono::milliseconds(1);
   };
 
+  // Asked each time that an edge dials. Unset stands for the server.
+  std::function<std::optional<size_t>(size_t edge)> choose_parent =
+      [](size_t /*edge*/) { return std::nullopt; };
   // Sees each message on its way to an edge.
   std::function<void(v1::ServerMessage&)> tamper = nullptr;
 
@@ -130,12 +145,21 @@ class SimulatedSite {
     bool paused = false;
     std::vector<std::function<void()>> deferred = {};  // Until it is resumed.
     size_t bytes_received = 0;
+    std::optional<size_t> parent = std::nullopt;
+    std::unique_ptr<Relay> relay = nullptr;
+    Instant relay_wake_at = kNever;
   };
 
   void RunUntil(const std::function<bool()>& done);
   void Step();
   void PumpServer();
   void PumpEdge(size_t index);
+  void PumpRelay(size_t index);
+  bool TakeMessage(const Edge& edge, v1::ServerMessage& message);
+  void DeliverUp(size_t index, AgentId session,
+                 const v1::AgentMessage& message);
+  void TellParentItIsGone(Edge& edge);
+  void Dismiss(size_t index);
   void SendDown(size_t index);
   void OnEdge(size_t index, std::function<void()> task);
   void Tick(size_t index);
@@ -152,6 +176,7 @@ class SimulatedSite {
   int server_runs_ = 0;
   Instant server_wake_at_ = kNever;
   std::deque<Edge> edges_;
+  size_t relays_ = 0;
   AgentId last_session_ = 0;
   std::map<std::string, Page> pages_;
   std::map<PurgeId, std::function<void(const PurgeResult&)>> purges_;
