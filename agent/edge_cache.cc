@@ -82,9 +82,11 @@ std::optional<ReadResult> EdgeCache::TryReadFor(Instant now, const Url& url,
   }
   const CopyStore::Lookup lookup = store_.Find(url, request);
   const CopyStore::Slot* slot = lookup.slot;
-  const bool may_be_purged = slot != nullptr && slot->stretch < doubted_before_;
-  if (slot != nullptr && (slot->serving || !InSession()) && !may_be_purged &&
-      slot->stored->copy().IsUsable(now)) {
+  // A copy from before this session may have been purged. It may also be older
+  // than one that a child has had from another parent.
+  const uint64_t trusted_from = is_for_child ? stretch_ : doubted_before_;
+  if (slot != nullptr && (slot->serving || !InSession()) &&
+      slot->stretch >= trusted_from && slot->stored->copy().IsUsable(now)) {
     if (!is_for_child) store_.CountHit(url, *lookup.slot);
     return Hit(now, url, lookup);
   }

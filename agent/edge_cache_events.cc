@@ -295,8 +295,9 @@ absl::Status EdgeCache::OnUpdate(Instant now, v1::Update& update) {
   std::shared_ptr<const StoredCopy> earlier =
       slot == nullptr ? nullptr : slot->stored;
   // Across sessions it is the inventory that keeps the order.
-  const bool is_older = earlier && slot->stretch == stretch_ &&
-                        earlier->copy().version > update.version();
+  const bool is_older =
+      earlier && slot->stretch == stretch_ &&
+      IsLaterVersion(earlier->copy().version, update.version());
 
   std::vector<Pull> pulls;
   for (const uint64_t id : update.pull_ids()) {

@@ -9,17 +9,17 @@
 #include <utility>
 #include <vector>
 
+#include "absl/hash/hash.h"
 #include "absl/status/statusor.h"
 #include "absl/time/time.h"
 #include "agent/edge_cache.h"
+#include "net/stream/protocol.h"
 
 namespace freshet {
 namespace {
 
 using Kind = OriginAnswer::Kind;
 
-// Sets a version that an agent gave out apart from all of the server's.
-constexpr uint64_t kOwnVersion = uint64_t{1} << 63;
 constexpr size_t kMaxOwnVariants = 32;
 constexpr size_t kMaxServedDirectlyBytes = 16 << 20;
 
@@ -132,7 +132,11 @@ void EdgeCache::OnFetchDone(Instant now, absl::Time wall_time, uint64_t id,
   }
 
   Copy copy = answer.TakeCopy(now, held, pull->headers, rules);
-  if (answer.kind == Kind::kChanged) copy.version = kOwnVersion | ++last_id_;
+  if (answer.kind == Kind::kChanged) {
+    // It may meet the versions of other agents, at a relay.
+    copy.version =
+        kOwnVersion | absl::HashOf(name_, now.time_since_epoch().count(), id);
+  }
   const ObjectKey key{url, VariantOf(VaryNamesOf(copy.headers), pull->headers)};
   const auto stored =
       std::make_shared<StoredCopy>(std::move(copy), pull->held.get());

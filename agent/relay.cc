@@ -61,7 +61,7 @@ absl::Status Relay::OnChildMessage(Instant now, AgentId child,
   }
   if (absl::Status status = roster_->CheckOrder(child, message); !status.ok())
     return status;
-  if (message.has_hello()) Welcome(now, child, message.hello());
+  if (message.has_hello()) return OnHello(child, message.hello());
   if (message.has_inventory()) OnInventory(child, message.inventory());
   roster_->OnHeard(now, child, message);
 
@@ -113,8 +113,18 @@ void Relay::Send(AgentId id, const v1::Event& event) {
   if (Outbox* outbox = roster_->Find(id)) outbox->Send(event);
 }
 
+// The welcome says whether the child has missed a purge, so we must not be
+// behind ourselves.
+absl::Status Relay::OnHello(AgentId id, const v1::Hello& hello) {
+  if (!children_.try_emplace(id).second)
+    return absl::InvalidArgumentError("a stream may have only one `hello`");
+  cache_.SyncForChild(
+      {}, [this, id, hello = std::make_shared<v1::Hello>(hello)](
+              Instant /*now*/) { owed_welcomes_.emplace_back(id, hello); });
+  return absl::OkStatus();
+}
+
 void Relay::Welcome(Instant now, AgentId id, const v1::Hello& hello) {
-  children_[id] = {};
   Outbox& outbox = roster_->Add(now, id, hello,
                                 hello.lineage() == seen_.lineage
                                     ? std::optional(hello.last_barrier())
@@ -158,11 +168,12 @@ void Relay::Resume(Instant now, AgentId id) {
       if (!slot->serving) outbox.Offer(StateOf(subscribed), false);
       continue;
     }
-    if (slot != nullptr && slot->stored->copy().version < version)
+    if (slot != nullptr &&
+        !IsLaterVersion(slot->stored->copy().version, version))
       cache_.Distrust(key.url);
     v1::Event event;
     Encode(key, event.mutable_removal());
-    outbox.Send(std::move(event));
+    outbox.SendFirst(std::move(event));  // Before the answer to any pull.
   }
   roster_->Resume(id);
   for (const auto& pull : std::exchange(found->second.early_pulls, {}))
@@ -257,7 +268,12 @@ bool Relay::Follow(Instant now, const std::vector<CopyStore::Change>& changes) {
   }
   // Before any barrier: they may be of copies that its purge has removed.
   has_news |= cache_.RunChildCompletions(now);
-  return FollowSession(now) || has_news;
+  has_news |= FollowSession(now);
+  // After any barrier, which they have missed.
+  for (const auto& [id, hello] : std::exchange(owed_welcomes_, {})) {
+    if (children_.contains(id)) Welcome(now, id, *hello);
+  }
+  return has_news;
 }
 
 bool Relay::FollowSession(Instant now) {
@@ -282,6 +298,7 @@ bool Relay::FollowSession(Instant now) {
 
 void Relay::ExpireLeases(Instant now) {
   for (auto& [id, child] : children_) {
+    if (child.leases.empty()) continue;
     Outbox& outbox = *roster_->Find(id);
     absl::erase_if(child.leases, [&](const auto& lease) {
       if (lease.second > now && outbox.Has(lease.first.get())) return false;

@@ -4,6 +4,7 @@
 #include <cstdint>
 #include <functional>
 #include <map>
+#include <memory>
 #include <optional>
 #include <string>
 #include <utility>
@@ -66,6 +67,7 @@ class Relay {
     std::vector<std::function<void(Instant)>> early_pulls;
   };
 
+  absl::Status OnHello(AgentId id, const v1::Hello& hello);
   void Welcome(Instant now, AgentId id, const v1::Hello& hello);
   void OnInventory(AgentId id, const v1::Inventory& inventory);
   void Resume(Instant now, AgentId id);
@@ -85,6 +87,7 @@ class Relay {
   ParentFacts seen_;  // As of the last Follow.
   std::optional<AgentRoster> roster_;
   std::map<AgentId, Child> children_;
+  std::vector<std::pair<AgentId, std::shared_ptr<v1::Hello>>> owed_welcomes_;
   std::vector<AgentId> dismissed_;
   absl::flat_hash_map<ObjectKey, KeyRef>
       keys_;  // That some child has a lease on.

@@ -44,7 +44,7 @@ absl::Status Coordinator::OnInventory(Instant now, AgentId agent,
     if (!id) {
       v1::Event event;
       *event.mutable_removal() = holding.key();
-      outbox.Send(std::move(event));
+      outbox.SendFirst(std::move(event));  // Before the answer to any pull.
       continue;
     }
     const ObjectState state = StateOf(*id);

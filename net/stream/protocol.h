@@ -5,6 +5,7 @@
 
 #include <chrono>
 #include <cstddef>
+#include <cstdint>
 
 #include "scheduler/time.h"
 
@@ -32,6 +33,14 @@ inline constexpr int kLargestMessage = kLargestObject + (4 << 20);
 
 // Transport pings, which find a peer that vanished without closing.
 inline constexpr int kKeepaliveMilliseconds = 10'000;
+
+// Marks a version that an agent gave to a copy that it fetched itself. Such
+// versions have no order.
+inline constexpr uint64_t kOwnVersion = uint64_t{1} << 63;
+
+constexpr bool IsLaterVersion(uint64_t version, uint64_t than) {
+  return version < kOwnVersion && version > than;
+}
 
 }  // namespace freshet
 
