@@ -91,8 +91,7 @@ ObjectKey CopyStore::Evict() {
 
 void CopyStore::CountReads(const ObjectKey& key, uint32_t count) {
   reads_[key] += count;
-  if (const Slot* slot = Find(key))
-    EvictionOrder<ObjectKey>::Use(slot->place, count);
+  if (const Slot* slot = Find(key)) order_.Use(slot->place, count);
 }
 
 // Accounts for a slot that is about to go.

@@ -63,7 +63,7 @@ class CopyStore {
   ObjectKey Evict();
 
   void CountHit(const Url& url, Slot& slot) {
-    EvictionOrder<ObjectKey>::Use(slot.place);
+    order_.Use(slot.place);
     if (slot.reads++ == 0) reads_.try_emplace({url, slot.variant}, 0);
   }
   // Whether or not the copy is kept.

@@ -233,7 +233,8 @@ void Relay::OnReads(Instant now, AgentId id, const v1::AgentMessage& message) {
 
 KeyRef Relay::Subscribe(Instant now, AgentId id, const ObjectKey& key) {
   KeyRef& shared = keys_[key];
-  if (!shared) shared = std::make_shared<ObjectKey>(key);
+  if (!shared)
+    shared = std::make_shared<NumberedKey>(NumberedKey{key, ++last_serial_});
   children_.at(id).leases[shared] = now + kLease;
   return shared;
 }
@@ -301,7 +302,7 @@ void Relay::ExpireLeases(Instant now) {
     if (child.leases.empty()) continue;
     Outbox& outbox = *roster_->Find(id);
     absl::erase_if(child.leases, [&](const auto& lease) {
-      if (lease.second > now && outbox.Has(lease.first.get())) return false;
+      if (lease.second > now && outbox.Has(lease.first->serial)) return false;
       outbox.Offer({lease.first, nullptr, EdgeState::kAbsent}, false);
       return true;
     });

@@ -91,6 +91,7 @@ class Relay {
   std::vector<AgentId> dismissed_;
   absl::flat_hash_map<ObjectKey, KeyRef>
       keys_;  // That some child has a lease on.
+  uint64_t last_serial_ = 0;
   Instant expire_at_ = {};
 };
 

@@ -7,6 +7,7 @@
 #include <algorithm>
 #include <chrono>
 #include <cmath>
+#include <memory>
 #include <utility>
 
 #include "scheduler/cost_model.h"
@@ -34,12 +35,12 @@ constexpr double kCostSmoothing = 0.2;
 // How long edges may keep a polled copy that a notice has shown to be stale:
 // the interval that an object which always changes would get at this price.
 Duration NoticeHold(Instant now, const TrackedObject& object, double price) {
-  const double worth = object.reads.Rate(now, 1) * object.rules.weight;
+  const double worth = object.reads.Rate(now, 1) * object.rules->weight;
   return FromSeconds(std::sqrt(price * object.fetch_cost / worth));
 }
 
 bool IsFetching(const TrackedObject& object) {
-  return object.fetch_began != kNever;
+  return object.fetch_began() != kNever;
 }
 
 }  // namespace
@@ -62,10 +63,10 @@ ObjectId Scheduler::Track(Instant now, const ObjectRules& rules) {
   free_ids_.pop_back();
   TrackedObject& object = objects_[id];
   object.in_use = true;
-  object.rules = rules;
+  object.rules = &*distinct_rules_.insert(rules).first;
   object.reads = RateEstimator(now, std::min(now - started_, kLongestQuiet));
-  object.notices = RateEstimator(now);
-  object.last_read = object.retry_at = now;
+  if (options_.polled) object.polls = std::make_unique<PollEstimator>();
+  object.tracked_at = object.last_read = object.received_at = now;
   object.fetch_cost = static_cast<float>(typical_cost_);
   ++objects_by_mode_[static_cast<size_t>(object.policy.mode)];
   RespondToPrice(now, id);
@@ -81,9 +82,9 @@ ObjectId Scheduler::Restore(Instant now, const ObjectRules& rules,
       static_cast<uint8_t>(std::clamp(30 * rates.request_rate, 1.0, 255.0));
   object.has_changed = true;  // Its rate is no guess.
   if (options_.polled) {
-    object.polls = PollEstimator::From(rates.update_rate);
+    *object.polls = PollEstimator::From(rates.update_rate);
   } else {
-    object.notices = RateEstimator::From(now, rates.update_rate);
+    object.EnsureNotices() = RateEstimator::From(now, rates.update_rate);
   }
   replan_early_ = true;
   return id;
@@ -97,7 +98,9 @@ void Scheduler::SetBudget(double budget) {
 }
 
 void Scheduler::SetRules(Instant now, ObjectId id, const ObjectRules& rules) {
-  if (std::exchange(objects_[id].rules, rules) != rules) OnSuddenRise(now, id);
+  if (*objects_[id].rules == rules) return;
+  objects_[id].rules = &*distinct_rules_.insert(rules).first;
+  OnSuddenRise(now, id);
 }
 
 void Scheduler::Forget(ObjectId id) {
@@ -135,11 +138,12 @@ void Scheduler::RecordChange(Instant now, ObjectId id) {
   object.changed_at = std::min(object.changed_at, now);
   if (!object.has_changed) quiet_prior_.Observe(0, 1);
   object.has_changed = true;
-  if (object.fetch_began <= now) {
-    object.changed_in_flight = std::min(object.changed_in_flight, now);
+  if (object.fetch_began() <= now) {
+    object.attempt->changed_in_flight =
+        std::min(object.attempt->changed_in_flight, now);
   }
   ++events_since_plan_;
-  if (object.notices.Add(now, 1)) OnSuddenRise(now, id);
+  if (object.EnsureNotices().Add(now, 1)) OnSuddenRise(now, id);
 }
 
 void Scheduler::OnChange(Instant now, ObjectId id) {
@@ -188,7 +192,7 @@ MissVerdict Scheduler::OnMiss(Instant now, ObjectId id) {
   if (!usable) return OnMissWithoutCopy(now, id, affordable);
 
   const bool allowed = (affordable || IsWorthWaitingFor(now, object)) &&
-                       now >= std::max(object.retry_at, PausedUntil());
+                       now >= std::max(object.retry_at(), PausedUntil());
   if (serve_at_once || !allowed) {
     if (!allowed) {
       ++counters_.deferred_misses;
@@ -215,7 +219,8 @@ MissVerdict Scheduler::OnMissWithoutCopy(Instant now, ObjectId id,
   // A busy page that is broken must not take the whole budget.
   const bool just_failed =
       object.failures > 0 &&
-      now < std::min(object.retry_at, object.failed_at + kLongestErrorMemory);
+      now < std::min(object.retry_at(),
+                     object.attempt->failed_at + kLongestErrorMemory);
   if (just_failed && (!affordable || object.failures >= kFailuresBeforeMemory))
     return MissVerdict::kFail;
 
@@ -244,8 +249,10 @@ bool Scheduler::IsWorthWaitingFor(Instant now,
 
 void Scheduler::BeginFetch(Instant now, Instant start, ObjectId id) {
   TrackedObject& object = objects_[id];
-  object.fetch_began = start;
-  object.changed_in_flight = kNever;
+  if (!object.attempt)
+    object.attempt = std::make_unique<TrackedObject::Attempt>();
+  object.attempt->began = start;
+  object.attempt->changed_in_flight = kNever;
   object.wanted = false;
   if (!object.IsPolled(options_)) {
     object.cadence.Use(now);  // This fetch covers the changes so far.
@@ -268,12 +275,12 @@ void Scheduler::EndFetch(Instant now, TrackedObject& object, double cost) {
   // The estimate was paid when the fetch began.
   bucket_.Take(now, cost - object.fetch_cost);
   counters_.spent += cost;
-  object.fetch_began = kNever;
+  object.attempt->began = kNever;
 }
 
 void Scheduler::OnFetched(Instant now, ObjectId id, const FetchResult& result) {
   TrackedObject& object = objects_[id];
-  const Instant began = object.fetch_began;
+  const Instant began = object.fetch_began();
   EndFetch(now, object, result.cost);
   if (result.from_origin) {
     origin_.OnSuccess(now - began);
@@ -289,28 +296,28 @@ void Scheduler::OnFetched(Instant now, ObjectId id, const FetchResult& result) {
   }
   if (options_.polled && object.has_copy && !object.has_changed) {
     const double expected =
-        object.polls.Rate() * ToSeconds(began - object.verified_at);
+        object.polls->Rate() * ToSeconds(began - object.verified_at);
     quiet_prior_.Observe(-std::expm1(-expected), result.changed ? 1 : 0);
     object.has_changed = result.changed;
   }
   const bool rose =
-      object.has_copy &&
-      object.polls.Add(began - object.verified_at, result.changed);
+      object.has_copy && object.polls &&
+      object.polls->Add(began - object.verified_at, result.changed);
   const bool was_unplannable = object.NeedsCheckingEachTime();
   const bool was_polled = object.IsPolled(options_);
 
   object.has_copy = true;
   object.inherited = false;
-  object.lifetime = result.lifetime;
+  object.SetLifetime(result.lifetime);
   object.shares_pages = result.shares_pages;
   object.verified_at = began;
   object.received_at = now;
-  object.changed_at = object.changed_in_flight;
+  object.changed_at = object.attempt->changed_in_flight;
   if (object.changed_at != kNever && !was_polled) {
     object.cadence.SkipTo(object.changed_at);
   }
   object.failures = 0;
-  object.retry_at = now;
+  object.attempt = nullptr;
   object.wanted = false;
   if (rose && was_polled) {
     OnSuddenRise(now, id);
@@ -334,8 +341,8 @@ void Scheduler::OnFetchFailed(Instant now, ObjectId id,
   if (object.failures < UINT8_MAX) ++object.failures;
   const Duration asked =
       std::min(failure.retry_after.value_or(Duration()), kLongestRetryAfter);
-  object.failed_at = now;
-  object.retry_at = now + std::max(asked, BackOff(object.failures));
+  object.attempt->failed_at = now;
+  object.attempt->retry_at = now + std::max(asked, BackOff(object.failures));
   object.wanted = HasUsableCopy(now, id) && object.policy.mode != Mode::kPull;
   if (object.wanted) SetServing(now, id, true);
   Reschedule(now, id);
@@ -371,7 +378,7 @@ void Scheduler::Reschedule(Instant now, ObjectId id) {
 }
 
 Instant Scheduler::NextAction(Instant now, const TrackedObject& object) const {
-  if (object.wanted) return object.retry_at;
+  if (object.wanted) return object.retry_at();
   const bool polled = object.IsPolled(options_);
   const bool changed = object.changed_at != kNever;
   const Duration interval = FromSeconds(object.policy.interval);
@@ -392,7 +399,7 @@ Instant Scheduler::NextAction(Instant now, const TrackedObject& object) const {
           polled || changed || !object.serving ? object.cadence.next() : kNever;
       return std::max(
           std::min({attempt, noticed, object.RenewAt(origin_.latency())}),
-          object.retry_at);
+          object.retry_at());
     }
     case Mode::kInvalidate:
       return object.serving && changed ? object.changed_at + interval : kNever;
@@ -421,7 +428,7 @@ void Scheduler::RunTimer(Instant now, ObjectId id) {
 
 void Scheduler::Enqueue(Instant now, ObjectId id) {
   const TrackedObject& object = objects_[id];
-  const double worth = object.reads.Rate(now, 1) * object.rules.weight *
+  const double worth = object.reads.Rate(now, 1) * object.rules->weight *
                        typical_cost_ / object.fetch_cost;
   const double patience =
       std::min(kPatienceSeconds / std::sqrt(worth), kLongestPatience);
@@ -487,7 +494,7 @@ ObjectReport Scheduler::Describe(Instant now, ObjectId id) const {
   const Demand demand = DemandOf(now, object);
   return {.demand = demand,
           .policy = object.policy,
-          .rules = object.rules,
+          .rules = *object.rules,
           .expected_age = ExpectedAge(demand, object.policy),
           .waiting_for_budget = backlog_.Has(id),
           .failing = object.failures > 0,

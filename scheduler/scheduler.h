@@ -7,6 +7,7 @@
 #include <cstdint>
 #include <deque>
 #include <optional>
+#include <set>
 #include <vector>
 
 #include "scheduler/budget_feedback.h"
@@ -80,7 +81,7 @@ class Scheduler {
   EdgeState edge_state(ObjectId id) const;
   // When the fetch that was just asked for may be sent: at once, or, from
   // OnMiss, up to a second later. It counts as in flight meanwhile.
-  Instant fetch_start(ObjectId id) const { return objects_[id].fetch_began; }
+  Instant fetch_start(ObjectId id) const { return objects_[id].fetch_began(); }
   Mode mode(ObjectId id) const { return objects_[id].policy.mode; }
   double ReadRate(Instant now, ObjectId id) const {
     return objects_[id].reads.Rate(now);
@@ -128,6 +129,7 @@ class Scheduler {
   const Instant started_;
   std::deque<TrackedObject> objects_;  // By id. A deque grows without a pause.
   std::vector<ObjectId> free_ids_;
+  std::set<ObjectRules> distinct_rules_;
   std::array<size_t, kModes.size()> objects_by_mode_{};
 
   Timetable timers_;     // The next attempt or invalidation.

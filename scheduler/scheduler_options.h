@@ -2,6 +2,7 @@
 #define FRESHET_SCHEDULER_SCHEDULER_OPTIONS_H_
 
 #include <chrono>
+#include <compare>
 #include <cstdint>
 #include <optional>
 
@@ -49,7 +50,7 @@ struct SchedulerOptions {
 
 // What the operator asks for one object. Only the refined planner heeds it.
 struct ObjectRules {
-  bool operator==(const ObjectRules&) const = default;
+  auto operator<=>(const ObjectRules&) const = default;
 
   double weight = 1;
   // The longest that edges may lack a change.

@@ -5,6 +5,7 @@
 #include <chrono>
 #include <cstdint>
 #include <utility>
+#include <vector>
 
 #include "scheduler/cost_model.h"
 #include "scheduler/price_response.h"
@@ -83,7 +84,6 @@ void Scheduler::BeginPlan(Instant now) {
   job_.alignment = {.largest_burst = options_.budget * kLargestBurstSeconds,
                     .base = ladder_.base()};
   job_.problem.objects.reserve(objects_.size());
-  plan_ids_.clear();
   plan_ids_.reserve(objects_.size());
   cursor_ = 0;
   quiet_prior_.Observe(
@@ -105,7 +105,7 @@ void Scheduler::CollectSlice(Instant now) {
       object.wanted = false;
       backlog_.Set(id, kNever);
       Adopt(now, id, Policy{});
-      if (object.fetch_began == kNever) actions_.idle.push_back(id);
+      if (object.fetch_began() == kNever) actions_.idle.push_back(id);
     } else if (!object.NeedsCheckingEachTime()) {
       Demand demand = DemandOf(now, object);
       if (options_.planner == Planner::kRefined) {
@@ -155,6 +155,8 @@ void Scheduler::ApplySlice(Instant now) {
   }
   if (cursor_ == plan_ids_.size()) {
     ++counters_.plans;
+    plan_ = {.policies = {}, .summary = plan_.summary};
+    plan_ids_ = std::vector<ObjectId>();
     phase_ = PlanPhase::kIdle;
   }
 }

@@ -37,7 +37,7 @@ class Timetable {
 
   struct Entry {
     Instant when;
-    uint64_t order;
+    uint32_t order;  // When it wraps, a tie may leave out of turn.
     ObjectId id;
 
     bool Precedes(const Entry& other) const {
@@ -52,7 +52,7 @@ class Timetable {
 
   std::vector<Entry> heap_;
   std::vector<uint32_t> positions_;  // By object.
-  uint64_t next_order_ = 0;
+  uint32_t next_order_ = 0;
 };
 
 }  // namespace freshet

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <memory>
 #include <optional>
 
 #include "scheduler/cost_model.h"
@@ -26,16 +27,16 @@ double DeliveryAllowance(double latency) { return 2 * latency + 0.05; }
 
 ModeSet AllowedModes(Instant now, const TrackedObject& object,
                      const Demand& demand) {
-  if (object.rules.mode == Mode::kInvalidate ||
-      object.rules.mode == Mode::kExpire) {
+  if (object.rules->mode == Mode::kInvalidate ||
+      object.rules->mode == Mode::kExpire) {
     return {demand.polled ? Mode::kExpire : Mode::kInvalidate};
   }
-  if (object.rules.mode) return {*object.rules.mode};
+  if (object.rules->mode) return {*object.rules->mode};
 
   // A pushed copy is renewed whether or not it is read, which pays only if it
   // is read a few times in each lifetime.
   const double reads_per_lifetime =
-      demand.request_rate * ToSeconds(object.lifetime.fresh);
+      demand.request_rate * ToSeconds(object.fresh_for);
   ModeSet modes = ModeSet::All();
   if (object.read_count < kReadsBeforePush ||
       now - object.last_read > kLongestIdlePush ||
@@ -49,9 +50,23 @@ ModeSet AllowedModes(Instant now, const TrackedObject& object,
 
 double TrackedObject::UpdateRate(Instant now,
                                  const SchedulerOptions& options) const {
-  if (IsPolled(options)) return std::max(polls.Rate(), notices.Rate(now));
-  return notices.Rate(now,
-                      options.planner == Planner::kRefined ? kNoticePrior : 0);
+  if (IsPolled(options))
+    return std::max(polls->Rate(), notices ? notices->Rate(now) : 0);
+  return (notices ? *notices : RateEstimator(tracked_at))
+      .Rate(now, options.planner == Planner::kRefined ? kNoticePrior : 0);
+}
+
+RateEstimator& TrackedObject::EnsureNotices() {
+  if (!notices) notices = std::make_unique<RateEstimator>(tracked_at);
+  return *notices;
+}
+
+void TrackedObject::SetLifetime(const CopyLifetime& lifetime) {
+  fresh_for = lifetime.fresh;
+  seconds_while_revalidating =
+      static_cast<float>(ToSeconds(lifetime.while_revalidating));
+  seconds_on_error = static_cast<float>(ToSeconds(lifetime.on_error));
+  immutable = lifetime.immutable;
 }
 
 Demand TrackedObject::ToDemand(Instant now, const SchedulerOptions& options,
@@ -66,7 +81,7 @@ Demand TrackedObject::ToDemand(Instant now, const SchedulerOptions& options,
   if (demand.polled) demand.min_interval = ToSeconds(options.min_poll_interval);
   if (!refined) return demand;
 
-  demand.weight = rules.weight;
+  demand.weight = rules->weight;
   demand.modes = AllowedModes(now, *this, demand);
   if (demand.polled) {
     const double back_off =
@@ -77,8 +92,8 @@ Demand TrackedObject::ToDemand(Instant now, const SchedulerOptions& options,
   // the page changes at all.
   if (!has_changed)
     (demand.polled ? demand.weight : demand.update_rate) *= quiet_scale;
-  if (rules.max_stale) {
-    const double bound = ToSeconds(*rules.max_stale);
+  if (rules->max_stale) {
+    const double bound = ToSeconds(*rules->max_stale);
     demand.max_interval =
         std::max(bound - DeliveryAllowance(latency), bound / 2);
   }
@@ -109,14 +124,15 @@ std::optional<double> TrackedObject::DelayOfReplacement(
 }
 
 Instant TrackedObject::UsableUntil() const {
-  return FreshUntil() + std::max(lifetime.while_revalidating,
-                                 failures > 0 ? lifetime.on_error : Duration());
+  return FreshUntil() +
+         std::max(FromSeconds(seconds_while_revalidating),
+                  failures > 0 ? FromSeconds(seconds_on_error) : Duration());
 }
 
 Instant TrackedObject::RenewAt(double latency) const {
   // A copy that arrives nearly spent would be renewed in a tight loop.
   constexpr double kShortestRenewed = 0.5;
-  const double fresh = ToSeconds(lifetime.fresh);
+  const double fresh = ToSeconds(fresh_for);
   if (!has_copy || fresh < kShortestRenewed) return kNever;
   const double lead =
       std::min(std::max(fresh / 10, DeliveryAllowance(latency)), fresh / 2);
@@ -125,11 +141,11 @@ Instant TrackedObject::RenewAt(double latency) const {
 
 Instant TrackedObject::StaleDeadline(const SchedulerOptions& options) const {
   const Instant stale_since = StaleSince(options);
-  if (!rules.max_stale || !has_copy || stale_since == kNever ||
+  if (!rules->max_stale || !has_copy || stale_since == kNever ||
       options.planner != Planner::kRefined) {
     return kNever;
   }
-  return stale_since + *rules.max_stale;
+  return stale_since + *rules->max_stale;
 }
 
 }  // namespace freshet

@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <cstdint>
+#include <memory>
 #include <optional>
 
 #include "scheduler/cadence.h"
@@ -34,17 +35,17 @@ struct TrackedObject {
 
   // An immutable copy is never polled, even where all others are.
   bool IsPolled(const SchedulerOptions& options) const {
-    return options.polled && !lifetime.immutable;
+    return options.polled && !immutable;
   }
 
   // Whether the origin wants each use of the copy checked, so that no plan can
   // save it a request.
   bool NeedsCheckingEachTime() const {
-    return has_copy &&
-           lifetime.fresh + lifetime.while_revalidating <= Duration::zero();
+    return has_copy && fresh_for + FromSeconds(seconds_while_revalidating) <=
+                           Duration::zero();
   }
 
-  Instant FreshUntil() const { return received_at + lifetime.fresh; }
+  Instant FreshUntil() const { return received_at + fresh_for; }
   Instant UsableUntil() const;
 
   // When a pushed copy is fetched again so that it never runs out; or kNever.
@@ -68,27 +69,44 @@ struct TrackedObject {
   std::optional<double> DelayOfReplacement(
       Instant now, Instant began, const SchedulerOptions& options) const;
 
-  // When the copy may first break `rules.max_stale`; or kNever.
+  // When the copy may first break `rules->max_stale`; or kNever.
   Instant StaleDeadline(const SchedulerOptions& options) const;
 
-  ObjectRules rules;
+  void SetLifetime(const CopyLifetime& lifetime);
+  // The estimator of notices, made if there has been none.
+  RateEstimator& EnsureNotices();
+
+  // kNever unless a fetch is in flight.
+  Instant fetch_began() const { return attempt ? attempt->began : kNever; }
+  Instant retry_at() const {
+    return failures > 0 ? attempt->retry_at : received_at;
+  }
+
+  // There may be millions of these, so what many lack is behind a pointer.
+  struct Attempt {
+    Instant began = kNever;
+    Instant changed_in_flight = kNever;
+    Instant failed_at;
+    Instant retry_at;
+  };
+
+  const ObjectRules* rules = nullptr;  // Shared with other objects.
   Policy policy;
   Cadence cadence;  // Meaningful in push mode only.
 
   RateEstimator reads;
-  RateEstimator notices;
-  PollEstimator polls;
+  std::unique_ptr<RateEstimator> notices;
+  std::unique_ptr<PollEstimator> polls;  // Set if the scheduler polls.
+  std::unique_ptr<Attempt> attempt;  // From a fetch's start until one succeeds.
+  Instant tracked_at;
   Instant last_read;
 
-  CopyLifetime lifetime;
+  Duration fresh_for = CopyLifetime().fresh;
+  float seconds_while_revalidating = 0;
+  float seconds_on_error = 0;
   Instant verified_at;  // When the fetch that gave the copy began.
   Instant received_at;
   Instant changed_at = kNever;  // The first notice that the copy lacks.
-
-  Instant fetch_began = kNever;  // kNever unless a fetch is in flight.
-  Instant changed_in_flight = kNever;
-  Instant retry_at;
-  Instant failed_at;
   float fetch_cost = 1;
 
   uint8_t read_count = 0;  // Saturates.
@@ -99,6 +117,7 @@ struct TrackedObject {
   bool has_changed : 1 = false;  // Since it was first tracked.
   bool inherited : 1 = false;  // Edges have a copy, though the caller has none.
   bool has_copy : 1 = false;
+  bool immutable : 1 = false;
   bool serving : 1 = false;      // Edges may serve the copy without asking.
   bool wanted : 1 = false;       // A reader's fetch was put off.
   bool delayed : 1 = false;      // Its attempt has had to wait for the budget.

@@ -16,6 +16,8 @@ add_library(freshet_server_core
   coordinator_sessions.cc
   database.cc
   explanation.cc
+  header_dictionary.cc
+  object_records.cc
   persistence.cc
   publication.cc
   publisher_purge.cc

@@ -4,33 +4,35 @@
 #include <utility>
 
 #include "absl/strings/match.h"
+#include "absl/strings/string_view.h"
 #include "net/cache/tags.h"
 
 namespace freshet {
 
-void Catalog::Add(ObjectId id, ObjectKey key, const Headers& request) {
+void Catalog::Add(ObjectId id, const ObjectKey& key, const Headers& request) {
+  records_.Add(id, key, VariedHeaders(VaryNamesIn(key.variant), request));
+  index_.insert(id);
   if (id >= entries_.size()) entries_.resize(id + 1);
-  entries_[id].varied = VariedHeaders(VaryNamesIn(key.variant), request);
-  entries_[id].key = std::make_shared<const ObjectKey>(std::move(key));
-  index_.emplace(entries_[id].key.get(), id);
-  entries_[id].place = order_.Add(id, 0);
-  Weigh(id);
+  Entry& entry = entries_[id];
+  entry.place = order_.Add(id, 0);
+  ++entry.generation;
+  entry.noticed = false;
+  Weigh(id, {});
 }
 
-void Catalog::Weigh(ObjectId id) {
-  // The scheduler's record, the plan's, ours, and a few agents' subscriptions.
-  constexpr size_t kBytesPerObject = 1500;
+void Catalog::Weigh(ObjectId id, const std::vector<std::string>& tags) {
+  // The scheduler's record, a replan's, our indexes, and a few agents'
+  // subscriptions.
+  constexpr size_t kBytesPerObject = 600;
   constexpr size_t kBytesPerIndexedName = 150;
-  const Entry& entry = entries_[id];
-  size_t bytes =
-      kBytesPerObject + entry.key->size() + entry.varied.MemoryBytes();
-  if (entry.copy)
-    bytes += entry.copy->body->size() + entry.copy->headers.MemoryBytes();
-  for (const std::string& tag : entry.tags)
-    bytes += kBytesPerIndexedName + 2 * tag.size();
-  for (const Url& url : entry.fragments)
-    bytes += kBytesPerIndexedName + 2 * url.target.size();
-  order_.Resize(entry.place, bytes);
+  size_t bytes = kBytesPerObject + records_.MemoryBytesOf(id);
+  for (const std::string& tag : tags)
+    bytes += kBytesPerIndexedName + tag.size();
+  if (const auto found = fragments_.find(id); found != fragments_.end()) {
+    for (const Url& url : found->second)
+      bytes += kBytesPerIndexedName + 2 * url.target.size();
+  }
+  order_.Resize(entries_[id].place, bytes);
 }
 
 std::vector<ObjectId> Catalog::TakeTagsUnknown() {
@@ -39,41 +41,38 @@ std::vector<ObjectId> Catalog::TakeTagsUnknown() {
 }
 
 void Catalog::Remove(ObjectId id) {
-  DropCopy(id);
-  SetTags(id, {});
+  IndexTags(id, {});
   SetFragments(id, {});
-  index_.erase(entries_[id].key.get());
+  index_.erase(id);
   order_.Remove(entries_[id].place);
   tags_unknown_.erase(id);
-  entries_[id] = {};
+  records_.Remove(id);
 }
 
-void Catalog::SetCopy(ObjectId id, std::shared_ptr<const Copy> copy) {
-  DropCopy(id);
-  SetTags(id, TagsOf(copy->headers));
+void Catalog::SetCopy(ObjectId id, const std::shared_ptr<const Copy>& copy,
+                      bool is_pushed) {
+  const std::vector<std::string> tags = TagsOf(copy->headers);
+  IndexTags(id, tags);
   tags_unknown_.erase(id);
-  body_bytes_ += copy->body->size();
-  entries_[id].copy = std::move(copy);
-  Weigh(id);
+  records_.Set(id, tags, copy, is_pushed);
+  Weigh(id, tags);
 }
 
 void Catalog::DropCopy(ObjectId id) {
-  if (const auto copy = std::exchange(entries_[id].copy, nullptr)) {
-    body_bytes_ -= copy->body->size();
-    Weigh(id);
-  }
+  const std::vector<std::string> tags = records_.TagsOf(id);
+  records_.Set(id, tags, nullptr);
+  Weigh(id, tags);
 }
 
-void Catalog::SetTags(ObjectId id, std::vector<std::string> tags) {
-  std::vector<std::string>& current = entries_[id].tags;
-  if (tags == current) return;
-  for (const std::string& tag : current) {
+void Catalog::IndexTags(ObjectId id, const std::vector<std::string>& tags) {
+  const std::vector<std::string> before = records_.TagsOf(id);
+  if (tags == before) return;
+  for (const std::string& tag : before) {
     const auto found = tagged_.find(tag);
     found->second.erase(id);
     if (found->second.empty()) tagged_.erase(found);
   }
-  current = std::move(tags);
-  for (const std::string& tag : current) tagged_[tag].insert(id);
+  for (const std::string& tag : tags) tagged_[tag].insert(id);
 }
 
 void Catalog::SetFragments(ObjectId id, std::vector<Url> fragments) {
@@ -86,7 +85,20 @@ void Catalog::SetFragments(ObjectId id, std::vector<Url> fragments) {
     }
   };
   count(fragments, 1);
-  count(std::exchange(entries_[id].fragments, std::move(fragments)), -1);
+  if (const auto before = fragments_.extract(id); !before.empty())
+    count(before.mapped(), -1);
+  if (!fragments.empty()) fragments_[id] = std::move(fragments);
+}
+
+KeyRef Catalog::KeyOf(ObjectId id) const {
+  const KeyView key = records_.KeyOf(id);
+  return std::make_shared<NumberedKey>(
+      NumberedKey{{key.url(), std::string(key.variant)}, SerialOf(id)});
+}
+
+std::vector<Url> Catalog::FragmentsOf(ObjectId id) const {
+  const auto found = fragments_.find(id);
+  return found == fragments_.end() ? std::vector<Url>() : found->second;
 }
 
 Catalog::Inclusion Catalog::InclusionOf(const Url& url) const {
@@ -95,35 +107,34 @@ Catalog::Inclusion Catalog::InclusionOf(const Url& url) const {
 }
 
 std::optional<ObjectId> Catalog::Find(const ObjectKey& key) const {
-  const auto found = index_.find(&key);
-  return found == index_.end() ? std::nullopt : std::optional(found->second);
+  const auto found = index_.find(KeyView::Of(key));
+  return found == index_.end() ? std::nullopt : std::optional(*found);
 }
 
 ObjectKey Catalog::KeyFor(const Url& url, const Headers& request) const {
-  const auto first = index_.lower_bound(IndexKey(url.target, url.host, ""));
-  if (first == index_.end() || first->first->url != url) return {url};
-  return {url, VariantOf(VaryNamesIn(first->first->variant), request)};
+  const auto first = index_.lower_bound(KeyView{url.target, url.host});
+  if (first == index_.end() || !records_.KeyOf(*first).Is(url)) return {url};
+  return {url, VariantOf(VaryNamesIn(records_.KeyOf(*first).variant), request)};
 }
 
 std::vector<ObjectId> Catalog::VariantsOf(const Url& url) const {
   std::vector<ObjectId> ids;
-  for (auto it = index_.lower_bound(IndexKey(url.target, url.host, ""));
-       it != index_.end() && it->first->url == url; ++it) {
-    ids.push_back(it->second);
+  for (auto it = index_.lower_bound(KeyView{url.target, url.host});
+       it != index_.end() && records_.KeyOf(*it).Is(url); ++it) {
+    ids.push_back(*it);
   }
   return ids;
 }
 
 void Catalog::SelectByUrl(const Url& url, bool is_prefix,
                           std::vector<ObjectId>& ids) const {
-  for (auto it = index_.lower_bound(IndexKey(url.target, "", ""));
-       it != index_.end(); ++it) {
-    const std::string& target = it->first->url.target;
+  for (auto it = index_.lower_bound(KeyView{url.target}); it != index_.end();
+       ++it) {
+    const absl::string_view target = records_.KeyOf(*it).target;
     if (is_prefix ? !absl::StartsWith(target, url.target)
-                  : target != url.target) {
+                  : target != url.target)
       break;
-    }
-    if (IsOnHost(it->first->url, url.host)) ids.push_back(it->second);
+    if (url.host.empty() || IsOnHost(UrlOf(*it), url.host)) ids.push_back(*it);
   }
 }
 
@@ -135,19 +146,15 @@ std::vector<ObjectId> Catalog::Select(const Selector& selector) const {
     const auto found = tagged_.find(tag);
     if (found == tagged_.end()) continue;
     for (const ObjectId id : found->second) {
-      if (IsOnHost(entries_[id].key->url, selector.host)) ids.push_back(id);
+      if (selector.host.empty() || IsOnHost(UrlOf(id), selector.host))
+        ids.push_back(id);
     }
   }
-  if (selector.ban) {
-    ForEach([&](ObjectId id) {
-      const Entry& entry = entries_[id];
-      const absl::string_view type =
-          entry.copy ? entry.copy->headers.Get("Content-Type").value_or("")
-                     : "";
-      if (selector.MatchesResponse({entry.key->url, entry.tags, type})) {
-        ids.push_back(id);
-      }
-    });
+  for (ObjectId id = 0; selector.ban && id < id_limit(); ++id) {
+    if (records_.Has(id) &&
+        selector.MatchesResponse(
+            {UrlOf(id), records_.TagsOf(id), records_.ContentTypeOf(id)}))
+      ids.push_back(id);
   }
   std::ranges::sort(ids);
   ids.erase(std::unique(ids.begin(), ids.end()), ids.end());
@@ -155,7 +162,7 @@ std::vector<ObjectId> Catalog::Select(const Selector& selector) const {
 }
 
 void Catalog::ForEach(absl::FunctionRef<void(ObjectId)> visit) const {
-  for (const auto& entry : index_) visit(entry.second);
+  for (const ObjectId id : index_) visit(id);
 }
 
 }  // namespace freshet

@@ -49,7 +49,7 @@ absl::Status Coordinator::OnAgentMessage(Instant now, AgentId agent,
   for (const v1::Key& key : message.evicted()) {
     if (const std::optional<ObjectId> id = catalog_.Find(Decode(key))) {
       agents_.Find(agent)->Offer(
-          {catalog_[*id].key, nullptr, EdgeState::kAbsent}, false);
+          {catalog_.KeyOf(*id), nullptr, EdgeState::kAbsent}, false);
     }
   }
   agents_.OnHeard(now, agent, message);
@@ -120,7 +120,7 @@ void Coordinator::Dispatch(Instant now, Waiter waiter) {
     refusal.set_reason("unsettled");
     return Refuse(waiter, std::move(refusal));
   }
-  ObjectKey key = catalog_.KeyFor(waiter.url, waiter.headers);
+  const ObjectKey key = catalog_.KeyFor(waiter.url, waiter.headers);
   std::optional<ObjectId> id = catalog_.Find(key);
   const bool is_new = !id;
   if (!id) {
@@ -129,7 +129,7 @@ void Coordinator::Dispatch(Instant now, Waiter waiter) {
       return Refuse(waiter, std::move(refusal));
     }
     id = scheduler_.Track(now, RulesFor(key.url));
-    catalog_.Add(*id, std::move(key), waiter.headers);
+    catalog_.Add(*id, key, waiter.headers);
   }
   switch (scheduler_.OnMiss(now, *id)) {
     case MissVerdict::kUseCopy:
@@ -240,18 +240,22 @@ size_t Coordinator::Apply(Instant now, Selector selector, Order order) {
 }
 
 ObjectState Coordinator::StateOf(ObjectId id) const {
-  return {catalog_[id].key, catalog_[id].copy, scheduler_.edge_state(id)};
+  return {catalog_.KeyOf(id), catalog_.records().CopyOf(id),
+          scheduler_.edge_state(id)};
 }
 
 void Coordinator::Publish(ObjectId id) {
-  const ObjectState state = StateOf(id);
-  agents_.Publish(state, scheduler_.mode(id) == Mode::kPush &&
-                             state.edges == EdgeState::kServing);
+  const EdgeState edges = scheduler_.edge_state(id);
+  // One notice can queue a great many of these, so no copy is unpacked.
+  if (edges == EdgeState::kInvalid)
+    return agents_.Publish({catalog_.KeyOf(id), nullptr, edges}, false);
+  agents_.Publish(StateOf(id), scheduler_.mode(id) == Mode::kPush &&
+                                   edges == EdgeState::kServing);
 }
 
 // Takes the object out of the catalog and the edges, but not the scheduler.
 void Coordinator::Unlist(ObjectId id) {
-  agents_.Publish({catalog_[id].key, nullptr, EdgeState::kAbsent}, false);
+  agents_.Publish({catalog_.KeyOf(id), nullptr, EdgeState::kAbsent}, false);
   catalog_.Remove(id);
 }
 
@@ -276,10 +280,10 @@ Coordinator::Actions Coordinator::Poll(Instant now) {
   Evict();
   SchedulerActions due = scheduler_.Poll(now);
   for (const ObjectId id : due.edge_changes) {
-    if (catalog_[id].key) Publish(id);
+    if (catalog_.records().Has(id)) Publish(id);
   }
   for (const ObjectId id : due.fetches) {
-    StartFetch(id, catalog_[id].varied);
+    StartFetch(id, catalog_.records().VariedOf(id));
   }
   for (const ObjectId id : due.idle) Drop(id);
   for (const double delay : due.attempt_delays)

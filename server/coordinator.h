@@ -47,7 +47,7 @@ class Url;
 
 // What outlasts a run of the server, of one object.
 struct SavedObject {
-  KeyRef key;
+  std::shared_ptr<const ObjectKey> key;
   Headers varied;
   KnownRates rates;
 };

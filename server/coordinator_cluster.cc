@@ -29,7 +29,7 @@ void Coordinator::TakeShard(Instant now, ShardTerms terms) {
   shard_began_ = now;
   purge_before_shard_ = agents_.last_purge();
   for (ObjectId id = 0; id < catalog_.id_limit(); ++id) {
-    if (catalog_[id].key && !Owns(catalog_[id].key->url)) Drop(id);
+    if (catalog_.records().Has(id) && !Owns(catalog_.UrlOf(id))) Drop(id);
   }
 }
 

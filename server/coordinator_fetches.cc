@@ -2,8 +2,16 @@
 
 #include <algorithm>
 #include <chrono>
+#include <memory>
+#include <optional>
+#include <string>
+#include <utility>
+#include <vector>
 
+#include "absl/status/statusor.h"
 #include "absl/strings/str_cat.h"
+#include "absl/strings/string_view.h"
+#include "absl/time/time.h"
 #include "net/cache/esi.h"
 #include "net/cache/gzip.h"
 #include "net/cache/tags.h"
@@ -66,7 +74,7 @@ CopyLifetime Remaining(const Storability& storability) {
 
 Coordinator::Flight& Coordinator::StartFetch(ObjectId id, Headers headers) {
   unsent_fetches_.Set(id, scheduler_.fetch_start(id));
-  return flights_[id] = {.url = catalog_[id].key->url,
+  return flights_[id] = {.url = catalog_.UrlOf(id),
                          .headers = std::move(headers)};
 }
 
@@ -80,14 +88,14 @@ void Coordinator::SendDueFetches(Instant now) {
     flight.began = now;
     flight.mark = recent_orders_.Begin();
     flight.purged = false;
-    flight.follows_notice = catalog_[id].noticed;
+    flight.follows_notice = catalog_.IsNoticed(id);
     catalog_.SetNoticed(id, false);
     // After a notice a 304 would be wrong, and validators with a grain of one
     // second would give one.
-    const Copy* held =
-        flight.follows_notice ? nullptr : catalog_[id].copy.get();
-    actions_.fetches.push_back(
-        MakeOriginFetch(id, flight.url, flight.headers, held, options_.rules));
+    const std::shared_ptr<const Copy> held =
+        flight.follows_notice ? nullptr : catalog_.records().CopyOf(id);
+    actions_.fetches.push_back(MakeOriginFetch(id, flight.url, flight.headers,
+                                               held.get(), options_.rules));
   }
 }
 
@@ -96,11 +104,11 @@ void Coordinator::OnFetchDone(Instant now, absl::Time wall_time, ObjectId id,
                               bool is_published) {
   Flight flight = std::move(flights_.extract(id).mapped());
   --open_fetches_;
-  const Copy* held = catalog_[id].copy.get();
+  const std::shared_ptr<const Copy> held = catalog_.records().CopyOf(id);
   const Arrival arrival{wall_time, now - flight.began,
                         options_.rules.routes.For(flight.url).lifetime};
   OriginAnswer answer =
-      Interpret(std::move(response), arrival, held,
+      Interpret(std::move(response), arrival, held.get(),
                 held != nullptr && held->IsUsableOnError(now));
 
   double cost = kPublishedShare * scheduler_.typical_cost();
@@ -144,7 +152,7 @@ void Coordinator::HeedRecentOrders(Instant now, ObjectId id,
       flight.mark,
       {flight.url, tags, response.headers.Get("Content-Type").value_or("")});
   flight.purged = flight.purged || missed == Order::kPurge;
-  if (missed == Order::kNotice && !catalog_[id].noticed) {
+  if (missed == Order::kNotice && !catalog_.IsNoticed(id)) {
     catalog_.SetNoticed(id, true);
     scheduler_.OnChange(now, id);
   }
@@ -152,19 +160,19 @@ void Coordinator::HeedRecentOrders(Instant now, ObjectId id,
 
 void Coordinator::Store(Instant now, ObjectId id, Flight flight,
                         OriginAnswer answer, FetchResult result) {
-  const std::shared_ptr<const Copy> held = catalog_[id].copy;
+  const std::shared_ptr<const Copy> held = catalog_.records().CopyOf(id);
   const auto copy = std::make_shared<Copy>(answer.TakeCopy(
       now, held.get(), flight.headers, options_.rules.routes.For(flight.url)));
   const VaryNames names = VaryNamesOf(copy->headers);
   const ObjectKey key{flight.url, VariantOf(names, flight.headers)};
-  const bool rekeyed = key != *catalog_[id].key;
+  const bool rekeyed = key != *catalog_.KeyOf(id);
   if (rekeyed) {
     // The response varies on other headers than we knew, so no variant of this
     // URL is filed under the right key.
     for (const ObjectId variant : catalog_.VariantsOf(key.url)) {
       if (variant != id) Drop(variant);
     }
-    const bool noticed = catalog_[id].noticed;
+    const bool noticed = catalog_.IsNoticed(id);
     Unlist(id);
     catalog_.Add(id, key, flight.headers);
     catalog_.SetNoticed(id, noticed);
@@ -177,7 +185,7 @@ void Coordinator::Store(Instant now, ObjectId id, Flight flight,
     catalog_.SetFragments(id,
                           FragmentsOf(*copy, key.url, options_.rules.routes));
   }
-  catalog_.SetCopy(id, copy);
+  catalog_.SetCopy(id, copy, scheduler_.mode(id) == Mode::kPush);
   result.lifetime = Remaining(answer.storability);
   // It changes only when it is published again, which is a notice.
   result.lifetime.immutable |= copy->is_published;
@@ -199,7 +207,7 @@ void Coordinator::Store(Instant now, ObjectId id, Flight flight,
 
 void Coordinator::GiveUpSharing(ObjectId id, const Flight& flight,
                                 const OriginAnswer& answer) {
-  RememberRefusal(catalog_[id].key->url, answer.storability.refusal);
+  RememberRefusal(catalog_.UrlOf(id), answer.storability.refusal);
   Drop(id);
   bool is_own = flight.for_first_waiter;
   for (const Waiter& waiter : flight.waiters) {

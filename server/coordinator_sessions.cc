@@ -60,7 +60,7 @@ absl::Status Coordinator::OnInventory(Instant now, AgentId agent,
   catalog_.ForEach([&](ObjectId id) {
     if (scheduler_.mode(id) == Mode::kPush &&
         scheduler_.edge_state(id) == EdgeState::kServing &&
-        !outbox.Has(catalog_[id].key.get())) {
+        !outbox.Has(catalog_.SerialOf(id))) {
       outbox.Offer(StateOf(id), true);
     }
   });
@@ -74,11 +74,12 @@ std::optional<ObjectId> Coordinator::Recognise(Instant now,
                                                const Headers& varied,
                                                bool missed_purges) {
   std::optional<ObjectId> id = catalog_.Find(key);
-  const Copy* ours = id ? catalog_[*id].copy.get() : nullptr;
+  const std::optional<uint64_t> ours =
+      id ? catalog_.records().VersionOf(*id) : std::nullopt;
   // A purge ends a version, so this one has met none.
-  if (ours != nullptr && ours->version == version) return id;
+  if (ours == version) return id;
   if (missed_purges) return std::nullopt;
-  if (ours != nullptr) return id;
+  if (ours) return id;
 
   // Nobody can say how stale the agent's copy is.
   const ObjectRules rules = RulesFor(key.url);
@@ -106,10 +107,10 @@ void Coordinator::OnServedDirectly(
 void Coordinator::Disown(Instant now, ObjectId id) {
   if (const auto flight = flights_.find(id); flight != flights_.end())
     flight->second.purged = true;
-  if (!catalog_[id].copy) return;
+  if (!catalog_.records().VersionOf(id)) return;
   // Only edges that serve their copy report its reads, and so bring the fetch.
   const bool edges_serve = scheduler_.edge_state(id) == EdgeState::kServing &&
-                           !RulesFor(catalog_[id].key->url).max_stale;
+                           !RulesFor(catalog_.UrlOf(id)).max_stale;
   catalog_.DropCopy(id);
   scheduler_.OnCopyInherited(now, id);
   if (!edges_serve) Publish(id);
@@ -141,11 +142,13 @@ std::vector<SavedObject> Coordinator::ObjectsToSave(Instant now, ObjectId first,
   constexpr double kLeastRate = 0.05;
   std::vector<SavedObject> objects;
   for (ObjectId id = first; id < std::min(end, catalog_.id_limit()); ++id) {
-    const Catalog::Entry& entry = catalog_[id];
-    if (!entry.key || scheduler_.ReadRate(now, id) < kLeastRate) continue;
+    if (!catalog_.records().Has(id) ||
+        scheduler_.ReadRate(now, id) < kLeastRate)
+      continue;
     const Demand demand = scheduler_.Describe(now, id).demand;
-    objects.push_back(
-        {entry.key, entry.varied, {demand.request_rate, demand.update_rate}});
+    objects.push_back({catalog_.KeyOf(id),
+                       catalog_.records().VariedOf(id),
+                       {demand.request_rate, demand.update_rate}});
   }
   return objects;
 }
@@ -155,7 +158,7 @@ void Coordinator::Reconfigure(Instant now, double budget, FetchRules rules) {
   options_.rules = std::move(rules);
   scheduler_.SetBudget(budget);
   catalog_.ForEach([&](ObjectId id) {
-    scheduler_.SetRules(now, id, RulesFor(catalog_[id].key->url));
+    scheduler_.SetRules(now, id, RulesFor(catalog_.UrlOf(id)));
   });
   v1::Event event;
   Encode(options_.rules, event.mutable_rules());

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <boost/json/value_from.hpp>
 #include <cmath>
+#include <memory>
 #include <optional>
 #include <utility>
 #include <vector>
@@ -21,9 +22,7 @@
 namespace freshet {
 namespace {
 
-json::object ObjectJson(const Catalog::Entry& entry,
-                        const ObjectReport& report) {
-  const ObjectKey& key = *entry.key;
+json::object ObjectJson(const ObjectKey& key, const ObjectReport& report) {
   json::object object =
       PolicyJson(key.url.target, report.demand, report.policy);
   object["host"] = JsonText(key.url.host);
@@ -34,14 +33,17 @@ json::object ObjectJson(const Catalog::Entry& entry,
   return object;
 }
 
-json::object CopyJson(Instant now, const Catalog::Entry& entry) {
+json::value CopyJson(Instant now, const ObjectRecords& records, ObjectId id) {
+  const std::shared_ptr<const Copy> copy = records.CopyOf(id);
+  if (!copy) return nullptr;
   json::array tags;
-  for (const std::string& tag : entry.tags) tags.push_back(JsonText(tag));
-  return {{"status", entry.copy->status},
-          {"bytes", entry.copy->body->size()},
-          {"age", ToSeconds(entry.copy->AgeAt(now))},
-          {"lifetime", ToSeconds(entry.copy->lifetime.fresh)},
-          {"tags", std::move(tags)}};
+  for (const std::string& tag : records.TagsOf(id))
+    tags.push_back(JsonText(tag));
+  return json::object{{"status", copy->status},
+                      {"bytes", copy->body->size()},
+                      {"age", ToSeconds(copy->AgeAt(now))},
+                      {"lifetime", ToSeconds(copy->lifetime.fresh)},
+                      {"tags", std::move(tags)}};
 }
 
 std::string WhyUntracked(const Coordinator& coordinator, const Url& url,
@@ -94,10 +96,10 @@ void AddReach(const ObjectReport& report, const std::vector<double>& delays,
 void AddFragments(Instant now, const Coordinator& coordinator, ObjectId page,
                   json::object& object) {
   const Catalog& catalog = coordinator.catalog();
-  std::vector<Url> urls = catalog[page].fragments;
+  std::vector<Url> urls = catalog.FragmentsOf(page);
   if (urls.empty()) return;
   json::array fragments;
-  std::string oldest = catalog[page].key->url.target;
+  std::string oldest = catalog.UrlOf(page).target;
   double greatest_age =
       coordinator.scheduler().Describe(now, page).expected_age;
   for (size_t i = 0; i < std::min(urls.size(), kMaxIncludes); ++i) {
@@ -112,12 +114,12 @@ void AddFragments(Instant now, const Coordinator& coordinator, ObjectId page,
     }
     for (const ObjectId id : variants) {
       const ObjectReport report = coordinator.scheduler().Describe(now, id);
-      fragments.push_back(ObjectJson(catalog[id], report));
+      fragments.push_back(ObjectJson(*catalog.KeyOf(id), report));
       if (report.expected_age > greatest_age) {
         greatest_age = report.expected_age;
         oldest = url.target;
       }
-      for (const Url& nested : catalog[id].fragments) {
+      for (const Url& nested : catalog.FragmentsOf(id)) {
         if (std::ranges::find(urls, nested) == urls.end())
           urls.push_back(nested);
       }
@@ -195,8 +197,11 @@ std::string PlanJson(Instant now, const Coordinator& coordinator,
   coordinator.catalog().ForEach([&](ObjectId id) {
     if (page.mode && scheduler.mode(id) != page.mode) return;
     if (!search.empty()) {
-      const ObjectKey& key = *coordinator.catalog()[id].key;
-      absl::AsciiStrToLower(&url.assign(key.url.host).append(key.url.target));
+      const ObjectRecords::KeyView key =
+          coordinator.catalog().records().KeyOf(id);
+      url.assign(key.host.data(), key.host.size())
+          .append(key.target.data(), key.target.size());
+      absl::AsciiStrToLower(&url);
       if (!absl::StrContains(url, search)) return;
     }
     ranked.emplace_back(page.busiest_first ? -scheduler.ReadRate(now, id) : 0,
@@ -211,8 +216,8 @@ std::string PlanJson(Instant now, const Coordinator& coordinator,
   json::array objects;
   for (size_t i = begin; i < end; ++i) {
     const ObjectId id = ranked[i].second;
-    objects.push_back(
-        ObjectJson(coordinator.catalog()[id], scheduler.Describe(now, id)));
+    objects.push_back(ObjectJson(*coordinator.catalog().KeyOf(id),
+                                 scheduler.Describe(now, id)));
   }
   json::object plan = PlanSummaryJson(scheduler.Report(now).plan);
   plan["budget"] = coordinator.options().scheduler.budget;
@@ -228,14 +233,13 @@ std::string ExplainJson(Instant now, const Coordinator& coordinator, Url url) {
   const SchedulerReport plan = coordinator.scheduler().Report(now);
   json::array objects;
   for (const ObjectId id : coordinator.catalog().Select({.urls = {url}})) {
-    const Catalog::Entry& entry = coordinator.catalog()[id];
+    const KeyRef key = coordinator.catalog().KeyOf(id);
     const ObjectReport report = coordinator.scheduler().Describe(now, id);
-    json::object object = ObjectJson(entry, report);
-    object["copy"] = entry.copy ? json::value(CopyJson(now, entry)) : nullptr;
+    json::object object = ObjectJson(*key, report);
+    object["copy"] = CopyJson(now, coordinator.catalog().records(), id);
     object["why"] =
         JsonText(ExplainPolicy(report, plan, coordinator.options()));
-    object["included_by"] =
-        coordinator.catalog().InclusionOf(entry.key->url).pages;
+    object["included_by"] = coordinator.catalog().InclusionOf(key->url).pages;
     AddFragments(now, coordinator, id, object);
     AddReach(report, coordinator.agents().TierDelays(), plan.origin_latency,
              object);

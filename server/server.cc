@@ -3,6 +3,8 @@
 
 #include "server/server.h"
 
+#include <malloc.h>
+
 #include <algorithm>
 #include <memory>
 #include <optional>
@@ -25,6 +27,13 @@
 
 namespace freshet {
 namespace {
+
+// Left to itself, glibc learns to keep blocks of the size that a replan takes,
+// and they stay resident between replans.
+void ReturnLargeBlocks() {
+  mallopt(M_MMAP_THRESHOLD, 512 << 10);
+  mallopt(M_TRIM_THRESHOLD, 2 << 20);
+}
 
 constexpr Duration kDrainTime = std::chrono::seconds(3);
 constexpr Duration kSaveInterval = std::chrono::seconds(10);
@@ -372,6 +381,7 @@ absl::Status RunServer(const ServerConfig& config,
   }
   RaiseFileLimit();
   SpeedUpLocks();
+  ReturnLargeBlocks();
 
   EventLoop main_loop;
   Server server(config, std::move(options));

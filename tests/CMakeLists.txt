@@ -51,6 +51,7 @@ freshet_test(logic_test
     server/fault_simulation_test.cc
     server/measures_test.cc
     server/memory_test.cc
+    server/object_records_test.cc
     server/outage_test.cc
     server/purge_test.cc
     server/relay_test.cc

@@ -2,6 +2,7 @@
 #define FRESHET_NET_CACHE_OBJECT_KEY_H_
 
 #include <compare>
+#include <cstdint>
 #include <memory>
 #include <optional>
 #include <string>
@@ -64,9 +65,11 @@ struct ObjectKey {
   std::string variant = {};  // From VariantOf.
 };
 
-// A key that outboxes can hold on to after its object is gone. Each object gets
-// a new one, so the pointer tells objects apart.
-using KeyRef = std::shared_ptr<const ObjectKey>;
+// An object that is dropped and comes back has its old key but a new serial.
+struct NumberedKey : ObjectKey {
+  uint64_t serial;
+};
+using KeyRef = std::shared_ptr<const NumberedKey>;
 
 // The request headers that a response varies on: lower-case, sorted, and
 // without those that a shared fetch never carries.

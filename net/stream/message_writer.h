@@ -20,7 +20,8 @@ class Event;
 // What the edges should hold for one object.
 struct ObjectState {
   KeyRef key;
-  std::shared_ptr<const Copy> copy;  // Null only if `edges` is kAbsent.
+  // Null once it is purged, and where an invalidation is all there is to send.
+  std::shared_ptr<const Copy> copy;
   EdgeState edges = EdgeState::kAbsent;
 };
 

@@ -14,14 +14,14 @@ bool Outbox::Pending::OwesLargeBody() const {
 }
 
 // Null if the agent is to hear nothing of the object.
-Outbox::Pending* Outbox::Open(const ObjectKey* key, bool subscribe) {
-  if (const auto found = pending_.find(key); found != pending_.end())
+Outbox::Pending* Outbox::Open(uint64_t serial, bool subscribe) {
+  if (const auto found = pending_.find(serial); found != pending_.end())
     return &found->second;
-  const auto held = held_.find(key);
-  if (held == held_.end()) return subscribe ? &pending_[key] : nullptr;
-  return &(pending_[key] = {.state = nullptr,
-                            .version_sent = held->second,
-                            .was_sent = true});
+  const auto held = held_.find(serial);
+  if (held == held_.end()) return subscribe ? &pending_[serial] : nullptr;
+  return &(pending_[serial] = {.state = nullptr,
+                               .version_sent = held->second,
+                               .was_sent = true});
 }
 
 // A null queue takes it out of the one that it is in.
@@ -29,7 +29,7 @@ void Outbox::MoveTo(Queue* queue, Pending& pending) {
   if (pending.queue != nullptr) pending.queue->erase(pending.place);
   pending.queue = queue;
   if (queue != nullptr)
-    pending.place = queue->emplace(queue->end(), pending.state->key.get());
+    pending.place = queue->emplace(queue->end(), pending.state->key->serial);
 }
 
 // A large body would arrive after the barrier of the purge that has removed it.
@@ -48,15 +48,15 @@ void Outbox::AbandonLargeBody(Pending& pending) {
 void Outbox::Offer(const std::shared_ptr<const Parcel>& parcel,
                    bool subscribe) {
   Collapse();
-  Pending* found = Open(parcel->key.get(), subscribe);
+  Pending* found = Open(parcel->key->serial, subscribe);
   if (found == nullptr) return;
   Pending& pending = *found;
-  if (!parcel->copy && pending.queue != nullptr &&
+  const bool is_gone = !parcel->copy && parcel->edges == EdgeState::kAbsent;
+  if (is_gone && pending.queue != nullptr &&
       (pending.queue == &large_ || pending.OwesLargeBody())) {
     AbandonLargeBody(pending);
   }
-  if (!parcel->copy && parcel->edges == EdgeState::kAbsent)
-    pending.owes_removal = pending.was_sent;
+  if (is_gone) pending.owes_removal = pending.was_sent;
   const bool owes_answer = !pending.pull_ids.empty();
   // Readers who asked before a purge still get the copy that they were given.
   pending.state = owes_answer && !parcel->copy
@@ -74,12 +74,12 @@ void Outbox::Offer(const std::shared_ptr<const Parcel>& parcel,
 void Outbox::OfferSoon(const std::shared_ptr<const Parcel>& parcel,
                        bool subscribe) {
   constexpr size_t kMostRecent = 1024;
-  if (!subscribe && recent_.empty() && !Knows(parcel->key.get())) return;
+  if (!subscribe && recent_.empty() && !Knows(parcel->key->serial)) return;
   const bool is_plain = parcel->edges == EdgeState::kServing &&
                         parcel->copy->body->size() <= kPieceBytes &&
                         queued() == recent_.size() &&
                         recent_.size() < kMostRecent;
-  if (is_plain && (subscribe || held_.contains(parcel->key.get())))
+  if (is_plain && (subscribe || held_.contains(parcel->key->serial)))
     return recent_.push_back(parcel);
   Offer(parcel, subscribe);
 }
@@ -94,7 +94,7 @@ void Outbox::WriteRecent(Instant now, MessageWriter& message) {
   for (; next != recent_.end() && message.bytes() < kBatchBytes; ++next) {
     const Parcel& parcel = **next;
     const bool has_body =
-        std::exchange(held_[parcel.key.get()], parcel.copy->version) ==
+        std::exchange(held_[parcel.key->serial], parcel.copy->version) ==
         parcel.copy->version;
     message.AddUpdate(
         now, parcel, parcel.edges,
@@ -108,7 +108,7 @@ void Outbox::WriteRecent(Instant now, MessageWriter& message) {
 void Outbox::Answer(const ObjectState& state, uint64_t pull_id,
                     uint64_t held_version) {
   Collapse();
-  Pending& pending = *Open(state.key.get(), true);
+  Pending& pending = *Open(state.key->serial, true);
   pending.state = std::make_shared<Parcel>(state);
   if (pending.queue == nullptr || pending.queue == &ordered_)
     MoveTo(&urgent_, pending);
@@ -121,8 +121,8 @@ void Outbox::Answer(const ObjectState& state, uint64_t pull_id,
 
 void Outbox::Assume(const KeyRef& key, uint64_t version) {
   Collapse();
-  held_[key.get()] = version;
-  if (const auto found = pending_.find(key.get()); found != pending_.end()) {
+  held_[key->serial] = version;
+  if (const auto found = pending_.find(key->serial); found != pending_.end()) {
     found->second.version_sent = version;
     found->second.was_sent = true;
   }
@@ -153,8 +153,8 @@ void Outbox::Drain(Instant now, MessageWriter& message) {
   while (urgent_.size() + ordered_.size() > 0 &&
          message.bytes() < kBatchBytes) {
     Queue& queue = urgent_.empty() ? ordered_ : urgent_;
-    if (const auto* key = std::get_if<const ObjectKey*>(&queue.front())) {
-      Pending& pending = pending_.at(*key);
+    if (const auto* serial = std::get_if<uint64_t>(&queue.front())) {
+      Pending& pending = pending_.at(*serial);
       WriteOvertakenRemoval(pending, message);
       if (pending.OwesLargeBody()) {
         MoveTo(&large_, pending);
@@ -214,7 +214,7 @@ void Outbox::Write(Instant now, Pending& pending, MessageWriter& message) {
 // A transfer that has begun is finished, or a page that changes faster than it
 // can be sent would never arrive.
 void Outbox::WritePiece(Instant now, MessageWriter& message) {
-  Pending& pending = pending_.at(std::get<const ObjectKey*>(large_.front()));
+  Pending& pending = pending_.at(std::get<uint64_t>(large_.front()));
   if (!transfer_.parcel) {
     if (!pending.OwesLargeBody()) return Write(now, pending, message);
     transfer_ = {pending.state, 0, pending.pull_ids.size()};
@@ -253,13 +253,13 @@ void Outbox::WriteUpdate(Instant now, Pending& pending, const Parcel& parcel,
 // arrives.
 void Outbox::Settle(Pending& pending) {
   MoveTo(nullptr, pending);
-  const ObjectKey* key = pending.state->key.get();
+  uint64_t serial = pending.state->key->serial;
   if (pending.state->edges == EdgeState::kAbsent) {
-    held_.erase(key);
+    held_.erase(serial);
   } else {
-    held_[key] = pending.version_sent;
+    held_[serial] = pending.version_sent;
   }
-  pending_.erase(key);
+  pending_.erase(serial);
 }
 
 }  // namespace freshet

@@ -17,9 +17,6 @@ namespace freshet {
 // agent costs memory for each object and not for each change. Answers to pulls
 // go first; the rest leaves in order, except that a large body goes a piece to
 // a message, behind all that is small.
-//
-// Keys are told apart by their address. REQUIRES: a key that the agent has
-// lives until its absence has been offered.
 class Outbox {
  public:
   Outbox() = default;
@@ -45,9 +42,9 @@ class Outbox {
   // The agent has this version from an earlier session.
   void Assume(const KeyRef& key, uint64_t version);
 
-  bool Has(const ObjectKey* key) {
+  bool Has(uint64_t serial) {
     Collapse();
-    return Knows(key);
+    return Knows(serial);
   }
 
   void Send(v1::Event event);
@@ -71,8 +68,7 @@ class Outbox {
   struct Barrier {
     uint64_t id;
   };
-  using Item =
-      std::variant<const ObjectKey*, std::shared_ptr<v1::Event>, Barrier>;
+  using Item = std::variant<uint64_t, std::shared_ptr<v1::Event>, Barrier>;
   using Queue = std::list<Item>;
 
   struct Pending {
@@ -97,11 +93,11 @@ class Outbox {
     size_t pulls = 0;  // How many of the object's it answers.
   };
 
-  bool Knows(const ObjectKey* key) const {
-    return held_.contains(key) || pending_.contains(key);
+  bool Knows(uint64_t serial) const {
+    return held_.contains(serial) || pending_.contains(serial);
   }
   void WriteRecent(Instant now, MessageWriter& message);
-  Pending* Open(const ObjectKey* key, bool subscribe);
+  Pending* Open(uint64_t serial, bool subscribe);
   void MoveTo(Queue* queue, Pending& pending);
   void AbandonLargeBody(Pending& pending);
   static void WriteOvertakenRemoval(Pending& pending, MessageWriter& message);
@@ -112,9 +108,9 @@ class Outbox {
                           MessageWriter& message);
   void Settle(Pending& pending);
 
-  absl::flat_hash_map<const ObjectKey*, uint64_t>
-      held_;  // To the version sent.
-  absl::flat_hash_map<const ObjectKey*, Pending> pending_;
+  // Objects go by the serials of their keys.
+  absl::flat_hash_map<uint64_t, uint64_t> held_;  // To the version sent.
+  absl::flat_hash_map<uint64_t, Pending> pending_;
   Queue urgent_;
   Queue ordered_;
   Queue large_;

@@ -126,7 +126,7 @@ uint64_t BareAgent::updates() const { return reactor_->updates; }
 uint64_t BareAgent::bytes() const { return reactor_->bytes; }
 
 uint64_t SendNotices(const Address& server, size_t pages, size_t messages,
-                     size_t paths_in_each) {
+                     size_t paths_in_each, size_t first) {
   const auto stub = v1::Control::NewStub(NewChannel(server.ToString(), {}));
   grpc::ClientContext context;
   v1::NotifyStreamResponse response;
@@ -135,7 +135,7 @@ uint64_t SendNotices(const Address& server, size_t pages, size_t messages,
   for (size_t sent = 0; sent < messages; ++sent) {
     v1::NotifyStreamRequest request;
     for (size_t i = 0; i < paths_in_each; ++i)
-      request.add_paths(absl::StrCat("/page/", page++ % pages));
+      request.add_paths(absl::StrCat("/page/", first + page++ % pages));
     writer->Write(request, grpc::WriteOptions().set_buffer_hint());
   }
   writer->WritesDone();

@@ -29,10 +29,10 @@ class BareAgent {
   std::unique_ptr<Reactor> reactor_;
 };
 
-// Sends notices for /page/0 to /page/PAGES-1 over one NotifyStream, and waits
-// until all are taken. Returns how many matched.
+// Sends notices for that many pages, from /page/FIRST on, over one
+// NotifyStream, and waits until all are taken. Returns how many matched.
 uint64_t SendNotices(const Address& server, size_t pages, size_t messages,
-                     size_t paths_in_each);
+                     size_t paths_in_each, size_t first = 0);
 
 }  // namespace freshet
 

@@ -20,6 +20,7 @@ namespace {
 
 constexpr size_t kPageSize = 64;
 constexpr size_t kPulledAtOnce = 250;
+constexpr size_t kNoticedAtOnce = 1000;
 
 double Resident(const ChildProcess& process,
                 const std::string& field = "VmRSS") {
@@ -37,16 +38,22 @@ struct Cost {
   double bytes = 0;
 };
 
-Cost LoadServer(const QuickOrigin& origin, size_t objects, TextTable& table) {
+Cost LoadServer(const QuickOrigin& origin, const std::string& changes,
+                size_t objects, TextTable& table) {
   const Daemon server =
       OrThrow(StartServer(origin.url(), {"--budget", "1000000", "--changes",
-                                         "notified", "--max-memory", "8GiB"}));
+                                         changes, "--max-memory", "8GiB"}));
   BareAgent agent(server.listen, true);
   agent.Pull(0, kPulledAtOnce);
   const double before = Resident(*server.process);
   for (size_t first = 0; first < objects; first += kPulledAtOnce) {
     agent.Pull(first, kPulledAtOnce);
     agent.ReportReads(first, kPulledAtOnce, 1);
+    // An object that has changed takes more.
+    if (const size_t end = first + kPulledAtOnce;
+        changes == "notified" && end % kNoticedAtOnce == 0)
+      SendNotices(server.listen, kNoticedAtOnce, 1, kNoticedAtOnce,
+                  end - kNoticedAtOnce);
   }
   // So that a plan of them all is part of the time, and of the peak.
   const double plans = Metric(server.admin, "freshet_plans_total");
@@ -58,8 +65,8 @@ Cost LoadServer(const QuickOrigin& origin, size_t objects, TextTable& table) {
     throw std::runtime_error("objects were evicted");
   const Cost cost{CpuSeconds(*server.process),
                   Resident(*server.process) - before};
-  table.Add({"Freshet", Rounded(objects), Seconds(cost.cpu_seconds),
-             Rounded(cost.bytes / (1 << 20)),
+  table.Add({"Freshet, " + changes, Rounded(objects), Seconds(cost.cpu_seconds),
+             Rounded(plans + 2), Rounded(cost.bytes / (1 << 20)),
              Rounded(BytesBeyondContent(cost.bytes, objects)),
              Rounded(BytesBeyondContent(
                  Resident(*server.process, "VmHWM") - before, objects))});
@@ -87,7 +94,7 @@ void LoadVarnish(const QuickOrigin& origin, size_t objects, TextTable& table) {
   }
   const double growth = resident() - before;
   table.Add({"Varnish", Rounded(objects),
-             Seconds(CpuSeconds(varnish->process())),
+             Seconds(CpuSeconds(varnish->process())), "-",
              Rounded(growth / (1 << 20)),
              Rounded(BytesBeyondContent(growth, objects)), "-"});
 }
@@ -104,10 +111,11 @@ void Run() {
               << " MiB.\n\n"
               << std::flush;
   }
-  TextTable table({"<SERVER", "OBJECTS", "CPU TIME", "GROWTH IN MIB",
+  TextTable table({"<SERVER", "OBJECTS", "CPU TIME", "REPLANS", "GROWTH IN MIB",
                    "BYTES EACH BEYOND URL AND BODY", "AT THE PEAK"});
-  const Cost small = LoadServer(origin, 100'000, table);
-  const Cost large = LoadServer(origin, 1'000'000, table);
+  const Cost small = LoadServer(origin, "notified", 100'000, table);
+  const Cost large = LoadServer(origin, "notified", 1'000'000, table);
+  LoadServer(origin, "polled", 1'000'000, table);
   LoadVarnish(origin, 100'000, table);
   std::cout << table.ToString() << "\nTen times the objects take "
             << Rounded(large.cpu_seconds / small.cpu_seconds)
