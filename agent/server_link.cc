@@ -94,6 +94,7 @@ bool ServerLink::OnWelcome(const v1::Welcome& welcome) {
     settings_.on_view(*std::move(offered),
                       is_via_parent ? std::optional(parent_) : std::nullopt);
   } else if (offered->revision() < view_.revision()) {
+    is_behind_ = true;
     stream_->Close(
         absl::FailedPreconditionError("it is behind the rest of its cluster"));
   } else if (welcome.redirect()) {
@@ -120,7 +121,10 @@ void ServerLink::OnClosed(const absl::Status& status) {
   if (!was_redirected) Warn(status);
   joined_ = false;
   if (!dials_member_) parent_ = (parent_ + 1) % settings_.parents.size();
-  dials_member_ = was_redirected && !dials_member_;
+  // A member that is behind will soon catch up, while the parent may be the one
+  // that has stalled.
+  const bool was_behind = std::exchange(is_behind_, false);
+  dials_member_ = dials_member_ ? was_behind : was_redirected;
   dial_timer_.Set(Now() + RedialDelay(failures_++, random_));
 }
 

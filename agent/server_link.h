@@ -63,6 +63,7 @@ class ServerLink {
   size_t parent_;
   bool dials_member_;  // Rather than `parent_`.
   bool was_redirected_ = false;
+  bool is_behind_ = false;
   std::shared_ptr<StreamToServer> stream_;
   bool joined_ = false;
   int failures_ = 0;

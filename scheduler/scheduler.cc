@@ -123,6 +123,8 @@ void Scheduler::OnReads(Instant now, ObjectId id, double count) {
     counters_.read_age +=
         count * object.LikelyAge(now, options_, quiet_prior_.scale());
   if (object.reads.Add(now, count)) OnSuddenRise(now, id);
+  // It may have been queued before anyone knew how busy it is.
+  if (backlog_.Has(id)) Enqueue(now, id);
   if (object.inherited && !IsFetching(object) && !object.wanted) {
     object.wanted = true;
     Reschedule(now, id);
@@ -433,7 +435,8 @@ void Scheduler::Enqueue(Instant now, ObjectId id) {
   const double patience =
       std::min(kPatienceSeconds / std::sqrt(worth), kLongestPatience);
   const bool bounded = StaleDeadline(object) != kNever;
-  backlog_.Set(id, bounded ? started_ : now + FromSeconds(patience));
+  backlog_.Set(id, std::min(backlog_.TimeOf(id),
+                            bounded ? started_ : now + FromSeconds(patience)));
 }
 
 // Returns when the next queued fetch can start, or kNever if there is none.

@@ -23,6 +23,10 @@ class Timetable {
   bool Has(ObjectId id) const {
     return id < positions_.size() && positions_[id] != kAbsent;
   }
+  // kNever if it has none.
+  Instant TimeOf(ObjectId id) const {
+    return Has(id) ? heap_[positions_[id]].when : kNever;
+  }
   size_t size() const { return heap_.size(); }
 
   // kNever if the timetable is empty.

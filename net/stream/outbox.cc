@@ -90,6 +90,7 @@ void Outbox::Collapse() {
 }
 
 void Outbox::WriteRecent(Instant now, MessageWriter& message) {
+  for (const auto& parcel : recent_) held_.prefetch(parcel->key->serial);
   auto next = recent_.begin();
   for (; next != recent_.end() && message.bytes() < kBatchBytes; ++next) {
     const Parcel& parcel = **next;

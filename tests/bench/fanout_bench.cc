@@ -72,13 +72,12 @@ std::vector<std::string> FanOut(int updates_per_second, double floor) {
     for (const BareAgent& agent : agents)
       bytes += static_cast<double>(agent.bytes());
     const std::string metrics = Get(server.admin, "/metrics").body;
-    return Totals{ToSeconds(Now().time_since_epoch()),
-                  CpuSeconds(*server.process),
-                  static_cast<double>(agents[0].updates()) * bytes /
-                      static_cast<double>(agents[0].bytes()),
-                  MetricIn(metrics, "freshet_attempt_delay_seconds_count"),
-                  Metric(server.admin,
-                         "freshet_attempt_delay_seconds_bucket{le=\"0.01\"}")};
+    return Totals{
+        ToSeconds(Now().time_since_epoch()), CpuSeconds(*server.process),
+        static_cast<double>(agents[0].updates()) * bytes /
+            static_cast<double>(agents[0].bytes()),
+        MetricIn(metrics, "freshet_attempt_delay_seconds_count"),
+        MetricIn(metrics, "freshet_attempt_delay_seconds_bucket{le=\"0.01\"}")};
   };
   const Totals first = totals_after(10s);
   const Totals last = totals_after(15s);

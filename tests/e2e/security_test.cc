@@ -3,9 +3,13 @@
 #include <chrono>
 #include <csignal>
 #include <filesystem>
+#include <string>
+#include <utility>
+#include <vector>
 
 #include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
+#include "tests/support/local_cluster.h"
 #include "tests/support/python_client.h"
 #include "tests/support/site_test.h"
 
@@ -244,6 +248,45 @@ TEST_F(SecurityTest, SighupChangesTheTokens) {
   EXPECT_EQ(
       Get(admin(), "/", {{"Authorization", "Bearer " + Token("old")}}).status,
       403);
+}
+
+TEST_F(SecurityTest, AClusterAndARelayWorkOverTlsAndWithTokens) {
+  Certify("ours");
+  Certify("member", "ours");
+  Flags agent = Tls("member", "ours");
+  agent.insert(agent.end(), {"--agent-token", Token("agent")});
+  Flags server = agent;
+  server.insert(server.end(),
+                {"--budget", "50", "--admin-token", Token("admin")});
+  const LocalCluster cluster(origin_.url(), 2, 0, server);
+  Flags relaying = agent;
+  relaying.insert(
+      relaying.end(),
+      {"--relay-listen", "127.0.0.1:0", "--relay-tls-cert", Pem("member"),
+       "--relay-tls-key", Key("member"), "--relay-tls-ca", Pem("ours")});
+  const Daemon relay =
+      OrThrow(StartAgent(origin_.url(), cluster.servers[0].listen, relaying));
+  const Daemon child = OrThrow(StartAgent(
+      origin_.url(),
+      OrThrow(
+          ParseAddress(OrThrow(relay.process->AwaitLine("relaying on ", 30s)))),
+      agent));
+  ASSERT_TRUE(Eventually(
+      [&] { return Metric(child.admin, "freshet_agent_connected") == 1; }));
+
+  // One of the two has to ask the other.
+  for (const Daemon& member : cluster.servers) {
+    const std::string body = member.admin.ToString();
+    EXPECT_EQ(
+        Send(member.admin, {"POST",
+                            "/api/publish",
+                            {{"Authorization", "Bearer " + Token("admin")}},
+                            R"({"path": "/a", "body": ")" + body + "\"}"})
+            .status,
+        200);
+    EXPECT_TRUE(
+        Eventually([&] { return Get(child.listen, "/a").body == body; }));
+  }
 }
 
 }  // namespace

@@ -1,8 +1,13 @@
 // What readers get from real agents.
 
+#include <atomic>
 #include <csignal>
+#include <filesystem>
 #include <future>
 #include <set>
+#include <string>
+#include <utility>
+#include <vector>
 
 #include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
@@ -221,6 +226,35 @@ TEST_F(ServingTest, HeadAndRangeAreAnsweredFromOneWholeFetch) {
   EXPECT_EQ(Get(edge(), "/a", {{"Range", "bytes=2-4"}}).body, "234");
   EXPECT_EQ(Get(edge(), "/a").body, "0123456789");
   EXPECT_THAT(origin_.Requests("/a"), SizeIs(1));
+}
+
+// Such a page is sent from a file that has its head in it too.
+TEST_F(ServingTest, ABusyLargePageIsRightForEveryKindOfRequestAsItAges) {
+  Start(1);
+  const std::string body = std::string(900'000, 'x') + "end";
+  origin_.Serve("/a", body);
+  RawSocket reader(edge(0));
+  const auto ask = [&](const std::string& line, const std::string& more = "") {
+    reader.Send(line + "\r\nHost: example.com\r\n" + more + "\r\n");
+    return reader.ReadHead();
+  };
+  ASSERT_TRUE(Eventually([&] {
+    std::string head;
+    for (int read = 0; read < 20; ++read) {
+      head = ask("GET /a HTTP/1.1");
+      EXPECT_TRUE(reader.ReadUntil("end") == body);
+    }
+    EXPECT_THAT(ask("HEAD /a HTTP/1.1"), testing::StartsWith("HTTP/1.1 200"));
+    EXPECT_THAT(ask("GET /a HTTP/1.1", "Range: bytes=-4\r\n"),
+                testing::StartsWith("HTTP/1.1 206"));
+    EXPECT_EQ(reader.ReadUntil("end"), "xend");
+    return HasFailure() || absl::StrContains(head, "Age: 2\r\n") ||
+           absl::StrContains(head, "Age: 3\r\n");
+  }));
+  origin_.Serve("/a", std::string(900'000, 'y') + "end");
+  Post("/api/purge", R"({"paths": ["/a"]})");
+  ask("GET /a HTTP/1.0");
+  EXPECT_EQ(reader.ReadToEnd().find('x'), std::string::npos);
 }
 
 TEST_F(ServingTest, IgnoredParametersAndCookiesMakeOneObjectWithOneCount) {

@@ -3,6 +3,8 @@
 #include <gmock/gmock.h>
 #include <gtest/gtest.h>
 
+#include <vector>
+
 #include "tests/support/scheduler_rig.h"
 
 namespace freshet {
@@ -135,6 +137,24 @@ TEST(BudgetTest, CountsMeasuredCostsRatherThanRequests) {
   const auto quick_count = static_cast<double>(quick.fetch_times.size());
   EXPECT_NEAR((0.4 * slow_count + 0.1 * quick_count) / 60, 0.98, 0.03);
   EXPECT_NEAR(quick_count / slow_count, 2, 0.2);
+}
+
+TEST(BacklogTest, APageThatWasQueuedAsColdMovesUpWhenItTurnsOutBusy) {
+  Instant now;
+  Scheduler scheduler(now, {.budget = 1});
+  now += 1min;
+  scheduler.HoldRefreshes(now + 2s);
+  const auto queue = [&](double reads) {
+    const ObjectId id = scheduler.Track(now);
+    scheduler.OnCopyInherited(now, id);
+    scheduler.OnReads(now, id, reads);
+    EXPECT_THAT(scheduler.Poll(now).fetches, IsEmpty());
+    return id;
+  };
+  const ObjectId busy = queue(1);
+  queue(5);
+  scheduler.OnReads(now + 1s, busy, 1000);
+  EXPECT_THAT(scheduler.Poll(now + 2s).fetches, testing::ElementsAre(busy));
 }
 
 TEST(BackOffTest, AFailingPageIsRetriedEverLessOftenAndKeepsItsCopy) {
