@@ -57,6 +57,12 @@ absl::Status AgentConfig::Check() const {
                     "--agent-token or --relay-tls-ca, use a loopback address, "
                     "or add --allow-unauthenticated");
   }
+  for (const Address& parent : servers) {
+    if (relay_listen && parent.ToString() == relay_listen->ToString())
+      return BadValue(
+          "--server", parent.ToString(),
+          "that is this relay's own --relay-listen; name its parent");
+  }
   if (!relay_tls.authority.empty() && relay_tls.certificate.empty()) {
     return absl::InvalidArgumentError(
         "--relay-tls-ca needs --relay-tls-cert and --relay-tls-key");

@@ -406,13 +406,15 @@ void EdgeCache::RefusePull(Instant now, Pull& pull, Refusal refusal) {
         std::exchange(refusal.private_response, std::nullopt);
     const bool is_personal = response.has_value();
     if (!response) response = refusal.error;
-    if (has_copy && VariantOf(VaryNamesIn(pull.key.variant), reader.headers) ==
-                        pull.key.variant) {
+    // A child may have had a newer one from another parent.
+    if (has_copy && !reader.child_done &&
+        VariantOf(VaryNamesIn(pull.key.variant), reader.headers) ==
+            pull.key.variant) {
       Complete(reader, {Kind::kCopy, status, slot->stored});
     } else {
-      Complete(reader,
-               {response ? Kind::kResponse : Kind::kOrigin, status, nullptr,
-                std::move(response).value_or(HttpResponse()), is_personal});
+      Complete(reader, {response ? Kind::kResponse : Kind::kOrigin, status,
+                        nullptr, std::move(response).value_or(HttpResponse()),
+                        is_personal, refusal.held_will_do});
     }
   }
 }

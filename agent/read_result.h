@@ -23,8 +23,9 @@ struct ReadResult {
   CacheStatus status = {};
   std::shared_ptr<const StoredCopy> stored = nullptr;
   HttpResponse response = {};
-  bool is_personal =
-      false;  // `response` is not a plain error, which all may see.
+  // `response` is not a plain error, which all may see.
+  bool is_personal = false;
+  bool held_will_do = false;  // For a relay's child; as in v1::PullRefusal.
 };
 
 using ReadCallback = std::function<void(ReadResult)>;

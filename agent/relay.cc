@@ -24,6 +24,7 @@ v1::PullRefusal RefusalFor(const ReadResult& result) {
   v1::PullRefusal refusal;
   refusal.set_reason(result.status.detail.empty() ? "unsettled"
                                                   : result.status.detail);
+  refusal.set_held_will_do(result.held_will_do);
   if (result.kind != ReadResult::Kind::kResponse) return refusal;
   Encode(result.response, result.is_personal
                               ? refusal.mutable_private_response()
@@ -53,7 +54,7 @@ void Relay::StartOver() {
 absl::Status Relay::OnChildMessage(Instant now, AgentId child,
                                    const v1::AgentMessage& message) {
   if (!seen_.is_live || std::ranges::count(dismissed_, child) > 0) {
-    return absl::UnavailableError("this relay has no server");
+    return absl::AbortedError("it is a relay that has no server");
   }
   if (seen_.position.tier >= kMostTiers) {
     return absl::FailedPreconditionError(
@@ -188,8 +189,8 @@ absl::Status Relay::OnPull(Instant now, AgentId id, const v1::Pull& pull) {
   const auto read = [=, this](Instant start) {
     cache_.ReadForChild(
         start, *url, *headers,
-        [=, this](Instant end, const ObjectKey& key, ReadResult result) {
-          Answer(end, id, pull, key, std::move(result));
+        [=, this](Instant end, const ObjectKey& key, const ReadResult& result) {
+          Answer(end, id, pull, key, result);
         });
   };
   if (roster_->HasResumed(id)) {
@@ -201,7 +202,7 @@ absl::Status Relay::OnPull(Instant now, AgentId id, const v1::Pull& pull) {
 }
 
 void Relay::Answer(Instant now, AgentId id, const v1::Pull& pull,
-                   const ObjectKey& key, ReadResult result) {
+                   const ObjectKey& key, const ReadResult& result) {
   Outbox* outbox = roster_->Find(id);
   if (outbox == nullptr) return;
   if (result.kind == ReadResult::Kind::kCopy) {
@@ -302,9 +303,11 @@ void Relay::ExpireLeases(Instant now) {
     if (child.leases.empty()) continue;
     Outbox& outbox = *roster_->Find(id);
     absl::erase_if(child.leases, [&](const auto& lease) {
-      if (lease.second > now && outbox.Has(lease.first->serial)) return false;
-      outbox.Offer({lease.first, nullptr, EdgeState::kAbsent}, false);
-      return true;
+      if (!outbox.Has(lease.first->serial)) return true;
+      // The lease stays until that is sent, since an update may take its place.
+      if (lease.second <= now)
+        outbox.Offer({lease.first, nullptr, EdgeState::kAbsent}, false);
+      return false;
     });
   }
   absl::erase_if(

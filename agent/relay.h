@@ -73,7 +73,7 @@ class Relay {
   void Resume(Instant now, AgentId id);
   absl::Status OnPull(Instant now, AgentId id, const v1::Pull& pull);
   void Answer(Instant now, AgentId id, const v1::Pull& pull,
-              const ObjectKey& key, ReadResult result);
+              const ObjectKey& key, const ReadResult& result);
   void OnReads(Instant now, AgentId id, const v1::AgentMessage& message);
   void Send(AgentId id, const v1::Event& event);
 

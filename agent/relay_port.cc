@@ -62,7 +62,7 @@ absl::Status RelayPort::Place(Child& child, const v1::Hello& hello,
                               const Shards& shards) {
   // Until then our view is only a guess.
   if (!shards.Report(Now()).has_joined)
-    return absl::UnavailableError("this relay has no server");
+    return absl::UnavailableError("it is a relay that has no server");
   const absl::StatusOr<std::optional<size_t>> member =
       WantedShard(shards.view(), hello);
   if (!member.ok()) return member.status();
@@ -85,6 +85,7 @@ void RelayPort::OnMessage(AgentId id, const v1::AgentMessage& message) {
   if (!status.ok()) return child.stream->Close(status);
   if (child.shard == 0) return child.stream->Flush();
   if (message.has_hello()) {
+    child.has_joined = true;
     child.name =
         absl::StrCat(message.hello().name().substr(0, 200), " at ", child.name);
     LogInfo("agent ", child.name, " joined this relay");
@@ -107,8 +108,9 @@ bool RelayPort::NextMessage(AgentId id, std::string& wire) {
 void RelayPort::OnClosed(AgentId id, const absl::Status& status) {
   const Child child = std::move(children_.extract(id).mapped());
   if (child.shard == 0) return;
-  LogInfo("agent ", child.name, " left", status.ok() ? "" : ": ",
-          status.message());
+  if (child.has_joined)
+    LogInfo("agent ", child.name, " left", status.ok() ? "" : ": ",
+            status.message());
   cache_.With([&](Instant /*now*/, Shards& shards) {
     if (Relay* relay = shards.FindRelay(child.shard)) relay->OnChildGone(id);
   });
@@ -143,7 +145,7 @@ void RelayPort::Step() {
     for (const AgentId id : actions.dismissed) {
       if (const auto found = children_.find(id); found != children_.end()) {
         found->second.stream->Close(
-            absl::UnavailableError("this relay has lost its server"));
+            absl::AbortedError("it is a relay that has lost its server"));
       }
     }
   }

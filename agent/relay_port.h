@@ -42,6 +42,7 @@ class RelayPort {
     std::string name;
     uint64_t shard = 0;  // Zero until it is admitted.
     std::string redirection = {};
+    bool has_joined = false;
   };
 
   absl::Status Admit(absl::string_view token);

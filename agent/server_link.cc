@@ -15,6 +15,10 @@ namespace {
 // not held against the server.
 constexpr int kTicksBeforeGivingUp = 2 * kSilenceLimit / kReportInterval;
 
+// A relay is without its server for a while in each change of view. Children
+// that left at once would never come back.
+constexpr Duration kPatienceWithARelay = std::chrono::seconds(8);
+
 }  // namespace
 
 ServerLink::ServerLink(EventLoop& loop, SharedCache& cache,
@@ -28,6 +32,7 @@ ServerLink::ServerLink(EventLoop& loop, SharedCache& cache,
       shard_(shard),
       parent_(relay.value_or(0)),
       dials_member_(view_.is_cluster() && !relay),
+      patient_until_(relay ? Now() + kPatienceWithARelay : Instant::min()),
       tick_timer_(loop, [this] { Tick(); }),
       dial_timer_(loop, [this] { Dial(); }) {
   Dial();
@@ -112,10 +117,15 @@ void ServerLink::OnClosed(const absl::Status& status) {
       shard_, [](Instant now, EdgeCache& cache) { cache.OnDisconnected(now); });
   if (on_stopped_) return std::exchange(on_stopped_, nullptr)();
 
-  // A parent that ends a session so has a new view to tell of.
-  if (joined_ && absl::IsAborted(status)) {
-    joined_ = false;
+  // A parent that ends a session so is alive, and may have a new view to tell
+  // of.
+  if (absl::IsAborted(status) && std::exchange(joined_, false)) {
+    patient_until_ = Now() + kPatienceWithARelay;
     return Dial();
+  }
+  if (absl::IsAborted(status) && !was_redirected_ && !dials_member_ &&
+      Now() < patient_until_) {
+    return dial_timer_.Set(Now() + RedialDelay(0, random_));
   }
   const bool was_redirected = std::exchange(was_redirected_, false);
   if (!was_redirected) Warn(status);

@@ -62,6 +62,7 @@ class ServerLink {
 
   size_t parent_;
   bool dials_member_;  // Rather than `parent_`.
+  Instant patient_until_;
   bool was_redirected_ = false;
   bool is_behind_ = false;
   std::shared_ptr<StreamToServer> stream_;

@@ -69,7 +69,7 @@ void PrintStatus(const json::value& status, const json::value& plan) {
             << TextAt(status, "planner") << ".\n"
             << CostLine(plan);
   if (const json::value* cluster = status.get_object().if_contains("cluster");
-      cluster != nullptr && cluster->is_object()) {
+      cluster != nullptr && !ArrayAt(*cluster, "members").empty()) {
     std::cout << "That is this server's share of "
               << Rounded(NumberAt(*cluster, "budget")) << ". The cluster is "
               << absl::StrJoin(TextsAt(*cluster, "members"), ", ") << ".\n";
@@ -214,7 +214,7 @@ int OrderCommand(const std::string& verb, std::string description,
         if (late.empty()) return absl::OkStatus();
         return absl::DeadlineExceededError(
             "not confirmed by " + absl::StrJoin(late, ", ") +
-            "; each will catch up first when it returns");
+            "; each will apply it when it is back in touch");
       });
 }
 

@@ -25,6 +25,7 @@ constexpr double kPatienceSeconds = 10;
 constexpr double kLongestPatience = 60;
 
 constexpr double kLongestBudgetWait = 1;
+constexpr Duration kTimeToReportReads = 4 * kReportInterval;
 
 constexpr Duration kLongestErrorMemory = std::chrono::seconds(2);
 constexpr int kFailuresBeforeMemory = 3;
@@ -104,7 +105,7 @@ void Scheduler::SetRules(Instant now, ObjectId id, const ObjectRules& rules) {
 }
 
 void Scheduler::Forget(ObjectId id) {
-  for (Timetable* timetable : {&timers_, &deadlines_, &backlog_}) {
+  for (Timetable* timetable : {&timers_, &deadlines_, &backlog_, &inherited_}) {
     timetable->Set(id, kNever);
   }
   std::erase(actions_.edge_changes, id);
@@ -150,6 +151,7 @@ void Scheduler::RecordChange(Instant now, ObjectId id) {
 
 void Scheduler::OnChange(Instant now, ObjectId id) {
   RecordChange(now, id);
+  if (objects_[id].inherited) inherited_.Set(id, started_);
   Reschedule(now, id);
 }
 
@@ -163,6 +165,7 @@ void Scheduler::OnCopyInherited(Instant now, ObjectId id) {
   TrackedObject& object = objects_[id];
   object.has_copy = object.serving = false;
   object.inherited = true;
+  if (!inherited_.Has(id)) inherited_.Set(id, now + kTimeToReportReads);
   // They would tell the edges to drop their copies.
   std::erase(actions_.edge_changes, id);
   Reschedule(now, id);
@@ -310,6 +313,7 @@ void Scheduler::OnFetched(Instant now, ObjectId id, const FetchResult& result) {
 
   object.has_copy = true;
   object.inherited = false;
+  inherited_.Set(id, kNever);
   object.SetLifetime(result.lifetime);
   object.shares_pages = result.shares_pages;
   object.verified_at = began;
@@ -466,6 +470,23 @@ Instant Scheduler::StartQueuedFetches(Instant now) {
       cadence.Use(now);
     }
     object.delayed = false;
+    BeginFetch(now, now, id);
+    actions_.fetches.push_back(id);
+  }
+  return RenewInherited(now);
+}
+
+// Otherwise the next reader of a quiet page would get the old copy, however
+// long ago it changed. Returns as StartQueuedFetches does.
+Instant Scheduler::RenewInherited(Instant now) {
+  while (inherited_.size() > 0) {
+    const Instant ready =
+        std::max({inherited_.first_time(), bucket_.full_at(), PausedUntil()});
+    if (ready > now) return ready;
+    const ObjectId id = inherited_.PopFirst();
+    if (!objects_[id].inherited || IsFetching(objects_[id]) ||
+        objects_[id].failures > 0)
+      continue;
     BeginFetch(now, now, id);
     actions_.fetches.push_back(id);
   }

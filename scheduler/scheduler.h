@@ -59,8 +59,8 @@ class Scheduler {
   // fetch that is in flight.
   void OnPurge(Instant now, ObjectId id);
   // Edges go on serving copies that the caller does not have. The next read
-  // brings a fetch, within the budget. As after a purge, one in flight is
-  // discarded.
+  // brings a fetch, within the budget, and so does budget that is left over. As
+  // after a purge, one in flight is discarded.
   void OnCopyInherited(Instant now, ObjectId id);
   // An edge has a reader and no copy that it may serve.
   [[nodiscard]] MissVerdict OnMiss(Instant now, ObjectId id);
@@ -106,6 +106,7 @@ class Scheduler {
   void RunTimer(Instant now, ObjectId id);
   void Enqueue(Instant now, ObjectId id);
   Instant StartQueuedFetches(Instant now);
+  Instant RenewInherited(Instant now);
   MissVerdict OnMissWithoutCopy(Instant now, ObjectId id, bool affordable);
   bool IsWorthWaitingFor(Instant now, const TrackedObject& object) const;
   void BeginFetch(Instant now, Instant start, ObjectId id);
@@ -135,6 +136,7 @@ class Scheduler {
   Timetable timers_;     // The next attempt or invalidation.
   Timetable deadlines_;  // When `max_stale` runs out.
   Timetable backlog_;    // Fetches that are due, most urgent first.
+  Timetable inherited_;  // Fetches that wait for budget to be left over.
   PhaseSequence phases_;
   Ladder ladder_;
   TokenBucket bucket_;

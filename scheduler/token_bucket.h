@@ -24,6 +24,8 @@ class TokenBucket {
     return full_at_ - std::max(kDepth - TimeToEarn(cost), Duration::zero());
   }
 
+  Instant full_at() const { return full_at_; }
+
   // Pays, into debt if need be. A negative cost is a refund.
   void Take(Instant now, double cost) {
     const Duration price = TimeToEarn(cost);

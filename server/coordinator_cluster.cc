@@ -24,12 +24,21 @@ void Coordinator::TakeShard(Instant now, ShardTerms terms) {
   next_version_ = terms.view.cluster() == shard_.view.cluster()
                       ? std::max(next_version_, first_version)
                       : first_version;
+  // In a view that we never saw, orders for our objects may have gone
+  // elsewhere.
+  const bool has_skipped =
+      !shard_.view.Is(terms.view.cluster(), terms.view.previous_revision());
   options_.history.lineage = terms.lineage;
   shard_ = std::move(terms);
   shard_began_ = now;
   purge_before_shard_ = agents_.last_purge();
   for (ObjectId id = 0; id < catalog_.id_limit(); ++id) {
-    if (catalog_.records().Has(id) && !Owns(catalog_.UrlOf(id))) Drop(id);
+    if (!catalog_.records().Has(id)) continue;
+    if (!Owns(catalog_.UrlOf(id))) {
+      Drop(id);
+    } else if (has_skipped) {
+      Disown(now, id);
+    }
   }
 }
 

@@ -123,6 +123,7 @@ void ObjectRecords::Share(ObjectId id,
 }
 
 std::shared_ptr<const Copy> ObjectRecords::CopyOf(ObjectId id) const {
+  if (!Has(id)) return nullptr;
   if (const auto found = unpacked_.find(id); found != unpacked_.end()) {
     if (std::shared_ptr<const Copy> copy = found->second.lock()) return copy;
   }

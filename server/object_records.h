@@ -21,7 +21,7 @@ namespace freshet {
 // Keeps each object's key, tags and copy packed in one allocation, since a
 // server may have millions and few are in use at any moment.
 //
-// REQUIRES: each `id` but that of Add and Has is in use.
+// REQUIRES: each `id` but that of Add, Has and CopyOf is in use.
 class ObjectRecords {
  public:
   // Target first, so that a path on every host, and a prefix, are each a range.

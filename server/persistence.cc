@@ -69,7 +69,7 @@ void Persistence::Publish(Publication publication, Done done) {
         Report(status);
         if (status.ok()) {
           Index(queued->page.url, queued->page.response.headers);
-          unremoved_.erase(queued->page.url);
+          unremoved_.erase({queued->page.url.target, queued->page.url.host});
         }
         done(status);
       });
@@ -88,10 +88,11 @@ bool Persistence::Fetch(const Url& url, const HttpClient::Callback& done) {
   return true;
 }
 
-std::vector<Url> Persistence::Select(const Selector& selector) const {
+std::vector<Url> Persistence::Select(const PageIndex& index,
+                                     const Selector& selector) {
   std::vector<Url> urls;
   const auto take = [&](const Url& named, bool is_prefix) {
-    for (auto it = index_.lower_bound({named.target, ""}); it != index_.end();
+    for (auto it = index.lower_bound({named.target, ""}); it != index.end();
          ++it) {
       const auto& [target, host] = it->first;
       if (is_prefix ? !absl::StartsWith(target, named.target)
@@ -108,7 +109,7 @@ std::vector<Url> Persistence::Select(const Selector& selector) const {
     Selector on_any_host = selector;
     on_any_host.host.clear();
     if (on_any_host.ban) on_any_host.ban->host = {};
-    for (const auto& [key, facts] : index_) {
+    for (const auto& [key, facts] : index) {
       const Url url{key.second, key.first};
       if ((url.host.empty() ? on_any_host : selector)
               .MatchesResponse({url, facts.tags, facts.content_type})) {
@@ -120,26 +121,24 @@ std::vector<Url> Persistence::Select(const Selector& selector) const {
 }
 
 std::vector<Url> Persistence::Unpublish(const Selector& selector, Done done) {
-  std::vector<Url> named = Select(selector);
-  for (const Url& url : named) {
-    index_.erase({url.target, url.host});
-    unremoved_.insert(url);
-  }
-  if (unremoved_.empty()) {
+  for (const Url& url : Select(index_, selector))
+    unremoved_.insert(index_.extract({url.target, url.host}));
+  std::vector<Url> named = Select(unremoved_, selector);
+  if (named.empty()) {
     done(absl::OkStatus());
     return named;
   }
   Write(
-      [this, urls = unremoved_, ahead = queued_]() mutable {
+      [this, urls = absl::flat_hash_set<Url>(named.begin(), named.end()),
+       ahead = queued_]() mutable {
         for (const auto& publish : ahead) {
           if (publish->is_written) urls.erase(publish->page.url);
         }
         return pages_.Remove({urls.begin(), urls.end()});
       },
-      [this, urls = unremoved_,
-       done = std::move(done)](const absl::Status& status) {
+      [this, named, done = std::move(done)](const absl::Status& status) {
         if (status.ok()) {
-          for (const Url& url : urls) unremoved_.erase(url);
+          for (const Url& url : named) unremoved_.erase({url.target, url.host});
         }
         done(status);
       });

@@ -42,7 +42,7 @@ class Persistence {
   // If the URL is published, fetches it and returns true.
   bool Fetch(const Url& url, const HttpClient::Callback& done);
   // Stops serving what `selector` names at once, and then removes it from the
-  // disk, with whatever an earlier call failed to. A publish that is still
+  // disk, even if an earlier call failed to. A publish that is still
   // queued counts as coming after it. Returns the pages.
   std::vector<Url> Unpublish(const Selector& selector, Done done);
   size_t published() const { return index_.size(); }
@@ -62,16 +62,18 @@ class Persistence {
     bool is_written = false;  // Belongs to the thread.
   };
 
-  std::vector<Url> Select(const Selector& selector) const;
+  // By target and then host, so that a prefix is a range.
+  using PageIndex = std::map<std::pair<std::string, std::string>, Facts>;
+
+  static std::vector<Url> Select(const PageIndex& index,
+                                 const Selector& selector);
   void Index(const Url& url, const Headers& headers);
   void Write(std::function<absl::Status()> work, Done done);
   void Report(const absl::Status& status);
 
   EventLoop& loop_;
-  // By target and then host, so that a prefix is a range.
-  std::map<std::pair<std::string, std::string>, Facts> index_;
-  absl::flat_hash_set<Url>
-      unremoved_;  // Purged, but perhaps still on the disk.
+  PageIndex index_;
+  PageIndex unremoved_;  // Purged, but perhaps still on the disk.
   std::deque<std::shared_ptr<QueuedPublish>> queued_;
   size_t queued_bytes_ = 0;
   ThrottledWarning warning_;

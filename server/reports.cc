@@ -164,6 +164,13 @@ std::string StatusJson(Instant now, const Coordinator& coordinator,
     warnings.emplace_back(
         "etcd cannot be reached, so no server can take over from another");
   }
+  if (extras.cluster) {
+    if (!extras.cluster->own_index)
+      warnings.emplace_back(
+          "this server is not a member of its cluster, and has no objects");
+    for (const std::string& warning : extras.cluster->warnings)
+      warnings.push_back(JsonText(warning));
+  }
   if (report.paused)
     warnings.emplace_back("refreshes are paused at the origin's request");
 

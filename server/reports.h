@@ -24,6 +24,7 @@ struct ClusterReport {
   std::optional<size_t> own_index;
   double budget = 0;  // Of all.
   bool has_etcd = false;
+  std::vector<std::string> warnings;
 };
 
 // What the coordinator does not know.

@@ -23,14 +23,20 @@ absl::StatusOr<SavedState> SavedState::Load(const std::string& directory,
 
 absl::Status SavedState::MovePagesTo(EtcdPages& cluster) {
   if (!published.empty())
-    LogInfo("moving ", published.size(),
-            " published pages from the state file to etcd");
+    LogInfo("moving the state file's published pages to etcd: ",
+            published.size(), " in all");
   for (; !published.empty(); published.pop_back()) {
     const Url& url = published.back().url;
     absl::StatusOr<HttpResponse> page = store.Get(url);
     absl::Status status = page.ok()
                               ? cluster.PutIfAbsent({url, *std::move(page)})
                               : page.status();
+    if (absl::IsAlreadyExists(status)) {
+      LogWarning(url.ToString(),
+                 " stays in the state file and is not served, since ",
+                 status.message(), "; publish it again if ours is the newer");
+      continue;
+    }
     if (status.ok()) status = store.Remove({url});
     if (!status.ok()) return status;
   }

@@ -96,7 +96,7 @@ int RunDaemon(const std::vector<std::string>& arguments,
   };
   Config config;
   return RunCommand(declare_all(config), arguments, [&] {
-    const absl::Status status = config.Check();
+    absl::Status status = config.Check();
     if (!status.ok()) return status;
     return only_checks ? AnnounceValidSettings() : run(config, reload);
   });

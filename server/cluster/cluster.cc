@@ -26,6 +26,13 @@ ClientCredentials PeerCredentials(const ServerConfig& config) {
   return {tls, config.credentials.tokens[static_cast<size_t>(Right::kAdmin)]};
 }
 
+std::map<size_t, v1::PeerRequest> EmptyNoticeForEach(const View& view) {
+  std::map<size_t, v1::PeerRequest> requests;
+  for (size_t member = 0; member < view.shards(); ++member)
+    requests[member].mutable_notices();
+  return requests;
+}
+
 }  // namespace
 
 Cluster::Cluster(Host host, const ServerConfig& config)
@@ -37,14 +44,19 @@ Cluster::Cluster(Host host, const ServerConfig& config)
               }),
       notices_(circle_),
       errands_(circle_),
-      treasurer_(circle_, config.coordinator.scheduler.budget,
-                 {.on_share =
-                      [this](double share) {
-                        host_.coordinator.SetBudget(share);
-                        host_.step_soon();
-                      },
-                  .on_newer_view =
-                      [this](View view) { OnNewerView(std::move(view)); }}),
+      treasurer_(
+          circle_, config.coordinator.scheduler.budget,
+          absl::StrCat(
+              "--budget-unit ", BudgetUnitName(config.coordinator.budget_unit),
+              " --changes ",
+              config.coordinator.scheduler.polled ? "polled" : "notified"),
+          {.on_share =
+               [this](double share) {
+                 host_.coordinator.SetBudget(share);
+                 host_.step_soon();
+               },
+           .on_newer_view =
+               [this](View view) { OnNewerView(std::move(view)); }}),
       timer_(host_.loop, [this] { Tick(); }),
       ticked_at_(Now()),
       recorded_purge_(host_.coordinator.agents().last_purge()) {}
@@ -84,11 +96,12 @@ void Cluster::OnView(const ViewNews& news) {
   if (!news.view.Supersedes(view())) return;
   LogInfo("the cluster is now ", absl::StrJoin(news.view.members(), ", "),
           news.own_index ? "" : ", without this server");
+  if (view().is_cluster() && view().cluster() != news.view.cluster())
+    LogWarning("etcd has lost the cluster's data; publish every page again");
   const Instant now = Now();
   // Agents' marks say nothing of a purge that etcd never heard of.
-  const PurgeId last_purge = host_.coordinator.agents().last_purge();
   const bool is_recorded =
-      std::exchange(recorded_purge_, last_purge) == last_purge;
+      recorded_purge_ == host_.coordinator.agents().last_purge();
   std::random_device random;
   host_.on_view(news);
   host_.coordinator.TakeShard(
@@ -150,6 +163,19 @@ void Cluster::RecordPurges(std::function<void(absl::Status)> done) {
       });
 }
 
+// Shows that the view still stood. Without etcd that takes the word of every
+// member, since it may be only we who are cut off.
+void Cluster::SealPurge(const std::function<void(absl::Status)>& sealed) {
+  RecordPurges([this, sealed](const absl::Status& status) {
+    if (status.ok() || absl::IsAborted(status)) return sealed(status);
+    errands_.Run(Now(),
+                 {.requests = EmptyNoticeForEach,
+                  .done = [sealed](const absl::StatusOr<v1::PeerReply>& reply) {
+                    sealed(reply.status());
+                  }});
+  });
+}
+
 void Cluster::Notify(Selector selector, std::function<void(size_t)> done) {
   selector.StripIgnoredQueries(host_.coordinator.options().rules.routes);
   notices_.Route(Now(), selector, std::move(done));
@@ -179,13 +205,9 @@ void Cluster::Purge(Selector selector,
                                              reply->matched().end(), size_t{0}),
                              {names.begin(), names.end()}});
            },
-       // It shows that the view still stood. Without etcd no other can have
-       // come.
        .seal =
            [this](const std::function<void(absl::Status)>& sealed) {
-             RecordPurges([sealed](const absl::Status& status) {
-               sealed(absl::IsAborted(status) ? status : absl::OkStatus());
-             });
+             SealPurge(sealed);
            },
        .settling = kSettling});
 }
@@ -292,7 +314,8 @@ ClusterReport Cluster::Report() const {
           .address = address_,
           .own_index = own_index(),
           .budget = treasurer_.budget(),
-          .has_etcd = has_etcd_};
+          .has_etcd = has_etcd_,
+          .warnings = treasurer_.Warnings()};
 }
 
 }  // namespace freshet

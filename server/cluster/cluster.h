@@ -69,6 +69,7 @@ class Cluster final : public Control {
   void OnNewerView(View view);
   void Tick();
   void RecordPurges(std::function<void(absl::Status)> done);
+  void SealPurge(const std::function<void(absl::Status)>& sealed);
   void ApplyNotices(const v1::Notices& notices, const PeerCallback& done);
   void AskOwner(const Url& url, v1::PeerRequest request, PeerCallback done);
 

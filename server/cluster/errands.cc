@@ -10,6 +10,7 @@ namespace freshet {
 namespace {
 
 constexpr Duration kTimeout = kPurgeTimeout + std::chrono::seconds(3);
+constexpr Duration kFirstPause = std::chrono::milliseconds(100);
 
 // As opposed to a fault of the request, which no retry would mend.
 bool MayPass(const absl::Status& status) {
@@ -56,9 +57,12 @@ void Errands::Advance(Instant now, const std::shared_ptr<Job>& job) {
     job->asked.clear();
     job->replies.Clear();
     job->is_sealing = false;
+    job->pause = kFirstPause;
+    job->retry_at = now;
     job->trouble = "the cluster did not answer in time";
   }
   if (job->unanswered.empty()) return Seal(job);
+  if (now < job->retry_at) return;
   for (size_t member = 0; member < circle_.view().shards(); ++member) {
     if (!job->unanswered.contains(member) || !job->asked.insert(member).second)
       continue;
@@ -77,7 +81,18 @@ void Errands::OnReply(const std::shared_ptr<Job>& job, size_t member,
     job->trouble =
         absl::StrCat("the server at ", circle_.view().members()[member],
                      " says: ", reply.status().message());
-    if (!MayPass(reply.status())) Finish(job, reply.status());
+    if (const Instant now = Now(); job->retry_at <= now)
+      job->retry_at = now + std::exchange(job->pause, 2 * job->pause);
+    // Passed on as it is, that would blame the caller's token.
+    if (absl::IsPermissionDenied(reply.status()) ||
+        absl::IsUnauthenticated(reply.status())) {
+      job->trouble =
+          absl::StrCat("the server at ", circle_.view().members()[member],
+                       " has another --admin-token");
+      job->deadline = Now();
+    } else if (!MayPass(reply.status())) {
+      Finish(job, reply.status());
+    }
     return;
   }
   job->replies.MergeFrom(*reply);

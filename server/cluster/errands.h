@@ -52,6 +52,9 @@ class Errands {
     uint64_t turn = 0;  // Of the view that it is being run in.
     std::map<size_t, v1::PeerRequest> unanswered = {};
     std::set<size_t> asked = {};
+    // It grows, since a purge that fails may yet have emptied the edges.
+    Duration pause = {};
+    Instant retry_at = {};
     bool is_sealing = false;
     v1::PeerReply replies = {};
     std::string trouble = "this server has not joined a cluster yet";

@@ -62,11 +62,14 @@ struct Etcd::Gateway {
     if (reply.ok() && response->status == 200 && !reply->contains("error"))
       return reply;
     current = (current + 1) % clients.size();
-    return absl::UnavailableError(absl::StrCat(
-        "etcd: ", response.ok()
-                      ? absl::StrCat("status ", response->status, ": ",
-                                     response->body.substr(0, 200))
-                      : response.status().message()));
+    if (!response.ok())
+      return absl::UnavailableError(
+          absl::StrCat("etcd: ", response.status().message()));
+    return absl::UnavailableError(
+        absl::StrCat("etcd: status ", response->status, ": ",
+                     reply.ok() ? response->body.substr(0, 200)
+                                : "the reply is not etcd's; --etcd takes its "
+                                  "client port, usually 2379"));
   }
 
   LoopThread thread;
@@ -94,9 +97,14 @@ absl::StatusOr<std::unique_ptr<Etcd>> Etcd::Create(const EtcdOptions& options,
   return etcd;
 }
 
-absl::StatusOr<std::vector<Etcd::Entry>> Etcd::List(const std::string& prefix) {
-  absl::StatusOr<json::object> reply =
-      gateway_->Call("kv/range", RangeJson(prefix_, Below(prefix)));
+absl::StatusOr<std::vector<Etcd::Entry>> Etcd::List(const std::string& prefix,
+                                                    size_t limit,
+                                                    const std::string& after) {
+  Transaction::Range range = Below(prefix);
+  if (!after.empty()) range.from = after + '\0';
+  json::object request = RangeJson(prefix_, range);
+  request["limit"] = absl::StrCat(limit);
+  absl::StatusOr<json::object> reply = gateway_->Call("kv/range", request);
   if (!reply.ok()) return reply.status();
   const json::value found = *std::move(reply);
   std::vector<Entry> entries;

@@ -55,8 +55,11 @@ class Etcd {
       const EtcdOptions& options, Duration timeout);
   ~Etcd();
 
-  // All keys that begin so, in order, as of one revision.
-  absl::StatusOr<std::vector<Entry>> List(const std::string& prefix);
+  // The keys that begin so, in order, as of one revision. With a `limit`, only
+  // that many of those that follow `after`.
+  absl::StatusOr<std::vector<Entry>> List(const std::string& prefix,
+                                          size_t limit = 0,
+                                          const std::string& after = "");
 
   // Returns the revision. Aborted if a condition does not hold.
   absl::StatusOr<int64_t> Commit(const Transaction& transaction);

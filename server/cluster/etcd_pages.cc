@@ -3,6 +3,7 @@
 
 #include "server/cluster/etcd_pages.h"
 
+#include <functional>
 #include <random>
 
 #include "absl/strings/str_cat.h"
@@ -30,24 +31,31 @@ absl::StatusOr<Publication> Parse(const Etcd::Entry& entry,
   absl::StatusOr<Headers> headers = Decode(stored.headers());
   if (!is_whole || !headers.ok())
     return absl::DataLossError(
-        absl::StrCat("etcd's key ", entry.key, "is not a published page"));
+        absl::StrCat("etcd's key ", entry.key, " is not a published page"));
   return Publication{{stored.url().host(), stored.url().target()},
                      {static_cast<int>(stored.status()), *std::move(headers)}};
 }
 
 }  // namespace
 
-absl::StatusOr<std::vector<Publication>> EtcdPages::List(Etcd& etcd) {
-  const absl::StatusOr<std::vector<Etcd::Entry>> entries = etcd.List("pages/");
-  if (!entries.ok()) return entries.status();
+absl::StatusOr<std::vector<Publication>> EtcdPages::List(
+    Etcd& etcd, const std::function<absl::Status()>& between) {
+  constexpr size_t kListedAtOnce = 500;
   std::vector<Publication> pages;
-  for (const Etcd::Entry& entry : *entries) {
-    v1::StoredPage stored;
-    absl::StatusOr<Publication> page = Parse(entry, stored);
-    if (!page.ok()) return page.status();
-    pages.push_back(*std::move(page));
+  for (std::string last;;) {
+    const absl::StatusOr<std::vector<Etcd::Entry>> entries =
+        etcd.List("pages/", kListedAtOnce, last);
+    if (!entries.ok()) return entries.status();
+    for (const Etcd::Entry& entry : *entries) {
+      v1::StoredPage stored;
+      absl::StatusOr<Publication> page = Parse(entry, stored);
+      if (!page.ok()) return page.status();
+      pages.push_back(*std::move(page));
+    }
+    if (entries->size() < kListedAtOnce) return pages;
+    last = entries->back().key;
+    if (absl::Status status = between(); !status.ok()) return status;
   }
-  return pages;
 }
 
 void EtcdPages::SetView(View view, std::optional<size_t> own_index) {
@@ -70,8 +78,15 @@ absl::Status EtcdPages::Put(const Publication& publication) {
 }
 
 absl::Status EtcdPages::PutIfAbsent(const Publication& publication) {
-  const absl::Status status = Write(publication, {PageKey(publication.url), 0});
-  return absl::IsAborted(status) ? absl::OkStatus() : status;
+  absl::Status status = Write(publication, {PageKey(publication.url), 0});
+  if (!absl::IsAborted(status)) return status;
+  const absl::StatusOr<HttpResponse> theirs = Get(publication.url);
+  if (!theirs.ok()) return theirs.status();
+  const HttpResponse& ours = publication.response;
+  return theirs->status == ours.status && theirs->headers == ours.headers &&
+                 theirs->body == ours.body
+             ? absl::OkStatus()
+             : absl::AlreadyExistsError("the cluster has another page there");
 }
 
 absl::Status EtcdPages::Write(

@@ -2,6 +2,7 @@
 #define FRESHET_SERVER_CLUSTER_ETCD_PAGES_H_
 
 #include <cstdint>
+#include <functional>
 #include <memory>
 #include <mutex>
 #include <optional>
@@ -25,8 +26,9 @@ class EtcdPages final : public PageStore {
  public:
   explicit EtcdPages(std::unique_ptr<Etcd> etcd) : etcd_(std::move(etcd)) {}
 
-  // All, without their bodies.
-  static absl::StatusOr<std::vector<Publication>> List(Etcd& etcd);
+  // All, without their bodies. It may take many calls, and runs `between` them.
+  static absl::StatusOr<std::vector<Publication>> List(
+      Etcd& etcd, const std::function<absl::Status()>& between);
 
   // Thread-safe.
   void SetView(View view, std::optional<size_t> own_index);
@@ -35,7 +37,8 @@ class EtcdPages final : public PageStore {
   absl::Status Remove(const std::vector<Url>& urls) override;
   absl::StatusOr<HttpResponse> Get(const Url& url) override;
 
-  // For a server that has yet to join. A page that the cluster has stays.
+  // For a server that has yet to join. AlreadyExists if the cluster has a
+  // different page, which stays.
   absl::Status PutIfAbsent(const Publication& publication);
 
  private:

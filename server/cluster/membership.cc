@@ -174,7 +174,7 @@ absl::Status Membership::Announce(const State& state) {
                 own_index, state.purge_mark};
   if (own_index) {
     absl::StatusOr<std::vector<Publication>> published =
-        EtcdPages::List(*etcd_);
+        EtcdPages::List(*etcd_, [this] { return KeepLease(); });
     if (!published.ok()) return published.status();
     news.published = *std::move(published);
     std::erase_if(news.published, [&](const Publication& page) {

@@ -1,6 +1,7 @@
 #include "server/cluster/treasurer.h"
 
 #include <algorithm>
+#include <string>
 
 #include "absl/status/statusor.h"
 #include "absl/strings/str_cat.h"
@@ -23,14 +24,10 @@ void Treasurer::Tick(bool may_move_shares) {
   ++round_;
   if (!ledger_) return Sync(round_ % members_.size(), false);
   if (may_move_shares) {
-    // Where the members' settings differ, the origin gets the least.
-    double budget = budget_;
     std::vector<DemandCurve> demands;
-    for (const Member& member : members_) {
-      budget = std::min(budget, member.budget);
-      demands.push_back(member.demand);
-    }
-    ledger_->Approach(SharesAtOnePrice(demands, budget), budget);
+    demands.reserve(members_.size());
+    for (const Member& member : members_) demands.push_back(member.demand);
+    ledger_->Approach(SharesAtOnePrice(demands, budget()), budget());
   }
   for (size_t member = 0; ledger_ && member < members_.size(); ++member)
     Sync(member, true);
@@ -47,26 +44,49 @@ void Treasurer::Sync(size_t member, bool with_share) {
   circle_.Call(member, std::move(request), std::chrono::seconds(1),
                [this, member, turn = circle_.turn()](
                    const absl::StatusOr<v1::PeerReply>& reply) {
-                 if (turn != circle_.turn()) return;
-                 members_[member].is_asked = false;
-                 const absl::StatusOr<View> view =
-                     reply.ok() ? View::From(reply->view()) : reply.status();
-                 if (!view.ok()) {
-                   return warning_.Log(
-                       Now(), absl::StrCat("cannot reach the member at ",
-                                           circle_.view().members()[member],
-                                           ": ", view.status().message()));
-                 }
-                 if (view->cluster() != circle_.view().cluster()) return;
-                 if (view->revision() > circle_.view().revision())
-                   return listeners_.on_newer_view(*view);
-                 if (!ledger_ || view->revision() != circle_.view().revision())
-                   return;
-                 ledger_->OnConfirmed(member, reply->share());
-                 members_[member].demand.assign(reply->demand().begin(),
-                                                reply->demand().end());
-                 members_[member].budget = reply->budget();
+                 if (turn == circle_.turn()) OnSynced(member, reply);
                });
+}
+
+void Treasurer::OnSynced(size_t member,
+                         const absl::StatusOr<v1::PeerReply>& reply) {
+  Member& state = members_[member];
+  state.is_asked = false;
+  state.trouble.clear();
+  const std::string& address = circle_.view().members()[member];
+  const absl::StatusOr<View> view =
+      reply.ok() ? View::From(reply->view()) : reply.status();
+  if (!view.ok()) {
+    state.trouble = absl::StrCat("cannot reach the member at ", address, ": ",
+                                 view.status().message());
+  } else if (reply->budget() != budget_ || reply->flags() != flags_) {
+    state.trouble = absl::StrCat(
+        "the member at ", address, " has --budget ", reply->budget(), " ",
+        reply->flags(), ", but this one --budget ", budget_, " ", flags_);
+  }
+  if (!state.trouble.empty()) warning_.Log(Now(), state.trouble);
+  if (!view.ok() || view->cluster() != circle_.view().cluster()) return;
+  if (view->revision() > circle_.view().revision())
+    return listeners_.on_newer_view(*view);
+  if (view->revision() != circle_.view().revision()) return;
+  state.budget = reply->budget();
+  if (!ledger_) return;
+  ledger_->OnConfirmed(member, reply->share());
+  state.demand.assign(reply->demand().begin(), reply->demand().end());
+}
+
+double Treasurer::budget() const {
+  double least = budget_;
+  for (const Member& member : members_) least = std::min(least, member.budget);
+  return least;
+}
+
+std::vector<std::string> Treasurer::Warnings() const {
+  std::vector<std::string> warnings;
+  for (const Member& member : members_) {
+    if (!member.trouble.empty()) warnings.push_back(member.trouble);
+  }
+  return warnings;
 }
 
 v1::PeerReply Treasurer::OnSync(const v1::PeerRequest& request) {
@@ -80,6 +100,7 @@ v1::PeerReply Treasurer::OnSync(const v1::PeerRequest& request) {
   circle_.view().WriteTo(*reply.mutable_view());
   reply.set_share(share_);
   reply.set_budget(budget_);
+  reply.set_flags(flags_);
   reply.mutable_demand()->Assign(demand_.begin(), demand_.end());
   return reply;
 }

@@ -4,9 +4,11 @@
 #include <cstdint>
 #include <functional>
 #include <optional>
+#include <string>
 #include <utility>
 #include <vector>
 
+#include "absl/status/statusor.h"
 #include "net/process/log.h"
 #include "scheduler/budget_shares.h"
 #include "server/cluster/circle.h"
@@ -24,13 +26,21 @@ class Treasurer {
   };
 
   // `circle` must outlive it.
-  Treasurer(Circle& circle, double budget, Listeners listeners)
-      : circle_(circle), listeners_(std::move(listeners)), budget_(budget) {}
+  // `flags` are as in v1::PeerReply.
+  Treasurer(Circle& circle, double budget, std::string flags,
+            Listeners listeners)
+      : circle_(circle),
+        listeners_(std::move(listeners)),
+        flags_(std::move(flags)),
+        budget_(budget) {}
 
   // Every member starts a view with an equal share.
   void OnViewChanged();
 
-  double budget() const { return budget_; }
+  // Where the members' settings differ, the origin gets the least.
+  double budget() const;
+  // What was wrong with each member when it was last asked.
+  std::vector<std::string> Warnings() const;
   void set_budget(double budget) { budget_ = budget; }
   void set_demand(DemandCurve demand) { demand_ = std::move(demand); }
 
@@ -44,12 +54,15 @@ class Treasurer {
     DemandCurve demand = {};
     double budget = kInfinity;
     bool is_asked = false;
+    std::string trouble = {};
   };
 
   void Sync(size_t member, bool with_share);
+  void OnSynced(size_t member, const absl::StatusOr<v1::PeerReply>& reply);
 
   Circle& circle_;
   const Listeners listeners_;
+  const std::string flags_;
   double budget_;
   double share_ = 0;
   uint64_t share_number_ = 0;

@@ -8,6 +8,7 @@
 #include <thread>
 #include <vector>
 
+#include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
 #include "cli/admin_client.h"
 #include "cli/live/replay.h"
@@ -134,6 +135,51 @@ TEST_F(ClusterTest, WithoutEtcdServersKeepTheirShardsAndShares) {
   EXPECT_EQ(Metric(admin(0), "freshet_cluster_view_revision"), revision);
 }
 
+TEST_F(ClusterTest, WithoutEtcdAPurgeFailsIfItCannotBeSureOfItsEffect) {
+  Start();
+  ASSERT_EQ(Publish(0, "/a?0", "published"), 200);
+  cluster_->etcd.Kill();
+  EXPECT_EQ(Post(0, "purge", R"({"paths": ["/a?0"]})").status, 503);
+  EXPECT_LT(cluster_->Sum("freshet_purges_total"), 10);
+  std::string own;
+  for (int page = 1; page < 50; ++page) {
+    const std::string path = absl::StrCat("/a?", page);
+    EXPECT_EQ(Post(0, "purge", R"({"paths": [")" + path + "\"]}").status, 200);
+    if (absl::StrContains(
+            Get(admin(0), absl::StrCat("/api/explain?url=/a%3F", page)).body,
+            cluster_->servers[0].listen.ToString()))
+      own = path;
+  }
+  ASSERT_NE(own, "");
+
+  // For all that it can tell, the others have gone on without it.
+  cluster_->servers[1].process->Signal(SIGKILL);
+  cluster_->servers[2].process->Signal(SIGKILL);
+  EXPECT_EQ(Post(0, "purge", R"({"paths": [")" + own + "\"]}").status, 503);
+}
+
+TEST_F(ClusterTest, ANewOwnerFindsMorePublishedPagesThanOneListingHolds) {
+  constexpr int kPublished = 520;
+  Start();
+  for (int page = 0; page < kPublished; ++page)
+    ASSERT_EQ(Publish(0, absl::StrCat("/", page), "kept"), 200);
+  cluster_->servers[0].process->Stop();
+  ASSERT_TRUE(cluster_->Settles({1, 2}));
+  for (int page = 0; page < kPublished; ++page)
+    ASSERT_EQ(Get(edge(0), absl::StrCat("/", page)).body, "kept");
+}
+
+TEST_F(ClusterTest, StatusWarnsOfAMemberWithOtherSettings) {
+  Start();
+  cluster_->servers.push_back(OrThrow(StartServer(
+      origin_.url(), {"--budget", "4", "--etcd", cluster_->etcd.url()})));
+  EXPECT_TRUE(Eventually(
+      [&] { return Metric(admin(1), "freshet_cluster_budget") == 4; }));
+  EXPECT_THAT(
+      Get(admin(1), "/api/status").body,
+      HasSubstr("has --budget 4 --budget-unit requests --changes polled, but"));
+}
+
 TEST_F(ClusterTest, AnyServerTakesAnyOrder) {
   Start();
   const auto read_all = [&](const std::string& body) {
@@ -200,7 +246,10 @@ TEST_F(ClusterTest, ARelaysChildrenFollowTheClusterThroughIt) {
   const Address port = OrThrow(
       ParseAddress(OrThrow(relay.process->AwaitLine("relaying on ", 30s))));
   cluster_->agents.clear();
-  cluster_->agents.push_back(OrThrow(StartAgent(origin_.url(), port)));
+  // It could leave for a server, but has no cause to.
+  cluster_->agents.push_back(OrThrow(
+      StartAgent(origin_.url(), port,
+                 {"--server", cluster_->servers[2].listen.ToString()})));
   BusySite site(origin_, kPages);
   site.Start(cluster_->edges(), {admin(1)});
   ASSERT_TRUE(cluster_->Settles({0, 1, 2}) && site.TurnsFresh());
@@ -215,19 +264,26 @@ TEST_F(ClusterTest, AServerBringsWhatWasPublishedToItAlone) {
   std::vector<std::string> flags = {"--budget", "60", "--state-dir",
                                     state.PathOf("")};
   const Daemon alone = OrThrow(StartServer(origin_.url(), flags));
-  ASSERT_EQ(Send(alone.admin, {.method = "POST",
-                               .target = "/api/publish",
-                               .body = R"({"path": "/a", "body": "kept"})"})
-                .status,
-            200);
+  for (const std::string path : {"/a", "/b"}) {
+    ASSERT_EQ(Send(alone.admin,
+                   {.method = "POST",
+                    .target = "/api/publish",
+                    .body = R"({"body": "kept", "path": ")" + path + "\"}"})
+                  .status,
+              200);
+  }
   alone.process->Stop();
 
   Start();
+  ASSERT_EQ(Publish(0, "/b", "theirs"), 200);
   flags.insert(flags.end(), {"--etcd", cluster_->etcd.url()});
   cluster_->servers.push_back(OrThrow(StartServer(origin_.url(), flags)));
   ASSERT_TRUE(cluster_->Settles({0, 1, 2, 3}));
   cluster_->servers[3].process->Stop();
   EXPECT_TRUE(AllEdgesGet("/a", "kept"));
+  EXPECT_TRUE(AllEdgesGet("/b", "theirs"));
+  EXPECT_THAT(cluster_->servers[3].process->output(),
+              HasSubstr("/b stays in the state file"));
 }
 
 // What the servers' rates would cost on their shares, over what they would cost

@@ -2,6 +2,9 @@
 
 #include <gtest/gtest.h>
 
+#include <functional>
+#include <string>
+
 #include "absl/strings/str_cat.h"
 #include "tests/support/simulated_site.h"
 
@@ -55,6 +58,20 @@ TEST(MemoryTest, AScanDoesNotFlushTheServer) {
                   }),
             0);
   EXPECT_LT(site.edge(0).Report(site.now()).copies, 120);
+}
+
+TEST(MemoryTest, ReadersAreAnsweredThoughObjectsAreEvictedWhileTheyAreFetched) {
+  SimulatedSite site({.scheduler = kAmple, .max_objects = 10}, 1);
+  int answered = 0;
+  for (int page = 0; page < 14; ++page) {
+    site.StartRead(0, absl::StrCat("/", page), {},
+                   [&](const SimulatedSite::Reading& reading) {
+                     answered +=
+                         reading.status() == 200 || reading.went_to_origin();
+                   });
+  }
+  site.Run(1s);
+  EXPECT_EQ(answered, 14);
 }
 
 TEST(MemoryTest, OneOffUrlsDoNotPushHotObjectsOutOfThePlan) {

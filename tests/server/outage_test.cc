@@ -3,6 +3,8 @@
 #include <gtest/gtest.h>
 
 #include <algorithm>
+#include <memory>
+#include <vector>
 
 #include "absl/strings/str_cat.h"
 #include "agent/redial.h"
@@ -101,6 +103,27 @@ TEST(RestartTest, ANewVersionIsAcceptedWithOrWithoutAStateFile) {
     site.Run(1s);
     EXPECT_EQ(site.Read(0, "/a").body(), "v6");
   }
+}
+
+TEST(RestartTest, CopiesThatNobodyReadsAreRenewedWithSpareBudget) {
+  constexpr int kPages = 150;
+  SimulatedSite site(kNotified, 1);
+  for (int page = 0; page < kPages; ++page)
+    site.Read(0, absl::StrCat("/", page));
+  site.Run(5min);
+  site.RestartServer();
+  const size_t before = site.origin_request_times().size();
+  for (int page = 0; page < kPages; ++page)
+    site.page(absl::StrCat("/", page)).Change();
+  site.Connect(0);
+  site.Run(20s);
+  const std::vector<Instant>& times = site.origin_request_times();
+  EXPECT_LE(
+      BusiestWindow(
+          {times.begin() + static_cast<ptrdiff_t>(before), times.end()}, 10s),
+      101);
+  for (int page = 0; page < kPages; ++page)
+    EXPECT_EQ(site.Read(0, absl::StrCat("/", page)).body(), "v2");
 }
 
 TEST(RestartTest, Under50AgentsNobodyWaitsAndTheOriginStaysWithinBudget) {

@@ -56,6 +56,20 @@ TEST_F(SimulatedRelayTest, AnUpdateGoesOnlyDownBranchesWhoseLeaseIsRenewed) {
   EXPECT_FALSE(site_.Read(2, "/a").waited());
 }
 
+TEST_F(SimulatedRelayTest, APurgeReachesAChildWhoseLeaseEndedAmidUpdates) {
+  site_.network_delay = [] { return 200ms; };
+  site_.page("/a").headers = {{"Cache-Control", "max-age=3600"}};
+  site_.Read(1, "/a");
+  for (int i = 0; i < 2000; ++i, site_.Run(50ms)) {
+    site_.StartRead(0, "/a");
+    site_.page("/a").Change();
+    site_.Notify(Path("/a"));
+  }
+  site_.page("/a").Change();
+  site_.Purge(Path("/a"));
+  EXPECT_EQ(site_.Read(1, "/a").body(), "v2002");
+}
+
 TEST_F(SimulatedRelayTest, ExplainSaysDownToWhichTierAPageArrivesInTime) {
   site_.network_delay = [] { return 100ms; };
   for (int i = 0; i < 200; ++i, site_.Run(170ms)) {

@@ -172,7 +172,7 @@ void SimulatedSite::DeliverUp(size_t index, AgentId session,
   if (edge.parent) {
     const absl::Status status =
         edges_[*edge.parent].relay->OnChildMessage(now_, session, message);
-    EXPECT_TRUE(status.ok() || absl::IsUnavailable(status)) << status;
+    EXPECT_TRUE(status.ok() || absl::IsAborted(status)) << status;
     if (!status.ok()) Dismiss(index);
   } else {
     EXPECT_EQ(server_->OnAgentMessage(now_, session, message),
