@@ -66,7 +66,6 @@ ObjectId Scheduler::Track(Instant now, const ObjectRules& rules) {
   object.in_use = true;
   object.rules = &*distinct_rules_.insert(rules).first;
   object.reads = RateEstimator(now, std::min(now - started_, kLongestQuiet));
-  if (options_.polled) object.polls = std::make_unique<PollEstimator>();
   object.tracked_at = object.last_read = object.received_at = now;
   object.fetch_cost = static_cast<float>(typical_cost_);
   ++objects_by_mode_[static_cast<size_t>(object.policy.mode)];
@@ -83,7 +82,7 @@ ObjectId Scheduler::Restore(Instant now, const ObjectRules& rules,
       static_cast<uint8_t>(std::clamp(30 * rates.request_rate, 1.0, 255.0));
   object.has_changed = true;  // Its rate is no guess.
   if (options_.polled) {
-    *object.polls = PollEstimator::From(rates.update_rate);
+    object.EnsurePolls() = PollEstimator::From(rates.update_rate);
   } else {
     object.EnsureNotices() = RateEstimator::From(now, rates.update_rate);
   }
@@ -301,13 +300,13 @@ void Scheduler::OnFetched(Instant now, ObjectId id, const FetchResult& result) {
   }
   if (options_.polled && object.has_copy && !object.has_changed) {
     const double expected =
-        object.polls->Rate() * ToSeconds(began - object.verified_at);
+        object.PolledRate() * ToSeconds(began - object.verified_at);
     quiet_prior_.Observe(-std::expm1(-expected), result.changed ? 1 : 0);
     object.has_changed = result.changed;
   }
   const bool rose =
-      object.has_copy && object.polls &&
-      object.polls->Add(began - object.verified_at, result.changed);
+      object.has_copy && options_.polled &&
+      object.EnsurePolls().Add(began - object.verified_at, result.changed);
   const bool was_unplannable = object.NeedsCheckingEachTime();
   const bool was_polled = object.IsPolled(options_);
 

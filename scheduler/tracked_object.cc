@@ -51,7 +51,7 @@ ModeSet AllowedModes(Instant now, const TrackedObject& object,
 double TrackedObject::UpdateRate(Instant now,
                                  const SchedulerOptions& options) const {
   if (IsPolled(options))
-    return std::max(polls->Rate(), notices ? notices->Rate(now) : 0);
+    return std::max(PolledRate(), notices ? notices->Rate(now) : 0);
   return (notices ? *notices : RateEstimator(tracked_at))
       .Rate(now, options.planner == Planner::kRefined ? kNoticePrior : 0);
 }
@@ -59,6 +59,11 @@ double TrackedObject::UpdateRate(Instant now,
 RateEstimator& TrackedObject::EnsureNotices() {
   if (!notices) notices = std::make_unique<RateEstimator>(tracked_at);
   return *notices;
+}
+
+PollEstimator& TrackedObject::EnsurePolls() {
+  if (!polls) polls = std::make_unique<PollEstimator>();
+  return *polls;
 }
 
 void TrackedObject::SetLifetime(const CopyLifetime& lifetime) {

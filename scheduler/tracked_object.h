@@ -73,8 +73,12 @@ struct TrackedObject {
   Instant StaleDeadline(const SchedulerOptions& options) const;
 
   void SetLifetime(const CopyLifetime& lifetime);
-  // The estimator of notices, made if there has been none.
+  // Each estimator is made when it first has something to record.
   RateEstimator& EnsureNotices();
+  PollEstimator& EnsurePolls();
+  double PolledRate() const {
+    return polls ? polls->Rate() : PollEstimator().Rate();
+  }
 
   // kNever unless a fetch is in flight.
   Instant fetch_began() const { return attempt ? attempt->began : kNever; }
@@ -96,7 +100,7 @@ struct TrackedObject {
 
   RateEstimator reads;
   std::unique_ptr<RateEstimator> notices;
-  std::unique_ptr<PollEstimator> polls;  // Set if the scheduler polls.
+  std::unique_ptr<PollEstimator> polls;
   std::unique_ptr<Attempt> attempt;  // From a fetch's start until one succeeds.
   Instant tracked_at;
   Instant last_read;

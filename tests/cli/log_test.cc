@@ -128,15 +128,16 @@ TEST_F(LogTest, PackingEncodingSplittingAndOrderChangeNothing) {
   const std::string rest = absl::StrJoin(lines.begin() + 50, lines.end(), "\n");
 
   for (const std::vector<std::string>& logs :
-       std::vector<std::vector<std::string>>{{Gzip(clean)},
-                                             {windows + "\x1A"},
-                                             {wide},
-                                             {first + "\n\xEF\xBB\xBF" + rest},
-                                             {Gzip(first) + Gzip(rest)},
-                                             {Gzip(first) + rest},
-                                             {first + Gzip(rest)},
-                                             {rest, "", Gzip(first)},
-                                             {absl::AsciiStrToLower(clean)}}) {
+       std::vector<std::vector<std::string>>{
+           {Gzip(clean)},
+           {windows + "\x1A"},
+           {wide},
+           {absl::StrCat(first, "\n\xEF\xBB\xBF", rest)},
+           {Gzip(first) + Gzip(rest)},
+           {Gzip(first) + rest},
+           {first + Gzip(rest)},
+           {rest, "", Gzip(first)},
+           {absl::AsciiStrToLower(clean)}}) {
     EXPECT_EQ(Replay(logs), Replay({clean}));
   }
 }

@@ -186,7 +186,8 @@ void SimulatedSite::PumpRelay(size_t index) {
   Edge& edge = edges_[index];
   for (auto changes = edge.cache->TakeChanges();;) {
     edge.relay->Follow(now_, changes);
-    if ((changes = edge.cache->TakeChanges()).empty()) break;
+    changes = edge.cache->TakeChanges();
+    if (changes.empty()) break;
   }
   const Relay::Actions actions = edge.relay->Poll(now_);
   for (size_t child = 0; child < edges_.size(); ++child) {
