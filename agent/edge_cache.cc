@@ -239,6 +239,7 @@ void EdgeCache::Tick(Instant now) {
     if (write.give_up_at <= now) ReleaseWriter(write);
   }
   bypass_marks_.DropExpired(now);
+  if (renewed_by_ <= now) awaiting_renewal_.clear();
   owes_report_ = true;
 }
 

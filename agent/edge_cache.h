@@ -330,6 +330,10 @@ class EdgeCache {
   std::optional<Revalidator> revalidator_;  // Set between two sessions.
   absl::flat_hash_set<Url> served_directly_;
   size_t served_directly_bytes_ = 0;
+  // The server knows of these, but until it has fetched them again some relay
+  // may have an older copy.
+  absl::flat_hash_set<Url> awaiting_renewal_;
+  Instant renewed_by_ = {};
   Instant heard_at_;
   Instant ticked_;
   Instant catch_up_until_;

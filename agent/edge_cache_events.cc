@@ -20,6 +20,7 @@ namespace {
 using Kind = ReadResult::Kind;
 
 constexpr int kMaxRounds = 3;
+constexpr Duration kTimeForRenewal = std::chrono::minutes(2);
 constexpr double kLeastFetchShare = 1e-6;
 constexpr Duration kTimeForAllToReconnect = std::chrono::seconds(5);
 
@@ -161,6 +162,10 @@ absl::Status EdgeCache::OnWelcome(Instant now, const v1::Welcome& welcome) {
   parent_.session = ++totals_.sessions;
   parent_.view_began = now - Decode(welcome.view_age());
   NoteOverlaps();
+  if (welcome.from_relay()) {
+    for (const Url& url : std::exchange(awaiting_renewal_, {}))
+      NoteServedDirectly(url);
+  }
   last_sent_pull_ = 0;
   owes_inventory_ = true;
   store_.ForEach([&](const Url& url, CopyStore::Slot& slot) {
@@ -263,6 +268,8 @@ void EdgeCache::OnResumed(uint64_t barrier) {
   parent_.is_live = true;
   parent_.lineage = offered_lineage_;
   owed_barrier_ = parent_.last_barrier = barrier;
+  if (!served_directly_.empty()) renewed_by_ = heard_at_ + kTimeForRenewal;
+  awaiting_renewal_.merge(served_directly_);
   served_directly_.clear();
   served_directly_bytes_ = 0;
   if (!std::exchange(inherited_mark_, std::nullopt)) return;
@@ -291,6 +298,7 @@ absl::Status EdgeCache::OnUpdate(Instant now, v1::Update& update) {
   if (!copy.ok()) return copy.status();
   ++totals_.updates;
   const ObjectKey key = Decode(update.key());
+  if (!awaiting_renewal_.empty()) awaiting_renewal_.erase(key.url);
   const CopyStore::Slot* slot = store_.Find(key);
   std::shared_ptr<const StoredCopy> earlier =
       slot == nullptr ? nullptr : slot->stored;

@@ -271,6 +271,12 @@ TEST_P(FaultSimulationTest, ThePromisesHoldThroughRelays) {
         << "seed " << seed;
   }
 }
+
+TEST(RareFaultTest, AChildThatMovesTwiceAfterAnOutageDoesNotGoBack) {
+  for (const int seed : {3354, 4068, 4602})
+    EXPECT_THAT(FaultRun(seed, true).Run(), testing::IsEmpty()) << seed;
+}
+
 INSTANTIATE_TEST_SUITE_P(Seeds, FaultSimulationTest,
                          testing::Range(0, 1000, 250));
 
