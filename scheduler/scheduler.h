@@ -149,16 +149,17 @@ class Scheduler {
   SchedulerCounters counters_;
 
   PlanPhase phase_ = PlanPhase::kIdle;
-  size_t cursor_ =
-      0;  // Into objects_ when collecting, plan_ids_ when applying.
+  // Into objects_ when collecting, plan_ids_ when applying.
+  size_t cursor_ = 0;
+  size_t collect_end_ = 0;
   PlanJob job_;
   std::vector<ObjectId> plan_ids_;
   Plan plan_;
   double planned_budget_;
   Instant plan_began_;
   double events_since_plan_ = 0;
-  double quiet_rates_ =
-      0;  // Summed over notified objects that have never changed.
+  // Summed over notified objects that have never changed.
+  double quiet_rates_ = 0;
   bool replan_early_ = false;
 };
 

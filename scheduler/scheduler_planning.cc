@@ -25,8 +25,21 @@ constexpr Duration kGapAfterShift = 250ms;
 constexpr Duration kGapWithoutNews = 30s;
 constexpr double kNewsPerObject = 0.1;
 
+// Objects lie scattered, so a pass would spend most of its time waiting for
+// memory. It asks for each one this many turns early.
+constexpr size_t kLookAhead = 8;
+
 // Another mode must be better by this share before an object leaves its own.
 constexpr double kSwitchMargin = 0.05;
+
+template <typename T>
+void Prefetch(const T* value) {
+  constexpr size_t kCacheLine = 64;
+  const auto* bytes = reinterpret_cast<const char*>(value);
+  for (size_t offset = 0; offset < sizeof(T); offset += kCacheLine)
+    __builtin_prefetch(bytes + offset);
+  __builtin_prefetch(bytes + sizeof(T) - 1);
+}
 
 }  // namespace
 
@@ -83,8 +96,11 @@ void Scheduler::BeginPlan(Instant now) {
       .problem = {.objects = {}, .budget = planned_budget_, .terms = terms()}};
   job_.alignment = {.largest_burst = options_.budget * kLargestBurstSeconds,
                     .base = ladder_.base()};
-  job_.problem.objects.reserve(objects_.size());
-  plan_ids_.reserve(objects_.size());
+  // Objects that come later follow the price until the next plan. One more
+  // would double both lists.
+  collect_end_ = objects_.size();
+  job_.problem.objects.reserve(collect_end_);
+  plan_ids_.reserve(collect_end_);
   cursor_ = 0;
   quiet_prior_.Observe(
       std::exchange(quiet_rates_, 0) * ToSeconds(now - plan_began_), 0);
@@ -95,8 +111,14 @@ void Scheduler::BeginPlan(Instant now) {
 }
 
 void Scheduler::CollectSlice(Instant now) {
-  const size_t end = std::min(cursor_ + kSlice, objects_.size());
+  const size_t end = std::min(cursor_ + kSlice, collect_end_);
   for (; cursor_ < end; ++cursor_) {
+    if (cursor_ + 2 * kLookAhead < collect_end_) {
+      Prefetch(&objects_[cursor_ + 2 * kLookAhead]);
+      const TrackedObject& soon = objects_[cursor_ + kLookAhead];
+      if (soon.notices) Prefetch(soon.notices.get());
+      if (soon.polls) Prefetch(soon.polls.get());
+    }
     const auto id = static_cast<ObjectId>(cursor_);
     TrackedObject& object = objects_[id];
     if (!object.in_use) continue;
@@ -123,7 +145,7 @@ void Scheduler::CollectSlice(Instant now) {
       plan_ids_.push_back(id);
     }
   }
-  if (cursor_ == objects_.size()) {
+  if (cursor_ == collect_end_) {
     actions_.plan_job = std::move(job_);
     phase_ = PlanPhase::kAwaiting;
   }
@@ -146,6 +168,8 @@ void Scheduler::ApplySlice(Instant now) {
     ladder_.Retime(now, plan_.ladder_base);
   const size_t end = std::min(cursor_ + kSlice, plan_ids_.size());
   for (; cursor_ < end; ++cursor_) {
+    if (cursor_ + kLookAhead < plan_ids_.size())
+      Prefetch(&objects_[plan_ids_[cursor_ + kLookAhead]]);
     TrackedObject& object = objects_[plan_ids_[cursor_]];
     // Not set if the object was forgotten meanwhile, or has newer orders.
     if (!object.in_snapshot) continue;

@@ -1,6 +1,8 @@
 // The memory of an idle agent, and how a server's time and memory grow with its
 // objects. Varnish, holding the same pages, is the peer.
 
+#include <algorithm>
+#include <array>
 #include <iostream>
 #include <stdexcept>
 #include <string>
@@ -113,7 +115,12 @@ void Run() {
   }
   TextTable table({"<SERVER", "OBJECTS", "CPU TIME", "REPLANS", "GROWTH IN MIB",
                    "BYTES EACH BEYOND URL AND BODY", "AT THE PEAK"});
-  const Cost small = LoadServer(origin, "notified", 100'000, table);
+  // So short a run varies by a sixth, so the middle one of three counts.
+  std::array<Cost, 3> smalls;
+  for (Cost& cost : smalls)
+    cost = LoadServer(origin, "notified", 100'000, table);
+  std::ranges::sort(smalls, {}, &Cost::cpu_seconds);
+  const Cost small = smalls[1];
   const Cost large = LoadServer(origin, "notified", 1'000'000, table);
   LoadServer(origin, "polled", 1'000'000, table);
   LoadVarnish(origin, 100'000, table);

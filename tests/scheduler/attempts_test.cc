@@ -181,6 +181,25 @@ TEST(ForgettingTest, APageThatNobodyReadsIsForgotten) {
   EXPECT_THAT(page.fetch_times, IsEmpty());
 }
 
+TEST(ReplanTest, ObjectsThatComeDuringAReplanWaitForTheNext) {
+  constexpr size_t kAtFirst = 3000;
+  Instant now;
+  Scheduler scheduler(now, {.budget = 10});
+  for (size_t i = 0; i < kAtFirst; ++i) scheduler.Track(now);
+  const auto next_job = [&](bool with_arrivals) {
+    now += 1min;
+    for (;;) {
+      SchedulerActions actions = scheduler.Poll(now);
+      if (actions.plan_job) return *std::move(actions.plan_job);
+      if (with_arrivals) scheduler.Track(now);
+    }
+  };
+  const PlanJob first = next_job(true);
+  EXPECT_EQ(first.problem.objects.size(), kAtFirst);
+  scheduler.OnPlan(first.Run());
+  EXPECT_GT(next_job(false).problem.objects.size(), kAtFirst);
+}
+
 TEST(RulesTest, AForcedModeIsKept) {
   SchedulerRig rig({.budget = 50, .polled = false});
   const Page& hot = rig.Add({100, 1, {.mode = Mode::kInvalidate}});
