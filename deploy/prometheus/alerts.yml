@@ -8,8 +8,8 @@ groups:
         labels:
           severity: critical
         annotations:
-          summary: "Server {{ $labels.instance }} is down, so no purge reaches the edges."
-          next_step: "Readers are still served. Read `journalctl -u freshet-server`, start it, and repeat any purge that failed."
+          summary: "Server {{ $labels.instance }} is down."
+          next_step: "Readers are still served, but no purge reaches the edges unless a cluster has taken over. Read `journalctl -u freshet-server`, start it, and repeat any purge that failed."
 
       - alert: FreshetAgentDown
         expr: up{job="freshet-agent"} < 1

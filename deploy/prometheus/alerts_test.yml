@@ -21,8 +21,8 @@ tests:
         exp_alerts:
           - exp_labels: { job: freshet-server, instance: a, severity: critical }
             exp_annotations:
-              summary: "Server a is down, so no purge reaches the edges."
-              next_step: "Readers are still served. Read `journalctl -u freshet-server`, start it, and repeat any purge that failed."
+              summary: "Server a is down."
+              next_step: "Readers are still served, but no purge reaches the edges unless a cluster has taken over. Read `journalctl -u freshet-server`, start it, and repeat any purge that failed."
 
   - name: FreshetAgentDown
     interval: 1m
