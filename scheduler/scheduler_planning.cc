@@ -41,6 +41,11 @@ void Prefetch(const T* value) {
   __builtin_prefetch(bytes + sizeof(T) - 1);
 }
 
+void PrefetchEstimators(const TrackedObject& object) {
+  if (object.notices) Prefetch(object.notices.get());
+  if (object.polls) Prefetch(object.polls.get());
+}
+
 }  // namespace
 
 Terms Scheduler::terms() const {
@@ -115,9 +120,7 @@ void Scheduler::CollectSlice(Instant now) {
   for (; cursor_ < end; ++cursor_) {
     if (cursor_ + 2 * kLookAhead < collect_end_) {
       Prefetch(&objects_[cursor_ + 2 * kLookAhead]);
-      const TrackedObject& soon = objects_[cursor_ + kLookAhead];
-      if (soon.notices) Prefetch(soon.notices.get());
-      if (soon.polls) Prefetch(soon.polls.get());
+      PrefetchEstimators(objects_[cursor_ + kLookAhead]);
     }
     const auto id = static_cast<ObjectId>(cursor_);
     TrackedObject& object = objects_[id];
