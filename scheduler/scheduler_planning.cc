@@ -24,6 +24,9 @@ constexpr Duration kUsualGap = 1s;
 constexpr Duration kGapAfterShift = 250ms;
 constexpr Duration kGapWithoutNews = 30s;
 constexpr double kNewsPerObject = 0.1;
+// Beyond 100,000 objects the usual gap grows, so that routine replans take no
+// larger a share of the time.
+constexpr Duration kUsualGapPerObject = 10us;
 
 // Objects lie scattered, so a pass would spend most of its time waiting for
 // memory. It asks for each one this many turns early.
@@ -79,7 +82,10 @@ Instant Scheduler::NextPlanAt() const {
   if (replan_early_) {
     gap = kGapAfterShift;
   } else if (events_since_plan_ > kNewsPerObject * static_cast<double>(count)) {
-    gap = backed_up && backlog_.size() > 1 ? kUsualGap / 2 : kUsualGap;
+    gap = backed_up && backlog_.size() > 1
+              ? kUsualGap / 2
+              : std::clamp(kUsualGapPerObject * count, kUsualGap,
+                           kGapWithoutNews);
   }
   return plan_began_ + std::max(gap, options_.plan_gap_per_object * count);
 }

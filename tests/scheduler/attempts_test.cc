@@ -200,6 +200,16 @@ TEST(ReplanTest, ObjectsThatComeDuringAReplanWaitForTheNext) {
   EXPECT_GT(next_job(false).problem.objects.size(), kAtFirst);
 }
 
+TEST(ReplanTest, ALargeSiteReplansLessOftenUnlessItIsUrgent) {
+  constexpr ObjectId kObjects = 200'000;
+  Scheduler scheduler(Instant(), {.budget = 10});
+  for (ObjectId id = 0; id < kObjects; ++id)
+    scheduler.OnReads(Instant(), scheduler.Track(Instant()), 1);
+  EXPECT_EQ(scheduler.Poll(Instant()).wake_at, Instant(2s));
+  scheduler.SetBudget(20);
+  EXPECT_EQ(scheduler.Poll(Instant()).wake_at, Instant(800ms));
+}
+
 TEST(RulesTest, AForcedModeIsKept) {
   SchedulerRig rig({.budget = 50, .polled = false});
   const Page& hot = rig.Add({100, 1, {.mode = Mode::kInvalidate}});
