@@ -1,6 +1,7 @@
 // Hits for each second of CPU time, beside nginx's proxy cache and Varnish.
 
 #include <algorithm>
+#include <functional>
 #include <iostream>
 #include <memory>
 #include <stdexcept>
@@ -18,8 +19,10 @@ namespace freshet {
 namespace {
 
 constexpr size_t kPages = 100;
-constexpr int kRounds = 5;
-constexpr int kSecondsInARound = 3;
+// A shared machine's speed drifts by a third within a minute. So the caches
+// take short turns, and are compared within each round.
+constexpr int kRounds = 21;
+constexpr int kSecondsInATurn = 1;
 
 // What an edge proxy passes on of a browser's request.
 constexpr const char* kScript = R"(
@@ -43,13 +46,13 @@ struct Contestant {
   std::string name;
   const ChildProcess* process;
   Address address;
-  std::vector<double> costs = {};
-
-  double HitsPerCpuSecond() {
-    std::ranges::sort(costs);
-    return 1 / costs[costs.size() / 2];
-  }
+  std::vector<double> costs = {};  // Of a hit in CPU-seconds, by round.
 };
+
+double Quartile(std::vector<double> values, size_t which) {
+  std::ranges::sort(values);
+  return values[(values.size() - 1) * which / 4];
+}
 
 std::unique_ptr<Proxy> CachingNginx(const BaseUrl& origin,
                                     const std::string& tuning) {
@@ -84,12 +87,11 @@ void Compare(size_t page_size, TextTable& table) {
       {"Varnish", &varnish->process(), varnish->address()}};
   const Scratch scratch;
   const std::string script = scratch.Write("pages.lua", kScript);
-  // In turns, so that all meet the same noise. The first round fills the
-  // caches.
+  // The first round fills the caches.
   for (int round = 0; round <= kRounds; ++round) {
     for (Contestant& one : contestants) {
       const double cost = CpuPerRequest(
-          *one.process, round == 0 ? 1 : kSecondsInARound,
+          *one.process, kSecondsInATurn,
           {"-c64", "-s", script, "http://" + one.address.ToString()});
       if (round > 0) one.costs.push_back(cost);
     }
@@ -99,11 +101,16 @@ void Compare(size_t page_size, TextTable& table) {
     }
   }
   thread.Join();
-  for (Contestant& one : contestants) {
-    table.Add(
-        {absl::StrCat(page_size >> 10, " KiB"), one.name,
-         Rounded(one.HitsPerCpuSecond()), Rounded(1e6 / one.HitsPerCpuSecond()),
-         Rounded(contestants[0].HitsPerCpuSecond() / one.HitsPerCpuSecond())});
+  for (const Contestant& one : contestants) {
+    std::vector<double> ratios(kRounds);
+    std::ranges::transform(one.costs, contestants[0].costs, ratios.begin(),
+                           std::divides());
+    const double cost = Quartile(one.costs, 2);
+    table.Add({absl::StrCat(page_size >> 10, " KiB"), one.name,
+               Rounded(1 / cost), Rounded(1e6 * cost),
+               Rounded(Quartile(ratios, 2)),
+               absl::StrCat(Rounded(Quartile(ratios, 1)), " to ",
+                            Rounded(Quartile(ratios, 3)))});
   }
 }
 
@@ -112,8 +119,8 @@ void Compare(size_t page_size, TextTable& table) {
 }  // namespace freshet
 
 int main() try {
-  freshet::TextTable table(
-      {"PAGE", "<CACHE", "HITS/CPU-S", "US EACH", "FRESHET OVER IT"});
+  freshet::TextTable table({"PAGE", "<CACHE", "HITS/CPU-S", "US EACH",
+                            "FRESHET OVER IT", "QUARTILES"});
   for (const size_t page_size : {1 << 10, 16 << 10})
     freshet::Compare(page_size, table);
   std::cout << table.ToString();

@@ -1,12 +1,11 @@
 // The memory of an idle agent, and how a server's time and memory grow with its
 // objects. Varnish, holding the same pages, is the peer.
 
-#include <algorithm>
-#include <array>
 #include <iostream>
 #include <stdexcept>
 #include <string>
 #include <thread>
+#include <vector>
 
 #include "absl/strings/str_cat.h"
 #include "cli/live/deployment.h"
@@ -37,11 +36,31 @@ double BytesBeyondContent(double growth, size_t objects) {
 
 struct Cost {
   double cpu_seconds = 0;
+  double replans = 0;
   double bytes = 0;
+  double peak_bytes = 0;
+
+  void Add(const Cost& other, double weight) {
+    cpu_seconds += weight * other.cpu_seconds;
+    replans += weight * other.replans;
+    bytes += weight * other.bytes;
+    peak_bytes += weight * other.peak_bytes;
+  }
+
+  std::vector<std::string> Row(const std::string& changes,
+                               size_t objects) const {
+    return {"Freshet, " + changes,
+            Rounded(objects),
+            Seconds(cpu_seconds),
+            Rounded(replans),
+            Rounded(bytes / (1 << 20)),
+            Rounded(BytesBeyondContent(bytes, objects)),
+            Rounded(BytesBeyondContent(peak_bytes, objects))};
+  }
 };
 
 Cost LoadServer(const QuickOrigin& origin, const std::string& changes,
-                size_t objects, TextTable& table) {
+                size_t objects) {
   const Daemon server =
       OrThrow(StartServer(origin.url(), {"--budget", "1000000", "--changes",
                                          changes, "--max-memory", "8GiB"}));
@@ -65,14 +84,10 @@ Cost LoadServer(const QuickOrigin& origin, const std::string& changes,
   });
   if (Metric(server.admin, "freshet_evictions_total") > 0)
     throw std::runtime_error("objects were evicted");
-  const Cost cost{CpuSeconds(*server.process),
-                  Resident(*server.process) - before};
-  table.Add({"Freshet, " + changes, Rounded(objects), Seconds(cost.cpu_seconds),
-             Rounded(plans + 2), Rounded(cost.bytes / (1 << 20)),
-             Rounded(BytesBeyondContent(cost.bytes, objects)),
-             Rounded(BytesBeyondContent(
-                 Resident(*server.process, "VmHWM") - before, objects))});
-  return cost;
+  return {.cpu_seconds = CpuSeconds(*server.process),
+          .replans = plans + 2,
+          .bytes = Resident(*server.process) - before,
+          .peak_bytes = Resident(*server.process, "VmHWM") - before};
 }
 
 void LoadVarnish(const QuickOrigin& origin, size_t objects, TextTable& table) {
@@ -115,15 +130,21 @@ void Run() {
   }
   TextTable table({"<SERVER", "OBJECTS", "CPU TIME", "REPLANS", "GROWTH IN MIB",
                    "BYTES EACH BEYOND URL AND BODY", "AT THE PEAK"});
-  // So short a run varies by a sixth, so the middle one of three counts.
-  std::array<Cost, 3> smalls;
-  for (Cost& cost : smalls)
-    cost = LoadServer(origin, "notified", 100'000, table);
-  std::ranges::sort(smalls, {}, &Cost::cpu_seconds);
-  const Cost small = smalls[1];
-  const Cost large = LoadServer(origin, "notified", 1'000'000, table);
-  LoadServer(origin, "polled", 1'000'000, table);
-  LoadVarnish(origin, 100'000, table);
+  // A shared machine's speed drifts. So the small size gets as much work as the
+  // large, half before it and half after.
+  constexpr size_t kSmall = 100'000;
+  constexpr size_t kRuns = 10;
+  constexpr size_t kLarge = kRuns * kSmall;
+  Cost small;
+  Cost large;
+  for (size_t run = 0; run < kRuns; ++run) {
+    if (run == kRuns / 2) large = LoadServer(origin, "notified", kLarge);
+    small.Add(LoadServer(origin, "notified", kSmall), 1.0 / kRuns);
+  }
+  table.Add(small.Row("notified", kSmall));
+  table.Add(large.Row("notified", kLarge));
+  table.Add(LoadServer(origin, "polled", kLarge).Row("polled", kLarge));
+  LoadVarnish(origin, kSmall, table);
   std::cout << table.ToString() << "\nTen times the objects take "
             << Rounded(large.cpu_seconds / small.cpu_seconds)
             << " times the time and " << Rounded(large.bytes / small.bytes)
