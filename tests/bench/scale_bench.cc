@@ -59,6 +59,16 @@ struct Cost {
   }
 };
 
+// An object that has been polled takes more. A read of an old copy polls it.
+void PollEach(const Daemon& server, BareAgent& agent, size_t objects) {
+  for (size_t first = 0; first < objects; first += kPulledAtOnce)
+    agent.Pull(first, kPulledAtOnce);
+  if (Metric(server.admin,
+             "freshet_origin_requests_total{result=\"changed\"}") <
+      1.99 * static_cast<double>(objects))
+    throw std::runtime_error("objects went unpolled");
+}
+
 Cost LoadServer(const QuickOrigin& origin, const std::string& changes,
                 size_t objects) {
   const Daemon server =
@@ -76,6 +86,7 @@ Cost LoadServer(const QuickOrigin& origin, const std::string& changes,
       SendNotices(server.listen, kNoticedAtOnce, 1, kNoticedAtOnce,
                   end - kNoticedAtOnce);
   }
+  if (changes == "polled") PollEach(server, agent, objects);
   // So that a plan of them all is part of the time, and of the peak.
   const double plans = Metric(server.admin, "freshet_plans_total");
   Eventually([&] {
