@@ -14,6 +14,7 @@ add_library(freshet_scheduler
   refined_planner.cc
   scheduler.cc
   scheduler_planning.cc
+  scheduler_timers.cc
   thesis_planners.cc
   timetable.cc
   tracked_object.cc)

@@ -96,7 +96,7 @@ class Scheduler {
  private:
   enum class PlanPhase : uint8_t { kIdle, kCollecting, kAwaiting, kApplying };
 
-  // Attempts and fetches, in scheduler.cc.
+  // Timers and the queue of fetches, in scheduler_timers.cc.
   void Reschedule(Instant now, ObjectId id);
   Instant NextAction(Instant now, const TrackedObject& object) const;
   Instant StaleDeadline(const TrackedObject& object) const;
@@ -107,6 +107,8 @@ class Scheduler {
   void Enqueue(Instant now, ObjectId id);
   Instant StartQueuedFetches(Instant now);
   Instant RenewInherited(Instant now);
+
+  // Events, in scheduler.cc.
   MissVerdict OnMissWithoutCopy(Instant now, ObjectId id, bool affordable);
   bool IsWorthWaitingFor(Instant now, const TrackedObject& object) const;
   void BeginFetch(Instant now, Instant start, ObjectId id);

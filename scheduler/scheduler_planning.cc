@@ -136,7 +136,7 @@ void Scheduler::CollectSlice(Instant now) {
       object.wanted = false;
       backlog_.Set(id, kNever);
       Adopt(now, id, Policy{});
-      if (object.fetch_began() == kNever) actions_.idle.push_back(id);
+      if (!object.IsFetching()) actions_.idle.push_back(id);
     } else if (!object.NeedsCheckingEachTime()) {
       Demand demand = DemandOf(now, object);
       if (options_.planner == Planner::kRefined) {

@@ -82,6 +82,7 @@ struct TrackedObject {
 
   // kNever unless a fetch is in flight.
   Instant fetch_began() const { return attempt ? attempt->began : kNever; }
+  bool IsFetching() const { return fetch_began() != kNever; }
   Instant retry_at() const {
     return failures > 0 ? attempt->retry_at : received_at;
   }
