@@ -13,6 +13,7 @@
 #include "cli/live/live_origin.h"
 #include "cli/text_table.h"
 #include "tests/bench/cpu_time.h"
+#include "tests/bench/percentile.h"
 #include "tests/support/http_calls.h"
 
 namespace freshet {
@@ -48,11 +49,6 @@ struct Contestant {
   Address address;
   std::vector<double> costs = {};  // Of a hit in CPU-seconds, by round.
 };
-
-double Quartile(std::vector<double> values, size_t which) {
-  std::ranges::sort(values);
-  return values[(values.size() - 1) * which / 4];
-}
 
 std::unique_ptr<Proxy> CachingNginx(const BaseUrl& origin,
                                     const std::string& tuning) {
@@ -105,12 +101,12 @@ void Compare(size_t page_size, TextTable& table) {
     std::vector<double> ratios(kRounds);
     std::ranges::transform(one.costs, contestants[0].costs, ratios.begin(),
                            std::divides());
-    const double cost = Quartile(one.costs, 2);
+    const double cost = Percentile(one.costs, 50);
     table.Add({absl::StrCat(page_size >> 10, " KiB"), one.name,
                Rounded(1 / cost), Rounded(1e6 * cost),
-               Rounded(Quartile(ratios, 2)),
-               absl::StrCat(Rounded(Quartile(ratios, 1)), " to ",
-                            Rounded(Quartile(ratios, 3)))});
+               Rounded(Percentile(ratios, 50)),
+               absl::StrCat(Rounded(Percentile(ratios, 25)), " to ",
+                            Rounded(Percentile(ratios, 75)))});
   }
 }
 

@@ -12,6 +12,7 @@
 #include "scheduler/refined_planner.h"
 #include "scheduler/scheduler.h"
 #include "scheduler/thesis_planners.h"
+#include "tests/bench/percentile.h"
 
 namespace freshet {
 namespace {
@@ -46,8 +47,7 @@ double MedianSeconds(Task task) {
     task();
     times.push_back(ToSeconds(Now() - start));
   }
-  std::ranges::sort(times);
-  return times[2];
+  return Percentile(times, 50);
 }
 
 void TimePlanners() {
@@ -92,13 +92,12 @@ class LatenessRun {
     timer_.Set(Now());
     loop_.Run();
     planner_.Join();
-    std::ranges::sort(lateness_);
     return {std::to_string(objects_),
             std::to_string(plans_),
             std::to_string(lateness_.size()),
-            Seconds(lateness_[lateness_.size() / 2]),
-            Seconds(lateness_[lateness_.size() * 99 / 100]),
-            Seconds(lateness_.back())};
+            Seconds(Percentile(lateness_, 50)),
+            Seconds(Percentile(lateness_, 99)),
+            Seconds(std::ranges::max(lateness_))};
   }
 
  private:
