@@ -5,6 +5,7 @@ freshet_folder(agent
   cache/copy_store.cc
   cache/edge_cache.cc
   cache/hit_table.cc
+  cache/incoming_bodies.cc
   cache/outage.cc
   cache/pending_requests.cc
   cache/pending_writes.cc
@@ -24,6 +25,7 @@ freshet_folder(agent
   serve/request_handler.cc
   serve/request_tally.cc
   serve/response_writer.cc
+  serve/streamed_reply.cc
   serve/withheld_parts.cc)
 target_link_libraries(freshet_agent
   PUBLIC freshet_protocol absl::flat_hash_set absl::node_hash_map

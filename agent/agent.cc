@@ -191,19 +191,42 @@ class Agent {
 
   void Fetch(uint64_t shard, OwnFetch own) {
     main_loop_.Post([this, shard, own = std::move(own)]() mutable {
-      const uint64_t id = own.fetch.id;
-      const FetchLimits limits = own.fetch.Limits(absl::Now());
-      origin_->Fetch(
-          std::move(own.fetch.request),
-          [this, shard, id,
-           epoch = own.epoch](absl::StatusOr<HttpResponse> response) {
-            cache_.WithShard(shard, [&](Instant now, EdgeCache& cache) {
-              cache.OnFetchDone(now, absl::Now(), id, epoch,
-                                std::move(response));
-            });
-          },
-          limits);
+      ResponseObserver observer = ObserverOf(shard, own.fetch.id, own.epoch);
+      observer.max_whole = own.fetch.max_body;
+      origin_->Stream(std::move(own.fetch.request), std::move(observer));
     });
+  }
+
+  ResponseObserver ObserverOf(uint64_t shard, uint64_t id, uint64_t epoch) {
+    return {.on_hints =
+                [=, this](const Headers& hints) {
+                  cache_.WithShard(shard,
+                                   [&](Instant /*now*/, EdgeCache& cache) {
+                                     cache.OnFetchHints(id, epoch, hints);
+                                   });
+                },
+            .on_whole =
+                [=, this](absl::StatusOr<HttpResponse> response) {
+                  cache_.WithShard(shard, [&](Instant now, EdgeCache& cache) {
+                    cache.OnFetchDone(now, absl::Now(), id, epoch,
+                                      std::move(response));
+                  });
+                },
+            .on_head =
+                [=, this](HttpResponse head, std::optional<uint64_t> length) {
+                  std::shared_ptr<BodyFeed> feed;
+                  cache_.WithShard(shard, [&](Instant now, EdgeCache& cache) {
+                    feed = cache.OnFetchHead(now, absl::Now(), id, epoch,
+                                             std::move(head), length);
+                  });
+                  return feed;
+                },
+            .on_progress =
+                [=, this] {
+                  cache_.WithShard(shard, [](Instant now, EdgeCache& cache) {
+                    cache.OnFetchProgress(now);
+                  });
+                }};
   }
 
   void Reload() {

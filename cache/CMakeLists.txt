@@ -2,6 +2,7 @@ freshet_folder(cache
   content_coding.cc
   cookies.cc
   directives.cc
+  download.cc
   esi.cc
   gzip.cc
   language.cc

@@ -8,7 +8,9 @@
 #include <optional>
 
 #include "absl/strings/ascii.h"
+#include "absl/strings/match.h"
 #include "absl/strings/numbers.h"
+#include "absl/strings/str_cat.h"
 #include "absl/strings/str_split.h"
 #include "absl/strings/strip.h"
 #include "cache/gzip.h"
@@ -109,6 +111,18 @@ std::string Compress(Coding coding, absl::string_view plain) {
       break;
   }
   return std::string(plain);
+}
+
+void Recode(Headers& response, Coding coding) {
+  for (const char* name : {"Accept-Ranges", "Content-Encoding",
+                           "Content-Digest", "Repr-Digest", "Content-MD5"})
+    response.Remove(name);
+  if (coding != Coding::kIdentity)
+    response.Add("Content-Encoding", kCodingNames[static_cast<size_t>(coding)]);
+  // A strong tag promises these very bytes.
+  if (const auto tag = response.Get("ETag");
+      tag && !absl::StartsWith(*tag, "W/"))
+    response.Set("ETag", absl::StrCat("W/", *tag));
 }
 
 }  // namespace freshet

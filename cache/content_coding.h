@@ -27,6 +27,9 @@ bool AcceptsGzip(const Headers& request);
 // and has no Cache-Control: no-transform.
 bool IsWorthCompressing(const Headers& response, size_t size);
 
+// Makes the headers those of the same content in another coding.
+void Recode(Headers& response, Coding coding);
+
 // `plain` must be under 4 GiB, as for Gzip.
 std::string Compress(Coding coding, absl::string_view plain);
 

@@ -19,12 +19,6 @@ namespace {
 using Kind = OriginAnswer::Kind;
 
 OriginAnswer WithoutResponse(const absl::Status& status) {
-  if (absl::IsResourceExhausted(status) || absl::IsAborted(status)) {
-    return {.kind = Kind::kUnshareable,
-            .storability = {.refusal = absl::IsAborted(status)
-                                           ? Reason::kStreaming
-                                           : Reason::kTooLarge}};
-  }
   return {.failure_status = GatewayStatus(status),
           .failure = std::string(status.message())};
 }
@@ -35,20 +29,6 @@ size_t WireBytes(const HttpResponse& response) {
     bytes += name.size() + value.size() + 4;
   }
   return bytes;
-}
-
-// How long to wait for the body of a response with this head, if less than
-// usual. One that cannot be shared is worth bringing to the one reader who
-// asked, but not if it is a stream.
-std::optional<Duration> BodyPatience(const HttpResponse& head,
-                                     const Arrival& arrival) {
-  if (IsOriginFailure(head.status) ||
-      JudgeResponse(head, arrival).refusal == Reason::kNone) {
-    return std::nullopt;
-  }
-  return MediaType(head.headers) == "text/event-stream"
-             ? Duration::zero()
-             : Duration(std::chrono::seconds(1));
 }
 
 }  // namespace
@@ -67,19 +47,18 @@ OriginFetch MakeOriginFetch(Instant now, uint64_t id, const Url& url,
   for (const auto& [name, value] : rules.origin_headers)
     request.headers.Set(name, value);
   if (held != nullptr) MakeConditional(now, *held, request.headers);
-  return {id, url, std::move(request), rules.max_object_size,
-          rules.routes.For(url)};
+  return {id, url, std::move(request), rules.max_object_size};
 }
 
 HttpResponse GatewayError(int status) {
   return TextResponse(status, "the origin failed to give this page");
 }
 
-FetchLimits OriginFetch::Limits(absl::Time wall_time) const {
-  return {max_body, [arrival = Arrival{.time = wall_time, .rules = rules}](
-                        const HttpResponse& head) {
-            return BodyPatience(head, arrival);
-          }};
+HttpResponse BusyError() {
+  HttpResponse error =
+      TextResponse(503, "the origin has more requests than it can serve");
+  error.headers.Add("Retry-After", "5");
+  return error;
 }
 
 Copy OriginAnswer::TakeCopy(Instant now, const Copy* held, Headers varied,
@@ -98,6 +77,8 @@ Copy OriginAnswer::TakeCopy(Instant now, const Copy* held, Headers varied,
   if (kind == Kind::kUnchanged) {
     copy.version = held->version;
     copy.body = held->body;
+  } else if (streamed_body) {
+    copy.body = std::move(streamed_body);
   } else {
     response->body.shrink_to_fit();
     copy.body = std::make_shared<std::string>(std::move(response->body));
@@ -125,9 +106,11 @@ bool OriginAnswer::MayRefuseOneClient(const Copy* held) const {
 
 OriginAnswer Interpret(absl::StatusOr<HttpResponse> response,
                        const Arrival& arrival, const Copy* held,
-                       bool held_is_usable) {
+                       bool held_is_usable,
+                       std::shared_ptr<const std::string> streamed_body) {
   if (!response.ok()) return WithoutResponse(response.status());
   OriginAnswer answer{.wire_bytes = WireBytes(*response)};
+  if (streamed_body) answer.wire_bytes += streamed_body->size();
   const bool validated = answer.was_confirmed = response->status == 304;
   if (validated) {
     if (held == nullptr) {
@@ -154,14 +137,22 @@ OriginAnswer Interpret(absl::StatusOr<HttpResponse> response,
     if (validated) response->body = *held->body;
   } else if (validated ||
              (held != nullptr && held->status == response->status &&
-              *held->body == response->body)) {
+              *held->body ==
+                  (streamed_body ? *streamed_body : response->body))) {
     answer.kind = Kind::kUnchanged;
     response->body = {};
   } else {
     answer.kind = Kind::kChanged;
   }
-  if (answer.may_be_kept())
+  if (answer.may_be_kept()) {
     answer.unshared_headers = TakeUnsharedHeaders(response->headers);
+  }
+  // Any other response may yet go to one reader as it is.
+  if (answer.may_be_kept() && response->status / 100 == 2) {
+    answer.streamed_body = std::move(streamed_body);
+  } else if (streamed_body) {
+    response->body = *streamed_body;
+  }
   answer.response = *std::move(response);
   return answer;
 }

@@ -6,6 +6,7 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <memory>
 #include <optional>
 #include <string>
 
@@ -21,14 +22,10 @@
 namespace freshet {
 
 struct OriginFetch {
-  // What to pass to HttpClient::Fetch along with `request`.
-  FetchLimits Limits(absl::Time wall_time) const;
-
   uint64_t id = 0;  // The caller's own number for it.
   Url url;
   HttpRequest request;
   size_t max_body = 0;
-  RouteRules rules;
 };
 
 // `headers` are a reader's, or just those that the key varies on. With `held`,
@@ -40,6 +37,9 @@ OriginFetch MakeOriginFetch(Instant now, uint64_t id, const Url& url,
 // Our own error, for readers who can be given neither a page nor the origin's
 // error.
 HttpResponse GatewayError(int status);
+
+// For readers whose fetch could not leave in time.
+HttpResponse BusyError();
 
 struct OriginAnswer {
   enum class Kind : uint8_t {
@@ -78,13 +78,16 @@ struct OriginAnswer {
   std::optional<Duration> retry_after = std::nullopt;
   std::string failure = {};  // To log.
   size_t wire_bytes = 0;
+  // If set, it is the body of a changed `response`.
+  std::shared_ptr<const std::string> streamed_body = nullptr;
 };
 
 // `held` is our copy, if any, and `held_is_usable` whether it may be
-// served in place of an error.
-OriginAnswer Interpret(absl::StatusOr<HttpResponse> response,
-                       const Arrival& arrival, const Copy* held,
-                       bool held_is_usable);
+// served in place of an error. A `streamed_body` stands for the response's.
+OriginAnswer Interpret(
+    absl::StatusOr<HttpResponse> response, const Arrival& arrival,
+    const Copy* held, bool held_is_usable,
+    std::shared_ptr<const std::string> streamed_body = nullptr);
 
 }  // namespace freshet
 

@@ -47,6 +47,9 @@ constexpr auto kDescriptions = std::to_array<Description>({
     {Reason::kUnsettled, "unsettled"},
     {Reason::kOriginError, "origin-error"},
     {Reason::kShed, "shed"},
+    {Reason::kOriginBusy, "origin-busy"},
+    {Reason::kNoRoom, "no-room",
+     "Other bodies in flight had taken their share of --max-memory."},
     {Reason::kEsi, "esi"},
     {Reason::kUnknown, "unknown"},
 });

@@ -37,6 +37,8 @@ enum class Reason : uint8_t {
   kUnsettled,  // The object changed hands or was purged during the request.
   kOriginError,
   kShed,
+  kOriginBusy,
+  kNoRoom,
   kEsi,
   kUnknown,  // A newer parent gave a reason that this release lacks.
 };

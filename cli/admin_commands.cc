@@ -85,6 +85,15 @@ void PrintStatus(const json::value& status, const json::value& plan) {
               << Rounded(NumberAt(*cluster, "budget")) << ". The cluster is "
               << absl::StrJoin(TextsAt(*cluster, "members"), ", ") << ".\n";
   }
+  if (const json::value* origin = status.get_object().if_contains("origin")) {
+    std::cout << "Fetches: " << Rounded(NumberAt(*origin, "in_flight"))
+              << " in flight of at most "
+              << Rounded(NumberAt(*origin, "concurrency_limit")) << ", and "
+              << Rounded(NumberAt(*origin, "queued")) << " queued.\n";
+    if (const std::string reasoning = TextAt(*origin, "budget_reasoning");
+        !reasoning.empty())
+      std::cout << reasoning << "\n";
+  }
   for (const std::string& warning : TextsAt(status, "warnings")) {
     std::cout << "Warning: " << warning << ".\n";
   }

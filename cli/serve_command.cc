@@ -54,12 +54,16 @@ Command Declare(ServeConfig& config) {
   command.description =
       "Runs a server and an agent in one process, for a site on one machine.";
   command.examples =
-      "  freshet serve --origin http://127.0.0.1:8080 --budget 20 --preset "
+      "  freshet serve --origin http://127.0.0.1:8080 --preset "
       "wordpress\n  freshet serve --config freshet.toml\n";
   std::erase_if(command.settings, [](const Setting& setting) {
     return IsOneOf(setting.name, {"listen", "etcd", "etcd-ca", "etcd-prefix",
                                   "advertise", "peer-ca"});
   });
+  Setting& budget =
+      *std::ranges::find(command.settings, "budget", &Setting::name);
+  budget.required = false;
+  budget.fallback = "auto";
   std::ranges::copy_if(
       AgentCommand(config.agent).settings, std::back_inserter(command.settings),
       [](const Setting& setting) {

@@ -192,6 +192,8 @@ void AddServerSettings(SimulateConfig& config, Command& command) {
         Into(&scheduler.budget_window,
              TimeSpan(kUsualBudgetWindow, std::chrono::hours(24))),
         "10s"},
+       {"refresh-floor", "SHARE", "As for the server",
+        Into(&scheduler.refresh_floor, Number(0, 1)), "0.25"},
        {"budget-unit", "UNIT",
         "As for the server, but only requests can be replayed",
         [](absl::string_view text) {
@@ -250,7 +252,13 @@ int SimulateCommand(Arguments arguments) {
         Into(&config.target_age,
              TimeSpan(std::chrono::milliseconds(1), std::chrono::hours(24)))},
        {"budget", "N", "Origin requests a second; by default the suggested one",
-        Into(&config.budget, Number(1e-3, 1e9))},
+        [&config](absl::string_view text) {
+          // As in a server's config file. A log cannot show what the origin can
+          // take.
+          config.budget.reset();
+          return text == "auto" ? absl::OkStatus()
+                                : Into(&config.budget, Number(1e-3, 1e9))(text);
+        }},
        {"policies", "LIST",
         "Some of " + absl::StrJoin(PolicyNames(), ", ") + "; by default all",
         Into(&config.policies, ParsePolicies)},

@@ -1,11 +1,13 @@
 freshet_folder(http
   address.cc
+  body_feed.cc
   client.cc
   connection.cc
   connection_pool.cc
   dialer.cc
   downstream.cc
   headers.cc
+  mended_lines.cc
   message.cc
   name_resolver.cc
   origin_settings.cc

@@ -8,36 +8,72 @@
 
 #include "absl/strings/str_cat.h"
 #include "http/connection_pool.h"
+#include "http/wake_up.h"
 #include "http/wire.h"
 
 namespace freshet {
 namespace {
 
+// A body is given whole if it is this small, and ends this soon after its first
+// byte. That byte may follow the head a little later, as when Nagle's algorithm
+// holds it back.
+constexpr size_t kLargestWhole = 256 << 10;
+constexpr Duration kPatienceForRest = std::chrono::milliseconds(2);
+constexpr Duration kPatienceForFirstByte = std::chrono::milliseconds(100);
+constexpr int kMostHints = 8;
+
 // One fetch, from its first byte out to its last byte in.
 class Exchange final : public RequestSender {
  public:
-  Exchange(std::shared_ptr<ConnectionPool> pool, HttpRequest request,
-           FetchLimits limits)
+  Exchange(std::shared_ptr<ConnectionPool> pool, HttpRequest request)
       : pool_(std::move(pool)),
         request_(std::move(request)),
-        limits_(std::move(limits)),
-        deadline_(Now() + pool_->options().timeout) {}
+        deadline_(Now() + pool_->options().timeout) {
+    if (!request_.headers.Has("Host"))
+      request_.headers.Add("Host", pool_->options().server.Authority());
+    if (!request_.body.empty() || !IsRepeatable(request_.method))
+      request_.headers.Set("Content-Length",
+                           absl::StrCat(request_.body.size()));
+  }
 
-  Connection::Task<absl::StatusOr<HttpResponse>> Run() {
-    const std::optional<Instant> connect_deadline = deadline_;
-    absl::Status status = co_await pool_->SendWithRetry(
-        *this, IsRepeatable(request_.method), connect_deadline);
-    if (!status.ok()) co_return pool_->DescribeFailure(status);
-    status = co_await ReadBody();
+  Connection::Task<absl::StatusOr<HttpResponse>> ReadWhole(size_t max_body) {
+    absl::Status status = co_await ReadHead();
     if (!status.ok()) co_return status;
-
-    if (reader_->keep_alive())
-      pool_->Release(std::move(connection_), reader_->idle_timeout());
-    reader_->message().headers.RemoveHopByHop();
+    status = co_await reader_->ReadWholeBody(*connection_, max_body);
+    if (absl::IsResourceExhausted(status)) co_return status;
+    if (!status.ok()) co_return pool_->DescribeFailure(status);
+    Release();
     co_return std::move(reader_->message());
   }
 
+  Connection::Task<void> Stream(ResponseObserver observer) {
+    observer_ = std::move(observer);
+    absl::Status status = co_await ReadHead();
+    if (!status.ok()) co_return observer_.on_whole(status);
+    const Duration timeout = pool_->options().timeout;
+    connection_->SetStallLimit(!reader_->content_length() &&
+                                       IsEventStream(reader_->message().headers)
+                                   ? std::max(timeout, kLongestSilence)
+                                   : timeout);
+    status = co_await ReadWhileQuick();
+    if (!feed_ && (!status.ok() || (reader_->done() && IsSmall()))) {
+      if (!status.ok())
+        co_return observer_.on_whole(pool_->DescribeFailure(status));
+      Release();
+      co_return observer_.on_whole(std::move(reader_->message()));
+    }
+    if (!feed_) BeginFeed();
+    co_await FillFeed(std::move(status));
+  }
+
  private:
+  Connection::Task<absl::Status> ReadHead() {
+    const std::optional<Instant> connect_deadline = deadline_;
+    const absl::Status status = co_await pool_->SendWithRetry(
+        *this, IsRepeatable(request_.method), connect_deadline);
+    co_return status.ok() ? status : pool_->DescribeFailure(status);
+  }
+
   Connection::Task<absl::Status> SendOn(
       const std::shared_ptr<Connection>& connection) override {
     connection->SetDeadline(deadline_);
@@ -48,43 +84,112 @@ class Exchange final : public RequestSender {
       reader_ = std::make_unique<MessageReader<HttpResponse>>(request_.method ==
                                                               "HEAD");
       status = co_await reader_->ReadHead(*connection);
-      if (reader_->message().status >= 200) break;
+      HttpResponse& response = reader_->message();
+      response.headers.RemoveHopByHop();
+      if (!status.ok() || response.status >= 200) break;
+      if (++interim_ <= kMostHints && response.status == 103 &&
+          observer_.on_hints)
+        observer_.on_hints(std::move(response.headers));
     }
     if (status.ok()) connection_ = connection;
     co_return status;
   }
 
   bool response_started() const override {
-    return reader_ && reader_->started();
+    return interim_ > 0 || (reader_ && reader_->started());
   }
 
-  Connection::Task<absl::Status> ReadBody() {
-    std::optional<Duration> patience;
-    if (limits_.body_patience)
-      patience = limits_.body_patience(reader_->message());
-    if (patience)
-      connection_->SetDeadline(std::min(deadline_, Now() + *patience));
-    const absl::Status status =
-        co_await reader_->ReadWholeBody(*connection_, limits_.max_body);
-    if (status.ok() || absl::IsResourceExhausted(status)) co_return status;
-    if (patience && absl::IsDeadlineExceeded(status)) {
-      co_return absl::AbortedError("the body took too long");
+  void Release() {
+    if (reader_->keep_alive())
+      pool_->Release(std::move(connection_), reader_->idle_timeout());
+  }
+
+  bool IsSmall() const {
+    const uint64_t size = reader_->message().body.size();
+    return (reader_->done() ? size
+                            : reader_->content_length().value_or(size)) <=
+           std::min(kLargestWhole, observer_.max_whole);
+  }
+
+  // Reads until the body ends or is too large, or until the feed has begun
+  // because a read took too long.
+  Connection::Task<absl::Status> ReadWhileQuick() {
+    Timer patience(pool_->loop(), [this] { BeginFeed(); });
+    patience.Set(Now() + kPatienceForFirstByte);
+    absl::Status status;
+    for (bool is_first = true;
+         status.ok() && !feed_ && !reader_->done() && IsSmall();
+         is_first = false) {
+      status = co_await reader_->ReadSomeBody(*connection_);
+      if (is_first && !reader_->done()) patience.Set(Now() + kPatienceForRest);
     }
-    co_return pool_->DescribeFailure(status);
+    co_return status;
+  }
+
+  void BeginFeed() {
+    const HttpResponse& response = reader_->message();
+    feed_ = observer_.on_head({response.status, response.headers},
+                              reader_->content_length());
+    if (!feed_)
+      feed_ = std::make_shared<BodyFeed>(
+          BodyFeed::Terms{std::nullopt, 0, std::make_shared<BodyMemory>(0)});
+    // Closing ends a read that is waiting.
+    const auto close_if_abandoned = [feed = std::weak_ptr(feed_),
+                                     connection = std::weak_ptr(connection_)] {
+      const auto open = connection.lock();
+      if (const auto live = feed.lock();
+          open && live && !live->end() && live->is_abandoned())
+        open->Close();
+    };
+    wake_up_.emplace(pool_->loop(), close_if_abandoned);
+    feed_->set_listener(wake_up_->Call());
+    wake_up_->Call()();
+    if (reader_->done()) return;
+    feed_->Append(std::exchange(reader_->message().body, {}));
+    observer_.on_progress();
+  }
+
+  // `status` is that of the last read.
+  Connection::Task<void> FillFeed(absl::Status status) {
+    std::string& piece = reader_->message().body;
+    while (true) {
+      feed_->Append(piece);
+      piece.clear();
+      if (!status.ok() || reader_->done()) break;
+      observer_.on_progress();
+      while (!feed_->is_abandoned() && feed_->size() >= feed_->wanted_until())
+        co_await wake_up_->Wait();
+      if (feed_->is_abandoned()) break;
+      status = co_await reader_->ReadSomeBody(*connection_);
+    }
+    if (status.ok() && !reader_->done())
+      status = absl::CancelledError("nobody wants the rest");
+    feed_->End(status.ok() ? status : pool_->DescribeFailure(status));
+    if (status.ok()) Release();
+    observer_.on_progress();
   }
 
   const std::shared_ptr<ConnectionPool> pool_;
-  const HttpRequest request_;
-  const FetchLimits limits_;
+  HttpRequest request_;
   const Instant deadline_;
+  ResponseObserver observer_;
+  int interim_ = 0;
   std::shared_ptr<Connection> connection_;
   std::unique_ptr<MessageReader<HttpResponse>> reader_;
+  std::shared_ptr<BodyFeed> feed_;
+  std::optional<WakeUp> wake_up_;
 };
 
-Connection::Task<void> RunExchange(std::unique_ptr<Exchange> exchange,
-                                   HttpClient::Callback done) {
-  absl::StatusOr<HttpResponse> response = co_await exchange->Run();
+Connection::Task<void> RunFetch(std::unique_ptr<Exchange> exchange,
+                                size_t max_body, HttpClient::Callback done) {
+  absl::StatusOr<HttpResponse> response =
+      co_await exchange->ReadWhole(max_body);
   done(std::move(response));
+}
+
+Connection::Task<void> RunStream(std::unique_ptr<Exchange> exchange,
+                                 ResponseObserver observer) {
+  co_await exchange->Stream(std::move(observer));
 }
 
 }  // namespace
@@ -103,17 +208,18 @@ absl::StatusOr<HttpClient> HttpClient::Create(EventLoop& loop,
 
 void HttpClient::Fetch(HttpRequest request, Callback done,
                        FetchLimits limits) const {
-  if (!request.headers.Has("Host")) {
-    request.headers.Add("Host", pool_->options().server.Authority());
-  }
-  if (!request.body.empty() || !IsRepeatable(request.method)) {
-    request.headers.Set("Content-Length", absl::StrCat(request.body.size()));
-  }
   boost::asio::co_spawn(
       pool_->loop().context(),
-      RunExchange(std::make_unique<Exchange>(pool_, std::move(request),
-                                             std::move(limits)),
-                  std::move(done)),
+      RunFetch(std::make_unique<Exchange>(pool_, std::move(request)),
+               limits.max_body, std::move(done)),
+      boost::asio::detached);
+}
+
+void HttpClient::Stream(HttpRequest request, ResponseObserver observer) const {
+  boost::asio::co_spawn(
+      pool_->loop().context(),
+      RunStream(std::make_unique<Exchange>(pool_, std::move(request)),
+                std::move(observer)),
       boost::asio::detached);
 }
 

@@ -13,6 +13,7 @@
 #include "base/event_loop.h"
 #include "base/time.h"
 #include "http/address.h"
+#include "http/body_feed.h"
 #include "http/message.h"
 #include "http/name_resolver.h"
 
@@ -27,7 +28,8 @@ struct HttpClientOptions {
   BaseUrl server;
   // Certificates to trust, in PEM. Empty uses the system's.
   std::string ca_file = {};
-  // Limits the total time of a fetch, and each stall of a forwarded request.
+  // Limits the total time of a Fetch. Otherwise it limits the wait for a head,
+  // and each stall after that.
   Duration timeout = std::chrono::seconds(30);
   // Older connections are not reused, so that DNS changes take effect.
   Duration max_connection_age = std::chrono::seconds(60);
@@ -36,9 +38,24 @@ struct HttpClientOptions {
 
 struct FetchLimits {
   size_t max_body = size_t{64} << 20;
-  // Called with the response head. May return a shorter timeout for the body.
-  std::function<std::optional<Duration>(const HttpResponse&)> body_patience =
-      {};
+};
+
+// Is told of a response as it comes. Exactly one of `on_whole` and `on_head` is
+// called.
+struct ResponseObserver {
+  // The headers of each 103 Early Hints.
+  std::function<void(Headers)> on_hints;
+  // For a small response that came at once, or an error before the head.
+  std::function<void(absl::StatusOr<HttpResponse>)> on_whole;
+  // For any other. It returns the feed that the body is to go into. The body is
+  // read as fast as that wants it, and no further once it is abandoned. Null
+  // wants none of it.
+  std::function<std::shared_ptr<BodyFeed>(HttpResponse head,
+                                          std::optional<uint64_t> length)>
+      on_head;
+  // The feed has grown or ended.
+  std::function<void()> on_progress;
+  size_t max_whole = SIZE_MAX;  // A larger body is never given whole.
 };
 
 // An HTTP/1.1 client for one server, over kept-alive connections. Each request
@@ -58,9 +75,11 @@ class HttpClient {
 
   // Calls `done` later with a whole response, without hop-by-hop headers, or
   // with an error: DeadlineExceeded after the timeout, ResourceExhausted for a
-  // body over the limit, Aborted when `body_patience` runs out, and Unavailable
+  // body over the limit, and Unavailable
   // otherwise. Adds Host if there is none, and Content-Length.
   void Fetch(HttpRequest request, Callback done, FetchLimits limits = {}) const;
+  // The same, for a response that is used as it comes.
+  void Stream(HttpRequest request, ResponseObserver observer) const;
 
   const std::shared_ptr<ConnectionPool>& pool() const { return pool_; }
 

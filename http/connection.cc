@@ -256,4 +256,10 @@ void Connection::Close() {
   socket_.close(ignored);
 }
 
+void Connection::Reset() {
+  error_code ignored;
+  socket_.set_option(Socket::linger(true, 0), ignored);
+  Close();
+}
+
 }  // namespace freshet

@@ -82,6 +82,8 @@ class Connection : public std::enable_shared_from_this<Connection> {
   void EndSending();
   // Ends all operations in progress.
   void Close();
+  // Closes so that the peer sees an error, not the end of the stream.
+  void Reset();
 
  private:
   struct Tls;

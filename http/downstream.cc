@@ -1,12 +1,16 @@
 #include "http/downstream.h"
 
+#include <boost/asio/co_spawn.hpp>
+#include <boost/asio/detached.hpp>
 #include <boost/asio/io_context.hpp>
 #include <boost/asio/redirect_error.hpp>
 #include <boost/asio/use_awaitable.hpp>
 #include <utility>
 
 #include "absl/status/status.h"
+#include "absl/strings/str_cat.h"
 #include "absl/strings/string_view.h"
+#include "http/wake_up.h"
 
 namespace freshet {
 namespace {
@@ -24,6 +28,60 @@ void Deliver(const std::shared_ptr<Responder::Mailbox>& mailbox,
   if (mailbox->wake != nullptr) mailbox->wake->cancel();
 }
 
+constexpr size_t kPieceSize = 128 << 10;
+
+// Nothing is written to the reader of a silent stream, so only a read shows
+// that it has gone.
+Connection::Task<void> WatchReader(std::shared_ptr<Connection> reader,
+                                   std::shared_ptr<bool> has_left,
+                                   std::function<void()> wake) {
+  co_await reader->DiscardInput();
+  *has_left = true;
+  wake();
+}
+
+// A body that is cut short ends the connection without its last bytes or its
+// last chunk, so that the reader can tell.
+Connection::Task<bool> SendStream(const Downstream& downstream,
+                                  const Reply& reply, bool keep_alive) {
+  const Reply::Stream& stream = *reply.stream;
+  Connection& connection = *downstream.connection;
+  EventLoop& loop = downstream.mailbox->loop;
+  const bool chunked = !stream.has_length && downstream.request->is_http11();
+  keep_alive =
+      keep_alive && (stream.has_length || chunked) && !stream.may_be_silent;
+  const std::string head =
+      absl::StrCat(reply.head, reply.more_headers,
+                   chunked ? "Transfer-Encoding: chunked\r\n" : "",
+                   downstream.HeadEnd(keep_alive));
+  absl::Status status = co_await connection.Write(head);
+  if (downstream.headless) co_return status.ok() && keep_alive;
+
+  const WakeUp wake_up(loop);
+  const auto has_left = std::make_shared<bool>(false);
+  if (stream.may_be_silent) {
+    connection.SetStallLimit(kLongestSilence);
+    boost::asio::co_spawn(
+        loop.context(),
+        WatchReader(downstream.connection, has_left, wake_up.Call()),
+        boost::asio::detached);
+  }
+  while (status.ok() && !*has_left) {
+    const BodyPiece piece = stream.source->Read(kPieceSize, wake_up.Call());
+    if (piece.is_pending()) {
+      co_await wake_up.Wait();
+      continue;
+    }
+    const bool is_whole = piece.end && piece.end->ok();
+    status = co_await WritePiece(connection, piece.bytes, chunked, is_whole);
+    if (is_whole) co_return status.ok() && keep_alive;
+    if (piece.end) break;
+  }
+  // Where the close marks the end, only a reset shows that it came early.
+  if (!stream.has_length && !chunked) connection.Reset();
+  co_return false;
+}
+
 }  // namespace
 
 void Responder::Send(Reply reply) const { Deliver(mailbox_, std::move(reply)); }
@@ -38,8 +96,20 @@ void Responder::Forward(Forwarding forwarding) const {
   Deliver(mailbox_, std::move(forwarding));
 }
 
+void Responder::Hint(const Headers& hints) const {
+  absl::StrAppend(&mailbox_->hints, SerializeHead(103, hints), "\r\n");
+  if (mailbox_->wake != nullptr) mailbox_->wake->cancel();
+}
+
 Connection::Task<Decision> Downstream::AwaitDecision() const {
-  while (!mailbox->decision) {
+  while (!mailbox->decision || !mailbox->hints.empty()) {
+    if (const std::string hints = std::exchange(mailbox->hints, {});
+        !hints.empty()) {
+      // A failure shows again when the response is written.
+      if (request->is_http11())
+        (co_await connection->Write(hints)).IgnoreError();
+      continue;
+    }
     boost::asio::steady_timer wake(mailbox->loop.context(), kNever);
     mailbox->wake = &wake;
     boost::system::error_code cancelled;
@@ -55,9 +125,12 @@ absl::string_view Downstream::HeadEnd(bool keep_alive) const {
   return request->is_http11() ? "\r\n" : "Connection: keep-alive\r\n\r\n";
 }
 
-Connection::Task<absl::Status> Downstream::Send(const Reply& reply,
-                                                bool keep_alive) const {
-  return connection->Write(PartsOf(reply, keep_alive));
+Connection::Task<bool> Downstream::Send(const Reply& reply,
+                                        bool keep_alive) const {
+  if (reply.stream) co_return co_await SendStream(*this, reply, keep_alive);
+  const absl::Status status =
+      co_await connection->Write(PartsOf(reply, keep_alive));
+  co_return status.ok() && keep_alive;
 }
 
 }  // namespace freshet

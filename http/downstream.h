@@ -31,6 +31,7 @@ struct Responder::Mailbox {
   const size_t worker;
   std::optional<Decision> decision = std::nullopt;
   boost::asio::steady_timer* wake = nullptr;  // Set while the reader waits.
+  std::string hints = {};  // Serialised, and not yet written.
 };
 
 struct Downstream {
@@ -48,8 +49,9 @@ struct Downstream {
             headless ? absl::string_view() : reply.body};
   }
 
-  Connection::Task<absl::Status> Send(const Reply& reply,
-                                      bool keep_alive) const;
+  // Returns whether the connection can be kept alive, which it is only if
+  // `keep_alive`.
+  Connection::Task<bool> Send(const Reply& reply, bool keep_alive) const;
 
   const std::shared_ptr<Connection> connection;
   const std::shared_ptr<Responder::Mailbox> mailbox;

@@ -28,6 +28,13 @@ bool IsText(const Headers& headers) {
                         "application/x-javascript", "application/xml"});
 }
 
+bool IsEventStream(const Headers& response) {
+  return IsOneOf(MediaType(response),
+                 {"text/event-stream", "application/x-ndjson",
+                  "application/json-seq", "multipart/x-mixed-replace"}) ||
+         response.ListHas("X-Accel-Buffering", "no");
+}
+
 std::optional<absl::Time> ParseHttpDate(absl::string_view text) {
   // The shortest form has 24 characters. Abseil would also take
   // "infinite-future", and years of any length.

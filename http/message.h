@@ -1,12 +1,14 @@
 #ifndef FRESHET_HTTP_MESSAGE_H_
 #define FRESHET_HTTP_MESSAGE_H_
 
+#include <chrono>
 #include <optional>
 #include <string>
 
 #include "absl/status/status.h"
 #include "absl/strings/string_view.h"
 #include "absl/time/time.h"
+#include "base/time.h"
 #include "http/headers.h"
 
 namespace freshet {
@@ -43,6 +45,11 @@ std::string MediaType(const Headers& headers);
 
 // Whether Content-Type is textual: HTML, JSON, XML, a script or the like.
 bool IsText(const Headers& headers);
+
+// Whether the response is a feed of events, which may be silent for long.
+bool IsEventStream(const Headers& response);
+// The stall limit for such a feed, or a WebSocket.
+inline constexpr Duration kLongestSilence = std::chrono::hours(1);
 
 // Takes the three forms of RFC 9110, 5.6.7.
 std::optional<absl::Time> ParseHttpDate(absl::string_view text);

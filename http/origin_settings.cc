@@ -14,7 +14,7 @@ std::vector<Setting> OriginSettings(HttpClientOptions& origin) {
       {"origin-ca", "FILE",
        "Certificates to trust for an HTTPS origin, in place of the system's",
        Into(&origin.ca_file, NonEmptyText)},
-      {"origin-timeout", "TIME", "How long to wait for the origin",
+      {"origin-timeout", "TIME", "How long the origin may be silent",
        Into(&origin.timeout,
             TimeSpan(std::chrono::milliseconds(10), std::chrono::hours(24))),
        "30s"},

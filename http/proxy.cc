@@ -15,9 +15,6 @@
 namespace freshet {
 namespace {
 
-// The stall limit for a WebSocket or an event stream.
-constexpr Duration kLongestSilence = std::chrono::hours(1);
-
 // The request's body goes up while the response comes down, since the server
 // may answer early, ask for the body with a 100, or echo it as it arrives.
 struct Upload {
@@ -55,14 +52,6 @@ Connection::Task<void> Pipe(std::shared_ptr<Connection> from,
   } else {
     to->Close();
   }
-}
-
-// Whether the response is a feed of events, which may be silent for long.
-bool IsEventStream(const Headers& response) {
-  return IsOneOf(MediaType(response),
-                 {"text/event-stream", "application/x-ndjson",
-                  "application/json-seq", "multipart/x-mixed-replace"}) ||
-         response.ListHas("X-Accel-Buffering", "no");
 }
 
 // Nothing is written to the reader of a silent stream, so only a read shows
@@ -109,7 +98,7 @@ class ProxyExchange final : public RequestSender {
       decision = co_await downstream_.AwaitDecision();
     }
     if (const auto* reply = std::get_if<Reply>(&decision))
-      co_return co_await Replace(*reply);
+      co_return co_await downstream_.Send(*reply, downstream_.MayKeepAlive());
     co_return co_await RelayResponse();
   }
 
@@ -190,12 +179,6 @@ class ProxyExchange final : public RequestSender {
       pool_->Release(std::exchange(upstream_, nullptr),
                      response_->idle_timeout());
     }
-  }
-
-  Connection::Task<bool> Replace(const Reply& reply) {
-    const bool keep_alive = downstream_.MayKeepAlive();
-    const absl::Status status = co_await downstream_.Send(reply, keep_alive);
-    co_return status.ok() && keep_alive;
   }
 
   void AllowSilence() const {

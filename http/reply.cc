@@ -16,4 +16,18 @@ Reply Reply::From(HttpResponse response) {
   return {.owner = parts, .head = parts->first, .body = parts->second};
 }
 
+Reply Reply::Streamed(HttpResponse head, std::optional<uint64_t> length,
+                      std::shared_ptr<BodySource> source) {
+  head.headers.Remove("Content-Length");
+  if (length) head.headers.Add("Content-Length", absl::StrCat(*length));
+  const auto text =
+      std::make_shared<std::string>(SerializeHead(head.status, head.headers));
+  return {.owner = text,
+          .head = *text,
+          .body = {},
+          .stream = std::make_shared<Stream>(
+              Stream{std::move(source), length.has_value(),
+                     !length && IsEventStream(head.headers)})};
+}
+
 }  // namespace freshet

@@ -1,10 +1,13 @@
 #ifndef FRESHET_HTTP_REPLY_H_
 #define FRESHET_HTTP_REPLY_H_
 
+#include <cstdint>
 #include <memory>
+#include <optional>
 #include <string>
 
 #include "absl/strings/string_view.h"
+#include "http/body_source.h"
 #include "http/message.h"
 
 namespace freshet {
@@ -17,6 +20,9 @@ std::string SerializeHead(int status, const Headers& headers);
 struct Reply {
   // Sets Content-Length, where the status allows a body.
   static Reply From(HttpResponse response);
+  // For a body that is sent as it comes. Without a `length` it goes in chunks.
+  static Reply Streamed(HttpResponse head, std::optional<uint64_t> length,
+                        std::shared_ptr<BodySource> source);
 
   int status() const {
     const absl::string_view digits = head.substr(sizeof "HTTP/1.1", 3);
@@ -31,6 +37,13 @@ struct Reply {
   // keep-alive HTTP/1.1 GET. It is valid only until control returns to the
   // event loop.
   int file = -1;
+
+  struct Stream {
+    std::shared_ptr<BodySource> source;
+    bool has_length;
+    bool may_be_silent;  // For longer than a stall would be.
+  };
+  std::shared_ptr<const Stream> stream = nullptr;  // In place of `body`.
 };
 
 }  // namespace freshet

@@ -41,6 +41,8 @@ class Responder {
     Send(Reply::From(std::move(response)));
   }
   void Forward(Forwarding forwarding) const;
+  // Sends 103 Early Hints ahead of the decision. Call it on the reader's loop.
+  void Hint(const Headers& hints) const;
   // Lets a forwarded request's response go on to the reader.
   void Relay() const;
   // Buffers the forwarded request's response and passes it to `done` instead of

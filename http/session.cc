@@ -130,7 +130,8 @@ class Session {
       if (refusal_ || needs_body_) return false;
       options_.handler({reader.message(), !reader.done(), peer_}, responder_);
       const Reply* reply = decision ? std::get_if<Reply>(&*decision) : nullptr;
-      if (reply == nullptr || !downstream_.MayKeepAlive()) return false;
+      if (reply == nullptr || reply->stream || !downstream_.MayKeepAlive())
+        return false;
       Connection::Parts parts = downstream_.PartsOf(*reply, true);
       const bool is_as_in_file = reader.is_http11() && !downstream_.headless;
       if (!connection.TryWrite(parts, is_as_in_file ? reply->file : -1)) {
@@ -172,8 +173,7 @@ class Session {
     const auto* reply = std::get_if<Reply>(&decision);
     if (reply == nullptr) co_return false;
     const bool keep_alive = !refusal_ && downstream_.MayKeepAlive();
-    const absl::Status status = co_await downstream_.Send(*reply, keep_alive);
-    co_return status.ok() && keep_alive;
+    co_return co_await downstream_.Send(*reply, keep_alive);
   }
 
  private:
@@ -229,8 +229,8 @@ Connection::Task<void> RefuseConnection(Downstream& downstream, int limit) {
   refusal.headers.Add("Retry-After", "1");
   const Reply reply = Reply::From(std::move(refusal));
   downstream.connection->SetDeadline(Now() + kLinger);
-  const absl::Status status = co_await downstream.Send(reply, false);
-  if (status.ok()) co_await LingeringClose(*downstream.connection);
+  co_await downstream.Send(reply, false);
+  co_await LingeringClose(*downstream.connection);
 }
 
 }  // namespace freshet

@@ -10,6 +10,7 @@
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/string_view.h"
+#include "http/mended_lines.h"
 #include "http/reply.h"
 
 namespace freshet {
@@ -89,12 +90,10 @@ class MessageReader<Message>::Parser final
   std::optional<absl::Status> Feed(Connection& connection) {
     const bool had_head = this->is_header_done();
     const size_t had_body = message.body.size();
-    this->eager(had_head);
+    this->eager(had_head && kIsRequest);
     while (!connection.buffered().empty()) {
-      const absl::string_view input = connection.buffered();
       error_code error;
-      connection.Consume(this->put(
-          boost::asio::const_buffer(input.data(), input.size()), error));
+      connection.Consume(Put(connection.buffered(), error));
       if (error == http::error::header_limit ||
           (error == http::error::need_more &&
            connection.buffered().size() > kMaxHead)) {
@@ -108,19 +107,46 @@ class MessageReader<Message>::Parser final
       if (!had_head && this->is_header_done()) {
         return CheckFraming(message.headers, kIsRequest, http11);
       }
-      if (this->is_done() || message.body.size() > had_body) {
-        return absl::OkStatus();
-      }
-      if (error) break;
+      if (error || this->is_done()) break;
     }
+    if (this->is_done() || message.body.size() > had_body)
+      return absl::OkStatus();
     return std::nullopt;
   }
 
   Message message;
   bool http11 = false;
+  bool has_input = false;
   std::optional<Duration> idle_timeout;
 
  private:
+  // Returns how much of the input it took. A response is given to Beast a step
+  // at a time, so that the lines between its data can be mended.
+  size_t Put(absl::string_view input, error_code& error) {
+    const auto put = [&](absl::string_view text) {
+      return this->put(boost::asio::const_buffer(text.data(), text.size()),
+                       error);
+    };
+    const bool has_head = this->is_header_done();
+    if (kIsRequest || (has_head && (!this->chunked() || chunk_left_ > 0)))
+      return put(input);
+    has_input = true;
+    const std::optional<MendedLines> mended =
+        has_head ? MendChunkStart(input, chunks_ == 0) : MendHead(input);
+    if (!mended) {
+      // What is not HTTP at all may never send an empty line.
+      const bool may_be_http =
+          has_head || absl::StartsWith("HTTP/", input.substr(0, 5));
+      error = may_be_http ? http::error::need_more : http::error::bad_version;
+      return 0;
+    }
+    const size_t taken = put(mended->text);
+    if (error == http::error::need_more ||
+        (!error && taken != mended->text.size()))
+      error = http::error::bad_chunk;
+    return mended->consumed;
+  }
+
   void on_request_impl(http::verb /*verb*/, BeastView method, BeastView target,
                        int version, error_code& /*error*/) override {
     if constexpr (kIsRequest) {
@@ -147,15 +173,19 @@ class MessageReader<Message>::Parser final
     message.body.append(body.data(), body.size());
     return body.size();
   }
-  size_t on_chunk_body_impl(uint64_t /*left*/, BeastView body,
+  size_t on_chunk_body_impl(uint64_t left, BeastView body,
                             error_code& error) override {
+    chunk_left_ = left - body.size();
     return on_body_impl(body, error);
   }
   void on_header_impl(error_code& /*error*/) override {}
   void on_body_init_impl(const boost::optional<uint64_t>& /*length*/,
                          error_code& /*error*/) override {}
-  void on_chunk_header_impl(uint64_t /*size*/, BeastView /*extensions*/,
-                            error_code& /*error*/) override {}
+  void on_chunk_header_impl(uint64_t size, BeastView /*extensions*/,
+                            error_code& /*error*/) override {
+    ++chunks_;
+    chunk_left_ = size;
+  }
   void on_finish_impl(error_code& /*error*/) override {}
 
   void Start(int version) {
@@ -164,6 +194,8 @@ class MessageReader<Message>::Parser final
   }
 
   size_t fields_ = 0;
+  uint64_t chunks_ = 0;
+  uint64_t chunk_left_ = 0;
 };
 
 template <typename Message>
@@ -243,7 +275,7 @@ Message& MessageReader<Message>::message() {
 
 template <typename Message>
 bool MessageReader<Message>::started() const {
-  return parser_->got_some();
+  return parser_->has_input || parser_->got_some();
 }
 
 template <typename Message>
@@ -272,6 +304,16 @@ std::optional<Duration> MessageReader<Message>::idle_timeout() const {
   return parser_->idle_timeout;
 }
 
+Connection::Task<absl::Status> WritePiece(Connection& to,
+                                          absl::string_view piece, bool chunked,
+                                          bool is_last) {
+  const std::string size = absl::StrCat(absl::Hex(piece.size()), "\r\n");
+  Connection::Parts parts = {piece};
+  if (chunked && !piece.empty()) parts = {size, piece, "\r\n"};
+  if (chunked && is_last) parts.back() = "0\r\n\r\n";
+  co_return co_await to.Write(parts);
+}
+
 template <typename Message>
 Connection::Task<absl::Status> CopyBody(MessageReader<Message>& reader,
                                         Connection& from, Connection& to,
@@ -286,11 +328,7 @@ Connection::Task<absl::Status> CopyBody(MessageReader<Message>& reader,
       co_return absl::InvalidArgumentError(absl::StrCat(
           "it is over the limit of ", kMaxStreamedBody >> 30, " GiB"));
     }
-    const std::string size = absl::StrCat(absl::Hex(piece.size()), "\r\n");
-    Connection::Parts parts = {piece};
-    if (chunked && !piece.empty()) parts = {size, piece, "\r\n"};
-    if (chunked && reader.done()) parts.back() = "0\r\n\r\n";
-    status = co_await to.Write(parts);
+    status = co_await WritePiece(to, piece, chunked, reader.done());
     if (!status.ok()) co_return status;
     piece.clear();
   }

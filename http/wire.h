@@ -70,6 +70,11 @@ extern template class MessageReader<HttpResponse>;
 // The start line and the header lines, without the empty line that ends them.
 std::string SerializeHead(const HttpRequest& request);
 
+// Writes a piece of a body, which may be empty.
+Connection::Task<absl::Status> WritePiece(Connection& to,
+                                          absl::string_view piece, bool chunked,
+                                          bool is_last);
+
 // Copies the rest of a body from one connection to another, in constant space.
 template <typename Message>
 Connection::Task<absl::Status> CopyBody(MessageReader<Message>& reader,

@@ -10,6 +10,7 @@ freshet_folder(protocol
   parent/child_sessions.cc
   parent/message_writer.cc
   parent/outbox.cc
+  parent/stream_sender.cc
   view.cc)
 target_link_libraries(freshet_protocol
   PUBLIC freshet_cache freshet_proto

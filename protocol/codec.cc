@@ -82,6 +82,11 @@ void AddHeader(const Headers::Field& field, WireHeaders* wire) {
   header->set_value(field.value);
 }
 
+Streaming StreamingOf(const v1::Pull& pull) {
+  if (pull.takes_shared_stream()) return Streaming::kShared;
+  return pull.takes_own_stream() ? Streaming::kOwn : Streaming::kNone;
+}
+
 }  // namespace
 
 void Encode(const Url& url, v1::Url* wire) {
@@ -290,8 +295,13 @@ absl::StatusOr<ChildMessage> Decode(const v1::AgentMessage& wire) {
     message.requests.push_back(
         {pull.id(), ValueOf(Decode(pull.url()), status),
          SharedHeaders(ValueOf(Decode(pull.headers()), status)),
-         pull.held_version(), pull.takes_language_lists()});
+         pull.held_version(), pull.takes_language_lists(), StreamingOf(pull),
+         std::max(pull.readers(), 1U)});
   }
+  for (const v1::Crowd& crowd : wire.crowds())
+    message.crowds.push_back({crowd.pull_id(),
+                              {crowd.url().host(), crowd.url().target()},
+                              crowd.readers()});
   message.reads.reserve(wire.reads_size());
   for (const v1::ReadCount& reads : wire.reads())
     message.reads.emplace_back(Decode(reads.key()), reads.count());
@@ -321,6 +331,36 @@ absl::StatusOr<FetchRules> Decode(const v1::Rules& wire) {
     routes.push_back(DecodeRoute(route));
   return FetchRules{RouteTable(std::move(routes)), *std::move(headers),
                     wire.max_object_size()};
+}
+
+void Encode(Instant now, const StreamHead& head, v1::StreamHead* wire) {
+  Encode(head.response, wire->mutable_response());
+  if (head.length) wire->set_length(*head.length);
+  wire->set_reason(std::string(ReasonToken(head.refusal)));
+  if (head.refusal != Reason::kNone) return;
+  wire->set_variant(head.variant);
+  Encode(now - head.born, wire->mutable_age());
+  Encode(head.lifetime.fresh, wire->mutable_lifetime());
+  Encode(head.lifetime.stale_while_revalidate,
+         wire->mutable_stale_while_revalidate());
+  Encode(head.unshared_headers, wire->mutable_unshared_headers());
+}
+
+absl::StatusOr<StreamHead> Decode(Instant now, v1::StreamHead* wire) {
+  absl::Status status;
+  StreamHead head{
+      .response = ValueOf(Decode(wire->mutable_response()), status),
+      .length =
+          wire->has_length() ? std::optional(wire->length()) : std::nullopt,
+      .refusal = ParseReason(wire->reason()),
+      .variant = wire->variant(),
+      .born = now - Decode(wire->age()),
+      .lifetime = {.fresh = Decode(wire->lifetime()),
+                   .stale_while_revalidate =
+                       Decode(wire->stale_while_revalidate())},
+      .unshared_headers = ValueOf(Decode(wire->unshared_headers()), status)};
+  if (!status.ok()) return status;
+  return head;
 }
 
 }  // namespace freshet

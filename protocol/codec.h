@@ -30,6 +30,7 @@ void Encode(Instant now, const Copy& copy, v1::Update* wire);
 
 void Encode(const Hello& hello, v1::Hello* wire);
 void Encode(const Refusal& refusal, v1::PullRefusal* wire);
+void Encode(Instant now, const StreamHead& head, v1::StreamHead* wire);
 
 absl::StatusOr<Url> Decode(const v1::Url& wire);
 absl::StatusOr<Headers> Decode(const WireHeaders& wire);
@@ -38,6 +39,7 @@ absl::StatusOr<HttpResponse> Decode(v1::Response* wire);
 absl::StatusOr<Copy> Decode(Instant now, v1::Update* wire);
 absl::StatusOr<Refusal> Decode(v1::PullRefusal* wire);
 absl::StatusOr<ChildMessage> Decode(const v1::AgentMessage& wire);
+absl::StatusOr<StreamHead> Decode(Instant now, v1::StreamHead* wire);
 // These two are only ever compared or shown, so they need no check.
 ObjectKey Decode(const v1::Key& wire);
 Hello Decode(const v1::Hello& wire);

@@ -29,6 +29,8 @@ inline constexpr size_t kBatchBytes = 256 << 10;
 // A larger body travels in pieces of this size.
 inline constexpr size_t kPieceBytes = 256 << 10;
 inline constexpr size_t kLargestObject = 64 << 20;
+// How much of a streamed body may be sent before the child gives credit.
+inline constexpr uint64_t kFirstCredit = 64 << 10;
 inline constexpr int kLargestMessage = kLargestObject + (4 << 20);
 
 // Transport pings, which find a peer that vanished without closing.

@@ -13,6 +13,7 @@
 #include "cache/object_key.h"
 #include "cache/obstacle.h"
 #include "cache/reason.h"
+#include "cache/stream_head.h"
 #include "http/message.h"
 
 namespace freshet {
@@ -65,6 +66,21 @@ struct UpstreamRequest {
   Headers headers = {};
   uint64_t held_version = 0;
   bool takes_language_lists = false;
+  Streaming streaming = Streaming::kNone;
+  uint32_t readers = 1;
+};
+
+// More readers have come to wait for such a request.
+struct Crowd {
+  uint64_t request_id = 0;
+  Url url;
+  uint32_t readers = 0;
+};
+
+// What one agent may ask of the origin, should it lose its parent.
+struct OriginShare {
+  double rate = 0;         // Requests a second.
+  double concurrency = 0;  // Zero sets no limit.
 };
 
 // The answer to such a request when there is no copy to share.
@@ -90,6 +106,7 @@ struct ChildMessage {
   std::vector<ObjectKey> evicted;
   std::vector<std::pair<uint64_t, Write>> writes;  // Each with its id.
   std::vector<UpstreamRequest> requests;
+  std::vector<Crowd> crowds;
   std::vector<std::pair<ObjectKey, uint32_t>> reads;
   std::vector<Obstacle> obstacles;
   uint64_t passed_requests = 0;

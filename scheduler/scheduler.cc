@@ -86,6 +86,8 @@ void Scheduler::HoldRefreshes(Instant time) {
   parts_->budget.HoldRefreshes(time);
 }
 
+void Scheduler::SetOriginRoom(OriginRoom room) { parts_->pacer.set_room(room); }
+
 void Scheduler::SetRules(Instant now, ObjectId id, const ObjectRules& rules) {
   if (*parts_->objects[id].rules == rules) return;
   parts_->objects.SetRules(id, rules);

@@ -44,6 +44,9 @@ class Scheduler {
   void SetBudget(double budget);
   // No fetch starts before `time`, except for a reader with no usable copy.
   void HoldRefreshes(Instant time);
+  // Each refresh that Poll returns uses up one of the room's. Those that find
+  // none wait, unpaid, until there is more.
+  void SetOriginRoom(OriginRoom room);
   void SetRules(Instant now, ObjectId id, const ObjectRules& rules);
 
   // Counts reads at the edges, hits and misses alike.
@@ -77,8 +80,9 @@ class Scheduler {
   [[nodiscard]] SchedulerActions Poll(Instant now);
 
   EdgeState edge_state(ObjectId id) const;
-  // When the fetch that was just asked for may be sent: at once, or, from
-  // OnMiss, up to a second later. It counts as in flight meanwhile.
+  // When the fetch that was just asked for may be sent: at once, or about a
+  // second later, from OnMiss or under shedding. It counts as in flight
+  // meanwhile.
   Instant fetch_start(ObjectId id) const;
   Mode mode(ObjectId id) const;
   double ReadRate(Instant now, ObjectId id) const;

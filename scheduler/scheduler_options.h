@@ -55,6 +55,9 @@ struct SchedulerOptions {
   // Whether the refined planner may save unspent budget for a burst within that
   // window. Not where other schedulers may be given the same budget meanwhile.
   bool saves_for_bursts = true;
+
+  // The share of the budget that refreshes keep, whatever first reads take.
+  double refresh_floor = 0.25;
 };
 
 // What the operator asks for one object. Only the refined planner heeds it.

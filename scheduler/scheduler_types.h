@@ -42,6 +42,13 @@ struct CopyLifetime {
   bool immutable = false;
 };
 
+// What the origin can take at the moment, whatever the budget allows.
+struct OriginRoom {
+  size_t refreshes = SIZE_MAX;  // That may start.
+  // A fetch would queue for long, so a reader gets any usable copy instead.
+  bool is_congested = false;
+};
+
 // What a page shows of itself, from which its like are found.
 struct PageFacts {
   absl::string_view target;  // The path and query.

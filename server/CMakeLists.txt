@@ -7,6 +7,7 @@ freshet_folder(server
   admin/explanation.cc
   admin/fastly_api.cc
   admin/learned_text.cc
+  admin/origin_report.cc
   admin/plan_json.cc
   admin/purge_dialects.cc
   admin/reports.cc
@@ -23,12 +24,17 @@ freshet_folder(server
   cluster/selection.cc
   coordinator.cc
   local_control.cc
+  origin/budget_finder.cc
   origin/change_filter.cc
+  origin/concurrency_limit.cc
   origin/fetch_results.cc
   origin/open_fetches.cc
+  origin/origin_fetcher.cc
+  origin/origin_gate.cc
   origin/recent_errors.cc
   origin/recent_invalidations.cc
   origin/refresh_monitor.cc
+  origin/unloaded_level.cc
   route_settings.cc
   server.cc
   server_config.cc

@@ -52,9 +52,11 @@ bool Coordinator::NextMessage(Instant now, AgentId agent, std::string& wire) {
   const double cost = options.budget_unit == BudgetUnit::kRequests
                           ? 1
                           : site_.scheduler().typical_cost();
+  const auto agents = static_cast<double>(agents_.size());
+  const auto limit =
+      static_cast<double>(site_.fetcher().gate().limit().limit());
   return agents_.NextMessage(
-      now, agent,
-      options.scheduler.budget / cost / static_cast<double>(agents_.size()),
+      now, agent, {options.scheduler.budget / cost / agents, limit / agents},
       wire);
 }
 

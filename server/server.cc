@@ -139,14 +139,16 @@ class Server final : public RunningServer {
       return status;
     access_.Replace(config.AllCredentials());
     thread_.Call([&] {
-      if (cluster_) cluster_->Reconfigure(config);
-      const SiteOptions& source =
-          cluster_ ? coordinator_.site().options() : config.site;
-      coordinator_.site().Reconfigure(Now(), source.scheduler.budget,
-                                      config.Rules());
+      coordinator_.site().Reconfigure(Now(), config.Rules(),
+                                      config.site.finds_budget);
+      if (cluster_) {
+        cluster_->Reconfigure(config);
+      } else {
+        coordinator_.site().SetBudget(config.BudgetOrCeiling());
+      }
       StepSoon();
     });
-    LogInfo("reloaded the budget (", config.site.scheduler.budget,
+    LogInfo("reloaded the budget (", config.BudgetText(),
             "), the rules and the tokens; other settings need a restart");
     return absl::OkStatus();
   }
@@ -330,21 +332,35 @@ class Server final : public RunningServer {
   }
 
   void Fetch(OriginFetch fetch) {
-    const auto finish =
-        [this, id = static_cast<ObjectId>(fetch.id)](bool is_published) {
-          return [=, this](absl::StatusOr<HttpResponse> response) {
-            // Some of the disk's errors would pass for a body that is too
-            // large.
-            if (is_published && !response.ok())
-              response = absl::UnavailableError(response.status().message());
-            coordinator_.site().OnFetchDone(Now(), absl::Now(), id,
-                                            std::move(response), is_published);
-            StepSoon();
-          };
-        };
+    const auto id = static_cast<ObjectId>(fetch.id);
+    const auto finish = [this, id](bool is_published) {
+      return [=, this](absl::StatusOr<HttpResponse> response) {
+        coordinator_.site().OnFetchDone(Now(), absl::Now(), id,
+                                        std::move(response), is_published);
+        StepSoon();
+      };
+    };
     if (persistence_ && persistence_->Fetch(fetch.url, finish(true))) return;
-    const FetchLimits limits = fetch.Limits(absl::Now());
-    origin_->Fetch(std::move(fetch.request), finish(false), limits);
+    origin_->Stream(
+        std::move(fetch.request),
+        {.on_hints =
+             [this, id](const Headers& hints) {
+               coordinator_.site().OnFetchHints(id, hints);
+               StepSoon();
+             },
+         .on_whole = finish(false),
+         .on_head =
+             [this, id](HttpResponse head, std::optional<uint64_t> length) {
+               StepSoon();
+               return coordinator_.site().OnFetchHead(Now(), absl::Now(), id,
+                                                      std::move(head), length);
+             },
+         .on_progress =
+             [this] {
+               coordinator_.site().OnFetchProgress(Now());
+               StepSoon();
+             },
+         .max_whole = fetch.max_body});
   }
 
   // A slice at a time, so that attempts stay on time.
@@ -436,6 +452,8 @@ absl::StatusOr<std::unique_ptr<RunningServer>> RunningServer::Start(
     const ServerConfig& config) {
   SiteOptions options = config.site;
   options.rules = config.Rules();
+  options.scheduler.budget = config.BudgetOrCeiling();
+  options.queue_patience = config.origin.timeout / 2;
   options.scheduler.saves_for_bursts = !config.is_clustered();
   options.max_memory = RoomForObjects(options.max_memory);
   options.history = FreshHistory(absl::Now());
@@ -479,8 +497,8 @@ absl::Status RunServer(const ServerConfig& config,
   LogInfo("serving gRPC on ", server->rpc_address().ToString(),
           " and admin on ", server->admin_address().ToString(), " for ",
           config.origin.server.ToString(), ", with a budget of ",
-          config.site.scheduler.budget, " ",
-          BudgetUnitName(config.site.budget_unit), " a second");
+          config.BudgetText(), " ", BudgetUnitName(config.site.budget_unit),
+          " a second");
   main_loop.Run();
   LogInfo("stopping");
   return absl::OkStatus();

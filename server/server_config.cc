@@ -3,12 +3,14 @@
 #include <algorithm>
 #include <array>
 #include <chrono>
+#include <functional>
 #include <utility>
 #include <vector>
 
 #include "absl/status/statusor.h"
 #include "absl/strings/ascii.h"
 #include "absl/strings/match.h"
+#include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
 #include "absl/strings/str_split.h"
 #include "absl/strings/string_view.h"
@@ -16,6 +18,7 @@
 #include "http/headers.h"
 #include "http/origin_settings.h"
 #include "protocol/limits.h"
+#include "server/origin/concurrency_limit.h"
 
 namespace freshet {
 namespace {
@@ -38,14 +41,39 @@ Setter AddHeaderTo(Headers* headers) {
   };
 }
 
-std::vector<Setting> PlanningSettings(SiteOptions& options) {
+// Calls `on_auto` with whether the text is "auto", and `set` if it is not.
+Setter AutoOr(std::function<void(bool)> on_auto, Setter set) {
+  return [on_auto = std::move(on_auto),
+          set = std::move(set)](absl::string_view text) {
+    const bool is_auto = absl::EqualsIgnoreCase(text, "auto");
+    on_auto(is_auto);
+    const absl::Status status = is_auto ? absl::OkStatus() : set(text);
+    return status.ok() ? status
+                       : absl::InvalidArgumentError(
+                             absl::StrCat(status.message(), ", or auto"));
+  };
+}
+
+std::vector<Setting> PlanningSettings(ServerConfig& config) {
+  SiteOptions& options = config.site;
   SchedulerOptions& scheduler = options.scheduler;
   return {
       {.name = "budget",
        .placeholder = "N",
-       .help = "Origin requests a second, such as 20 or 0.5",
-       .set = Into(&scheduler.budget, Number(1e-3, 1e12)),
+       .help =
+           "Origin requests a second, such as 20 or 0.5; or auto, to find it",
+       .set =
+           AutoOr([&options](bool is_auto) { options.finds_budget = is_auto; },
+                  Into(&scheduler.budget, Number(1e-3, 1e12))),
        .required = true},
+      {"max-budget", "N",
+       "The most that --budget auto may find; by default 10000",
+       Into(&config.max_budget, Number(1e-3, 1e12))},
+      {"origin-concurrency", "N",
+       "The most fetches in flight; or auto, to find it from latency",
+       AutoOr([&options](bool /*is_auto*/) { options.concurrency.reset(); },
+              Into(&options.concurrency, Integer(1, ConcurrencyLimit::kMost))),
+       "auto"},
       {"budget-unit", "UNIT",
        "What the budget counts: requests, seconds or bytes",
        Into(&options.budget_unit,
@@ -57,6 +85,9 @@ std::vector<Setting> PlanningSettings(SiteOptions& options) {
        "The span over which the budget holds; a longer one allows bursts",
        Into(&scheduler.budget_window, TimeSpan(kUsualBudgetWindow, hours(24))),
        "10s"},
+      {"refresh-floor", "SHARE",
+       "What refreshes keep of the budget, whatever first reads take",
+       Into(&scheduler.refresh_floor, Number(0, 1)), "0.25"},
       {"fragment-cost", "SHARE",
        "What an ESI fragment counts as in a budget of requests",
        Into(&options.fragment_cost, Number(1e-3, 1e3)), "1"},
@@ -211,6 +242,11 @@ FetchRules ServerConfig::Rules() const {
   return rules;
 }
 
+std::string ServerConfig::BudgetText() const {
+  return absl::StrCat(site.finds_budget ? "auto, up to " : "",
+                      BudgetOrCeiling());
+}
+
 Credentials ServerConfig::AllCredentials() const {
   Credentials all = credentials;
   all.has_client_certificates = !tls.authority.empty();
@@ -243,6 +279,13 @@ absl::Status ServerConfig::Check() const {
     return absl::InvalidArgumentError(
         "--tls-ca needs --tls-cert and --tls-key");
   }
+  if (site.finds_budget && (site.budget_unit != BudgetUnit::kRequests ||
+                            site.scheduler.budget_window != kUsualBudgetWindow))
+    return absl::InvalidArgumentError(
+        "--budget auto counts requests and allows no bursts, so --budget-unit "
+        "and --budget-window need a number as --budget");
+  if (!site.finds_budget && max_budget)
+    return absl::InvalidArgumentError("--max-budget is for --budget auto");
   if (site.scheduler.budget_window != kUsualBudgetWindow) {
     if (is_clustered())
       return absl::InvalidArgumentError(
@@ -282,7 +325,7 @@ Command ServerCommand(ServerConfig& config) {
                                   "; your own come first",
                               Into(&config.preset, PresetRoutes)});
   for (const std::vector<Setting>& group :
-       {PlanningSettings(config.site), ServingSettings(config),
+       {PlanningSettings(config), ServingSettings(config),
         SecuritySettings(config), ClusterSettings(config),
         config.own_rules.SiteWideSettings()}) {
     command.settings.insert(command.settings.end(), group.begin(), group.end());

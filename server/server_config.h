@@ -20,10 +20,18 @@ namespace freshet {
 
 // docs/configuration.md describes each setting.
 struct ServerConfig {
+  static constexpr double kUsualCeiling = 10'000;
+
   // The user's own, and then the preset's.
   RouteTable Routes() const;
   FetchRules Rules() const;
   Credentials AllCredentials() const;
+  // --budget, or --max-budget if the budget is to be found.
+  double BudgetOrCeiling() const {
+    return site.finds_budget ? max_budget.value_or(kUsualCeiling)
+                             : site.scheduler.budget;
+  }
+  std::string BudgetText() const;
   // For what no single setting shows.
   absl::Status Check() const;
 
@@ -41,6 +49,7 @@ struct ServerConfig {
   bool allow_unauthenticated = false;
   bool soft_purges = false;
   SiteOptions site;  // Without its routes and history.
+  std::optional<double> max_budget;
   RouteConfig own_rules;
   std::vector<Route> preset;
 

@@ -53,6 +53,7 @@ freshet_test(logic_test
     cli/input_test.cc
     cli/log_test.cc
     cli/what_if_test.cc
+    http/body_feed_test.cc
     protocol/child/parent_session_test.cc
     protocol/parent/child_port_test.cc
     protocol/view_test.cc
@@ -62,16 +63,19 @@ freshet_test(logic_test
     server/site/object_records_test.cc
     server/site/site_test.cc
     server/store/state_store_test.cc
+    simulation/auto_budget_test.cc
     simulation/fault_simulation_test.cc
     simulation/measures_test.cc
     simulation/memory_test.cc
     simulation/outage_test.cc
+    simulation/overload_test.cc
     simulation/polling_test.cc
     simulation/purge_test.cc
     simulation/refresh_test.cc
     simulation/relay_test.cc
     simulation/sharing_test.cc
     simulation/stream_test.cc
+    simulation/streamed_miss_test.cc
     simulation/variants_test.cc
   LIBRARIES freshet_cli freshet_simulated_site SQLite::SQLite3)
 
@@ -104,6 +108,7 @@ freshet_test(e2e_test
     e2e/deploy_test.cc
     e2e/esi_test.cc
     e2e/install_test.cc
+    e2e/misses_test.cc
     e2e/monitoring_test.cc
     e2e/one_machine_test.cc
     e2e/operating_test.cc

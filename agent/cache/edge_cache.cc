@@ -93,8 +93,19 @@ void EdgeCache::Read(Instant now, Reader reader) {
     return held_readers_.push_back(std::move(reader));
   const CopyStore::Lookup lookup =
       store_.Find(reader.url, reader.headers, reader.takes_language_lists);
-  if (requests_.Join(now, std::move(reader), lookup) && outage_)
-    outage_->OnMiss(now);
+  const uint64_t opened = requests_.opened();
+  PendingRequest& request = requests_.Join(now, std::move(reader), lookup);
+  ShareStream(now, request, request.readers.size() - 1);
+  if (!outage_) return;
+  if (requests_.opened() != opened) outage_->OnMiss(now);
+  outage_->queue().SetReaders(request.id,
+                              static_cast<double>(request.readers.size()));
+}
+
+void EdgeCache::ShareStream(Instant now, PendingRequest& request,
+                            size_t first_reader) {
+  if (const uint32_t reads = request.ShareStream(now, first_reader); reads > 0)
+    store_.CountReads({request.key.url, request.stream->head->variant}, reads);
 }
 
 void EdgeCache::ReleaseHeldReaders(Instant now) {
@@ -190,6 +201,7 @@ void EdgeCache::OnDisconnected(Instant now) {
 void EdgeCache::EndSession(Instant now) {
   const bool was_welcomed = session_.is_welcomed();
   session_.Close();
+  bodies_.Clear();
   if (!was_welcomed) return;
   // Copies of these may be from before the write, or the direct read.
   for (const Url& url : writes_.CoveredUrls()) store_.RemoveAllVariants(url);
@@ -200,7 +212,7 @@ void EdgeCache::EndSession(Instant now) {
 
 void EdgeCache::BeginOutage(Instant now) {
   requests_.MarkAllUnsent();
-  outage_.emplace(now, *session_.rules(), own_fetch_share(), session_.name(),
+  outage_.emplace(now, *session_.rules(), own_share(), session_.name(),
                   session_.epoch());
 }
 
@@ -240,6 +252,17 @@ void EdgeCache::Apply(Instant now, from_parent::Event event) {
           [&](parent::UnsharedHeaders& unshared) {
             if (PendingRequest* request = requests_.Find(unshared.request_id))
               request->unshared_headers = std::move(unshared.headers);
+          },
+          [&](parent::EarlyHints& hints) {
+            if (PendingRequest* request = requests_.Find(hints.request_id))
+              request->Hint(hints.headers);
+          },
+          [&](parent::StreamBegun& begun) {
+            OnStreamBegun(now, begun.request_id, std::move(begun.head));
+          },
+          [&](parent::StreamData& data) {
+            bodies_.OnPiece(data.request_id, data.piece);
+            EndIfNotKept(now, data.request_id);
           },
           [&](parent::WriteConfirmed& confirmed) {
             // Copies that came meanwhile may be served from now on.
@@ -293,8 +316,14 @@ void EdgeCache::OnUpdate(Instant now, from_parent::Update& update) {
   for (const uint64_t id : update.request_ids) {
     std::optional<PendingRequest> request = requests_.End(now, id);
     if (!request) continue;
-    if (!is_older && request->held && request->held->copy().version == version)
+    if (!is_older && request->held &&
+        request->held->copy().version == version) {
       earlier = request->held;
+    } else if (auto body = request->StreamedBody();
+               body && !update.has_body && !request->stream->is_interrupted) {
+      update.copy.body = std::move(body);
+      update.has_body = true;
+    }
     answered.push_back(*std::move(request));
   }
   std::shared_ptr<const StoredCopy> stored;
@@ -317,8 +346,41 @@ void EdgeCache::OnUpdate(Instant now, from_parent::Update& update) {
     Answer(now, std::move(request), key, stored, is_kept);
 }
 
+void EdgeCache::OnStreamBegun(Instant now, uint64_t id, StreamHead head) {
+  PendingRequest* request = requests_.Find(id);
+  const bool is_shared = request != nullptr && head.refusal == Reason::kNone;
+  const auto writer = std::make_shared<FeedWriter>(BodyFeed::Terms{
+      head.length, is_shared ? session_.rules()->max_object_size : 0, memory_});
+  if (is_shared) {
+    // Whoever has had this body must not get the older copy afterwards.
+    store_.Remove({request->key.url, head.variant});
+    request->stream = {std::make_shared<StreamHead>(std::move(head)),
+                       writer->feed().shared_from_this(), writer};
+    ShareStream(now, *request, 0);
+  } else if (request != nullptr) {
+    request->StreamToFirst(std::move(head), writer->feed().Open());
+  }
+  bodies_.Add(id, writer);
+  EndIfNotKept(now, id);
+}
+
+// Without room for the whole body, it goes at its readers' pace. Others must
+// not wait for that, so they ask again.
+void EdgeCache::EndIfNotKept(Instant now, uint64_t id) {
+  const PendingRequest* request = requests_.Find(id);
+  if (request == nullptr || !request->stream ||
+      request->stream->feed->is_kept())
+    return;
+  const bool is_too_large =
+      request->stream->feed->size() > session_.rules()->max_object_size;
+  Refuse(now, *requests_.End(now, id),
+         {.reason = is_too_large ? Reason::kTooLarge : Reason::kUnsettled,
+          .hit_for_pass = is_too_large});
+}
+
 void EdgeCache::Evict() {
-  while (store_.memory_bytes() > max_memory_) {
+  while (store_.size() > 0 &&
+         store_.memory_bytes() + memory_->used > memory_->limit) {
     ObjectKey key = store_.Evict();
     ++totals_.evictions;
     if (session_.is_welcomed())
@@ -329,7 +391,8 @@ void EdgeCache::Evict() {
 bool EdgeCache::HasNews() const {
   if (!session_.is_welcomed()) return session_.outbox().has_hello();
   return session_.outbox().HasNews() || writes_.HasUnsent() ||
-         requests_.HasUnsent() || owes_read_counts_;
+         requests_.HasUnsent() || requests_.HasCrowds() || bodies_.HasNews() ||
+         owes_read_counts_;
 }
 
 bool EdgeCache::NextMessage(v1::AgentMessage& message) {
@@ -338,6 +401,8 @@ bool EdgeCache::NextMessage(v1::AgentMessage& message) {
     writes_.Send(batch);
     while (requests_.HasUnsent() && batch.has_room())
       batch.AddRequest(requests_.TakeUnsent().ToUpstream());
+    for (const Crowd& crowd : requests_.TakeCrowds()) batch.AddCrowd(crowd);
+    bodies_.Send(batch);
     if (!owes_read_counts_) return;
     owes_read_counts_ =
         store_.TakeReads([&](const ObjectKey& key, uint32_t count) {
@@ -350,34 +415,85 @@ bool EdgeCache::NextMessage(v1::AgentMessage& message) {
 
 std::vector<OwnFetch> EdgeCache::TakeFetches(Instant now) {
   std::vector<OwnFetch> fetches;
-  while (outage_ && requests_.HasUnsent()) {
+  if (!outage_) return fetches;
+  const auto refuse = [&](uint64_t id, Reason reason, HttpResponse error) {
+    Refuse(now, *requests_.End(now, id),
+           {.reason = reason, .error = std::move(error), .held_will_do = true});
+  };
+  while (requests_.HasUnsent()) {
     const PendingRequest& request = requests_.TakeUnsent();
-    if (std::optional<OriginFetch> fetch = outage_->FetchFor(now, request)) {
+    outage_->queue().Add(request.id,
+                         static_cast<double>(request.readers.size()),
+                         now + FetchQueue::kUsualPatience);
+  }
+  while (const std::optional<uint64_t> id = outage_->StartNext()) {
+    if (std::optional<OriginFetch> fetch =
+            outage_->FetchFor(now, *requests_.Find(*id))) {
       fetches.push_back({*std::move(fetch), session_.epoch()});
     } else {
-      Refuse(now, *requests_.End(now, request.id),
-             {.reason = Reason::kServerAway,
-              .error = TextResponse(503, "the published page has expired"),
-              .held_will_do = true});
+      outage_->End(*id);
+      refuse(*id, Reason::kServerAway,
+             TextResponse(503, "the published page has expired"));
     }
   }
+  for (const uint64_t id : outage_->queue().TakeRefused(now))
+    refuse(id, Reason::kOriginBusy, BusyError());
   return fetches;
+}
+
+// Null if a session has begun since, as the request has then gone to that
+// parent.
+PendingRequest* EdgeCache::FindOwnFetch(uint64_t id, uint64_t epoch) {
+  return outage_ && epoch == session_.epoch() ? requests_.Find(id) : nullptr;
+}
+
+void EdgeCache::OnFetchHints(uint64_t id, uint64_t epoch,
+                             const Headers& hints) {
+  if (PendingRequest* request = FindOwnFetch(id, epoch)) request->Hint(hints);
+}
+
+std::shared_ptr<BodyFeed> EdgeCache::OnFetchHead(
+    Instant now, absl::Time wall_time, uint64_t id, uint64_t epoch,
+    HttpResponse head, std::optional<uint64_t> length) {
+  PendingRequest* request = FindOwnFetch(id, epoch);
+  if (request == nullptr) return nullptr;
+  std::shared_ptr<BodyFeed> feed = outage_->OnHead(
+      now, wall_time, *request, std::move(head), length, store_, memory_);
+  // A session may begin before it ends, with a server whose copy is older.
+  if (request->stream) served_directly_.Note(request->key.url);
+  OnFetchProgress(now);
+  return feed;
+}
+
+void EdgeCache::OnFetchProgress(Instant now) {
+  if (!outage_) return;
+  for (const uint64_t id : outage_->FinishedDownloads(now))
+    EndOwnFetch(now, id, outage_->AnswerTo(now, *requests_.Find(id)));
+  Evict();
 }
 
 void EdgeCache::OnFetchDone(Instant now, absl::Time wall_time, uint64_t id,
                             uint64_t epoch,
                             absl::StatusOr<HttpResponse> response) {
-  // If a session has begun since, the request has gone to that parent instead.
-  if (epoch != session_.epoch()) return;
+  if (const PendingRequest* request = FindOwnFetch(id, epoch))
+    EndOwnFetch(
+        now, id,
+        outage_->AnswerTo(now, wall_time, *request, std::move(response)));
+}
+
+void EdgeCache::EndOwnFetch(Instant now, uint64_t id, OriginAnswer answer) {
+  outage_->End(id);
   std::optional<PendingRequest> request = requests_.End(now, id);
-  if (!request || !outage_) return;
   ++totals_.own_fetches;
-  if (request->is_overtaken) {
-    for (Reader& reader : request->readers) Read(now, std::move(reader));
+  if (request->is_overtaken &&
+      answer.kind != OriginAnswer::Kind::kUnshareable) {
+    for (Reader& reader : request->readers) {
+      if (!reader.has_stream) Read(now, std::move(reader));
+    }
     return;
   }
-  Outage::Outcome outcome = outage_->OnFetchDone(now, wall_time, *request,
-                                                 std::move(response), store_);
+  Outage::Outcome outcome =
+      outage_->OnAnswer(now, *request, std::move(answer), store_);
   if (outcome.saw_change) served_directly_.Note(request->key.url);
   if (outcome.refusal)
     return Refuse(now, *std::move(request), *std::move(outcome.refusal));
@@ -390,6 +506,7 @@ void EdgeCache::Tick(Instant now) {
   if (!session_.PassTime(now)) EndSession(now);
   session_.lease().OnTick(now);
   if (!session_.lease().IsCatchingUp(now)) ReleaseHeldReaders(now);
+  OnFetchProgress(now);
   if (outage_) {
     for (const ObjectKey& key : outage_->TakeDueChecks(now)) {
       if (CopyStore::Slot* slot = store_.Find(key))
@@ -407,9 +524,9 @@ void EdgeCache::Tick(Instant now) {
 }
 
 void EdgeCache::Succeed(Instant now, const EdgeCache& earlier,
-                        double fetch_share) {
+                        OriginShare share) {
   if (earlier.session_.rules() == nullptr) return;
-  session_.Succeed(earlier.session_, fetch_share);
+  session_.Succeed(earlier.session_, share);
   BeginOutage(now);
 }
 
@@ -457,7 +574,7 @@ EdgeReport EdgeCache::Report(Instant now) const {
   report.position = session_.facts().position;
   report.copies = store_.size();
   report.body_bytes = store_.body_bytes();
-  report.memory_bytes = store_.memory_bytes();
+  report.memory_bytes = store_.memory_bytes() + memory_->used;
   report.pulls = requests_.opened();
   report.pull_seconds = requests_.durations();
   return report;

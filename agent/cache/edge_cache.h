@@ -15,6 +15,7 @@
 #include "agent/cache/edge_report.h"
 #include "agent/cache/hit_for_pass.h"
 #include "agent/cache/hit_table.h"
+#include "agent/cache/incoming_bodies.h"
 #include "agent/cache/outage.h"
 #include "agent/cache/pending_requests.h"
 #include "agent/cache/pending_writes.h"
@@ -37,9 +38,13 @@ struct OwnFetch {
 // must only queue their work. Not thread-safe.
 class EdgeCache {
  public:
-  // `max_memory` bounds the copies, with their keys and headers.
-  EdgeCache(ParentSession session, size_t max_memory)
-      : max_memory_(max_memory), session_(std::move(session)) {}
+  // `max_memory` bounds the copies, with their keys and headers, and the bodies
+  // in flight. `on_credit` is as for IncomingBodies.
+  EdgeCache(ParentSession session, size_t max_memory,
+            std::function<void()> on_credit = nullptr)
+      : memory_(std::make_shared<BodyMemory>(max_memory)),
+        session_(std::move(session)),
+        bodies_(std::move(on_credit)) {}
 
   // Answers a shareable read, unless it has to wait.
   std::optional<ReadResult> TryRead(Instant now, const Url& url,
@@ -78,8 +83,14 @@ class EdgeCache {
   // Returns false if there is nothing to send.
   bool NextMessage(v1::AgentMessage& message);
 
-  // Hands over each fetch once. Each must end in OnFetchDone.
+  // Hands over each fetch once. The next four are as ResponseObserver's.
   std::vector<OwnFetch> TakeFetches(Instant now);
+  void OnFetchHints(uint64_t id, uint64_t epoch, const Headers& hints);
+  std::shared_ptr<BodyFeed> OnFetchHead(Instant now, absl::Time wall_time,
+                                        uint64_t id, uint64_t epoch,
+                                        HttpResponse head,
+                                        std::optional<uint64_t> length);
+  void OnFetchProgress(Instant now);
   void OnFetchDone(Instant now, absl::Time wall_time, uint64_t id,
                    uint64_t epoch, absl::StatusOr<HttpResponse> response);
 
@@ -87,14 +98,16 @@ class EdgeCache {
   void Tick(Instant now);
   // A relay keeps only its own part of the fetch share during an outage.
   void set_children(size_t count) { children_ = count; }
-  double own_fetch_share() const {
-    return session_.fetch_share() / static_cast<double>(children_ + 1);
+  OriginShare own_share() const {
+    const auto sharers = static_cast<double>(children_ + 1);
+    return {session_.share().rate / sharers,
+            session_.share().concurrency / sharers};
   }
 
   // For a change of view. A new cache first succeeds an earlier one. Each old
   // cache then hands its copies and readers to their heirs, returns its
   // unconfirmed writes, and is not used again.
-  void Succeed(Instant now, const EdgeCache& earlier, double fetch_share);
+  void Succeed(Instant now, const EdgeCache& earlier, OriginShare share);
   std::vector<PendingWrites::Entry> HandOver(
       Instant now, absl::FunctionRef<EdgeCache&(const Url&)> heir_of);
 
@@ -120,15 +133,21 @@ class EdgeCache {
   void Apply(Instant now, from_parent::Event event);
   void OnWelcome(Instant now, bool from_relay);
   void OnUpdate(Instant now, from_parent::Update& update);
+  void OnStreamBegun(Instant now, uint64_t id, StreamHead head);
+  void ShareStream(Instant now, PendingRequest& request, size_t first_reader);
+  void EndIfNotKept(Instant now, uint64_t id);
+  PendingRequest* FindOwnFetch(uint64_t id, uint64_t epoch);
+  void EndOwnFetch(Instant now, uint64_t id, OriginAnswer answer);
   void EndSession(Instant now);
   void BeginOutage(Instant now);
   void Evict();
 
-  const size_t max_memory_;
+  const std::shared_ptr<BodyMemory> memory_;
   ParentSession session_;
   CopyStore store_;
   HitForPass hit_for_pass_;
   PendingRequests requests_;
+  IncomingBodies bodies_;
   PendingWrites writes_;
   ServedDirectly served_directly_;
   std::optional<Outage> outage_;      // Set between two sessions.

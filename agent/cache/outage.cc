@@ -1,5 +1,7 @@
 #include "agent/cache/outage.h"
 
+#include <algorithm>
+#include <cmath>
 #include <functional>
 #include <utility>
 
@@ -21,14 +23,32 @@ const Copy* HeldFor(const PendingRequest& request) {
   return request.held ? &request.held->copy() : nullptr;
 }
 
+bool IsUsableOnError(Instant now, const PendingRequest& request) {
+  return request.held && request.held->copy().IsUsableOnError(now);
+}
+
 }  // namespace
 
-Outage::Outage(Instant now, FetchRules rules, double share, std::string name,
-               uint64_t epoch)
+Outage::Outage(Instant now, FetchRules rules, OriginShare share,
+               std::string name, uint64_t epoch)
     : rules_(std::move(rules)),
       name_(std::move(name)),
       epoch_(epoch),
-      revalidator_(now, share, PhaseOf(name_)) {}
+      revalidator_(now, share.rate, PhaseOf(name_)),
+      concurrency_(share.concurrency > 0
+                       ? std::max(std::floor(share.concurrency), 1.0)
+                       : kInfinity) {}
+
+Outage::~Outage() {
+  for (const auto& [id, download] : downloads_) download.feed()->StopKeeping();
+}
+
+std::optional<uint64_t> Outage::StartNext() {
+  if (queue_.size() == 0 || static_cast<double>(in_flight_) >= concurrency_)
+    return std::nullopt;
+  ++in_flight_;
+  return queue_.TakeFirst();
+}
 
 void Outage::OnRead(const Url& url, const CopyStore::Slot& slot,
                     uint32_t count) {
@@ -45,16 +65,63 @@ std::optional<OriginFetch> Outage::FetchFor(
                          held, rules_);
 }
 
-Outage::Outcome Outage::OnFetchDone(Instant now, absl::Time wall_time,
-                                    PendingRequest& request,
-                                    absl::StatusOr<HttpResponse> response,
-                                    CopyStore& store) {
-  const Copy* held = HeldFor(request);
-  const bool is_usable = held != nullptr && held->IsUsableOnError(now);
-  OriginAnswer answer = Interpret(
+std::shared_ptr<BodyFeed> Outage::OnHead(Instant now, absl::Time wall_time,
+                                         PendingRequest& request,
+                                         HttpResponse head,
+                                         std::optional<uint64_t> length,
+                                         CopyStore& store,
+                                         std::shared_ptr<BodyMemory> memory) {
+  const Url& url = request.key.url;
+  Download& download =
+      downloads_
+          .try_emplace(
+              request.id, now, std::move(head), length,
+              Arrival{wall_time, now - request.began, rules_.routes.For(url)},
+              rules_.max_object_size, std::move(memory))
+          .first->second;
+  std::optional<Streaming> first_reader;
+  if (request.for_first_reader) first_reader = request.ToUpstream().streaming;
+  if (auto source = download.OpenIfUnshared(now, first_reader)) {
+    request.StreamToFirst(download.HeadFor(""), std::move(source));
+  } else if (download.IsShared() && !request.stream && !request.is_overtaken &&
+             !IsUsableOnError(now, request)) {
+    const VaryNames names =
+        UnionOf(VaryNamesOf(download.head().headers), store.VaryOf(url));
+    request.stream = {std::make_shared<StreamHead>(
+                          download.HeadFor(VariantOf(names, request.headers))),
+                      download.feed()};
+    request.ShareStream(now);
+  }
+  return download.feed();
+}
+
+std::vector<uint64_t> Outage::FinishedDownloads(Instant now) const {
+  std::vector<uint64_t> ids;
+  for (const auto& [id, download] : downloads_) {
+    if (download.IsOver(now)) ids.push_back(id);
+  }
+  return ids;
+}
+
+OriginAnswer Outage::AnswerTo(Instant now, absl::Time wall_time,
+                              const PendingRequest& request,
+                              absl::StatusOr<HttpResponse> response) const {
+  return Interpret(
       std::move(response),
       {wall_time, now - request.began, rules_.routes.For(request.key.url)},
-      held, is_usable);
+      HeldFor(request), IsUsableOnError(now, request));
+}
+
+OriginAnswer Outage::AnswerTo(Instant now,
+                              const PendingRequest& request) const {
+  return downloads_.at(request.id)
+      .Conclude(now, HeldFor(request), IsUsableOnError(now, request));
+}
+
+Outage::Outcome Outage::OnAnswer(Instant now, PendingRequest& request,
+                                 OriginAnswer answer, CopyStore& store) {
+  const Copy* held = HeldFor(request);
+  const bool is_usable = IsUsableOnError(now, request);
   const bool is_refresh = !request.for_first_reader;
   if (answer.kind == Kind::kFailed) {
     if (is_refresh || !answer.MayRefuseOneClient(is_usable ? held : nullptr))
@@ -70,9 +137,11 @@ Outage::Outcome Outage::OnFetchDone(Instant now, absl::Time wall_time,
     return Keep(now, request, std::move(answer), store);
 
   store.Remove(request.key);
-  Refusal refusal{.reason = answer.storability.refusal,
-                  .private_response = std::move(answer.response),
-                  .hit_for_pass = !is_inconclusive};
+  Refusal refusal{
+      .reason = answer.storability.refusal,
+      .private_response = std::move(answer.response),
+      .hit_for_pass =
+          !is_inconclusive && answer.storability.refusal != Reason::kNoRoom};
   // As at the server, the next reader's own request decides.
   if (is_inconclusive)
     refusal.reason = is_refresh ? Reason::kUnsettled : Reason::kStatus;

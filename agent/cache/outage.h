@@ -2,6 +2,7 @@
 #define FRESHET_AGENT_CACHE_OUTAGE_H_
 
 #include <cstdint>
+#include <map>
 #include <memory>
 #include <optional>
 #include <string>
@@ -12,7 +13,10 @@
 #include "agent/cache/copy_store.h"
 #include "agent/cache/pending_requests.h"
 #include "agent/cache/revalidator.h"
+#include "cache/download.h"
+#include "cache/fetch_queue.h"
 #include "cache/origin_exchange.h"
+#include "protocol/messages.h"
 
 namespace freshet {
 
@@ -30,10 +34,11 @@ class Outage {
     bool saw_change = false;  // The server's copy may now be older than ours.
   };
 
-  // `share` is of the budget, in requests a second. `name` is the agent's.
+  // `name` is the agent's.
   // Copies are stored under `epoch`.
-  Outage(Instant now, FetchRules rules, double share, std::string name,
+  Outage(Instant now, FetchRules rules, OriginShare share, std::string name,
          uint64_t epoch);
+  ~Outage();
 
   // Reads of a held copy make it a candidate for a check.
   void OnRead(const Url& url, const CopyStore::Slot& slot, uint32_t count);
@@ -42,14 +47,36 @@ class Outage {
     return revalidator_.TakeDue(now);
   }
 
+  // Requests wait here, by their ids, until this agent's share of the limit on
+  // fetches in flight lets them leave. Each that is started must be ended.
+  FetchQueue& queue() { return queue_; }
+  std::optional<uint64_t> StartNext();
+  void End(uint64_t id) {
+    --in_flight_;
+    downloads_.erase(id);
+  }
+
   // Nothing for a page that was published: the origin's own would be a step
   // back.
   std::optional<OriginFetch> FetchFor(Instant now,
                                       const PendingRequest& request) const;
+  // Gives a body that is still arriving to the readers who can take it so.
+  std::shared_ptr<BodyFeed> OnHead(Instant now, absl::Time wall_time,
+                                   PendingRequest& request, HttpResponse head,
+                                   std::optional<uint64_t> length,
+                                   CopyStore& store,
+                                   std::shared_ptr<BodyMemory> memory);
+  // The requests whose downloads are over.
+  std::vector<uint64_t> FinishedDownloads(Instant now) const;
+
+  // What the origin has said, in a whole response or else in the download.
+  OriginAnswer AnswerTo(Instant now, absl::Time wall_time,
+                        const PendingRequest& request,
+                        absl::StatusOr<HttpResponse> response) const;
+  OriginAnswer AnswerTo(Instant now, const PendingRequest& request) const;
   // Brings `store` up to date, and says how to answer the request.
-  Outcome OnFetchDone(Instant now, absl::Time wall_time,
-                      PendingRequest& request,
-                      absl::StatusOr<HttpResponse> response, CopyStore& store);
+  Outcome OnAnswer(Instant now, PendingRequest& request, OriginAnswer answer,
+                   CopyStore& store);
 
  private:
   Outcome Keep(Instant now, PendingRequest& request, OriginAnswer answer,
@@ -59,6 +86,10 @@ class Outage {
   const std::string name_;
   const uint64_t epoch_;
   Revalidator revalidator_;
+  const double concurrency_;
+  size_t in_flight_ = 0;
+  FetchQueue queue_;
+  std::map<uint64_t, Download> downloads_;
 };
 
 }  // namespace freshet

@@ -1,6 +1,7 @@
 #include "agent/cache/pending_requests.h"
 
 #include <algorithm>
+#include <bit>
 #include <iterator>
 #include <utility>
 
@@ -18,6 +19,22 @@ bool Suits(const Copy& copy, const std::string& variant, const Reader& reader) {
                reader.headers, reader.takes_language_lists);
 }
 
+// After a stream was interrupted, the request was made again. If that has
+// brought the same body, its readers get the rest and notice nothing.
+void Continue(const SharedStream& stream, const Copy& copy) {
+  const HttpResponse& head = stream.head->response;
+  const auto is_same = [&](const char* name) {
+    return head.headers.Joined(name) == copy.headers.Joined(name);
+  };
+  if (head.status != copy.status || !is_same("ETag") ||
+      !is_same("Last-Modified") || !is_same("Content-Encoding") ||
+      !stream.feed->IsStartOf(*copy.body))
+    return;
+  stream.feed->Append(
+      absl::string_view(*copy.body).substr(stream.feed->size()));
+  stream.feed->End(absl::OkStatus());
+}
+
 }  // namespace
 
 CacheStatus::Source CauseOfMiss(const CopyStore::Lookup& lookup) {
@@ -27,17 +44,80 @@ CacheStatus::Source CauseOfMiss(const CopyStore::Lookup& lookup) {
 }
 
 UpstreamRequest PendingRequest::ToUpstream() const {
-  return {id, key.url, headers, held ? held->copy().version : 0,
-          for_first_reader && readers.front().takes_language_lists};
+  return {id,
+          key.url,
+          headers,
+          held ? held->copy().version : 0,
+          for_first_reader && readers.front().takes_language_lists,
+          for_first_reader && !readers.front().has_stream && !stream
+              ? readers.front().streaming
+              : Streaming::kNone,
+          static_cast<uint32_t>(readers.size())};
+}
+
+void PendingRequest::Hint(const Headers& hints) {
+  if (!for_first_reader) return;
+  if (const Reader& first = readers.front();
+      first.streaming != Streaming::kNone && !first.has_stream)
+    first.done({.kind = Kind::kHints, .response = {103, hints}});
+}
+
+void PendingRequest::StreamToFirst(StreamHead head,
+                                   std::shared_ptr<BodySource> source) {
+  if (!for_first_reader || std::exchange(readers.front().has_stream, true))
+    return;
+  readers.front().done({.kind = Kind::kStream,
+                        .status = {.source = cause, .detail = head.refusal},
+                        .head = std::make_shared<StreamHead>(std::move(head)),
+                        .source = std::move(source)});
+}
+
+uint32_t PendingRequest::ShareStream(Instant now, size_t first) {
+  if (!stream || stream->is_interrupted || (first > 0 && is_overtaken))
+    return 0;
+  const StreamHead& head = *stream->head;
+  const VaryNames names = VaryNamesIn(head.variant);
+  uint32_t reads = 0;
+  for (size_t index = first; index < readers.size(); ++index) {
+    Reader& reader = readers[index];
+    const bool is_own = for_first_reader && index == 0;
+    if (reader.has_stream || reader.streaming != Streaming::kShared ||
+        (!is_own && !head.IsForOthers(now)) ||
+        VariantOf(names, reader.headers) != head.variant)
+      continue;
+    std::shared_ptr<BodySource> source = stream->feed->Open();
+    if (!source) break;
+    reader.has_stream = true;
+    reads += reader.is_child ? 0 : 1;
+    reader.done({.kind = Kind::kStream,
+                 .status = {.source = cause,
+                            .stored = stream->feed->is_kept(),
+                            .collapsed = !is_own},
+                 .unshared_headers = is_own ? head.unshared_headers : Headers(),
+                 .head = stream->head,
+                 .source = std::move(source)});
+  }
+  return reads;
 }
 
 PendingRequest::Outcome PendingRequest::Answer(
     Instant now, const std::string& variant,
     const std::shared_ptr<const StoredCopy>& stored, bool is_kept) {
+  if (stream && stream->is_interrupted && stored)
+    Continue(*stream, stored->copy());
   Outcome outcome;
   bool is_first = for_first_reader;
   for (Reader& reader : readers) {
     const bool is_own = std::exchange(is_first, false);
+    if (reader.has_stream) {
+      if (reader.is_child)
+        reader.done({.kind = stored ? Kind::kCopy : Kind::kOrigin,
+                     .stored = stored,
+                     .variant = variant,
+                     .was_streamed = stored && StreamedBody() &&
+                                     *StreamedBody() == *stored->copy().body});
+      continue;
+    }
     const bool fits = stored && Suits(stored->copy(), variant, reader);
     if (fits && (is_own || stored->copy().IsUsableOnError(now))) {
       if (!reader.is_child) ++outcome.reads;
@@ -60,6 +140,7 @@ PendingRequest::Outcome PendingRequest::Answer(
 
 PendingRequest::Outcome PendingRequest::Refuse(Instant now, Refusal refusal,
                                                const CopyStore::Slot* slot) {
+  if (stream) stream->feed->StopKeeping();
   const CacheStatus status{.source = cause, .detail = refusal.reason};
   const bool has_copy = refusal.held_will_do && slot != nullptr &&
                         slot->copy().IsUsableOnError(now);
@@ -72,6 +153,10 @@ PendingRequest::Outcome PendingRequest::Refuse(Instant now, Refusal refusal,
   for (Reader& reader : readers) {
     const bool is_own = std::exchange(is_first, false) ||
                         (may_repeat && reader.headers == headers);
+    if (reader.has_stream) {
+      if (reader.is_child) reader.done({Kind::kOrigin, status});
+      continue;
+    }
     // The reader asks again rather than go to the origin, which may lack a page
     // that was published.
     if (refusal.reason == Reason::kUnsettled && ++reader.rounds < kMaxRounds) {
@@ -111,14 +196,37 @@ PendingRequest& PendingRequests::Open(Instant now, const ObjectKey& key,
   return requests_.at(entry->second);
 }
 
-bool PendingRequests::Join(Instant now, Reader reader,
-                           const CopyStore::Lookup& lookup) {
+PendingRequest& PendingRequests::Join(Instant now, Reader reader,
+                                      const CopyStore::Lookup& lookup) {
   const uint64_t before = last_id_;
   PendingRequest& request =
       Open(now, {reader.url, lookup.variant}, reader.headers, lookup);
   request.readers.push_back(std::move(reader));
   request.for_first_reader |= last_id_ != before;
-  return last_id_ != before;
+  if (request.id <= last_sent_ && !request.stream &&
+      std::has_single_bit(request.readers.size()))
+    crowded_.insert(request.id);
+  return request;
+}
+
+std::vector<Crowd> PendingRequests::TakeCrowds() {
+  std::vector<Crowd> crowds;
+  for (const uint64_t id : std::exchange(crowded_, {})) {
+    if (const PendingRequest* request = Find(id))
+      crowds.push_back({id, request->key.url,
+                        static_cast<uint32_t>(request->readers.size())});
+  }
+  return crowds;
+}
+
+void PendingRequests::MarkAllUnsent() {
+  last_sent_ = 0;
+  for (auto& [id, request] : requests_) {
+    if (!request.stream) continue;
+    request.stream->is_interrupted = true;
+    // The origin goes on writing a body that we fetched ourselves.
+    if (!request.stream->writer) request.stream.reset();
+  }
 }
 
 PendingRequest* PendingRequests::Find(uint64_t id) {
@@ -151,8 +259,11 @@ void PendingRequests::MarkOvertaken(const Write& write) {
 
 std::vector<Reader> PendingRequests::TakeReaders() {
   std::vector<Reader> readers;
-  for (auto& [id, request] : std::exchange(requests_, {}))
+  for (auto& [id, request] : std::exchange(requests_, {})) {
+    std::erase_if(request.readers,
+                  [](const Reader& reader) { return reader.has_stream; });
     std::ranges::move(request.readers, std::back_inserter(readers));
+  }
   id_by_key_.clear();
   return readers;
 }

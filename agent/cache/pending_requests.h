@@ -5,6 +5,7 @@
 #include <map>
 #include <memory>
 #include <optional>
+#include <set>
 #include <string>
 #include <vector>
 
@@ -12,6 +13,7 @@
 #include "agent/cache/copy_store.h"
 #include "agent/cache/read_result.h"
 #include "base/metrics.h"
+#include "http/body_feed.h"
 #include "protocol/messages.h"
 
 namespace freshet {
@@ -25,7 +27,18 @@ struct Reader {
   // another parent.
   bool is_child = false;
   bool takes_language_lists = true;
+  Streaming streaming = Streaming::kNone;
   int rounds = 0;  // Requests that it has waited for in vain.
+  bool has_stream = false;
+};
+
+// A body that arrives for a request, and may become its copy.
+struct SharedStream {
+  std::shared_ptr<const StreamHead> head;
+  std::shared_ptr<BodyFeed> feed;
+  // Null if the origin writes it, not the parent.
+  std::shared_ptr<FeedWriter> writer = nullptr;
+  bool is_interrupted = false;  // That parent has been lost.
 };
 
 // One request for an object, to the parent or else to the origin.
@@ -36,6 +49,17 @@ struct PendingRequest {
   };
 
   UpstreamRequest ToUpstream() const;
+
+  void Hint(const Headers& hints);
+  // For a body that is the first reader's alone.
+  void StreamToFirst(StreamHead head, std::shared_ptr<BodySource> source);
+  // Gives `stream` to those whom it suits, from `readers[first]` on. Returns
+  // how many of them are our own.
+  uint32_t ShareStream(Instant now, size_t first = 0);
+  // Null unless all of `stream` has come.
+  std::shared_ptr<const std::string> StreamedBody() const {
+    return stream ? stream->feed->Whole() : nullptr;
+  }
 
   // Each answers the readers. `stored` is filed under `variant`, and is null if
   // its body did not come.
@@ -54,6 +78,7 @@ struct PendingRequest {
   bool for_first_reader = false;  // `headers` are those of readers[0].
   bool is_overtaken = false;      // It left for the origin before a write.
   Headers unshared_headers = {};  // For the first reader.
+  std::optional<SharedStream> stream = std::nullopt;
 };
 
 // An agent's open requests, at most one for each object.
@@ -63,8 +88,9 @@ class PendingRequests {
   // store has for it.
   PendingRequest& Open(Instant now, const ObjectKey& key,
                        const Headers& headers, const CopyStore::Lookup& lookup);
-  // Has the reader wait for `key`. Returns whether that opened a request.
-  bool Join(Instant now, Reader reader, const CopyStore::Lookup& lookup);
+  // Has the reader wait for its object, as the last of the request's readers.
+  PendingRequest& Join(Instant now, Reader reader,
+                       const CopyStore::Lookup& lookup);
   // These two give nothing if the request has ended.
   PendingRequest* Find(uint64_t id);
   std::optional<PendingRequest> End(Instant now, uint64_t id);
@@ -75,7 +101,10 @@ class PendingRequests {
   // The oldest, which then counts as sent. REQUIRES: there is one.
   const PendingRequest& TakeUnsent();
   // For when the stream has changed, so that what was sent will get no answer.
-  void MarkAllUnsent() { last_sent_ = 0; }
+  void MarkAllUnsent();
+  // The sent requests whose readers have doubled since the parent was told.
+  bool HasCrowds() const { return !crowded_.empty(); }
+  std::vector<Crowd> TakeCrowds();
   // Marks the sent requests for what `write` has changed.
   void MarkOvertaken(const Write& write);
   // Ends every request, and hands over its readers.
@@ -89,6 +118,7 @@ class PendingRequests {
   absl::flat_hash_map<ObjectKey, uint64_t> id_by_key_;
   uint64_t last_id_ = 0;
   uint64_t last_sent_ = 0;
+  std::set<uint64_t> crowded_;
   SecondsHistogram durations_;
 };
 

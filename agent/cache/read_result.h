@@ -7,6 +7,8 @@
 
 #include "agent/cache/cache_status.h"
 #include "agent/cache/stored_copy.h"
+#include "cache/stream_head.h"
+#include "http/body_source.h"
 #include "http/message.h"
 
 namespace freshet {
@@ -17,6 +19,8 @@ struct ReadResult {
     kCopy,      // With `stored`.
     kResponse,  // With `response`, which is this reader's alone.
     kOrigin,    // By asking the origin.
+    kStream,    // With `head` and `source`.
+    kHints,  // Not yet. `response` has early hints, and another result follows.
   };
 
   Kind kind = Kind::kOrigin;
@@ -28,6 +32,11 @@ struct ReadResult {
   bool held_will_do = false;      // For a relay's child; as in Refusal.
   std::string variant = {};       // The one that `stored` is filed under.
   Headers unshared_headers = {};  // To add to `stored`, for this reader alone.
+  std::shared_ptr<const StreamHead> head = nullptr;
+  std::shared_ptr<BodySource> source = nullptr;
+  // A child that has had a stream gets a second result, which ends its request.
+  // This says that the body of `stored` is the one that streamed.
+  bool was_streamed = false;
 };
 
 using ReadCallback = std::function<void(ReadResult)>;

@@ -22,20 +22,26 @@ void AddTotals(const EdgeReport& part, EdgeReport& all) {
 }  // namespace
 
 Shards::Shard::Shard(Instant now, size_t max_memory, const View& view,
-                     size_t index, bool is_relay)
-    : cache(ParentSession(now, view, index, is_relay), max_memory) {
+                     size_t index, bool is_relay,
+                     std::function<void()> on_credit)
+    : cache(ParentSession(now, view, index, is_relay), max_memory,
+            std::move(on_credit)) {
   if (is_relay) relay.emplace(cache);
 }
 
-Shards::Shards(Instant now, size_t max_memory, bool is_relay, HitLog& hits)
-    : max_memory_(max_memory), is_relay_(is_relay), hits_(hits) {
+Shards::Shards(Instant now, size_t max_memory, bool is_relay, HitLog& hits,
+               std::function<void()> on_credit)
+    : max_memory_(max_memory),
+      is_relay_(is_relay),
+      hits_(hits),
+      on_credit_(std::move(on_credit)) {
   MakeShards(now);
 }
 
 void Shards::MakeShards(Instant now) {
   for (size_t index = 0; index < view_.shards(); ++index) {
     shards_.emplace_back(now, max_memory_ / view_.shards(), view_, index,
-                         is_relay_);
+                         is_relay_, on_credit_);
   }
 }
 
@@ -49,16 +55,17 @@ Relay* Shards::FindRelay(uint64_t id) {
 }
 
 void Shards::Read(Instant now, const Url& url, const Headers& request,
-                  ReadCallback done) {
-  For(url).Read(
-      now,
-      {url, SharedHeaders(request),
-       [this, done = std::move(done)](ReadResult result) mutable {
-         work_.completions.emplace_back(
-             [done = std::move(done), result = std::move(result)]() mutable {
-               done(std::move(result));
-             });
-       }});
+                  ReadCallback done, Streaming streaming) {
+  const auto queue = [this, done = std::move(done)](ReadResult result) {
+    work_.completions.emplace_back(
+        [done, result = std::move(result)]() mutable {
+          done(std::move(result));
+        });
+  };
+  For(url).Read(now, {.url = url,
+                      .headers = SharedHeaders(request),
+                      .done = queue,
+                      .streaming = streaming});
 }
 
 void Shards::OnWrite(Instant now, const Write& write,
@@ -96,13 +103,14 @@ void Shards::Adopt(Instant now, View view) {
   view_ = std::move(view);
   MakeShards(now);
 
-  double fetch_share = 0;
-  for (const Shard& shard : old)
-    fetch_share += shard.cache.session().fetch_share();
-  for (Shard& shard : shards_) {
-    shard.cache.Succeed(now, old[newest_rules_].cache,
-                        fetch_share / static_cast<double>(shards_.size()));
+  OriginShare each;
+  for (const Shard& shard : old) {
+    const OriginShare share = shard.cache.session().share();
+    each.rate += share.rate / static_cast<double>(shards_.size());
+    each.concurrency += share.concurrency / static_cast<double>(shards_.size());
   }
+  for (Shard& shard : shards_)
+    shard.cache.Succeed(now, old[newest_rules_].cache, each);
   newest_rules_ = 0;
   std::vector<PendingWrites::Entry> writes;
   for (Shard& shard : old) {

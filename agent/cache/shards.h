@@ -28,8 +28,9 @@ class Shards {
     bool has_news_for_children = false;
   };
 
-  // `hits` must outlive it.
-  Shards(Instant now, size_t max_memory, bool is_relay, HitLog& hits);
+  // `hits` must outlive it. `on_credit` is as for IncomingBodies.
+  Shards(Instant now, size_t max_memory, bool is_relay, HitLog& hits,
+         std::function<void()> on_credit = nullptr);
 
   const View& view() const { return view_; }
 
@@ -47,7 +48,7 @@ class Shards {
   // These two are as EdgeCache's, for each shard that is concerned. `done` is
   // called as part of some later Work.
   void Read(Instant now, const Url& url, const Headers& request,
-            ReadCallback done);
+            ReadCallback done, Streaming streaming = Streaming::kNone);
   void OnWrite(Instant now, const Write& write, std::function<void()> done);
 
   // Ends every session, and deals the copies and the waiting readers out anew.
@@ -62,7 +63,7 @@ class Shards {
  private:
   struct Shard {
     Shard(Instant now, size_t max_memory, const View& view, size_t index,
-          bool is_relay);
+          bool is_relay, std::function<void()> on_credit);
 
     EdgeCache cache;
     std::optional<Relay> relay;
@@ -77,6 +78,7 @@ class Shards {
   const size_t max_memory_;
   const bool is_relay_;
   HitLog& hits_;
+  const std::function<void()> on_credit_;
   View view_;
   uint64_t first_id_ = 1;
   std::deque<Shard> shards_;

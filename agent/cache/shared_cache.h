@@ -17,7 +17,7 @@ namespace freshet {
 // found in each thread's HitTable, and take none.
 class SharedCache {
  public:
-  // These are called on any thread, outside the lock.
+  // These are called on any thread, and must only queue their work.
   struct Listeners {
     std::function<void()> on_news_for_servers;
     // Null unless the agent is a relay.
@@ -28,7 +28,7 @@ class SharedCache {
   SharedCache(size_t max_memory, Listeners listeners)
       : listeners_(std::move(listeners)),
         shards_(Now(), max_memory, listeners_.on_news_for_children != nullptr,
-                hits_) {}
+                hits_, listeners_.on_news_for_servers) {}
 
   const HitLog& hits() const { return hits_; }
 

@@ -17,6 +17,9 @@
 namespace freshet {
 namespace {
 
+// A larger body is unpacked anew for each reader who needs that, as it is sent.
+constexpr size_t kLargestUnpacked = 4 << 20;
+
 int64_t WholeSeconds(Duration duration) {
   return std::chrono::floor<std::chrono::seconds>(duration).count();
 }
@@ -73,9 +76,13 @@ StoredCopy::Representation StoredCopy::Prepare(Headers headers,
   return {std::move(headers), std::move(head), body};
 }
 
+// Zero for a body that is too large to be held unpacked.
 size_t StoredCopy::PlainSize() const {
-  return is_gzipped_ ? std::min(UnpackedSize(*copy_.body), kLargestObject)
-                     : copy_.body->size();
+  if (!is_gzipped_) return copy_.body->size();
+  const size_t claimed = UnpackedSize(*copy_.body);
+  return claimed > (copy_.is_template ? kMaxAssembledBytes : kLargestUnpacked)
+             ? 0
+             : claimed;
 }
 
 size_t StoredCopy::MemoryBytes() const {
@@ -96,20 +103,13 @@ void StoredCopy::MakeOther(Coding coding) const {
                                            ? Gunzip(*copy_.body, PlainSize())
                                            : Compress(coding, *copy_.body);
     if (made.ok()) bytes = std::move(*made);
+    (*other_bodies_)[index].is_too_large =
+        absl::IsResourceExhausted(made.status());
   });
   if (!bytes) return;
 
   Headers headers = original_.headers;
-  for (const char* name : {"Accept-Ranges", "Content-Encoding",
-                           "Content-Digest", "Repr-Digest", "Content-MD5"}) {
-    headers.Remove(name);
-  }
-  if (!is_gzipped_) headers.Add("Content-Encoding", kCodingNames[index]);
-  // A strong tag promises these very bytes.
-  if (const auto tag = headers.Get("ETag");
-      tag && !absl::StartsWith(*tag, "W/")) {
-    headers.Set("ETag", absl::StrCat("W/", *tag));
-  }
+  Recode(headers, coding);
   others_[index].representation =
       std::make_unique<Representation>(Prepare(std::move(headers), *bytes));
 }
@@ -154,13 +154,7 @@ Reply StoredCopy::Answer(std::shared_ptr<const StoredCopy> stored,
                          const CacheStatus& status) {
   const Copy& copy = stored->copy_;
   const Representation& chosen = stored->Choose(request);
-  const Duration age = copy.AgeAt(now);
-  static const std::string kPlainHit = CacheStatus().ToString();
-  const bool is_plain_hit = status == CacheStatus();
-  std::string more_headers = absl::StrCat(
-      "Age: ", WholeSeconds(age), "\r\nCache-Status: ",
-      is_plain_hit ? kPlainHit : absl::string_view(status.ToString()),
-      "; ttl=", WholeSeconds(copy.lifetime.fresh - age), "\r\n");
+  std::string more_headers = AgeHeaders(copy.AgeAt(now), copy.lifetime, status);
 
   Reply reply;
   const bool is_plain = copy.status == 200;
@@ -173,6 +167,13 @@ Reply StoredCopy::Answer(std::shared_ptr<const StoredCopy> stored,
   const bool may_compare = !copy.is_assembled || request.Has("If-None-Match");
   if (is_plain && may_compare && ReaderHasIt(request, chosen.headers)) {
     reply = Reply::From({304, NotModifiedHeaders(chosen.headers)});
+  } else if (stored->is_gzipped_ && &chosen == &stored->original_ &&
+             !AcceptsGzip(request) && stored->IsTooLargeToUnpack()) {
+    Headers headers = chosen.headers;
+    Recode(headers, Coding::kIdentity);
+    reply = Reply::Streamed(
+        {copy.status, std::move(headers)}, std::nullopt,
+        Gunzipping(std::make_shared<WholeBodySource>(copy.body, *copy.body)));
   } else if (range.kind != RangeRequest::Kind::kWhole) {
     reply = PartialReply(std::move(stored), chosen.headers, chosen.body, range);
   } else {
@@ -180,6 +181,16 @@ Reply StoredCopy::Answer(std::shared_ptr<const StoredCopy> stored,
   }
   reply.more_headers = std::move(more_headers);
   return reply;
+}
+
+std::string AgeHeaders(Duration age, const Lifetime& lifetime,
+                       const CacheStatus& status) {
+  static const std::string kPlainHit = CacheStatus().ToString();
+  return absl::StrCat("Age: ", WholeSeconds(age), "\r\nCache-Status: ",
+                      status == CacheStatus()
+                          ? kPlainHit
+                          : absl::string_view(status.ToString()),
+                      "; ttl=", WholeSeconds(lifetime.fresh - age), "\r\n");
 }
 
 }  // namespace freshet

@@ -49,6 +49,7 @@ class StoredCopy {
   struct OtherBody {
     std::once_flag made;
     std::optional<std::string> bytes;  // Unset if it could not be made.
+    bool is_too_large = false;
   };
   struct OtherRepresentation {
     std::once_flag made;
@@ -66,6 +67,11 @@ class StoredCopy {
   const Representation& Choose(const Headers& request) const;
   const Representation& In(Coding coding) const;
   size_t PlainSize() const;
+  // REQUIRES: the plain body has been asked for.
+  bool IsTooLargeToUnpack() const {
+    return (*other_bodies_)[static_cast<size_t>(Coding::kIdentity)]
+        .is_too_large;
+  }
   void MakeOther(Coding coding) const;
 
   Copy copy_;
@@ -76,6 +82,10 @@ class StoredCopy {
   std::shared_ptr<ParsedBody> parsed_body_;  // Null unless it is a template.
   mutable ByCoding<OtherRepresentation> others_;
 };
+
+// The lines of Age and Cache-Status for a copy.
+std::string AgeHeaders(Duration age, const Lifetime& lifetime,
+                       const CacheStatus& status);
 
 }  // namespace freshet
 

@@ -156,19 +156,30 @@ void Relay::Read(Instant now, AgentId id, const UpstreamRequest& request) {
                     .headers = request.headers,
                     .done = done,
                     .is_child = true,
-                    .takes_language_lists = request.takes_language_lists});
+                    .takes_language_lists = request.takes_language_lists,
+                    .streaming = request.streaming});
 }
 
 void Relay::Answer(Instant now, AgentId id, const UpstreamRequest& request,
                    const ReadResult& result) {
   Outbox* outbox = sessions_->Find(id);
   if (outbox == nullptr) return;
+  if (result.kind == ReadResult::Kind::kHints)
+    return outbox->SendHints(request.id, result.response.headers);
+  if (result.kind == ReadResult::Kind::kStream) {
+    StreamHead head = *result.head;
+    head.unshared_headers = result.unshared_headers;
+    return outbox->Stream(request.id, std::move(head), result.source);
+  }
   if (result.kind == ReadResult::Kind::kCopy) {
     // The cache may have moved on within the message that brought the answer.
     ObjectState state =
         StateOf(Subscribe(now, id, {request.url, result.variant}));
     if (!state.copy) state.copy = {result.stored, &result.stored->copy()};
-    return outbox->Answer(request, state, result.unshared_headers);
+    UpstreamRequest answered = request;
+    if (result.was_streamed)
+      answered.held_version = result.stored->copy().version;
+    return outbox->Answer(answered, state, result.unshared_headers);
   }
   Refusal refusal = RefusalFor(result);
   refusal.hit_for_pass =
@@ -265,7 +276,8 @@ bool Relay::FollowSession(Instant now) {
   return seen_.rule_changes != before.rule_changes ||
          seen_.hit_for_pass_clearings != before.hit_for_pass_clearings ||
          seen_.last_barrier != before.last_barrier ||
-         seen_.purge_mark != before.purge_mark;
+         seen_.purge_mark != before.purge_mark ||
+         seen_.stream_pieces != before.stream_pieces;
 }
 
 void Relay::ExpireLeases(Instant now) {

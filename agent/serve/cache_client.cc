@@ -9,17 +9,20 @@ namespace freshet {
 
 std::optional<ReadResult> CacheClient::Read(const Url& url,
                                             const Headers& request,
-                                            ReadCallback later) {
+                                            ReadCallback later,
+                                            Streaming streaming) {
   std::optional<ReadResult> result;
   cache_.With([&](Instant now, Shards& shards) {
     result = shards.For(url).TryRead(now, url, request);
     if (result) return;
-    shards.Read(now, url, request,
-                [this, later = std::move(later)](ReadResult late) {
-                  loop_.Post([later, late = std::move(late)]() mutable {
-                    later(std::move(late));
-                  });
-                });
+    shards.Read(
+        now, url, request,
+        [this, later = std::move(later)](ReadResult late) {
+          loop_.Post([later, late = std::move(late)]() mutable {
+            later(std::move(late));
+          });
+        },
+        streaming);
   });
   return result;
 }

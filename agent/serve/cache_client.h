@@ -26,7 +26,8 @@ class CacheClient {
   }
   // Returns the result, or else calls `later` with it, on this loop.
   std::optional<ReadResult> Read(const Url& url, const Headers& request,
-                                 ReadCallback later);
+                                 ReadCallback later,
+                                 Streaming streaming = Streaming::kNone);
   // The copy that is held for such a read, in whatever state, or null.
   std::shared_ptr<const StoredCopy> Peek(const Url& url,
                                          const Headers& request);

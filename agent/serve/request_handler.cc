@@ -4,6 +4,7 @@
 #include <optional>
 #include <utility>
 
+#include "agent/serve/streamed_reply.h"
 #include "agent/serve/withheld_parts.h"
 #include "cache/cookies.h"
 #include "cache/shared_request.h"
@@ -90,13 +91,17 @@ void RequestHandler::LookUp(const RequestRef& request, Reason bypass) {
         IsTemplateForAll(cache_.Peek(request->url, headers))))
     return Answer(request, Bypassing(bypass));
   const auto answer = [this, request, bypass](ReadResult result) {
+    if (result.kind == Kind::kHints)
+      return request->responder.Hint(result.response.headers);
     // The page may have stopped being such a template since.
     if (bypass != Reason::kNone && !IsTemplateForAll(result.stored))
       result = Bypassing(bypass);
     Answer(request, std::move(result));
   };
   if (std::optional<ReadResult> result =
-          cache_.Read(request->url, headers, answer))
+          cache_.Read(request->url, headers, answer,
+                      bypass == Reason::kNone ? StreamingFor(request->http)
+                                              : Streaming::kNone))
     answer(*std::move(result));
 }
 
@@ -108,15 +113,17 @@ void RequestHandler::Answer(const RequestRef& request, ReadResult result) {
     result = Bypassing(reason);
   CacheStatus& status = request->status = result.status;
   request->served = ServedFrom(result);
+  request->unshared_headers = std::move(result.unshared_headers);
+  KeepReadersCookies(request->unshared_headers, headers);
   if (result.kind == Kind::kOrigin) {
     if (status.detail == Reason::kCookie)
       status.cookie = SessionCookieIn(headers, request->rules).value_or("");
     if (IsCredential(status.detail))
       tally_.NoteObstacle(request->url, status.detail, status.cookie);
     pass_through_.Forward(request);
+  } else if (result.kind == Kind::kStream) {
+    writer_.SendStream(*request, *result.head, std::move(result.source));
   } else if (result.kind == Kind::kCopy) {
-    request->unshared_headers = std::move(result.unshared_headers);
-    KeepReadersCookies(request->unshared_headers, headers);
     assembler_.Serve(request, std::move(result.stored));
   } else if (IsEsiTemplate(result.response.headers, request->rules)) {
     assembler_.Serve(request,

@@ -5,6 +5,7 @@
 
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_cat.h"
+#include "agent/serve/streamed_reply.h"
 #include "base/event_loop.h"
 #include "cache/directives.h"
 #include "cache/reader_headers.h"
@@ -71,6 +72,29 @@ void ResponseWriter::SendCopy(const ReaderRequest& request,
     absl::StrAppend(&reply.more_headers, name, ": ", value, "\r\n");
   tally_.Record(request.http, request.served, request.status,
                 Describe(now, stored->copy(), reply));
+  request.responder.Send(std::move(reply));
+}
+
+void ResponseWriter::SendStream(const ReaderRequest& request,
+                                const StreamHead& head,
+                                std::shared_ptr<BodySource> source) {
+  HttpResponse response = head.response;
+  const bool is_shared = head.refusal == Reason::kNone;
+  const Duration age = Now() - head.born;
+  tally_.Record(request.http, request.served, request.status,
+                {response.status, head.length,
+                 is_shared ? std::optional(age) : std::nullopt});
+  if (is_shared) {
+    response.headers = HeadersForReaders(response.headers);
+    for (const auto& [name, value] : request.unshared_headers)
+      response.headers.Add(name, value);
+  } else {
+    Decorate(response.headers, request.status, request.rules);
+  }
+  Reply reply = StreamedReply(request.http.headers, std::move(response), head,
+                              std::move(source));
+  if (is_shared)
+    reply.more_headers = AgeHeaders(age, head.lifetime, request.status);
   request.responder.Send(std::move(reply));
 }
 

@@ -9,6 +9,7 @@
 #include "agent/serve/reply_files.h"
 #include "agent/serve/request_tally.h"
 #include "base/log.h"
+#include "cache/stream_head.h"
 
 namespace freshet {
 
@@ -24,6 +25,8 @@ class ResponseWriter {
                const Responder& responder);
   void SendCopy(const ReaderRequest& request,
                 const std::shared_ptr<const StoredCopy>& stored);
+  void SendStream(const ReaderRequest& request, const StreamHead& head,
+                  std::shared_ptr<BodySource> source);
   // A response that is this reader's alone.
   void SendResponse(const ReaderRequest& request, HttpResponse response);
   // For the head of a response that streams through. The caller relays it.

@@ -25,10 +25,12 @@ bool IsPersonal(const ReadResult& result) {
 Reason ReasonToAskAgain(const HttpRequest& request, const RouteRules& rules,
                         const ReadResult& result) {
   if (result.kind == ReadResult::Kind::kOrigin) return Reason::kNone;
+  const HttpResponse& response =
+      result.head ? result.head->response : result.response;
   const int status =
-      result.stored ? result.stored->copy().status : result.response.status;
+      result.stored ? result.stored->copy().status : response.status;
   const Headers& headers =
-      result.stored ? result.stored->copy().headers : result.response.headers;
+      result.stored ? result.stored->copy().headers : response.headers;
   if (OverwritesReadersCookie(headers, request.headers, rules))
     return Reason::kSetCookie;
   // The cookie may be what the origin missed, as in a login that is under way.

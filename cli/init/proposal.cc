@@ -26,9 +26,6 @@ constexpr size_t kLongestSentence = 400;
 constexpr size_t kLongestTarget = 60;
 constexpr size_t kLongestCookieName = 100;
 constexpr size_t kLineWidth = 80;
-// The budget is this share of what one of the origin's workers could render.
-constexpr double kShareOfAWorker = 0.5;
-constexpr double kLargestBudget = 20;
 
 constexpr absl::string_view kGeneralRules =
 #include "general_rules.toml.inc"
@@ -69,22 +66,11 @@ std::string Key(absl::string_view comment, absl::string_view name,
   return absl::StrCat("\n", Paragraph("# ", comment), name, " = ", value, "\n");
 }
 
-std::string Budget(const Survey& survey) {
-  std::vector<double> times;
-  times.reserve(survey.pages.size());
-  for (const SampledPage& page : survey.pages)
-    times.push_back(absl::ToDoubleSeconds(page.took));
-  std::ranges::sort(times);
-  const double typical = times[times.size() / 2];
+std::string Budget() {
   return Key(
-      absl::StrCat("The requests a second that Freshet may send the origin. A "
-                   "page took ",
-                   Seconds(typical),
-                   ", so this keeps less than one worker busy. Raise it for "
-                   "fresher pages."),
-      "budget",
-      absl::StrCat(std::clamp(std::floor(kShareOfAWorker * 10 / typical) / 10,
-                              0.1, kLargestBudget)));
+      "The requests a second that Freshet may send the origin. With \"auto\" "
+      "it finds how many the origin takes without slowing.",
+      "budget", "\"auto\"");
 }
 
 bool IsPlainName(absl::string_view name) {
@@ -151,7 +137,7 @@ std::string Settings(const Survey& survey, const HttpClientOptions& origin) {
   if (!origin.ca_file.empty())
     settings += Key("The certificates to trust for it.", "origin_ca",
                     Quoted(std::filesystem::absolute(origin.ca_file)));
-  return settings + Budget(survey) +
+  return settings + Budget() +
          (survey.application != nullptr ? PresetRules(survey)
                                         : GeneralRules(survey));
 }

@@ -73,7 +73,6 @@ class Crawler {
                 absl::StrCat("Freshet/", Release(), " (freshet init)"));
     headers.Add("Accept", "text/html,*/*;q=0.8");
     if (is_secure_) headers.Add("X-Forwarded-Proto", "https");
-    const absl::Time start = absl::Now();
     absl::StatusOr<HttpResponse> response =
         fetch_({.target = url.target, .headers = std::move(headers)});
     if (!response.ok()) return stop_ = response.status();
@@ -85,7 +84,7 @@ class Crawler {
     if (IsGzipped(response->headers))
       response->body =
           Gunzip(response->body, FetchLimits().max_body).value_or("");
-    return SampledPage{url, *std::move(response), now, now - start};
+    return SampledPage{url, *std::move(response), now};
   }
 
   // Makes later requests carry the headers that a proxy adds for HTTPS.
@@ -187,7 +186,6 @@ void ReadAgain(Crawler& crawler, SampledPage& page) {
   if (page.first.status != 200) return;
   if (absl::StatusOr<SampledPage> again = crawler.Read(page.url); again.ok()) {
     page.second = std::move(again->first);
-    page.took = std::min(page.took, again->took);
   }
   Headers conditions;
   if (const auto tag = page.first.headers.Get("ETag"))

@@ -22,8 +22,6 @@ struct SampledPage {
   Url url;
   HttpResponse first;
   absl::Time arrived;
-  // The fastest response time, since the first may have met a cold cache.
-  absl::Duration took;
   // For a 200: the same request again, and one with the first's validators.
   std::optional<HttpResponse> second = std::nullopt;
   std::optional<int> conditional_status = std::nullopt;

@@ -109,6 +109,20 @@ const overview = dashboard("overview", [
     chart("From change to edge", "s", "Until edges stop serving the old copy.", quantiles("freshet_change_to_edge_seconds")),
   ],
   [
+    chart("Fetches in flight", "short", "At the limit, further fetches queue.", {
+      "in flight": "sum(freshet_origin_in_flight)",
+      limit: "sum(freshet_origin_concurrency_limit)",
+    }),
+    chart("Queue for the origin", "short", "Readers wait for these. A refusal is a 503.", {
+      queued: "sum(freshet_origin_queue)",
+      "refused a second": total("freshet_busy_pulls_total"),
+    }),
+    chart("Wait in the queue", "s", "Before a fetch leaves.", quantiles("freshet_origin_queue_seconds")),
+    chart("Found budget", "reqps", "With --budget auto. It is cut when the origin slows.", {
+      budget: "sum(freshet_budget * freshet_budget_auto)",
+    }),
+  ],
+  [
     chart("Planned cost", "short", "Lower is fresher. No plan can go below the bound.", {
       plan: "sum(freshet_plan_cost)",
       "heuristic II": "sum(freshet_plan_heuristic2_cost)",

@@ -56,6 +56,33 @@ groups:
           summary: "Over half of all requests go straight to the origin, outside the budget."
           next_step: "The detail in Cache-Status says why. Most often pages state no lifetime, or readers have a harmless cookie, which `freshet explain` names; set session_cookies."
 
+      - alert: FreshetOriginQueueing
+        expr: freshet_origin_queue > 0
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: "Readers of {{ $labels.instance }} keep waiting for the origin to have room."
+          next_step: "First reads outrun the origin. Look for a crawler or repeated purges in the access log, or raise a fixed --origin-concurrency."
+
+      - alert: FreshetOriginBusy
+        expr: rate(freshet_busy_pulls_total[5m]) > 0
+        for: 2m
+        labels:
+          severity: critical
+        annotations:
+          summary: "Readers of {{ $labels.instance }} get a 503, because the origin cannot fetch their pages in time."
+          next_step: "Give the origin more workers, or block the crawler. `freshet status` shows the limit and the queue."
+
+      - alert: FreshetBudgetCut
+        expr: avg_over_time(freshet_budget_cut[10m]) > 0.5
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: "The budget of {{ $labels.instance }} keeps being cut, so pages are staler."
+          next_step: "The origin is slow or failing, and not only through Freshet. `freshet status` gives the reasoning; look at its other traffic."
+
       - alert: FreshetOriginFailing
         expr: job:freshet_origin_failures:ratio_rate5m > 0.05
         for: 5m

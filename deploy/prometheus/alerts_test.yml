@@ -113,6 +113,57 @@ tests:
               summary: "Over half of all requests go straight to the origin, outside the budget."
               next_step: "The detail in Cache-Status says why. Most often pages state no lifetime, or readers have a harmless cookie, which `freshet explain` names; set session_cookies."
 
+  - name: FreshetOriginQueueing
+    interval: 1m
+    input_series:
+      - series: 'freshet_origin_queue{job="freshet-server", instance="a"}'
+        values: 0x20 7x40
+    alert_rule_test:
+      - eval_time: 20m
+        alertname: FreshetOriginQueueing
+        exp_alerts: []
+      - eval_time: 50m
+        alertname: FreshetOriginQueueing
+        exp_alerts:
+          - exp_labels: { job: freshet-server, instance: a, severity: warning }
+            exp_annotations:
+              summary: "Readers of a keep waiting for the origin to have room."
+              next_step: "First reads outrun the origin. Look for a crawler or repeated purges in the access log, or raise a fixed --origin-concurrency."
+
+  - name: FreshetOriginBusy
+    interval: 1m
+    input_series:
+      - series: 'freshet_busy_pulls_total{job="freshet-server", instance="a"}'
+        values: 0x20 10+10x40
+    alert_rule_test:
+      - eval_time: 20m
+        alertname: FreshetOriginBusy
+        exp_alerts: []
+      - eval_time: 50m
+        alertname: FreshetOriginBusy
+        exp_alerts:
+          - exp_labels: { job: freshet-server, instance: a, severity: critical }
+            exp_annotations:
+              summary: "Readers of a get a 503, because the origin cannot fetch their pages in time."
+              next_step: "Give the origin more workers, or block the crawler. `freshet status` shows the limit and the queue."
+
+  - name: FreshetBudgetCut
+    interval: 1m
+    input_series:
+      - series: 'freshet_budget_cut{job="freshet-server", instance="a"}'
+        values: 0x20 1x40
+    alert_rule_test:
+      - eval_time: 20m
+        alertname: FreshetBudgetCut
+        exp_alerts: []
+      - eval_time: 50m
+        alertname: FreshetBudgetCut
+        exp_alerts:
+          - exp_labels: { job: freshet-server, instance: a, severity: warning }
+            exp_annotations:
+              summary: "The budget of a keeps being cut, so pages are staler."
+              next_step: "The origin is slow or failing, and not only through Freshet. `freshet status` gives the reasoning; look at its other traffic."
+
   - name: FreshetOriginFailing
     interval: 1m
     input_series:

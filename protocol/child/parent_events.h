@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "cache/copy.h"
+#include "http/body_source.h"
 #include "protocol/messages.h"
 
 namespace freshet {
@@ -46,13 +47,28 @@ struct UnsharedHeaders {
   uint64_t request_id;
   Headers headers;
 };
+struct EarlyHints {
+  uint64_t request_id;
+  Headers headers;
+};
+
+struct StreamBegun {
+  uint64_t request_id;
+  StreamHead head;
+};
+
+struct StreamData {
+  uint64_t request_id;
+  BodyPiece piece;
+};
+
 struct WriteConfirmed {
   uint64_t write_id;
 };
 
 using Event = std::variant<Welcome, Resumed, CaughtUp, ClearHitForPass, Update,
                            Invalidation, Removal, Refused, UnsharedHeaders,
-                           WriteConfirmed>;
+                           EarlyHints, StreamBegun, StreamData, WriteConfirmed>;
 
 }  // namespace from_parent
 

@@ -30,6 +30,26 @@ void MessageBatch::AddRequest(const UpstreamRequest& request) {
   Encode(request.headers, wire.mutable_headers());
   wire.set_held_version(request.held_version);
   wire.set_takes_language_lists(request.takes_language_lists);
+  wire.set_takes_own_stream(request.streaming >= Streaming::kOwn);
+  wire.set_takes_shared_stream(request.streaming == Streaming::kShared);
+  wire.set_readers(request.readers);
+  bytes_ += wire.ByteSizeLong();
+}
+
+void MessageBatch::AddCrowd(const Crowd& crowd) {
+  v1::Crowd& wire = *wire_.add_crowds();
+  wire.set_pull_id(crowd.request_id);
+  Encode(crowd.url, wire.mutable_url());
+  wire.set_readers(crowd.readers);
+  bytes_ += wire.ByteSizeLong();
+}
+
+void MessageBatch::AddCredit(uint64_t request_id,
+                             std::optional<uint64_t> up_to_offset) {
+  v1::StreamCredit& wire = *wire_.add_credits();
+  wire.set_pull_id(request_id);
+  wire.set_up_to_offset(up_to_offset.value_or(0));
+  wire.set_cancel(!up_to_offset);
   bytes_ += wire.ByteSizeLong();
 }
 

@@ -26,6 +26,9 @@ class MessageBatch {
   void AddEviction(const ObjectKey& key);
   void AddWrite(uint64_t id, const Write& write);
   void AddRequest(const UpstreamRequest& request);
+  void AddCrowd(const Crowd& crowd);
+  // Without an offset, it cancels the stream.
+  void AddCredit(uint64_t request_id, std::optional<uint64_t> up_to_offset);
   void AddReads(const ObjectKey& key, uint32_t count);
 
  private:

@@ -58,10 +58,10 @@ void ParentSession::Ping(const std::vector<Url>& served_directly,
   on_pongs_.emplace(last_ping_, std::move(on_pong));
 }
 
-void ParentSession::Succeed(const ParentSession& earlier, double fetch_share) {
+void ParentSession::Succeed(const ParentSession& earlier, OriginShare share) {
   rules_ = earlier.rules_;
   name_ = earlier.name_;
-  fetch_share_ = fetch_share;
+  share_ = share;
 }
 
 void ParentSession::InheritPurgeMark(uint64_t mark) {
@@ -81,9 +81,10 @@ absl::Status ParentSession::Receive(Instant now, v1::ServerMessage& message,
   lease_.OnHeard(now);
   // A server that has just restarted has not met all its agents, and offers
   // each too large a share.
-  if (message.fetch_share() < fetch_share_ || facts_.sessions == 0 ||
+  if (message.fetch_share() < share_.rate || facts_.sessions == 0 ||
       (state_ == State::kLive && now - welcomed_at_ > kTimeForAllToReconnect)) {
-    fetch_share_ = std::max(kLeastFetchShare, message.fetch_share());
+    share_ = {std::max(kLeastFetchShare, message.fetch_share()),
+              message.concurrency_share()};
   }
   if (message.forget_bypasses()) {
     ++facts_.hit_for_pass_clearings;
@@ -142,6 +143,10 @@ absl::Status ParentSession::OnEvent(Instant now, v1::Event& event,
                                            *headers});
       return headers.status();
     }
+    case v1::Event::kEarlyHints:
+    case v1::Event::kStreamHead:
+    case v1::Event::kStreamData:
+      return OnStreamEvent(now, event, apply);
     case v1::Event::kBarrier:
       if (state_ != State::kLive) break;
       facts_.last_barrier = event.barrier().id();
@@ -207,6 +212,32 @@ absl::Status ParentSession::OnUpdate(Instant now, v1::Event& event,
       !update.same_body(),
       RetentionOf(update),
       {update.pull_ids().begin(), update.pull_ids().end()}});
+  return absl::OkStatus();
+}
+
+absl::Status ParentSession::OnStreamEvent(Instant now, v1::Event& event,
+                                          Apply apply) {
+  if (event.has_early_hints()) {
+    const absl::StatusOr<Headers> hints = Decode(event.early_hints().headers());
+    if (hints.ok())
+      apply(from_parent::EarlyHints{event.early_hints().pull_id(), *hints});
+    return hints.status();
+  }
+  if (event.has_stream_head()) {
+    const absl::StatusOr<StreamHead> head =
+        Decode(now, event.mutable_stream_head());
+    if (head.ok())
+      apply(from_parent::StreamBegun{event.stream_head().pull_id(), *head});
+    return head.status();
+  }
+  ++facts_.stream_pieces;
+  v1::StreamData& data = *event.mutable_stream_data();
+  BodyPiece piece{std::move(*data.mutable_data())};
+  if (data.end() != v1::StreamData::END_UNSPECIFIED)
+    piece.end = data.end() == v1::StreamData::END_WHOLE
+                    ? absl::OkStatus()
+                    : absl::DataLossError("the body was cut short");
+  apply(from_parent::StreamData{data.pull_id(), std::move(piece)});
   return absl::OkStatus();
 }
 

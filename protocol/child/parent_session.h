@@ -33,6 +33,7 @@ struct ParentFacts {
   uint64_t purge_mark = 0;
   uint64_t rule_changes = 0;
   uint64_t hit_for_pass_clearings = 0;
+  uint64_t stream_pieces = 0;
   Instant view_began = {};
   TierPosition position = {};
 };
@@ -72,7 +73,7 @@ class ParentSession {
 
   // After a change of view, a new session goes by the rules of an `earlier`
   // one.
-  void Succeed(const ParentSession& earlier, double fetch_share);
+  void Succeed(const ParentSession& earlier, OriginShare share);
   // The shard has inherited a copy that has been through the purges up to
   // `mark`.
   void InheritPurgeMark(uint64_t mark);
@@ -86,9 +87,8 @@ class ParentSession {
   uint64_t doubted_before() const { return doubted_before_; }
   // Null until some parent has sent them.
   const FetchRules* rules() const { return rules_ ? &*rules_ : nullptr; }
-  // The requests a second that this child and those below it may send the
-  // origin, should the parent be lost.
-  double fetch_share() const { return fetch_share_; }
+  // For this child and those below it together.
+  OriginShare share() const { return share_; }
   const std::string& name() const { return name_; }
   const View& view() const { return view_; }
   const std::string& member() const { return view_.members()[member_]; }
@@ -105,6 +105,7 @@ class ParentSession {
   absl::Status OnRules(absl::StatusOr<FetchRules> rules, Apply apply);
   absl::Status OnWelcome(Instant now, const v1::Welcome& welcome, Apply apply);
   absl::Status OnUpdate(Instant now, v1::Event& event, Apply apply);
+  absl::Status OnStreamEvent(Instant now, v1::Event& event, Apply apply);
   void OnPong(uint64_t ping, Apply apply);
 
   const View view_;
@@ -119,7 +120,7 @@ class ParentSession {
   bool has_inherited_ = false;
   ParentFacts facts_;
   std::optional<FetchRules> rules_;
-  double fetch_share_ = 0;
+  OriginShare share_;
   ParentLease lease_;
   ParentOutbox outbox_;
   std::string pieces_;  // Of the large body that is on its way.

@@ -47,6 +47,10 @@ absl::StatusOr<ChildMessage> ChildSessions::Receive(
     agent.heard_at = now;
     agent.has_sent_inventory |= wire.inventory().complete();
     if (agent.resumed) OnBarrier(agent, wire);
+    for (const v1::StreamCredit& credit : wire.credits()) {
+      if (credit.cancel()) agent.outbox.CancelStream(credit.pull_id());
+      agent.outbox.OnCredit(credit.pull_id(), credit.up_to_offset());
+    }
     if (wire.answered_probe() == agent.probes && agent.probed_at)
       OnProbeAnswered(now, agent, wire);
   }
@@ -206,7 +210,7 @@ Instant ChildSessions::NextBatchAt(Instant now, AgentId id) const {
   return now + gap - (now.time_since_epoch() + phase) % gap;
 }
 
-bool ChildSessions::NextMessage(Instant now, AgentId id, double fetch_share,
+bool ChildSessions::NextMessage(Instant now, AgentId id, OriginShare share,
                                 std::string& wire) {
   const auto found = agents_.find(id);
   if (found == agents_.end() || found->second.NewsAt() > now) return false;
@@ -214,7 +218,8 @@ bool ChildSessions::NextMessage(Instant now, AgentId id, double fetch_share,
   if (agent.resumed && agent.probe_at <= now && !agent.probed_at)
     Probe(now, agent);
   v1::ServerMessage rest;
-  rest.set_fetch_share(fetch_share);
+  rest.set_fetch_share(share.rate);
+  rest.set_concurrency_share(share.concurrency);
   rest.set_forget_bypasses(std::exchange(agent.clears_hit_for_pass, false));
   wire.reserve(agent.last_message_bytes * 3 / 2);
   rest.SerializeToString(&wire);

@@ -118,14 +118,14 @@ class ChildSessions {
 
   // Writes a ServerMessage, or returns false if the agent is due none. Updates
   // that nobody waits for gather a little, the longer the more agents there
-  // are, since a message costs as much as fifty of them. `fetch_share` is for
-  // one agent.
-  bool NextMessage(Instant now, AgentId id, double fetch_share,
+  // are, since a message costs as much as fifty of them.
+  bool NextMessage(Instant now, AgentId id, OriginShare share,
                    std::string& wire);
 
   bool HasQueued(AgentId id) const {
     const auto found = agents_.find(id);
-    return found != agents_.end() && found->second.outbox.queued() > 0;
+    return found != agents_.end() && (found->second.outbox.queued() > 0 ||
+                                      found->second.outbox.is_pressing());
   }
   std::vector<AgentId> AgentsWithNews(Instant now);
 

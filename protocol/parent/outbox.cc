@@ -46,6 +46,7 @@ void Outbox::AbandonLargeBody(Pending& pending) {
 void Outbox::Offer(const std::shared_ptr<const SharedState>& shared,
                    bool subscribe) {
   Collapse();
+  UpdateLateAnswers(*shared);
   Pending* found = Open(shared->key->serial, subscribe);
   if (found == nullptr) return;
   Pending& pending = *found;
@@ -74,6 +75,7 @@ void Outbox::Offer(const std::shared_ptr<const SharedState>& shared,
 void Outbox::OfferSoon(const std::shared_ptr<const SharedState>& shared,
                        bool subscribe) {
   constexpr size_t kMostRecent = 1024;
+  UpdateLateAnswers(*shared);
   if (!subscribe && recent_.empty() && !Knows(shared->key->serial)) return;
   const bool is_plain = shared->retention == Retention::kServe &&
                         shared->copy->body->size() <= kPieceBytes &&
@@ -109,6 +111,10 @@ void Outbox::WriteRecent(Instant now, MessageWriter& message) {
 void Outbox::Answer(const UpstreamRequest& request, const ObjectState& state,
                     const Headers& unshared) {
   FRESHET_CHECK(state.copy != nullptr);
+  if (streams_.Has(request.id)) {
+    late_answers_[request.id] = {request, state};
+    return;
+  }
   if (unshared != Headers()) {
     v1::Event event;
     event.mutable_unshared_headers()->set_pull_id(request.id);
@@ -132,6 +138,35 @@ void Outbox::Refuse(uint64_t request_id, const Refusal& refusal) {
   event.mutable_pull_refusal()->set_pull_id(request_id);
   Encode(refusal, event.mutable_pull_refusal());
   SendFirst(std::move(event));
+}
+
+void Outbox::SendHints(uint64_t request_id, const Headers& hints) {
+  v1::Event event;
+  event.mutable_early_hints()->set_pull_id(request_id);
+  Encode(hints, event.mutable_early_hints()->mutable_headers());
+  SendFirst(std::move(event));
+}
+
+void Outbox::CancelStream(uint64_t request_id) {
+  streams_.Cancel(request_id);
+  if (late_answers_.erase(request_id) > 0)
+    Refuse(request_id, {Reason::kUnsettled});
+}
+
+// A refusal leaves before any barrier, so no reader joins a body that a purge
+// has overtaken.
+void Outbox::UpdateLateAnswers(const ObjectState& state) {
+  std::vector<uint64_t> overtaken;
+  for (auto& [id, late] : late_answers_) {
+    if (late.state.key->serial != state.key->serial) continue;
+    if (state.copy ? state.copy->version != late.state.copy->version
+                   : state.retention == Retention::kDiscard)
+      overtaken.push_back(id);
+    if (state.copy) late.state.copy = state.copy;
+    late.state.retention = state.retention;
+  }
+  for (const uint64_t id : overtaken) late_answers_.erase(id);
+  for (const uint64_t id : overtaken) Refuse(id, {Reason::kUnsettled});
 }
 
 void Outbox::Revoke(const ObjectKey& key) {
@@ -183,8 +218,15 @@ void Outbox::SendBarrier(uint64_t id) {
 
 void Outbox::Drain(Instant now, MessageWriter& message) {
   WriteRecent(now, message);
-  while (urgent_.size() + ordered_.size() > 0 &&
-         message.bytes() < kBatchBytes) {
+  const size_t before_streams = message.bytes();
+  // The answer leaves with the last piece, so that the reader's next read is a
+  // hit.
+  for (const uint64_t id : streams_.Drain(now, message)) {
+    if (const auto late = late_answers_.extract(id))
+      Answer(late.mapped().request, late.mapped().state);
+  }
+  const size_t limit = kBatchBytes + message.bytes() - before_streams;
+  while (urgent_.size() + ordered_.size() > 0 && message.bytes() < limit) {
     Queue& queue = urgent_.empty() ? ordered_ : urgent_;
     if (const auto* serial = std::get_if<uint64_t>(&queue.front())) {
       Pending& pending = pending_.at(*serial);

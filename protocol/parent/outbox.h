@@ -3,12 +3,14 @@
 
 #include <cstdint>
 #include <list>
+#include <map>
 #include <memory>
 #include <variant>
 #include <vector>
 
 #include "absl/container/flat_hash_map.h"
 #include "protocol/parent/message_writer.h"
+#include "protocol/parent/stream_sender.h"
 
 namespace freshet {
 
@@ -41,6 +43,19 @@ class Outbox {
   void Answer(const UpstreamRequest& request, const ObjectState& state,
               const Headers& unshared = {});
   void Refuse(uint64_t request_id, const Refusal& refusal);
+  void SendHints(uint64_t request_id, const Headers& hints);
+
+  // Sends a body as it arrives. The request is still to be answered or refused.
+  // An answer waits for the end of that body, and becomes a refusal if the copy
+  // is replaced or purged meanwhile.
+  void Stream(uint64_t request_id, StreamHead head,
+              std::shared_ptr<BodySource> source) {
+    streams_.Open(request_id, std::move(head), std::move(source));
+  }
+  void OnCredit(uint64_t request_id, uint64_t up_to_offset) {
+    streams_.OnCredit(request_id, up_to_offset);
+  }
+  void CancelStream(uint64_t request_id);
   // Removes a copy that the agent listed in its inventory. This leaves before
   // the answer to any request.
   void Revoke(const ObjectKey& key);
@@ -69,7 +84,9 @@ class Outbox {
     return urgent_.size() + ordered_.size() + large_.size() + recent_.size();
   }
   // Whether somebody waits for what is queued, or it is more than one message.
-  bool is_pressing() const { return is_pressing_ || !urgent_.empty(); }
+  bool is_pressing() const {
+    return is_pressing_ || !urgent_.empty() || streams_.HasNews();
+  }
   // The objects that the agent has been sent and still holds.
   size_t subscriptions() const { return held_.size(); }
 
@@ -102,6 +119,12 @@ class Outbox {
     size_t requests = 0;  // How many waiting requests it answers.
   };
 
+  struct LateAnswer {
+    UpstreamRequest request;
+    ObjectState state;
+  };
+
+  void UpdateLateAnswers(const ObjectState& state);
   bool Knows(uint64_t serial) const {
     return held_.contains(serial) || pending_.contains(serial);
   }
@@ -126,6 +149,8 @@ class Outbox {
   // Small updates, in order. It is empty unless the queues are.
   std::vector<std::shared_ptr<const SharedState>> recent_;
   Transfer transfer_;
+  StreamSender streams_;
+  std::map<uint64_t, LateAnswer> late_answers_;  // By request.
   bool is_pressing_ = false;
 };
 

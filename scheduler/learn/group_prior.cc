@@ -11,10 +11,20 @@ namespace {
 // A group's rates are log-normal with one of these spreads, but for one of
 // these shares of outliers, whose rates may be anything.
 constexpr std::array kSpreads = {0.8, 2.0};
-constexpr std::array kOutlierShares = {1e-5, 0.003, 0.1};
-// How much likelier it is that a group never changes than that it centres on
-// any one rate.
-constexpr double kWeightOfNever = 6;
+constexpr std::array kOutlierShares = {1e-5, 0.003, 0.1, 0.35};
+
+// What is expected of a group before anything is known of its members.
+struct Presumption {
+  // How much likelier it is that the group never changes than that it centres
+  // on any one rate.
+  double weight_of_never;
+  double surge_share;
+};
+constexpr Presumption kOfPages = {6, 0.3};
+// An asset's readers surge with those of the pages that use it.
+constexpr Presumption kOfAssets = {300, 0.01};
+constexpr double kPresumedWakeShare = 0.3;
+
 // The changed members that are looked at. More would tell little more.
 constexpr double kMostChanged = 200;
 
@@ -23,7 +33,7 @@ struct Candidate {
   double log_weight;
 };
 
-std::vector<Candidate> MakeCandidates() {
+std::vector<Candidate> MakeCandidates(const Presumption& presumed) {
   const ByRate outliers = EvenBetween(1e-4, 2.5);
   std::vector<Candidate> candidates;
   for (const float centre : kRates) {
@@ -31,7 +41,7 @@ std::vector<Candidate> MakeCandidates() {
       for (const double share : kOutlierShares) {
         candidates.push_back(
             {Mixture(Around(centre, spread), outliers, share),
-             centre == kRates[0] ? std::log(kWeightOfNever) : 0});
+             centre == kRates[0] ? std::log(presumed.weight_of_never) : 0});
       }
     }
   }
@@ -46,9 +56,10 @@ void Weigh(const ByRate& likelihood, double pages,
   }
 }
 
-ByRate FitRates(const std::vector<FirstEvidence>& members) {
-  static const std::vector<Candidate> kCandidates = MakeCandidates();
-  std::vector<Candidate> candidates = kCandidates;
+ByRate FitRates(const std::vector<FirstEvidence>& members, bool are_assets) {
+  static const std::vector<Candidate> kForPages = MakeCandidates(kOfPages);
+  static const std::vector<Candidate> kForAssets = MakeCandidates(kOfAssets);
+  std::vector<Candidate> candidates = are_assets ? kForAssets : kForPages;
   const auto changed = static_cast<double>(
       std::ranges::count_if(members, &FirstEvidence::has_changed));
   const int stride = static_cast<int>(changed / kMostChanged) + 1;
@@ -74,20 +85,20 @@ ByRate FitRates(const std::vector<FirstEvidence>& members) {
   const double best =
       std::ranges::max(candidates, {}, &Candidate::log_weight).log_weight;
   ByRate rates{};
-  double total = 0;
   for (const Candidate& candidate : candidates) {
     const double weight = std::exp(candidate.log_weight - best);
     if (weight < 1e-9) continue;
-    total += weight;
     for (size_t k = 0; k < rates.size(); ++k)
       rates[k] += static_cast<float>(weight) * candidate.rates[k];
   }
-  return total > 0 ? Normalised(rates) : rates;
+  return Normalised(rates);
 }
 
 // A share of trials, which starts from a guess that counts as one of them.
 class Share {
  public:
+  explicit Share(double guess) : successes_(guess) {}
+
   void Add(bool success) {
     ++trials_;
     successes_ += success ? 1 : 0;
@@ -95,22 +106,23 @@ class Share {
   double value() const { return std::clamp(successes_ / trials_, 0.002, 0.9); }
 
  private:
-  double successes_ = 0.3;
+  double successes_;
   double trials_ = 1;
 };
 
 }  // namespace
 
-GroupPrior FitPrior(const std::vector<FirstEvidence>& members) {
+GroupPrior FitPrior(const std::vector<FirstEvidence>& members,
+                    bool are_assets) {
   using Burst = FirstEvidence::Burst;
-  Share wakes;
-  Share surges;
+  Share wakes(kPresumedWakeShare);
+  Share surges((are_assets ? kOfAssets : kOfPages).surge_share);
   for (const FirstEvidence& member : members) {
     if (member.burst != Burst::kUnknown)
       wakes.Add(member.burst == Burst::kFollowed);
     if (member.had_surge) surges.Add(member.has_changed());
   }
-  return {FitRates(members), wakes.value(), surges.value()};
+  return {FitRates(members, are_assets), wakes.value(), surges.value()};
 }
 
 }  // namespace freshet

@@ -34,8 +34,9 @@ struct GroupPrior {
 // Averages over a family of distributions of rates, each weighted by how well
 // it explains the members. With no members the result is broad, and n pages
 // that were unchanged for t seconds leave a mean rate of the order of 1 / (n
-// t).
-GroupPrior FitPrior(const std::vector<FirstEvidence>& members);
+// t). Assets, such as images and scripts, need more evidence of change.
+GroupPrior FitPrior(const std::vector<FirstEvidence>& members,
+                    bool are_assets = false);
 
 }  // namespace freshet
 

@@ -57,12 +57,12 @@ bool Has(const Traits& traits, Trait trait) {
   return std::ranges::find(traits, trait) != traits.end();
 }
 
-std::vector<Candidate> BusiestFolders(const std::vector<CensusEntry>& sample) {
+std::vector<Candidate> BusiestFolders(const Members& members) {
   absl::flat_hash_map<Trait, Tally> folders;
   Tally all;
-  for (const CensusEntry& page : sample) {
-    all.Add(page);
-    if (page.traits[0] != 0) folders[page.traits[0]].Add(page);
+  for (const CensusEntry* page : members) {
+    all.Add(*page);
+    if (page->traits[0] != 0) folders[page->traits[0]].Add(*page);
   }
   std::vector<Candidate> busiest;
   for (const auto& [trait, tally] : folders) {
@@ -124,7 +124,10 @@ void PageGroups::Fit(const std::vector<CensusEntry>& sample) {
     groups[from].resize(groups[from].size() - members.size());
     groups.push_back(std::move(members));
   };
-  for (const Candidate& folder : BusiestFolders(sample)) split(0, folder.trait);
+  const Trait asset = TraitNamed(kAssetTraitName);
+  split(0, asset);
+  for (const Candidate& folder : BusiestFolders(groups[0]))
+    split(0, folder.trait);
 
   std::vector<Candidate> best;
   best.reserve(kMostGroups);
@@ -142,9 +145,15 @@ void PageGroups::Fit(const std::vector<CensusEntry>& sample) {
     std::vector<FirstEvidence> evidence;
     evidence.reserve(members.size());
     for (const CensusEntry* page : members) evidence.push_back(page->evidence);
-    priors_.push_back(FitPrior(evidence));
+    priors_.push_back(FitPrior(evidence, HoldsAssets(priors_.size())));
   }
   NameGroups();
+}
+
+// The first split sets assets apart.
+bool PageGroups::HoldsAssets(size_t group) const {
+  while (group > 1) group = splits_[group - 1].from;
+  return group == 1;
 }
 
 void PageGroups::NameGroups() {

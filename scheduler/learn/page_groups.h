@@ -49,6 +49,7 @@ class PageGroups {
     Trait trait;
   };
 
+  bool HoldsAssets(size_t group) const;
   void NameGroups();
 
   std::vector<Split> splits_;

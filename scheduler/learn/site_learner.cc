@@ -40,7 +40,8 @@ void SiteLearner::Track(Instant now, ObjectId id) {
 void SiteLearner::Restore(Instant now, ObjectId id, const KnownRates& rates) {
   Page& page = pages_[id];
   page.reads = RateEstimator::From(now, rates.request_rate);
-  page.read_count = kReadsBeforeSampling;
+  page.read_count =
+      std::max<uint8_t>(kReadsBeforeSampling, OneOffReads::kMostReads + 1);
   const bool is_loaded = page.changes.Load(rates.evidence);
   const FirstEvidence& first = page.changes.first_evidence();
   if (site_is_polled_) {
@@ -57,6 +58,7 @@ void SiteLearner::Restore(Instant now, ObjectId id, const KnownRates& rates) {
 bool SiteLearner::OnReads(Instant now, ObjectId id, double count) {
   Page& page = pages_[id];
   const bool was_known = page.read_count >= kReadsBeforeSurge;
+  one_offs_.OnReadAgain(page.read_count);
   page.read_count =
       static_cast<uint8_t>(std::min(page.read_count + count, 255.0));
   if (!page.reads.Add(now, count)) return false;
@@ -136,7 +138,8 @@ void SiteLearner::OnPlanned(Instant now, ObjectId id, double use) {
   if (!site_is_polled_ && !page.notices)
     page.changes.SetQuietFor(ToSeconds(now - page.checked_at));
   const FirstEvidence& evidence = page.changes.first_evidence();
-  const double read_rate = page.reads.Rate(now);
+  one_offs_.OnPlanned(page.read_count, page.reads.Rate(now));
+  const double read_rate = ReadRate(now, id, 0);
   GroupReport& totals = census_.totals(GroupOf(page));
   ++totals.pages;
   totals.changed_pages += evidence.has_changed() || page.notices ? 1 : 0;
@@ -157,6 +160,7 @@ bool SiteLearner::IsFitDue(Instant now) const {
 }
 
 void SiteLearner::OnAllPlanned(Instant now) {
+  one_offs_.OnAllPlanned(now);
   reports_.clear();
   double changed = 0;
   double on_timers = 0;

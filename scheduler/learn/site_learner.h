@@ -10,6 +10,7 @@
 #include "scheduler/learn/census.h"
 #include "scheduler/learn/change_history.h"
 #include "scheduler/learn/learner.h"
+#include "scheduler/learn/one_off_reads.h"
 #include "scheduler/learn/page_groups.h"
 #include "scheduler/learn/rate_estimator.h"
 
@@ -21,7 +22,10 @@ namespace freshet {
 class SiteLearner final : public Learner {
  public:
   SiteLearner(Instant now, const SchedulerOptions& options)
-      : started_(now), site_is_polled_(options.polled), fitted_at_(now) {}
+      : started_(now),
+        site_is_polled_(options.polled),
+        one_offs_(now),
+        fitted_at_(now) {}
 
   void Track(Instant now, ObjectId id) override;
   void Restore(Instant now, ObjectId id, const KnownRates& rates) override;
@@ -33,7 +37,8 @@ class SiteLearner final : public Learner {
   void OnSeen(ObjectId id, const PageFacts& facts) override;
 
   double ReadRate(Instant now, ObjectId id, double prior) const override {
-    return pages_[id].reads.Rate(now, prior);
+    return pages_[id].reads.Rate(now, prior) *
+           one_offs_.Factor(pages_[id].read_count);
   }
   ChangeEstimate Changes(Instant now, ObjectId id, bool polled,
                          double horizon) const override;
@@ -75,6 +80,7 @@ class SiteLearner final : public Learner {
   std::deque<Page> pages_;  // By id.
   PageGroups groups_;
   Census census_;
+  OneOffReads one_offs_;
   std::vector<GroupReport> reports_;  // From the last replan.
   uint16_t fit_ = 1;                  // Counts the fits, and wraps round.
   Instant fitted_at_;

@@ -1,9 +1,11 @@
 #include "scheduler/learn/traits.h"
 
 #include <algorithm>
+#include <array>
 #include <utility>
 
 #include "absl/strings/ascii.h"
+#include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_split.h"
 
@@ -36,6 +38,27 @@ std::string ShapeOfName(absl::string_view name) {
   return ShapeOf(name.substr(0, joint + 1)) + "*";
 }
 
+bool IsAsset(absl::string_view name, absl::string_view content_type) {
+  static constexpr std::array kTypes = {"image/",
+                                        "font/",
+                                        "audio/",
+                                        "video/",
+                                        "text/css",
+                                        "text/javascript",
+                                        "application/javascript"};
+  static constexpr std::array kEndings = {
+      ".avif", ".css", ".gif", ".ico", ".jpeg", ".jpg",  ".js",   ".mjs",
+      ".mp3",  ".mp4", ".png", ".svg", ".ttf",  ".webp", ".woff", ".woff2"};
+  return std::ranges::any_of(kTypes,
+                             [&](const char* type) {
+                               return absl::StartsWithIgnoreCase(content_type,
+                                                                 type);
+                             }) ||
+         std::ranges::any_of(kEndings, [&](const char* ending) {
+           return absl::EndsWithIgnoreCase(name, ending);
+         });
+}
+
 absl::string_view LifetimeClass(Duration lifetime) {
   const double seconds = ToSeconds(lifetime);
   if (seconds <= 10) return "seconds";
@@ -61,6 +84,8 @@ std::vector<std::string> TraitNames(const PageFacts& page) {
   std::vector<std::string> names = {
       folders.empty() ? "at the top"
                       : absl::StrCat("under /", ShapeOf(folders[0]), "/")};
+  if (IsAsset(name, page.content_type))
+    names.insert(names.begin(), kAssetTraitName);
   if (page.status != 200)
     names.push_back(absl::StrCat("of status ", page.status));
   const size_t dot = name.rfind('.');

@@ -18,8 +18,12 @@ using Traits = std::array<Trait, 8>;
 
 // The page's traits in words, such as "under /news/" and "named story-*". Runs
 // of digits and other parts that name one page become stars. There are at most
-// as many as Traits holds, and the first is the folder.
+// as many as Traits holds, and the first is the folder, or else
+// kAssetTraitName.
 std::vector<std::string> TraitNames(const PageFacts& page);
+
+// The first trait of images, fonts, scripts and the like, in place of a folder.
+inline constexpr char kAssetTraitName[] = "that are images, styles or scripts";
 
 // The same in every run.
 Trait TraitNamed(const std::string& name);

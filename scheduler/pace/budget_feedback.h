@@ -30,9 +30,14 @@ class BudgetFeedback {
     bool stalled = false;
     // What may be spent beyond the budget for now. It may be negative.
     double load_from_savings = 0;
+    double bucket_fill = 0;  // The share of the token bucket that is full.
+    bool is_young =
+        false;  // Many polled pages have lately had their first fetch.
   };
 
-  BudgetFeedback(Instant now, double budget) : budget_(budget), updated_(now) {}
+  // `floor_share` of the budget is left for the plan, whatever else takes.
+  BudgetFeedback(Instant now, double budget, double floor_share = 0)
+      : floor_share_(floor_share), budget_(budget), updated_(now) {}
 
   void set_budget(double budget) { budget_ = budget; }
 
@@ -48,13 +53,16 @@ class BudgetFeedback {
 
  private:
   double Available(const Conditions& conditions) const;
+  void UpdateBoost(double fetches, double error, const Conditions& conditions);
 
+  double floor_share_;
   double budget_;
   Instant updated_;
   double planned_cost_ = 0;
   double unavoidable_cost_ = 0;
   double unavoidable_rate_ = 0;
   double correction_ = 1;
+  double boost_ = 1;
 };
 
 }  // namespace freshet

@@ -1,7 +1,5 @@
 #include "scheduler/pace/origin_budget.h"
 
-#include <cmath>
-
 namespace freshet {
 namespace {
 
@@ -12,77 +10,86 @@ constexpr double kFetchesSaved = 10;
 // of this many fetches if that is longer.
 constexpr double kHorizonShare = 0.4;
 constexpr double kHorizonFetches = 50;
+// A debt this long comes from a flood of first reads. The site then counts as
+// young for the time of this many fetches.
+constexpr double kFloodSeconds = 5;
+constexpr double kYouthFetches = 500;
+
+bool Saves(const SchedulerOptions& options) {
+  return options.saves_for_bursts && options.planner == Planner::kRefined;
+}
 
 }  // namespace
 
 OriginBudget::OriginBudget(Instant now, const SchedulerOptions& options)
-    : saves_(options.saves_for_bursts && options.planner == Planner::kRefined),
+    : sheds_(options.shed),
+      polls_(options.polled),
       span_(options.budget_window),
+      floor_share_(options.refresh_floor),
       budget_(options.budget),
-      bucket_(now, options.budget),
-      window_(options.budget_window),
-      feedback_(now, options.budget),
+      all_(now, budget_, span_, Saves(options)),
+      refreshes_(all_),
+      floor_(now, budget_),
+      feedback_(now, budget_, floor_share_),
       typical_cost_(options.first_fetch_cost) {
-  SetDepth();
+  SetTerms();
 }
 
 void OriginBudget::SetBudget(double budget) {
-  // What an earlier budget allowed must not stop all fetches for a whole
-  // window.
-  if (budget < budget_) window_.Scale(budget / budget_);
-  budget_ = budget;
-  bucket_.set_rate(budget);
-  feedback_.set_budget(budget);
-  SetDepth();
+  feedback_.set_budget(budget_ = budget);
+  SetTerms();
 }
 
 void OriginBudget::OnSuccess(Duration latency, double cost) {
   health_.OnSuccess(latency);
   typical_cost_ += (cost - typical_cost_) * kCostSmoothing;
-  SetDepth();
+  SetTerms();
 }
 
-void OriginBudget::SetDepth() {
-  if (!saves_) return;
+void OriginBudget::SetTerms() {
   const Duration for_crowds =
       std::min(FromSeconds(kFetchesSaved * typical_cost_ / budget_), span_);
-  bucket_.set_depth(std::max({TokenBucket::kLeastDepth, for_crowds,
-                              (span_ - kUsualBudgetWindow) / 2}));
+  const Duration depth = std::max(
+      {TokenBucket::kLeastDepth, for_crowds, (span_ - kUsualBudgetWindow) / 2});
+  all_.SetTerms(budget_, typical_cost_, depth);
+  refreshes_.SetTerms(budget_, typical_cost_, depth);
+  if (floor_share_ > 0) floor_.set_rate(floor_share_ * budget_);
 }
 
-double OriginBudget::WindowLimit() const {
-  const double limit = budget_ * (ToSeconds(span_) + 1);
-  // A budget of requests is promised in whole ones.
-  return typical_cost_ == 1 ? std::ceil(limit - 1e-9) : limit;
+Instant OriginBudget::RefreshAt(double cost) const {
+  if (floor_share_ == 0) return ReadyAt(cost);
+  return std::min(ReadyAt(cost),
+                  std::max(floor_.ReadyAt(cost), refreshes_.ReadyAt(cost)));
 }
 
-Instant OriginBudget::ReadyAt(double cost) const {
-  const Instant ready = bucket_.ReadyAt(cost);
-  if (!saves_) return ready;
-  return std::max(ready, window_.ReadyAt(cost, WindowLimit()));
+void OriginBudget::Take(Instant now, Instant start, double cost,
+                        bool is_refresh) {
+  all_.Take(now, start, cost);
+  if (!is_refresh) return;
+  refreshes_.Take(now, start, cost);
+  // What refreshes get above the floor is not owed to it.
+  if (floor_.ReadyAt(cost) <= start) floor_.Take(now, cost);
 }
 
-void OriginBudget::Take(Instant now, Instant start, double cost) {
-  const double taken = bucket_.Take(now, cost);
-  if (saves_) window_.Spend(now, start, taken);
-}
-
-void OriginBudget::Correct(Instant now, Instant start, double extra) {
-  const double taken = bucket_.Take(now, extra);
-  if (saves_ && taken > 0) window_.Spend(now, now, taken);
-  if (taken < 0) window_.Refund(start, -taken);
+void OriginBudget::Correct(Instant now, Instant start, double extra,
+                           bool is_refresh) {
+  all_.Correct(now, start, extra);
+  if (!is_refresh) return;
+  refreshes_.Correct(now, start, extra);
+  if (all_.bucket().InDebt(now, typical_cost_)) floor_.Take(now, extra);
 }
 
 // What may be added to the load for a while, or must be taken off it so that
 // some savings remain.
 double OriginBudget::LoadFromSavings(Instant now) const {
-  if (bucket_.depth() == TokenBucket::kLeastDepth) return 0;
+  const TokenBucket& bucket = all_.bucket();
+  if (bucket.depth() == TokenBucket::kLeastDepth) return 0;
   const double fetch_seconds = typical_cost_ / budget_;
   const double reserve = std::min(kFetchesSaved / 2 * fetch_seconds,
-                                  ToSeconds(bucket_.depth()) / 2);
+                                  ToSeconds(bucket.depth()) / 2);
   const double horizon = std::max(ToSeconds(span_) * kHorizonShare,
                                   kHorizonFetches * fetch_seconds);
-  const double saved = std::max(bucket_.Held(now), 0.0) - reserve;
+  const double saved = std::max(bucket.Held(now), 0.0) - reserve;
   if (span_ <= kUsualBudgetWindow)
     return budget_ * std::min(saved, 0.0) / horizon;
   // The window must not fill up before the horizon either.
@@ -90,21 +97,26 @@ double OriginBudget::LoadFromSavings(Instant now) const {
   double extra = budget_ * saved / horizon;
   for (int step = 1; step <= kSteps; ++step) {
     const double ahead = horizon * step / kSteps;
-    const double room =
-        WindowLimit() - window_.SpentAt(now + FromSeconds(ahead));
+    const double room = all_.RoomAt(now + FromSeconds(ahead));
     extra = std::min(extra, room / ahead - budget_);
   }
   return extra;
 }
 
 double OriginBudget::NextPlanBudget(Instant now, size_t backlog, bool binds) {
+  const TokenBucket& bucket = all_.bucket();
+  if (polls_ && bucket.Held(now) < -kFloodSeconds)
+    young_until_ = now + FromSeconds(kYouthFetches * typical_cost_ / budget_);
   return feedback_.NextBudget(
       now, {.typical_cost = typical_cost_,
             .backlog_cost = static_cast<double>(backlog) * typical_cost_,
             .budget_binds = binds,
-            .stalled = bucket_.InDebt(now, typical_cost_) ||
+            .stalled = bucket.InDebt(now, typical_cost_) ||
                        now < health_.paused_until(),
-            .load_from_savings = LoadFromSavings(now)});
+            .load_from_savings = LoadFromSavings(now),
+            .bucket_fill =
+                std::max(bucket.Held(now), 0.0) / ToSeconds(bucket.depth()),
+            .is_young = now < young_until_});
 }
 
 }  // namespace freshet

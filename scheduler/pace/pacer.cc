@@ -151,8 +151,9 @@ MissVerdict Pacer::OnMiss(Instant now, ObjectId id) {
     return MissVerdict::kUseCopy;
   }
 
-  const bool affordable =
-      budget_.ReadyAt(object.fetch_cost) <= now && backlog_.size() == 0;
+  const Instant ready = usable ? budget_.RefreshAt(object.fetch_cost)
+                               : budget_.ReadyAt(object.fetch_cost);
+  const bool affordable = ready <= now && backlog_.size() == 0;
   if (object.NeedsCheckingEachTime() && !usable &&
       (object.IsFetching() || !affordable)) {
     return MissVerdict::kBypass;
@@ -169,7 +170,7 @@ MissVerdict Pacer::OnMiss(Instant now, ObjectId id) {
   if (!usable) return OnMissWithoutCopy(now, id, affordable);
 
   const bool allowed =
-      (affordable || IsWorthWaitingFor(now, id)) &&
+      (affordable || IsWorthWaitingFor(now, id)) && !room_.is_congested &&
       now >= std::max(object.retry_at(), budget_.PausedUntil());
   if (serve_at_once || !allowed) {
     if (!allowed) CountDeferredMiss(now, id, fresh && !pulled);
@@ -180,7 +181,8 @@ MissVerdict Pacer::OnMiss(Instant now, ObjectId id) {
     return MissVerdict::kUseCopy;
   }
   object.unavoidable = false;
-  BeginFetch(now, std::max(budget_.ReadyAt(object.fetch_cost), now), id);
+  BeginFetch(now, std::max(budget_.RefreshStart(object.fetch_cost), now), id,
+             true);
   return MissVerdict::kFetch;
 }
 
@@ -220,7 +222,7 @@ MissVerdict Pacer::OnMissWithoutCopy(Instant now, ObjectId id,
     return MissVerdict::kShed;
   if (!options_.shed && ready > now) ++counters_.excess_fetches;
   object.unavoidable = true;
-  BeginFetch(now, options_.shed ? ready : now, id);
+  BeginFetch(now, options_.shed ? ready : now, id, false);
   return MissVerdict::kFetch;
 }
 
@@ -230,24 +232,26 @@ MissVerdict Pacer::OnMissWithoutCopy(Instant now, ObjectId id,
 bool Pacer::IsWorthWaitingFor(Instant now, ObjectId id) const {
   const TrackedObject& object = objects_[id];
   const double wait =
-      ToSeconds(std::max(budget_.ReadyAt(object.fetch_cost), now) - now) +
+      ToSeconds(std::max(budget_.RefreshStart(object.fetch_cost), now) - now) +
       static_cast<double>(backlog_.size()) * budget_.typical_cost() /
           options_.budget;
   return options_.planner == Planner::kRefined && wait <= kLongestBudgetWait &&
          due_.LikelyAge(now, id) > options_.wait_cost + wait;
 }
 
-void Pacer::BeginFetch(Instant now, Instant start, ObjectId id) {
+void Pacer::BeginFetch(Instant now, Instant start, ObjectId id,
+                       bool is_refresh) {
   TrackedObject& object = objects_[id];
   if (!object.attempt)
     object.attempt = std::make_unique<TrackedObject::Attempt>();
   object.attempt->began = start;
+  object.attempt->is_refresh = is_refresh;
   object.attempt->changed_in_flight = kNever;
   object.wanted = false;
   if (!object.IsPolled(options_)) {
     object.cadence.Use(now);  // This fetch covers the changes so far.
   }
-  budget_.Take(now, start, object.fetch_cost);
+  budget_.Take(now, start, object.fetch_cost, is_refresh);
   object.unspent_reads =
       static_cast<int8_t>(std::max(object.unspent_reads - 1, -1));
   // A copy that is checked on each use is fetched only from spare budget, so
@@ -267,14 +271,17 @@ void Pacer::BeginFetch(Instant now, Instant start, ObjectId id) {
 // A fetch that no reader waits for. Unlike a miss, it does not use up a read
 // that is still to be reported.
 void Pacer::BeginRefresh(Instant now, ObjectId id) {
-  BeginFetch(now, now, id);
+  BeginFetch(now, std::max(budget_.RefreshStart(objects_[id].fetch_cost), now),
+             id, true);
   objects_[id].unspent_reads = std::max<int8_t>(objects_[id].unspent_reads, 0);
   actions_.fetches.push_back(id);
+  --room_.refreshes;
 }
 
 void Pacer::EndFetch(Instant now, TrackedObject& object, double cost) {
   // The estimate was paid when the fetch began.
-  budget_.Correct(now, object.fetch_began(), cost - object.fetch_cost);
+  budget_.Correct(now, object.fetch_began(), cost - object.fetch_cost,
+                  object.attempt->is_refresh);
   counters_.spent += cost;
   object.attempt->began = kNever;
 }
@@ -399,11 +406,11 @@ void Pacer::Enqueue(Instant now, ObjectId id) {
 
 // Returns when the next queued fetch can start, or kNever if there is none.
 Instant Pacer::StartQueuedFetches(Instant now) {
-  while (backlog_.size() > 0) {
+  while (backlog_.size() > 0 && room_.refreshes > 0) {
     const ObjectId id = backlog_.first();
     TrackedObject& object = objects_[id];
     const Instant ready =
-        std::max(budget_.ReadyAt(object.fetch_cost), budget_.PausedUntil());
+        std::max(budget_.RefreshAt(object.fetch_cost), budget_.PausedUntil());
     if (ready > now) return ready;
 
     if (object.policy.mode == Mode::kPush) {
@@ -434,7 +441,7 @@ Instant Pacer::StartQueuedFetches(Instant now) {
 // page would get the old copy, however long ago it changed. Returns as
 // StartQueuedFetches does.
 Instant Pacer::RenewInherited(Instant now) {
-  while (inherited_.size() > 0) {
+  while (inherited_.size() > 0 && room_.refreshes > 0) {
     const Instant ready = std::max({inherited_.first_time(),
                                     budget_.SpareAt(budget_.typical_cost()),
                                     budget_.PausedUntil()});

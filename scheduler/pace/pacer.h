@@ -36,6 +36,7 @@ class Pacer {
   void Retire(Instant now, ObjectId id);
   void Forget(ObjectId id);
   void OnPlan(const PlanSummary& summary) { due_.OnPlan(summary); }
+  void set_room(OriginRoom room) { room_ = room; }
 
   void OnReads(Instant now, ObjectId id, double count);
   void OnChange(Instant now, ObjectId id);
@@ -64,7 +65,7 @@ class Pacer {
   bool IsTrustedAgain(Instant now, ObjectId id) const;
   void CountDeferredMiss(Instant now, ObjectId id, bool was_planned);
   bool IsWorthWaitingFor(Instant now, ObjectId id) const;
-  void BeginFetch(Instant now, Instant start, ObjectId id);
+  void BeginFetch(Instant now, Instant start, ObjectId id, bool is_refresh);
   void BeginRefresh(Instant now, ObjectId id);
   void EndFetch(Instant now, TrackedObject& object, double cost);
   void SetServing(Instant now, ObjectId id, bool serving);
@@ -86,6 +87,7 @@ class Pacer {
   Timetable inherited_;  // Fetches that wait for budget to be left over.
   PhaseSequence phases_;
   Ladder ladder_;
+  OriginRoom room_;
   SchedulerActions actions_;
   SchedulerCounters counters_;
 };

@@ -80,6 +80,7 @@ struct TrackedObject {
 
   // There may be millions of these, so what many lack is behind a pointer.
   struct Attempt {
+    bool is_refresh = false;  // A usable copy exists.
     Instant began = kNever;
     Instant changed_in_flight = kNever;
     Instant failed_at;

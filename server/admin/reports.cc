@@ -20,6 +20,7 @@
 #include "scheduler/cost_model.h"
 #include "server/admin/explanation.h"
 #include "server/admin/learned_text.h"
+#include "server/admin/origin_report.h"
 #include "server/admin/plan_json.h"
 #include "server/coordinator.h"
 
@@ -259,6 +260,7 @@ std::string StatusJson(Instant now, const Coordinator& coordinator,
       {"objects_by_mode", std::move(modes)},
       {"groups", GroupsJson(coordinator.site().scheduler().Groups())},
       {"origin_latency", report.origin_latency},
+      {"origin", OriginJson(coordinator.site())},
       {"excess_fetches", report.counters.excess_fetches},
       {"agents", std::move(agents)},
       {"tier_delays", json::value_from(coordinator.agents().TierDelays())},

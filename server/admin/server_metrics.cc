@@ -7,6 +7,7 @@
 
 #include "base/settings.h"
 #include "protocol/parent/child_metrics.h"
+#include "server/admin/origin_report.h"
 #include "server/coordinator.h"
 
 namespace freshet {
@@ -95,7 +96,8 @@ void WriteTraffic(const Coordinator& coordinator, const SchedulerReport& report,
              coordinator.site().catalog().body_bytes());
 
   page.Gauge("memory_bytes", "What counts against --max-memory.",
-             coordinator.site().catalog().memory_bytes());
+             coordinator.site().catalog().memory_bytes() +
+                 coordinator.site().fetcher().bytes_in_flight());
   page.Counter("evictions_total", "Objects forgotten for lack of room.",
                counters.evictions);
 }
@@ -156,6 +158,7 @@ void WriteServerMetrics(Instant now, const Coordinator& coordinator,
              {{"version", Release()}});
   WriteBudget(coordinator, report, page);
   WritePlan(report, page);
+  WriteOriginMetrics(coordinator.site(), page);
   WriteTraffic(coordinator, report, page);
   WriteFreshness(coordinator, report, page);
   WriteAgents(now, coordinator.agents(), page);

@@ -70,6 +70,7 @@ void BudgetAllocator::OnSynced(size_t member,
     return listeners_.on_newer_view(*view);
   if (view->revision() != peers_.view().revision()) return;
   state.budget = reply->budget();
+  state.in_force = reply->budget_in_force();
   if (!ledger_) return;
   ledger_->OnConfirmed(member, reply->share());
   state.demand.assign(reply->demand().begin(), reply->demand().end());
@@ -79,6 +80,12 @@ double BudgetAllocator::budget() const {
   double least = budget_;
   for (const Member& member : members_) least = std::min(least, member.budget);
   return least;
+}
+
+double BudgetAllocator::InForce() const {
+  double sum = 0;
+  for (const Member& member : members_) sum += member.in_force;
+  return sum;
 }
 
 std::vector<std::string> BudgetAllocator::Warnings() const {
@@ -100,6 +107,7 @@ v1::PeerReply BudgetAllocator::OnSync(const v1::PeerRequest& request) {
   peers_.view().WriteTo(*reply.mutable_view());
   reply.set_share(share_);
   reply.set_budget(budget_);
+  reply.set_budget_in_force(in_force_);
   reply.set_flags(flags_);
   reply.mutable_demand()->Assign(demand_.begin(), demand_.end());
   return reply;

@@ -38,6 +38,10 @@ class BudgetAllocator {
 
   // The whole cluster's budget: the smallest that any member is set to.
   double budget() const;
+  // What the members spend in all. With --budget auto each finds its own part,
+  // and its share is only the ceiling on that.
+  double InForce() const;
+  void set_in_force(double budget) { in_force_ = budget; }
   // What was wrong with each member when it was last asked.
   std::vector<std::string> Warnings() const;
   void set_budget(double budget) { budget_ = budget; }
@@ -52,6 +56,7 @@ class BudgetAllocator {
   struct Member {
     DemandCurve demand = {};
     double budget = kInfinity;
+    double in_force = 0;
     bool is_asked = false;
     std::string trouble = {};
   };
@@ -64,6 +69,7 @@ class BudgetAllocator {
   const std::string flags_;
   double budget_;
   double share_ = 0;
+  double in_force_ = 0;
   uint64_t share_number_ = 0;
   DemandCurve demand_;
 

@@ -44,10 +44,11 @@ Cluster::Cluster(Host host, const ServerConfig& config)
       notices_(peers_),
       calls_(peers_),
       allocator_(
-          peers_, config.site.scheduler.budget,
+          peers_, config.BudgetOrCeiling(),
           absl::StrCat("--budget-unit ",
                        BudgetUnitName(config.site.budget_unit), " --changes ",
-                       config.site.scheduler.polled ? "polled" : "notified"),
+                       config.site.scheduler.polled ? "polled" : "notified",
+                       config.site.finds_budget ? " (--budget auto)" : ""),
           {.on_share =
                [this](double share) {
                  host_.coordinator.site().SetBudget(share);
@@ -85,7 +86,7 @@ void Cluster::Join(std::unique_ptr<Etcd> etcd, std::string address) {
 }
 
 void Cluster::Reconfigure(const ServerConfig& config) {
-  allocator_.set_budget(config.site.scheduler.budget);
+  allocator_.set_budget(config.BudgetOrCeiling());
   client_.set_token(PeerCredentials(config).token);
 }
 
@@ -139,6 +140,7 @@ void Cluster::Tick() {
   timer_.Set(now + kTickInterval);
   notices_.Retry();
   calls_.Retry(now);
+  allocator_.set_in_force(host_.coordinator.site().options().scheduler.budget);
   if (++ticks_ % kTicksPerSync == 0) allocator_.Tick(has_etcd_);
   // For the purges that agents order, and those that etcd was away for.
   if (recorded_purge_ != host_.coordinator.agents().last_purge() &&
@@ -311,7 +313,9 @@ ClusterReport Cluster::Report() const {
           .revision = view().revision(),
           .address = address_,
           .own_index = own_index(),
-          .budget = allocator_.budget(),
+          .budget = host_.coordinator.site().options().finds_budget
+                        ? allocator_.InForce()
+                        : allocator_.budget(),
           .has_etcd = has_etcd_,
           .warnings = allocator_.Warnings()};
 }

@@ -41,6 +41,8 @@ FetchResults::Waiters FetchResults::OnAnswer(Instant now, ObjectId id,
   Catalog& catalog = objects_.catalog();
   const double cost = is_published ? kPublishedShare * scheduler.typical_cost()
                                    : Measure(now, fetch, answer);
+  if (fetch.is_spoilt || !catalog.records().Has(id))
+    AnswerIfPersonal(fetch, answer);
   if (!catalog.records().Has(id)) {  // It was dropped during the fetch.
     scheduler.OnFetchDiscarded(now, id, cost);
     scheduler.Forget(id);
@@ -82,6 +84,19 @@ FetchResults::Waiters FetchResults::OnAnswer(Instant now, ObjectId id,
   return Store(now, id, std::move(fetch), std::move(answer), {.cost = cost});
 }
 
+// No purge concerns a response that is one reader's alone, and it may be one
+// that the origin gives only once.
+void FetchResults::AnswerIfPersonal(OpenFetch& fetch,
+                                    const OriginAnswer& answer) {
+  if (answer.kind != OriginAnswer::Kind::kUnshareable || !answer.response ||
+      !fetch.for_first_waiter || fetch.is_refresh)
+    return;
+  const Waiter& first = fetch.waiters.front();
+  agents_.Refuse(first.agent, first,
+                 {answer.storability.refusal, answer.response});
+  fetch.waiters.erase(fetch.waiters.begin());
+}
+
 FetchResults::Waiters FetchResults::Store(Instant now, ObjectId id,
                                           OpenFetch fetch, OriginAnswer answer,
                                           FetchResult result) {
@@ -103,10 +118,12 @@ FetchResults::Waiters FetchResults::Store(Instant now, ObjectId id,
   const VaryNames names = VaryNamesIn(state.key->variant);
   bool is_own = fetch.for_first_waiter;
   for (Waiter& waiter : fetch.waiters) {
+    if (waiter.has_stream) waiter.held_version = copy->version;
     if (std::exchange(is_own, false)) {
       agents_.Answer(waiter.agent, waiter, state, unshared);
-    } else if (copy->IsUsable(now) &&
-               VariantOf(names, waiter.headers) == state.key->variant) {
+    } else if (waiter.has_stream ||
+               (copy->IsUsable(now) &&
+                VariantOf(names, waiter.headers) == state.key->variant)) {
       agents_.Answer(waiter.agent, waiter, state);
     } else {
       unanswered.push_back(std::move(waiter));
@@ -119,7 +136,7 @@ FetchResults::Waiters FetchResults::Store(Instant now, ObjectId id,
 // served, and the next reader's own request decides.
 FetchResults::Waiters FetchResults::LeaveToNextReader(
     Instant now, ObjectId id, OpenFetch fetch, const OriginAnswer& answer) {
-  if (fetch.is_refresh)
+  if (fetch.is_refresh && answer.storability.refusal != Reason::kNoRoom)
     refreshes_.Doubt(now, fetch.url, objects_.catalog().KeyOf(id)->variant,
                      answer);
   if (!answer.may_be_kept())
@@ -142,7 +159,9 @@ void FetchResults::GiveUpSharing(ObjectId id, const OpenFetch& fetch,
   objects_.Drop(id);
   bool is_own = fetch.for_first_waiter;
   for (const Waiter& waiter : fetch.waiters) {
-    Refusal refusal{.reason = answer.storability.refusal, .hit_for_pass = true};
+    Refusal refusal{
+        .reason = answer.storability.refusal,
+        .hit_for_pass = answer.storability.refusal != Reason::kNoRoom};
     if (std::exchange(is_own, false))
       refusal.private_response = answer.response;
     agents_.Refuse(waiter.agent, waiter, refusal);
@@ -154,7 +173,8 @@ void FetchResults::GiveUpSharing(ObjectId id, const OpenFetch& fetch,
 bool FetchResults::ShareLanguage(Instant now, ObjectId id,
                                  const OpenFetch& fetch,
                                  const OriginAnswer& answer, double cost) {
-  if (!fetch.for_first_waiter || !fetch.waiters.front().takes_language_lists)
+  if (!fetch.for_first_waiter || !fetch.waiters.front().takes_language_lists ||
+      answer.streamed_body)
     return false;
   Catalog& catalog = objects_.catalog();
   const KeyRef key = catalog.KeyOf(id);

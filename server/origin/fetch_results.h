@@ -58,6 +58,7 @@ class FetchResults {
  private:
   double Measure(Instant now, const OpenFetch& fetch,
                  const OriginAnswer& answer);
+  void AnswerIfPersonal(OpenFetch& fetch, const OriginAnswer& answer);
   Waiters Store(Instant now, ObjectId id, OpenFetch fetch, OriginAnswer answer,
                 FetchResult result);
   Waiters LeaveToNextReader(Instant now, ObjectId id, OpenFetch fetch,

@@ -28,7 +28,10 @@ Site::Site(Instant now, SiteOptions options, ChildSessions& agents,
       agents_(agents),
       shard_(shard),
       objects_(now, options_, refreshes_, agents),
-      results_(now, options_, objects_, refreshes_, agents, counters_) {}
+      results_(now, options_, objects_, refreshes_, agents, counters_),
+      fetcher_(now, options_, objects_, results_, agents, counters_) {
+  SetBudget(options_.scheduler.budget);
+}
 
 void Site::OnInventory(Instant now, AgentId agent,
                        const ChildMessage& message) {
@@ -50,8 +53,9 @@ void Site::OnInventory(Instant now, AgentId agent,
 }
 
 void Site::OnCopyOutdated(Instant now, ObjectId id) {
-  fetches_.Spoil(id);
+  fetcher_.fetches().Spoil(id);
   objects_.OnCopyOutdated(now, id);
+  OnFetchProgress(now);
 }
 
 void Site::OnTraffic(Instant now, AgentId agent, ChildMessage message) {
@@ -59,6 +63,7 @@ void Site::OnTraffic(Instant now, AgentId agent, ChildMessage message) {
   counters_.pulls += message.requests.size();
   for (UpstreamRequest& request : message.requests)
     Dispatch(now, {std::move(request), agent});
+  for (const Crowd& crowd : message.crowds) fetcher_.OnCrowd(now, agent, crowd);
   for (const auto& [key, count] : message.reads) {
     counters_.reads += count;
     // Only a request makes an object known. A late count must not bring back
@@ -96,8 +101,8 @@ void Site::Dispatch(Instant now, Waiter waiter) {
     case MissVerdict::kFetch:
       // An agent that serves a stale copy asks for a new one with only the
       // key's headers, on no reader's behalf.
-      fetches_.Add(
-          *id, scheduler().fetch_start(*id),
+      fetcher_.AddForReader(
+          now, *id,
           {.url = waiter.url,
            .headers = waiter.headers,
            .for_first_waiter = true,
@@ -105,7 +110,7 @@ void Site::Dispatch(Instant now, Waiter waiter) {
                          waiter.headers == catalog().records().VariedOf(*id)});
       [[fallthrough]];
     case MissVerdict::kJoin:
-      return fetches_.Get(*id).waiters.push_back(std::move(waiter));
+      return fetcher_.Join(now, *id, std::move(waiter));
     case MissVerdict::kFail:
       return refuse(results_.ErrorFor(now, *id, waiter.headers));
     case MissVerdict::kBypass:
@@ -139,7 +144,7 @@ size_t Site::OnWrite(Instant now, const Write& write) {
 
 size_t Site::Invalidate(Instant now, Selector selector, Invalidation kind) {
   selector.StripIgnoredQueries(options_.rules.routes);
-  fetches_.OnInvalidation(selector, kind);
+  fetcher_.fetches().OnInvalidation(selector, kind);
   std::vector<ObjectId> ids = catalog().Select(selector);
   if (kind == Invalidation::kPurge && selector.DependsOnResponse()) {
     const std::vector<ObjectId> certain = std::exchange(ids, {});
@@ -151,9 +156,11 @@ size_t Site::Invalidate(Instant now, Selector selector, Invalidation kind) {
       objects_.OnNotice(now, id);
     } else {
       objects_.OnPurge(now, id);
-      fetches_.Spoil(id);
+      fetcher_.fetches().Spoil(id);
     }
   }
+  // Before the barrier, so that no later reader joins a body that is purged.
+  if (kind == Invalidation::kPurge) OnFetchProgress(now);
   return ids.size();
 }
 
@@ -167,46 +174,41 @@ bool Site::StartRefresh(Instant now, ObjectId id) {
     objects_.scheduler().OnFetchDiscarded(now, id, 0);
     return false;
   }
-  fetches_.Add(id, scheduler().fetch_start(id),
-               {std::move(url), catalog().records().VariedOf(id)});
+  fetcher_.AddRefresh(now, id,
+                      {std::move(url), catalog().records().VariedOf(id)});
   return true;
 }
 
-// A request is made only as it leaves, so that it reflects every notice before
-// that.
-OriginFetch Site::RequestFor(Instant now, ObjectId id) {
-  OpenFetch& fetch = fetches_.Get(id);
-  fetch.follows_notice = catalog().IsNoticed(id);
-  objects_.catalog().SetNoticed(id, false);
-  // After a notice a 304 would be wrong, and validators with a grain of one
-  // second would give one.
-  const std::shared_ptr<const Copy> held =
-      fetch.follows_notice ? nullptr : catalog().records().CopyOf(id);
-  return MakeOriginFetch(now, id, fetch.url, fetch.headers, held.get(),
-                         options_.rules);
+std::shared_ptr<BodyFeed> Site::OnFetchHead(Instant now, absl::Time wall_time,
+                                            ObjectId id, HttpResponse head,
+                                            std::optional<uint64_t> length) {
+  std::shared_ptr<BodyFeed> feed =
+      fetcher_.OnHead(now, wall_time, id, std::move(head), length);
+  OnFetchProgress(now);
+  return feed;
 }
 
 void Site::OnFetchDone(Instant now, absl::Time wall_time, ObjectId id,
                        absl::StatusOr<HttpResponse> response,
                        bool is_published) {
-  const OpenFetch& open = fetches_.Get(id);
-  const std::shared_ptr<const Copy> held = catalog().records().CopyOf(id);
-  OriginAnswer answer = Interpret(
-      std::move(response),
-      {wall_time, now - open.began, options_.rules.routes.For(open.url)},
-      held.get(), held && held->IsUsableOnError(now));
-  OpenFetch fetch =
-      fetches_.Finish(id, answer.may_be_kept() ? &*answer.response : nullptr);
-  for (Waiter& waiter : results_.OnAnswer(now, id, std::move(fetch),
-                                          std::move(answer), is_published)) {
+  fetcher_.OnWhole(now, wall_time, id, std::move(response), is_published);
+  OnFetchProgress(now);
+}
+
+void Site::OnFetchProgress(Instant now) {
+  fetcher_.EndFinished(now);
+  for (Waiter& waiter : fetcher_.TakeUnanswered()) {
     ++waiter.rounds;
     Dispatch(now, std::move(waiter));
   }
 }
 
-void Site::Reconfigure(Instant now, double budget, FetchRules rules) {
+void Site::Reconfigure(Instant now, FetchRules rules, bool finds_budget) {
   options_.rules = std::move(rules);
-  objects_.scheduler().SetBudget(options_.scheduler.budget = budget);
+  if (std::exchange(options_.finds_budget, finds_budget) != finds_budget) {
+    fetcher_.finder().reset();
+    if (finds_budget) fetcher_.finder().emplace(now, options_.scheduler.budget);
+  }
   catalog().ForEach([&](ObjectId id) {
     objects_.scheduler().SetRules(now, id,
                                   objects_.RulesFor(catalog().UrlOf(id)));
@@ -216,6 +218,9 @@ void Site::Reconfigure(Instant now, double budget, FetchRules rules) {
 
 void Site::OnShardChanged(Instant now, const View& before) {
   const View& view = shard_.terms().view;
+  if (options_.concurrency)
+    fetcher_.gate().limit().set_limit(
+        std::max<size_t>(*options_.concurrency / view.shards(), 1));
   objects_.set_next_version(std::max(
       shard_.first_version(),
       view.cluster() == before.cluster() ? objects_.next_version() : 0));
@@ -233,6 +238,24 @@ void Site::OnShardChanged(Instant now, const View& before) {
 }
 
 void Site::SetBudget(double budget) {
+  if (!fetcher_.finder()) return Spend(budget);
+  fetcher_.finder()->set_ceiling(budget);
+  Spend(fetcher_.finder()->budget());
+}
+
+void Site::FindBudget(Instant now) {
+  std::optional<BudgetFinder>& finder = fetcher_.finder();
+  if (!finder || !finder->IsDue(now)) return;
+  const SchedulerReport report = scheduler().Report(now);
+  finder->Update(now, report.plan.price > 0 || report.backlog > 1);
+  Spend(finder->budget());
+}
+
+void Site::Spend(double budget) {
+  // A found budget is near what the origin can take, so its refreshes must not
+  // come in bursts.
+  fetcher_.gate().set_refresh_gap(
+      FromSeconds(options_.finds_budget ? 0.8 / budget : 0));
   // Each change brings a replan, so a very small rise is ignored.
   constexpr double kLeastRise = 1.002;
   double& present = options_.scheduler.budget;
@@ -241,9 +264,12 @@ void Site::SetBudget(double budget) {
 }
 
 Site::Actions Site::Poll(Instant now) {
-  counters_.evictions += objects_.Evict();
+  OnFetchProgress(now);
+  FindBudget(now);
+  counters_.evictions += objects_.Evict(fetcher_.bytes_in_flight());
   for (const Url& url : refreshes_.TakeExpired(now))
     objects_.ApplyRules(now, url);
+  objects_.scheduler().SetOriginRoom(fetcher_.Room(now));
   SchedulerActions due = objects_.Poll(now);
   for (const ObjectId id : due.fetches) {
     if (!StartRefresh(now, id)) due.wake_at = now;
@@ -254,11 +280,8 @@ Site::Actions Site::Poll(Instant now) {
   for (const double delay : due.change_delays)
     counters_.change_delays.Observe(delay + agents_.typical_delay());
 
-  Actions actions{{}, results_.TakeWarnings(), std::move(due.plan_job)};
-  while (const std::optional<ObjectId> id = fetches_.StartNext(now))
-    actions.fetches.push_back(RequestFor(now, *id));
-  actions.wake_at = std::min(due.wake_at, fetches_.next_start());
-  return actions;
+  return {fetcher_.StartFetches(now), results_.TakeWarnings(),
+          std::move(due.plan_job), std::min(due.wake_at, fetcher_.WakeAt(now))};
 }
 
 }  // namespace freshet

@@ -10,7 +10,7 @@
 #include "absl/time/time.h"
 #include "server/cluster/shard_ownership.h"
 #include "server/origin/fetch_results.h"
-#include "server/origin/open_fetches.h"
+#include "server/origin/origin_fetcher.h"
 #include "server/site/recent_obstacles.h"
 #include "server/site/resumption.h"
 #include "server/site/site_counters.h"
@@ -47,16 +47,24 @@ class Site {
   size_t Purge(Instant now, Selector selector);
   size_t OnWrite(Instant now, const Write& write);
 
-  // Ends a fetch from Poll. Errors are as HttpClient::Fetch gives them.
+  // These four are as ResponseObserver's, for a fetch from Poll.
+  void OnFetchHints(ObjectId id, const Headers& hints) {
+    fetcher_.OnHints(id, hints);
+  }
+  std::shared_ptr<BodyFeed> OnFetchHead(Instant now, absl::Time wall_time,
+                                        ObjectId id, HttpResponse head,
+                                        std::optional<uint64_t> length);
+  void OnFetchProgress(Instant now);
   void OnFetchDone(Instant now, absl::Time wall_time, ObjectId id,
                    absl::StatusOr<HttpResponse> response,
                    bool is_published = false);
   void OnPlan(Plan plan) { objects_.scheduler().OnPlan(std::move(plan)); }
 
   // These two are O(N).
-  void Reconfigure(Instant now, double budget, FetchRules rules);
+  void Reconfigure(Instant now, FetchRules rules, bool finds_budget);
   // Forgets the objects that are now another's. `before` is the view until now.
   void OnShardChanged(Instant now, const View& before);
+  // If the budget is to be found, this is its ceiling.
   void SetBudget(double budget);
   void HoldRefreshes(Instant until) {
     objects_.scheduler().HoldRefreshes(until);
@@ -72,6 +80,7 @@ class Site {
   const Scheduler& scheduler() const { return objects_.scheduler(); }
   const Catalog& catalog() const { return objects_.catalog(); }
   const FetchResults& results() const { return results_; }
+  const OriginFetcher& fetcher() const { return fetcher_; }
   const SiteCounters& counters() const { return counters_; }
   const RefreshMonitor& refreshes() const { return refreshes_; }
   const RecentObstacles& obstacles() const { return obstacles_; }
@@ -81,7 +90,8 @@ class Site {
   size_t Invalidate(Instant now, Selector selector, Invalidation kind);
   void OnCopyOutdated(Instant now, ObjectId id);
   bool StartRefresh(Instant now, ObjectId id);
-  OriginFetch RequestFor(Instant now, ObjectId id);
+  void FindBudget(Instant now);
+  void Spend(double budget);
 
   SiteOptions options_;
   ChildSessions& agents_;
@@ -90,8 +100,8 @@ class Site {
   RefreshMonitor refreshes_;
   RecentObstacles obstacles_;
   SiteObjects objects_;
-  OpenFetches fetches_;
   FetchResults results_;
+  OriginFetcher fetcher_;
 };
 
 }  // namespace freshet

@@ -17,11 +17,14 @@ struct SiteCounters {
   uint64_t passed_requests = 0;
   uint64_t pulls = 0;
   uint64_t shed_pulls = 0;
+  uint64_t busy_pulls =
+      0;  // Refused because their fetch could not leave in time.
   uint64_t notices = 0;
   uint64_t purges = 0;
   uint64_t evictions = 0;
   uint64_t false_validators = 0;
   SecondsHistogram fetch_seconds;
+  SecondsHistogram queue_seconds;
   SecondsHistogram attempt_delays;
   SecondsHistogram change_delays;
   std::string last_failure;  // Of a fetch.

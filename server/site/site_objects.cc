@@ -252,9 +252,10 @@ void SiteObjects::ApplyRules(Instant now, const Url& url) {
     scheduler_.SetRules(now, id, RulesFor(url));
 }
 
-uint64_t SiteObjects::Evict() {
+uint64_t SiteObjects::Evict(size_t other_bytes) {
   while (catalog_.size() > options_.max_objects ||
-         catalog_.memory_bytes() > options_.max_memory) {
+         (catalog_.size() > 0 &&
+          catalog_.memory_bytes() + other_bytes > options_.max_memory)) {
     ++evictions_;
     Drop(catalog_.NextVictim());
   }

@@ -63,9 +63,9 @@ class SiteObjects {
   // What RulesFor gives for the URL has changed.
   void ApplyRules(Instant now, const Url& url);
 
-  // Evicts objects until the limits hold, and returns how many have been
-  // evicted since the last call.
-  uint64_t Evict();
+  // Evicts objects until the limits hold, with room for `other_bytes`, and
+  // returns how many have been evicted since the last call.
+  uint64_t Evict(size_t other_bytes);
   // As Scheduler::Poll, with the changes at the edges already made.
   SchedulerActions Poll(Instant now);
 

@@ -3,7 +3,9 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <optional>
 
+#include "cache/fetch_queue.h"
 #include "cache/fetch_rules.h"
 #include "scheduler/scheduler_options.h"
 
@@ -43,6 +45,13 @@ struct SiteOptions {
   // For one URL. Readers of further variants go straight to the origin.
   size_t max_variants = 32;
   History history = {};
+
+  // If set, `scheduler.budget` starts as a ceiling, and is then what was found.
+  bool finds_budget = false;
+  // The most fetches in flight, of a whole cluster. If unset, it is found.
+  std::optional<size_t> concurrency = std::nullopt;
+  // How long a fetch may wait for its turn.
+  Duration queue_patience = FetchQueue::kUsualPatience;
 };
 
 }  // namespace freshet

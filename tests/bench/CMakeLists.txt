@@ -1,6 +1,6 @@
 add_compile_options(-O2)
 
-add_library(freshet_load bare_agent.cc cpu_time.cc)
+add_library(freshet_load bare_agent.cc busy_origin.cc cpu_time.cc)
 target_link_libraries(freshet_load PUBLIC freshet_programs)
 
 function(freshet_bench name)
@@ -9,7 +9,8 @@ function(freshet_bench name)
 endfunction()
 
 freshet_bench(freshness contestants.cc)
-foreach(name fanout fragments heuristics hits planner scale simulate sites soak spacing)
+foreach(name auto_budget fanout fragments heuristics hits misses overload planner
+    scale simulate sites soak spacing)
   freshet_bench(${name})
 endforeach()
 target_compile_definitions(sites_bench PRIVATE FRESHET_SOURCE_DIR="${PROJECT_SOURCE_DIR}")

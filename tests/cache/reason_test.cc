@@ -17,14 +17,14 @@ TEST(ReasonTest, EachReasonKeepsItsToken) {
     EXPECT_EQ(ParseReason(ReasonToken(reason)), reason);
     tokens.emplace_back(ReasonToken(reason));
   }
-  EXPECT_THAT(tokens,
-              testing::ElementsAre(
-                  "", "private", "no-store", "no-cache", "set-cookie", "status",
-                  "vary", "streaming", "no-lifetime", "expired", "too-large",
-                  "too-many-variants", "route", "method", "request-body",
-                  "upgrade", "precondition", "authorization", "cookie",
-                  "redirect", "purging", "server-away", "unsettled",
-                  "origin-error", "shed", "esi", "unknown"));
+  EXPECT_THAT(tokens, testing::ElementsAre(
+                          "", "private", "no-store", "no-cache", "set-cookie",
+                          "status", "vary", "streaming", "no-lifetime",
+                          "expired", "too-large", "too-many-variants", "route",
+                          "method", "request-body", "upgrade", "precondition",
+                          "authorization", "cookie", "redirect", "purging",
+                          "server-away", "unsettled", "origin-error", "shed",
+                          "origin-busy", "no-room", "esi", "unknown"));
 }
 
 TEST(ReasonTest, ANewerParentsReasonIsNotMistakenForAnother) {

@@ -1,6 +1,10 @@
 // This build beside the latest release, which `./run compat` builds in
 // build/release.
 
+#include <chrono>
+#include <thread>
+
+#include "absl/strings/str_cat.h"
 #include "tests/support/local_cluster.h"
 #include "tests/support/raw_socket.h"
 #include "tests/support/site_test.h"
@@ -19,16 +23,21 @@ class MixedReleasesTest : public SiteTest,
     return SiblingProgram(release == 'O' ? "../release/build/bin/" : "");
   }
 
-  void StartChain(std::vector<std::string> flags = {}) {
+  void StartChain(const std::vector<std::string>& flags = {}) {
+    StartChainFor(origin_.url(), flags);
+  }
+
+  void StartChainFor(const BaseUrl& origin,
+                     std::vector<std::string> flags = {}) {
     flags.insert(flags.end(), {"--budget", "100", "--changes", "notified",
                                "--state-dir", state_.PathOf("")});
     const std::string& releases = GetParam();
     site_.server =
-        OrThrow(StartServer(origin_.url(), flags, Folder(releases.front())));
+        OrThrow(StartServer(origin, flags, Folder(releases.front())));
     Address parent = site_.server.listen;
     if (releases.size() == 3) {
       const Address port = FreeAddress();
-      relay_ = OrThrow(StartAgent(origin_.url(), parent,
+      relay_ = OrThrow(StartAgent(origin, parent,
                                   {"--relay-listen", port.ToString()},
                                   Folder(releases[1])));
       parent = port;
@@ -36,7 +45,7 @@ class MixedReleasesTest : public SiteTest,
     // The second edge is always new, so that both kinds are served at once.
     for (const char release : {releases.back(), 'N'})
       site_.agents.push_back(
-          OrThrow(StartAgent(origin_.url(), parent, {}, Folder(release))));
+          OrThrow(StartAgent(origin, parent, {}, Folder(release))));
   }
 
   bool ComesToHit(size_t index, const std::string& target,
@@ -105,6 +114,28 @@ TEST_P(MixedReleasesTest, EachVariantIsKeptAndNothingPrivateIs) {
             .body,
         "deid=7");
   }
+}
+
+TEST_P(MixedReleasesTest, SlowBodiesArriveWholeWhetherOrNotTheyStream) {
+  const RawServer origin([](RawSocket& socket) {
+    for (std::string head; !(head = socket.ReadHead()).empty();) {
+      socket.Send(
+          absl::StrCat("HTTP/1.1 200 OK\r\nCache-Control: ",
+                       head.starts_with("GET /own") ? "private" : "max-age=600",
+                       "\r\nTransfer-Encoding: chunked\r\n\r\n4\r\nhalf\r\n"));
+      std::this_thread::sleep_for(std::chrono::milliseconds(200));
+      socket.Send("4\r\nrest\r\n0\r\n\r\n");
+    }
+  });
+  StartChainFor(origin.url());
+  for (size_t index : {0, 1}) {
+    const std::string shared = absl::StrCat("/shared/", index);
+    EXPECT_EQ(Get(edge(index), absl::StrCat("/own/", index)).body, "halfrest");
+    EXPECT_EQ(Get(edge(index), shared).body, "halfrest");
+    EXPECT_TRUE(ComesToHit(1 - index, shared, {}, "halfrest"));
+  }
+  site_ = {};
+  relay_ = {};
 }
 
 TEST_P(MixedReleasesTest, PublishedAndLargePagesArrive) {

@@ -354,6 +354,20 @@ TEST(ClusterBudgetTest, ThreeServersSpendOneBudgetAsOneServerWould) {
   EXPECT_LT(ratio, 1.02);
 }
 
+TEST_F(ClusterTest, MembersFindTheirBudgetsWithinOneCeilingAndShareOneLimit) {
+  cluster_.emplace(origin_.url(), 3, 2,
+                   std::vector<std::string>{"--budget", "auto", "--max-budget",
+                                            "15", "--origin-concurrency", "12",
+                                            "--changes", "notified"});
+  site_.Start(cluster_->edges(), {admin(0), admin(1), admin(2)});
+  EXPECT_EQ(cluster_->Sum("freshet_origin_concurrency_limit"), 12);
+  EXPECT_TRUE(Eventually(
+      [&] { return Metric(admin(0), "freshet_cluster_budget") > 10; }));
+  EXPECT_LT(Metric(admin(0), "freshet_cluster_budget"), 1.2 * 15);
+  EXPECT_THAT(Get(admin(1), "/api/status", {{"Host", "localhost"}}).body,
+              HasSubstr("The budget is found automatically."));
+}
+
 }  // namespace
 
 }  // namespace freshet

@@ -57,6 +57,26 @@ class FaultRun {
 
   SimulatedSite& site() { return site_; }
 
+  // Most bodies then take up to a second, and the origin breaks some off.
+  FaultRun& WithSlowBodies() {
+    site_.body_time = [this] {
+      return Below(4) == 0 ? 0ms : Below(1000) * 1ms;
+    };
+    site_.breaks_off = [this] {
+      const bool breaks = origin_fails_ && Below(30) == 0;
+      if (breaks) broke_off_at_ = site_.now();
+      return breaks;
+    };
+    for (int page = 0; page < kPages; ++page) {
+      site_.page(Target(page)).padding = padding_ = 20;
+      // The simulated origin fills in the length.
+      if (page % 2 == 0)
+        site_.page(Target(page)).headers.Add("Content-Length", "");
+    }
+    return *this;
+  }
+  int streamed_reads() const { return streamed_reads_; }
+
   // Returns the promises that were broken.
   std::vector<std::string> Run() {
     for (int step = 0; step < 800; ++step, site_.Run(Below(80) * 1ms)) {
@@ -146,9 +166,18 @@ class FaultRun {
     if (reading.went_to_origin() && site_.page(Target(page)).script) return;
     if (!reading.went_to_origin() && reading.status() != 200)
       return CheckError(edge, page, reading);
-    if (!reading.went_to_origin())
+    // Its reader can tell, and only a fault may cause it.
+    if (reading.was_cut)
+      return Expect(std::max(faulted_at_, broke_off_at_) >
+                        reading.asked_at - 2 * kLongestPause,
+                    "a body was cut short", edge, page);
+    streamed_reads_ += reading.streamed.empty() ? 0 : 1;
+    if (!reading.went_to_origin()) {
       Expect(absl::SimpleAtoi(reading.body().substr(1), &version),
              "a read failed", edge, page);
+      Expect(reading.padded_body().size() == reading.body().size() + padding_,
+             "a part passed for the whole", edge, page);
+    }
     Expect(version >= seen, "an edge went back", edge, page);
     Expect(version >= purged, "a purged copy was served", edge, page);
     // A message that waited for a stalled edge is older than the edge can know.
@@ -163,7 +192,8 @@ class FaultRun {
     // A server repeats an error for up to 2 s, and a stalled relay may hold it
     // up.
     Expect(origin_fails_ && reading.status() >= 500 &&
-               reading.asked_at < broken_until_[page] + 3s +
+               reading.asked_at < std::max(broken_until_[page], broke_off_at_) +
+                                      3s +
                                       (edge_count() > 3 ? kLongestPause : 0s),
            "a read failed", edge, page);
     const std::string cookie = reading.headers().Joined("Set-Cookie");
@@ -221,6 +251,7 @@ class FaultRun {
   }
 
   void Fault(int edge) {
+    faulted_at_ = site_.now();
     Edge& state = edges_[edge];
     switch (Below(5)) {
       case 0:
@@ -254,6 +285,7 @@ class FaultRun {
 
   // Within less than a lifetime, so that expiry cannot do the work.
   void CheckConvergence() {
+    site_.breaks_off = [] { return false; };
     site_.Run(6s);
     for (int page = 0; page < kPages; ++page) Change(page, false);
     for (int round = 0; round < 16; ++round, site_.Run(500ms)) {
@@ -293,6 +325,10 @@ class FaultRun {
   std::array<Instant, kPages> broken_until_{};
   std::set<std::string> cookies_;  // That readers got.
   int last_cookie_ = 0;
+  size_t padding_ = 0;
+  int streamed_reads_ = 0;
+  Instant faulted_at_ = Instant::min();
+  Instant broke_off_at_ = Instant::min();
   std::vector<Instant> waits_;
   std::vector<std::string> broken_;
 };
@@ -316,6 +352,17 @@ TEST_P(FaultSimulationTest, ThePromisesHoldWhileTheOriginFails) {
   for (int seed = GetParam(); seed < GetParam() + SeedsToRun(60); ++seed)
     EXPECT_THAT(FaultRun(seed, seed % 4 < 2, true).Run(), testing::IsEmpty())
         << "seed " << seed;
+}
+
+TEST_P(FaultSimulationTest, ThePromisesHoldWhileMissesStream) {
+  int streamed = 0;
+  for (int seed = GetParam(); seed < GetParam() + SeedsToRun(150); ++seed) {
+    FaultRun run(seed, seed % 4 < 2, seed % 5 == 0);
+    EXPECT_THAT(run.WithSlowBodies().Run(), testing::IsEmpty())
+        << "seed " << seed;
+    streamed += run.streamed_reads();
+  }
+  EXPECT_GT(streamed, 10 * SeedsToRun(150));
 }
 
 TEST(RareFaultTest, AChildThatMovesTwiceAfterAnOutageDoesNotGoBack) {

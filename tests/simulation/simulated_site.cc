@@ -49,18 +49,24 @@ Selector Tag(const std::string& tag) { return {.tags = {tag}}; }
 
 int SimulatedSite::Reading::status() const {
   if (!result || went_to_origin()) return 0;
+  if (result->head) return result->head->response.status;
   return result->stored ? result->stored->copy().status
                         : result->response.status;
 }
 
 std::string SimulatedSite::Reading::body() const {
   if (!result || went_to_origin()) return "";
-  return std::string(absl::StripTrailingAsciiWhitespace(
-      result->stored ? *result->stored->copy().body : result->response.body));
+  return std::string(absl::StripTrailingAsciiWhitespace(padded_body()));
+}
+
+const std::string& SimulatedSite::Reading::padded_body() const {
+  if (!result || result->head) return streamed;
+  return result->stored ? *result->stored->copy().body : result->response.body;
 }
 
 Headers SimulatedSite::Reading::headers() const {
   if (!result) return {};
+  if (result->head) return result->head->response.headers;
   return result->stored ? result->stored->copy().headers
                         : result->response.headers;
 }
@@ -72,7 +78,7 @@ SimulatedSite::SimulatedSite(SiteOptions options, size_t edges, uint64_t seed,
       server_(std::make_unique<Coordinator>(now_, options_)),
       random_(seed) {
   for (size_t index = 0; index < edges; ++index) {
-    edges_.push_back({std::make_unique<Caches>(now_, edge_memory_, false)});
+    edges_.push_back({NewCaches(index)});
     Connect(index);
     Tick(index);
   }
@@ -125,16 +131,76 @@ absl::Time SimulatedSite::WallTime() const {
          absl::FromChrono(now_.time_since_epoch());
 }
 
+std::unique_ptr<SimulatedSite::Caches> SimulatedSite::NewCaches(size_t index) {
+  return std::make_unique<Caches>(
+      now_, edge_memory_, index < relays_,
+      [this, index, alive = std::weak_ptr(is_alive_)] {
+        if (!alive.expired()) After(0ms, [this, index] { PumpEdge(index); });
+      });
+}
+
+// As HttpClient::Stream does.
+void SimulatedSite::Respond(const absl::StatusOr<HttpResponse>& response,
+                            const ResponseObserver& observer) {
+  const Duration time =
+      response.ok() && !response->body.empty() ? body_time() : Duration::zero();
+  const std::string body = response.ok() ? response->body : "";
+  if (time == Duration::zero() && body.size() <= observer.max_whole)
+    return observer.on_whole(response);
+  std::optional<uint64_t> length;
+  if (response->headers.Has("Content-Length")) length = body.size();
+  if (const auto feed =
+          observer.on_head({response->status, response->headers}, length))
+    Trickle(feed, body, time / 3, observer.on_progress);
+}
+
+// Sends the body in four parts, or more if the feed holds it back.
+void SimulatedSite::Trickle(const std::shared_ptr<BodyFeed>& feed,
+                            const std::string& body, Duration gap,
+                            const std::function<void()>& on_progress) {
+  if (feed->size() < feed->wanted_until())
+    feed->Append(body.substr(feed->size(), (body.size() + 3) / 4));
+  if (feed->size() == body.size()) {
+    feed->End(absl::OkStatus());
+  } else if (feed->is_abandoned() || breaks_off()) {
+    feed->End(absl::UnavailableError("it broke off"));
+  } else {
+    After(std::max<Duration>(gap, 1ms),
+          [=, this] { Trickle(feed, body, gap, on_progress); });
+  }
+  on_progress();
+}
+
 void SimulatedSite::FetchForEdge(size_t index, const OwnFetch& own) {
   edge_request_times_.push_back(now_);
+  const uint64_t id = own.fetch.id;
+  const uint64_t epoch = own.epoch;
+  const auto on_edge = [this, index, restarts = edges_[index].restarts](
+                           const std::function<void(EdgeCache&)>& use) {
+    if (restarts == edges_[index].restarts)
+      OnEdge(index, [=, this] { use(*edges_[index].cache); });
+  };
+  const ResponseObserver observer{
+      .on_hints = nullptr,
+      .on_whole =
+          [=, this](const absl::StatusOr<HttpResponse>& response) {
+            edges_[index].cache->OnFetchDone(now_, WallTime(), id, epoch,
+                                             response);
+          },
+      .on_head =
+          [=, this](HttpResponse head, std::optional<uint64_t> length) {
+            return edges_[index].cache->OnFetchHead(now_, WallTime(), id, epoch,
+                                                    std::move(head), length);
+          },
+      .on_progress =
+          [=, this] {
+            on_edge([this](EdgeCache& cache) { cache.OnFetchProgress(now_); });
+          },
+      .max_whole = own.fetch.max_body};
   const HttpRequest& request = own.fetch.request;
-  After(origin_latency(), [this, index, restarts = edges_[index].restarts,
-                           id = own.fetch.id, epoch = own.epoch,
+  After(origin_latency(), [=, this,
                            response = Render(page(request.target), request)] {
-    if (restarts != edges_[index].restarts) return;
-    OnEdge(index, [=, this] {
-      edges_[index].cache->OnFetchDone(now_, WallTime(), id, epoch, response);
-    });
+    on_edge([=, this](EdgeCache& /*cache*/) { Respond(response, observer); });
   });
 }
 
@@ -147,10 +213,28 @@ void SimulatedSite::Fetch(const OriginFetch& fetch) {
   Page& source = page(fetch.request.target);
   source.requests.push_back(fetch.request);
   origin_request_times_.push_back(now_);
-  After(origin_latency(), [this, run = server_runs_, id = fetch.id,
-                           response = Render(source, fetch.request)] {
+  const auto id = static_cast<ObjectId>(fetch.id);
+  const ResponseObserver observer{
+      .on_hints = nullptr,
+      .on_whole =
+          [=, this](const absl::StatusOr<HttpResponse>& response) {
+            server_->site().OnFetchDone(now_, WallTime(), id, response);
+          },
+      .on_head =
+          [=, this](HttpResponse head, std::optional<uint64_t> length) {
+            return server_->site().OnFetchHead(now_, WallTime(), id,
+                                               std::move(head), length);
+          },
+      .on_progress =
+          [this] {
+            server_->site().OnFetchProgress(now_);
+            PumpServer();
+          },
+      .max_whole = fetch.max_body};
+  const absl::StatusOr<HttpResponse> response = Render(source, fetch.request);
+  After(origin_latency(), [=, this, run = server_runs_] {
     if (run != server_runs_) return;
-    server_->site().OnFetchDone(now_, WallTime(), id, response);
+    Respond(response, observer);
     PumpServer();
   });
 }
@@ -274,6 +358,13 @@ std::shared_ptr<const SimulatedSite::Reading> SimulatedSite::StartRead(
   const auto reading = std::make_shared<Reading>(Reading{.asked_at = now_});
   OnEdge(edge, [this, edge, target, headers, reading, done = std::move(done)] {
     const auto answer = [this, edge, target, reading, done](ReadResult result) {
+      if (result.kind == ReadResult::Kind::kStream) {
+        return ReadStream(
+            reading, result,
+            [this, edge, reading, done, restarts = edges_[edge].restarts] {
+              if (done && restarts == edges_[edge].restarts) done(*reading);
+            });
+      }
       if (result.kind == ReadResult::Kind::kOrigin &&
           result.status.detail == Reason::kOriginError &&
           !page(target).script) {
@@ -291,12 +382,31 @@ std::shared_ptr<const SimulatedSite::Reading> SimulatedSite::StartRead(
     auto stored = hits.Find(now_, {kHost, target}, headers).stored;
     if (!stored)
       return edges_[edge].caches->shards.Read(now_, {kHost, target}, headers,
-                                              answer);
+                                              answer, Streaming::kShared);
     for (const auto& [key, count] : hits.TakeHits())
       edges_[edge].cache->CountReads(key, count);
     answer({.kind = ReadResult::Kind::kCopy, .stored = std::move(stored)});
   });
   return reading;
+}
+
+void SimulatedSite::ReadStream(const std::shared_ptr<Reading>& reading,
+                               const ReadResult& result,
+                               const std::function<void()>& done) {
+  const auto go_on = [=, this, alive = std::weak_ptr(is_alive_)] {
+    if (!alive.expired())
+      After(0ms, [=, this] { ReadStream(reading, result, done); });
+  };
+  const BodyPiece piece = result.source->Read(1 << 20, go_on);
+  if (piece.is_pending()) return;
+  reading->first_byte_at = std::min(reading->first_byte_at, now_);
+  reading->streamed += piece.bytes;
+  if (!piece.end) return go_on();
+  reading->was_cut = !piece.end->ok();
+  reading->answered_at = now_;
+  reading->result = result;
+  reading->result->source = nullptr;
+  done();
 }
 
 SimulatedSite::Reading SimulatedSite::Read(size_t edge,
@@ -381,9 +491,8 @@ void SimulatedSite::RestartEdge(size_t edge) {
     if (edges_[child].parent == edge && edges_[child].session != 0)
       Dismiss(child);
   }
-  edges_[edge] = {
-      .caches = std::make_unique<Caches>(now_, edge_memory_, edge < relays_),
-      .restarts = edges_[edge].restarts + 1};
+  edges_[edge] = {.caches = NewCaches(edge),
+                  .restarts = edges_[edge].restarts + 1};
   PumpServer();
 }
 

@@ -48,11 +48,16 @@ class SimulatedSite {
     bool waited() const { return answered_at > asked_at; }
     int status() const;
     std::string body() const;  // Without padding.
+    const std::string& padded_body() const;
     Headers headers() const;
 
     Instant asked_at;
     Instant answered_at = {};
     std::optional<ReadResult> result = std::nullopt;
+    // For a body that streamed. The read is answered when that ends.
+    Instant first_byte_at = kNever;
+    std::string streamed = {};
+    bool was_cut = false;
   };
 
   SimulatedSite(SiteOptions options, size_t edges, uint64_t seed = 1,
@@ -95,6 +100,7 @@ class SimulatedSite {
   void Silence(size_t edge) { edges_[edge].silenced = true; }
   // The edge starts again, empty and disconnected. Its open reads never end.
   void RestartEdge(size_t edge);
+
   // Every edge is disconnected. With `keeps_state` the server has what its
   // state file would give it.
   void RestartServer(bool keeps_state = true);
@@ -123,6 +129,10 @@ class SimulatedSite {
   std::function<Duration()> origin_latency = [] {
     return std::chrono::milliseconds(20);
   };
+  // How long a body takes after its head. Unless that is zero, it streams.
+  std::function<Duration()> body_time = [] { return Duration::zero(); };
+  // Whether the origin breaks off a body that streams.
+  std::function<bool()> breaks_off = [] { return false; };
   std::function<Duration()> network_delay = [] {
     return std::chrono::milliseconds(1);
   };
@@ -135,8 +145,9 @@ class SimulatedSite {
 
  private:
   struct Caches {
-    Caches(Instant now, size_t memory, bool is_relay)
-        : shards(now, memory, is_relay, log) {}
+    Caches(Instant now, size_t memory, bool is_relay,
+           std::function<void()> on_credit)
+        : shards(now, memory, is_relay, log, std::move(on_credit)) {}
 
     HitLog log;
     HitTable hits{log};
@@ -173,6 +184,13 @@ class SimulatedSite {
   void SendDown(size_t index);
   void OnEdge(size_t index, std::function<void()> task);
   void Tick(size_t index);
+  std::unique_ptr<Caches> NewCaches(size_t index);
+  void Respond(const absl::StatusOr<HttpResponse>& response,
+               const ResponseObserver& observer);
+  void Trickle(const std::shared_ptr<BodyFeed>& feed, const std::string& body,
+               Duration gap, const std::function<void()>& on_progress);
+  void ReadStream(const std::shared_ptr<Reading>& reading,
+                  const ReadResult& result, const std::function<void()>& done);
   void Fetch(const OriginFetch& fetch);
   void FetchForEdge(size_t index, const OwnFetch& own);
   void RedialIfGivenUp(size_t index);
@@ -189,11 +207,14 @@ class SimulatedSite {
   size_t relays_ = 0;
   AgentId last_session_ = 0;
   std::map<std::string, Page> pages_;
+
   std::map<PurgeId, std::function<void(const PurgeResult&)>> purges_;
   std::vector<Instant> origin_request_times_;
   std::vector<Instant> edge_request_times_;
   size_t largest_message_ = 0;
   std::mt19937_64 random_;
+  // It goes first, since destroying a feed calls its readers back.
+  std::shared_ptr<bool> is_alive_ = std::make_shared<bool>();
 };
 
 // The most of `times`, which are in order, that fall within any `window`.

@@ -40,7 +40,13 @@ void SchedulerRig::Step() {
     }
   }
   const SchedulerActions actions = scheduler_.Poll(now_);
-  for (const ObjectId id : actions.fetches) Fetch(*by_id_[id]);
+  for (const ObjectId id : actions.fetches) {
+    if (scheduler_.fetch_start(id) == now_) {
+      Fetch(*by_id_[id]);
+    } else {
+      starts_.emplace(scheduler_.fetch_start(id), by_id_[id]);
+    }
+  }
   for (const ObjectId id : actions.idle) {
     by_id_[id]->id.reset();
     scheduler_.Forget(id);

@@ -4,8 +4,10 @@
 /**
  * @typedef {{name: string, objects: number, queued: number, lag: number, lease: number}} Agent
  * @typedef {{name: string, objects: number, request_rate: number, use: number, learned: string}} Group
+ * @typedef {{in_flight: number, concurrency_limit: number, concurrency_is_found: boolean, queued: number,
+ *   refused: number, budget_reasoning: string | null}} Origin
  * @typedef {{budget: number, budget_unit: string, budget_window: number, groups: Group[], planner: string, changes: string,
- *   version: string, objects: number, objects_by_mode: Record<string, number>,
+ *   version: string, objects: number, objects_by_mode: Record<string, number>, origin: Origin,
  *   plan: {cost: number | null, lower_bound: number | null, heuristic2_cost: number | null},
  *   cluster: {members: string[], budget: number} | null, agents: Agent[], warnings: string[]}} ServerStatus
  * @typedef {{seconds_ago: number, budget: number, use: number, reads: number, pulls: number,
@@ -168,8 +170,19 @@ function showGroups(groups) {
   fillTable("groups", rows, "");
 }
 
+/** @param {Origin} origin */
+function showOrigin(origin) {
+  const source = origin.concurrency_is_found ? "found from its latency" : "as set";
+  byId("fetches").textContent =
+    `${origin.in_flight} in flight, of at most ${origin.concurrency_limit} (${source}) · ${rounded(origin.queued)} queued` +
+    ` · ${rounded(origin.refused)} refused for waiting too long`;
+  byId("budget-reasoning").hidden = origin.budget_reasoning === null;
+  byId("budget-reasoning").textContent = origin.budget_reasoning;
+}
+
 /** @param {ServerStatus} status */
 function showStatus(status) {
+  showOrigin(status.origin);
   const { version, changes, planner, cluster } = status;
   const shard = cluster ? ` · one of ${cluster.members.length} servers that share ${rounded(cluster.budget)}` : "";
   byId("summary").textContent = `${version} · ${changes} changes · ${planner} planner${shard}`;

@@ -21,12 +21,14 @@ const Url kUrl{"example.com", "/a"};
 class PendingRequestsTest : public testing::Test {
  protected:
   bool Join(Headers headers = {}, bool is_child = false) {
-    return requests_.Join(
+    const uint64_t opened = requests_.opened();
+    requests_.Join(
         Instant(),
         {kUrl, std::move(headers),
          [this](ReadResult result) { results_.push_back(std::move(result)); },
          is_child},
         {});
+    return requests_.opened() > opened;
   }
   PendingRequest End() {
     return *requests_.End(Instant(), requests_.TakeUnsent().id);

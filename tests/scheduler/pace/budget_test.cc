@@ -94,8 +94,8 @@ TEST(BudgetTest, AThousandStaticFilesLeaveTheBudgetToThePagesThatChange) {
   EXPECT_GT(live.fetch_times.size(), 0.85 * 2 * 30);
 }
 
-TEST(BudgetTest, ReadersWithNoCopyGoFirstAndRefreshesYield) {
-  SchedulerRig rig({.budget = 10, .polled = false});
+TEST(BudgetTest, WithNoFloorReadersWithNoCopyGoFirstAndRefreshesYield) {
+  SchedulerRig rig({.budget = 10, .polled = false, .refresh_floor = 0});
   const Page& hot = rig.Add({200, 100});
   rig.Run(20);
   rig.ClearHistory();
@@ -107,6 +107,31 @@ TEST(BudgetTest, ReadersWithNoCopyGoFirstAndRefreshesYield) {
   rig.Run(20);
   EXPECT_LE(rig.PeakFetches(10), 110);
   EXPECT_GT(hot.fetch_times.size(), 100);
+}
+
+// Runs a crawler that reads 40 new pages a second.
+void Crawl(SchedulerRig& rig, int seconds) {
+  for (int i = 0; i < 40 * seconds; ++i, rig.Run(0.025)) rig.Read(rig.Add({}));
+}
+
+TEST(BudgetTest, RefreshesKeepTheirFloorAndNoMoreUnderACrawler) {
+  for (const double floor : {0.1, 0.25, 0.5}) {
+    SchedulerRig rig({.budget = 20, .polled = false, .refresh_floor = floor});
+    const Page& hot = rig.Add({200, 100});
+    Crawl(rig, 10);
+    rig.ClearHistory();
+    Crawl(rig, 20);
+    EXPECT_NEAR(static_cast<double>(hot.fetch_times.size()) / 20, floor * 20,
+                0.15 * floor * 20);
+  }
+}
+
+TEST(BudgetTest, UnderSheddingTheFloorIsWithinTheBudget) {
+  SchedulerRig rig({.budget = 20, .polled = false, .shed = true});
+  const Page& hot = rig.Add({200, 100});
+  Crawl(rig, 30);
+  EXPECT_LE(rig.PeakFetches(10), 220);
+  EXPECT_GT(hot.fetch_times.size(), 20);
 }
 
 TEST(BudgetTest, SheddingRefusesReadersInstead) {

@@ -13,27 +13,22 @@ using namespace std::chrono_literals;
 
 const Url kUrl{"example.com", "/a"};
 
-TEST(OpenFetchesTest, AFetchWaitsForItsTimeAndForRoom) {
+TEST(OpenFetchesTest, AFetchIsHandedOverOnceWhenItIsDue) {
   OpenFetches fetches;
-  for (ObjectId id = 0; id <= OpenFetches::kMaxInFlight; ++id)
-    fetches.Add(id, Instant(1s), {kUrl});
-  EXPECT_EQ(fetches.StartNext(Instant()), std::nullopt);
-  size_t started = 0;
-  while (fetches.StartNext(Instant(1s))) ++started;
-  EXPECT_EQ(started, OpenFetches::kMaxInFlight);
-  EXPECT_EQ(fetches.next_start(), kNever);
-  fetches.Finish(0, nullptr);
-  EXPECT_EQ(fetches.StartNext(Instant(1s)), OpenFetches::kMaxInFlight);
+  fetches.Add(7, Instant(1s), {kUrl});
+  EXPECT_EQ(fetches.TakeDue(Instant()), std::nullopt);
+  EXPECT_EQ(fetches.TakeDue(Instant(1s)), 7);
+  EXPECT_EQ(fetches.next_due(), kNever);
 }
 
 TEST(OpenFetchesTest, APurgeSpoilsOnlyAFetchThatHasLeft) {
   OpenFetches fetches;
   fetches.Add(1, Instant(), {kUrl});
   fetches.Add(2, Instant(1s), {kUrl});
-  ASSERT_EQ(fetches.StartNext(Instant()), 1);
+  fetches.Start(Instant(), 1);
   fetches.Spoil(1);
   fetches.Spoil(2);
-  ASSERT_EQ(fetches.StartNext(Instant(1s)), 2);
+  fetches.Start(Instant(1s), 2);
   EXPECT_TRUE(fetches.Finish(1, nullptr).is_spoilt);
   EXPECT_FALSE(fetches.Finish(2, nullptr).is_spoilt);
 }
@@ -42,7 +37,7 @@ TEST(OpenFetchesTest, AResponseIsCheckedAgainstTagsThatWereNamedInFlight) {
   OpenFetches fetches;
   for (ObjectId id = 0; id < 3; ++id) {
     fetches.Add(id, Instant(), {kUrl});
-    fetches.StartNext(Instant());
+    fetches.Start(Instant(), id);
   }
   fetches.OnInvalidation({.tags = {"purged"}}, Invalidation::kPurge);
   fetches.OnInvalidation({.tags = {"noticed"}}, Invalidation::kNotice);

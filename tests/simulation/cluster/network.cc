@@ -141,6 +141,10 @@ void HttpClient::Fetch(HttpRequest request, Callback done,
       [done, response = the_network->origin(request)] { done(response); });
 }
 
+void HttpClient::Stream(HttpRequest request, ResponseObserver observer) const {
+  Fetch(std::move(request), observer.on_whole);
+}
+
 struct HttpServer::State {
   Address address;
 };

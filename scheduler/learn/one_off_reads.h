@@ -1,0 +1,73 @@
+#ifndef FRESHET_SCHEDULER_LEARN_ONE_OFF_READS_H_
+#define FRESHET_SCHEDULER_LEARN_ONE_OFF_READS_H_
+
+#include <algorithm>
+#include <array>
+#include <cstddef>
+#include <utility>
+
+#include "scheduler/time.h"
+
+namespace freshet {
+
+// A few reads in a short time suggest a rate, but most URLs that a crawler
+// reads are never read again, and a plan would set the whole budget aside for
+// them. So for pages with one, two or three reads, this compares the further
+// reads that came with those that their rates predicted.
+class OneOffReads {
+ public:
+  static constexpr int kMostReads = 3;
+
+  explicit OneOffReads(Instant now) : updated_at_(now) {}
+
+  // `reads` is always the page's count so far.
+  void OnReadAgain(int reads) {
+    if (reads >= 1 && reads <= kMostReads) tallies_[reads - 1].came += 1;
+  }
+  // Call the first for each page, with its own estimate, and then the second.
+  void OnPlanned(int reads, double rate) {
+    if (reads >= 1 && reads <= kMostReads) tallies_[reads - 1].rate += rate;
+  }
+  void OnAllPlanned(Instant now) {
+    const double elapsed = ToSeconds(now - std::exchange(updated_at_, now));
+    for (Tally& tally : tallies_) {
+      tally.predicted += std::exchange(tally.rate, 0) * elapsed;
+      const double kept =
+          std::min(kMemory / std::max(tally.came, 1.0),
+                   kLongMemory / std::max(tally.predicted, 1.0));
+      if (kept < 1) {
+        tally.came *= kept;
+        tally.predicted *= kept;
+      }
+      tally.factor = std::min(
+          kMargin * (tally.came + kPrior) / (tally.predicted + kPrior), 1.0);
+    }
+  }
+
+  // What to multiply such a page's estimate by.
+  double Factor(int reads) const {
+    return reads > kMostReads ? 1 : tallies_[std::max(reads, 1) - 1].factor;
+  }
+
+ private:
+  // These three are in reads.
+  static constexpr double kPrior = 2;
+  static constexpr double kMemory = 100;
+  static constexpr double kLongMemory = 10'000;
+  // A smaller shortfall may be chance, and is left to the budget's feedback.
+  static constexpr double kMargin = 2;
+
+  struct Tally {
+    double came = 0;
+    double predicted = 0;
+    double rate = 0;
+    double factor = 1;
+  };
+
+  std::array<Tally, kMostReads> tallies_;
+  Instant updated_at_;
+};
+
+}  // namespace freshet
+
+#endif  // FRESHET_SCHEDULER_LEARN_ONE_OFF_READS_H_

@@ -1,0 +1,98 @@
+#include "server/admin/origin_report.h"
+
+#include <string>
+
+#include "absl/strings/str_cat.h"
+#include "absl/strings/str_format.h"
+
+namespace freshet {
+namespace {
+
+using Step = BudgetFinder::Step;
+
+std::string StepText(const BudgetFinder::Report& report) {
+  const double percent = 100 * report.loaded_share;
+  switch (report.step) {
+    case Step::kStarting:
+      return "It starts low, until the origin has answered enough to go by.";
+    case Step::kGrowing:
+      return "It is growing: more fetches would make pages fresher, and the "
+             "origin shows no load.";
+    case Step::kEnough:
+      return "It is enough: more fetches would remove next to no age.";
+    case Step::kAtCeiling:
+      return "It is at its ceiling, --max-budget.";
+    case Step::kHolding:
+      return "It is holding below where the origin slowed, and will try for "
+             "more.";
+    case Step::kCutForLatency:
+      return absl::StrFormat(
+          "It was cut, because %.0f%% of the origin's replies were slow.",
+          percent);
+    case Step::kCutForErrors:
+      break;
+  }
+  return absl::StrFormat(
+      "It was cut, because %.0f%% of the origin's replies failed or were slow.",
+      percent);
+}
+
+std::string Reasoning(const BudgetFinder::Report& report) {
+  std::string text = "The budget is found automatically. " + StepText(report);
+  if (report.unloaded_latency > 0)
+    absl::StrAppendFormat(&text,
+                          " Unloaded, the origin answers 95%% within %.0f ms.",
+                          1000 * report.unloaded_latency);
+  if (report.knee < kInfinity)
+    absl::StrAppendFormat(
+        &text, " It last showed load at %.3g requests a second.", report.knee);
+  return text;
+}
+
+}  // namespace
+
+boost::json::object OriginJson(const Site& site) {
+  const OriginGate& gate = site.fetcher().gate();
+  const std::optional<BudgetFinder>& finder = site.fetcher().finder();
+  return {
+      {"in_flight", gate.limit().in_flight()},
+      {"concurrency_limit", gate.limit().limit()},
+      {"concurrency_is_found", !gate.limit().is_fixed()},
+      {"queued", gate.queue().size()},
+      {"refused", site.counters().busy_pulls},
+      {"budget_reasoning",
+       finder ? boost::json::value(Reasoning(finder->Describe())) : nullptr}};
+}
+
+void WriteOriginMetrics(const Site& site, MetricsPage& page) {
+  const OriginGate& gate = site.fetcher().gate();
+  page.Gauge("origin_in_flight", "Fetches that the origin is working on.",
+             gate.limit().in_flight());
+  page.Gauge("origin_concurrency_limit",
+             "The most that may be, given or found.", gate.limit().limit());
+  page.Gauge("origin_queue",
+             "Fetches that readers wait for, and that wait for that limit.",
+             gate.queue().size());
+  page.Histogram("origin_queue_seconds", "How long fetches waited for it.",
+                 site.counters().queue_seconds);
+  page.Counter("busy_pulls_total",
+               "Pulls refused because their fetch waited too long.",
+               site.counters().busy_pulls);
+  page.Gauge("body_bytes_in_flight", "The memory of bodies that are streaming.",
+             site.fetcher().bytes_in_flight());
+
+  const std::optional<BudgetFinder>& finder = site.fetcher().finder();
+  const BudgetFinder::Report report =
+      finder ? finder->Describe() : BudgetFinder::Report();
+  page.Gauge("budget_auto", "1 if the budget is found automatically.",
+             finder.has_value());
+  page.Gauge("budget_cut",
+             "1 while that budget is being cut for the origin's load.",
+             report.step == Step::kCutForLatency ||
+                 report.step == Step::kCutForErrors);
+  page.Gauge("origin_unloaded_seconds",
+             "The unloaded 95th percentile of latency that it goes by.",
+             report.unloaded_latency);
+}
+
+}  // namespace freshet
