@@ -67,7 +67,7 @@ std::vector<Setting> PlanningSettings(ServerConfig& config) {
                   Into(&scheduler.budget, Number(1e-3, 1e12))),
        .required = true},
       {"max-budget", "N",
-       "The most that --budget auto may find; by default 10000",
+       "A ceiling on the budget; for --budget auto, 10000 by default",
        Into(&config.max_budget, Number(1e-3, 1e12))},
       {"origin-concurrency", "N",
        "The most fetches in flight; or auto, to find it from latency",
@@ -284,8 +284,7 @@ absl::Status ServerConfig::Check() const {
     return absl::InvalidArgumentError(
         "--budget auto counts requests and allows no bursts, so --budget-unit "
         "and --budget-window need a number as --budget");
-  if (!site.finds_budget && max_budget)
-    return absl::InvalidArgumentError("--max-budget is for --budget auto");
+
   if (site.scheduler.budget_window != kUsualBudgetWindow) {
     if (is_clustered())
       return absl::InvalidArgumentError(

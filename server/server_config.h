@@ -1,6 +1,7 @@
 #ifndef FRESHET_SERVER_SERVER_CONFIG_H_
 #define FRESHET_SERVER_SERVER_CONFIG_H_
 
+#include <algorithm>
 #include <cstddef>
 #include <optional>
 #include <string>
@@ -26,10 +27,11 @@ struct ServerConfig {
   RouteTable Routes() const;
   FetchRules Rules() const;
   Credentials AllCredentials() const;
-  // --budget, or --max-budget if the budget is to be found.
+  // --budget within --max-budget, or just that if the budget is to be found.
   double BudgetOrCeiling() const {
     return site.finds_budget ? max_budget.value_or(kUsualCeiling)
-                             : site.scheduler.budget;
+                             : std::min(site.scheduler.budget,
+                                        max_budget.value_or(kInfinity));
   }
   std::string BudgetText() const;
   // For what no single setting shows.

@@ -90,6 +90,8 @@ std::shared_ptr<BodyFeed> Outage::OnHead(Instant now, absl::Time wall_time,
     request.stream = {std::make_shared<StreamHead>(
                           download.HeadFor(VariantOf(names, request.headers))),
                       download.feed()};
+    // Whoever has had this body must not get an older copy afterwards.
+    store.Remove({url, request.stream->head->variant});
     request.ShareStream(now);
   }
   return download.feed();

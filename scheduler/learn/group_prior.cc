@@ -11,7 +11,7 @@ namespace {
 // A group's rates are log-normal with one of these spreads, but for one of
 // these shares of outliers, whose rates may be anything.
 constexpr std::array kSpreads = {0.8, 2.0};
-constexpr std::array kOutlierShares = {1e-5, 0.003, 0.1, 0.35};
+constexpr std::array kOutlierShares = {1e-5, 0.003, 0.1};
 
 // What is expected of a group before anything is known of its members.
 struct Presumption {

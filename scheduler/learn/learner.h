@@ -72,7 +72,8 @@ class Learner {
   // A replan calls the first for each of its objects, in order of id, with the
   // budget that the object's present policy takes. The second follows them.
   virtual void OnPlanned(Instant /*now*/, ObjectId /*id*/, double /*use*/) {}
-  virtual void OnAllPlanned(Instant /*now*/) {}
+  // `budget` is in fetches a second.
+  virtual void OnAllPlanned(Instant /*now*/, double /*budget*/) {}
 
   virtual Learned Describe(Instant /*now*/, ObjectId /*id*/) const {
     return {};

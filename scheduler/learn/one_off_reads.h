@@ -25,13 +25,16 @@ class OneOffReads {
     if (reads >= 1 && reads <= kMostReads) tallies_[reads - 1].came += 1;
   }
   // Call the first for each page, with its own estimate, and then the second.
+  // `budget` is in fetches a second. What could take only a sliver of it is
+  // left as it is.
   void OnPlanned(int reads, double rate) {
     if (reads >= 1 && reads <= kMostReads) tallies_[reads - 1].rate += rate;
   }
-  void OnAllPlanned(Instant now) {
+  void OnAllPlanned(Instant now, double budget) {
     const double elapsed = ToSeconds(now - std::exchange(updated_at_, now));
     for (Tally& tally : tallies_) {
-      tally.predicted += std::exchange(tally.rate, 0) * elapsed;
+      const double rate = std::exchange(tally.rate, 0);
+      tally.predicted += rate * elapsed;
       const double kept =
           std::min(kMemory / std::max(tally.came, 1.0),
                    kLongMemory / std::max(tally.predicted, 1.0));
@@ -40,7 +43,9 @@ class OneOffReads {
         tally.predicted *= kept;
       }
       tally.factor = std::min(
-          kMargin * (tally.came + kPrior) / (tally.predicted + kPrior), 1.0);
+          std::max(kMargin * (tally.came + kPrior) / (tally.predicted + kPrior),
+                   kSliver * budget / std::max(rate, 1e-9)),
+          1.0);
     }
   }
 
@@ -56,6 +61,7 @@ class OneOffReads {
   static constexpr double kLongMemory = 10'000;
   // A smaller shortfall may be chance, and is left to the budget's feedback.
   static constexpr double kMargin = 2;
+  static constexpr double kSliver = 0.03;
 
   struct Tally {
     double came = 0;

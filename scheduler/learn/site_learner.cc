@@ -159,8 +159,8 @@ bool SiteLearner::IsFitDue(Instant now) const {
          news_ > kNewsPerSampledPage * static_cast<double>(census_.sampled());
 }
 
-void SiteLearner::OnAllPlanned(Instant now) {
-  one_offs_.OnAllPlanned(now);
+void SiteLearner::OnAllPlanned(Instant now, double budget) {
+  one_offs_.OnAllPlanned(now, budget);
   reports_.clear();
   double changed = 0;
   double on_timers = 0;

@@ -49,7 +49,7 @@ class SiteLearner final : public Learner {
   }
 
   void OnPlanned(Instant now, ObjectId id, double use) override;
-  void OnAllPlanned(Instant now) override;
+  void OnAllPlanned(Instant now, double budget) override;
 
   Learned Describe(Instant now, ObjectId id) const override;
   std::vector<GroupReport> Groups() const override { return reports_; }

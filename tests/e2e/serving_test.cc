@@ -288,7 +288,7 @@ TEST_F(ServingTest, APageOverGrpcsUsualLimitIsKeptAndOneOverOursPassesThrough) {
     EXPECT_EQ(huge.body.size(), 7 << 20);
     EXPECT_THAT(StatusOf(huge), HasSubstr("too-large"));
   }
-  EXPECT_THAT(origin_.Requests("/huge"), SizeIs(3));
+  EXPECT_THAT(origin_.Requests("/huge"), SizeIs(2));
 }
 
 TEST_F(ServingTest, APostIsSeenAtEveryEdgeOnceItIsAnswered) {

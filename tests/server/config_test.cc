@@ -37,6 +37,29 @@ class ConfigTest : public testing::Test {
   ServerConfig config_;
 };
 
+TEST_F(ConfigTest, TheBudgetAndTheLimitAreNumbersOrAuto) {
+  ASSERT_EQ(
+      Apply({"--origin-concurrency", "12"}, "budget = 'Auto'\nmax_budget = 40"),
+      "");
+  EXPECT_EQ(ErrorOf(config_.Check()), "");
+  EXPECT_EQ(config_.BudgetText(), "auto, up to 40");
+  EXPECT_EQ(config_.site.concurrency, 12);
+  ASSERT_EQ(Apply({"--budget", "3"}, "budget = 'auto'\nmax_budget = 2"), "");
+  EXPECT_EQ(ErrorOf(config_.Check()), "");
+  EXPECT_EQ(config_.BudgetText(), "2");
+  EXPECT_EQ(config_.site.concurrency, std::nullopt);
+  EXPECT_THAT(Apply({"--budget", "fast"}),
+              AllOf(HasSubstr("--budget"), HasSubstr("or auto")));
+  EXPECT_THAT(Apply({"--budget", "1", "--origin-concurrency", "0"}),
+              HasSubstr("--origin-concurrency"));
+  EXPECT_THAT(Apply({"--budget", "1", "--refresh-floor", "25"}),
+              HasSubstr("--refresh-floor"));
+  for (const char* other : {"--budget-unit=bytes", "--budget-window=1m"}) {
+    ASSERT_EQ(Apply({"--budget", "auto", other}), "");
+    EXPECT_THAT(ErrorOf(config_.Check()), HasSubstr("--budget auto")) << other;
+  }
+}
+
 TEST_F(ConfigTest, ALongBudgetWindowIsForOneRefinedServer) {
   ASSERT_EQ(Apply({"--budget", "1", "--budget-window", "10m"}), "");
   EXPECT_EQ(config_.site.scheduler.budget_window, 10min);

@@ -72,7 +72,7 @@ TEST(SiteLearnerTest, PagesThatNeverChangeMakeTheNextGuessLessCredible) {
     learner.OnPoll(Instant(10s), id, {10s, false});
     learner.OnPlanned(Instant(10s), id, 0);
   }
-  learner.OnAllPlanned(Instant(10s));
+  learner.OnAllPlanned(Instant(10s), 1);
   learner.Track(Instant(10s), 50);
   EXPECT_LT(learner.Changes(Instant(10s), 50, true, 10).credence, 0.1);
   learner.OnPoll(Instant(20s), 50, {10s, true});
