@@ -20,6 +20,8 @@ namespace {
 constexpr size_t kLargestWhole = 256 << 10;
 constexpr Duration kPatienceForRest = std::chrono::milliseconds(2);
 constexpr Duration kPatienceForFirstByte = std::chrono::milliseconds(100);
+constexpr Duration kLookGap = std::chrono::microseconds(100);
+constexpr int kMostLooks = 10;
 constexpr int kMostHints = 8;
 
 // One fetch, from its first byte out to its last byte in.
@@ -114,7 +116,13 @@ class Exchange final : public RequestSender {
   // Reads until the body ends or is too large, or until the feed has begun
   // because a read took too long.
   Connection::Task<absl::Status> ReadWhileQuick() {
-    Timer patience(pool_->loop(), [this] { BeginFeed(); });
+    // Our own delay is not the origin's, so input that has come is read first.
+    int looks = 0;
+    Timer patience(pool_->loop(), [&] {
+      if (++looks < kMostLooks && (looks == 1 || !connection_->LooksReusable()))
+        return patience.Set(Now() + kLookGap);
+      BeginFeed();
+    });
     patience.Set(Now() + kPatienceForFirstByte);
     absl::Status status;
     for (bool is_first = true;

@@ -39,6 +39,13 @@ class ConcurrencyLimit {
   Ticket Begin(Instant now);
   void OnReply(Instant now, const OriginReply& reply);
   void End(Instant now, Ticket ticket);
+  // Whether a fetch that left with this many in flight, and has just been
+  // turned away, may have been so because the limit was too high.
+  bool MayHaveOvershot(size_t concurrency) const {
+    return !is_fixed_ && concurrency > kLeast &&
+           (counted_.size() >= limit_ ||
+            (errors_from_ <= kMost && concurrency >= limit_));
+  }
 
   size_t limit() const { return limit_; }
   size_t in_flight() const { return in_flight_; }

@@ -20,6 +20,14 @@ bool MayBeOverload(const HttpResponse* head, bool has_copy) {
          (IsOriginFailure(head->status) && (head->status != 500 || has_copy));
 }
 
+// An error with a date or a lifetime was rendered for the page.
+bool IsTurnedAway(const OriginAnswer& answer) {
+  return answer.kind == OriginAnswer::Kind::kFailed && answer.response &&
+         (answer.failure_status == 502 || answer.failure_status == 503) &&
+         !answer.response->headers.Has("Last-Modified") &&
+         answer.storability.lifetime.fresh <= Duration::zero();
+}
+
 }  // namespace
 
 OriginFetcher::OriginFetcher(Instant now, const SiteOptions& options,
@@ -250,15 +258,13 @@ void OriginFetcher::End(Instant now, ObjectId id, OriginAnswer answer,
                         bool is_published) {
   OpenFetch fetch =
       fetches_.Finish(id, answer.may_be_kept() ? &*answer.response : nullptr);
-  gate_.limit().End(now, fetch.ticket);
   // An origin that turns away what it has no worker for does so while the limit
   // is still being found. Such a fetch is ours to make again.
-  fetch.is_spoilt |=
-      answer.kind == OriginAnswer::Kind::kFailed && answer.response &&
-      (answer.failure_status == 502 || answer.failure_status == 503) &&
-      fetch.is_first_read && !gate_.limit().is_fixed() &&
-      fetch.concurrency > ConcurrencyLimit::kLeast && !fetch.waiters.empty() &&
-      fetch.waiters.front().rounds < kMostRetries;
+  fetch.is_spoilt |= IsTurnedAway(answer) &&
+                     gate_.limit().MayHaveOvershot(fetch.concurrency) &&
+                     fetch.is_first_read && !fetch.waiters.empty() &&
+                     fetch.waiters.front().rounds < kMostRetries;
+  gate_.limit().End(now, fetch.ticket);
   for (Waiter& waiter : results_.OnAnswer(now, id, std::move(fetch),
                                           std::move(answer), is_published)) {
     if (waiter.has_stream) {

@@ -180,7 +180,8 @@ TEST_F(ServingTest, AResponseThatIsCutShortIsNeverKept) {
   });
   StartFor(origin.url());
   for (const char* target : {"/sized", "/chunked", "/sized"})
-    EXPECT_EQ(Get(edge(), target).status, 502);
+    // Once it has begun to stream, the reader's connection breaks instead.
+    EXPECT_THAT(Get(edge(), target).status, testing::AnyOf(502, 0));
   EXPECT_EQ(Metric(admin(), "freshet_stored_bytes"), 0);
   EXPECT_EQ(Metric(site_.agents[0].admin, "freshet_agent_updates_total"), 0);
 }
