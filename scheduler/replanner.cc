@@ -134,7 +134,7 @@ void Replanner::CollectSlice(Instant now, SchedulerActions& actions) {
     }
   }
   if (cursor_ == collect_end_) {
-    learner_.OnAllPlanned(now, options_.budget / budget_.typical_cost());
+    learner_.OnAllPlanned(now, planned_budget_ / budget_.typical_cost());
     actions.plan_job = std::move(job_);
     phase_ = Phase::kAwaiting;
   }

@@ -112,10 +112,11 @@ void Scheduler::Recheck(Instant now, ObjectId id) {
   parts_->pacer.Recheck(now, id);
 }
 
-void Scheduler::OnPurge(Instant now, ObjectId id) {
+void Scheduler::OnPurge(Instant now, ObjectId id, bool shows_change) {
   TrackedObject& object = parts_->objects[id];
   object.has_copy = object.serving = object.wanted = object.inherited = false;
-  OnChange(now, id);
+  if (shows_change) return OnChange(now, id);
+  parts_->pacer.OnChange(now, id);
 }
 
 void Scheduler::OnCopyInherited(Instant now, ObjectId id) {

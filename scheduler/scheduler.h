@@ -57,8 +57,10 @@ class Scheduler {
   // after a notice, but the rate of change stays as it is.
   void Recheck(Instant now, ObjectId id);
   // The copy is gone. The caller tells the edges, and discards the result of a
-  // fetch that is in flight.
-  void OnPurge(Instant now, ObjectId id);
+  // fetch that is in flight. Unless `shows_change`, as when a whole site is
+  // purged,
+  // the rate of change stays as it is.
+  void OnPurge(Instant now, ObjectId id, bool shows_change = true);
   // Edges go on serving copies that the caller does not have. The next read
   // brings a fetch, within the budget, and so does budget that is left over. As
   // after a purge, one in flight is discarded.

@@ -426,7 +426,7 @@ std::vector<OwnFetch> EdgeCache::TakeFetches(Instant now) {
                          static_cast<double>(request.readers.size()),
                          now + FetchQueue::kUsualPatience);
   }
-  while (const std::optional<uint64_t> id = outage_->StartNext()) {
+  while (const std::optional<uint64_t> id = outage_->StartNext(now)) {
     if (std::optional<OriginFetch> fetch =
             outage_->FetchFor(now, *requests_.Find(*id))) {
       fetches.push_back({*std::move(fetch), session_.epoch()});

@@ -1,6 +1,7 @@
 #include "agent/cache/outage.h"
 
 #include <algorithm>
+#include <chrono>
 #include <cmath>
 #include <functional>
 #include <utility>
@@ -14,6 +15,9 @@ namespace {
 using Kind = OriginAnswer::Kind;
 
 constexpr size_t kMaxOwnVariants = 32;
+// An agent's share of the limit may be one place, which a long poll or a long
+// download must not hold.
+constexpr Duration kLongestCounted = std::chrono::seconds(5);
 
 double PhaseOf(const std::string& name) {
   return static_cast<double>(std::hash<std::string>()(name) % 1000) / 1000;
@@ -43,11 +47,15 @@ Outage::~Outage() {
   for (const auto& [id, download] : downloads_) download.feed()->StopKeeping();
 }
 
-std::optional<uint64_t> Outage::StartNext() {
-  if (queue_.size() == 0 || static_cast<double>(in_flight_) >= concurrency_)
-    return std::nullopt;
-  ++in_flight_;
-  return queue_.TakeFirst();
+std::optional<uint64_t> Outage::StartNext(Instant now) {
+  if (queue_.size() == 0) return std::nullopt;
+  std::erase_if(counted_, [&](const auto& fetch) {
+    return now - fetch.second > kLongestCounted;
+  });
+  if (static_cast<double>(counted_.size()) >= concurrency_) return std::nullopt;
+  const uint64_t id = queue_.TakeFirst();
+  counted_[id] = now;
+  return id;
 }
 
 void Outage::OnRead(const Url& url, const CopyStore::Slot& slot,
@@ -72,13 +80,11 @@ std::shared_ptr<BodyFeed> Outage::OnHead(Instant now, absl::Time wall_time,
                                          CopyStore& store,
                                          std::shared_ptr<BodyMemory> memory) {
   const Url& url = request.key.url;
+  Download begun(now, std::move(head), length,
+                 {wall_time, now - request.began, rules_.routes.For(url)},
+                 rules_.max_object_size, std::move(memory));
   Download& download =
-      downloads_
-          .try_emplace(
-              request.id, now, std::move(head), length,
-              Arrival{wall_time, now - request.began, rules_.routes.For(url)},
-              rules_.max_object_size, std::move(memory))
-          .first->second;
+      downloads_.emplace(request.id, std::move(begun)).first->second;
   std::optional<Streaming> first_reader;
   if (request.for_first_reader) first_reader = request.ToUpstream().streaming;
   if (auto source = download.OpenIfUnshared(now, first_reader)) {

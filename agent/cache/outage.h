@@ -50,9 +50,9 @@ class Outage {
   // Requests wait here, by their ids, until this agent's share of the limit on
   // fetches in flight lets them leave. Each that is started must be ended.
   FetchQueue& queue() { return queue_; }
-  std::optional<uint64_t> StartNext();
+  std::optional<uint64_t> StartNext(Instant now);
   void End(uint64_t id) {
-    --in_flight_;
+    counted_.erase(id);
     downloads_.erase(id);
   }
 
@@ -87,7 +87,8 @@ class Outage {
   const uint64_t epoch_;
   Revalidator revalidator_;
   const double concurrency_;
-  size_t in_flight_ = 0;
+  std::map<uint64_t, Instant>
+      counted_;  // Fetches in flight, to when each left.
   FetchQueue queue_;
   std::map<uint64_t, Download> downloads_;
 };

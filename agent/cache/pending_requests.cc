@@ -73,8 +73,7 @@ void PendingRequest::StreamToFirst(StreamHead head,
 }
 
 uint32_t PendingRequest::ShareStream(Instant now, size_t first) {
-  if (!stream || stream->is_interrupted || (first > 0 && is_overtaken))
-    return 0;
+  if (!stream || stream->is_interrupted || is_overtaken) return 0;
   const StreamHead& head = *stream->head;
   const VaryNames names = VaryNamesIn(head.variant);
   uint32_t reads = 0;
@@ -222,6 +221,7 @@ std::vector<Crowd> PendingRequests::TakeCrowds() {
 void PendingRequests::MarkAllUnsent() {
   last_sent_ = 0;
   for (auto& [id, request] : requests_) {
+    request.is_overtaken = false;
     if (!request.stream) continue;
     request.stream->is_interrupted = true;
     // The origin goes on writing a body that we fetched ourselves.

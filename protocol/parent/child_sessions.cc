@@ -166,7 +166,10 @@ void ChildSessions::SendPurgeMark(Agent& agent) const {
 PurgeId ChildSessions::AwaitConfirmations(Instant deadline, size_t matched,
                                           std::optional<PurgeId> number) {
   last_purge_ = number ? *number : next_purge_++;
-  for (auto& [id, agent] : agents_) agent.outbox.SendBarrier(last_purge_);
+  for (auto& [id, agent] : agents_) {
+    if (number) agent.outbox.RefuseUnkeptAnswers();
+    agent.outbox.SendBarrier(last_purge_);
+  }
   purges_.push_back({{last_purge_, {.matched = matched}}, deadline});
   return last_purge_;
 }

@@ -1,5 +1,6 @@
 #include "protocol/parent/outbox.h"
 
+#include <algorithm>
 #include <string>
 #include <utility>
 
@@ -46,7 +47,7 @@ void Outbox::AbandonLargeBody(Pending& pending) {
 void Outbox::Offer(const std::shared_ptr<const SharedState>& shared,
                    bool subscribe) {
   Collapse();
-  UpdateLateAnswers(*shared);
+  if (UpdateLateAnswers(*shared)) return;
   Pending* found = Open(shared->key->serial, subscribe);
   if (found == nullptr) return;
   Pending& pending = *found;
@@ -75,7 +76,7 @@ void Outbox::Offer(const std::shared_ptr<const SharedState>& shared,
 void Outbox::OfferSoon(const std::shared_ptr<const SharedState>& shared,
                        bool subscribe) {
   constexpr size_t kMostRecent = 1024;
-  UpdateLateAnswers(*shared);
+  if (UpdateLateAnswers(*shared)) return;
   if (!subscribe && recent_.empty() && !Knows(shared->key->serial)) return;
   const bool is_plain = shared->retention == Retention::kServe &&
                         shared->copy->body->size() <= kPieceBytes &&
@@ -111,10 +112,7 @@ void Outbox::WriteRecent(Instant now, MessageWriter& message) {
 void Outbox::Answer(const UpstreamRequest& request, const ObjectState& state,
                     const Headers& unshared) {
   FRESHET_CHECK(state.copy != nullptr);
-  if (streams_.Has(request.id)) {
-    late_answers_[request.id] = {request, state};
-    return;
-  }
+  if (streams_.Has(request.id)) return AnswerLate(request, state);
   if (unshared != Headers()) {
     v1::Event event;
     event.mutable_unshared_headers()->set_pull_id(request.id);
@@ -155,18 +153,51 @@ void Outbox::CancelStream(uint64_t request_id) {
 
 // A refusal leaves before any barrier, so no reader joins a body that a purge
 // has overtaken.
-void Outbox::UpdateLateAnswers(const ObjectState& state) {
-  std::vector<uint64_t> overtaken;
+void Outbox::RefuseLateAnswers(
+    absl::FunctionRef<bool(const ObjectState&)> is_overtaken) {
+  std::vector<uint64_t> ids;
+  for (const auto& [id, late] : late_answers_) {
+    if (is_overtaken(late.state)) ids.push_back(id);
+  }
+  for (const uint64_t id : ids) late_answers_.erase(id);
+  for (const uint64_t id : ids) Refuse(id, {Reason::kUnsettled});
+}
+
+// Returns whether one of them will bring the agent this very copy.
+bool Outbox::UpdateLateAnswers(const ObjectState& state) {
+  if (late_answers_.empty()) return false;
+  RefuseLateAnswers([&](const ObjectState& late) {
+    return late.key->serial == state.key->serial &&
+           (state.copy ? state.copy->version != late.copy->version
+                       : state.retention == Retention::kDiscard);
+  });
+  bool is_covered = false;
   for (auto& [id, late] : late_answers_) {
     if (late.state.key->serial != state.key->serial) continue;
-    if (state.copy ? state.copy->version != late.state.copy->version
-                   : state.retention == Retention::kDiscard)
-      overtaken.push_back(id);
-    if (state.copy) late.state.copy = state.copy;
     late.state.retention = state.retention;
+    if (!state.copy) continue;
+    late.state.copy = state.copy;
+    is_covered |= state.retention == Retention::kServe &&
+                  late.request.held_version == state.copy->version;
   }
-  for (const uint64_t id : overtaken) late_answers_.erase(id);
-  for (const uint64_t id : overtaken) Refuse(id, {Reason::kUnsettled});
+  return is_covered;
+}
+
+void Outbox::AnswerLate(const UpstreamRequest& request,
+                        const ObjectState& state) {
+  Collapse();
+  late_answers_[request.id] = {request, state};
+  // The body that streams need not be pushed as well.
+  const auto found = pending_.find(state.key->serial);
+  if (found == pending_.end()) return;
+  Pending& pending = found->second;
+  if (pending.queue != &ordered_ || pending.owes_removal ||
+      !pending.OwesLargeBody() ||
+      pending.state->copy->version != request.held_version ||
+      !pending.request_ids.empty())
+    return;
+  MoveTo(nullptr, pending);
+  pending_.erase(found);
 }
 
 void Outbox::Revoke(const ObjectKey& key) {
@@ -196,6 +227,14 @@ void Outbox::Assume(const KeyRef& key, uint64_t version) {
   }
 }
 
+bool Outbox::Has(uint64_t serial) {
+  Collapse();
+  return Knows(serial) ||
+         std::ranges::any_of(late_answers_, [&](const auto& late) {
+           return late.second.state.key->serial == serial;
+         });
+}
+
 void Outbox::Send(v1::Event event) {
   Collapse();
   ordered_.emplace_back(std::make_shared<v1::Event>(std::move(event)));
@@ -205,6 +244,27 @@ void Outbox::Send(v1::Event event) {
 void Outbox::SendFirst(v1::Event event) {
   Collapse();
   urgent_.emplace_back(std::make_shared<v1::Event>(std::move(event)));
+}
+
+void Outbox::RefuseUnkeptAnswers() {
+  Collapse();
+  RefuseLateAnswers([](const ObjectState& late) {
+    return late.retention == Retention::kDiscard;
+  });
+  std::vector<KeyRef> keys;
+  for (const Queue* queue : {&urgent_, &large_}) {
+    for (const Item& item : *queue) {
+      const auto* serial = std::get_if<uint64_t>(&item);
+      const Pending* pending =
+          serial == nullptr ? nullptr : &pending_.at(*serial);
+      if (pending != nullptr &&
+          pending->state->retention == Retention::kDiscard &&
+          pending->OwesLargeBody())
+        keys.push_back(pending->state->key);
+    }
+  }
+  for (const KeyRef& key : keys)
+    Offer({key, nullptr, Retention::kDiscard}, false);
 }
 
 void Outbox::SendBarrier(uint64_t id) {

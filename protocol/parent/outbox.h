@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "absl/container/flat_hash_map.h"
+#include "absl/functional/function_ref.h"
 #include "protocol/parent/message_writer.h"
 #include "protocol/parent/stream_sender.h"
 
@@ -66,14 +67,15 @@ class Outbox {
   // The agent has this version from an earlier session.
   void Assume(const KeyRef& key, uint64_t version);
 
-  bool Has(uint64_t serial) {
-    Collapse();
-    return Knows(serial);
-  }
+  // Whether the agent has the object, or is being sent it.
+  bool Has(uint64_t serial);
 
   void Send(v1::Event event);
   void SendFirst(v1::Event event);
 
+  // For a relay, before a barrier. It hears of no purge of a copy that it does
+  // not keep, so such a copy must not arrive after the barrier.
+  void RefuseUnkeptAnswers();
   // Queues a barrier behind everything else. Ids must rise.
   void SendBarrier(uint64_t id);
 
@@ -124,7 +126,10 @@ class Outbox {
     ObjectState state;
   };
 
-  void UpdateLateAnswers(const ObjectState& state);
+  void AnswerLate(const UpstreamRequest& request, const ObjectState& state);
+  bool UpdateLateAnswers(const ObjectState& state);
+  void RefuseLateAnswers(
+      absl::FunctionRef<bool(const ObjectState&)> is_overtaken);
   bool Knows(uint64_t serial) const {
     return held_.contains(serial) || pending_.contains(serial);
   }

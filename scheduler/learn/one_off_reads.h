@@ -35,17 +35,14 @@ class OneOffReads {
     for (Tally& tally : tallies_) {
       const double rate = std::exchange(tally.rate, 0);
       tally.predicted += rate * elapsed;
-      const double kept =
-          std::min(kMemory / std::max(tally.came, 1.0),
-                   kLongMemory / std::max(tally.predicted, 1.0));
+      const double kept = kMemory / std::max(tally.predicted, tally.came);
       if (kept < 1) {
         tally.came *= kept;
         tally.predicted *= kept;
       }
-      tally.factor = std::min(
-          std::max(kMargin * (tally.came + kPrior) / (tally.predicted + kPrior),
-                   kSliver * budget / std::max(rate, 1e-9)),
-          1.0);
+      tally.factor = std::min(std::max(kMargin * tally.came / tally.predicted,
+                                       kSliver * budget / std::max(rate, 1e-9)),
+                              1.0);
     }
   }
 
@@ -55,17 +52,16 @@ class OneOffReads {
   }
 
  private:
-  // These three are in reads.
+  // These two are in reads.
   static constexpr double kPrior = 2;
-  static constexpr double kMemory = 100;
-  static constexpr double kLongMemory = 10'000;
+  static constexpr double kMemory = 200;
   // A smaller shortfall may be chance, and is left to the budget's feedback.
   static constexpr double kMargin = 2;
-  static constexpr double kSliver = 0.03;
+  static constexpr double kSliver = 0.02;
 
   struct Tally {
-    double came = 0;
-    double predicted = 0;
+    double came = kPrior;
+    double predicted = kPrior;
     double rate = 0;
     double factor = 1;
   };

@@ -24,6 +24,10 @@ constexpr Duration kRoundInTrouble = 250ms;
 constexpr Duration kLongestDrain = 2s;
 constexpr double kRepliesForLoad = 10;
 
+// Where first reads are most of the load, a lower budget would spare the origin
+// next to nothing, and leave the busiest pages stale.
+constexpr double kLeastShareOfLoad = 0.25;
+
 constexpr double kSafeShareOfKnee = 0.8;
 constexpr double kLeastGrowth = 0.01;
 constexpr double kNearKnee = 1.5;
@@ -34,7 +38,7 @@ constexpr double kGreatestGrowth = 0.5;
 
 void BudgetFinder::OnReply(Instant now, const OriginReply& reply) {
   unloaded_.OnReply(now, reply);
-  ++replies_;
+  replies_ += reply.is_error ? 0 : 1;
   // A cut needs time to show, since the origin's queue must drain first.
   if (reply.began < judged_from_) return;
   ++round_.replies;
@@ -65,8 +69,9 @@ void BudgetFinder::Update(Instant now, bool is_wanted) {
   budget_ = budget();
   const double elapsed = ToSeconds(now - round_.began);
   const double replies = std::exchange(replies_, 0);
-  load_ += (replies / elapsed - load_) *
-           std::min(budget_ * elapsed / kRepliesForLoad, 1.0);
+  load_ +=
+      (replies / elapsed - load_) *
+      std::min(std::max(budget_ * elapsed, replies) / kRepliesForLoad, 1.0);
   const double allowed = AllowedSigns();
   alarm_ = std::max(alarm_ + round_.signs - 2 * allowed, 0.0);
   credit_ = std::min(
@@ -83,6 +88,7 @@ void BudgetFinder::Update(Instant now, bool is_wanted) {
       report_.step = Step::kEnough;
     }
   }
+  budget_ = std::max(budget_, kLeastShareOfLoad * load_);
   round_ = {now};
 }
 

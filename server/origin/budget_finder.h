@@ -76,7 +76,7 @@ class BudgetFinder {
   double alarm_ =
       0;  // A CUSUM (Page 1954) of signs, against twice what is allowed.
   Instant judged_from_ = Instant::min();
-  double replies_ = 0;    // In this round, judged or not.
+  double replies_ = 0;    // Good ones in this round, judged or not.
   double load_ = kFirst;  // Replies a second, smoothed.
   bool has_grown_since_cut_ = true;
   double growth_ = 0.5;  // For the next step past the knee.

@@ -11,6 +11,8 @@ namespace {
 // Purges can spoil one fetch after another, and a reader must not wait for
 // ever.
 constexpr int kMaxRounds = 3;
+// A wider purge is a flush, and says nothing of how often each page changes.
+constexpr size_t kMostPagesOfAnEdit = 20;
 
 Refusal ShedRefusal(bool held_will_do) {
   HttpResponse error = TextResponse(503, "the origin's budget is spent");
@@ -38,6 +40,7 @@ void Site::OnInventory(Instant now, AgentId agent,
   for (const Url& url : message.served_directly) {
     for (const ObjectId id : catalog().VariantsOf(url)) OnCopyOutdated(now, id);
   }
+  if (!message.served_directly.empty()) OnFetchProgress(now);
   Outbox& outbox = *agents_.Find(agent);
   for (const Holding& holding : message.holdings)
     CorrectHolding(now, holding, agents_.MissedPurges(agent), shard_, objects_,
@@ -55,7 +58,6 @@ void Site::OnInventory(Instant now, AgentId agent,
 void Site::OnCopyOutdated(Instant now, ObjectId id) {
   fetcher_.fetches().Spoil(id);
   objects_.OnCopyOutdated(now, id);
-  OnFetchProgress(now);
 }
 
 void Site::OnTraffic(Instant now, AgentId agent, ChildMessage message) {
@@ -95,6 +97,7 @@ void Site::Dispatch(Instant now, Waiter waiter) {
       return refuse({Reason::kTooManyVariants});
     id = objects_.Track(now, key, waiter.headers);
   }
+  objects_.scheduler().SetOriginRoom(fetcher_.gate().Room(now));
   switch (objects_.scheduler().OnMiss(now, *id)) {
     case MissVerdict::kUseCopy:
       return agents_.Answer(waiter.agent, waiter, objects_.StateOf(*id));
@@ -155,7 +158,7 @@ size_t Site::Invalidate(Instant now, Selector selector, Invalidation kind) {
     if (kind == Invalidation::kNotice) {
       objects_.OnNotice(now, id);
     } else {
-      objects_.OnPurge(now, id);
+      objects_.OnPurge(now, id, ids.size() <= kMostPagesOfAnEdit);
       fetcher_.fetches().Spoil(id);
     }
   }

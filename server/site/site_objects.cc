@@ -210,9 +210,9 @@ void SiteObjects::OnNotice(Instant now, ObjectId id) {
   scheduler_.OnChange(now, id);
 }
 
-void SiteObjects::OnPurge(Instant now, ObjectId id) {
+void SiteObjects::OnPurge(Instant now, ObjectId id, bool shows_change) {
   catalog_.DropCopy(id);
-  scheduler_.OnPurge(now, id);
+  scheduler_.OnPurge(now, id, shows_change);
   Distribute(id);
 }
 

@@ -51,7 +51,7 @@ class SiteObjects {
   ObjectState StateOf(ObjectId id) const;
 
   void OnNotice(Instant now, ObjectId id);
-  void OnPurge(Instant now, ObjectId id);
+  void OnPurge(Instant now, ObjectId id, bool shows_change);
   // An edge has served something that may be newer than our copy, so ours must
   // go no further. Edges that have it keep it until the next fetch.
   void OnCopyOutdated(Instant now, ObjectId id);

@@ -93,40 +93,57 @@ Figures Measure(double capacity, size_t workers, const std::string& budget,
   return figures;
 }
 
-// Fixed budgets are tried from the highest down, a few side by side.
+// Fixed budgets are tried from the highest down, a few side by side. If none
+// keeps the latency down, as on a busy machine, it gives the lowest.
 std::pair<double, Figures> BestFixed(double capacity, size_t workers,
                                      Duration span) {
   const int at_once = capacity > 100 ? 1 : 7;
-  for (double budget = 0.9 * capacity; budget > 0.05 * capacity;) {
+  std::pair<double, Figures> best;
+  double budget = 0.9 * capacity;
+  for (int round = 0; round < (at_once == 1 ? 4 : 2); ++round) {
     std::vector<std::pair<double, std::future<Figures>>> runs;
     for (int run = 0; run < at_once; ++run, budget *= 0.85)
       runs.emplace_back(
           budget, std::async(std::launch::async, Measure, capacity, workers,
                              absl::StrCat(budget), Duration(15s), span));
     for (auto& [tried, run] : runs) {
-      if (const Figures figures = run.get(); figures.slowdown < 1.5)
-        return {tried, figures};
+      best = {tried, run.get()};
+      if (best.second.slowdown < 1.5) return best;
     }
   }
-  throw std::runtime_error("no fixed budget keeps the latency down");
+  return best;
 }
 
+using Rows = std::vector<std::vector<std::string>>;
+
+Rows RowsFor(double capacity, size_t workers) {
+  const Duration span = capacity < 10 ? 90s : 40s;
+  auto found =
+      std::async(capacity > 100 ? std::launch::deferred : std::launch::async,
+                 Measure, capacity, workers, "auto", Duration(40s), span);
+  const auto [budget, fixed] = BestFixed(capacity, workers, span);
+  Rows rows;
+  for (const auto& [name, figures] :
+       {std::pair(std::string("auto"), found.get()),
+        {Rounded(budget), fixed}}) {
+    rows.push_back({Rounded(capacity), Rounded(workers), name,
+                    Rounded(figures.load), Rounded(figures.slowdown),
+                    Seconds(figures.mean_age),
+                    name == "auto" ? Rounded(figures.yielded_load) : "-"});
+  }
+  return rows;
+}
+
+// The origins only wait, so they run side by side.
 void Run() {
+  std::vector<std::future<Rows>> runs;
+  for (const auto& [capacity, workers] :
+       {std::pair<double, size_t>(5, 1), {50, 2}, {500, 8}})
+    runs.push_back(std::async(std::launch::async, RowsFor, capacity, workers));
   TextTable table({"CAPACITY", "WORKERS", "<BUDGET", "LOAD", "P95 / UNLOADED",
                    "MEAN AGE", "LOAD 10 S AFTER OTHERS TAKE HALF"});
-  for (const auto& [capacity, workers] :
-       {std::pair<double, size_t>(5, 1), {50, 2}, {500, 8}}) {
-    const Duration span = capacity < 10 ? 90s : 40s;
-    const auto add = [&, capacity = capacity, workers = workers](
-                         const std::string& budget, const Figures& figures) {
-      table.Add({Rounded(capacity), Rounded(workers), budget,
-                 Rounded(figures.load), Rounded(figures.slowdown),
-                 Seconds(figures.mean_age),
-                 budget == "auto" ? Rounded(figures.yielded_load) : "-"});
-    };
-    add("auto", Measure(capacity, workers, "auto", 40s, span));
-    const auto [budget, fixed] = BestFixed(capacity, workers, span);
-    add(Rounded(budget), fixed);
+  for (std::future<Rows>& run : runs) {
+    for (const std::vector<std::string>& row : run.get()) table.Add(row);
   }
   std::cout << table.ToString();
 }

@@ -214,15 +214,19 @@ Tallies RunVarnish(bool is_limited) {
 }
 
 // One at a time, so that none waits for another's processor.
-void Run() {
+void Run(const std::string& only) {
   RaiseFileLimit();
-  const std::vector<std::pair<std::string, Tallies>> results = {
-      {"Freshet, budget 20", RunFreshet("20")},
-      {"Freshet, auto", RunFreshet("auto")},
-      {"nginx", RunNginx(false)},
-      {"nginx, max_conns", RunNginx(true)},
-      {"Varnish", RunVarnish(false)},
-      {"Varnish, max_connections", RunVarnish(true)}};
+  const std::vector<std::pair<std::string, std::function<Tallies()>>> systems =
+      {{"Freshet, budget 20", [] { return RunFreshet("20"); }},
+       {"Freshet, auto", [] { return RunFreshet("auto"); }},
+       {"nginx", [] { return RunNginx(false); }},
+       {"nginx, max_conns", [] { return RunNginx(true); }},
+       {"Varnish", [] { return RunVarnish(false); }},
+       {"Varnish, max_connections", [] { return RunVarnish(true); }}};
+  std::vector<std::pair<std::string, Tallies>> results;
+  for (const auto& [system, run] : systems) {
+    if (system.starts_with(only)) results.emplace_back(system, run());
+  }
   TextTable table({"<SCENE", "<SYSTEM", "READS", "FAILED", "PEAK IN FLIGHT",
                    "P99 WAIT", "HOT PAGES' AGE"});
   for (size_t scene = 0; scene < kScenes.size(); ++scene) {
@@ -240,7 +244,10 @@ void Run() {
 }  // namespace
 }  // namespace freshet
 
-int main() try { freshet::Run(); } catch (const std::exception& error) {
+// An argument, such as "Freshet", runs only the systems whose names begin so.
+int main(int argc, char** argv) try {
+  freshet::Run(argc > 1 ? argv[1] : "");
+} catch (const std::exception& error) {
   std::cerr << error.what() << "\n";
   return 1;
 }

@@ -38,6 +38,7 @@ set(sources
   cache/validation.cc
   cache/variant.cc
   http/headers.cc
+  http/mended_lines.cc
   http/message.cc
   http/percent_encoding.cc
   base/gzip_stream.cc

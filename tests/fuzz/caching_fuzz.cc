@@ -16,11 +16,17 @@
 #include "cache/validation.h"
 #include "cache/variant.h"
 #include "cli/init/robots.h"
+#include "http/mended_lines.h"
 #include "tests/fuzz/fuzz.h"
 
 namespace freshet {
 
 void Fuzz(absl::string_view input) {
+  for (const auto& mended : {MendHead(input), MendChunkStart(input, true),
+                             MendChunkStart(input, false)})
+    Require(!mended || (mended->consumed <= input.size() &&
+                        mended->text.ends_with("\r\n")));
+
   Headers headers;
   for (const absl::string_view line : absl::StrSplit(input, '\n')) {
     const std::pair<absl::string_view, absl::string_view> field =

@@ -201,6 +201,15 @@ TEST(OverloadTest, AgentsWithoutAServerShareTheLimit) {
   EXPECT_EQ(pool.TakePeak(), 12);
 }
 
+TEST(OverloadTest, ALongPollDoesNotHoldAnAgentsOnlyPlace) {
+  SimulatedSite site(Notified(20, 1), 1);
+  site.Disconnect(0);
+  site.origin_latency = [] { return 25s; };
+  site.StartRead(0, "/poll");
+  site.origin_latency = [] { return 20ms; };
+  EXPECT_EQ(site.Read(0, "/page").status(), 200);
+}
+
 // The mean age of five pages that each change once a second, beside a crawler.
 double HotAgeBesideACrawler(SimulatedSite& site, int crawled_each_second) {
   std::vector<std::vector<Instant>> changes(5);
@@ -234,7 +243,21 @@ TEST(OverloadTest, ACrawlerThatOutrunsTheBudgetLeavesHotPagesFresh) {
   EXPECT_LT(HotAgeBesideACrawler(site, 40), 0.25);
 }
 
-TEST(OverloadTest, SoDoesOneThatOutrunsTheOrigin) {
+TEST(OverloadTest, AFoundBudgetIsNotCutToNothingByACrawlerOrAPurge) {
+  SimulatedSite site(
+      {.scheduler = {.budget = 1e4, .polled = false}, .finds_budget = true}, 1);
+  WorkerPool pool(8, [] { return 40ms; });
+  Serve(site, pool);
+  for (int round = 0; round < 160; ++round)
+    site.After(round * 500ms, [&] { ReadAtOnce(site, 100, 400); });
+  site.After(15s, [&] {
+    site.StartPurge({.prefixes = {{"", "/"}}},
+                    [](const PurgeResult& /*result*/) {});
+  });
+  EXPECT_LT(HotAgeBesideACrawler(site, 150), 0.25);
+}
+
+TEST(OverloadTest, ACrawlerThatOutrunsTheOriginLeavesHotPagesFresh) {
   SimulatedSite site(Notified(20), 1);
   WorkerPool pool(4, [] { return 40ms; });
   Serve(site, pool);

@@ -153,6 +153,34 @@ TEST_F(StreamedMissTest, AnEndlessBodyGoesOnButNoLongerHoldsItsObject) {
   EXPECT_EQ(page_.requests.size(), 1);
 }
 
+TEST_F(StreamedMissTest,
+       ABodyThatOutrunsTheLinkIsSentOnceToAnAgentThatHeldTheLast) {
+  page_.headers = {{"Cache-Control", "max-age=2"}};
+  page_.padding = 8'000'000;
+  site_.body_time = [] { return 3ms; };
+  site_.network_delay = [] { return 5ms; };
+  for (int round = 0; round < 3; ++round, site_.Run(4s)) {
+    page_.Change();
+    EXPECT_EQ(site_.Read(1, "/a").body(), absl::StrCat("v", page_.version));
+  }
+  EXPECT_LT(site_.bytes_sent(1), 3.3 * 8'000'000);
+}
+
+TEST_F(StreamedMissTest, APurgeAtAnyMomentOfALargeBodyBindsARelaysChild) {
+  page_.padding = 8'000'000;
+  site_.body_time = [] { return 3ms; };
+  site_.network_delay = [] { return 5ms; };
+  for (Duration delay = 20ms; delay < 400ms; delay += 20ms) {
+    site_.Purge(Path("/a"));
+    site_.StartRead(2, "/a");
+    site_.Run(delay);
+    page_.Change();
+    site_.Purge(Path("/a"));
+    EXPECT_EQ(site_.Read(2, "/a").body(), absl::StrCat("v", page_.version));
+    site_.Run(1s);
+  }
+}
+
 class StreamedLargeMissTest : public StreamedMissTest {
  protected:
   StreamedLargeMissTest()
