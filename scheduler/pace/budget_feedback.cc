@@ -49,9 +49,27 @@ void BudgetFeedback::UpdateBoost(double fetches, double error,
       kGreatestBoost);
 }
 
+// In debt, the plan shares a small floor with many new pages that may never
+// claim their part. The floor's own bucket bounds the load, so the plan is
+// widened until that is spent.
+void BudgetFeedback::UpdateFloorBoost(double elapsed, double planned_rate,
+                                      const Conditions& conditions) {
+  const double floor = floor_share_ * budget_;
+  const double step = std::exp(std::min(elapsed, 1.0));
+  if (!conditions.in_debt || floor == 0) {
+    floor_boost_ = 1;
+  } else if (conditions.backlog_cost >
+             std::max(floor, 2 * conditions.typical_cost)) {
+    floor_boost_ = std::max(floor_boost_ / step, 1.0);
+  } else if (conditions.budget_binds && planned_rate < floor) {
+    floor_boost_ = std::min(floor_boost_ * step, kGreatestBoost);
+  }
+}
+
 double BudgetFeedback::NextBudget(Instant now, const Conditions& conditions) {
   const double elapsed = ToSeconds(now - updated_);
-  if (elapsed <= 0) return Available(conditions) * correction_ * boost_;
+  if (elapsed <= 0)
+    return Available(conditions) * correction_ * boost_ * floor_boost_;
   updated_ = now;
   const double planned_rate = std::exchange(planned_cost_, 0) / elapsed;
   // Load beyond the budget is left out: the token bucket records it as debt.
@@ -78,10 +96,11 @@ double BudgetFeedback::NextBudget(Instant now, const Conditions& conditions) {
   } else {
     boost_ = 1;
   }
+  UpdateFloorBoost(elapsed, planned_rate, conditions);
   const double memory = std::max(kUnavoidableSeconds, 10 * fetch_seconds);
   unavoidable_rate_ +=
       (unavoidable_rate - unavoidable_rate_) * -std::expm1(-elapsed / memory);
-  return Available(conditions) * correction_ * boost_;
+  return Available(conditions) * correction_ * boost_ * floor_boost_;
 }
 
 }  // namespace freshet

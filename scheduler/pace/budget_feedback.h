@@ -28,6 +28,7 @@ class BudgetFeedback {
     // Refreshes are held back by debt or by the origin, so that their rate says
     // nothing about the plan.
     bool stalled = false;
+    bool in_debt = false;  // So that they have only the floor.
     // What may be spent beyond the budget for now. It may be negative.
     double load_from_savings = 0;
     double bucket_fill = 0;  // The share of the token bucket that is full.
@@ -53,6 +54,8 @@ class BudgetFeedback {
 
  private:
   double Available(const Conditions& conditions) const;
+  void UpdateFloorBoost(double elapsed, double planned_rate,
+                        const Conditions& conditions);
   void UpdateBoost(double fetches, double error, const Conditions& conditions);
 
   double floor_share_;
@@ -63,6 +66,7 @@ class BudgetFeedback {
   double unavoidable_rate_ = 0;
   double correction_ = 1;
   double boost_ = 1;
+  double floor_boost_ = 1;
 };
 
 }  // namespace freshet

@@ -113,6 +113,7 @@ double OriginBudget::NextPlanBudget(Instant now, size_t backlog, bool binds) {
             .budget_binds = binds,
             .stalled = bucket.InDebt(now, typical_cost_) ||
                        now < health_.paused_until(),
+            .in_debt = bucket.InDebt(now, typical_cost_),
             .load_from_savings = LoadFromSavings(now),
             .bucket_fill =
                 std::max(bucket.Held(now), 0.0) / ToSeconds(bucket.depth()),

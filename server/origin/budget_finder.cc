@@ -26,7 +26,7 @@ constexpr double kRepliesForLoad = 10;
 
 // Where first reads are most of the load, a lower budget would spare the origin
 // next to nothing, and leave the busiest pages stale.
-constexpr double kLeastShareOfLoad = 0.25;
+constexpr double kLeastShareOfLoad = 0.5;
 
 constexpr double kSafeShareOfKnee = 0.8;
 constexpr double kLeastGrowth = 0.01;

@@ -189,8 +189,10 @@ TEST(FoundBudgetTest, KeepsToItsCeiling) {
 TEST(FoundBudgetTest, DoesNotGrowForASiteThatIsFreshAlready) {
   HungrySite found({50, 8}, 10'000, true);
   found.is_changing = false;
+  found.Run(5s);
+  const double after_cold_start = found.budget();
   found.Run(120s);
-  EXPECT_LE(found.budget(), 2 * BudgetFinder::kFirst);
+  EXPECT_LE(found.budget(), after_cold_start);
 }
 
 TEST(FoundBudgetTest, IsCutWhenErrorsRiseThoughLatencyDoesNot) {

@@ -243,18 +243,22 @@ TEST(OverloadTest, ACrawlerThatOutrunsTheBudgetLeavesHotPagesFresh) {
   EXPECT_LT(HotAgeBesideACrawler(site, 40), 0.25);
 }
 
-TEST(OverloadTest, AFoundBudgetIsNotCutToNothingByACrawlerOrAPurge) {
-  SimulatedSite site(
-      {.scheduler = {.budget = 1e4, .polled = false}, .finds_budget = true}, 1);
-  WorkerPool pool(8, [] { return 40ms; });
-  Serve(site, pool);
-  for (int round = 0; round < 160; ++round)
-    site.After(round * 500ms, [&] { ReadAtOnce(site, 100, 400); });
-  site.After(15s, [&] {
-    site.StartPurge({.prefixes = {{"", "/"}}},
-                    [](const PurgeResult& /*result*/) {});
-  });
-  EXPECT_LT(HotAgeBesideACrawler(site, 150), 0.25);
+TEST(OverloadTest, HotPagesStayFreshThroughACrawlerAndAPurgeTogether) {
+  for (const bool finds_budget : {false, true}) {
+    SimulatedSite site(
+        {.scheduler = {.budget = finds_budget ? 1e4 : 20, .polled = false},
+         .finds_budget = finds_budget},
+        1);
+    WorkerPool pool(8, [] { return 40ms; });
+    Serve(site, pool);
+    for (int round = 0; round < 160; ++round)
+      site.After(round * 500ms, [&] { ReadAtOnce(site, 100, 400); });
+    site.After(15s, [&] {
+      site.StartPurge({.prefixes = {{"", "/"}}},
+                      [](const PurgeResult& /*result*/) {});
+    });
+    EXPECT_LT(HotAgeBesideACrawler(site, 150), 0.25) << finds_budget;
+  }
 }
 
 TEST(OverloadTest, ACrawlerThatOutrunsTheOriginLeavesHotPagesFresh) {

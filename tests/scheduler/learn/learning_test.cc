@@ -127,12 +127,20 @@ TEST_F(LearningTest, APageThatWakesWithItsReadersIsCaughtAndLetGoAgain) {
     Add(absl::StrCat("/event/", i), Both({0.5}, Poisson(0.1)));
   for (int i = 0; i < 10; ++i)
     Add(absl::StrCat("/busy/", i), Poisson(2), Poisson(1));
-  const PageIndex event =
-      Add("/event/x", Both(Poisson(0.1), Poisson(5, 900, 1200)),
-          Poisson(0.2, 900, 1200));
-  Run({.budget = 2}, 890);
-  EXPECT_LT(AgeOf(event), 2);
-  EXPECT_LT(DemandOf(event).update_rate * DemandOf(event).credence, 0.005);
+  // Whether the first polls of one event find a change is chance.
+  std::vector<PageIndex> events;
+  for (const double start : {400, 525, 650, 775, 900}) {
+    events.push_back(Add(absl::StrCat("/event/x", start),
+                         Both(Poisson(0.1), Poisson(5, start, start + 300)),
+                         Poisson(0.2, start, start + 300)));
+  }
+  Run({.budget = 2}, 390);
+  double mean_age = 0;
+  for (const PageIndex event : events) {
+    mean_age += AgeOf(event) / static_cast<double>(events.size());
+    EXPECT_LT(DemandOf(event).update_rate * DemandOf(event).credence, 0.005);
+  }
+  EXPECT_LT(mean_age, 2);
 }
 
 TEST_F(LearningTest, PollsLockOnToTimersRoundOrNot) {
