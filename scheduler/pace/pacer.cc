@@ -25,6 +25,13 @@ constexpr Duration kLongestRetryAfter = std::chrono::hours(1);
 // Patience is finite, so nothing waits for ever.
 constexpr double kPatienceSeconds = 10;
 constexpr double kLongestPatience = 60;
+constexpr double kPatienceWithoutCopy = 600;
+
+// Such a page is stale for nobody, since its next reader fetches it. So its
+// refresh goes last, and takes nothing of the floor.
+bool IsPurged(const TrackedObject& object) {
+  return !object.has_copy && !object.inherited;
+}
 
 }  // namespace
 
@@ -398,8 +405,10 @@ void Pacer::Enqueue(Instant now, ObjectId id) {
   const double worth = learner_.ReadRate(now, id, 1) * object.rules->weight *
                        budget_.typical_cost() / object.fetch_cost;
   const double patience =
-      std::min(kPatienceSeconds / std::sqrt(worth), kLongestPatience);
-  const bool bounded = due_.StaleDeadline(object) != kNever;
+      std::min(kPatienceSeconds / std::sqrt(worth), kLongestPatience) +
+      (IsPurged(object) ? kPatienceWithoutCopy : 0);
+  const bool bounded =
+      !IsPurged(object) && due_.StaleDeadline(object) != kNever;
   backlog_.Set(id, std::min(backlog_.TimeOf(id),
                             bounded ? started_ : now + FromSeconds(patience)));
 }
@@ -410,7 +419,9 @@ Instant Pacer::StartQueuedFetches(Instant now) {
     const ObjectId id = backlog_.first();
     TrackedObject& object = objects_[id];
     const Instant ready =
-        std::max(budget_.RefreshAt(object.fetch_cost), budget_.PausedUntil());
+        std::max(IsPurged(object) ? budget_.ReadyAt(object.fetch_cost)
+                                  : budget_.RefreshAt(object.fetch_cost),
+                 budget_.PausedUntil());
     if (ready > now) return ready;
 
     if (object.policy.mode == Mode::kPush) {

@@ -261,6 +261,17 @@ TEST(OverloadTest, HotPagesStayFreshThroughACrawlerAndAPurgeTogether) {
   }
 }
 
+TEST(OverloadTest, PurgedPagesThatNobodyReadsAnyMoreDoNotHoldUpHotOnes) {
+  SimulatedSite site(Notified(20), 1);
+  for (int round = 0; round < 40; ++round)
+    site.After(round * 500ms, [&] { ReadAtOnce(site, 100, 300); });
+  site.After(21s, [&] {
+    site.StartPurge({.prefixes = {{"", "/"}}},
+                    [](const PurgeResult& /*result*/) {});
+  });
+  EXPECT_LT(HotAgeBesideACrawler(site, 40), 0.25);
+}
+
 TEST(OverloadTest, ACrawlerThatOutrunsTheOriginLeavesHotPagesFresh) {
   SimulatedSite site(Notified(20), 1);
   WorkerPool pool(4, [] { return 40ms; });
