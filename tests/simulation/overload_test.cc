@@ -262,7 +262,8 @@ TEST(OverloadTest, HotPagesStayFreshThroughACrawlerAndAPurgeTogether) {
 }
 
 TEST(OverloadTest, PurgedPagesThatNobodyReadsAnyMoreDoNotHoldUpHotOnes) {
-  SimulatedSite site(Notified(20), 1);
+  // The floor has a little to spare, or no delay would ever be made up.
+  SimulatedSite site(Notified(24), 1);
   for (int round = 0; round < 40; ++round)
     site.After(round * 500ms, [&] { ReadAtOnce(site, 100, 300); });
   site.After(21s, [&] {
