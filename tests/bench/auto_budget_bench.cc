@@ -136,6 +136,7 @@ Rows RowsFor(double capacity, size_t workers) {
 
 // The origins only wait, so they run side by side.
 void Run() {
+  RaiseFileLimit();
   std::vector<std::future<Rows>> runs;
   for (const auto& [capacity, workers] :
        {std::pair<double, size_t>(5, 1), {50, 2}, {500, 8}})
