@@ -12,12 +12,15 @@ freshet_folder(agent
   cache/revalidator.cc
   cache/shards.cc
   cache/stored_copy.cc
+  direct_read_journal.cc
   esi/assembled_page.cc
   esi/assembler.cc
   esi/page_assembly.cc
+  origins.cc
   parent_link.cc
   relay/relay.cc
   relay/relay_port.cc
+  saved_sites.cc
   serve/access_log.cc
   serve/cache_client.cc
   serve/pass_through.cc
@@ -26,7 +29,8 @@ freshet_folder(agent
   serve/request_tally.cc
   serve/response_writer.cc
   serve/streamed_reply.cc
-  serve/withheld_parts.cc)
+  serve/withheld_parts.cc
+  state_folder.cc)
 target_link_libraries(freshet_agent
   PUBLIC freshet_protocol absl::flat_hash_set absl::node_hash_map
   PRIVATE OpenSSL::Crypto)

@@ -18,8 +18,10 @@
 #include "absl/time/clock.h"
 #include "agent/agent_metrics.h"
 #include "agent/cache/shared_cache.h"
+#include "agent/origins.h"
 #include "agent/parent_link.h"
 #include "agent/relay/relay_port.h"
+#include "agent/saved_sites.h"
 #include "agent/serve/request_handler.h"
 #include "base/log.h"
 #include "base/memory_limit.h"
@@ -40,6 +42,20 @@ std::string DefaultName(const Address& listen) {
       listen.unix_path.empty() ? absl::StrCat(listen.port) : listen.unix_path);
 }
 
+std::string ParentsText(const AgentConfig& config) {
+  std::string text;
+  for (const Address& parent : config.servers)
+    absl::StrAppend(&text, parent.ToString(), ",");
+  return text;
+}
+
+ChildProfile ProfileOf(const AgentConfig& config) {
+  return {.is_relay = config.relay_listen.has_value(),
+          .picks_pages = !config.takes_all_pages,
+          .takes_packed_bodies = !config.takes_whole_updates,
+          .weight = config.weight};
+}
+
 class Agent {
  public:
   // One of `reload` and `local_server` is set.
@@ -49,7 +65,10 @@ class Agent {
       : config_(config),
         reload_(std::move(reload)),
         local_server_(local_server),
-        cache_(RoomForObjects(config.max_memory), Listeners()),
+        saved_sites_(StateFolder(config.state_dir), ParentsText(config),
+                     config.OwnOrigin().has_value()),
+        cache_(RoomForObjects(config.max_memory), ProfileOf(config),
+               Listeners()),
         links_(main_loop_, cache_,
                {.parents = config.servers,
                 .connect_locally =
@@ -71,10 +90,14 @@ class Agent {
     RaiseFileLimit();
     SpeedUpLocks();
     absl::Status status = OpenAccessLog();
-    if (status.ok()) status = ConnectToOrigin();
-    if (status.ok()) status = StartWorkers();
+    const std::shared_ptr<const SiteTable> sites =
+        local_server_ == nullptr ? saved_sites_.Load() : nullptr;
+    if (status.ok()) status = ConnectToOrigin(sites);
+    if (status.ok()) status = StartWorkers(sites);
     if (status.ok() && local_server_ == nullptr) status = Listen();
     if (!status.ok()) return status;
+    // A server in this process would end with it, and keeps no copies.
+    if (local_server_ == nullptr) StartJournal();
     links_.set_credentials(config_.credentials);
     links_.Start(
         config_.name.empty()
@@ -99,10 +122,11 @@ class Agent {
     absl::Status status = ListenForReaders();
     if (status.ok()) status = ListenForAdmin();
     if (!status.ok()) return status;
-    LogInfo("serving readers on ", readers_->address().ToString(),
-            " and admin on ",
-            (admin_ ? admin_->address() : local_server_->admin).ToString(),
-            " for ", config_.origin.server.ToString());
+    LogInfo(
+        "serving readers on ", readers_->address().ToString(), " and admin on ",
+        (admin_ ? admin_->address() : local_server_->admin).ToString(), " for ",
+        config_.OwnOrigin() ? config_.origin.server.ToString()
+                            : "the server's sites");
     if (!config_.relay_listen) return status;
     status = relay_.Listen(config_);
     if (status.ok()) LogInfo("relaying on ", relay_.address().ToString());
@@ -110,15 +134,17 @@ class Agent {
   }
 
   SharedCache::Listeners Listeners() {
-    SharedCache::Listeners listeners{
+    return {
         .on_news_for_servers =
             [this] { main_loop_.Post([this] { links_.Flush(); }); },
-        .on_news_for_children = nullptr,
+        .on_news_for_children = [this] { relay_.StepSoon(); },
         .on_fetch = [this](uint64_t shard,
-                           OwnFetch fetch) { Fetch(shard, std::move(fetch)); }};
-    if (config_.relay_listen)
-      listeners.on_news_for_children = [this] { relay_.StepSoon(); };
-    return listeners;
+                           OwnFetch fetch) { Fetch(shard, std::move(fetch)); },
+        .on_sites =
+            [this](const std::shared_ptr<const SiteTable>& sites) {
+              if (local_server_ == nullptr)
+                main_loop_.Post([this, sites] { saved_sites_.Save(*sites); });
+            }};
   }
 
   absl::Status OpenAccessLog() {
@@ -128,24 +154,29 @@ class Agent {
     return log.status();
   }
 
-  absl::Status ConnectToOrigin() {
-    absl::StatusOr<HttpClient> own =
-        HttpClient::Create(main_loop_, config_.origin);
-    if (!own.ok()) return own.status();
-    origin_ = std::make_unique<HttpClient>(*std::move(own));
-    return absl::OkStatus();
+  absl::Status ConnectToOrigin(const std::shared_ptr<const SiteTable>& saved) {
+    absl::StatusOr<Origins> origins =
+        Origins::Create(main_loop_, config_.OwnOrigin(), saved);
+    if (origins.ok()) origins_.emplace(*std::move(origins));
+    return origins.status();
+  }
+
+  void StartJournal() {
+    cache_.StartJournal(journal_.emplace(StateFolder(config_.state_dir),
+                                         ParentsText(config_),
+                                         readers_->address().ToString()));
   }
 
   // It must come before any stream, since a handler's HitTable sees only the
   // rules and copies that arrive after it was made.
-  absl::Status StartWorkers() {
+  absl::Status StartWorkers(const std::shared_ptr<const SiteTable>& saved) {
     for (int i = 0; i < config_.threads; ++i) {
       EventLoop& loop =
           workers_.emplace_back(std::make_unique<LoopThread>())->loop();
-      absl::StatusOr<HttpClient> origin =
-          HttpClient::Create(loop, config_.origin);
-      if (!origin.ok()) return origin.status();
-      handlers_.emplace_back(loop, cache_, *std::move(origin),
+      absl::StatusOr<Origins> origins =
+          Origins::Create(loop, config_.OwnOrigin(), saved);
+      if (!origins.ok()) return origins.status();
+      handlers_.emplace_back(loop, cache_, *std::move(origins),
                              access_log_.get());
     }
     return absl::OkStatus();
@@ -193,7 +224,10 @@ class Agent {
     main_loop_.Post([this, shard, own = std::move(own)]() mutable {
       ResponseObserver observer = ObserverOf(shard, own.fetch.id, own.epoch);
       observer.max_whole = own.fetch.max_body;
-      origin_->Stream(std::move(own.fetch.request), std::move(observer));
+      const absl::StatusOr<const HttpClient*> origin =
+          origins_->For(own.sites, own.fetch.url.host);
+      if (!origin.ok()) return observer.on_whole(origin.status());
+      (*origin)->Stream(std::move(own.fetch.request), std::move(observer));
     });
   }
 
@@ -282,9 +316,11 @@ class Agent {
   const AgentConfig& config_;
   const std::function<absl::StatusOr<AgentConfig>()> reload_;
   const LocalServer* const local_server_;
+  SavedSites saved_sites_;
   std::unique_ptr<AccessLog> access_log_;  // Null without --access-log.
   EventLoop main_loop_;
-  std::unique_ptr<HttpClient> origin_;  // For the cache's own fetches.
+  std::optional<Origins> origins_;  // For the cache's own fetches.
+  std::optional<DirectReadJournal> journal_;
   SharedCache cache_;
   ParentLinks links_;
   RelayPort relay_;

@@ -10,6 +10,7 @@
 #include "absl/strings/str_split.h"
 #include "absl/strings/string_view.h"
 #include "http/origin_settings.h"
+#include "protocol/limits.h"
 
 namespace freshet {
 namespace {
@@ -85,6 +86,11 @@ Command AgentCommand(AgentConfig& config) {
                       "  freshet-agent --config /etc/freshet/agent.toml "
                       "--listen unix:/run/freshet.sock\n",
                   .settings = OriginSettings(config.origin)};
+  Setting& origin =
+      *std::ranges::find(command.settings, "origin", &Setting::name);
+  origin.required = false;
+  origin.help =
+      "The main site's origin; by default the one that the server names";
   command.settings.insert(
       command.settings.end(),
       {{.name = "server",
@@ -102,6 +108,20 @@ Command AgentCommand(AgentConfig& config) {
         Into(&config.threads, Integer(1, 256)), "1"},
        {"max-memory", "SIZE", "Copies are dropped to stay under this",
         Into(&config.max_memory, ByteSize(1 << 20, size_t{1} << 40)), "256MiB"},
+       {"weight", "N",
+        "Staleness at this edge counts N times; by default as at its relay, or "
+        "1",
+        Into(&config.weight, Number(kLeastWeight, kGreatestWeight))},
+       {"all-pages", "",
+        "Keep every pushed page, read here or not, as a standby edge should; "
+        "not below a relay",
+        Into(&config.takes_all_pages, Boolean)},
+       {"whole-updates", "", "Take bodies as they are, and no deltas",
+        Into(&config.takes_whole_updates, Boolean)},
+       {"state-dir", "DIR",
+        "Where to keep what a restart during an outage needs; by default among "
+        "the temporary files",
+        Into(&config.state_dir, NonEmptyText)},
        {"max-connections", "N", "Further readers get a 503",
         Into(&config.max_connections, Integer(1, 1'000'000)), "10000"},
        {"idle-timeout", "TIME",

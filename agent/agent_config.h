@@ -18,8 +18,13 @@ struct AgentConfig {
   // Checks the rules that involve more than one setting.
   absl::Status Check() const;
 
+  std::optional<HttpClientOptions> OwnOrigin() const {
+    return origin.server.address.host.empty() ? std::nullopt
+                                              : std::optional(origin);
+  }
+
   std::vector<Address> servers;
-  HttpClientOptions origin;
+  HttpClientOptions origin;  // Its host is empty without --origin.
   Address listen;
   Address admin;
   int threads = 1;
@@ -31,6 +36,10 @@ struct AgentConfig {
   bool allow_unauthenticated = false;
   std::string name;  // Empty stands for the host name and the port.
   std::optional<Address> relay_listen;
+  std::optional<double> weight;
+  bool takes_all_pages = false;
+  bool takes_whole_updates = false;
+  std::string state_dir;  // Empty stands for a place among the temporary files.
   TlsFiles relay_tls;
 };
 

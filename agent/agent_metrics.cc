@@ -52,6 +52,14 @@ void WriteCache(const EdgeReport& report, MetricsPage& page) {
              report.memory_bytes);
   page.Counter("agent_evictions_total", "Copies dropped for lack of room.",
                report.evictions);
+  page.Counter("agent_unsubscriptions_total",
+               "Changing pages dropped for lack of readers here.",
+               report.unsubscriptions);
+  page.Counter("agent_deltas_total", "Copies that came as a delta.",
+               report.deltas);
+  page.Counter("agent_failed_deltas_total",
+               "Deltas that did not fit the copy held, which was then dropped.",
+               report.failed_deltas);
   page.Counter("agent_own_fetches_total",
                "Shared fetches made without the server.", report.own_fetches);
   page.Counter("agent_updates_total", "Copies received.", report.updates);

@@ -103,29 +103,35 @@ absl::Status AddKey(const std::string& path, const std::string& key,
   return absl::OkStatus();
 }
 
-absl::Status AddTables(const std::string& path, const toml::array& list,
-                       std::vector<ConfigTable>& tables) {
-  for (const toml::node& element : list) {
-    ConfigTable& table = tables.emplace_back();
-    table.source = Place(path, element.source());
-    for (const auto& [key, node] : *element.as_table()) {
-      absl::Status status = AddKey(path, std::string(key.str()), node, table);
-      if (!status.ok()) return status;
+absl::Status Fill(const std::string& path, const toml::table& parsed,
+                  ConfigTable& table) {
+  absl::Status status;
+  for (const auto& [key, node] : parsed) {
+    const std::string name(key.str());
+    if (!node.is_array_of_tables()) {
+      status.Update(AddKey(path, name, node, table));
+      continue;
+    }
+    for (const toml::node& element : *node.as_array()) {
+      ConfigTable& inner =
+          table.tables[absl::AsciiStrToLower(name)].emplace_back();
+      inner.source = Place(path, element.source());
+      status.Update(Fill(path, *element.as_table(), inner));
     }
   }
-  return absl::OkStatus();
+  return status;
 }
 
 }  // namespace
 
-absl::StatusOr<ConfigFile> ReadConfigFile(const std::string& path) {
+absl::StatusOr<ConfigTable> ReadConfigFile(const std::string& path) {
   const absl::StatusOr<std::string> text = ReadTextFile(path, kMaxConfigBytes);
   if (!text.ok()) return text.status();
   return ParseConfig(path, *text);
 }
 
-absl::StatusOr<ConfigFile> ParseConfig(const std::string& path,
-                                       absl::string_view text) {
+absl::StatusOr<ConfigTable> ParseConfig(const std::string& path,
+                                        absl::string_view text) {
   const std::string cleaned = WithoutNonUtf8Comments(text);
   toml::table root;
   try {
@@ -141,17 +147,8 @@ absl::StatusOr<ConfigFile> ParseConfig(const std::string& path,
                          0, error.description().find(", saw"))),
                      HintFor(lines[line - 1])));
   }
-  ConfigFile file;
-  file.top.source = path;
-  for (const auto& [key, node] : root) {
-    const std::string name(key.str());
-    const absl::Status status =
-        node.is_array_of_tables()
-            ? AddTables(path, *node.as_array(),
-                        file.tables[absl::AsciiStrToLower(name)])
-            : AddKey(path, name, node, file.top);
-    if (!status.ok()) return status;
-  }
+  ConfigTable file{.source = path, .keys = {}};
+  if (absl::Status status = Fill(path, root, file); !status.ok()) return status;
   return file;
 }
 

@@ -20,18 +20,15 @@ struct ConfigTable {
   std::string source;
   // By key, in lower case and with underscores turned into dashes.
   std::map<std::string, GivenValues> keys;
-};
-
-struct ConfigFile {
-  ConfigTable top;
-  std::map<std::string, std::vector<ConfigTable>> tables;
+  // The lists of tables inside it, by their names in lower case.
+  std::map<std::string, std::vector<ConfigTable>> tables = {};
 };
 
 // Reads a TOML file of plain keys, lists and lists of tables.
-absl::StatusOr<ConfigFile> ReadConfigFile(const std::string& path);
+absl::StatusOr<ConfigTable> ReadConfigFile(const std::string& path);
 // As ReadConfigFile, but parses `text`. Errors give `path` as the source.
-absl::StatusOr<ConfigFile> ParseConfig(const std::string& path,
-                                       absl::string_view text);
+absl::StatusOr<ConfigTable> ParseConfig(const std::string& path,
+                                        absl::string_view text);
 
 }  // namespace freshet
 

@@ -10,20 +10,6 @@
 #include "absl/strings/str_cat.h"
 
 namespace freshet {
-namespace {
-
-prometheus::ClientMetric& AddSeries(
-    std::vector<prometheus::MetricFamily>& families,
-    prometheus::MetricType type, absl::string_view name,
-    absl::string_view help) {
-  std::string full_name = absl::StrCat("freshet_", name);
-  if (families.empty() || families.back().name != full_name) {
-    families.push_back({std::move(full_name), std::string(help), type, {}});
-  }
-  return families.back().metric.emplace_back();
-}
-
-}  // namespace
 
 void SecondsHistogram::Observe(double seconds) {
   ++counts[std::ranges::lower_bound(kBounds, seconds) - kBounds.begin()];
@@ -38,11 +24,24 @@ void SecondsHistogram::Add(const SecondsHistogram& other) {
 MetricsPage::MetricsPage() = default;
 MetricsPage::~MetricsPage() = default;
 
+prometheus::ClientMetric& MetricsPage::AddSeries(prometheus::MetricType type,
+                                                 absl::string_view name,
+                                                 absl::string_view help) {
+  const std::string full_name = absl::StrCat("freshet_", name);
+  auto family =
+      std::ranges::find(families_, full_name, &prometheus::MetricFamily::name);
+  if (family == families_.end())
+    family = families_.insert(family, {full_name, std::string(help), type, {}});
+  prometheus::ClientMetric& series = family->metric.emplace_back();
+  for (const auto& [label, text] : common_labels_)
+    series.label.push_back({label, text});
+  return series;
+}
+
 void MetricsPage::Add(bool counter, absl::string_view name,
                       absl::string_view help, double value,
                       const Labels& labels) {
   prometheus::ClientMetric& series = AddSeries(
-      families_,
       counter ? prometheus::MetricType::Counter : prometheus::MetricType::Gauge,
       name, help);
   (counter ? series.counter.value : series.gauge.value) = value;
@@ -53,8 +52,7 @@ void MetricsPage::Add(bool counter, absl::string_view name,
 void MetricsPage::Histogram(absl::string_view name, absl::string_view help,
                             const SecondsHistogram& histogram) {
   auto& series =
-      AddSeries(families_, prometheus::MetricType::Histogram, name, help)
-          .histogram;
+      AddSeries(prometheus::MetricType::Histogram, name, help).histogram;
   series.sample_sum = histogram.sum;
   for (size_t i = 0; i < histogram.counts.size(); ++i) {
     series.sample_count += histogram.counts[i];

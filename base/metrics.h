@@ -14,7 +14,9 @@
 #include "absl/strings/string_view.h"
 
 namespace prometheus {
+struct ClientMetric;
 struct MetricFamily;
+enum class MetricType;
 }  // namespace prometheus
 
 namespace freshet {
@@ -41,8 +43,8 @@ class MetricsPage {
   MetricsPage();
   ~MetricsPage();
 
-  // "freshet_" is put before each name. Series of one metric must be added one
-  // after another. Label values come from a small, fixed set: never a URL.
+  // "freshet_" is put before each name. Label values come from a small, fixed
+  // set: never a URL.
   template <typename Number>
   void Counter(absl::string_view name, absl::string_view help, Number value,
                const Labels& labels = {}) {
@@ -56,6 +58,9 @@ class MetricsPage {
   void Histogram(absl::string_view name, absl::string_view help,
                  const SecondsHistogram& histogram);
 
+  // Every series that is added from now on has these too.
+  void set_common_labels(Labels labels) { common_labels_ = std::move(labels); }
+
   // In Prometheus's text format.
   std::string Serialize() const;
 
@@ -63,6 +68,11 @@ class MetricsPage {
   void Add(bool counter, absl::string_view name, absl::string_view help,
            double value, const Labels& labels);
 
+  prometheus::ClientMetric& AddSeries(prometheus::MetricType type,
+                                      absl::string_view name,
+                                      absl::string_view help);
+
+  Labels common_labels_;
   std::vector<prometheus::MetricFamily> families_;
 };
 

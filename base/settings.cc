@@ -108,8 +108,24 @@ absl::Status Apply(const Setting& setting, const ConfigTable& given,
   return absl::OkStatus();
 }
 
-absl::Status ApplyTables(const Command& command, const ConfigFile& file) {
-  for (const auto& [name, tables] : file.tables) {
+absl::Status ApplyTables(const Command& command, const ConfigTable& outer);
+
+absl::Status ApplyTable(const Command& command, const ConfigTable& table,
+                        const ConfigTable& outer) {
+  absl::Status status = CheckKeys(table, command.settings);
+  for (const Setting& setting : command.settings) {
+    const bool inherits =
+        setting.inherited && !table.keys.contains(setting.name);
+    status.Update(
+        Apply(setting, inherits ? outer : table,
+              absl::StrCat(table.source, ": ", KeyName(setting.name))));
+  }
+  status.Update(ApplyTables(command, table));
+  return status;
+}
+
+absl::Status ApplyTables(const Command& command, const ConfigTable& outer) {
+  for (const auto& [name, tables] : outer.tables) {
     const auto kind =
         std::ranges::find(command.tables, name, &SettingTables::name);
     if (kind == command.tables.end()) {
@@ -117,17 +133,20 @@ absl::Status ApplyTables(const Command& command, const ConfigFile& file) {
           tables[0].source, ": ", command.name, " takes no [[", name, "]]"));
     }
     for (const ConfigTable& table : tables) {
-      const std::vector<Setting> settings = kind->add();
-      absl::Status status = CheckKeys(table, settings);
-      for (const Setting& setting : settings) {
-        status.Update(
-            Apply(setting, table,
-                  absl::StrCat(table.source, ": ", KeyName(setting.name))));
-      }
-      if (!status.ok()) return status;
+      if (absl::Status status = ApplyTable(kind->add(), table, outer);
+          !status.ok())
+        return status;
     }
   }
   return absl::OkStatus();
+}
+
+bool IsReplaced(const Setting& setting, const Command& command,
+                const ConfigTable& given) {
+  return std::ranges::any_of(command.tables, [&](const SettingTables& kind) {
+    return given.tables.contains(kind.name) &&
+           std::ranges::count(kind.replaces, setting.name) > 0;
+  });
 }
 
 // An unknown FRESHET_* variable is only a warning, since several programs may
@@ -239,19 +258,23 @@ absl::StatusOr<bool> ApplySettings(const Command& command,
   absl::Status status;
   if (const auto config = given->keys.find("config");
       config != given->keys.end()) {
-    absl::StatusOr<ConfigFile> file = ReadConfigFile(config->second.values[0]);
+    absl::StatusOr<ConfigTable> file = ReadConfigFile(config->second.values[0]);
     if (!file.ok()) return file.status();
     for (const std::string& name : command.foreign_settings)
-      file->top.keys.erase(name);
-    status.Update(CheckKeys(file->top, command.settings));
-    status.Update(ApplyTables(command, *file));
-    given->keys.merge(file->top.keys);
+      file->keys.erase(name);
+    status.Update(CheckKeys(*file, command.settings));
+    given->keys.merge(file->keys);
+    given->tables = std::move(file->tables);
+    status.Update(ApplyTables(command, *given));
   }
   // Apply the given settings first, so that an invalid value is reported in
   // preference to a missing one.
   for (const bool present : {true, false}) {
     for (const Setting& setting : command.settings) {
-      if (given->keys.contains(setting.name) != present) continue;
+      if (given->keys.contains(setting.name) != present ||
+          (!present && setting.required &&
+           IsReplaced(setting, command, *given)))
+        continue;
       status.Update(Apply(setting, *given, FlagName(setting)));
     }
   }
@@ -261,12 +284,12 @@ absl::StatusOr<bool> ApplySettings(const Command& command,
 
 absl::Status ApplyConfigText(const Command& command, const std::string& name,
                              absl::string_view text) {
-  const absl::StatusOr<ConfigFile> file = ParseConfig(name, text);
+  const absl::StatusOr<ConfigTable> file = ParseConfig(name, text);
   if (!file.ok()) return file.status();
-  absl::Status status = CheckKeys(file->top, command.settings);
+  absl::Status status = CheckKeys(*file, command.settings);
   status.Update(ApplyTables(command, *file));
   for (const Setting& setting : command.settings)
-    status.Update(Apply(setting, file->top, KeyName(setting.name)));
+    status.Update(Apply(setting, *file, KeyName(setting.name)));
   return status;
 }
 

@@ -38,23 +38,29 @@ struct Setting {
   bool secret = false;      // Errors do not show its value.
   // One flag may be followed by several values, as from a shell glob.
   bool takes_several = false;
+  // In a table that does not give it, it has its value from the top level.
+  bool inherited = false;
 };
 
 // A setting that takes a token, or "file:PATH" to read one from.
 Setting TokenSetting(std::string name, std::string help, std::string* token);
 
+struct Command;
+
 // A list of TOML tables, such as [[route]].
 struct SettingTables {
   std::string name;
-  // Appends an element for the next table, and returns the settings that fill
-  // it.
-  std::function<std::vector<Setting>()> add;
+  // Appends an element for the next table, and returns the settings and the
+  // inner tables that fill it.
+  std::function<Command()> add;
+  // Settings that are no longer required once there is such a table.
+  std::vector<std::string> replaces = {};
 };
 
 struct Command {
   std::string name;
-  std::string description;
-  std::string examples;
+  std::string description = {};
+  std::string examples = {};
   std::vector<Setting> settings;
   std::vector<SettingTables> tables = {};
   // Settings of another program, which its config file may have and this one

@@ -12,11 +12,12 @@ freshet_folder(cache
   reason.cc
   routes.cc
   shared_request.cc
+  site_table.cc
   storability.cc
   tags.cc
   validation.cc
   validator_audit.cc
   variant.cc)
 target_link_libraries(freshet_cache
-  PUBLIC freshet_http freshet_scheduler
+  PUBLIC freshet_http freshet_scheduler absl::flat_hash_map
   PRIVATE Boost::url PkgConfig::Compression ZLIB::ZLIB)

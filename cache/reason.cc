@@ -35,6 +35,7 @@ constexpr auto kDescriptions = std::to_array<Description>({
     {Reason::kTooManyVariants, "too-many-variants",
      "The URL has as many variants as may be kept."},
     {Reason::kRoute, "route", "A route says to bypass it."},
+    {Reason::kUnknownHost, "unknown-host", "No site has its host."},
     {Reason::kMethod, "method"},
     {Reason::kRequestBody, "request-body"},
     {Reason::kUpgrade, "upgrade"},

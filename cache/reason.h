@@ -24,6 +24,7 @@ enum class Reason : uint8_t {
   kTooManyVariants,
   // The request must go to the origin itself.
   kRoute,
+  kUnknownHost,
   kMethod,
   kRequestBody,
   kUpgrade,

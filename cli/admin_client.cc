@@ -12,7 +12,8 @@ absl::StatusOr<json::object> AdminReply(
   if (!response.ok()) {
     return absl::UnavailableError(
         absl::StrCat(response.status().message(),
-                     "; is freshet-server running, with this as its --admin?"));
+                     "; is freshet-server running, with this as its --admin? "
+                     "If that has TLS, give it as an https:// URL"));
   }
   absl::StatusOr<json::object> reply = ParseJsonObject(response->body);
   if (reply.ok() && response->status == 200) return reply;
@@ -38,9 +39,11 @@ absl::StatusOr<json::object> CallAdmin(const AdminPort& admin,
     request.headers.Add("Content-Type", "application/json");
     request.body = std::move(body);
   }
-  return AdminReply(FetchOnce({.server = {.address = admin.address},
-                               .timeout = std::chrono::seconds(10)},
-                              std::move(request)));
+  return AdminReply(FetchOnce(
+      {.server = {admin.has_tls || !admin.ca_file.empty(), admin.address},
+       .ca_file = admin.ca_file,
+       .timeout = std::chrono::seconds(10)},
+      std::move(request)));
 }
 
 }  // namespace freshet

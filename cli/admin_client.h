@@ -18,6 +18,8 @@ absl::StatusOr<json::object> AdminReply(
 struct AdminPort {
   Address address;
   std::string token = {};
+  bool has_tls = false;
+  std::string ca_file = {};  // Empty trusts the system's certificates.
 };
 
 // Makes one call and waits for it. With a body it is a POST.

@@ -15,6 +15,7 @@
 #include "base/log.h"
 #include "base/settings.h"
 #include "base/text_file.h"
+#include "cache/site_table.h"
 #include "cli/admin_client.h"
 #include "cli/commands.h"
 #include "cli/plan_view.h"
@@ -31,10 +32,18 @@ struct AdminConfig {
   bool json = false;
 };
 
-absl::StatusOr<Address> ParseAdminAddress(absl::string_view text) {
-  if (const absl::StatusOr<BaseUrl> url = ParseBaseUrl(text); url.ok())
-    return url->address;
-  return ParseTcpAddress(text);
+Setter SetAddressOf(AdminPort& admin) {
+  return [&admin](absl::string_view text) {
+    const absl::StatusOr<BaseUrl> url = ParseBaseUrl(text);
+    if (!url.ok()) return Into(&admin.address, ParseTcpAddress)(text);
+    admin.address = url->address;
+    admin.has_tls = url->tls;
+    return absl::OkStatus();
+  };
+}
+
+Setting SiteSetting(std::string help, std::string& site) {
+  return {"site", "NAME", std::move(help), Into(&site, NonEmptyText)};
 }
 
 int RunAdminCommand(
@@ -43,8 +52,11 @@ int RunAdminCommand(
   AdminConfig config;
   command.settings.insert(
       command.settings.end(),
-      {{"admin", "HOST:PORT", "The server's admin port",
-        Into(&config.admin.address, ParseAdminAddress), "127.0.0.1:7401"},
+      {{"admin", "HOST:PORT",
+        "The server's admin port; an https:// URL if it has TLS",
+        SetAddressOf(config.admin), "127.0.0.1:7401"},
+       {"admin-ca", "FILE", "Use TLS, and trust a certificate from these",
+        Into(&config.admin.ca_file, NonEmptyText)},
        TokenSetting("token", "One of the server's tokens, if it has any",
                     &config.admin.token),
        {"json", "", "Print JSON", Into(&config.json, Boolean)}});
@@ -72,7 +84,21 @@ void PrintGroups(const json::array& groups) {
   std::cout << table.ToString() << "\n";
 }
 
+void PrintSites(const json::value& status) {
+  if (ArrayAt(status, "sites").size() < 2) return;
+  TextTable table({"<SITE", "LOAD", "BUDGET", "OBJECTS", "<WARNINGS"});
+  for (const json::value& site : ArrayAt(status, "sites")) {
+    table.Add({TextAt(site, "name"), Rounded(NumberAt(site, "measured_use")),
+               Rounded(NumberAt(site, "budget")),
+               Rounded(NumberAt(site, "objects")),
+               absl::StrJoin(TextsAt(site, "warnings"), "; ")});
+  }
+  std::cout << table.ToString() << "\nThe rest is of "
+            << Printable(TextAt(status, "site")) << "; --site picks another.\n";
+}
+
 void PrintStatus(const json::value& status, const json::value& plan) {
+  PrintSites(status);
   std::cout << "Origin load " << Rounded(NumberAt(status, "measured_use"))
             << " of a budget of " << NumberAt(status, "budget").value_or(0)
             << " " << TextAt(status, "budget_unit") << " a second. Changes are "
@@ -129,6 +155,9 @@ void PrintExplanation(const json::value& object) {
   if (const std::string variant = TextAt(object, "variant"); !variant.empty()) {
     line("variant", absl::StrJoin(SplitList(variant, '\n'), "; "));
   }
+  if (const std::string site = TextAt(object, "site");
+      !site.empty() && site != SiteRules().name)
+    line("site", site);
   line("reads", Rounded(NumberAt(object, "request_rate")) + " a second");
   line("changes", Rounded(NumberAt(object, "update_rate")) + " a second");
   if (const std::string learned = TextAt(object, "learned"); !learned.empty())
@@ -196,41 +225,52 @@ int OrderCommand(const std::string& verb, std::string description,
   std::vector<std::string> prefixes;
   std::vector<std::string> tags;
   bool all = false;
+  bool keeps_published = false;
+  std::string site;
   Command command{
       .name = "freshet " + verb,
       .description = std::move(description),
       .examples = absl::StrCat("  freshet ", verb,
                                " /scores https://example.com/\n  freshet ",
                                verb, " --tag match-17 --prefix /news/\n"),
-      .settings = {{.name = "paths",
-                    .placeholder = "PATH",
-                    .help = "A path, on every host, or a URL",
-                    .set = AppendTo(&paths, NonEmptyText),
-                    .repeated = true,
-                    .positional = true},
-                   {.name = "prefix",
-                    .placeholder = "PATH",
-                    .help = "All that begins with this path or URL",
-                    .set = AppendTo(&prefixes, NonEmptyText),
-                    .repeated = true},
-                   {.name = "tag",
-                    .placeholder = "TAG",
-                    .help = "All that has this tag",
-                    .set = AppendTo(&tags, NonEmptyText),
-                    .repeated = true},
-                   {"all", "", "Everything", Into(&all, Boolean)}}};
+      .settings = {
+          {.name = "paths",
+           .placeholder = "PATH",
+           .help = "A path, on every host, or a URL",
+           .set = AppendTo(&paths, NonEmptyText),
+           .repeated = true,
+           .positional = true},
+          {.name = "prefix",
+           .placeholder = "PATH",
+           .help = "All that begins with this path or URL",
+           .set = AppendTo(&prefixes, NonEmptyText),
+           .repeated = true},
+          {.name = "tag",
+           .placeholder = "TAG",
+           .help = "All that has this tag",
+           .set = AppendTo(&tags, NonEmptyText),
+           .repeated = true},
+          {"all", "", "Everything", Into(&all, Boolean)},
+          SiteSetting("Only on this site, by its name or a host", site)}};
+  if (verb == "purge")
+    command.settings.push_back({"keep-published", "",
+                                "Leave published pages published",
+                                Into(&keeps_published, Boolean)});
   return RunAdminCommand(
       std::move(command), std::move(arguments), [&](const AdminConfig& config) {
         if (paths.empty() && prefixes.empty() && tags.empty() && !all) {
           return absl::InvalidArgumentError(
               "nothing is named; give a path, --prefix, --tag or --all");
         }
-        const absl::StatusOr<json::object> reply = CallAdmin(
-            config.admin, "/api/" + verb,
-            SerializeJson(json::object{{"paths", AsArray(paths)},
-                                       {"prefixes", AsArray(prefixes)},
-                                       {"tags", AsArray(tags)},
-                                       {"all", all}}));
+        json::object order{{"paths", AsArray(paths)},
+                           {"prefixes", AsArray(prefixes)},
+                           {"tags", AsArray(tags)},
+                           {"all", all}};
+        // An older server refuses these keys.
+        if (!site.empty()) order["site"] = JsonText(site);
+        if (keeps_published) order["keep_published"] = true;
+        const absl::StatusOr<json::object> reply =
+            CallAdmin(config.admin, "/api/" + verb, SerializeJson(order));
         if (!reply.ok()) return reply.status();
         std::cout << (config.json
                           ? SerializeJson(*reply)
@@ -254,20 +294,26 @@ int OrderCommand(const std::string& verb, std::string description,
 
 int StatusCommand(Arguments arguments) {
   int top = 0;
+  std::string site;
   return RunAdminCommand(
       {.name = "freshet status",
        .description = "Shows a running server's budget, agents and plan.",
        .examples = "  freshet status\n  freshet status --admin 127.0.0.1:7401 "
                    "--top 50\n",
-       .settings = {{"top", "N", "How many objects to list",
-                     Into(&top, Integer(1, 10'000)), "15"}}},
+       .settings =
+           {{"top", "N", "How many objects to list",
+             Into(&top, Integer(1, 10'000)), "15"},
+            SiteSetting(
+                "The site to show, by its name or a host; by default the first",
+                site)}},
       std::move(arguments), [&](const AdminConfig& config) {
+        const std::string query = "?site=" + EncodeQueryValue(site);
         const absl::StatusOr<json::object> status =
-            CallAdmin(config.admin, "/api/status");
+            CallAdmin(config.admin, "/api/status" + query);
         if (status.ok() && config.json) std::cout << SerializeJson(*status);
         if (!status.ok() || config.json) return status.status();
-        const absl::StatusOr<json::object> plan =
-            CallAdmin(config.admin, absl::StrCat("/api/plan?limit=", top));
+        const absl::StatusOr<json::object> plan = CallAdmin(
+            config.admin, absl::StrCat("/api/plan", query, "&limit=", top));
         if (plan.ok()) PrintStatus(*status, *plan);
         return plan.status();
       });

@@ -21,7 +21,10 @@ struct ServeConfig {
     config.has_rpc_port = grpc_listen.has_value();
     config.has_local_agent = true;
     config.listen = grpc_listen.value_or(Address{"127.0.0.1"});
-    config.site.max_memory /= 2;
+    config.max_memory /= 2;
+    for (SiteConfig& site : config.named_sites) {
+      if (site.max_memory) *site.max_memory /= 2;
+    }
     return config;
   }
 
@@ -29,8 +32,9 @@ struct ServeConfig {
     AgentConfig config = agent;
     config.servers = {Address()};
     config.admin = {"127.0.0.1"};
-    config.origin = server.origin;
-    config.max_memory = server.site.max_memory / 2;
+    config.origin = server.main_site.origin;
+    config.takes_whole_updates = true;
+    config.max_memory = server.max_memory / 2;
     config.allow_unauthenticated = server.allow_unauthenticated;
     return config;
   }
@@ -49,7 +53,7 @@ struct ServeConfig {
 };
 
 Command Declare(ServeConfig& config) {
-  Command command = ServerCommand(config.server);
+  Command command = ServerCommand(config.server, "auto");
   command.name = "freshet serve";
   command.description =
       "Runs a server and an agent in one process, for a site on one machine.";
@@ -57,13 +61,9 @@ Command Declare(ServeConfig& config) {
       "  freshet serve --origin http://127.0.0.1:8080 --preset "
       "wordpress\n  freshet serve --config freshet.toml\n";
   std::erase_if(command.settings, [](const Setting& setting) {
-    return IsOneOf(setting.name, {"listen", "etcd", "etcd-ca", "etcd-prefix",
-                                  "advertise", "peer-ca"});
+    return setting.name.starts_with("etcd") ||
+           IsOneOf(setting.name, {"listen", "advertise", "peer-ca"});
   });
-  Setting& budget =
-      *std::ranges::find(command.settings, "budget", &Setting::name);
-  budget.required = false;
-  budget.fallback = "auto";
   std::ranges::copy_if(
       AgentCommand(config.agent).settings, std::back_inserter(command.settings),
       [](const Setting& setting) {

@@ -27,7 +27,7 @@ endfunction()
 freshet_unit(server freshet-server server freshet-server server.toml
   "StateDirectory=freshet\nStateDirectoryMode=0700\nUMask=0077")
 freshet_unit(agent freshet-agent agent freshet-agent agent.toml
-  "RuntimeDirectory=freshet-agent\nLogsDirectory=freshet-agent\nUMask=0007")
+  "RuntimeDirectory=freshet-agent\nStateDirectory=freshet-agent\nStateDirectoryMode=0700\nEnvironment=TMPDIR=%S/freshet-agent\nLogsDirectory=freshet-agent\nUMask=0007")
 freshet_unit(tools freshet "server and agent" "freshet serve" freshet.toml
   "StateDirectory=freshet-serve\nStateDirectoryMode=0700\nLogsDirectory=freshet\nUMask=0077")
 

@@ -17,6 +17,7 @@ freshet_folder(http
   routing.cc
   server.cc
   session.cc
+  tls_context.cc
   wire.cc)
 # g++ 12 inlines Asio's allocator of coroutine frames, and then takes its
 # deallocator for the wrong one.

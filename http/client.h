@@ -34,6 +34,11 @@ struct HttpClientOptions {
   // Older connections are not reused, so that DNS changes take effect.
   Duration max_connection_age = std::chrono::seconds(60);
   LookUp look_up = SystemLookUp;
+  // The text of such certificates, in place of `ca_file`.
+  std::string ca_text = {};
+  // PEM files to show a server that asks for a client's certificate.
+  std::string certificate_file = {};
+  std::string key_file = {};
 };
 
 struct FetchLimits {
@@ -75,8 +80,8 @@ class HttpClient {
 
   // Calls `done` later with a whole response, without hop-by-hop headers, or
   // with an error: DeadlineExceeded after the timeout, ResourceExhausted for a
-  // body over the limit, and Unavailable
-  // otherwise. Adds Host if there is none, and Content-Length.
+  // body over the limit, and Unavailable otherwise. Adds Host if there is none,
+  // and Content-Length.
   void Fetch(HttpRequest request, Callback done, FetchLimits limits = {}) const;
   // The same, for a response that is used as it comes.
   void Stream(HttpRequest request, ResponseObserver observer) const;

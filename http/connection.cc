@@ -81,6 +81,15 @@ Connection::Task<absl::Status> Connection::StartTls(const std::string& host,
   co_return status;
 }
 
+Connection::Task<absl::Status> Connection::AcceptTls(asio::ssl::context& tls) {
+  error_code error;
+  Begin();
+  tls_ = std::make_unique<Tls>(socket_, tls);
+  co_await tls_->stream.async_handshake(asio::ssl::stream_base::server,
+                                        Catching(error));
+  co_return End(error);
+}
+
 void Connection::SetDeadline(Instant deadline) {
   stall_limit_ = {};
   deadline_ = deadline;
@@ -155,7 +164,10 @@ void Connection::FillThen(absl::FunctionRef<bool()> take, Done done) {
 
 Connection::Task<absl::Status> Connection::FillWhile(
     absl::FunctionRef<bool()> take) {
-  FRESHET_CHECK(tls_ == nullptr);
+  while (tls_) {
+    const absl::Status status = co_await Fill();
+    if (!status.ok() || !take()) co_return status;
+  }
   error_code error;
   auto token = Catching(error);
   const auto start = [this, take](auto done) {
@@ -205,7 +217,7 @@ Connection::Task<absl::Status> Connection::Write(Parts parts) {
 
 // Errors are ignored here, because the caller's next Write reports them.
 bool Connection::TryWrite(Parts& parts, int file) {
-  FRESHET_CHECK(tls_ == nullptr);
+  if (tls_) return false;
   FRESHET_CHECK(!buffer_.empty());  // The first read allocates the buffer.
   std::array<iovec, std::tuple_size_v<Parts>> pieces{};
   size_t size = 0;

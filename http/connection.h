@@ -41,6 +41,9 @@ class Connection : public std::enable_shared_from_this<Connection> {
   Task<absl::Status> StartTls(const std::string& host,
                               boost::asio::ssl::context& tls);
 
+  // Does the server's handshake.
+  Task<absl::Status> AcceptTls(boost::asio::ssl::context& tls);
+
   Instant opened_at() const { return opened_at_; }
 
   // Each of these replaces the other. A stall limit counts from the last byte
@@ -53,7 +56,7 @@ class Connection : public std::enable_shared_from_this<Connection> {
 
   // Reads into `buffered` and calls `take` after each read, until it returns
   // false. This is faster than a loop over Fill, because no coroutine is
-  // resumed between reads. REQUIRES: no TLS.
+  // resumed between reads, unless there is TLS.
   Task<absl::Status> FillWhile(absl::FunctionRef<bool()> take);
 
   absl::string_view buffered() const {
@@ -70,7 +73,7 @@ class Connection : public std::enable_shared_from_this<Connection> {
   // Writes as much as the socket accepts without blocking, and removes that
   // from `parts`. Returns whether everything was written. A non-negative `file`
   // is a descriptor with the same bytes as `parts`, and is sent in their place.
-  // REQUIRES: no TLS, and a read has been made.
+  // Under TLS it writes nothing. REQUIRES: a read has been made.
   bool TryWrite(Parts& parts, int file);
 
   // Reads and drops input until it ends, then closes. It may be called while

@@ -2,15 +2,13 @@
 
 #include <algorithm>
 #include <boost/asio/io_context.hpp>
-#include <boost/asio/ssl/context.hpp>
 #include <chrono>
 
 #include "absl/strings/str_cat.h"
+#include "http/tls_context.h"
 
 namespace freshet {
 namespace {
-
-namespace ssl = boost::asio::ssl;
 
 constexpr size_t kMaxIdle = 256;
 // Shorter than the time after which firewalls commonly forget a connection.
@@ -29,21 +27,9 @@ absl::StatusOr<std::shared_ptr<ConnectionPool>> ConnectionPool::Create(
       new ConnectionPool(loop, std::move(options)));
   if (!pool->options_.server.tls) return pool;
 
-  pool->tls_ = std::make_shared<ssl::context>(ssl::context::tls_client);
-  SSL_CTX_set_min_proto_version(pool->tls_->native_handle(), TLS1_2_VERSION);
-  pool->tls_->set_verify_mode(ssl::verify_peer);
-  const std::string& file = pool->options_.ca_file;
-  boost::system::error_code error;
-  if (file.empty()) {
-    pool->tls_->set_default_verify_paths(error);
-  } else {
-    pool->tls_->load_verify_file(file, error);
-  }
-  if (error) {
-    return absl::InvalidArgumentError(
-        absl::StrCat("cannot load trusted certificates from \"", file,
-                     "\"; use a readable PEM file"));
-  }
+  absl::StatusOr<TlsContext> tls = ClientTlsContext(pool->options_);
+  if (!tls.ok()) return tls.status();
+  pool->tls_ = *std::move(tls);
   return pool;
 }
 

@@ -20,6 +20,7 @@
 #include "base/check.h"
 #include "base/log.h"
 #include "http/session.h"
+#include "http/tls_context.h"
 
 namespace freshet {
 
@@ -36,6 +37,7 @@ struct ServerSettings {
 
   HttpServerOptions options;
   std::vector<EventLoop*> loops;
+  TlsContext tls;         // Null without TLS.
   std::deque<Busy> busy;  // By loop.
   std::atomic<bool> draining = false;
   std::atomic<int> connections = 0;
@@ -47,6 +49,8 @@ struct HttpServer::State {
 };
 
 namespace {
+
+constexpr Duration kHandshakeTime = std::chrono::seconds(10);
 
 asio::ip::tcp::endpoint AsTcp(const Protocol::endpoint& generic) {
   asio::ip::tcp::endpoint endpoint;
@@ -78,10 +82,18 @@ Connection::Task<void> Serve(std::shared_ptr<ServerSettings> settings,
   const HttpServerOptions& options = settings->options;
   if (++settings->connections > options.max_connections) {
     --settings->connections;
-    co_return co_await RefuseConnection(downstream, options.max_connections);
+    if (!settings->tls)
+      co_await RefuseConnection(downstream, options.max_connections);
+    co_return;
   }
-  co_await ServeConnection(downstream, options, peer,
-                           settings->busy[worker].requests);
+  absl::Status handshake;
+  if (settings->tls) {
+    downstream.connection->SetDeadline(Now() + kHandshakeTime);
+    handshake = co_await downstream.connection->AcceptTls(*settings->tls);
+  }
+  if (handshake.ok())
+    co_await ServeConnection(downstream, options, peer,
+                             settings->busy[worker].requests);
   --settings->connections;
 }
 
@@ -157,6 +169,12 @@ error_code Bind(Address& address, asio::io_context& context,
 
 }  // namespace
 
+absl::Status ServerCertificate::Check() const {
+  return certificate_file.empty()
+             ? absl::OkStatus()
+             : ServerTlsContext(certificate_file, key_file).status();
+}
+
 absl::StatusOr<std::unique_ptr<HttpServer>> HttpServer::Listen(
     std::vector<EventLoop*> loops, HttpServerOptions options) {
   FRESHET_CHECK(!loops.empty());
@@ -164,6 +182,11 @@ absl::StatusOr<std::unique_ptr<HttpServer>> HttpServer::Listen(
   auto state = std::make_shared<State>(
       State{std::make_shared<ServerSettings>(),
             asio::basic_socket_acceptor<Protocol>(context)});
+  if (const auto& [certificate, key] = options.tls; !certificate.empty()) {
+    absl::StatusOr<TlsContext> tls = ServerTlsContext(certificate, key);
+    if (!tls.ok()) return tls.status();
+    state->settings->tls = *std::move(tls);
+  }
   if (const error_code error =
           Bind(options.address, context, state->acceptor)) {
     return absl::UnavailableError(absl::StrCat("cannot listen on ",

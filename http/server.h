@@ -26,6 +26,15 @@ struct IncomingRequest {
   absl::string_view peer;  // The IP address; empty on a Unix socket.
 };
 
+// The PEM files with which a server speaks TLS. It does not if they are empty.
+struct ServerCertificate {
+  // Returns the error that HttpServer::Listen would give for them.
+  absl::Status Check() const;
+
+  std::string certificate_file = {};
+  std::string key_file = {};
+};
+
 struct HttpServerOptions {
   Address address;
   // Called on the loop that has the connection.
@@ -39,6 +48,7 @@ struct HttpServerOptions {
   // exceeds nginx's 60 s idle timeout, so that nginx closes first.
   Duration idle_timeout = std::chrono::seconds(75);
   int max_connections = 1000;  // Further ones get a 503.
+  ServerCertificate tls = {};
 };
 
 // An HTTP/1.1 server that spreads its connections over one or more loops. They

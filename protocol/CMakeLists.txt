@@ -1,4 +1,5 @@
 freshet_folder(protocol
+  body_packing.cc
   child/parent_outbox.cc
   child/parent_session.cc
   codec.cc
@@ -10,8 +11,10 @@ freshet_folder(protocol
   parent/child_sessions.cc
   parent/message_writer.cc
   parent/outbox.cc
+  parent/packed_bodies.cc
   parent/stream_sender.cc
+  rules_codec.cc
   view.cc)
 target_link_libraries(freshet_protocol
   PUBLIC freshet_cache freshet_proto
-  PRIVATE gRPC::grpc++_reflection OpenSSL::SSL)
+  PRIVATE gRPC::grpc++_reflection OpenSSL::SSL PkgConfig::Compression)

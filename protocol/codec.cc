@@ -11,63 +11,10 @@
 #include "cache/shared_request.h"
 #include "cache/tags.h"
 #include "cache/variant.h"
+#include "protocol/limits.h"
 
 namespace freshet {
 namespace {
-
-using WireNames = google::protobuf::RepeatedPtrField<std::string>;
-
-void EncodeNames(const std::vector<std::string>& names, WireNames* wire) {
-  wire->Assign(names.begin(), names.end());
-}
-
-std::vector<std::string> DecodeNames(const WireNames& wire) {
-  return {wire.begin(), wire.end()};
-}
-
-void EncodeRoute(const Route& route, bool names_cookies, v1::Route& wire) {
-  const RouteRules& rules = route.rules;
-  wire.set_host(route.host);
-  wire.set_path(route.path);
-  if (rules.bypass) wire.set_bypass(*rules.bypass);
-  if (rules.esi) wire.set_esi(*rules.esi);
-  if (rules.lifetime) Encode(*rules.lifetime, wire.mutable_lifetime());
-  if (rules.heuristic_lifetime)
-    Encode(*rules.heuristic_lifetime, wire.mutable_heuristic_lifetime());
-  if (rules.stale_if_error)
-    Encode(*rules.stale_if_error, wire.mutable_stale_if_error());
-  if (rules.browser_cache_control)
-    wire.set_browser_cache_control(*rules.browser_cache_control);
-  EncodeNames(rules.bypass_query, wire.mutable_bypass_query());
-  EncodeNames(rules.ignore_query, wire.mutable_ignore_query());
-  EncodeNames(rules.ignore_cookies, names_cookies
-                                        ? wire.mutable_ignore_other_cookies()
-                                        : wire.mutable_ignore_cookies());
-  EncodeNames(rules.session_cookies, wire.mutable_session_cookies());
-  EncodeNames(rules.key_cookies, wire.mutable_key_cookies());
-}
-
-Route DecodeRoute(const v1::Route& wire) {
-  RouteRules rules{
-      .bypass_query = DecodeNames(wire.bypass_query()),
-      .ignore_query = DecodeNames(wire.ignore_query()),
-      .ignore_cookies = DecodeNames(wire.ignore_cookies().empty()
-                                        ? wire.ignore_other_cookies()
-                                        : wire.ignore_cookies()),
-      .session_cookies = DecodeNames(wire.session_cookies()),
-      .key_cookies = DecodeNames(wire.key_cookies())};
-  if (wire.has_bypass()) rules.bypass = wire.bypass();
-  if (wire.has_esi()) rules.esi = wire.esi();
-  if (wire.has_lifetime()) rules.lifetime = Decode(wire.lifetime());
-  if (wire.has_heuristic_lifetime())
-    rules.heuristic_lifetime = Decode(wire.heuristic_lifetime());
-  if (wire.has_stale_if_error())
-    rules.stale_if_error = Decode(wire.stale_if_error());
-  if (wire.has_browser_cache_control() &&
-      IsFieldValue(wire.browser_cache_control()))
-    rules.browser_cache_control = wire.browser_cache_control();
-  return {wire.host(), wire.path(), std::move(rules)};
-}
 
 // After an error it gives an empty value, and `first_error` keeps the cause.
 template <typename T>
@@ -80,6 +27,21 @@ void AddHeader(const Headers::Field& field, WireHeaders* wire) {
   v1::Header* header = wire->Add();
   header->set_name(field.name);
   header->set_value(field.value);
+}
+
+std::optional<double> WeightOf(const v1::ReadCount& reads) {
+  if (reads.weight() > 0)
+    return std::clamp<double>(reads.weight(), kLeastWeight, kGreatestWeight);
+  return std::nullopt;
+}
+
+PassedCounts PassedIn(const v1::AgentMessage& wire) {
+  PassedCounts counts;
+  uint64_t rest = wire.passed_requests();
+  for (const auto& [site, count] : wire.passed_by_site())
+    rest -= counts[site] = std::min(count, rest);
+  if (rest > 0) counts[""] += rest;
+  return counts;
 }
 
 Streaming StreamingOf(const v1::Pull& pull) {
@@ -113,18 +75,6 @@ void Encode(Duration duration, google::protobuf::Duration* wire) {
   constexpr int64_t kNanosPerSecond = 1'000'000'000;
   wire->set_seconds(duration.count() / kNanosPerSecond);
   wire->set_nanos(static_cast<int32_t>(duration.count() % kNanosPerSecond));
-}
-
-void Encode(const FetchRules& all, v1::Rules* wire) {
-  Encode(all.origin_headers, wire->mutable_origin_headers());
-  wire->set_max_object_size(all.max_object_size);
-  const bool names_cookies =
-      std::ranges::any_of(all.routes.routes(), [](const Route& route) {
-        return !route.rules.session_cookies.empty() ||
-               !route.rules.key_cookies.empty();
-      });
-  for (const Route& route : all.routes.routes())
-    EncodeRoute(route, names_cookies, *wire->add_routes());
 }
 
 void Encode(Instant now, const Copy& copy, v1::Update* wire) {
@@ -170,6 +120,9 @@ void Encode(const Hello& hello, v1::Hello* wire) {
   wire->set_member(hello.member);
   wire->set_answers_probes(hello.answers_probes);
   wire->set_follows_views(hello.follows_views);
+  wire->set_picks_pages(hello.picks_pages);
+  wire->set_takes_packed_bodies(hello.takes_packed_bodies);
+  wire->set_knows_sites(hello.knows_sites);
 }
 
 void Encode(const Refusal& refusal, v1::PullRefusal* wire) {
@@ -247,9 +200,18 @@ ObjectKey Decode(const v1::Key& wire) {
 }
 
 Hello Decode(const v1::Hello& wire) {
-  return {wire.name(),       wire.lineage(),        wire.last_barrier(),
-          wire.purge_mark(), wire.cluster(),        wire.view(),
-          wire.member(),     wire.answers_probes(), wire.follows_views()};
+  return {wire.name(),
+          wire.lineage(),
+          wire.last_barrier(),
+          wire.purge_mark(),
+          wire.cluster(),
+          wire.view(),
+          wire.member(),
+          wire.answers_probes(),
+          wire.follows_views(),
+          wire.picks_pages(),
+          wire.takes_packed_bodies(),
+          wire.knows_sites()};
 }
 
 absl::StatusOr<Refusal> Decode(v1::PullRefusal* wire) {
@@ -304,14 +266,15 @@ absl::StatusOr<ChildMessage> Decode(const v1::AgentMessage& wire) {
                               crowd.readers()});
   message.reads.reserve(wire.reads_size());
   for (const v1::ReadCount& reads : wire.reads())
-    message.reads.emplace_back(Decode(reads.key()), reads.count());
+    message.reads.push_back(
+        {Decode(reads.key()), reads.count(), WeightOf(reads)});
   for (const v1::Obstacle& obstacle : wire.obstacles()) {
     message.obstacles.push_back(
         {{obstacle.url().host(), obstacle.url().target()},
          ParseReason(obstacle.cause()),
          obstacle.detail()});
   }
-  message.passed_requests = wire.passed_requests();
+  message.passed_requests = PassedIn(wire);
   message.ping = wire.ping();
   if (!status.ok()) return status;
   return message;
@@ -320,17 +283,6 @@ absl::StatusOr<ChildMessage> Decode(const v1::AgentMessage& wire) {
 Duration Decode(const google::protobuf::Duration& wire) {
   return FromSeconds(
       std::max(static_cast<double>(wire.seconds()) + wire.nanos() * 1e-9, 0.0));
-}
-
-absl::StatusOr<FetchRules> Decode(const v1::Rules& wire) {
-  absl::StatusOr<Headers> headers = Decode(wire.origin_headers());
-  if (!headers.ok()) return headers.status();
-  std::vector<Route> routes;
-  routes.reserve(wire.routes_size());
-  for (const v1::Route& route : wire.routes())
-    routes.push_back(DecodeRoute(route));
-  return FetchRules{RouteTable(std::move(routes)), *std::move(headers),
-                    wire.max_object_size()};
 }
 
 void Encode(Instant now, const StreamHead& head, v1::StreamHead* wire) {

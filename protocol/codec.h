@@ -8,7 +8,6 @@
 #include "absl/status/statusor.h"
 #include "base/time.h"
 #include "cache/copy.h"
-#include "cache/fetch_rules.h"
 #include "cache/object_key.h"
 #include "freshet/v1/edge.pb.h"
 #include "http/message.h"
@@ -17,13 +16,21 @@
 namespace freshet {
 
 using WireHeaders = google::protobuf::RepeatedPtrField<v1::Header>;
+using WireNames = google::protobuf::RepeatedPtrField<std::string>;
+
+inline void EncodeNames(const std::vector<std::string>& names,
+                        WireNames* wire) {
+  wire->Assign(names.begin(), names.end());
+}
+inline std::vector<std::string> DecodeNames(const WireNames& wire) {
+  return {wire.begin(), wire.end()};
+}
 
 void Encode(const Url& url, v1::Url* wire);
 void Encode(const ObjectKey& key, v1::Key* wire);
 void Encode(const Headers& headers, WireHeaders* wire);
 void Encode(const HttpResponse& response, v1::Response* wire);
 void Encode(Duration duration, google::protobuf::Duration* wire);
-void Encode(const FetchRules& all, v1::Rules* wire);
 // Leaves out the tags, and the body if `wire` says that it comes another way.
 // REQUIRES: `wire` has its key.
 void Encode(Instant now, const Copy& copy, v1::Update* wire);
@@ -45,7 +52,6 @@ ObjectKey Decode(const v1::Key& wire);
 Hello Decode(const v1::Hello& wire);
 // Never negative.
 Duration Decode(const google::protobuf::Duration& wire);
-absl::StatusOr<FetchRules> Decode(const v1::Rules& wire);
 
 }  // namespace freshet
 

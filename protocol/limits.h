@@ -23,6 +23,9 @@ inline constexpr Duration kStallLimit = kPurgeTimeout / 2;
 
 // The longest chain of relays and agents below a server.
 inline constexpr size_t kMostTiers = 8;
+// Bounds on what the staleness at one edge may count as.
+inline constexpr double kLeastWeight = 1e-3;
+inline constexpr double kGreatestWeight = 1e3;
 
 // A message is closed once it passes this size.
 inline constexpr size_t kBatchBytes = 256 << 10;

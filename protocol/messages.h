@@ -5,6 +5,7 @@
 #define FRESHET_PROTOCOL_MESSAGES_H_
 
 #include <cstdint>
+#include <map>
 #include <optional>
 #include <string>
 #include <utility>
@@ -41,6 +42,9 @@ struct Hello {
   std::string member = {};
   bool answers_probes = true;
   bool follows_views = true;
+  bool picks_pages = false;
+  bool takes_packed_bodies = false;
+  bool knows_sites = true;
 };
 
 // A copy that a child has from before its session.
@@ -83,6 +87,28 @@ struct OriginShare {
   double concurrency = 0;  // Zero sets no limit.
 };
 
+// One for each site, in the order of their table.
+using OriginShares = std::vector<OriginShare>;
+
+inline OriginShares DividedBy(OriginShares shares, size_t sharers) {
+  for (OriginShare& share : shares) {
+    share.rate /= static_cast<double>(sharers);
+    share.concurrency /= static_cast<double>(sharers);
+  }
+  return shares;
+}
+
+struct ReadCount {
+  ObjectKey key;
+  uint32_t count = 0;
+  // The mean of those readers. Unset leaves it to the parent.
+  std::optional<double> weight = std::nullopt;
+};
+
+// Requests that went straight to an origin, by the name of their site. An empty
+// name stands for the main site.
+using PassedCounts = std::map<std::string, uint64_t>;
+
 // The answer to such a request when there is no copy to share.
 struct Refusal {
   Reason reason;
@@ -107,9 +133,9 @@ struct ChildMessage {
   std::vector<std::pair<uint64_t, Write>> writes;  // Each with its id.
   std::vector<UpstreamRequest> requests;
   std::vector<Crowd> crowds;
-  std::vector<std::pair<ObjectKey, uint32_t>> reads;
+  std::vector<ReadCount> reads;
   std::vector<Obstacle> obstacles;
-  uint64_t passed_requests = 0;
+  PassedCounts passed_requests;
   uint64_t ping = 0;
 };
 

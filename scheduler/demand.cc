@@ -75,7 +75,7 @@ Demand DemandFor(Instant now, const TrackedObject& object,
   if (options.planner != Planner::kRefined) return demand;
 
   const ObjectRules& rules = *object.rules;
-  demand.weight = rules.weight;
+  demand.weight = object.Weight();
   if (rules.max_stale) {
     const double bound = ToSeconds(*rules.max_stale);
     demand.max_interval =

@@ -16,6 +16,10 @@ namespace {
 
 // A poll that starts within this time of the last one's end is back to back.
 constexpr Duration kBackToBack = std::chrono::milliseconds(5);
+// The readers' weight is a mean over this many reads or seconds, whichever is
+// more.
+constexpr uint8_t kWeighedReads = 30;
+constexpr double kWeighedSeconds = 10;
 
 std::unique_ptr<Learner> LearnerFor(Instant now,
                                     const SchedulerOptions& options) {
@@ -95,6 +99,21 @@ void Scheduler::SetRules(Instant now, ObjectId id, const ObjectRules& rules) {
 }
 
 void Scheduler::OnReads(Instant now, ObjectId id, double count) {
+  OnReads(now, id, count, 1);
+}
+
+void Scheduler::OnReads(Instant now, ObjectId id, double count, double weight) {
+  if (TrackedObject& object = parts_->objects[id];
+      weight != object.reader_weight && count > 0 &&
+      parts_->options.planner == Planner::kRefined) {
+    const double earlier =
+        object.read_count == 0
+            ? 0
+            : std::max<double>(std::min(object.read_count, kWeighedReads),
+                               kWeighedSeconds * ReadRate(now, id));
+    object.reader_weight = static_cast<float>(std::lerp(
+        double{object.reader_weight}, weight, count / (count + earlier)));
+  }
   const bool rose = parts_->learner->OnReads(now, id, count);
   parts_->pacer.OnReads(now, id, count);
   parts_->replanner.CountEvents(count);
@@ -187,6 +206,10 @@ Instant Scheduler::fetch_start(ObjectId id) const {
 
 Mode Scheduler::mode(ObjectId id) const {
   return parts_->objects[id].policy.mode;
+}
+
+const ObjectRules& Scheduler::rules(ObjectId id) const {
+  return *parts_->objects[id].rules;
 }
 
 double Scheduler::ReadRate(Instant now, ObjectId id) const {

@@ -51,6 +51,9 @@ class Scheduler {
 
   // Counts reads at the edges, hits and misses alike.
   void OnReads(Instant now, ObjectId id, double count);
+  // The same, for readers to whom staleness costs `weight` times as much. The
+  // refined planner goes by the mean weight of an object's recent reads.
+  void OnReads(Instant now, ObjectId id, double count, double weight);
   // A notice: the object changed, and edges follow when the plan says.
   void OnChange(Instant now, ObjectId id);
   // The copy may still lack a change that was noticed earlier. It is treated as
@@ -58,8 +61,7 @@ class Scheduler {
   void Recheck(Instant now, ObjectId id);
   // The copy is gone. The caller tells the edges, and discards the result of a
   // fetch that is in flight. Unless `shows_change`, as when a whole site is
-  // purged,
-  // the rate of change stays as it is.
+  // purged, the rate of change stays as it is.
   void OnPurge(Instant now, ObjectId id, bool shows_change = true);
   // Edges go on serving copies that the caller does not have. The next read
   // brings a fetch, within the budget, and so does budget that is left over. As
@@ -87,6 +89,7 @@ class Scheduler {
   // meanwhile.
   Instant fetch_start(ObjectId id) const;
   Mode mode(ObjectId id) const;
+  const ObjectRules& rules(ObjectId id) const;
   double ReadRate(Instant now, ObjectId id) const;
   bool is_inherited(ObjectId id) const;
   double typical_cost() const;

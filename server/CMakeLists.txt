@@ -13,15 +13,19 @@ freshet_folder(server
   admin/reports.cc
   admin/server_metrics.cc
   admin/status_page/status_page.cc
+  admin/status_report.cc
   cluster/budget_allocator.cc
   cluster/cluster.cc
   cluster/cluster_calls.cc
   cluster/etcd.cc
+  cluster/etcd_gateway.cc
   cluster/etcd_pages.cc
   cluster/membership.cc
   cluster/notice_router.cc
+  cluster/page_ledger.cc
   cluster/peer_client.cc
   cluster/selection.cc
+  cluster/view_lease.cc
   coordinator.cc
   local_control.cc
   origin/budget_finder.cc
@@ -48,10 +52,13 @@ freshet_folder(server
   site/site.cc
   site/site_objects.cc
   site/variants.cc
+  site_config.cc
+  site_runner.cc
   store/database.cc
   store/persistence.cc
   store/publication.cc
   store/saved_state.cc
+  store/state_saver.cc
   store/state_store.cc)
 target_link_libraries(freshet_server
   PUBLIC freshet_protocol absl::btree absl::flat_hash_set

@@ -1,7 +1,7 @@
 #include "server/coordinator.h"
 
 #include <algorithm>
-#include <chrono>
+#include <functional>
 
 #include "base/check.h"
 #include "protocol/limits.h"
@@ -12,75 +12,206 @@ namespace {
 // A reader's POST waits for its purge, so one stopped agent must not hold it
 // for long.
 constexpr Duration kWritePurgeTimeout = std::chrono::milliseconds(250);
+// Remembering which version an agent holds takes this much, in a hash table
+// that has just grown. All agents together get a quarter of the objects' memory
+// for that.
+constexpr size_t kBytesPerHolding = 40;
+constexpr size_t kLeastCopyLimit = 1000;
+
+size_t MemoryOf(const std::vector<SiteOptions>& sites) {
+  size_t bytes = 0;
+  for (const SiteOptions& site : sites) bytes += site.max_memory;
+  return bytes;
+}
+
+std::deque<Site> MakeSites(Instant now, std::vector<SiteOptions> all,
+                           ChildSessions& agents, const ShardOwnership& shard) {
+  std::deque<Site> sites;
+  for (SiteOptions& options : all) {
+    options.place = {sites.size(), all.size()};
+    sites.emplace_back(now, std::move(options), agents, shard);
+  }
+  return sites;
+}
+
+SiteTable TableOf(const std::deque<Site>& sites) {
+  std::vector<SiteRules> rules;
+  for (const Site& site : sites) {
+    const SiteOptions& options = site.options();
+    rules.push_back({options.name, options.hosts, options.edge_origin,
+                     options.rules,
+                     options.scheduler.planner == Planner::kHeuristic2});
+  }
+  return SiteTable(std::move(rules));
+}
 
 }  // namespace
 
-Coordinator::Coordinator(Instant now, const SiteOptions& options)
-    : agents_(options.history.last_purge, options.history.first_version),
-      shard_(now, {.lineage = options.history.lineage},
-             options.history.last_purge),
-      site_(now, options, agents_, shard_) {}
+Coordinator::Coordinator(Instant now, std::vector<SiteOptions> sites)
+    : max_memory_(MemoryOf(sites)),
+      agents_(sites.at(0).history.last_purge, sites[0].history.first_version,
+              max_memory_ / 32),
+      shard_(now, {.lineage = sites[0].history.lineage},
+             sites[0].history.last_purge),
+      sites_(MakeSites(now, std::move(sites), agents_, shard_)),
+      table_(TableOf(sites_)) {}
 
 absl::Status Coordinator::OnAgentMessage(Instant now, AgentId agent,
                                          const v1::AgentMessage& wire) {
   absl::StatusOr<ChildMessage> message = agents_.Receive(now, agent, wire);
   if (!message.ok()) return message.status();
   if (const std::optional<Hello>& hello = message->hello) {
-    agents_.Welcome(now, agent, *hello, shard_.LastPurgeSeenBy(*hello),
-                    {site_.options().rules, shard().lineage, shard().view,
-                     shard_.began(), false});
+    agents_.Welcome(
+        now, agent, *hello, shard_.LastPurgeSeenBy(*hello),
+        {table_, shard().lineage, shard().view, shard_.began(), false});
   }
-  site_.OnInventory(now, agent, *message);
   Outbox& outbox = *agents_.Find(agent);
-  for (const auto& [id, write] : message->writes) {
-    // Most writes go to URLs that are never kept, and need no barrier.
-    if (const size_t matched = site_.OnWrite(now, write); matched == 0) {
-      outbox.ConfirmWrite(id);
-    } else {
-      writes_[agents_.AwaitConfirmations(now + kWritePurgeTimeout, matched)] = {
-          agent, id};
-    }
-  }
+  const bool ends_inventory = message->ends_inventory;
   const uint64_t ping = message->ping;
-  site_.OnTraffic(now, agent, *std::move(message));
+  const auto writes = std::move(message->writes);
+  std::vector<ChildMessage> parts = SplitBySite(*std::move(message), outbox);
+  for (size_t index = 0; index < sites_.size(); ++index)
+    sites_[index].OnInventory(now, agent, parts[index]);
+  if (ends_inventory) {
+    agents_.Resume(agent);
+    for (Site& site : sites_) site.OnResumed(agent);
+  }
+  for (const auto& [id, write] : writes) OnWrite(now, agent, id, write);
+  for (size_t index = 0; index < sites_.size(); ++index)
+    sites_[index].OnTraffic(now, agent, std::move(parts[index]));
   if (ping != 0) outbox.Pong(ping);
   return absl::OkStatus();
 }
 
-bool Coordinator::NextMessage(Instant now, AgentId agent, std::string& wire) {
-  const SiteOptions& options = site_.options();
-  const double cost = options.budget_unit == BudgetUnit::kRequests
-                          ? 1
-                          : site_.scheduler().typical_cost();
-  const auto agents = static_cast<double>(agents_.size());
-  const auto limit =
-      static_cast<double>(site_.fetcher().gate().limit().limit());
-  return agents_.NextMessage(
-      now, agent, {options.scheduler.budget / cost / agents, limit / agents},
-      wire);
+// What the agent holds or asks for on a host of no site is refused here.
+std::vector<ChildMessage> Coordinator::SplitBySite(ChildMessage message,
+                                                   Outbox& outbox) const {
+  std::vector<ChildMessage> parts(sites_.size());
+  if (table_.has_only_main()) {
+    parts[0] = std::move(message);
+    return parts;
+  }
+  for (const Holding& holding : message.holdings) {
+    if (!table_.IndexOf(holding.key.url.host)) outbox.Revoke(holding.key);
+  }
+  for (const UpstreamRequest& request : message.requests) {
+    if (!table_.IndexOf(request.url.host))
+      outbox.Refuse(request.id,
+                    {.reason = Reason::kUnknownHost, .hit_for_pass = true});
+  }
+  const auto deal = [&](auto list, auto url_of) {
+    for (auto& item : message.*list) {
+      if (const std::optional<size_t> index =
+              table_.IndexOf(std::invoke(url_of, item).host))
+        (parts[*index].*list).push_back(std::move(item));
+    }
+  };
+  const auto url_of_key = [](const auto& item) -> const Url& {
+    return item.key.url;
+  };
+  deal(&ChildMessage::served_directly, std::identity());
+  deal(&ChildMessage::holdings, url_of_key);
+  deal(&ChildMessage::evicted, &ObjectKey::url);
+  deal(&ChildMessage::requests, &UpstreamRequest::url);
+  deal(&ChildMessage::crowds, &Crowd::url);
+  deal(&ChildMessage::reads, url_of_key);
+  deal(&ChildMessage::obstacles, &Obstacle::url);
+  for (const auto& [name, count] : message.passed_requests) {
+    if (const std::optional<size_t> index =
+            table_.Named(name.empty() ? SiteRules().name : name))
+      parts[*index].passed_requests[name] = count;
+  }
+  return parts;
 }
 
-PurgeId Coordinator::Purge(Instant now, Selector selector) {
-  return agents_.AwaitConfirmations(now + kPurgeTimeout,
-                                    site_.Purge(now, std::move(selector)));
+void Coordinator::OnWrite(Instant now, AgentId agent, uint64_t id,
+                          const Write& write) {
+  const std::optional<size_t> index = table_.IndexOf(write.host);
+  const size_t matched = index ? sites_[*index].OnWrite(now, write) : 0;
+  // Most writes go to URLs that are never kept, and need no barrier.
+  if (matched == 0) return agents_.Find(agent)->ConfirmWrite(id);
+  writes_[agents_.AwaitConfirmations(now + kWritePurgeTimeout, matched)] = {
+      agent, id};
+}
+
+size_t Coordinator::CopyLimit() const {
+  return std::max(
+      max_memory_ / 4 / kBytesPerHolding / std::max<size_t>(agents_.size(), 1),
+      kLeastCopyLimit);
+}
+
+ChildAllowance Coordinator::Allowance() const {
+  OriginShares shares;
+  for (const Site& site : sites_) {
+    const SiteOptions& options = site.options();
+    const double cost = options.budget_unit == BudgetUnit::kRequests
+                            ? 1
+                            : site.scheduler().typical_cost();
+    shares.push_back(
+        {options.scheduler.budget / cost,
+         static_cast<double>(site.fetcher().gate().limit().limit())});
+  }
+  return {DividedBy(std::move(shares), agents_.size()), CopyLimit()};
+}
+
+bool Coordinator::NextMessage(Instant now, AgentId agent, std::string& wire) {
+  return agents_.NextMessage(
+      now, agent, [this] { return Allowance(); }, wire);
+}
+
+Coordinator::SiteParts Coordinator::Split(Selector selector) const {
+  SiteParts parts;
+  if (table_.has_only_main()) {
+    selector.StripIgnoredQueries(table_);
+    parts.emplace_back(0, std::move(selector));
+    return parts;
+  }
+  for (size_t index = 0; index < sites_.size(); ++index) {
+    if (std::optional<Selector> part = selector.PartFor(table_, index))
+      parts.emplace_back(index, *std::move(part));
+  }
+  return parts;
+}
+
+size_t Coordinator::Notify(Instant now, Selector selector) {
+  size_t matched = 0;
+  for (auto& [index, part] : Split(std::move(selector)))
+    matched += sites_[index].Notify(now, std::move(part));
+  return matched;
+}
+
+PurgeId Coordinator::Purge(Instant now, SiteParts parts) {
+  size_t matched = 0;
+  for (auto& [index, part] : parts)
+    matched += sites_[index].Purge(now, std::move(part));
+  return agents_.AwaitConfirmations(now + kPurgeTimeout, matched);
 }
 
 void Coordinator::OnPublished(Instant now, const Url& url) {
+  Site& site = sites_[IndexFor(url)];
   // The origin may have had no such page, which agents would remember.
-  if (site_.Notify(now, {.urls = {url}}) == 0 ||
-      site_.results().LastRefusal(url) != Reason::kNone)
+  if (site.Notify(now, {.urls = {url}}) == 0 ||
+      site.results().LastRefusal(url) != Reason::kNone)
     agents_.ClearHitForPass();
+}
+
+void Coordinator::SendRules() {
+  table_ = TableOf(sites_);
+  agents_.SendRules(table_);
 }
 
 void Coordinator::TakeShard(Instant now, ShardTerms terms) {
   FRESHET_CHECK(agents_.size() == 0);
   const View before = shard().view;
   shard_ = ShardOwnership(now, std::move(terms), agents_.last_purge());
-  site_.OnShardChanged(now, before);
+  for (Site& site : sites_) site.OnShardChanged(now, before);
 }
 
 Coordinator::Actions Coordinator::Poll(Instant now) {
-  Actions actions{site_.Poll(now)};
+  Actions actions;
+  for (Site& site : sites_)
+    actions.wake_at = std::min(
+        actions.wake_at, actions.sites.emplace_back(site.Poll(now)).wake_at);
   for (FinishedPurge& purge : agents_.TakeFinishedPurges(now)) {
     const auto write = writes_.extract(purge.id);
     if (write.empty()) {

@@ -2,12 +2,14 @@
 #define FRESHET_SERVER_COORDINATOR_H_
 
 #include <cstdint>
+#include <deque>
 #include <string>
 #include <utility>
 #include <vector>
 
 #include "absl/container/flat_hash_map.h"
 #include "absl/status/status.h"
+#include "cache/site_table.h"
 #include "protocol/parent/child_sessions.h"
 #include "server/cluster/shard_ownership.h"
 #include "server/site/site.h"
@@ -15,18 +17,26 @@
 namespace freshet {
 
 // The top of the server's logic. It has what all sites share, which is the
-// agents' sessions and the server's shard, and passes each message on to the
-// Site. Like the scheduler it takes `now`, does no I/O, and returns what to do
-// from Poll, which must follow any other change. Not thread-safe.
+// agents' sessions and the server's shard, and passes each part of a message on
+// to the Site that it is about. Like the scheduler it takes `now`, does no I/O,
+// and returns what to do from Poll, which must follow any other change. Not
+// thread-safe.
 class Coordinator {
  public:
-  struct Actions : Site::Actions {
+  struct Actions {
+    std::vector<Site::Actions> sites;
     // Call NextMessage for each when it can take one.
-    std::vector<AgentId> agents_with_news = {};
-    std::vector<FinishedPurge> finished_purges = {};
+    std::vector<AgentId> agents_with_news;
+    std::vector<FinishedPurge> finished_purges;
+    Instant wake_at = kNever;
   };
+  // For each site that a selector concerns, its index and its part.
+  using SiteParts = std::vector<std::pair<size_t, Selector>>;
 
-  Coordinator(Instant now, const SiteOptions& options);
+  // REQUIRES: the sites are as a SiteTable needs them, and share one history.
+  Coordinator(Instant now, std::vector<SiteOptions> sites);
+  Coordinator(Instant now, const SiteOptions& site)
+      : Coordinator(now, std::vector{site}) {}
 
   // An agent joins with its first message. An error means that it broke the
   // protocol and should be cut off.
@@ -36,27 +46,49 @@ class Coordinator {
   // Returns false if the agent is due no message.
   bool NextMessage(Instant now, AgentId agent, std::string& wire);
 
+  SiteParts Split(Selector selector) const;
+  // Returns the number of objects named.
+  size_t Notify(Instant now, Selector selector);
   // The result comes from a later Poll, within kPurgeTimeout.
-  PurgeId Purge(Instant now, Selector selector);
+  PurgeId Purge(Instant now, SiteParts parts);
   // A notice for a URL whose fetches the caller now answers with published
   // content.
   void OnPublished(Instant now, const Url& url);
 
+  // Call it after the sites have been reconfigured.
+  void SendRules();
   // In a cluster. O(N). REQUIRES: no agent is connected.
   void TakeShard(Instant now, ShardTerms terms);
   void SetPurgeMark(uint64_t mark) { agents_.SetPurgeMark(mark); }
 
   [[nodiscard]] Actions Poll(Instant now);
 
-  const Site& site() const { return site_; }
-  Site& site() { return site_; }
+  const SiteTable& site_table() const { return table_; }
+  const std::deque<Site>& sites() const { return sites_; }
+  std::deque<Site>& sites() { return sites_; }
+  const Site& site(size_t index = 0) const { return sites_[index]; }
+  Site& site(size_t index = 0) { return sites_[index]; }
+  // The first site stands in for a URL without a host, or with one of no site.
+  const Site& SiteOf(const Url& url) const { return sites_[IndexFor(url)]; }
   const ChildSessions& agents() const { return agents_; }
   const ShardTerms& shard() const { return shard_.terms(); }
+  // The most copies that each agent is asked to hold.
+  size_t CopyLimit() const;
 
  private:
+  std::vector<ChildMessage> SplitBySite(ChildMessage message,
+                                        Outbox& outbox) const;
+  void OnWrite(Instant now, AgentId agent, uint64_t id, const Write& write);
+  size_t IndexFor(const Url& url) const {
+    return url.host.empty() ? 0 : table_.IndexOf(url.host).value_or(0);
+  }
+  ChildAllowance Allowance() const;
+
+  const size_t max_memory_;  // Of all sites.
   ChildSessions agents_;
   ShardOwnership shard_;
-  Site site_;
+  std::deque<Site> sites_;
+  SiteTable table_;
   // For each purge that a write caused: the writer's agent, and the write's id.
   absl::flat_hash_map<PurgeId, std::pair<AgentId, uint64_t>> writes_;
 };

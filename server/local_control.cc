@@ -10,23 +10,33 @@ namespace freshet {
 
 void LocalControl::Notify(Selector selector, std::function<void(size_t)> done) {
   step_soon_();
-  done(coordinator_.site().Notify(Now(), std::move(selector)));
+  done(coordinator_.Notify(Now(), std::move(selector)));
+}
+
+// Adds the pages to `selector`, since one for every host goes from every host
+// of the main site, whichever was named.
+void LocalControl::Unpublish(size_t site, Selector& selector,
+                             const std::shared_ptr<absl::Status>& outcome) {
+  if (persistence_ == nullptr || selector.keeps_published) return;
+  // A page whose host has lost its site can still be removed, with the first
+  // site's.
+  const auto is_on_site = [&](const Url& page) {
+    return &coordinator_.SiteOf(page) == &coordinator_.site(site);
+  };
+  std::ranges::move(
+      persistence_->Unpublish(
+          selector, is_on_site,
+          [outcome](const absl::Status& status) { outcome->Update(status); }),
+      std::back_inserter(selector.urls));
 }
 
 void LocalControl::Purge(
     Selector selector, std::function<void(absl::StatusOr<PurgeResult>)> done) {
   step_soon_();
-  selector.StripIgnoredQueries(coordinator_.site().options().rules.routes);
   const auto removed = std::make_shared<absl::Status>();
-  if (persistence_ != nullptr) {
-    // A page for every host goes from every host, whichever was named.
-    for (Url& url : persistence_->Unpublish(
-             selector,
-             [removed](const absl::Status& status) { *removed = status; })) {
-      selector.urls.push_back(std::move(url));
-    }
-  }
-  purges_[coordinator_.Purge(Now(), std::move(selector))] =
+  Coordinator::SiteParts parts = coordinator_.Split(std::move(selector));
+  for (auto& [index, part] : parts) Unpublish(index, part, removed);
+  purges_[coordinator_.Purge(Now(), std::move(parts))] =
       [this, removed, done = std::move(done)](PurgeResult result) {
         if (persistence_ == nullptr) return done(std::move(result));
         // The next run must know of it, to tell which agents have missed it.
@@ -50,14 +60,15 @@ void LocalControl::OnPurgeFinished(Instant now, FinishedPurge purge) {
 
 void LocalControl::Publish(const std::string& path, HttpResponse page,
                            std::function<void(absl::Status)> done) {
-  absl::StatusOr<Publication> publication = Publication::From(
-      path, std::move(page), coordinator_.site().options().rules);
+  absl::StatusOr<Publication> publication =
+      Publication::From(path, std::move(page), coordinator_.site_table());
   if (!publication.ok()) return done(publication.status());
   if (persistence_ == nullptr) {
     return done(absl::FailedPreconditionError(
         "the server needs a --state-dir to keep what is published"));
   }
-  if (const size_t room = coordinator_.site().options().max_memory / 2;
+  if (const size_t room =
+          coordinator_.SiteOf(publication->url).options().max_memory / 2;
       publication->response.body.size() > room) {
     return done(absl::InvalidArgumentError(
         absl::StrCat("the body is over the ", room,

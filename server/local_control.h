@@ -37,6 +37,9 @@ class LocalControl final : public Control {
   void OnPurgeFinished(Instant now, FinishedPurge purge);
 
  private:
+  void Unpublish(size_t site, Selector& selector,
+                 const std::shared_ptr<absl::Status>& outcome);
+
   Coordinator& coordinator_;
   const std::function<void()> step_soon_;
   Persistence* persistence_ = nullptr;

@@ -33,15 +33,6 @@ absl::StatusOr<std::string> ParsePathGlob(absl::string_view text) {
       "/scores/*");
 }
 
-absl::StatusOr<std::string> ParseHostGlob(absl::string_view text) {
-  if (text.empty() || WithoutPort(text) != text ||
-      absl::StrContains(text, '/')) {
-    return absl::InvalidArgumentError(
-        "use a host name without a port, in which * stands for any text");
-  }
-  return absl::AsciiStrToLower(text);
-}
-
 absl::StatusOr<std::string> ParseFieldValue(absl::string_view text) {
   if (IsFieldValue(text)) return std::string(text);
   return absl::InvalidArgumentError("use the value of a header, on one line");
@@ -124,12 +115,24 @@ std::vector<Setting> RouteSettings(Route& route) {
 
 }  // namespace
 
+absl::StatusOr<std::string> ParseHostGlob(absl::string_view text) {
+  if (text.empty() || WithoutPort(text) != text ||
+      absl::StrContains(text, '/')) {
+    return absl::InvalidArgumentError(
+        "use a host name without a port, in which * stands for any text");
+  }
+  return absl::AsciiStrToLower(text);
+}
+
 std::vector<Setting> RouteConfig::SiteWideSettings() {
   return SiteWideRules(site_rules);
 }
 
 SettingTables RouteConfig::RouteTables() {
-  return {"route", [this] { return RouteSettings(routes.emplace_back()); }};
+  return {"route", [this] {
+            return Command{.name = "a route",
+                           .settings = RouteSettings(routes.emplace_back())};
+          }};
 }
 
 std::vector<Route> RouteConfig::Routes() const {
@@ -149,8 +152,7 @@ absl::StatusOr<std::vector<Route>> PresetRoutes(absl::string_view name) {
   if (!text.ok()) return text.status();
   RouteConfig config;
   const Command command{.name = "a preset",
-                        .description = "",
-                        .examples = "",
+
                         .settings = config.SiteWideSettings(),
                         .tables = {config.RouteTables()}};
   if (absl::Status status =

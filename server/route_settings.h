@@ -26,6 +26,10 @@ struct RouteConfig {
   RouteRules site_rules;
 };
 
+// A host name without a port, in which * stands for any text. The result is in
+// lower case.
+absl::StatusOr<std::string> ParseHostGlob(absl::string_view text);
+
 // The presets are the files in presets/, built in.
 std::vector<std::string> PresetNames();
 absl::StatusOr<std::vector<Route>> PresetRoutes(absl::string_view name);

@@ -6,26 +6,27 @@
 #include <malloc.h>
 
 #include <algorithm>
+#include <deque>
 #include <memory>
 #include <optional>
 #include <string>
 #include <utility>
 #include <vector>
 
-#include "absl/strings/string_view.h"
+#include "absl/strings/str_join.h"
 #include "absl/time/clock.h"
 #include "base/check.h"
-#include "base/memory_limit.h"
 #include "http/server.h"
 #include "protocol/grpc/rpc_server.h"
 #include "protocol/local_stream.h"
 #include "protocol/parent/child_port.h"
 #include "server/admin/admin.h"
 #include "server/admin/control_service.h"
-#include "server/admin/explanation.h"
 #include "server/cluster/cluster.h"
 #include "server/local_control.h"
+#include "server/site_runner.h"
 #include "server/store/saved_state.h"
+#include "server/store/state_saver.h"
 
 namespace freshet {
 namespace {
@@ -38,11 +39,8 @@ void ReturnLargeBlocks() {
 }
 
 constexpr Duration kDrainTime = std::chrono::seconds(3);
-constexpr Duration kSaveInterval = std::chrono::seconds(10);
-constexpr Duration kCurveInterval = std::chrono::seconds(3);
 // A wake-up costs as much as a fetch, so timers this close share one.
 constexpr Duration kTimerGrain = std::chrono::milliseconds(2);
-constexpr ObjectId kSavedAtOnce = 4096;
 // A server has one shard at a time, so its id can stay the same.
 constexpr ChildPort::ShardId kOwnShard = 1;
 // A lease must not run out while one endpoint is tried.
@@ -58,17 +56,72 @@ absl::Status AdaptToRunning(const ServerConfig& running, ServerConfig& fresh) {
   fresh.tls = running.tls;
   fresh.etcd = running.etcd;
   fresh.advertise = running.advertise;
-  if (fresh.site.budget_unit != running.site.budget_unit) {
+  fresh.admin_tls = running.admin_tls;
+  const std::vector<const SiteConfig*> before = running.Sites();
+  const std::vector<const SiteConfig*> after = fresh.Sites();
+  if (!std::ranges::equal(before, after,
+                          [](const SiteConfig* a, const SiteConfig* b) {
+                            return a->Name() == b->Name() &&
+                                   a->options.hosts == b->options.hosts;
+                          }))
+    return absl::InvalidArgumentError(
+        "a change of the sites or their hosts needs a restart");
+  if (!std::ranges::equal(
+          before, after, [](const SiteConfig* a, const SiteConfig* b) {
+            return a->options.budget_unit == b->options.budget_unit;
+          }))
     return absl::InvalidArgumentError("a new budget unit needs a restart");
-  }
   return fresh.Check();
+}
+
+std::string BudgetsText(const ServerConfig& config) {
+  return absl::StrJoin(
+      config.Sites(), "; ", [&](std::string* text, const SiteConfig* site) {
+        absl::StrAppend(text,
+                        config.named_sites.empty() ? "" : site->Name() + ": ",
+                        site->BudgetText());
+      });
+}
+
+std::string SitesText(const ServerConfig& config) {
+  return absl::StrJoin(
+      config.Sites(), "; for ", [](std::string* text, const SiteConfig* site) {
+        absl::StrAppend(
+            text, site->options.hosts.empty() ? "" : site->Name() + " at ",
+            site->origin.server.ToString(), ", with a budget of ",
+            site->BudgetText(), " ", BudgetUnitName(site->options.budget_unit),
+            " a second");
+      });
+}
+
+void WarnOfIdleRules(const ServerConfig& config) {
+  const SiteConfig& main = config.main_site;
+  if (config.Sites().front() == &main) return;
+  if (!main.Routes().routes().empty() ||
+      main.options.rules.origin_headers != Headers() ||
+      !main.options.scheduler.polled || !main.origin.ca_file.empty())
+    LogWarning(
+        "rules, presets, origin headers, origin_ca and `changes` at the top "
+        "level are for --origin's site, "
+        "and there is none; give them in each [[site]]");
+}
+
+void WarnOfLocalOrigins(const ServerConfig& config) {
+  for (const SiteConfig& site : config.named_sites) {
+    if (config.listen.IsLocal() || site.edge_origin ||
+        !site.origin.server.address.IsLocal())
+      continue;
+    LogWarning("the origin of ", site.Name(),
+               " is on loopback, where an agent on another machine will not "
+               "find it; give the site an edge_origin");
+  }
 }
 
 class Server final : public RunningServer {
  public:
-  Server(const ServerConfig& config, const SiteOptions& options)
+  Server(const ServerConfig& config, std::vector<SiteOptions> sites)
       : config_(config),
-        coordinator_(Now(), options),
+        coordinator_(Now(), std::move(sites)),
         local_control_(coordinator_, [this] { StepSoon(); }),
         agents_(AsParent()),
         cluster_(NewCluster()),
@@ -79,10 +132,10 @@ class Server final : public RunningServer {
                  timer_fired_at_ = Now();
                  Step();
                }),
-        save_timer_(thread_.loop(), [this] { SaveSomeObjects(); }),
         sample_timer_(thread_.loop(), [this] { SampleActivity(); }),
         saved_purge_(coordinator_.agents().last_purge()) {
-    services_ = {NewControlService(thread_.loop(), control(), access_)};
+    services_ = {NewControlService(thread_.loop(), control(), access_,
+                                   coordinator_.site_table())};
     if (config.has_local_agent) admin_.AwaitLocalAgent();
     if (!cluster_) return;
     admin_.set_cluster([this] { return cluster_->Report(); });
@@ -99,20 +152,13 @@ class Server final : public RunningServer {
     thread_.Join();
     planner_.Join();
     cluster_ = nullptr;
-    if (persistence_ && admin_server_) {
-      persistence_->SaveObjects(
-          ObjectsToSave(Now(), coordinator_.site().objects(), 0,
-                        coordinator_.site().catalog().id_limit()));
-    }
+    if (saver_ && admin_server_) saver_->SaveAll();
   }
 
   absl::Status Open(std::optional<SavedState> state) {
     if (absl::Status status = Restore(std::move(state)); !status.ok())
       return status;
-    absl::StatusOr<HttpClient> origin =
-        HttpClient::Create(thread_.loop(), config_.origin);
-    if (!origin.ok()) return origin.status();
-    origin_ = std::make_unique<HttpClient>(*std::move(origin));
+    if (absl::Status status = MakeRunners(); !status.ok()) return status;
     absl::Status status =
         config_.has_rpc_port ? ListenForRpcs() : absl::OkStatus();
     if (!status.ok()) return status;
@@ -139,16 +185,17 @@ class Server final : public RunningServer {
       return status;
     access_.Replace(config.AllCredentials());
     thread_.Call([&] {
-      coordinator_.site().Reconfigure(Now(), config.Rules(),
-                                      config.site.finds_budget);
-      if (cluster_) {
-        cluster_->Reconfigure(config);
-      } else {
-        coordinator_.site().SetBudget(config.BudgetOrCeiling());
+      size_t index = 0;
+      for (const SiteConfig* site : config.Sites()) {
+        Site& running = coordinator_.site(index++);
+        running.Reconfigure(Now(), site->Rules(), site->options.finds_budget);
+        if (!cluster_) running.SetBudget(site->BudgetOrCeiling());
       }
+      coordinator_.SendRules();
+      if (cluster_) cluster_->Reconfigure(config);
       StepSoon();
     });
-    LogInfo("reloaded the budget (", config.BudgetText(),
+    LogInfo("reloaded the budget (", BudgetsText(config),
             "), the rules and the tokens; other settings need a restart");
     return absl::OkStatus();
   }
@@ -193,13 +240,24 @@ class Server final : public RunningServer {
               StepSoon();
             },
         .has_more =
-            [this](AgentId id) { return coordinator_.agents().HasQueued(id); }};
+            [this](AgentId id) { return coordinator_.agents().HasQueued(id); },
+        .on_hello = [this](const Hello& hello) { OnHello(hello); }};
+  }
+
+  void OnHello(const Hello& hello) {
+    if (cluster_) cluster_->OnHello(hello);
+    if (hello.knows_sites || coordinator_.site_table().has_only_main()) return;
+    LogWarning("agent ", hello.name.substr(0, 200),
+               " is too old to know sites, and sends every site's private "
+               "requests to its own --origin; upgrade it");
   }
 
   absl::StatusOr<ChildPort::Shards> ServedShards() const {
     const ShardTerms& shard = coordinator_.shard();
     if (cluster_ && !shard.view.is_cluster())
       return absl::UnavailableError("it has not joined its cluster yet");
+    if (cluster_ && cluster_->has_resigned())
+      return absl::UnavailableError("it is cut off from its cluster");
     ChildPort::Shards served{shard.view,
                              std::vector<uint64_t>(shard.view.shards())};
     if (shard.member) served.ids[*shard.member] = kOwnShard;
@@ -208,14 +266,14 @@ class Server final : public RunningServer {
 
   std::unique_ptr<Cluster> NewCluster() {
     if (!config_.is_clustered()) return nullptr;
+    const auto dismiss = [this] { agents_.DismissShardsBefore(kOwnShard + 1); };
     const auto on_view = [this](const ViewNews& news) {
-      agents_.DismissShardsBefore(kOwnShard + 1);
       cluster_pages_->SetView(news.view, news.own_index);
       persistence_->ReplaceIndex(news.published);
     };
     return std::make_unique<Cluster>(
-        Cluster::Host{thread_.loop(), coordinator_, local_control_, on_view,
-                      [this] { StepSoon(); }},
+        Cluster::Host{thread_.loop(), coordinator_, local_control_, dismiss,
+                      on_view, [this] { StepSoon(); }},
         config_);
   }
 
@@ -239,11 +297,40 @@ class Server final : public RunningServer {
           cluster_pages_);
       local_control_.set_persistence(persistence_.get());
       if (!state) return;
-      for (const SavedObject& object : state->objects)
-        coordinator_.site().Restore(Now(), object);
+      for (const SavedObject& object : state->objects) {
+        if (const std::optional<size_t> index =
+                coordinator_.site_table().IndexOf(object.key->url.host))
+          coordinator_.site(*index).Restore(Now(), object);
+      }
       persistence_->ReplaceIndex(state->published);
-      save_timer_.Set(Now() + kSaveInterval);
+      saver_.emplace(thread_.loop(), coordinator_, *persistence_);
     });
+    return absl::OkStatus();
+  }
+
+  absl::Status MakeRunners() {
+    for (const SiteConfig* site : config_.Sites()) {
+      absl::StatusOr<HttpClient> origin =
+          HttpClient::Create(thread_.loop(), site->origin);
+      if (!origin.ok()) return origin.status();
+      const size_t index = runners_.size();
+      SiteRunner::Host host{
+          .loop = thread_.loop(),
+          .planner = planner_.loop(),
+          .step_soon = [this] { StepSoon(); },
+          .fetch_published =
+              [this, is_main = site->options.hosts.empty()](
+                  const Url& url, const HttpClient::Callback& done) {
+                return persistence_ && persistence_->Fetch(url, is_main, done);
+              },
+          .on_demand = nullptr};
+      if (cluster_)
+        host.on_demand = [this, index](DemandCurve demand) {
+          cluster_->set_demand(index, std::move(demand));
+        };
+      runners_.emplace_back(std::move(host), coordinator_.site(index),
+                            admin_.activity(index), *std::move(origin));
+    }
     return absl::OkStatus();
   }
 
@@ -267,6 +354,9 @@ class Server final : public RunningServer {
   }
 
   absl::Status ListenForAdmin() {
+    size_t largest_page = 0;
+    for (const SiteRules& site : coordinator_.site_table())
+      largest_page = std::max(largest_page, site.fetch.max_object_size);
     auto server = HttpServer::Listen(
         {&thread_.loop()},
         {.address = config_.admin,
@@ -276,11 +366,12 @@ class Server final : public RunningServer {
                              responder);
              },
          // Room for the largest page in base64, and its headers.
-         .max_body = config_.site.rules.max_object_size * 2 + (16 << 20),
+         .max_body = largest_page * 2 + (16 << 20),
          .screen =
              [this](IncomingRequest incoming) {
                return admin_.Screen(incoming);
-             }});
+             },
+         .tls = config_.admin_tls});
     if (server.ok()) admin_server_ = std::move(*server);
     return server.status();
   }
@@ -290,7 +381,7 @@ class Server final : public RunningServer {
         Etcd::Create(config_.etcd, kMembershipTimeout);
     if (etcd.ok())
       cluster_->Join(
-          std::move(*etcd),
+          std::move(*etcd), cluster_pages_->ledger(),
           config_.advertise.value_or(rpc_server_->address()).ToString());
     return etcd.status();
   }
@@ -312,107 +403,23 @@ class Server final : public RunningServer {
       cluster_->BeforeStep(now);
     }
     Coordinator::Actions actions = coordinator_.Poll(now);
-    for (OriginFetch& fetch : actions.fetches) Fetch(std::move(fetch));
+    for (size_t index = 0; index < runners_.size(); ++index)
+      runners_[index].Carry(now, std::move(actions.sites[index]));
     for (const AgentId id : actions.agents_with_news) agents_.Flush(id);
     for (FinishedPurge& purge : actions.finished_purges)
       local_control_.OnPurgeFinished(now, std::move(purge));
-    for (const std::string& failure : actions.warnings.failures)
-      fetch_warning_.Log(now, failure);
-    for (const std::string& warning : actions.warnings.refresh_mismatches)
-      mismatch_warning_.Log(now, warning);
-    for (const std::string& warning : actions.warnings.false_validators)
-      validator_warning_.Log(now, warning);
     if (const PurgeId last = coordinator_.agents().last_purge();
         persistence_ && last != saved_purge_) {
       persistence_->SaveLastPurge(saved_purge_ = last, [] {});
     }
-    if (actions.plan_job) Replan(*std::move(actions.plan_job));
     if (actions.wake_at <= now) return StepSoon();
     timer_.Set(std::max(actions.wake_at, timer_fired_at_ + kTimerGrain));
   }
 
-  void Fetch(OriginFetch fetch) {
-    const auto id = static_cast<ObjectId>(fetch.id);
-    const auto finish = [this, id](bool is_published) {
-      return [=, this](absl::StatusOr<HttpResponse> response) {
-        coordinator_.site().OnFetchDone(Now(), absl::Now(), id,
-                                        std::move(response), is_published);
-        StepSoon();
-      };
-    };
-    if (persistence_ && persistence_->Fetch(fetch.url, finish(true))) return;
-    origin_->Stream(
-        std::move(fetch.request),
-        {.on_hints =
-             [this, id](const Headers& hints) {
-               coordinator_.site().OnFetchHints(id, hints);
-               StepSoon();
-             },
-         .on_whole = finish(false),
-         .on_head =
-             [this, id](HttpResponse head, std::optional<uint64_t> length) {
-               StepSoon();
-               return coordinator_.site().OnFetchHead(Now(), absl::Now(), id,
-                                                      std::move(head), length);
-             },
-         .on_progress =
-             [this] {
-               coordinator_.site().OnFetchProgress(Now());
-               StepSoon();
-             },
-         .max_whole = fetch.max_body});
-  }
-
-  // A slice at a time, so that attempts stay on time.
-  void SaveSomeObjects() {
-    std::ranges::move(ObjectsToSave(Now(), coordinator_.site().objects(),
-                                    save_cursor_, save_cursor_ + kSavedAtOnce),
-                      std::back_inserter(unsaved_));
-    save_cursor_ += kSavedAtOnce;
-    if (save_cursor_ < coordinator_.site().catalog().id_limit())
-      return save_timer_.Set(Now());
-    // Writing takes about ten microseconds an object, and delays publishes.
-    save_timer_.Set(Now() + std::max(kSaveInterval,
-                                     FromSeconds(2e-4 * static_cast<double>(
-                                                            unsaved_.size()))));
-    save_cursor_ = 0;
-    persistence_->SaveObjects(std::exchange(unsaved_, {}));
-  }
-
   void SampleActivity() {
-    admin_.activity().Sample(Now(), coordinator_);
+    for (size_t index = 0; index < runners_.size(); ++index)
+      admin_.activity(index).Sample(Now(), coordinator_.site(index));
     sample_timer_.Set(Now() + std::chrono::seconds(1));
-  }
-
-  void Replan(PlanJob job) {
-    planner_.loop().Post(
-        [this, job = std::move(job),
-         budget = coordinator_.site().options().scheduler.budget] {
-          Plan plan = job.Run();
-          const double price = plan.summary.price;
-          thread_.loop().Post([this, plan = std::move(plan)]() mutable {
-            OnPlan(std::move(plan));
-          });
-          if (config_.is_clustered()) {
-            thread_.loop().Post([this, demand = DemandOf(job, price, budget)] {
-              cluster_->set_demand(demand);
-            });
-          }
-          if (Now() < next_curve_at_) return;
-          next_curve_at_ = Now() + kCurveInterval;
-          thread_.loop().Post([this, curve = BudgetCurve(job)] {
-            admin_.activity().set_curve(curve);
-          });
-        });
-  }
-
-  void OnPlan(Plan plan) {
-    coordinator_.site().OnPlan(std::move(plan));
-    const std::string warning =
-        UnmetRulesWarning(coordinator_.site().scheduler().Report(Now()),
-                          coordinator_.site().options());
-    if (!warning.empty()) rules_warning_.Log(Now(), warning);
-    StepSoon();
   }
 
   const ServerConfig& config_;
@@ -428,42 +435,34 @@ class Server final : public RunningServer {
   std::vector<std::shared_ptr<grpc::Service>> services_;
   Timer timer_;
   Instant timer_fired_at_;
-  Timer save_timer_;
   Timer sample_timer_;
-  Instant next_curve_at_;  // Belongs to the planner's thread.
-                           // Null with neither --state-dir nor --etcd.
+  // Null with neither --state-dir nor --etcd.
   std::unique_ptr<Persistence> persistence_;
-  std::vector<SavedObject> unsaved_;
-  ObjectId save_cursor_ = 0;
+  std::optional<StateSaver> saver_;  // Unset without --state-dir.
   PurgeId saved_purge_;
-  std::unique_ptr<HttpClient> origin_;
+  std::deque<SiteRunner> runners_;  // By site.
   std::unique_ptr<HttpServer> admin_server_;
   std::unique_ptr<RpcServer> rpc_server_;
   bool step_is_posted_ = false;
-  ThrottledWarning fetch_warning_;
-  ThrottledWarning mismatch_warning_;
-  ThrottledWarning validator_warning_;
-  ThrottledWarning rules_warning_;
 };
 
 }  // namespace
 
 absl::StatusOr<std::unique_ptr<RunningServer>> RunningServer::Start(
     const ServerConfig& config) {
-  SiteOptions options = config.site;
-  options.rules = config.Rules();
-  options.scheduler.budget = config.BudgetOrCeiling();
-  options.queue_patience = config.origin.timeout / 2;
-  options.scheduler.saves_for_bursts = !config.is_clustered();
-  options.max_memory = RoomForObjects(options.max_memory);
-  options.history = FreshHistory(absl::Now());
+  absl::StatusOr<std::vector<SiteOptions>> sites = config.AllSiteOptions();
+  if (!sites.ok()) return sites.status();
+  History history = FreshHistory(absl::Now());
   std::optional<SavedState> state;
   if (!config.state_dir.empty()) {
     absl::StatusOr<SavedState> loaded =
-        SavedState::Load(config.state_dir, options.history);
+        SavedState::Load(config.state_dir, history);
     if (!loaded.ok()) return loaded.status();
-    options.history = state.emplace(*std::move(loaded)).history;
+    history = state.emplace(*std::move(loaded)).history;
   }
+  for (SiteOptions& site : *sites) site.history = history;
+  WarnOfIdleRules(config);
+  WarnOfLocalOrigins(config);
   if (!config.listen.IsLocal() && config.tls.certificate.empty()) {
     LogWarning(
         "gRPC is served beyond loopback without TLS, so tokens and pages can "
@@ -473,7 +472,7 @@ absl::StatusOr<std::unique_ptr<RunningServer>> RunningServer::Start(
   SpeedUpLocks();
   ReturnLargeBlocks();
 
-  auto server = std::make_unique<Server>(config, options);
+  auto server = std::make_unique<Server>(config, *std::move(sites));
   if (absl::Status status = server->Open(std::move(state)); !status.ok())
     return status;
   return server;
@@ -496,9 +495,7 @@ absl::Status RunServer(const ServerConfig& config,
   server = *std::move(started);
   LogInfo("serving gRPC on ", server->rpc_address().ToString(),
           " and admin on ", server->admin_address().ToString(), " for ",
-          config.origin.server.ToString(), ", with a budget of ",
-          config.BudgetText(), " ", BudgetUnitName(config.site.budget_unit),
-          " a second");
+          SitesText(config));
   main_loop.Run();
   LogInfo("stopping");
   return absl::OkStatus();

@@ -3,7 +3,9 @@
 #include <algorithm>
 #include <array>
 #include <chrono>
+#include <cmath>
 #include <functional>
+#include <set>
 #include <utility>
 #include <vector>
 
@@ -11,111 +13,23 @@
 #include "absl/strings/ascii.h"
 #include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
-#include "absl/strings/str_join.h"
 #include "absl/strings/str_split.h"
 #include "absl/strings/string_view.h"
-#include "cache/shared_request.h"
+#include "absl/strings/strip.h"
+#include "base/memory_limit.h"
+#include "base/text_file.h"
 #include "http/headers.h"
-#include "http/origin_settings.h"
-#include "protocol/limits.h"
-#include "server/origin/concurrency_limit.h"
 
 namespace freshet {
 namespace {
 
-using std::chrono::hours;
-using std::chrono::milliseconds;
-
-constexpr hours kYear(24 * 365);
-
-Setter AddHeaderTo(Headers* headers) {
-  return [headers](absl::string_view text) {
-    const std::optional<Headers::Field> field = ParseField(text);
-    if (!field || !IsToken(field->name) || !IsFieldValue(text) ||
-        !IsSharedHeader(field->name)) {
-      return absl::InvalidArgumentError(
-          "use \"Name: value\", and not Host, a credential or a condition");
-    }
-    headers->Add(field->name, field->value);
-    return absl::OkStatus();
-  };
-}
-
-// Calls `on_auto` with whether the text is "auto", and `set` if it is not.
-Setter AutoOr(std::function<void(bool)> on_auto, Setter set) {
-  return [on_auto = std::move(on_auto),
-          set = std::move(set)](absl::string_view text) {
-    const bool is_auto = absl::EqualsIgnoreCase(text, "auto");
-    on_auto(is_auto);
-    const absl::Status status = is_auto ? absl::OkStatus() : set(text);
-    return status.ok() ? status
-                       : absl::InvalidArgumentError(
-                             absl::StrCat(status.message(), ", or auto"));
-  };
-}
-
-std::vector<Setting> PlanningSettings(ServerConfig& config) {
-  SiteOptions& options = config.site;
-  SchedulerOptions& scheduler = options.scheduler;
-  return {
-      {.name = "budget",
-       .placeholder = "N",
-       .help =
-           "Origin requests a second, such as 20 or 0.5; or auto, to find it",
-       .set =
-           AutoOr([&options](bool is_auto) { options.finds_budget = is_auto; },
-                  Into(&scheduler.budget, Number(1e-3, 1e12))),
-       .required = true},
-      {"max-budget", "N",
-       "A ceiling on the budget; for --budget auto, 10000 by default",
-       Into(&config.max_budget, Number(1e-3, 1e12))},
-      {"origin-concurrency", "N",
-       "The most fetches in flight; or auto, to find it from latency",
-       AutoOr([&options](bool /*is_auto*/) { options.concurrency.reset(); },
-              Into(&options.concurrency, Integer(1, ConcurrencyLimit::kMost))),
-       "auto"},
-      {"budget-unit", "UNIT",
-       "What the budget counts: requests, seconds or bytes",
-       Into(&options.budget_unit,
-            OneOf<BudgetUnit>({{"requests", BudgetUnit::kRequests},
-                               {"seconds", BudgetUnit::kSeconds},
-                               {"bytes", BudgetUnit::kBytes}})),
-       "requests"},
-      {"budget-window", "TIME",
-       "The span over which the budget holds; a longer one allows bursts",
-       Into(&scheduler.budget_window, TimeSpan(kUsualBudgetWindow, hours(24))),
-       "10s"},
-      {"refresh-floor", "SHARE",
-       "What refreshes keep of the budget, whatever first reads take",
-       Into(&scheduler.refresh_floor, Number(0, 1)), "0.25"},
-      {"fragment-cost", "SHARE",
-       "What an ESI fragment counts as in a budget of requests",
-       Into(&options.fragment_cost, Number(1e-3, 1e3)), "1"},
-      {"changes", "HOW",
-       "polled, or notified if the origin announces every change",
-       Into(&scheduler.polled,
-            OneOf<bool>({{"polled", true}, {"notified", false}})),
-       "polled"},
-      {"planner", "NAME", "refined or heuristic2",
-       Into(&scheduler.planner,
-            OneOf<Planner>({{"refined", Planner::kRefined},
-                            {"heuristic2", Planner::kHeuristic2}})),
-       "refined"},
-      {"wait-cost", "SECONDS",
-       "The staleness that one reader's wait for the origin is worth",
-       Into(&scheduler.wait_cost, Number(0, 1e6)), "1"},
-      {"min-poll-interval", "TIME",
-       "The least time between polls of one object",
-       Into(&scheduler.min_poll_interval, TimeSpan(milliseconds(1), hours(24))),
-       "50ms"},
-      {"forget-after", "TIME",
-       "Forget an object that nobody has read for this long",
-       Into(&scheduler.forget_after, TimeSpan(milliseconds(1000), kYear)),
-       "24h"},
-      {"shed", "",
-       "Answer 503 rather than exceed the budget for a reader with no copy",
-       Into(&scheduler.shed, Boolean)},
-  };
+absl::StatusOr<std::string> ParsePassword(absl::string_view text) {
+  if (!absl::ConsumePrefix(&text, "file:")) return NonEmptyText(text);
+  const absl::StatusOr<std::string> content =
+      ReadTextFile(std::string(text), 1 << 20);
+  if (!content.ok()) return content.status();
+  return NonEmptyText(
+      absl::string_view(*content).substr(0, content->find_first_of("\r\n")));
 }
 
 std::vector<Setting> ServingSettings(ServerConfig& config) {
@@ -126,24 +40,10 @@ std::vector<Setting> ServingSettings(ServerConfig& config) {
        Into(&config.admin, ParseTcpAddress), "127.0.0.1:7401"},
       {"state-dir", "DIR", "Where to keep state between runs",
        Into(&config.state_dir, NonEmptyText)},
-      {.name = "origin-header",
-       .placeholder = "HEADER",
-       .help = "A header for every fetch, such as \"X-Cache-Secret: 1234\"",
-       .set = AddHeaderTo(&config.site.rules.origin_headers),
-       .repeated = true,
-       .secret = true},
-      {"max-object-size", "SIZE",
-       "Larger responses pass through and are not kept",
-       Into(&config.site.rules.max_object_size,
-            ByteSize(1 << 10, kLargestObject)),
-       "16MiB"},
       {"max-memory", "SIZE", "Objects are forgotten to stay under this",
-       Into(&config.site.max_memory, ByteSize(1 << 20, size_t{1} << 40)),
-       "1GiB"},
+       Into(&config.max_memory, ByteSize(1 << 20, size_t{1} << 40)), "1GiB"},
       {"max-objects", "N", "The most objects to track",
-       Into(&config.site.max_objects, Integer(10, 1'000'000'000)), "1000000"},
-      {"max-variants", "N", "The most variants to keep of one URL",
-       Into(&config.site.max_variants, Integer(1, 1000)), "32"},
+       Into(&config.max_objects, Integer(10, 1'000'000'000)), "1000000"},
       {"soft-purges", "",
        "Take the PURGE and BAN of publishing systems as notices",
        Into(&config.soft_purges, Boolean)},
@@ -168,6 +68,17 @@ std::vector<Setting> ClusterSettings(ServerConfig& config) {
        .repeated = true},
       {"etcd-ca", "FILE", "Certificates to trust for an https:// etcd",
        Into(&config.etcd.ca_file, NonEmptyText)},
+      {"etcd-cert", "FILE", "Show etcd this client certificate",
+       Into(&config.etcd.certificate_file, NonEmptyText)},
+      {"etcd-key", "FILE", "That certificate's key",
+       Into(&config.etcd.key_file, NonEmptyText)},
+      {"etcd-user", "NAME", "Sign in to etcd as this user",
+       Into(&config.etcd.user, NonEmptyText)},
+      {.name = "etcd-password",
+       .placeholder = "TEXT",
+       .help = "That user's password, or file:PATH",
+       .set = Into(&config.etcd.password, ParsePassword),
+       .secret = true},
       {"etcd-prefix", "TEXT", "What the cluster's keys begin with",
        Into(&config.etcd.prefix, NonEmptyText), "/freshet/"},
       {"advertise", "HOST:PORT",
@@ -202,9 +113,70 @@ absl::Status CheckCluster(const ServerConfig& config) {
   if (!status.ok())
     return BadValue("--peer-ca", config.peer_authority,
                     "use a readable PEM file of certificates");
-  for (const BaseUrl& endpoint : config.etcd.endpoints)
-    status.Update(HttpClientOptions{endpoint, config.etcd.ca_file}.Check());
+  const EtcdOptions& etcd = config.etcd;
+  if (etcd.user.empty() != etcd.password.empty())
+    return absl::InvalidArgumentError(
+        "--etcd-user and --etcd-password go together");
+  if (etcd.certificate_file.empty() != etcd.key_file.empty())
+    return absl::InvalidArgumentError("--etcd-cert and --etcd-key go together");
+  for (const BaseUrl& endpoint : etcd.endpoints) {
+    if (!etcd.certificate_file.empty() && !endpoint.tls)
+      return BadValue("--etcd", endpoint.ToString(),
+                      "use https:// with --etcd-cert");
+    status.Update(etcd.ClientOptionsFor(endpoint).Check());
+  }
   return status;
+}
+
+// What each site gets of a limit, unless it names its own part.
+absl::StatusOr<size_t> EqualPart(const std::vector<const SiteConfig*>& sites,
+                                 std::optional<size_t> SiteConfig::*own,
+                                 size_t total, absl::string_view what) {
+  size_t taken = 0;
+  size_t others = 0;
+  for (const SiteConfig* site : sites) {
+    taken += (site->*own).value_or(0);
+    others += site->*own ? 0 : 1;
+  }
+  if (taken + others <= total)
+    return (total - taken) / std::max<size_t>(others, 1);
+  return absl::InvalidArgumentError(
+      absl::StrCat("the sites' max_", what, " add up to ", taken,
+                   others > 0 ? ", which leaves the other sites nothing of "
+                              : ", which is over ",
+                   "the server's ", total, "; raise --max-", what));
+}
+
+absl::Status CheckSites(const ServerConfig& config) {
+  const std::vector<const SiteConfig*> sites = config.Sites();
+  if (sites.size() > kMostSites)
+    return absl::InvalidArgumentError(absl::StrCat(
+        "there are ", sites.size(), " sites, and the limit is ", kMostSites));
+  if (sites.size() > 1 && !sites[0]->has_budget)
+    return absl::InvalidArgumentError(
+        "--budget is required, for the site of --origin");
+  std::set<std::string> names;
+  std::set<std::string> hosts;
+  for (const SiteConfig* site : sites) {
+    const std::string name = site->Name();
+    if (site != &config.main_site && site->options.hosts.empty())
+      return absl::InvalidArgumentError(
+          "a site's `hosts` must list at least one");
+    for (const std::string& host : site->options.hosts) {
+      if (!hosts.insert(host).second)
+        return BadValue("a host", host, "list each host once, in one site");
+    }
+    if (!names.insert(name).second)
+      return BadValue("a site's name", name, "give each site its own");
+    const absl::Status status = site->Check(config.is_clustered());
+    if (status.ok()) continue;
+    return site == &config.main_site
+               ? status
+               : absl::Status(
+                     status.code(),
+                     absl::StrCat("the site ", name, ": ", status.message()));
+  }
+  return config.AllSiteOptions().status();
 }
 
 std::vector<Setting> SecuritySettings(ServerConfig& config) {
@@ -219,6 +191,11 @@ std::vector<Setting> SecuritySettings(ServerConfig& config) {
        Into(&config.tls.key, NonEmptyText)},
       {"tls-ca", "FILE", "Take only gRPC clients with a certificate from these",
        Into(&config.tls.authority, NonEmptyText)},
+      {"admin-tls-cert", "FILE",
+       "Serve the admin port over TLS with this certificate",
+       Into(&config.admin_tls.certificate_file, NonEmptyText)},
+      {"admin-tls-key", "FILE", "That certificate's key",
+       Into(&config.admin_tls.key_file, NonEmptyText)},
       {.name = "purge-from",
        .placeholder = "IP",
        .help = "An address that may purge on the admin port without a token",
@@ -235,17 +212,6 @@ std::vector<Setting> SecuritySettings(ServerConfig& config) {
 }
 
 }  // namespace
-
-FetchRules ServerConfig::Rules() const {
-  FetchRules rules = site.rules;
-  rules.routes = Routes();
-  return rules;
-}
-
-std::string ServerConfig::BudgetText() const {
-  return absl::StrCat(site.finds_budget ? "auto, up to " : "",
-                      BudgetOrCeiling());
-}
 
 Credentials ServerConfig::AllCredentials() const {
   Credentials all = credentials;
@@ -279,22 +245,11 @@ absl::Status ServerConfig::Check() const {
     return absl::InvalidArgumentError(
         "--tls-ca needs --tls-cert and --tls-key");
   }
-  if (site.finds_budget && (site.budget_unit != BudgetUnit::kRequests ||
-                            site.scheduler.budget_window != kUsualBudgetWindow))
+  if (absl::Status status = CheckSites(*this); !status.ok()) return status;
+  if (admin_tls.certificate_file.empty() != admin_tls.key_file.empty())
     return absl::InvalidArgumentError(
-        "--budget auto counts requests and allows no bursts, so --budget-unit "
-        "and --budget-window need a number as --budget");
-
-  if (site.scheduler.budget_window != kUsualBudgetWindow) {
-    if (is_clustered())
-      return absl::InvalidArgumentError(
-          "--budget-window is for a single server; the shares of a cluster "
-          "move, so it cannot save for a burst");
-    if (site.scheduler.planner != Planner::kRefined)
-      return absl::InvalidArgumentError(
-          "--budget-window needs --planner refined");
-  }
-  if (absl::Status status = origin.Check(); !status.ok()) return status;
+        "--admin-tls-cert and --admin-tls-key go together");
+  if (absl::Status status = admin_tls.Check(); !status.ok()) return status;
   if (absl::Status status =
           is_clustered() ? CheckCluster(*this) : absl::OkStatus();
       !status.ok())
@@ -302,33 +257,57 @@ absl::Status ServerConfig::Check() const {
   return tls.Check();
 }
 
-RouteTable ServerConfig::Routes() const {
-  std::vector<Route> all = own_rules.Routes();
-  all.insert(all.end(), preset.begin(), preset.end());
-  return RouteTable(std::move(all));
+std::vector<const SiteConfig*> ServerConfig::Sites() const {
+  std::vector<const SiteConfig*> sites;
+  if (named_sites.empty() || !main_site.origin.server.address.host.empty())
+    sites.push_back(&main_site);
+  for (const SiteConfig& site : named_sites) sites.push_back(&site);
+  return sites;
 }
 
-Command ServerCommand(ServerConfig& config) {
-  Command command{
-      .name = "freshet-server",
-      .description = "Keeps edges as fresh as the origin's budget allows.",
-      .examples =
-          "  freshet-server --origin http://127.0.0.1:8080 --budget 20\n"
-          "  freshet-server --config /etc/freshet/server.toml --changes "
-          "notified\n",
-      .settings = OriginSettings(config.origin),
-      .tables = {config.own_rules.RouteTables()}};
-  command.settings.push_back({"preset", "NAME",
-                              "Rules for " +
-                                  absl::StrJoin(PresetNames(), ", ") +
-                                  "; your own come first",
-                              Into(&config.preset, PresetRoutes)});
-  for (const std::vector<Setting>& group :
-       {PlanningSettings(config), ServingSettings(config),
-        SecuritySettings(config), ClusterSettings(config),
-        config.own_rules.SiteWideSettings()}) {
-    command.settings.insert(command.settings.end(), group.begin(), group.end());
+absl::StatusOr<std::vector<SiteOptions>> ServerConfig::AllSiteOptions() const {
+  const std::vector<const SiteConfig*> sites = Sites();
+  const absl::StatusOr<size_t> memory =
+      EqualPart(sites, &SiteConfig::max_memory, max_memory, "memory");
+  if (!memory.ok()) return memory.status();
+  const absl::StatusOr<size_t> objects =
+      EqualPart(sites, &SiteConfig::max_objects, max_objects, "objects");
+  if (!objects.ok()) return objects.status();
+  const double usable = static_cast<double>(RoomForObjects(max_memory)) /
+                        static_cast<double>(max_memory);
+  std::vector<SiteOptions> all;
+  for (const SiteConfig* site : sites) {
+    absl::StatusOr<SiteOptions> options = site->Options();
+    if (!options.ok()) return options.status();
+    options->max_memory = std::llround(
+        usable * static_cast<double>(site->max_memory.value_or(*memory)));
+    options->max_objects = site->max_objects.value_or(*objects);
+    options->scheduler.saves_for_bursts = !is_clustered();
+    all.push_back(*std::move(options));
   }
+  return all;
+}
+
+Command ServerCommand(ServerConfig& config, const std::string& usual_budget) {
+  Command command = SiteCommand(config.main_site, usual_budget);
+  command.name = "freshet-server";
+  command.description = "Keeps edges as fresh as the origin's budget allows.";
+  command.examples =
+      "  freshet-server --origin http://127.0.0.1:8080 --budget 20\n"
+      "  freshet-server --config /etc/freshet/server.toml --changes "
+      "notified\n";
+  command.tables.push_back({.name = "site",
+                            .add =
+                                [&config, usual_budget] {
+                                  return SiteTableCommand(
+                                      config.named_sites.emplace_back(),
+                                      usual_budget);
+                                },
+                            .replaces = {"origin", "budget"}});
+  for (const std::vector<Setting>& group :
+       {ServingSettings(config), SecuritySettings(config),
+        ClusterSettings(config)})
+    command.settings.insert(command.settings.end(), group.begin(), group.end());
   return command;
 }
 

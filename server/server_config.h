@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <cstddef>
+#include <deque>
 #include <optional>
 #include <string>
 
@@ -11,57 +12,55 @@
 #include "cache/routes.h"
 #include "http/address.h"
 #include "http/client.h"
+#include "http/server.h"
 #include "protocol/grpc/tls_files.h"
 #include "server/admin/access.h"
 #include "server/cluster/etcd.h"
-#include "server/route_settings.h"
-#include "server/site/site_options.h"
+#include "server/site_config.h"
 
 namespace freshet {
 
 // docs/configuration.md describes each setting.
 struct ServerConfig {
-  static constexpr double kUsualCeiling = 10'000;
-
-  // The user's own, and then the preset's.
-  RouteTable Routes() const;
-  FetchRules Rules() const;
   Credentials AllCredentials() const;
-  // --budget within --max-budget, or just that if the budget is to be found.
-  double BudgetOrCeiling() const {
-    return site.finds_budget ? max_budget.value_or(kUsualCeiling)
-                             : std::min(site.scheduler.budget,
-                                        max_budget.value_or(kInfinity));
-  }
-  std::string BudgetText() const;
+  // The main site comes first, if there is one.
+  std::vector<const SiteConfig*> Sites() const;
+  // Those of each site, with its part of the limits, but without a history.
+  absl::StatusOr<std::vector<SiteOptions>> AllSiteOptions() const;
   // For what no single setting shows.
   absl::Status Check() const;
 
   bool is_clustered() const { return !etcd.endpoints.empty(); }
 
-  HttpClientOptions origin;
+  SiteConfig
+      main_site;  // It counts unless there are others and it has no origin.
+  std::deque<SiteConfig> named_sites;
   Address listen;
+  // A server whose agent is in its own process may do without.
   bool has_rpc_port = true;
-  bool has_local_agent =
-      false;  // A server whose agent is in its own process may do without.
+  bool has_local_agent = false;
   Address admin;
+  ServerCertificate admin_tls;
   std::string state_dir;
   TlsFiles tls;
   Credentials credentials;  // Without what follows from `tls`.
   bool allow_unauthenticated = false;
   bool soft_purges = false;
-  SiteOptions site;  // Without its routes and history.
-  std::optional<double> max_budget;
-  RouteConfig own_rules;
-  std::vector<Route> preset;
+  // For all sites together.
+  size_t max_memory = SiteOptions().max_memory;
+  size_t max_objects = SiteOptions().max_objects;
 
   EtcdOptions etcd;
   std::optional<Address> advertise;
   std::string peer_authority;
 };
 
-// The settings of freshet-server. They write to `config`.
-Command ServerCommand(ServerConfig& config);
+// The settings of freshet-server. They write to `config`. Without a
+// `usual_budget`, each site must have one.
+Command ServerCommand(ServerConfig& config, const std::string& usual_budget);
+inline Command ServerCommand(ServerConfig& config) {
+  return ServerCommand(config, "");
+}
 
 }  // namespace freshet
 

@@ -57,6 +57,7 @@ freshet_test(logic_test
     protocol/child/parent_session_test.cc
     protocol/parent/child_port_test.cc
     protocol/view_test.cc
+    server/cluster/restore_detector_test.cc
     server/config_test.cc
     server/origin/open_fetches_test.cc
     server/presets_test.cc
@@ -64,6 +65,7 @@ freshet_test(logic_test
     server/site/site_test.cc
     server/store/state_store_test.cc
     simulation/auto_budget_test.cc
+    simulation/edge_plans_test.cc
     simulation/fault_simulation_test.cc
     simulation/measures_test.cc
     simulation/memory_test.cc
@@ -74,6 +76,7 @@ freshet_test(logic_test
     simulation/refresh_test.cc
     simulation/relay_test.cc
     simulation/sharing_test.cc
+    simulation/sites_test.cc
     simulation/stream_test.cc
     simulation/streamed_miss_test.cc
     simulation/variants_test.cc
@@ -95,7 +98,7 @@ add_library(freshet_programs
 target_link_libraries(freshet_programs PUBLIC freshet_cli)
 add_dependencies(freshet_programs freshet)
 
-add_library(freshet_site_test support/site_test.cc)
+add_library(freshet_site_test support/namespaces.cc support/site_test.cc)
 target_link_libraries(freshet_site_test PUBLIC freshet_programs GTest::gmock)
 
 freshet_test(e2e_test
@@ -107,6 +110,7 @@ freshet_test(e2e_test
     e2e/connections_test.cc
     e2e/deploy_test.cc
     e2e/esi_test.cc
+    e2e/etcd_test.cc
     e2e/install_test.cc
     e2e/misses_test.cc
     e2e/monitoring_test.cc
@@ -119,8 +123,14 @@ freshet_test(e2e_test
     e2e/relay_test.cc
     e2e/security_test.cc
     e2e/serving_test.cc
+    e2e/sites_test.cc
     support/browser.cc
   LIBRARIES freshet_site_test)
+
+freshet_test(partition_test
+  SOURCES e2e/partition_test.cc
+  LIBRARIES freshet_site_test
+  PROPERTIES TIMEOUT 900 COST 1000)
 
 freshet_test(compat_test
   SOURCES compat/released_names_test.cc compat/stored_files_test.cc

@@ -56,18 +56,19 @@ CopyStore::Slot& CopyStore::Put(const ObjectKey& key,
     slot = &resource.slots.emplace_back();
     slot->variant = key.variant;
     slot->place = order_.Add(key, 0);
+    slot->subscription = {fetched_at, stored->copy().body->size()};
   } else {
     body_bytes_ -= slot->copy().body->size();
   }
   body_bytes_ += stored->copy().body->size();
   order_.Resize(slot->place,
                 kBytesPerSlot + 4 * key.size() + stored->MemoryBytes());
-  slot->stored = std::move(stored);
+  changes_.push_back(
+      {key, false, std::exchange(slot->stored, std::move(stored))});
   slot->serving = serving;
   slot->moved = Moved::kNo;
   slot->fetched_at = fetched_at;
   slot->epoch = epoch;
-  NoteChange(key);
   return *slot;
 }
 
@@ -95,14 +96,22 @@ ObjectKey CopyStore::Evict() {
   return key;
 }
 
-void CopyStore::CountReads(const ObjectKey& key, uint32_t count) {
-  reads_[key] += count;
-  if (const Slot* slot = Find(key)) order_.Use(slot->place, count);
+void CopyStore::CountReads(Instant now, const ReadCount& reads) {
+  UnreportedReads& unreported = reads_[reads.key];
+  unreported.count += reads.count;
+  if (reads.weight) {
+    unreported.weighted += reads.count;
+    unreported.weight_sum += *reads.weight * reads.count;
+  }
+  if (Slot* slot = Find(reads.key)) {
+    order_.Use(slot->place, reads.count);
+    slot->subscription.OnReads(now, reads.count, slot->copy().body->size());
+  }
 }
 
 // Accounts for a slot that is about to go.
 void CopyStore::Release(const Url& url, Slot& slot) {
-  if (slot.reads > 0) reads_[{url, slot.variant}] += slot.reads;
+  if (slot.reads > 0) reads_[{url, slot.variant}].count += slot.reads;
   body_bytes_ -= slot.copy().body->size();
   order_.Remove(slot.place);
   NoteChange({url, slot.variant}, true);
@@ -123,14 +132,18 @@ void CopyStore::RemoveAllVariants(const Url& url) {
   for (Slot& slot : node.mapped().slots) Release(url, slot);
 }
 
-bool CopyStore::TakeReads(
-    absl::FunctionRef<bool(const ObjectKey&, uint32_t)> take) {
+bool CopyStore::TakeReads(absl::FunctionRef<bool(const ReadCount&)> take) {
   bool has_room = true;
   for (auto it = reads_.begin(); it != reads_.end() && has_room;) {
-    Slot* slot = Find(it->first);
-    has_room = take(
-        it->first,
-        it->second + (slot == nullptr ? 0 : std::exchange(slot->reads, 0)));
+    const auto& [key, unreported] = *it;
+    ReadCount reads{key, unreported.count, weight_};
+    if (Slot* slot = Find(key)) reads.count += std::exchange(slot->reads, 0);
+    if (unreported.weighted > 0)
+      reads.weight =
+          (unreported.weight_sum +
+           weight_.value_or(1) * (reads.count - unreported.weighted)) /
+          reads.count;
+    has_room = take(reads);
     reads_.erase(it++);
   }
   return !reads_.empty();

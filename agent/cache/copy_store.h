@@ -12,9 +12,11 @@
 #include "absl/functional/function_ref.h"
 #include "absl/types/span.h"
 #include "agent/cache/stored_copy.h"
+#include "agent/cache/subscription.h"
 #include "cache/eviction_order.h"
 #include "cache/object_key.h"
 #include "cache/variant.h"
+#include "protocol/messages.h"
 
 namespace freshet {
 
@@ -23,8 +25,7 @@ namespace freshet {
 class CopyStore {
  public:
   // In a cluster: whether the copy came from another server than the one that
-  // now
-  // owns it, and if so in which view.
+  // now owns it, and if so in which view.
   enum class Moved : uint8_t { kNo, kLastView, kEarlier };
 
   struct Slot {
@@ -39,6 +40,7 @@ class CopyStore {
     Instant fetched_at = {};  // When it was asked for, or else when it came.
     uint64_t epoch = 0;       // The session or outage in which it came.
     EvictionOrder<ObjectKey>::Handle place = {};
+    Subscription subscription = {};
   };
   struct Lookup {
     Slot* slot = nullptr;
@@ -49,7 +51,12 @@ class CopyStore {
   struct Change {
     ObjectKey key;
     bool was_removed = false;
+    std::shared_ptr<const StoredCopy> replaced = nullptr;
   };
+
+  // `weight` is that of the agent's own readers, if it has one.
+  explicit CopyStore(std::optional<double> weight = std::nullopt)
+      : weight_(weight) {}
 
   // `by_language` is as for Suits.
   Lookup Find(const Url& url, const Headers& request, bool by_language = true);
@@ -69,14 +76,15 @@ class CopyStore {
   // the store is not empty.
   ObjectKey Evict();
 
-  void CountHit(const Url& url, Slot& slot) {
+  void CountHit(Instant now, const Url& url, Slot& slot) {
     order_.Use(slot.place);
-    if (slot.reads++ == 0) reads_.try_emplace({url, slot.variant}, 0);
+    slot.subscription.OnReads(now, 1, slot.copy().body->size());
+    if (slot.reads++ == 0) reads_.try_emplace({url, slot.variant});
   }
   // The reads count even if the copy is not kept.
-  void CountReads(const ObjectKey& key, uint32_t count);
+  void CountReads(Instant now, const ReadCount& reads);
   // Hands over counts until `take` returns false. Returns whether any are left.
-  bool TakeReads(absl::FunctionRef<bool(const ObjectKey&, uint32_t)> take);
+  bool TakeReads(absl::FunctionRef<bool(const ReadCount&)> take);
 
   // Each change is noted until it is taken.
   void NoteChange(const ObjectKey& key, bool was_removed = false) {
@@ -94,11 +102,19 @@ class CopyStore {
     std::vector<Slot> slots;  // Never empty. The server caps their number.
   };
 
+  struct UnreportedReads {
+    uint32_t count = 0;  // Beside those of the slot.
+    // Those of them that came with a weight, and the sum of their weights.
+    uint32_t weighted = 0;
+    double weight_sum = 0;
+  };
+
   void Release(const Url& url, Slot& slot);
 
   absl::flat_hash_map<Url, Resource> resources_;
-  // Each key that has reads to report, with the count that its slot lacks.
-  absl::flat_hash_map<ObjectKey, uint32_t> reads_;
+  // Each key that has reads to report.
+  absl::flat_hash_map<ObjectKey, UnreportedReads> reads_;
+  std::optional<double> weight_;
   EvictionOrder<ObjectKey> order_;
   size_t body_bytes_ = 0;
 

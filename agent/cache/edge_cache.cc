@@ -8,6 +8,7 @@
 #include <utility>
 #include <variant>
 
+#include "protocol/body_packing.h"
 #include "scheduler/scheduler_options.h"
 
 namespace freshet {
@@ -49,7 +50,7 @@ std::optional<ReadResult> EdgeCache::TryReadFor(Instant now, const Url& url,
   // A copy from before the write may still be on its way here.
   if (IsBeingPurged(url)) return ToOrigin(Source::kUriMiss, Reason::kPurging);
   // Until it has the server's rules, an agent does not know what it may keep.
-  if (session_.rules() == nullptr) {
+  if (session_.sites() == nullptr) {
     served_directly_.Note(url);
     return ToOrigin(Source::kUriMiss, Reason::kServerAway);
   }
@@ -70,7 +71,7 @@ std::optional<ReadResult> EdgeCache::TryReadFor(Instant now, const Url& url,
     if (mark == Reason::kNone) return std::nullopt;
     return ToOrigin(CauseOfMiss(lookup), mark);
   }
-  if (!is_child) store_.CountHit(url, *slot);
+  if (!is_child) store_.CountHit(now, url, *slot);
   if (outage_) {
     outage_->OnRead(url, *slot, 1);
   } else if (!slot->copy().IsFresh(now) && now >= slot->ask_again_at) {
@@ -97,15 +98,16 @@ void EdgeCache::Read(Instant now, Reader reader) {
   PendingRequest& request = requests_.Join(now, std::move(reader), lookup);
   ShareStream(now, request, request.readers.size() - 1);
   if (!outage_) return;
-  if (requests_.opened() != opened) outage_->OnMiss(now);
-  outage_->queue().SetReaders(request.id,
-                              static_cast<double>(request.readers.size()));
+  if (requests_.opened() != opened) outage_->OnMiss(now, request.key.url);
+  outage_->QueueFor(request.key.url)
+      .SetReaders(request.id, static_cast<double>(request.readers.size()));
 }
 
 void EdgeCache::ShareStream(Instant now, PendingRequest& request,
                             size_t first_reader) {
   if (const uint32_t reads = request.ShareStream(now, first_reader); reads > 0)
-    store_.CountReads({request.key.url, request.stream->head->variant}, reads);
+    store_.CountReads(
+        now, {{request.key.url, request.stream->head->variant}, reads});
 }
 
 void EdgeCache::ReleaseHeldReaders(Instant now) {
@@ -120,22 +122,26 @@ void EdgeCache::Answer(Instant now, PendingRequest request,
                        bool is_kept) {
   PendingRequest::Outcome outcome =
       request.Answer(now, key.variant, stored, is_kept);
-  if (outcome.reads > 0) store_.CountReads(key, outcome.reads);
+  if (outcome.reads > 0) store_.CountReads(now, {key, outcome.reads});
   for (Reader& reader : outcome.to_retry) Read(now, std::move(reader));
 }
 
 void EdgeCache::Refuse(Instant now, PendingRequest request, Refusal refusal) {
   if (refusal.hit_for_pass)
     hit_for_pass_.Add(now, request.key.url, request.headers, refusal.reason);
+  const CopyStore::Slot* held = store_.Find(request.key);
+  // A copy that may have been purged does not stand in for an error either.
+  if (held != nullptr && held->epoch < session_.doubted_before())
+    held = nullptr;
   PendingRequest::Outcome outcome =
-      request.Refuse(now, std::move(refusal), store_.Find(request.key));
+      request.Refuse(now, std::move(refusal), held);
   for (Reader& reader : outcome.to_retry) Read(now, std::move(reader));
 }
 
-void EdgeCache::CountReads(const ObjectKey& key, uint32_t count) {
-  store_.CountReads(key, count);
-  if (const CopyStore::Slot* slot = outage_ ? store_.Find(key) : nullptr)
-    outage_->OnRead(key.url, *slot, count);
+void EdgeCache::CountReads(Instant now, const ReadCount& reads) {
+  store_.CountReads(now, reads);
+  if (const CopyStore::Slot* slot = outage_ ? store_.Find(reads.key) : nullptr)
+    outage_->OnRead(reads.key.url, *slot, reads.count);
 }
 
 Servable EdgeCache::ServableCopies(const Url& url) {
@@ -212,7 +218,7 @@ void EdgeCache::EndSession(Instant now) {
 
 void EdgeCache::BeginOutage(Instant now) {
   requests_.MarkAllUnsent();
-  outage_.emplace(now, *session_.rules(), own_share(), session_.name(),
+  outage_.emplace(now, session_.sites(), own_shares(), session_.name(),
                   session_.epoch());
 }
 
@@ -326,6 +332,7 @@ void EdgeCache::OnUpdate(Instant now, from_parent::Update& update) {
     }
     answered.push_back(*std::move(request));
   }
+  if (update.delta_base != 0 && !is_older) ApplyDelta(update, answered);
   std::shared_ptr<const StoredCopy> stored;
   if (is_older) {
     stored = earlier;
@@ -342,15 +349,61 @@ void EdgeCache::OnUpdate(Instant now, from_parent::Update& update) {
   } else {
     store_.Remove(key);
   }
+  if (is_kept && earlier && update.request_ids.empty())
+    ChargeFor(now, update, earlier->copy().version != version);
   for (PendingRequest& request : answered)
     Answer(now, std::move(request), key, stored, is_kept);
+}
+
+// If that fails, the update is left without a body. Its readers then ask again,
+// holding nothing, and so get the whole.
+void EdgeCache::ApplyDelta(from_parent::Update& update,
+                           const std::vector<PendingRequest>& answered) {
+  const CopyStore::Slot* slot = store_.Find(update.key);
+  const StoredCopy* base = slot == nullptr ? nullptr : slot->stored.get();
+  for (const PendingRequest& request : answered) {
+    if (request.held && request.held->copy().version == update.delta_base)
+      base = request.held.get();
+  }
+  update.has_body = false;
+  // It has crossed our report that the copy was dropped.
+  if (base == nullptr) return;
+  absl::StatusOr<std::string> body =
+      UnpackBody(*update.copy.body, *base->copy().body);
+  if (!body.ok()) {
+    ++totals_.failed_deltas;
+    return GiveUp(update.key);
+  }
+  ++totals_.deltas;
+  update.copy.body = std::make_shared<std::string>(*std::move(body));
+  update.has_body = true;
+}
+
+// For an update that nobody here asked for. A page that has not changed stays,
+// since it costs next to no bytes. So does one that was published, which the
+// origin could not replace in an outage.
+void EdgeCache::ChargeFor(Instant now, const from_parent::Update& update,
+                          bool has_changed) {
+  CopyStore::Slot& slot = *store_.Find(update.key);
+  slot.subscription.OnUpdate(update.wire_bytes, slot.copy().body->size());
+  if (!has_changed || slot.copy().is_published ||
+      !session_.profile().picks_pages || !slot.subscription.HasLapsed(now) ||
+      session_.sites()->IsPushedEverywhere(update.key.url))
+    return;
+  ++totals_.unsubscriptions;
+  GiveUp(update.key);
+}
+
+void EdgeCache::GiveUp(const ObjectKey& key) {
+  store_.Remove(key);
+  session_.outbox().ReportEviction(key);
 }
 
 void EdgeCache::OnStreamBegun(Instant now, uint64_t id, StreamHead head) {
   PendingRequest* request = requests_.Find(id);
   const bool is_shared = request != nullptr && head.refusal == Reason::kNone;
   const auto writer = std::make_shared<FeedWriter>(BodyFeed::Terms{
-      head.length, is_shared ? session_.rules()->max_object_size : 0, memory_});
+      head.length, is_shared ? MaxObjectSize(request->key.url) : 0, memory_});
   if (is_shared) {
     // Whoever has had this body must not get the older copy afterwards.
     store_.Remove({request->key.url, head.variant});
@@ -372,15 +425,16 @@ void EdgeCache::EndIfNotKept(Instant now, uint64_t id) {
       request->stream->feed->is_kept())
     return;
   const bool is_too_large =
-      request->stream->feed->size() > session_.rules()->max_object_size;
+      request->stream->feed->size() > MaxObjectSize(request->key.url);
   Refuse(now, *requests_.End(now, id),
          {.reason = is_too_large ? Reason::kTooLarge : Reason::kUnsettled,
           .hit_for_pass = is_too_large});
 }
 
 void EdgeCache::Evict() {
-  while (store_.size() > 0 &&
-         store_.memory_bytes() + memory_->used > memory_->limit) {
+  while (store_.size() > session_.copy_limit() ||
+         (store_.size() > 0 &&
+          store_.memory_bytes() + memory_->used > memory_->limit)) {
     ObjectKey key = store_.Evict();
     ++totals_.evictions;
     if (session_.is_welcomed())
@@ -404,11 +458,10 @@ bool EdgeCache::NextMessage(v1::AgentMessage& message) {
     for (const Crowd& crowd : requests_.TakeCrowds()) batch.AddCrowd(crowd);
     bodies_.Send(batch);
     if (!owes_read_counts_) return;
-    owes_read_counts_ =
-        store_.TakeReads([&](const ObjectKey& key, uint32_t count) {
-          batch.AddReads(key, count);
-          return batch.has_room();
-        });
+    owes_read_counts_ = store_.TakeReads([&](const ReadCount& reads) {
+      batch.AddReads(reads);
+      return batch.has_room();
+    });
   });
   return true;
 }
@@ -422,21 +475,22 @@ std::vector<OwnFetch> EdgeCache::TakeFetches(Instant now) {
   };
   while (requests_.HasUnsent()) {
     const PendingRequest& request = requests_.TakeUnsent();
-    outage_->queue().Add(request.id,
-                         static_cast<double>(request.readers.size()),
-                         now + FetchQueue::kUsualPatience);
+    outage_->QueueFor(request.key.url)
+        .Add(request.id, static_cast<double>(request.readers.size()),
+             now + FetchQueue::kUsualPatience);
   }
   while (const std::optional<uint64_t> id = outage_->StartNext(now)) {
     if (std::optional<OriginFetch> fetch =
             outage_->FetchFor(now, *requests_.Find(*id))) {
-      fetches.push_back({*std::move(fetch), session_.epoch()});
+      fetches.push_back(
+          {*std::move(fetch), session_.epoch(), session_.sites()});
     } else {
       outage_->End(*id);
       refuse(*id, Reason::kServerAway,
              TextResponse(503, "the published page has expired"));
     }
   }
-  for (const uint64_t id : outage_->queue().TakeRefused(now))
+  for (const uint64_t id : outage_->TakeRefused(now))
     refuse(id, Reason::kOriginBusy, BusyError());
   return fetches;
 }
@@ -515,8 +569,7 @@ void EdgeCache::Tick(Instant now) {
   }
   // Old counts would look like a burst to the next server.
   if (!session_.is_welcomed())
-    store_.TakeReads(
-        [](const ObjectKey& /*key*/, uint32_t /*count*/) { return true; });
+    store_.TakeReads([](const ReadCount& /*reads*/) { return true; });
   writes_.ReleaseOverdue(now);
   hit_for_pass_.DropExpired(now);
   served_directly_.DropExpired(now);
@@ -524,9 +577,9 @@ void EdgeCache::Tick(Instant now) {
 }
 
 void EdgeCache::Succeed(Instant now, const EdgeCache& earlier,
-                        OriginShare share) {
-  if (earlier.session_.rules() == nullptr) return;
-  session_.Succeed(earlier.session_, share);
+                        OriginShares shares) {
+  if (earlier.session_.sites() == nullptr) return;
+  session_.Succeed(earlier.session_, std::move(shares));
   BeginOutage(now);
 }
 

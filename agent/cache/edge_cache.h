@@ -27,7 +27,8 @@ namespace freshet {
 // A fetch that an agent makes for itself while its server is away.
 struct OwnFetch {
   OriginFetch fetch;
-  uint64_t epoch;  // To give back with `fetch.id`.
+  uint64_t epoch;                          // To give back with `fetch.id`.
+  std::shared_ptr<const SiteTable> sites;  // They say where it goes.
 };
 
 // One shard of an agent's cache. It decides which reads a held copy answers,
@@ -44,6 +45,7 @@ class EdgeCache {
             std::function<void()> on_credit = nullptr)
       : memory_(std::make_shared<BodyMemory>(max_memory)),
         session_(std::move(session)),
+        store_(session_.profile().weight),
         bodies_(std::move(on_credit)) {}
 
   // Answers a shareable read, unless it has to wait.
@@ -54,7 +56,7 @@ class EdgeCache {
   // Answers it in any case. Concurrent reads of one object share a request.
   void Read(Instant now, Reader reader);
   // Counts reads that a HitTable or a child has answered.
-  void CountReads(const ObjectKey& key, uint32_t count);
+  void CountReads(Instant now, const ReadCount& reads);
   // What the HitTables may serve of the URL, and until when they may serve any.
   Servable ServableCopies(const Url& url);
   Instant TrustedUntil(Instant now) const;
@@ -98,16 +100,14 @@ class EdgeCache {
   void Tick(Instant now);
   // A relay keeps only its own part of the fetch share during an outage.
   void set_children(size_t count) { children_ = count; }
-  OriginShare own_share() const {
-    const auto sharers = static_cast<double>(children_ + 1);
-    return {session_.share().rate / sharers,
-            session_.share().concurrency / sharers};
+  OriginShares own_shares() const {
+    return DividedBy(session_.shares(), children_ + 1);
   }
 
   // For a change of view. A new cache first succeeds an earlier one. Each old
   // cache then hands its copies and readers to their heirs, returns its
   // unconfirmed writes, and is not used again.
-  void Succeed(Instant now, const EdgeCache& earlier, OriginShare share);
+  void Succeed(Instant now, const EdgeCache& earlier, OriginShares shares);
   std::vector<PendingWrites::Entry> HandOver(
       Instant now, absl::FunctionRef<EdgeCache&(const Url&)> heir_of);
 
@@ -116,6 +116,7 @@ class EdgeCache {
   ParentSession& session() { return session_; }
   CopyStore& store() { return store_; }
   HitForPass& hit_for_pass() { return hit_for_pass_; }
+  ServedDirectly& served_directly() { return served_directly_; }
 
  private:
   bool IsBeingPurged(const Url& url) const {
@@ -133,6 +134,14 @@ class EdgeCache {
   void Apply(Instant now, from_parent::Event event);
   void OnWelcome(Instant now, bool from_relay);
   void OnUpdate(Instant now, from_parent::Update& update);
+  void ApplyDelta(from_parent::Update& update,
+                  const std::vector<PendingRequest>& answered);
+  void ChargeFor(Instant now, const from_parent::Update& update,
+                 bool has_changed);
+  void GiveUp(const ObjectKey& key);
+  size_t MaxObjectSize(const Url& url) const {
+    return session_.sites()->RulesFor(url.host).max_object_size;
+  }
   void OnStreamBegun(Instant now, uint64_t id, StreamHead head);
   void ShareStream(Instant now, PendingRequest& request, size_t first_reader);
   void EndIfNotKept(Instant now, uint64_t id);

@@ -18,6 +18,9 @@ struct EdgeReport {
   size_t body_bytes = 0;
   size_t memory_bytes = 0;
   uint64_t evictions = 0;
+  uint64_t unsubscriptions = 0;
+  uint64_t deltas = 0;
+  uint64_t failed_deltas = 0;
   uint64_t own_fetches = 0;
   uint64_t sessions = 0;
   TierPosition position;

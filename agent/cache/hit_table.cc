@@ -17,9 +17,9 @@ void HitLog::Put(Servable resource) {
   Append(entry);
 }
 
-void HitLog::SetRoutes(RouteTable routes) {
+void HitLog::SetSites(std::shared_ptr<const SiteTable> sites) {
   const auto entry = std::make_shared<Entry>();
-  entry->routes = std::make_shared<RouteTable>(std::move(routes));
+  entry->sites = std::move(sites);
   Append(entry);
 }
 
@@ -43,8 +43,8 @@ void HitLog::Append(std::shared_ptr<Entry> entry) {
 void HitTable::Advance() {
   position_ = std::shared_ptr(position_->next);
   const HitLog::Entry& entry = *position_;
-  if (entry.routes) {
-    routes_ = entry.routes;
+  if (entry.sites) {
+    sites_ = entry.sites;
     merged_rules_.clear();
   }
   if (entry.clears) {
@@ -59,12 +59,15 @@ void HitTable::Advance() {
 }
 
 const RouteRules& HitTable::RulesFor(const Url& url) {
-  constexpr size_t kMostMerged = 256;
+  constexpr size_t kMostMerged = 1024;
+  static const RouteTable kNoRoutes;
   CatchUp();
+  const RouteTable& routes =
+      sites_ ? sites_->RulesFor(url.host).routes : kNoRoutes;
   if (merged_rules_.size() > kMostMerged) merged_rules_.clear();
   const auto [entry, is_new] =
-      merged_rules_.try_emplace(routes_->MatchesOf(url));
-  if (is_new) entry->second = routes_->For(url);
+      merged_rules_.try_emplace({&routes, routes.MatchesOf(url)});
+  if (is_new) entry->second = routes.For(url);
   return entry->second;
 }
 

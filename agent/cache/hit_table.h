@@ -18,6 +18,7 @@
 #include "agent/cache/stored_copy.h"
 #include "cache/object_key.h"
 #include "cache/routes.h"
+#include "cache/site_table.h"
 #include "cache/variant.h"
 
 namespace freshet {
@@ -41,7 +42,7 @@ class HitLog {
  public:
   // With no variants, it removes the URL.
   void Put(Servable resource);
-  void SetRoutes(RouteTable routes);
+  void SetSites(std::shared_ptr<const SiteTable> sites);
   void Clear();
 
   // From `time` on the tables find nothing, and every read goes to the cache.
@@ -54,7 +55,7 @@ class HitLog {
     ~Entry();
 
     std::shared_ptr<const Servable> resource;
-    std::shared_ptr<const RouteTable> routes;
+    std::shared_ptr<const SiteTable> sites;
     bool clears = false;
     std::shared_ptr<Entry> next;  // Valid once `has_next` is set.
     std::atomic<bool> has_next = false;
@@ -80,6 +81,8 @@ class HitTable {
   // The merged rules, without the cost of merging them for each request. Valid
   // until the next call of any method.
   const RouteRules& RulesFor(const Url& url);
+  // Null until a parent has sent them.
+  const std::shared_ptr<const SiteTable>& sites() const { return sites_; }
 
   struct Hit {
     // Null if the cache must be asked.
@@ -115,9 +118,10 @@ class HitTable {
 
   const HitLog& log_;
   std::shared_ptr<HitLog::Entry> position_;
-  std::shared_ptr<const RouteTable> routes_ = std::make_shared<RouteTable>();
-  // By RouteTable::MatchesOf.
-  absl::flat_hash_map<std::string, RouteRules> merged_rules_;
+  std::shared_ptr<const SiteTable> sites_;
+  // By a site's routes, and their MatchesOf.
+  absl::flat_hash_map<std::pair<const RouteTable*, std::string>, RouteRules>
+      merged_rules_;
   // Each key points at the URL in its own row.
   absl::flat_hash_map<const Url*, Row, ByUrl, ByUrl> rows_;
   std::vector<Url> read_;  // The URLs that were read since TakeHits.

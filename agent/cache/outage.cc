@@ -4,9 +4,11 @@
 #include <chrono>
 #include <cmath>
 #include <functional>
+#include <iterator>
 #include <utility>
 
 #include "absl/hash/hash.h"
+#include "base/check.h"
 #include "protocol/limits.h"
 
 namespace freshet {
@@ -33,36 +35,63 @@ bool IsUsableOnError(Instant now, const PendingRequest& request) {
 
 }  // namespace
 
-Outage::Outage(Instant now, FetchRules rules, OriginShare share,
-               std::string name, uint64_t epoch)
-    : rules_(std::move(rules)),
-      name_(std::move(name)),
-      epoch_(epoch),
-      revalidator_(now, share.rate, PhaseOf(name_)),
-      concurrency_(share.concurrency > 0
-                       ? std::max(std::floor(share.concurrency), 1.0)
-                       : kInfinity) {}
+Outage::Outage(Instant now, std::shared_ptr<const SiteTable> sites,
+               const OriginShares& shares, std::string name, uint64_t epoch)
+    : sites_(std::move(sites)), name_(std::move(name)), epoch_(epoch) {
+  FRESHET_CHECK(shares.size() == sites_->size());
+  for (const OriginShare& share : shares) {
+    origins_.push_back({Revalidator(now, share.rate, PhaseOf(name_)),
+                        share.concurrency > 0
+                            ? std::max(std::floor(share.concurrency), 1.0)
+                            : kInfinity});
+  }
+}
 
 Outage::~Outage() {
   for (const auto& [id, download] : downloads_) download.feed()->StopKeeping();
 }
 
+std::vector<ObjectKey> Outage::TakeDueChecks(Instant now) {
+  std::vector<ObjectKey> keys;
+  for (Origin& origin : origins_)
+    std::ranges::move(origin.revalidator.TakeDue(now),
+                      std::back_inserter(keys));
+  return keys;
+}
+
 std::optional<uint64_t> Outage::StartNext(Instant now) {
-  if (queue_.size() == 0) return std::nullopt;
-  std::erase_if(counted_, [&](const auto& fetch) {
-    return now - fetch.second > kLongestCounted;
-  });
-  if (static_cast<double>(counted_.size()) >= concurrency_) return std::nullopt;
-  const uint64_t id = queue_.TakeFirst();
-  counted_[id] = now;
-  return id;
+  for (Origin& origin : origins_) {
+    if (origin.queue.size() == 0) continue;
+    std::erase_if(origin.counted, [&](const auto& fetch) {
+      return now - fetch.second > kLongestCounted;
+    });
+    if (static_cast<double>(origin.counted.size()) >= origin.concurrency)
+      continue;
+    const uint64_t id = origin.queue.TakeFirst();
+    origin.counted[id] = now;
+    return id;
+  }
+  return std::nullopt;
+}
+
+std::vector<uint64_t> Outage::TakeRefused(Instant now) {
+  std::vector<uint64_t> ids;
+  for (Origin& origin : origins_)
+    std::ranges::copy(origin.queue.TakeRefused(now), std::back_inserter(ids));
+  return ids;
+}
+
+void Outage::End(uint64_t id) {
+  for (Origin& origin : origins_) origin.counted.erase(id);
+  downloads_.erase(id);
 }
 
 void Outage::OnRead(const Url& url, const CopyStore::Slot& slot,
                     uint32_t count) {
   const Copy& copy = slot.copy();
   if (!copy.is_published && !copy.headers.ListHas("Cache-Control", "immutable"))
-    revalidator_.OnRead({url, slot.variant}, slot.fetched_at, count);
+    OriginOf(url).revalidator.OnRead({url, slot.variant}, slot.fetched_at,
+                                     count);
 }
 
 std::optional<OriginFetch> Outage::FetchFor(
@@ -70,7 +99,7 @@ std::optional<OriginFetch> Outage::FetchFor(
   const Copy* held = HeldFor(request);
   if (held != nullptr && held->is_published) return std::nullopt;
   return MakeOriginFetch(now, request.id, request.key.url, request.headers,
-                         held, rules_);
+                         held, sites_->RulesFor(request.key.url.host));
 }
 
 std::shared_ptr<BodyFeed> Outage::OnHead(Instant now, absl::Time wall_time,
@@ -81,8 +110,8 @@ std::shared_ptr<BodyFeed> Outage::OnHead(Instant now, absl::Time wall_time,
                                          std::shared_ptr<BodyMemory> memory) {
   const Url& url = request.key.url;
   Download begun(now, std::move(head), length,
-                 {wall_time, now - request.began, rules_.routes.For(url)},
-                 rules_.max_object_size, std::move(memory));
+                 {wall_time, now - request.began, sites_->RoutesFor(url)},
+                 sites_->RulesFor(url.host).max_object_size, std::move(memory));
   Download& download =
       downloads_.emplace(request.id, std::move(begun)).first->second;
   std::optional<Streaming> first_reader;
@@ -116,7 +145,7 @@ OriginAnswer Outage::AnswerTo(Instant now, absl::Time wall_time,
                               absl::StatusOr<HttpResponse> response) const {
   return Interpret(
       std::move(response),
-      {wall_time, now - request.began, rules_.routes.For(request.key.url)},
+      {wall_time, now - request.began, sites_->RoutesFor(request.key.url)},
       HeldFor(request), IsUsableOnError(now, request));
 }
 
@@ -131,15 +160,16 @@ Outage::Outcome Outage::OnAnswer(Instant now, PendingRequest& request,
   const Copy* held = HeldFor(request);
   const bool is_usable = IsUsableOnError(now, request);
   const bool is_refresh = !request.for_first_reader;
+  Revalidator& revalidator = OriginOf(request.key.url).revalidator;
   if (answer.kind == Kind::kFailed) {
     if (is_refresh || !answer.MayRefuseOneClient(is_usable ? held : nullptr))
-      revalidator_.OnFailure(now, answer.retry_after);
+      revalidator.OnFailure(now, answer.retry_after);
     Refusal refusal{.reason = Reason::kOriginError, .held_will_do = true};
     if (!answer.response) refusal.error = GatewayError(answer.failure_status);
     refusal.private_response = std::move(answer.response);
     return {.refusal = std::move(refusal)};
   }
-  revalidator_.OnSuccess();
+  revalidator.OnSuccess();
   const bool is_inconclusive = answer.IsInconclusive(is_refresh, held);
   if (answer.may_be_kept() && !is_inconclusive)
     return Keep(now, request, std::move(answer), store);
@@ -165,7 +195,7 @@ Outage::Outcome Outage::Keep(Instant now, PendingRequest& request,
       UnionOf(VaryNamesOf(answer.response->headers), store.VaryOf(url));
   Copy copy = answer.TakeCopy(now, HeldFor(request),
                               VariedHeaders(names, request.headers),
-                              rules_.routes.For(url));
+                              sites_->RoutesFor(url));
   Outcome outcome{.key = {url, VariantOf(names, request.headers)},
                   .saw_change = answer.kind == Kind::kChanged};
   // At a relay it may meet other agents' versions, so it must differ from

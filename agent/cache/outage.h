@@ -2,6 +2,7 @@
 #define FRESHET_AGENT_CACHE_OUTAGE_H_
 
 #include <cstdint>
+#include <deque>
 #include <map>
 #include <memory>
 #include <optional>
@@ -16,6 +17,7 @@
 #include "cache/download.h"
 #include "cache/fetch_queue.h"
 #include "cache/origin_exchange.h"
+#include "cache/site_table.h"
 #include "protocol/messages.h"
 
 namespace freshet {
@@ -34,27 +36,26 @@ class Outage {
     bool saw_change = false;  // The server's copy may now be older than ours.
   };
 
-  // `name` is the agent's.
-  // Copies are stored under `epoch`.
-  Outage(Instant now, FetchRules rules, OriginShare share, std::string name,
-         uint64_t epoch);
+  // `name` is the agent's. Copies are stored under `epoch`. REQUIRES: there is
+  // a share for each site.
+  Outage(Instant now, std::shared_ptr<const SiteTable> sites,
+         const OriginShares& shares, std::string name, uint64_t epoch);
   ~Outage();
 
   // Reads of a held copy make it a candidate for a check.
   void OnRead(const Url& url, const CopyStore::Slot& slot, uint32_t count);
-  void OnMiss(Instant now) { revalidator_.OnUnavoidableFetch(now); }
-  std::vector<ObjectKey> TakeDueChecks(Instant now) {
-    return revalidator_.TakeDue(now);
+  void OnMiss(Instant now, const Url& url) {
+    OriginOf(url).revalidator.OnUnavoidableFetch(now);
   }
+  std::vector<ObjectKey> TakeDueChecks(Instant now);
 
-  // Requests wait here, by their ids, until this agent's share of the limit on
-  // fetches in flight lets them leave. Each that is started must be ended.
-  FetchQueue& queue() { return queue_; }
+  // Requests wait in their site's queue, by their ids, until this agent's share
+  // of its limit on fetches in flight lets them leave. Each that is started
+  // must be ended.
+  FetchQueue& QueueFor(const Url& url) { return OriginOf(url).queue; }
   std::optional<uint64_t> StartNext(Instant now);
-  void End(uint64_t id) {
-    counted_.erase(id);
-    downloads_.erase(id);
-  }
+  std::vector<uint64_t> TakeRefused(Instant now);
+  void End(uint64_t id);
 
   // Nothing for a page that was published: the origin's own would be a step
   // back.
@@ -79,17 +80,24 @@ class Outage {
                    CopyStore& store);
 
  private:
+  // One origin's trouble must not hold up another's fetches.
+  struct Origin {
+    Revalidator revalidator;
+    double concurrency;
+    std::map<uint64_t, Instant> counted = {};  // In flight, to when each left.
+    FetchQueue queue = {};
+  };
+
+  Origin& OriginOf(const Url& url) {
+    return origins_[sites_->IndexOf(url.host).value_or(0)];
+  }
   Outcome Keep(Instant now, PendingRequest& request, OriginAnswer answer,
                CopyStore& store) const;
 
-  const FetchRules rules_;
+  const std::shared_ptr<const SiteTable> sites_;
   const std::string name_;
   const uint64_t epoch_;
-  Revalidator revalidator_;
-  const double concurrency_;
-  std::map<uint64_t, Instant>
-      counted_;  // Fetches in flight, to when each left.
-  FetchQueue queue_;
+  std::deque<Origin> origins_;  // By site.
   std::map<uint64_t, Download> downloads_;
 };
 

@@ -18,9 +18,13 @@ class ServedDirectly {
  public:
   void Note(const Url& url) {
     constexpr size_t kMaxBytes = 16 << 20;
-    if (bytes_ < kMaxBytes && untold_.insert(url).second)
-      bytes_ += sizeof url + url.host.size() + url.target.size();
+    if (bytes_ >= kMaxBytes || !untold_.insert(url).second) return;
+    bytes_ += sizeof url + url.host.size() + url.target.size();
+    newly_noted_.push_back(url);
   }
+  // Hands over each once, to be kept where a crash does not lose it.
+  std::vector<Url> TakeNewlyNoted() { return std::exchange(newly_noted_, {}); }
+  bool empty() const { return untold_.empty() && awaiting_renewal_.empty(); }
   std::vector<Url> Untold() const { return {untold_.begin(), untold_.end()}; }
 
   // The server knows of them now. Until it has fetched one again, though, some
@@ -29,6 +33,7 @@ class ServedDirectly {
     if (!untold_.empty()) renewed_by_ = now + std::chrono::minutes(2);
     awaiting_renewal_.merge(untold_);
     untold_.clear();
+    newly_noted_.clear();
     bytes_ = 0;
   }
   void OnRenewed(const Url& url) {
@@ -58,6 +63,7 @@ class ServedDirectly {
  private:
   std::multiset<Url> awaiting_pong_;
   absl::flat_hash_set<Url> untold_;
+  std::vector<Url> newly_noted_;
   size_t bytes_ = 0;
   absl::flat_hash_set<Url> awaiting_renewal_;
   Instant renewed_by_ = {};

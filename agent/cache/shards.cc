@@ -12,6 +12,9 @@ namespace {
 void AddTotals(const EdgeReport& part, EdgeReport& all) {
   all.has_joined |= part.has_joined;
   all.evictions += part.evictions;
+  all.unsubscriptions += part.unsubscriptions;
+  all.deltas += part.deltas;
+  all.failed_deltas += part.failed_deltas;
   all.own_fetches += part.own_fetches;
   all.sessions += part.sessions;
   all.updates += part.updates;
@@ -22,17 +25,17 @@ void AddTotals(const EdgeReport& part, EdgeReport& all) {
 }  // namespace
 
 Shards::Shard::Shard(Instant now, size_t max_memory, const View& view,
-                     size_t index, bool is_relay,
+                     size_t index, ChildProfile profile,
                      std::function<void()> on_credit)
-    : cache(ParentSession(now, view, index, is_relay), max_memory,
+    : cache(ParentSession(now, view, index, profile), max_memory,
             std::move(on_credit)) {
-  if (is_relay) relay.emplace(cache);
+  if (profile.is_relay) relay.emplace(cache);
 }
 
-Shards::Shards(Instant now, size_t max_memory, bool is_relay, HitLog& hits,
-               std::function<void()> on_credit)
+Shards::Shards(Instant now, size_t max_memory, ChildProfile profile,
+               HitLog& hits, std::function<void()> on_credit)
     : max_memory_(max_memory),
-      is_relay_(is_relay),
+      profile_(profile),
       hits_(hits),
       on_credit_(std::move(on_credit)) {
   MakeShards(now);
@@ -41,7 +44,7 @@ Shards::Shards(Instant now, size_t max_memory, bool is_relay, HitLog& hits,
 void Shards::MakeShards(Instant now) {
   for (size_t index = 0; index < view_.shards(); ++index) {
     shards_.emplace_back(now, max_memory_ / view_.shards(), view_, index,
-                         is_relay_, on_credit_);
+                         profile_, on_credit_);
   }
 }
 
@@ -50,8 +53,8 @@ EdgeCache* Shards::Find(uint64_t id) {
 }
 
 Relay* Shards::FindRelay(uint64_t id) {
-  return id < first_id_ || !is_relay_ ? nullptr
-                                      : &*shards_[id - first_id_].relay;
+  return id < first_id_ || !profile_.is_relay ? nullptr
+                                              : &*shards_[id - first_id_].relay;
 }
 
 void Shards::Read(Instant now, const Url& url, const Headers& request,
@@ -95,6 +98,24 @@ void Shards::SplitWrite(Instant now, const Write& write,
   }
 }
 
+void Shards::NoteServedDirectly(const std::vector<Url>& urls) {
+  for (const Url& url : urls) For(url).served_directly().Note(url);
+}
+
+std::vector<Url> Shards::TakeNewlyServedDirectly() {
+  std::vector<Url> urls;
+  for (Shard& shard : shards_)
+    std::ranges::move(shard.cache.served_directly().TakeNewlyNoted(),
+                      std::back_inserter(urls));
+  return urls;
+}
+
+bool Shards::HasServedDirectly() {
+  return std::ranges::any_of(shards_, [](Shard& shard) {
+    return !shard.cache.served_directly().empty();
+  });
+}
+
 void Shards::Adopt(Instant now, View view) {
   hits_.OpenUntil(Instant::min());
   hits_.Clear();
@@ -103,14 +124,17 @@ void Shards::Adopt(Instant now, View view) {
   view_ = std::move(view);
   MakeShards(now);
 
-  OriginShare each;
+  OriginShares all(old[newest_rules_].cache.session().shares().size());
   for (const Shard& shard : old) {
-    const OriginShare share = shard.cache.session().share();
-    each.rate += share.rate / static_cast<double>(shards_.size());
-    each.concurrency += share.concurrency / static_cast<double>(shards_.size());
+    const OriginShares& shares = shard.cache.session().shares();
+    for (size_t site = 0; site < std::min(all.size(), shares.size()); ++site) {
+      all[site].rate += shares[site].rate;
+      all[site].concurrency += shares[site].concurrency;
+    }
   }
   for (Shard& shard : shards_)
-    shard.cache.Succeed(now, old[newest_rules_].cache, each);
+    shard.cache.Succeed(now, old[newest_rules_].cache,
+                        DividedBy(all, shards_.size()));
   newest_rules_ = 0;
   std::vector<PendingWrites::Entry> writes;
   for (Shard& shard : old) {
@@ -122,7 +146,7 @@ void Shards::Adopt(Instant now, View view) {
   }
   for (PendingWrites::Entry& entry : writes)
     SplitWrite(now, entry.write, std::move(entry.done));
-  work_.has_news_for_children = is_relay_;
+  work_.has_news_for_children = profile_.is_relay;
 }
 
 // It loops, since a relay that follows one change can cause more.
@@ -148,7 +172,7 @@ Shards::Work Shards::Settle(Instant now) {
     const uint64_t rule_changes = cache.session().facts().rule_changes;
     if (std::exchange(shard.rule_changes, rule_changes) != rule_changes) {
       newest_rules_ = index;
-      hits_.SetRoutes(cache.session().rules()->routes);
+      hits_.SetSites(work_.new_sites = cache.session().sites());
     }
     for (OwnFetch& fetch : cache.TakeFetches(now))
       work_.fetches.emplace_back(first_id_ + index, std::move(fetch));

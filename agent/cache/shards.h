@@ -26,10 +26,11 @@ class Shards {
     std::vector<std::pair<uint64_t, OwnFetch>> fetches;
     bool has_news_for_servers = false;
     bool has_news_for_children = false;
+    std::shared_ptr<const SiteTable> new_sites;
   };
 
   // `hits` must outlive it. `on_credit` is as for IncomingBodies.
-  Shards(Instant now, size_t max_memory, bool is_relay, HitLog& hits,
+  Shards(Instant now, size_t max_memory, ChildProfile profile, HitLog& hits,
          std::function<void()> on_credit = nullptr);
 
   const View& view() const { return view_; }
@@ -51,6 +52,12 @@ class Shards {
             ReadCallback done, Streaming streaming = Streaming::kNone);
   void OnWrite(Instant now, const Write& write, std::function<void()> done);
 
+  // These three are as ServedDirectly's, over all shards. What is noted must be
+  // stored before Settle, which lets readers have the pages.
+  void NoteServedDirectly(const std::vector<Url>& urls);
+  std::vector<Url> TakeNewlyServedDirectly();
+  bool HasServedDirectly();
+
   // Ends every session, and deals the copies and the waiting readers out anew.
   void Adopt(Instant now, View view);
 
@@ -63,7 +70,7 @@ class Shards {
  private:
   struct Shard {
     Shard(Instant now, size_t max_memory, const View& view, size_t index,
-          bool is_relay, std::function<void()> on_credit);
+          ChildProfile profile, std::function<void()> on_credit);
 
     EdgeCache cache;
     std::optional<Relay> relay;
@@ -76,7 +83,7 @@ class Shards {
   void PassOnChanges(Instant now, Shard& shard);
 
   const size_t max_memory_;
-  const bool is_relay_;
+  const ChildProfile profile_;
   HitLog& hits_;
   const std::function<void()> on_credit_;
   View view_;

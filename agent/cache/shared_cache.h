@@ -9,6 +9,7 @@
 #include "absl/functional/function_ref.h"
 #include "absl/synchronization/mutex.h"
 #include "agent/cache/shards.h"
+#include "agent/direct_read_journal.h"
 #include "base/event_loop.h"
 
 namespace freshet {
@@ -20,17 +21,27 @@ class SharedCache {
   // These are called on any thread, and must only queue their work.
   struct Listeners {
     std::function<void()> on_news_for_servers;
-    // Null unless the agent is a relay.
+    // Called only if the agent is a relay.
     std::function<void()> on_news_for_children;
     std::function<void(uint64_t shard, OwnFetch)> on_fetch;
+    std::function<void(std::shared_ptr<const SiteTable>)> on_sites = nullptr;
   };
 
-  SharedCache(size_t max_memory, Listeners listeners)
+  SharedCache(size_t max_memory, ChildProfile profile, Listeners listeners)
       : listeners_(std::move(listeners)),
-        shards_(Now(), max_memory, listeners_.on_news_for_children != nullptr,
-                hits_, listeners_.on_news_for_servers) {}
+        shards_(Now(), max_memory, profile, hits_,
+                listeners_.on_news_for_servers) {}
 
   const HitLog& hits() const { return hits_; }
+
+  // Takes over what `journal` has from earlier runs, and keeps it up to date.
+  // Call it before any session. It must outlive every use of this.
+  void StartJournal(DirectReadJournal& journal) {
+    const absl::MutexLock lock(&mutex_);
+    shards_.NoteServedDirectly(journal.Recall());
+    journal_ = &journal;
+    UpdateJournal();
+  }
 
   // Runs `use` under the lock, and then whatever it completed.
   void With(absl::FunctionRef<void(Instant, Shards&)> use) {
@@ -39,10 +50,13 @@ class SharedCache {
       const absl::MutexLock lock(&mutex_);
       const Instant now = Now();
       use(now, shards_);
+      if (journal_ != nullptr) UpdateJournal();
       work = shards_.Settle(now);
     }
     if (work.has_news_for_servers) listeners_.on_news_for_servers();
     if (work.has_news_for_children) listeners_.on_news_for_children();
+    if (work.new_sites && listeners_.on_sites)
+      listeners_.on_sites(std::move(work.new_sites));
     for (auto& [shard, fetch] : work.fetches)
       listeners_.on_fetch(shard, std::move(fetch));
     for (const std::function<void()>& completion : work.completions)
@@ -58,10 +72,16 @@ class SharedCache {
   }
 
  private:
+  void UpdateJournal() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_) {
+    journal_->Append(shards_.TakeNewlyServedDirectly());
+    if (!journal_->empty() && !shards_.HasServedDirectly()) journal_->Clear();
+  }
+
   const Listeners listeners_;
   HitLog hits_;
   absl::Mutex mutex_;
   Shards shards_ ABSL_GUARDED_BY(mutex_);
+  DirectReadJournal* journal_ ABSL_GUARDED_BY(mutex_) = nullptr;
 };
 
 }  // namespace freshet

@@ -151,16 +151,19 @@ void Assembler::Take(const std::shared_ptr<Job>& job,
       (!has_credentials || result.status.detail == Reason::kShed)) {
     return SupplyPersonal(*job, request, std::move(result.response));
   }
-  origin_.Fetch(PersonalRequest(*request.url, job->reader->http),
-                [=, this](absl::StatusOr<HttpResponse> response) {
-                  if (response.ok()) {
-                    SupplyPersonal(*job, request, *std::move(response));
-                  } else {
-                    job->assembly.Supply(request.id, nullptr);
-                  }
-                  Advance(job);
-                },
-                {.max_body = kMaxAssembledBytes});
+  const absl::StatusOr<const HttpClient*> origin =
+      origins_.For(cache_.sites(), request.url->host);
+  if (!origin.ok()) return job->assembly.Supply(request.id, nullptr);
+  (*origin)->Fetch(PersonalRequest(*request.url, job->reader->http),
+                   [=, this](absl::StatusOr<HttpResponse> response) {
+                     if (response.ok()) {
+                       SupplyPersonal(*job, request, *std::move(response));
+                     } else {
+                       job->assembly.Supply(request.id, nullptr);
+                     }
+                     Advance(job);
+                   },
+                   {.max_body = kMaxAssembledBytes});
 }
 
 void Assembler::SupplyPersonal(Job& job, PageAssembly::Request request,

@@ -9,10 +9,10 @@
 #include "absl/container/flat_hash_map.h"
 #include "agent/cache/read_result.h"
 #include "agent/esi/page_assembly.h"
+#include "agent/origins.h"
 #include "agent/serve/cache_client.h"
 #include "agent/serve/request_tally.h"
 #include "agent/serve/response_writer.h"
-#include "http/client.h"
 
 namespace freshet {
 
@@ -33,9 +33,9 @@ HttpRequest PersonalRequest(const Url& url, const HttpRequest& reader);
 class Assembler {
  public:
   // All four must outlive it.
-  Assembler(CacheClient& cache, const HttpClient& origin,
-            ResponseWriter& writer, RequestTally& tally)
-      : cache_(cache), origin_(origin), writer_(writer), tally_(tally) {}
+  Assembler(CacheClient& cache, Origins& origins, ResponseWriter& writer,
+            RequestTally& tally)
+      : cache_(cache), origins_(origins), writer_(writer), tally_(tally) {}
 
   // Hands the page to the writer, assembled first if it is a template. That is
   // at once if every part is in memory.
@@ -57,7 +57,7 @@ class Assembler {
   std::shared_ptr<const StoredCopy> Finish(const PageAssembly& assembly);
 
   CacheClient& cache_;
-  const HttpClient& origin_;
+  Origins& origins_;
   ResponseWriter& writer_;
   RequestTally& tally_;
   bool has_seen_template_ = false;

@@ -193,9 +193,9 @@ void Relay::CountReads(Instant now, Child& child, const ChildMessage& message) {
   to_parent.CountPassed(message.passed_requests);
   for (const Obstacle& obstacle : message.obstacles)
     to_parent.ReportObstacle(obstacle);
-  for (const auto& [key, count] : message.reads) {
-    cache_.CountReads(key, count);
-    const auto known = keys_.find(key);
+  for (const ReadCount& reads : message.reads) {
+    cache_.CountReads(now, reads);
+    const auto known = keys_.find(reads.key);
     if (known == keys_.end()) continue;
     if (const auto lease = child.leases.find(known->second);
         lease != child.leases.end())
@@ -230,14 +230,17 @@ bool Relay::Follow(Instant now, const std::vector<CopyStore::Change>& changes) {
       cache_.session().outbox().ConfirmBarrier(seen_.last_barrier);
     has_news = true;
   }
-  for (const auto& [key, was_removed] : changes) {
+  for (const auto& [key, was_removed, replaced] : changes) {
     const auto found = keys_.find(key);
     if (found == keys_.end()) continue;
     const ObjectState state = StateOf(found->second);
     // A purge must reach the children even if a new copy is here already.
     if (was_removed && state.copy)
-      sessions_->Distribute({state.key, nullptr, Retention::kDiscard}, false);
-    sessions_->Distribute(state, false);
+      sessions_->Distribute({state.key, nullptr, Retention::kDiscard});
+    if (replaced && state.copy)
+      sessions_->OnReplaced(state.key->serial, replaced->copy(),
+                            state.copy->version);
+    sessions_->Distribute(state);
     has_news = true;
   }
   // Answers are queued before any barrier, since they may carry copies that its
@@ -255,7 +258,7 @@ bool Relay::Follow(Instant now, const std::vector<CopyStore::Change>& changes) {
                        hello.lineage == seen_.lineage
                            ? std::optional(hello.last_barrier)
                            : std::nullopt,
-                       {*parent.rules(), seen_.lineage, parent.view(),
+                       {*parent.sites(), seen_.lineage, parent.view(),
                         seen_.view_began, true});
   }
   return has_news;
@@ -265,7 +268,7 @@ bool Relay::FollowSession(Instant now) {
   const ParentFacts before = std::exchange(seen_, cache_.session().facts());
   sessions_->set_position(seen_.position);
   if (seen_.rule_changes != before.rule_changes)
-    sessions_->SendRules(*cache_.session().rules());
+    sessions_->SendRules(*cache_.session().sites());
   if (seen_.hit_for_pass_clearings != before.hit_for_pass_clearings)
     sessions_->ClearHitForPass();
   if (seen_.last_barrier != before.last_barrier) {

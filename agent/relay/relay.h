@@ -41,7 +41,8 @@ class Relay {
                               const v1::AgentMessage& wire);
   void OnChildGone(AgentId id);
   bool NextMessage(Instant now, AgentId id, std::string& wire) {
-    return sessions_->NextMessage(now, id, cache_.own_share(), wire);
+    return sessions_->NextMessage(
+        now, id, [this] { return ChildAllowance{cache_.own_shares()}; }, wire);
   }
 
   // Must follow each use of the cache, with what that changed. Returns whether

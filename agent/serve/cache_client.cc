@@ -69,20 +69,27 @@ void CacheClient::OnWrite(const Url& url, const Headers& response,
   });
 }
 
-void CacheClient::Report(uint64_t passed_requests,
-                         const std::set<Obstacle>& obstacles) {
+void CacheClient::CountPassed(absl::string_view host) {
+  static const std::string kMainSite;
+  const std::optional<size_t> index =
+      sites() ? sites()->IndexOf(host) : std::nullopt;
+  const SiteRules* site = index ? &(*sites())[*index] : nullptr;
+  ++passed_[site == nullptr || site->hosts.empty() ? kMainSite : site->name];
+}
+
+void CacheClient::Report(const std::set<Obstacle>& obstacles) {
   hits_.CatchUp();
   const std::vector<std::pair<ObjectKey, uint32_t>> hits = hits_.TakeHits();
-  if (hits.empty() && passed_requests == 0 && obstacles.empty()) return;
-  cache_.With([&](Instant /*now*/, Shards& shards) {
+  if (hits.empty() && passed_.empty() && obstacles.empty()) return;
+  cache_.With([&](Instant now, Shards& shards) {
     for (const auto& [key, reads] : hits)
-      shards.For(key.url).CountReads(key, reads);
+      shards.For(key.url).CountReads(now, {key, reads});
     for (const Obstacle& obstacle : obstacles)
       shards.For(obstacle.url).session().outbox().ReportObstacle(obstacle);
     shards.Find(shards.first_id())
         ->session()
         .outbox()
-        .CountPassed(passed_requests);
+        .CountPassed(std::exchange(passed_, {}));
   });
 }
 

@@ -21,6 +21,9 @@ class CacheClient {
 
   // Valid until the next call of any method.
   const RouteRules& RulesFor(const Url& url) { return hits_.RulesFor(url); }
+  const std::shared_ptr<const SiteTable>& sites() const {
+    return hits_.sites();
+  }
   HitTable::Hit FindHit(Instant now, const Url& url, const Headers& request) {
     return hits_.Find(now, url, request);
   }
@@ -41,14 +44,18 @@ class CacheClient {
   void OnWrite(const Url& url, const Headers& response,
                std::function<void()> done);
 
-  // Passes on the hits since the last call, with these. Call it often, since
+  // A request for that host goes straight to the origin.
+  void CountPassed(absl::string_view host);
+
+  // Passes on the counts since the last call, with these. Call it often, since
   // the table holds on to old copies until then.
-  void Report(uint64_t passed_requests, const std::set<Obstacle>& obstacles);
+  void Report(const std::set<Obstacle>& obstacles);
 
  private:
   EventLoop& loop_;
   SharedCache& cache_;
   HitTable hits_;
+  PassedCounts passed_;
 };
 
 }  // namespace freshet

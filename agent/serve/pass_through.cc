@@ -16,6 +16,10 @@
 namespace freshet {
 
 void PassThrough::Forward(const RequestRef& request) {
+  const absl::StatusOr<const HttpClient*> origin =
+      origins_.For(cache_.sites(), request->url.host);
+  if (!origin.ok()) return writer_.RefuseHost(*request, origin.status());
+  cache_.CountPassed(request->url.host);
   HttpRequest forwarded = request->http;
   RemoveKeyHeaders(forwarded.headers);
   AnnounceCapabilities(forwarded.headers);
@@ -26,17 +30,20 @@ void PassThrough::Forward(const RequestRef& request) {
                           AcceptsGzip(forwarded.headers) ? "gzip" : "identity");
   }
   request->responder.Forward(
-      {.client = &origin_,
+      {.client = *origin,
        .request = std::move(forwarded),
-       .on_response = [this,
-                       request](HttpResponse& head) { OnHead(request, head); },
+       .on_response =
+           [this, request, client = *origin](HttpResponse& head) {
+             OnHead(request, head, *client);
+           },
        .on_failure =
            [this, request](const absl::Status& cause) {
              writer_.SendFailure(*request, Reason::kOriginError, cause);
            }});
 }
 
-void PassThrough::OnHead(const RequestRef& request, HttpResponse& head) {
+void PassThrough::OnHead(const RequestRef& request, HttpResponse& head,
+                         const HttpClient& origin) {
   const bool is_template = IsEsiTemplate(head.headers, request->rules);
   NoteIfShareable(*request, head, is_template);
   // The origin has recovered, and a shared fetch may have left before this one.
@@ -46,8 +53,8 @@ void PassThrough::OnHead(const RequestRef& request, HttpResponse& head) {
     responder.Relay();
   };
   if (is_template && head.status != 204) {
-    proceed = [this, request, head] {
-      loop_.Post([=, this] { ReadTemplate(request, head); });
+    proceed = [this, request, head, client = &origin] {
+      loop_.Post([=, this] { ReadTemplate(request, head, *client); });
     };
   } else {
     writer_.PrepareHead(*request, head);
@@ -82,7 +89,8 @@ void PassThrough::NoteIfShareable(const ReaderRequest& request,
 }
 
 void PassThrough::ReadTemplate(const RequestRef& request,
-                               const HttpResponse& head) {
+                               const HttpResponse& head,
+                               const HttpClient& origin) {
   const auto assemble = [this, request](absl::StatusOr<HttpResponse> response) {
     if (!response.ok())
       return writer_.SendFailure(*request, Reason::kEsi, response.status());
@@ -97,7 +105,7 @@ void PassThrough::ReadTemplate(const RequestRef& request,
     return request->responder.Capture(kMaxAssembledBytes, assemble);
   // The reader's conditions, range and encodings are for the assembled page, so
   // the template is fetched again without them.
-  origin_.Fetch(
+  origin.Fetch(
       PersonalRequest({request->url.host, request->http.target}, request->http),
       assemble, {.max_body = kMaxAssembledBytes});
 }

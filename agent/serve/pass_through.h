@@ -2,10 +2,10 @@
 #define FRESHET_AGENT_SERVE_PASS_THROUGH_H_
 
 #include "agent/esi/assembler.h"
+#include "agent/origins.h"
 #include "agent/serve/cache_client.h"
 #include "agent/serve/reader_request.h"
 #include "agent/serve/response_writer.h"
-#include "http/client.h"
 
 namespace freshet {
 
@@ -15,10 +15,10 @@ namespace freshet {
 class PassThrough {
  public:
   // All must outlive it.
-  PassThrough(EventLoop& loop, const HttpClient& origin, CacheClient& cache,
+  PassThrough(EventLoop& loop, Origins& origins, CacheClient& cache,
               Assembler& assembler, ResponseWriter& writer)
       : loop_(loop),
-        origin_(origin),
+        origins_(origins),
         cache_(cache),
         assembler_(assembler),
         writer_(writer) {}
@@ -27,13 +27,15 @@ class PassThrough {
   void Forward(const RequestRef& request);
 
  private:
-  void OnHead(const RequestRef& request, HttpResponse& head);
+  void OnHead(const RequestRef& request, HttpResponse& head,
+              const HttpClient& origin);
   void NoteIfShareable(const ReaderRequest& request, const HttpResponse& head,
                        bool is_template);
-  void ReadTemplate(const RequestRef& request, const HttpResponse& head);
+  void ReadTemplate(const RequestRef& request, const HttpResponse& head,
+                    const HttpClient& origin);
 
   EventLoop& loop_;
-  const HttpClient& origin_;
+  Origins& origins_;
   CacheClient& cache_;
   Assembler& assembler_;
   ResponseWriter& writer_;

@@ -45,13 +45,13 @@ Served ServedFrom(const ReadResult& result) {
 }  // namespace
 
 RequestHandler::RequestHandler(EventLoop& loop, SharedCache& cache,
-                               HttpClient origin, AccessLog* log)
-    : origin_(std::move(origin)),
+                               Origins origins, AccessLog* log)
+    : origins_(std::move(origins)),
       tally_(log),
       cache_(loop, cache),
       writer_(tally_),
-      assembler_(cache_, origin_, writer_, tally_),
-      pass_through_(loop, origin_, cache_, assembler_, writer_),
+      assembler_(cache_, origins_, writer_, tally_),
+      pass_through_(loop, origins_, cache_, assembler_, writer_),
       report_timer_(loop, [this] { Report(); }) {
   loop.Post([this] { Report(); });
 }
@@ -137,9 +137,7 @@ void RequestHandler::Answer(const RequestRef& request, ReadResult result) {
 void RequestHandler::Report() {
   report_timer_.Set(Now() + kHitReportInterval);
   writer_.DropUnusedFiles(Now());
-  const uint64_t passed = tally_.count(Served::kPassed);
-  cache_.Report(passed - std::exchange(reported_passes_, passed),
-                tally_.TakeObstacles());
+  cache_.Report(tally_.TakeObstacles());
 }
 
 }  // namespace freshet

@@ -5,11 +5,11 @@
 
 #include "agent/cache/shared_cache.h"
 #include "agent/esi/assembler.h"
+#include "agent/origins.h"
 #include "agent/serve/cache_client.h"
 #include "agent/serve/pass_through.h"
 #include "agent/serve/request_tally.h"
 #include "agent/serve/response_writer.h"
-#include "http/client.h"
 #include "http/server.h"
 
 namespace freshet {
@@ -19,9 +19,9 @@ namespace freshet {
 // not need: PassThrough, Assembler, ResponseWriter. Use it on that loop only.
 class RequestHandler {
  public:
-  // `origin` is on `loop`. The loop, the cache and the log, which may be null,
-  // must outlive the handler. The cache must not have been used yet.
-  RequestHandler(EventLoop& loop, SharedCache& cache, HttpClient origin,
+  // `origins` are on `loop`. The loop, the cache and the log, which may be
+  // null, must outlive the handler. The cache must not have been used yet.
+  RequestHandler(EventLoop& loop, SharedCache& cache, Origins origins,
                  AccessLog* log);
 
   void Handle(IncomingRequest incoming, const Responder& responder);
@@ -33,7 +33,7 @@ class RequestHandler {
   void Answer(const RequestRef& request, ReadResult result);
   void Report();
 
-  const HttpClient origin_;
+  Origins origins_;
   RequestTally tally_;
   CacheClient cache_;
   ResponseWriter writer_;
@@ -41,7 +41,6 @@ class RequestHandler {
   PassThrough pass_through_;
   Url url_;  // Of the present request. It is kept for its buffers.
   Timer report_timer_;
-  uint64_t reported_passes_ = 0;
 };
 
 }  // namespace freshet

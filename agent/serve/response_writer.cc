@@ -132,6 +132,26 @@ void ResponseWriter::SendFailure(const ReaderRequest& request, Reason reason,
   request.responder.Send(std::move(error));
 }
 
+void ResponseWriter::RefuseHost(const ReaderRequest& request,
+                                const absl::Status& cause) {
+  failure_warning_.Log(
+      Now(), absl::StrCat("cannot serve the host ", request.url.host, ": ",
+                          cause.message()));
+  const bool is_unknown = absl::IsNotFound(cause);
+  HttpResponse error =
+      is_unknown
+          ? TextResponse(421, "no site has this host")
+          : TextResponse(503,
+                         "the origin is not known; the agent's log says why");
+  const CacheStatus status{
+      .source = Source::kBypass,
+      .detail = is_unknown ? Reason::kUnknownHost : Reason::kServerAway};
+  tally_.Record(request.http, Served::kFailed, status,
+                {error.status, error.body.size()});
+  error.headers.Add("Cache-Status", status.ToString());
+  request.responder.Send(std::move(error));
+}
+
 void ResponseWriter::RefusePurge(const HttpRequest& request,
                                  const Responder& responder) {
   HttpResponse refusal =

@@ -35,6 +35,8 @@ class ResponseWriter {
   // the origin's address and the page's private parts.
   void SendFailure(const ReaderRequest& request, Reason reason,
                    const absl::Status& cause);
+  // For a request that has no origin to go to. `cause` is from Origins.
+  void RefuseHost(const ReaderRequest& request, const absl::Status& cause);
   void RefusePurge(const HttpRequest& request, const Responder& responder);
 
   // Call it several times a second.

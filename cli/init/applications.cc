@@ -15,7 +15,7 @@ constexpr absl::string_view kApplications =
     ;
 
 std::vector<Application> ReadApplications() {
-  ConfigFile file = ParseConfig("applications.toml", kApplications).value();
+  ConfigTable file = ParseConfig("applications.toml", kApplications).value();
   std::vector<Application> applications;
   for (ConfigTable& table : file.tables["application"]) {
     const auto text = [&](const std::string& key) {

@@ -181,7 +181,8 @@ absl::StatusOr<Proposal> Propose(const Survey& survey,
           ApplyConfigText(ServerCommand(server), "the new config", settings);
       !status.ok())
     return status;
-  const std::string report = Report(survey, Diagnose(survey, server.Routes()));
+  const std::string report =
+      Report(survey, Diagnose(survey, server.main_site.Routes()));
   return Proposal{.report = report,
                   .config = absl::StrCat(
                       "# Written by `freshet init`. Use it with `freshet serve "

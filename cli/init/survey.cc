@@ -138,7 +138,7 @@ absl::Status ReadFrontPage(const SurveyOptions& options, Crawler& crawler,
     if (!next || is_new_host) break;
     if (WasRead(survey, *next)) {
       survey.remarks.emplace_back(
-          "The front page redirects in a peers. Behind TLS, the application "
+          "The front page redirects in a circle. Behind TLS, the application "
           "must take the scheme from X-Forwarded-Proto.");
       break;
     }

@@ -16,8 +16,10 @@ constexpr Duration kStartTimeout = std::chrono::seconds(30);
 absl::StatusOr<Daemon> StartDaemon(std::vector<std::string> command,
                                    const BaseUrl& origin,
                                    const std::vector<std::string>& flags) {
-  command.insert(command.end(), {"--origin", origin.ToString(), "--listen",
-                                 "127.0.0.1:0", "--admin", "127.0.0.1:0"});
+  if (!origin.address.host.empty())
+    command.insert(command.end(), {"--origin", origin.ToString()});
+  command.insert(command.end(),
+                 {"--listen", "127.0.0.1:0", "--admin", "127.0.0.1:0"});
   command.insert(command.end(), flags.begin(), flags.end());
   auto process = ChildProcess::Start(command);
   if (!process.ok()) return process.status();

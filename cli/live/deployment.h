@@ -23,6 +23,7 @@ struct Daemon {
 };
 
 // `flags` come last, so they may override the ports. `folder` has the program.
+// Here and below, an empty `origin` leaves --origin out.
 absl::StatusOr<Daemon> StartServer(
     const BaseUrl& origin, const std::vector<std::string>& flags,
     const std::string& folder = SiblingProgram(""));

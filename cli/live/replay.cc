@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <utility>
 
+#include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
 #include "base/json.h"
 
@@ -49,7 +50,8 @@ void Replay::Read(PageIndex page) {
                              " reads were already waiting; lower the rate"));
   }
   ++open_reads_;
-  const size_t edge = random_() % edges_.size();
+  const size_t edge = options_.choose_edge ? options_.choose_edge(page)
+                                           : random_() % edges_.size();
   edges_[edge].Fetch(
       {.target = workload_.pages[page].path,
        .headers = {{"Host", options_.edges[0].ToString()}}},
@@ -61,7 +63,11 @@ void Replay::Read(PageIndex page) {
         } else if (const auto seen =
                        origin_.Observe(page, asked_at, *response)) {
           if (options_.on_read)
-            options_.on_read({edge, seen->age, seen->waited});
+            options_.on_read(
+                {edge, seen->age, seen->waited,
+                 absl::StrContains(response->headers.Joined("Cache-Status"),
+                                   "; hit"),
+                 ToSeconds(Now() - asked_at)});
         } else {
           Fail(page,
                absl::StrCat("status ", response->status, ", and not the page"));

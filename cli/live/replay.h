@@ -19,7 +19,9 @@ namespace freshet {
 struct ReadOutcome {
   size_t edge = 0;
   double age = 0;
-  bool waited = false;  // Whether the read waited for the origin.
+  bool waited = false;   // Whether the read waited for the origin.
+  bool was_hit = false;  // By its Cache-Status.
+  double seconds = 0;
 };
 
 struct ReplayOptions {
@@ -31,6 +33,8 @@ struct ReplayOptions {
   // Called after each successful read.
   std::function<void(const ReadOutcome&)> on_read = {};
   std::function<void()> on_done = {};  // Once the last read is answered.
+  // If set, it gives the edge for a read of the page.
+  std::function<size_t(PageIndex)> choose_edge = {};
 };
 
 // Plays a workload in real time: its changes at a LiveOrigin, and its reads

@@ -108,8 +108,8 @@ class Canvas {
       if (series.is_theory) continue;
       absl::StrAppendFormat(
           &svg,
-          "<peers cx=\"%.1f\" cy=\"%.1f\" r=\"%d\" "
-          "style=\"fill:%s\"><title>%s</title></peers>\n",
+          "<circle cx=\"%.1f\" cy=\"%.1f\" r=\"%d\" "
+          "style=\"fill:%s\"><title>%s</title></circle>\n",
           X(load), Y(age), series.points.size() == 1 ? 6 : 4, series.colour,
           EscapeHtml(absl::StrCat(series.label, ": ", Seconds(age), " at ",
                                   Rounded(load), " a second")));

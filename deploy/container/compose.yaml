@@ -49,6 +49,8 @@ services:
       FRESHET_ADMIN: 0.0.0.0:7481
       FRESHET_ALLOW_UNAUTHENTICATED: "true"
     ports: ["127.0.0.1:7480:7480"]
+    # For what the agent notes during an outage, in case it is killed.
+    volumes: [/tmp]
 
   prometheus:
     image: prom/prometheus:v2.53.0

@@ -83,11 +83,45 @@ function dashboard(name, rows, variables = []) {
   };
 }
 
+/**
+ * A choice among the values of a label. "All" also takes series that lack it.
+ * @param {string} name
+ * @param {string} label
+ * @param {string} series
+ * @returns {Variable}
+ */
+function choice(name, label, series) {
+  return {
+    type: "query",
+    name,
+    label,
+    datasource,
+    query: `label_values(${series}, ${name})`,
+    refresh: 2,
+    multi: true,
+    includeAll: true,
+    allValue: ".*",
+    current: { text: "All", value: "$__all" },
+  };
+}
+
+/**
+ * Confines every series that belongs to one site to the chosen sites.
+ * @param {Panel[][]} rows
+ * @returns {Panel[][]}
+ */
+function ofChosenSites(rows) {
+  const ofOneSite = /freshet_(?!agent_|queued_events|refused_orders)\w+/g;
+  return JSON.parse(JSON.stringify(rows), (key, value) =>
+    key === "expr" ? value.replace(ofOneSite, (/** @type {string} */ series) => `${series}{site=~"$site"}`) : value,
+  );
+}
+
 const load = total("freshet_budget_spent_total");
 const age = `${total("freshet_read_age_seconds_total")} / ${total("freshet_reads_total")}`;
 const requests = "freshet_agent_requests_total";
 
-const overview = dashboard("overview", [
+const overviewRows = [
   [
     figure("Budget in use", "percentunit", "Near 100% is normal: Freshet spends what it is given.", {
       used: `${load} / sum(freshet_budget)`,
@@ -150,9 +184,12 @@ const overview = dashboard("overview", [
       fetches: "sum(freshet_fetch_backlog)",
       events: "sum(freshet_queued_events)",
     }),
-    chart("Server memory", "bytes", "What counts against --max-memory.", { "{{instance}}": "freshet_memory_bytes" }),
+    chart("Server memory", "bytes", "What counts against --max-memory.", {
+      "{{instance}}": "sum by (instance) (freshet_memory_bytes)",
+    }),
   ],
-]);
+];
+const overview = dashboard("overview", ofChosenSites(overviewRows), [choice("site", "Site", "freshet_budget")]);
 
 const chosen = '{instance=~"$instance"}';
 
@@ -192,6 +229,8 @@ const edges = dashboard(
     [
       chart("Updates", "ops", "Copies received, and those that agents fetched without a server.", {
         received: total(`freshet_agent_updates_total${chosen}`),
+        "as deltas": total(`freshet_agent_deltas_total${chosen}`),
+        "let go": total(`freshet_agent_unsubscriptions_total${chosen}`),
         "own fetches": total(`freshet_agent_own_fetches_total${chosen}`),
       }),
       chart("Memory", "bytes", "What counts against --max-memory.", {
@@ -202,20 +241,7 @@ const edges = dashboard(
       }),
     ],
   ],
-  [
-    {
-      type: "query",
-      name: "instance",
-      label: "Agent",
-      datasource,
-      query: "label_values(freshet_agent_connected, instance)",
-      refresh: 2,
-      multi: true,
-      includeAll: true,
-      allValue: ".*",
-      current: { text: "All", value: "$__all" },
-    },
-  ],
+  [choice("instance", "Agent", "freshet_agent_connected")],
 );
 
 for (const [name, content] of Object.entries({ overview, edges })) {

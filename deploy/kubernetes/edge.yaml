@@ -103,6 +103,8 @@ spec:
           volumeMounts:
             - { name: config, mountPath: /etc/freshet }
             - { name: token, mountPath: /run/secrets/freshet }
+            # For what the agent notes during an outage, in case it is killed.
+            - { name: notes, mountPath: /tmp }
       containers:
         - name: nginx
           image: nginxinc/nginx-unprivileged:1.27
@@ -120,6 +122,7 @@ spec:
       volumes:
         - { name: config, configMap: { name: freshet } }
         - { name: nginx, configMap: { name: freshet-nginx } }
+        - { name: notes, emptyDir: { sizeLimit: 128Mi } }
         - name: token
           secret:
             secretName: freshet

@@ -145,3 +145,51 @@ groups:
         annotations:
           summary: "Server {{ $labels.instance }} keeps refusing calls, so changes may be missed."
           next_step: "The server's log names each refused order. Check the token and the format that the sender uses."
+
+  # Only the servers of a cluster have these metrics.
+  - name: freshet-cluster
+    rules:
+      - alert: FreshetEtcdUnreachable
+        expr: freshet_cluster_etcd_up < 1
+        for: 2m
+        labels:
+          severity: warning
+        annotations:
+          summary: "Server {{ $labels.instance }} cannot use etcd, so nothing can be published and a failed server is not replaced."
+          next_step: "The server's log gives the cause. Check etcd's health, the network, and --etcd-user or --etcd-cert."
+
+      - alert: FreshetEtcdFull
+        expr: freshet_cluster_etcd_full > 0
+        for: 1m
+        labels:
+          severity: critical
+        annotations:
+          summary: "The etcd of {{ $labels.instance }} is full, so nothing can be published and no server can join."
+          next_step: "Restart no server. Purge published pages, then compact and defragment etcd and disarm its alarm, as docs/etcd.md says."
+
+      - alert: FreshetServerCutOff
+        expr: freshet_cluster_cut_off > 0
+        for: 1m
+        labels:
+          severity: critical
+        annotations:
+          summary: "Server {{ $labels.instance }} cannot confirm its view, and has stopped serving its shard."
+          next_step: "It reaches neither etcd nor every other member. Mend the network; it rejoins by itself."
+
+      - alert: FreshetServerOutsideCluster
+        expr: freshet_cluster_member < 1
+        for: 2m
+        labels:
+          severity: warning
+        annotations:
+          summary: "Server {{ $labels.instance }} is running, but is no member of its cluster."
+          next_step: "The server's log says why it cannot join. Check --etcd, --etcd-prefix, and that no other server has its --advertise."
+
+      - alert: FreshetClusterUnstable
+        expr: changes(freshet_cluster_view_revision[10m]) > 5
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: "The cluster of {{ $labels.instance }} keeps changing, and agents reconnect each time."
+          next_step: "A member keeps losing its lease. The logs name it; look at its CPU and at etcd's latency."

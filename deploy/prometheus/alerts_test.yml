@@ -4,7 +4,7 @@ rule_files:
   - recording_rules.yml
   - alerts.yml
 
-group_eval_order: [freshet-recording, freshet-alerts]
+group_eval_order: [freshet-recording, freshet-alerts, freshet-cluster]
 
 tests:
   - name: FreshetServerDown
@@ -294,3 +294,88 @@ tests:
             exp_annotations:
               summary: "Server a keeps refusing calls, so changes may be missed."
               next_step: "The server's log names each refused order. Check the token and the format that the sender uses."
+
+  - name: FreshetEtcdUnreachable
+    interval: 1m
+    input_series:
+      - series: 'freshet_cluster_etcd_up{job="freshet-server", instance="a"}'
+        values: 1x20 0x40
+    alert_rule_test:
+      - eval_time: 20m
+        alertname: FreshetEtcdUnreachable
+        exp_alerts: []
+      - eval_time: 50m
+        alertname: FreshetEtcdUnreachable
+        exp_alerts:
+          - exp_labels: { job: freshet-server, instance: a, severity: warning }
+            exp_annotations:
+              summary: "Server a cannot use etcd, so nothing can be published and a failed server is not replaced."
+              next_step: "The server's log gives the cause. Check etcd's health, the network, and --etcd-user or --etcd-cert."
+
+  - name: FreshetEtcdFull
+    interval: 1m
+    input_series:
+      - series: 'freshet_cluster_etcd_full{job="freshet-server", instance="a"}'
+        values: 0x20 1x40
+    alert_rule_test:
+      - eval_time: 20m
+        alertname: FreshetEtcdFull
+        exp_alerts: []
+      - eval_time: 50m
+        alertname: FreshetEtcdFull
+        exp_alerts:
+          - exp_labels: { job: freshet-server, instance: a, severity: critical }
+            exp_annotations:
+              summary: "The etcd of a is full, so nothing can be published and no server can join."
+              next_step: "Restart no server. Purge published pages, then compact and defragment etcd and disarm its alarm, as docs/etcd.md says."
+
+  - name: FreshetServerCutOff
+    interval: 1m
+    input_series:
+      - series: 'freshet_cluster_cut_off{job="freshet-server", instance="a"}'
+        values: 0x20 1x40
+    alert_rule_test:
+      - eval_time: 20m
+        alertname: FreshetServerCutOff
+        exp_alerts: []
+      - eval_time: 50m
+        alertname: FreshetServerCutOff
+        exp_alerts:
+          - exp_labels: { job: freshet-server, instance: a, severity: critical }
+            exp_annotations:
+              summary: "Server a cannot confirm its view, and has stopped serving its shard."
+              next_step: "It reaches neither etcd nor every other member. Mend the network; it rejoins by itself."
+
+  - name: FreshetServerOutsideCluster
+    interval: 1m
+    input_series:
+      - series: 'freshet_cluster_member{job="freshet-server", instance="a"}'
+        values: 1x20 0x40
+    alert_rule_test:
+      - eval_time: 20m
+        alertname: FreshetServerOutsideCluster
+        exp_alerts: []
+      - eval_time: 50m
+        alertname: FreshetServerOutsideCluster
+        exp_alerts:
+          - exp_labels: { job: freshet-server, instance: a, severity: warning }
+            exp_annotations:
+              summary: "Server a is running, but is no member of its cluster."
+              next_step: "The server's log says why it cannot join. Check --etcd, --etcd-prefix, and that no other server has its --advertise."
+
+  - name: FreshetClusterUnstable
+    interval: 1m
+    input_series:
+      - series: 'freshet_cluster_view_revision{job="freshet-server", instance="a"}'
+        values: 7x20 8+2x40
+    alert_rule_test:
+      - eval_time: 20m
+        alertname: FreshetClusterUnstable
+        exp_alerts: []
+      - eval_time: 50m
+        alertname: FreshetClusterUnstable
+        exp_alerts:
+          - exp_labels: { job: freshet-server, instance: a, severity: warning }
+            exp_annotations:
+              summary: "The cluster of a keeps changing, and agents reconnect each time."
+              next_step: "A member keeps losing its lease. The logs name it; look at its CPU and at etcd's latency."

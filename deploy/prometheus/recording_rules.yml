@@ -1,24 +1,27 @@
 groups:
   - name: freshet-recording
     rules:
+      # Only a server with [[site]] tables has the label `site`.
       - record: job:freshet_budget_use:ratio_rate5m
-        expr: sum by (job) (rate(freshet_budget_spent_total[5m])) / sum by (job) (freshet_budget)
+        expr: >-
+          sum by (job, site) (rate(freshet_budget_spent_total[5m]))
+          / sum by (job, site) (freshet_budget)
 
       - record: job:freshet_read_age_seconds:mean5m
         expr: >-
-          sum by (job) (rate(freshet_read_age_seconds_total[5m]))
-          / sum by (job) (rate(freshet_reads_total[5m]))
+          sum by (job, site) (rate(freshet_read_age_seconds_total[5m]))
+          / sum by (job, site) (rate(freshet_reads_total[5m]))
 
       - record: job:freshet_change_to_edge_seconds:p99_5m
-        expr: histogram_quantile(0.99, sum by (job, le) (rate(freshet_change_to_edge_seconds_bucket[5m])))
+        expr: histogram_quantile(0.99, sum by (job, site, le) (rate(freshet_change_to_edge_seconds_bucket[5m])))
 
       - record: job:freshet_attempt_delay_seconds:p90_5m
-        expr: histogram_quantile(0.9, sum by (job, le) (rate(freshet_attempt_delay_seconds_bucket[5m])))
+        expr: histogram_quantile(0.9, sum by (job, site, le) (rate(freshet_attempt_delay_seconds_bucket[5m])))
 
       - record: job:freshet_origin_failures:ratio_rate5m
         expr: >-
-          sum by (job) (rate(freshet_origin_requests_total{result="failed"}[5m]))
-          / sum by (job) (rate(freshet_origin_requests_total[5m]))
+          sum by (job, site) (rate(freshet_origin_requests_total{result="failed"}[5m]))
+          / sum by (job, site) (rate(freshet_origin_requests_total[5m]))
 
       - record: instance:freshet_agent_hits:ratio_rate5m
         expr: >-

@@ -31,6 +31,9 @@ struct Update {
   bool has_body;  // If not, the body is that of the version that is held.
   Retention retention;
   std::vector<uint64_t> request_ids;  // The requests that it answers.
+  // Unless it is zero, the copy's body is a delta against that of this version.
+  uint64_t delta_base = 0;
+  size_t wire_bytes = 0;
 };
 struct Invalidation {
   ObjectKey key;

@@ -53,10 +53,11 @@ void MessageBatch::AddCredit(uint64_t request_id,
   bytes_ += wire.ByteSizeLong();
 }
 
-void MessageBatch::AddReads(const ObjectKey& key, uint32_t count) {
+void MessageBatch::AddReads(const ReadCount& reads) {
   v1::ReadCount& wire = *wire_.add_reads();
-  Encode(key, wire.mutable_key());
-  wire.set_count(count);
+  Encode(reads.key, wire.mutable_key());
+  wire.set_count(reads.count);
+  wire.set_weight(static_cast<float>(reads.weight.value_or(0)));
   bytes_ += wire.ByteSizeLong();
 }
 
@@ -95,7 +96,10 @@ void ParentOutbox::Drain(v1::AgentMessage& wire,
   wire.set_confirmed_barrier(std::exchange(barrier_, 0));
   for (const std::string& name : std::exchange(unconfirmed_, {}))
     wire.add_unconfirmed_agents(name);
-  wire.set_passed_requests(std::exchange(passed_, 0));
+  for (const auto& [site, count] : std::exchange(passed_, {})) {
+    wire.set_passed_requests(wire.passed_requests() + count);
+    if (!site.empty()) (*wire.mutable_passed_by_site())[site] = count;
+  }
   for (const Obstacle& obstacle : std::exchange(obstacles_, {})) {
     v1::Obstacle& added = *wire.add_obstacles();
     Encode(obstacle.url, added.mutable_url());

@@ -29,7 +29,7 @@ class MessageBatch {
   void AddCrowd(const Crowd& crowd);
   // Without an offset, it cancels the stream.
   void AddCredit(uint64_t request_id, std::optional<uint64_t> up_to_offset);
-  void AddReads(const ObjectKey& key, uint32_t count);
+  void AddReads(const ReadCount& reads);
 
  private:
   v1::AgentMessage& wire_;
@@ -54,7 +54,9 @@ class ParentOutbox {
   void ReportEviction(ObjectKey key) { evicted_.push_back(std::move(key)); }
 
   // These three wait for a message that leaves anyway.
-  void CountPassed(uint64_t requests) { passed_ += requests; }
+  void CountPassed(const PassedCounts& counts) {
+    for (const auto& [site, count] : counts) passed_[site] += count;
+  }
   void ReportObstacle(const Obstacle& obstacle);
   void set_delays_below(std::vector<double> delays) {
     delays_below_ = std::move(delays);
@@ -85,7 +87,7 @@ class ParentOutbox {
   std::set<std::string> unconfirmed_;
   uint64_t probe_ = 0;
   std::vector<double> delays_below_;
-  uint64_t passed_ = 0;
+  PassedCounts passed_;
   std::set<Obstacle> obstacles_;
 };
 

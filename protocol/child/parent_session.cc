@@ -4,7 +4,9 @@
 #include <chrono>
 #include <utility>
 
+#include "protocol/body_packing.h"
 #include "protocol/codec.h"
+#include "protocol/rules_codec.h"
 
 namespace freshet {
 namespace {
@@ -28,7 +30,8 @@ void ParentSession::Open(std::string name) {
   outbox_ = {};
   outbox_.SendHello({name_, facts_.lineage, facts_.last_barrier,
                      facts_.purge_mark, view_.cluster(), view_.revision(),
-                     member()});
+                     member(), true, true, profile_.picks_pages,
+                     profile_.takes_packed_bodies});
 }
 
 void ParentSession::Close() {
@@ -58,10 +61,11 @@ void ParentSession::Ping(const std::vector<Url>& served_directly,
   on_pongs_.emplace(last_ping_, std::move(on_pong));
 }
 
-void ParentSession::Succeed(const ParentSession& earlier, OriginShare share) {
-  rules_ = earlier.rules_;
+void ParentSession::Succeed(const ParentSession& earlier, OriginShares shares) {
+  sites_ = earlier.sites_;
   name_ = earlier.name_;
-  share_ = share;
+  shares_ = std::move(shares);
+  shares_.resize(sites_->size(), {kLeastFetchShare});
 }
 
 void ParentSession::InheritPurgeMark(uint64_t mark) {
@@ -79,13 +83,7 @@ absl::Status ParentSession::Receive(Instant now, v1::ServerMessage& message,
         "its first event, and no other, must be `welcome`");
   }
   lease_.OnHeard(now);
-  // A server that has just restarted has not met all its agents, and offers
-  // each too large a share.
-  if (message.fetch_share() < share_.rate || facts_.sessions == 0 ||
-      (state_ == State::kLive && now - welcomed_at_ > kTimeForAllToReconnect)) {
-    share_ = {std::max(kLeastFetchShare, message.fetch_share()),
-              message.concurrency_share()};
-  }
+  TakeAllowance(now, message);
   if (message.forget_bypasses()) {
     ++facts_.hit_for_pass_clearings;
     apply(from_parent::ClearHitForPass());
@@ -97,13 +95,42 @@ absl::Status ParentSession::Receive(Instant now, v1::ServerMessage& message,
   return absl::OkStatus();
 }
 
+void ParentSession::TakeAllowance(Instant now,
+                                  const v1::ServerMessage& message) {
+  if (message.copy_limit() > 0) {
+    copy_limit_ = message.copy_limit();
+  } else if (state_ == State::kGreeting) {
+    copy_limit_ = SIZE_MAX;
+  }
+  // The first message of a session always has the shares of all its sites.
+  const bool has_one_site = message.site_shares().empty();
+  if (has_one_site && shares_.size() > 1 && state_ != State::kGreeting) return;
+  const size_t sites = has_one_site ? 1 : message.site_shares_size();
+  if (state_ != State::kGreeting && sites != shares_.size()) return;
+  // A server that has just restarted has not met all its agents, and offers
+  // each too large a share.
+  const bool may_rise =
+      facts_.sessions == 0 || shares_.size() != sites ||
+      (state_ == State::kLive && now - welcomed_at_ > kTimeForAllToReconnect);
+  shares_.resize(sites);
+  const auto take = [&](OriginShare& share, double rate, double concurrency) {
+    if (may_rise || rate < share.rate)
+      share = {std::max(kLeastFetchShare, rate), concurrency};
+  };
+  if (has_one_site)
+    return take(shares_[0], message.fetch_share(), message.concurrency_share());
+  auto share = shares_.begin();
+  for (const v1::OriginShare& offered : message.site_shares())
+    take(*share++, offered.fetches(), offered.concurrency());
+}
+
 absl::Status ParentSession::OnEvent(Instant now, v1::Event& event,
                                     Apply apply) {
   switch (event.kind_case()) {
     case v1::Event::kWelcome:
       return OnWelcome(now, event.welcome(), apply);
     case v1::Event::kRules:
-      return OnRules(Decode(event.rules()), apply);
+      return OnRules(event.rules(), apply);
     case v1::Event::kResumed:
       state_ = State::kLive;
       doubted_before_ = 0;
@@ -150,7 +177,7 @@ absl::Status ParentSession::OnEvent(Instant now, v1::Event& event,
     case v1::Event::kBarrier:
       if (state_ != State::kLive) break;
       facts_.last_barrier = event.barrier().id();
-      if (!is_relay_) outbox_.ConfirmBarrier(facts_.last_barrier);
+      if (!profile_.is_relay) outbox_.ConfirmBarrier(facts_.last_barrier);
       break;
     case v1::Event::kPurgeMark:
       if (state_ == State::kLive) facts_.purge_mark = event.purge_mark();
@@ -172,10 +199,11 @@ absl::Status ParentSession::OnEvent(Instant now, v1::Event& event,
   return absl::OkStatus();
 }
 
-absl::Status ParentSession::OnRules(absl::StatusOr<FetchRules> rules,
-                                    Apply apply) {
-  if (!rules.ok()) return rules.status();
-  rules_ = *std::move(rules);
+absl::Status ParentSession::OnRules(const v1::Rules& wire, Apply apply) {
+  absl::StatusOr<SiteTable> sites = Decode(wire);
+  if (!sites.ok()) return sites.status();
+  sites_ = std::make_shared<SiteTable>(*std::move(sites));
+  shares_.resize(sites_->size(), {kLeastFetchShare});
   ++facts_.rule_changes;
   apply(from_parent::ClearHitForPass());
   return absl::OkStatus();
@@ -183,8 +211,7 @@ absl::Status ParentSession::OnRules(absl::StatusOr<FetchRules> rules,
 
 absl::Status ParentSession::OnWelcome(Instant now, const v1::Welcome& welcome,
                                       Apply apply) {
-  if (absl::Status status = OnRules(Decode(welcome.rules()), apply);
-      !status.ok())
+  if (absl::Status status = OnRules(welcome.rules(), apply); !status.ok())
     return status;
   state_ = State::kResuming;
   ++epoch_;
@@ -204,14 +231,22 @@ absl::Status ParentSession::OnUpdate(Instant now, v1::Event& event,
     pieces_.shrink_to_fit();
     update.mutable_response()->set_body(std::exchange(pieces_, {}));
   }
+  const size_t wire_bytes = update.ByteSizeLong();
+  if (update.has_packed_against() && update.packed_against() == 0) {
+    absl::StatusOr<std::string> body = UnpackBody(update.response().body());
+    if (!body.ok()) return body.status();
+    update.mutable_response()->set_body(*std::move(body));
+  }
   absl::StatusOr<Copy> copy = Decode(now, &update);
   if (!copy.ok()) return copy.status();
-  apply(from_parent::Update{
-      Decode(update.key()),
-      *std::move(copy),
-      !update.same_body(),
-      RetentionOf(update),
-      {update.pull_ids().begin(), update.pull_ids().end()}});
+  apply(
+      from_parent::Update{Decode(update.key()),
+                          *std::move(copy),
+                          !update.same_body(),
+                          RetentionOf(update),
+                          {update.pull_ids().begin(), update.pull_ids().end()},
+                          update.packed_against(),
+                          wire_bytes});
   return absl::OkStatus();
 }
 

@@ -4,13 +4,14 @@
 #include <cstdint>
 #include <functional>
 #include <map>
+#include <memory>
 #include <optional>
 #include <string>
 #include <vector>
 
 #include "absl/functional/function_ref.h"
 #include "absl/status/statusor.h"
-#include "cache/fetch_rules.h"
+#include "cache/site_table.h"
 #include "protocol/child/parent_events.h"
 #include "protocol/child/parent_lease.h"
 #include "protocol/child/parent_outbox.h"
@@ -20,6 +21,7 @@ namespace freshet {
 
 namespace v1 {
 class Event;
+class Rules;
 class ServerMessage;
 class Welcome;
 }  // namespace v1
@@ -38,6 +40,18 @@ struct ParentFacts {
   TierPosition position = {};
 };
 
+// What kind of child an agent is.
+struct ChildProfile {
+  // A relay confirms each barrier itself, through the outbox, once its own
+  // children have.
+  bool is_relay = false;
+  // It keeps up only the pages that its own readers make worth it.
+  bool picks_pages = true;
+  bool takes_packed_bodies = true;
+  // Of the staleness that its readers get. Unset leaves it to the parent.
+  std::optional<double> weight = std::nullopt;
+};
+
 // The child's side of the protocol, for one shard, from one stream to the next.
 // It follows the states that docs/protocol.md draws, checks and decodes the
 // parent's messages, and answers those that concern no copy. It takes `now` and
@@ -46,12 +60,11 @@ class ParentSession {
  public:
   using Apply = absl::FunctionRef<void(from_parent::Event)>;
 
-  // The shard is that of one `member` of `view`. A relay confirms each barrier
-  // itself, through the outbox, once its own children have.
-  ParentSession(Instant now, View view, size_t member, bool is_relay)
+  // The shard is that of one `member` of `view`.
+  ParentSession(Instant now, View view, size_t member, ChildProfile profile)
       : view_(std::move(view)),
         member_(member),
-        is_relay_(is_relay),
+        profile_(profile),
         lease_(now) {}
 
   // A new stream is open. `name` is what the parent calls this child.
@@ -73,7 +86,7 @@ class ParentSession {
 
   // After a change of view, a new session goes by the rules of an `earlier`
   // one.
-  void Succeed(const ParentSession& earlier, OriginShare share);
+  void Succeed(const ParentSession& earlier, OriginShares shares);
   // The shard has inherited a copy that has been through the purges up to
   // `mark`.
   void InheritPurgeMark(uint64_t mark);
@@ -86,9 +99,11 @@ class ParentSession {
   // That holds until a parent has corrected an inventory.
   uint64_t doubted_before() const { return doubted_before_; }
   // Null until some parent has sent them.
-  const FetchRules* rules() const { return rules_ ? &*rules_ : nullptr; }
-  // For this child and those below it together.
-  OriginShare share() const { return share_; }
+  const std::shared_ptr<const SiteTable>& sites() const { return sites_; }
+  // For this child and those below it together. There is one for each site.
+  const OriginShares& shares() const { return shares_; }
+  size_t copy_limit() const { return copy_limit_; }
+  const ChildProfile& profile() const { return profile_; }
   const std::string& name() const { return name_; }
   const View& view() const { return view_; }
   const std::string& member() const { return view_.members()[member_]; }
@@ -102,7 +117,8 @@ class ParentSession {
   enum class State : uint8_t { kClosed, kGreeting, kResuming, kLive };
 
   absl::Status OnEvent(Instant now, v1::Event& event, Apply apply);
-  absl::Status OnRules(absl::StatusOr<FetchRules> rules, Apply apply);
+  void TakeAllowance(Instant now, const v1::ServerMessage& message);
+  absl::Status OnRules(const v1::Rules& wire, Apply apply);
   absl::Status OnWelcome(Instant now, const v1::Welcome& welcome, Apply apply);
   absl::Status OnUpdate(Instant now, v1::Event& event, Apply apply);
   absl::Status OnStreamEvent(Instant now, v1::Event& event, Apply apply);
@@ -110,7 +126,7 @@ class ParentSession {
 
   const View view_;
   const size_t member_;
-  const bool is_relay_;
+  const ChildProfile profile_;
   std::string name_;
   State state_ = State::kClosed;
   uint64_t epoch_ = 0;
@@ -119,8 +135,9 @@ class ParentSession {
   uint64_t offered_lineage_ = 0;
   bool has_inherited_ = false;
   ParentFacts facts_;
-  std::optional<FetchRules> rules_;
-  OriginShare share_;
+  std::shared_ptr<const SiteTable> sites_;
+  OriginShares shares_;
+  size_t copy_limit_ = SIZE_MAX;
   ParentLease lease_;
   ParentOutbox outbox_;
   std::string pieces_;  // Of the large body that is on its way.

@@ -42,6 +42,7 @@ void ChildPort::DismissShardsBefore(ShardId first) {
 }
 
 absl::Status ChildPort::Admit(Child& child, const Hello& hello) const {
+  if (parent_.on_hello) parent_.on_hello(hello);
   const absl::StatusOr<Shards> shards = parent_.shards();
   if (!shards.ok()) return shards.status();
   const View& view = shards->view;

@@ -42,6 +42,8 @@ class ChildPort {
     std::function<void(ShardId, AgentId)> on_gone;
     // Optional; see Stream::Callbacks::has_more.
     std::function<bool(AgentId)> has_more = nullptr;
+    // Optional. Sees the hello of each child, whether or not it is admitted.
+    std::function<void(const Hello&)> on_hello = nullptr;
   };
 
   explicit ChildPort(Parent parent) : parent_(std::move(parent)) {}

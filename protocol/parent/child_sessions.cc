@@ -7,6 +7,7 @@
 #include "base/check.h"
 #include "protocol/codec.h"
 #include "protocol/limits.h"
+#include "protocol/rules_codec.h"
 
 namespace freshet {
 namespace {
@@ -65,11 +66,17 @@ void ChildSessions::Welcome(Instant now, AgentId id, const Hello& hello,
   agent.name = CheckedName(hello.name);
   agent.heard_at = agent.heartbeat_at = agent.batch_at = now;
   agent.confirmed = confirmed;
+  agent.picks_pages = hello.picks_pages;
+  agent.takes_packed_bodies = hello.takes_packed_bodies;
+  if (hello.takes_packed_bodies) {
+    agent.outbox.set_packer(&packer_);
+    ++packing_children_;
+  }
   if (hello.answers_probes) agent.probe_at = now;
 
   v1::Event event;
   v1::Welcome& welcome = *event.mutable_welcome();
-  Encode(terms.rules, welcome.mutable_rules());
+  Encode(terms.sites, welcome.mutable_rules());
   welcome.set_lineage(terms.lineage);
   welcome.set_missed_purges(MissedPurges(id));
   welcome.set_from_relay(terms.from_relay);
@@ -121,6 +128,7 @@ void ChildSessions::Resume(AgentId id) {
 void ChildSessions::Remove(AgentId id) {
   const auto node = agents_.extract(id);
   if (node.empty()) return;
+  if (node.mapped().takes_packed_bodies) --packing_children_;
   // It may still be serving readers, so open purges count it as unconfirmed.
   for (OpenPurge& purge : purges_) {
     if (node.mapped().confirmed < purge.outcome.id)
@@ -133,17 +141,17 @@ Outbox* ChildSessions::Find(AgentId id) {
   return found == agents_.end() ? nullptr : &found->second.outbox;
 }
 
-void ChildSessions::Distribute(const ObjectState& state, bool everywhere) {
+void ChildSessions::Distribute(const ObjectState& state, Reach reach) {
   if (agents_.empty()) return;
   const std::shared_ptr<const SharedState> shared =
       std::make_shared<SharedState>(state);
   for (auto& [id, agent] : agents_)
-    agent.outbox.OfferSoon(shared, everywhere && agent.resumed);
+    agent.outbox.OfferSoon(shared, agent.IsReached(reach));
 }
 
-void ChildSessions::SendRules(const FetchRules& rules) {
+void ChildSessions::SendRules(const SiteTable& sites) {
   v1::Event event;
-  Encode(rules, event.mutable_rules());
+  Encode(sites, event.mutable_rules());
   for (auto& [id, agent] : agents_) agent.outbox.Send(event);
 }
 
@@ -213,7 +221,21 @@ Instant ChildSessions::NextBatchAt(Instant now, AgentId id) const {
   return now + gap - (now.time_since_epoch() + phase) % gap;
 }
 
-bool ChildSessions::NextMessage(Instant now, AgentId id, OriginShare share,
+void ChildSessions::WriteAllowance(const ChildAllowance& allowance,
+                                   Agent& agent, v1::ServerMessage& message) {
+  message.set_copy_limit(allowance.copy_limit);
+  agent.least_share =
+      std::ranges::min(allowance.shares, {}, &OriginShare::rate);
+  if (allowance.shares.size() == 1) return;
+  for (const OriginShare& share : allowance.shares) {
+    v1::OriginShare& added = *message.add_site_shares();
+    added.set_fetches(share.rate);
+    added.set_concurrency(share.concurrency);
+  }
+}
+
+bool ChildSessions::NextMessage(Instant now, AgentId id,
+                                absl::FunctionRef<ChildAllowance()> allowance,
                                 std::string& wire) {
   const auto found = agents_.find(id);
   if (found == agents_.end() || found->second.NewsAt() > now) return false;
@@ -221,8 +243,12 @@ bool ChildSessions::NextMessage(Instant now, AgentId id, OriginShare share,
   if (agent.resumed && agent.probe_at <= now && !agent.probed_at)
     Probe(now, agent);
   v1::ServerMessage rest;
-  rest.set_fetch_share(share.rate);
-  rest.set_concurrency_share(share.concurrency);
+  if (agent.allowance_at <= now) {
+    WriteAllowance(allowance(), agent, rest);
+    agent.allowance_at = now + kHeartbeatInterval / 2;
+  }
+  rest.set_fetch_share(agent.least_share.rate);
+  rest.set_concurrency_share(agent.least_share.concurrency);
   rest.set_forget_bypasses(std::exchange(agent.clears_hit_for_pass, false));
   wire.reserve(agent.last_message_bytes * 3 / 2);
   rest.SerializeToString(&wire);
@@ -243,8 +269,7 @@ std::vector<AgentId> ChildSessions::AgentsWithNews(Instant now) {
   for (auto& [id, agent] : agents_) {
     if (agent.NewsAt() > now) continue;
     // An agent that has not taken its last message is slow, so from now on
-    // newer
-    // updates replace the queued ones.
+    // newer updates replace the queued ones.
     if (std::exchange(agent.was_listed, true)) agent.outbox.Collapse();
     ids.push_back(id);
   }

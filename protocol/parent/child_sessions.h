@@ -8,8 +8,9 @@
 #include <string>
 #include <vector>
 
+#include "absl/functional/function_ref.h"
 #include "absl/status/statusor.h"
-#include "cache/fetch_rules.h"
+#include "cache/site_table.h"
 #include "protocol/parent/outbox.h"
 #include "protocol/view.h"
 
@@ -17,6 +18,7 @@ namespace freshet {
 
 namespace v1 {
 class AgentMessage;
+class ServerMessage;
 
 }  // namespace v1
 
@@ -48,11 +50,24 @@ struct FinishedPurge {
 
 // What a parent tells each child that joins.
 struct WelcomeTerms {
-  const FetchRules& rules;
+  const SiteTable& sites;
   uint64_t lineage;
   const View& view;
   Instant view_began;
   bool from_relay;
+};
+
+// What a child may use, of the origins and of its parent's memory.
+struct ChildAllowance {
+  OriginShares shares;
+  uint64_t copy_limit = 0;  // Zero sets none.
+};
+
+// The children that are sent an object's new state.
+enum class Reach : uint8_t {
+  kHolders,      // Those that have the object.
+  kSubscribers,  // Also those that take every pushed page.
+  kEveryone,
 };
 
 // The parent's side of the protocol, which a server and a relay share. It
@@ -62,9 +77,13 @@ struct WelcomeTerms {
 class ChildSessions {
  public:
   // Purges are numbered from `next_purge` on. `last_purge` is the newest of
-  // earlier runs.
-  ChildSessions(PurgeId last_purge, PurgeId next_purge)
-      : last_purge_(last_purge), next_purge_(next_purge) {}
+  // earlier runs. `packing_memory` bounds the packed bodies that are kept for
+  // further children.
+  ChildSessions(PurgeId last_purge, PurgeId next_purge,
+                size_t packing_memory = 8 << 20)
+      : packer_(packing_memory),
+        last_purge_(last_purge),
+        next_purge_(next_purge) {}
 
   // An error means that the child broke the protocol and should be cut off. If
   // the message has a hello, the caller must welcome the child before it
@@ -77,10 +96,13 @@ class ChildSessions {
   void Welcome(Instant now, AgentId id, const Hello& hello,
                std::optional<PurgeId> confirmed, const WelcomeTerms& terms);
 
-  // These three are for a child that is connected.
+  // These four are for a child that is connected.
   // Its inventory has been corrected, and it gets pushed objects from now on.
   void Resume(AgentId id);
   bool HasResumed(AgentId id) const { return agents_.at(id).resumed; }
+  bool IsReached(AgentId id, Reach reach) const {
+    return agents_.at(id).IsReached(reach);
+  }
   bool MissedPurges(AgentId id) const {
     return agents_.at(id).confirmed < last_purge_;
   }
@@ -100,9 +122,13 @@ class ChildSessions {
     if (Outbox* outbox = Find(id)) outbox->Refuse(request.id, refusal);
   }
 
-  // Tells the agents that have the object, or all if `everywhere` is set.
-  void Distribute(const ObjectState& state, bool everywhere);
-  void SendRules(const FetchRules& rules);
+  // Call it before the state of the new `version` is distributed, so that
+  // children that hold `earlier` get a delta.
+  void OnReplaced(uint64_t serial, const Copy& earlier, uint64_t version) {
+    if (packing_children_ > 0) packer_.OnReplaced(serial, earlier, version);
+  }
+  void Distribute(const ObjectState& state, Reach reach = Reach::kHolders);
+  void SendRules(const SiteTable& sites);
   // Has every child drop its hit-for-pass marks.
   void ClearHitForPass();
   // See Event.purge_mark.
@@ -119,7 +145,8 @@ class ChildSessions {
   // Writes a ServerMessage, or returns false if the agent is due none. Updates
   // that nobody waits for gather a little, the longer the more agents there
   // are, since a message costs as much as fifty of them.
-  bool NextMessage(Instant now, AgentId id, OriginShare share,
+  bool NextMessage(Instant now, AgentId id,
+                   absl::FunctionRef<ChildAllowance()> allowance,
                    std::string& wire);
 
   bool HasQueued(AgentId id) const {
@@ -143,17 +170,26 @@ class ChildSessions {
   PurgeId last_purge() const { return last_purge_; }
   uint64_t events_sent() const { return events_sent_; }
   uint64_t bytes_sent() const { return bytes_sent_; }
+  const PackedBodies& packer() const { return packer_; }
 
  private:
   struct Agent {
     // When it is next due a message.
     Instant NewsAt() const;
+    bool IsReached(Reach reach) const {
+      return resumed &&
+             reach > (picks_pages ? Reach::kSubscribers : Reach::kHolders);
+    }
 
     Instant heartbeat_at;
     Instant batch_at;
     bool resumed = false;
     bool was_listed = false;  // By AgentsWithNews, since its last message.
     bool clears_hit_for_pass = false;
+    bool picks_pages = false;
+    bool takes_packed_bodies = false;
+    OriginShare least_share;
+    Instant allowance_at = Instant::min();  // When it is next worked out.
     Outbox outbox;
 
     std::string name;
@@ -181,8 +217,12 @@ class ChildSessions {
                        const v1::AgentMessage& message);
   void Probe(Instant now, Agent& agent) const;
   void SendPurgeMark(Agent& agent) const;
+  static void WriteAllowance(const ChildAllowance& allowance, Agent& agent,
+                             v1::ServerMessage& message);
   Instant NextBatchAt(Instant now, AgentId id) const;
 
+  PackedBodies packer_;
+  size_t packing_children_ = 0;
   std::map<AgentId, Agent> agents_;
   std::deque<OpenPurge> purges_;
   PurgeId last_purge_;

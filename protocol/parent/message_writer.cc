@@ -18,7 +18,7 @@ namespace {
 
 using Coder = google::protobuf::io::CodedOutputStream;
 
-// A few fields, written by hand. Their tags must fit in one byte.
+// A few fields, written by hand.
 class Fields {
  public:
   template <int field>
@@ -27,6 +27,7 @@ class Fields {
   }
   template <int field>
   void AddLength(size_t length) {
+    static_assert(field < 16, "FramedSize counts one byte for the tag");
     Add<field << 3 | 2>(length);
   }
 
@@ -37,8 +38,7 @@ class Fields {
  private:
   template <int tag>
   void Add(uint64_t number) {
-    static_assert(tag < 0x80, "a field number of 16 or more takes two bytes");
-    bytes_[size_++] = static_cast<uint8_t>(tag);
+    size_ = Coder::WriteVarint32ToArray(tag, &bytes_[size_]) - bytes_.data();
     size_ = Coder::WriteVarint64ToArray(number, &bytes_[size_]) - bytes_.data();
   }
 
@@ -95,6 +95,7 @@ void MessageWriter::Add(const v1::Event& event) {
 
 void MessageWriter::AddUpdate(Instant now, const SharedState& shared,
                               Retention retention, Body body,
+                              const std::optional<PackedBody>& packed,
                               absl::Span<const uint64_t> request_ids) {
   FRESHET_CHECK(shared.copy != nullptr);
   if (shared.common_fields.empty()) shared.common_fields = CommonFields(shared);
@@ -107,9 +108,11 @@ void MessageWriter::AddUpdate(Instant now, const SharedState& shared,
   Fields own;
   own.AddNumber<v1::Update::kRetentionFieldNumber>(RetentionFor(retention));
   AddAge(shared.copy->AgeAt(now), own);
+  if (packed)
+    own.AddNumber<v1::Update::kPackedAgainstFieldNumber>(packed->base_version);
   absl::string_view content;
   if (body == Body::kIncluded) {
-    content = *shared.copy->body;
+    content = packed ? *packed->bytes : *shared.copy->body;
     own.AddLength<v1::Update::kResponseFieldNumber>(FramedSize(content.size()));
     own.AddLength<v1::Response::kBodyFieldNumber>(content.size());
   } else if (body == Body::kSame) {

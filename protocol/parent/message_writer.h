@@ -10,6 +10,7 @@
 #include "cache/copy.h"
 #include "cache/object_key.h"
 #include "protocol/messages.h"
+#include "protocol/parent/packed_bodies.h"
 
 namespace freshet {
 
@@ -43,9 +44,11 @@ class MessageWriter {
 
   void Add(const v1::Event& event);
 
-  // REQUIRES: the state has a copy.
+  // `packed` is the form of a body that is included or in pieces, if it has
+  // one. REQUIRES: the state has a copy.
   void AddUpdate(Instant now, const SharedState& shared, Retention retention,
-                 Body body, absl::Span<const uint64_t> request_ids);
+                 Body body, const std::optional<PackedBody>& packed,
+                 absl::Span<const uint64_t> request_ids);
 
   size_t bytes() const { return wire_.size(); }
   size_t events() const { return events_; }

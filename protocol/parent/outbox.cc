@@ -97,13 +97,10 @@ void Outbox::WriteRecent(Instant now, MessageWriter& message) {
   auto next = recent_.begin();
   for (; next != recent_.end() && message.bytes() < kBatchBytes; ++next) {
     const SharedState& shared = **next;
-    const bool has_body =
-        std::exchange(held_[shared.key->serial], shared.copy->version) ==
-        shared.copy->version;
-    message.AddUpdate(
-        now, shared, shared.retention,
-        has_body ? MessageWriter::Body::kSame : MessageWriter::Body::kIncluded,
-        {});
+    WriteSmallUpdate(
+        now, shared,
+        std::exchange(held_[shared.key->serial], shared.copy->version), {},
+        message);
   }
   recent_.erase(recent_.begin(), next);
   Collapse();
@@ -331,11 +328,9 @@ void Outbox::WriteOvertakenRemoval(Pending& pending, MessageWriter& message) {
 void Outbox::Write(Instant now, Pending& pending, MessageWriter& message) {
   const SharedState& state = *pending.state;
   if (pending.OwesUpdate()) {
-    WriteUpdate(now, pending, state, pending.request_ids.size(),
-                pending.version_sent == state.copy->version
-                    ? MessageWriter::Body::kSame
-                    : MessageWriter::Body::kIncluded,
-                message);
+    WriteSmallUpdate(now, state, pending.version_sent, pending.request_ids,
+                     message);
+    OnUpdateWritten(pending, state.copy->version, pending.request_ids.size());
   } else {
     v1::Event event;
     Encode(*state.key, state.retention == Retention::kInvalid
@@ -352,9 +347,11 @@ void Outbox::WritePiece(Instant now, MessageWriter& message) {
   Pending& pending = pending_.at(std::get<uint64_t>(large_.front()));
   if (!transfer_.shared) {
     if (!pending.OwesLargeBody()) return Write(now, pending, message);
-    transfer_ = {pending.state, 0, pending.request_ids.size()};
+    transfer_ = {pending.state, 0, pending.request_ids.size(),
+                 Pack(*pending.state, pending.version_sent)};
   }
-  const std::string& body = *transfer_.shared->copy->body;
+  const std::string& body = transfer_.packed ? *transfer_.packed->bytes
+                                             : *transfer_.shared->copy->body;
   v1::Event event;
   v1::BodyPiece* piece = event.mutable_body_piece();
   piece->set_offset(transfer_.sent);
@@ -364,8 +361,10 @@ void Outbox::WritePiece(Instant now, MessageWriter& message) {
   if (transfer_.sent < body.size()) return;
 
   const Transfer finished = std::exchange(transfer_, {});
-  WriteUpdate(now, pending, *finished.shared, finished.requests,
-              MessageWriter::Body::kInPieces, message);
+  message.AddUpdate(now, *finished.shared, pending.state->retention,
+                    MessageWriter::Body::kInPieces, finished.packed,
+                    {pending.request_ids.data(), finished.requests});
+  OnUpdateWritten(pending, finished.shared->copy->version, finished.requests);
   if (pending.state->copy == finished.shared->copy &&
       pending.request_ids.empty())
     return Settle(pending);
@@ -375,14 +374,30 @@ void Outbox::WritePiece(Instant now, MessageWriter& message) {
   MoveTo(pending.request_ids.empty() ? &ordered_ : &urgent_, pending);
 }
 
-void Outbox::WriteUpdate(Instant now, Pending& pending,
-                         const SharedState& shared, size_t requests,
-                         MessageWriter::Body body, MessageWriter& message) {
+void Outbox::WriteSmallUpdate(Instant now, const SharedState& shared,
+                              uint64_t held_version,
+                              absl::Span<const uint64_t> request_ids,
+                              MessageWriter& message) {
+  if (held_version == shared.copy->version)
+    return message.AddUpdate(now, shared, shared.retention,
+                             MessageWriter::Body::kSame, std::nullopt,
+                             request_ids);
+  message.AddUpdate(now, shared, shared.retention,
+                    MessageWriter::Body::kIncluded, Pack(shared, held_version),
+                    request_ids);
+}
+
+std::optional<PackedBody> Outbox::Pack(const SharedState& shared,
+                                       uint64_t held_version) {
+  if (packer_ == nullptr) return std::nullopt;
+  return packer_->For(shared.key->serial, *shared.copy, held_version);
+}
+
+void Outbox::OnUpdateWritten(Pending& pending, uint64_t version,
+                             size_t requests) {
   std::vector<uint64_t>& ids = pending.request_ids;
-  message.AddUpdate(now, shared, pending.state->retention, body,
-                    {ids.data(), requests});
   ids.erase(ids.begin(), ids.begin() + static_cast<ptrdiff_t>(requests));
-  pending.version_sent = shared.copy->version;
+  pending.version_sent = version;
   pending.was_sent = true;
 }
 

@@ -26,6 +26,9 @@ class Outbox {
   Outbox(const Outbox&) = delete;
   Outbox& operator=(const Outbox&) = delete;
 
+  // The agent takes packed bodies. `packer` must outlive this.
+  void set_packer(PackedBodies* packer) { packer_ = packer; }
+
   // Queues the state if the agent has the object or is being sent it, or if
   // `subscribe` is set.
   void Offer(const std::shared_ptr<const SharedState>& shared, bool subscribe);
@@ -119,6 +122,7 @@ class Outbox {
     std::shared_ptr<const SharedState> shared;
     size_t sent = 0;
     size_t requests = 0;  // How many waiting requests it answers.
+    std::optional<PackedBody> packed = std::nullopt;
   };
 
   struct LateAnswer {
@@ -140,9 +144,14 @@ class Outbox {
   static void WriteOvertakenRemoval(Pending& pending, MessageWriter& message);
   void Write(Instant now, Pending& pending, MessageWriter& message);
   void WritePiece(Instant now, MessageWriter& message);
-  static void WriteUpdate(Instant now, Pending& pending,
-                          const SharedState& shared, size_t requests,
-                          MessageWriter::Body body, MessageWriter& message);
+  void WriteSmallUpdate(Instant now, const SharedState& shared,
+                        uint64_t held_version,
+                        absl::Span<const uint64_t> request_ids,
+                        MessageWriter& message);
+  std::optional<PackedBody> Pack(const SharedState& shared,
+                                 uint64_t held_version);
+  static void OnUpdateWritten(Pending& pending, uint64_t version,
+                              size_t requests);
   void Settle(Pending& pending);
 
   // Objects go by the serials of their keys.
@@ -154,6 +163,7 @@ class Outbox {
   // Small updates, in order. It is empty unless the queues are.
   std::vector<std::shared_ptr<const SharedState>> recent_;
   Transfer transfer_;
+  PackedBodies* packer_ = nullptr;
   StreamSender streams_;
   std::map<uint64_t, LateAnswer> late_answers_;  // By request.
   bool is_pressing_ = false;

@@ -44,6 +44,7 @@ class ChangeHistory {
   const TimerLock* timer() const;
   // Whether it has differed so often that it may do so on every render.
   bool WantsSecondLook() const;
+  bool HasLookedDifferent() const { return own_ && own_->looks_differed > 0; }
 
   // All but the timer. Load ignores bytes that Save did not give.
   std::string Save() const;

@@ -88,6 +88,11 @@ bool SiteLearner::OnPoll(Instant now, ObjectId id, const PollResult& poll) {
   Page& page = pages_[id];
   if (!page.changes.first_evidence().has_changed())
     news_ += poll.changed ? kNewsOfAChange : 1;
+  const bool is_wasted_look =
+      page.changes.WantsSecondLook() && poll.is_back_to_back && !poll.changed;
+  spare_looks_ =
+      std::clamp(spare_looks_ + (is_wasted_look ? -1 : kSpareLooksPerPoll), 0.0,
+                 kMostSpareLooks);
   page.changes.OnPoll(PriorOf(page), poll,
                       has_timers_ ? kTimerEvidenceAmongTimers : kTimerEvidence);
   page.checked_at = now;

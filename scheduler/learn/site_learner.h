@@ -45,7 +45,9 @@ class SiteLearner final : public Learner {
   std::optional<double> PollInPhase(ObjectId id,
                                     double interval) const override;
   bool WantsSecondLook(ObjectId id) const override {
-    return pages_[id].changes.WantsSecondLook();
+    const ChangeHistory& changes = pages_[id].changes;
+    return changes.WantsSecondLook() &&
+           (spare_looks_ >= 1 || changes.HasLookedDifferent());
   }
 
   void OnPlanned(Instant now, ObjectId id, double use) override;
@@ -86,6 +88,11 @@ class SiteLearner final : public Learner {
   Instant fitted_at_;
   double news_ = 0;  // Evidence since then, in polls.
   bool has_timers_ = false;
+  // A second look that finds the page the same is a wasted fetch, so the site
+  // gets few of those.
+  static constexpr double kMostSpareLooks = 3;
+  static constexpr double kSpareLooksPerPoll = 0.005;
+  double spare_looks_ = kMostSpareLooks;
 };
 
 }  // namespace freshet

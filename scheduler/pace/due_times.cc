@@ -17,8 +17,8 @@ constexpr double kShortestOffTickGap = 150;
 // the interval that an object which always changes would get at this price.
 Duration NoticeHold(const TrackedObject& object, double read_rate,
                     double price) {
-  return FromSeconds(std::sqrt(price * object.fetch_cost /
-                               (read_rate * object.rules->weight)));
+  return FromSeconds(
+      std::sqrt(price * object.fetch_cost / (read_rate * object.Weight())));
 }
 
 }  // namespace
@@ -96,7 +96,7 @@ std::optional<Instant> DueTimes::DueInPhase(Instant now, ObjectId id) const {
   const double for_edits = std::max(
       kShortestOffTickGap, std::cbrt(plan_.price * object.fetch_cost /
                                      (learner_.ReadRate(now, id, 1) *
-                                      object.rules->weight * kOffTickRate)));
+                                      object.Weight() * kOffTickRate)));
   return object.verified_at + std::max(FromSeconds(std::min(*gap, for_edits)),
                                        options_.min_poll_interval);
 }

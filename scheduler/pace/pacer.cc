@@ -402,7 +402,7 @@ void Pacer::Reschedule(Instant now, ObjectId id) {
 
 void Pacer::Enqueue(Instant now, ObjectId id) {
   const TrackedObject& object = objects_[id];
-  const double worth = learner_.ReadRate(now, id, 1) * object.rules->weight *
+  const double worth = learner_.ReadRate(now, id, 1) * object.Weight() *
                        budget_.typical_cost() / object.fetch_cost;
   const double patience =
       std::min(kPatienceSeconds / std::sqrt(worth), kLongestPatience) +

@@ -32,6 +32,9 @@ struct TrackedObject {
                            Duration::zero();
   }
 
+  // What its staleness counts as, by its route and by who reads it.
+  double Weight() const { return rules->weight * reader_weight; }
+
   Instant FreshUntil() const { return received_at + fresh_for; }
   Instant UsableUntil() const;
 
@@ -102,6 +105,7 @@ struct TrackedObject {
   Instant received_at;
   Instant changed_at = kNever;  // The first notice that the copy lacks.
   float fetch_cost = 1;
+  float reader_weight = 1;  // The mean over its recent reads.
 
   uint8_t read_count = 0;    // Saturates.
   uint8_t failures = 0;      // In a row.

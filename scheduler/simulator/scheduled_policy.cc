@@ -42,8 +42,11 @@ void ScheduledPolicy::OnFetched(World& world, PageIndex page, bool changed) {
   if (const std::optional<ObjectId> id = pages_[page].id) {
     const Page& source = world.page(page);
     const PageFacts facts{.target = source.path, .host = source.host};
-    scheduler_.OnFetched(world.now(), *id,
-                         {.changed = changed, .facts = &facts});
+    // A simulated page keeps its size, which a server takes for a slight
+    // change.
+    scheduler_.OnFetched(
+        world.now(), *id,
+        {.changed = changed, .differs_slightly = true, .facts = &facts});
   }
   wake_at_ = world.now();
 }

@@ -3,7 +3,7 @@
 #include <algorithm>
 
 #include "base/json.h"
-#include "server/coordinator.h"
+#include "server/site/site.h"
 
 namespace freshet {
 namespace {
@@ -12,13 +12,12 @@ constexpr size_t kSamplesKept = 301;
 
 }  // namespace
 
-void Activity::Sample(Instant now, const Coordinator& coordinator) {
-  const SchedulerCounters scheduler =
-      coordinator.site().scheduler().Report(now).counters;
-  const SiteCounters& counters = coordinator.site().counters();
+void Activity::Sample(Instant now, const Site& site) {
+  const SchedulerCounters scheduler = site.scheduler().Report(now).counters;
+  const SiteCounters& counters = site.counters();
   samples_.push_back(
       {.time = now,
-       .budget = coordinator.site().options().scheduler.budget,
+       .budget = site.options().scheduler.budget,
        .spent = scheduler.spent,
        .reads = static_cast<double>(counters.reads),
        .pulls = static_cast<double>(counters.pulls),

@@ -11,14 +11,14 @@
 
 namespace freshet {
 
-class Coordinator;
+class Site;
 
-// What the status page draws: the last five minutes of a server, and what other
+// What the status page draws: the last five minutes of a site, and what other
 // budgets would buy.
 class Activity {
  public:
   // Call about once a second.
-  void Sample(Instant now, const Coordinator& coordinator);
+  void Sample(Instant now, const Site& site);
 
   void set_curve(std::vector<BudgetPoint> curve) { curve_ = std::move(curve); }
 

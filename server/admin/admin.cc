@@ -21,6 +21,7 @@
 #include "server/admin/reports.h"
 #include "server/admin/server_metrics.h"
 #include "server/admin/status_page/status_page.h"
+#include "server/coordinator.h"
 
 namespace freshet {
 namespace {
@@ -112,23 +113,35 @@ Admin::Admin(const Coordinator& coordinator, Control& control, Access& access,
     : coordinator_(coordinator),
       control_(control),
       access_(access),
-      soft_purges_(soft_purges) {
-  const auto status = [this] { return StatusResponse(); };
+      soft_purges_(soft_purges),
+      activities_(coordinator.sites().size()) {
+  const auto status = [this](const HttpRequest& request,
+                             const Responder& responder) {
+    responder.Send(
+        ForSite(request, [this](size_t site) { return StatusResponse(site); }));
+  };
   const auto ok = [] { return TextResponse(200, "ok"); };
   endpoints_ = {
       {"GET", "/",
        [status](const HttpRequest& request, const Responder& responder) {
-         responder.Send(WantsStatusPage(request) ? StatusPage() : status());
+         if (WantsStatusPage(request)) return responder.Send(StatusPage());
+         status(request, responder);
        }},
       SimpleEndpoint("/healthz", ok),
       SimpleEndpoint("/readyz", [this] { return ReadinessResponse(); }),
       SimpleEndpoint("/metrics", [this] { return MetricsResponse(); }),
-      SimpleEndpoint("/api/status", status),
-      SimpleEndpoint("/api/activity",
-                     [this] { return JsonResponse(activity_.Json(Now())); }),
+      {"GET", "/api/status", status},
+      {"GET", "/api/activity",
+       [this](const HttpRequest& request, const Responder& responder) {
+         responder.Send(ForSite(request, [this](size_t site) {
+           return JsonResponse(activities_[site].Json(Now()));
+         }));
+       }},
       {"GET", "/api/plan",
        [this](const HttpRequest& request, const Responder& responder) {
-         responder.Send(PlanResponse(request));
+         responder.Send(ForSite(request, [&](size_t site) {
+           return PlanResponse(request, site);
+         }));
        }},
       {"GET", "/api/explain",
        [this](const HttpRequest& request, const Responder& responder) {
@@ -198,14 +211,32 @@ void Admin::Handle(const HttpRequest& request, uint16_t own_port,
   absl::StatusOr<DialectPurge> purge = ParseDialectPurge(request, own_port);
   if (!purge.ok()) return responder.Send(Refusal(request, purge.status()));
   purge->soft |= soft_purges_;
+  purge->selector.site = SiteOf(*purge);
   Carry(*std::move(purge), responder);
+}
+
+// A purge that does not say whose it is goes to every site, since one that is
+// missed does the greater harm. A Host that no site lists may be the main
+// site's, or just another name for this server.
+std::string Admin::SiteOf(const DialectPurge& purge) const {
+  const SiteTable& sites = coordinator_.site_table();
+  if (sites.has_only_main()) return "";
+  const std::optional<size_t> index = purge.host.empty()
+                                          ? sites.Named(purge.service)
+                                          : sites.IndexOf(purge.host);
+  if (!index || (!purge.host.empty() && sites[*index].hosts.empty() &&
+                 !coordinator_.site(*index).catalog().SeemsToHave(purge.host)))
+    return "";
+  return sites[*index].name;
 }
 
 void Admin::HandleOrder(const HttpRequest& request, bool soft,
                         const Responder& responder) {
   absl::StatusOr<Selector> selector = ParseSelector(request.body);
-  if (!selector.ok())
-    return responder.Send(Refusal(request, selector.status()));
+  const absl::Status status =
+      selector.ok() ? selector->CheckSite(coordinator_.site_table())
+                    : selector.status();
+  if (!status.ok()) return responder.Send(Refusal(request, status));
   Carry({*std::move(selector), soft}, responder);
 }
 
@@ -250,8 +281,18 @@ HttpResponse Admin::Refusal(const HttpRequest& request,
   return ErrorResponse(status);
 }
 
-HttpResponse Admin::PlanResponse(const HttpRequest& request) const {
-  PlanPage page;
+HttpResponse Admin::ForSite(
+    const HttpRequest& request,
+    absl::FunctionRef<HttpResponse(size_t)> report) const {
+  const std::string name = QueryParameter(request.target, "site").value_or("");
+  const absl::StatusOr<size_t> site =
+      name.empty() ? 0 : FindSite(coordinator_.site_table(), name);
+  return site.ok() ? report(*site) : ErrorResponse(site.status());
+}
+
+HttpResponse Admin::PlanResponse(const HttpRequest& request,
+                                 size_t site) const {
+  PlanPage page{.site = site};
   absl::Status status =
       ReadParameter(request, "offset", Into(&page.offset, Integer(0, INT_MAX)));
   status.Update(ReadParameter(request, "limit",
@@ -286,16 +327,19 @@ void Admin::HandleExplain(const HttpRequest& request,
                    });
 }
 
-HttpResponse Admin::StatusResponse() const {
+HttpResponse Admin::StatusResponse(size_t site) const {
   return JsonResponse(StatusJson(
       Now(), coordinator_,
       {.cluster = cluster_ ? std::optional(cluster_()) : std::nullopt,
-       .passed_share = activity_.PassedShare()}));
+       .passed_share = activities_[site].PassedShare(),
+       .site = site}));
 }
 
 HttpResponse Admin::ReadinessResponse() const {
   if (awaits_local_agent_ && !more_metrics_)
     return TextResponse(503, "readers are not served yet");
+  if (cluster_ && cluster_().has_resigned)
+    return TextResponse(503, "cut off from the cluster");
   return cluster_ && !cluster_().own_index
              ? TextResponse(503, "not a member of the cluster")
              : TextResponse(200, "ok");
@@ -304,7 +348,7 @@ HttpResponse Admin::ReadinessResponse() const {
 HttpResponse Admin::MetricsResponse() const {
   MetricsPage page;
   WriteServerMetrics(Now(), coordinator_, page);
-  if (cluster_) WriteClusterMetrics(cluster_(), page);
+  if (cluster_) WriteClusterMetrics(coordinator_, cluster_(), page);
   page.Counter(
       "refused_orders_total",
       "Requests refused on the admin port as malformed or not allowed.",

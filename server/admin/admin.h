@@ -7,6 +7,7 @@
 #include <utility>
 #include <vector>
 
+#include "absl/functional/function_ref.h"
 #include "absl/status/status.h"
 #include "base/metrics.h"
 #include "http/routing.h"
@@ -14,7 +15,7 @@
 #include "server/admin/access.h"
 #include "server/admin/activity.h"
 #include "server/admin/purge_dialects.h"
-#include "server/admin/reports.h"
+#include "server/admin/status_report.h"
 #include "server/control.h"
 
 namespace freshet {
@@ -39,7 +40,7 @@ class Admin {
   void Handle(const HttpRequest& request, uint16_t own_port,
               const Responder& responder);
 
-  Activity& activity() { return activity_; }
+  Activity& activity(size_t site) { return activities_[site]; }
   void set_cluster(std::function<ClusterReport()> report) {
     cluster_ = std::move(report);
   }
@@ -58,9 +59,14 @@ class Admin {
   void Carry(DialectPurge order, const Responder& responder);
   HttpResponse Refusal(const HttpRequest& request, const absl::Status& status);
   void NoteRefusal(const HttpRequest& request, absl::string_view cause);
-  HttpResponse PlanResponse(const HttpRequest& request) const;
+  // Answers with what `report` says of the site that the request names, or of
+  // the first.
+  HttpResponse ForSite(const HttpRequest& request,
+                       absl::FunctionRef<HttpResponse(size_t)> report) const;
+  std::string SiteOf(const DialectPurge& purge) const;
+  HttpResponse PlanResponse(const HttpRequest& request, size_t site) const;
   void HandleExplain(const HttpRequest& request, const Responder& responder);
-  HttpResponse StatusResponse() const;
+  HttpResponse StatusResponse(size_t site) const;
   HttpResponse ReadinessResponse() const;
   HttpResponse MetricsResponse() const;
 
@@ -69,7 +75,7 @@ class Admin {
   Access& access_;
   const bool soft_purges_;
   std::vector<Endpoint> endpoints_;
-  Activity activity_;
+  std::vector<Activity> activities_;        // By site.
   std::function<ClusterReport()> cluster_;  // Null outside one.
   uint64_t refusals_ = 0;
   bool awaits_local_agent_ = false;

@@ -51,15 +51,20 @@ absl::StatusOr<Selector> ParseSelector(absl::string_view body) {
   std::map<std::string, std::vector<std::string>> lists = {
       {"paths", {}}, {"prefixes", {}}, {"tags", {}}};
   bool all = false;
+  bool keeps_published = false;
+  std::string site;
   for (const auto& [key, value] : *object) {
     const auto list = lists.find(std::string(key));
     if (key == "all" && value.is_bool()) {
       all = value.get_bool();
+    } else if (key == "keep_published" && value.is_bool()) {
+      keeps_published = value.get_bool();
+    } else if (key == "site" && value.is_string()) {
+      site = value.get_string();
     } else if (list == lists.end() || !(value.is_array() || value.is_null())) {
-      return BadValue(
-          "a key", std::string(key),
-          "use paths, prefixes or tags with a list of strings, or all "
-          "with true");
+      return BadValue("a key", std::string(key),
+                      "use paths, prefixes or tags with a list of strings, all "
+                      "or keep_published with true, or site with a name");
     } else if (value.is_array()) {
       for (const json::value& element : value.get_array()) {
         if (!element.is_string()) {
@@ -70,8 +75,12 @@ absl::StatusOr<Selector> ParseSelector(absl::string_view body) {
       }
     }
   }
-  return Selector::From(lists["paths"], lists["prefixes"],
-                        std::move(lists["tags"]), all);
+  absl::StatusOr<Selector> selector = Selector::From(
+      lists["paths"], lists["prefixes"], std::move(lists["tags"]), all);
+  if (!selector.ok()) return selector;
+  selector->site = std::move(site);
+  selector->keeps_published = keeps_published;
+  return selector;
 }
 
 absl::StatusOr<PublishRequest> ParsePublishRequest(absl::string_view body) {

@@ -65,8 +65,12 @@ class NoticePipe {
 // Each call runs on a gRPC thread, which blocks until the loop has the result.
 class ControlService final : public v1::Control::Service {
  public:
-  ControlService(EventLoop& loop, Control& control, Access& access)
-      : loop_(loop), control_(control), access_(access) {}
+  ControlService(EventLoop& loop, Control& control, Access& access,
+                 SiteTable sites)
+      : loop_(loop),
+        control_(control),
+        access_(access),
+        sites_(std::move(sites)) {}
 
   grpc::Status Notify(grpc::ServerContext* context,
                       const v1::NotifyRequest* request,
@@ -108,6 +112,7 @@ class ControlService final : public v1::Control::Service {
     absl::StatusOr<Selector> selector =
         Admit(Right::kPurge, *context, *request);
     if (!selector.ok()) return ToGrpc(selector.status());
+    selector->keeps_published = request->keep_published();
     const auto result = Await<absl::StatusOr<PurgeResult>>([&](auto done) {
       control_.Purge(*std::move(selector), std::move(done));
     });
@@ -144,10 +149,15 @@ class ControlService final : public v1::Control::Service {
     if (absl::Status status = access_.Check(right, TokenOf(context));
         !status.ok())
       return status;
-    return Selector::From(
+    absl::StatusOr<Selector> selector = Selector::From(
         {request.paths().begin(), request.paths().end()},
         {request.prefixes().begin(), request.prefixes().end()},
         {request.tags().begin(), request.tags().end()}, request.all());
+    if (!selector.ok()) return selector;
+    selector->site = request.site();
+    if (absl::Status status = selector->CheckSite(sites_); !status.ok())
+      return status;
+    return selector;
   }
 
   // Runs `start` on the loop, and waits for it to call its argument.
@@ -170,14 +180,16 @@ class ControlService final : public v1::Control::Service {
   EventLoop& loop_;
   Control& control_;
   Access& access_;
+  const SiteTable sites_;
 };
 
 }  // namespace
 
 std::shared_ptr<grpc::Service> NewControlService(EventLoop& loop,
                                                  Control& control,
-                                                 Access& access) {
-  return std::make_shared<ControlService>(loop, control, access);
+                                                 Access& access,
+                                                 const SiteTable& sites) {
+  return std::make_shared<ControlService>(loop, control, access, sites);
 }
 
 }  // namespace freshet

@@ -13,11 +13,13 @@ class Service;
 
 namespace freshet {
 
-// The gRPC service freshet.v1.Control. It calls `control` on `loop`; all three
-// arguments must outlive its calls.
+// The gRPC service freshet.v1.Control. It calls `control` on `loop`; the first
+// three arguments must outlive its calls. It uses only the names and hosts of
+// `sites`.
 std::shared_ptr<grpc::Service> NewControlService(EventLoop& loop,
                                                  Control& control,
-                                                 Access& access);
+                                                 Access& access,
+                                                 const SiteTable& sites);
 
 }  // namespace freshet
 

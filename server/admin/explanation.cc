@@ -13,7 +13,8 @@ std::string WhatHappens(const ObjectReport& object) {
   const double interval = object.policy.interval;
   if (object.demand.period > 0 && object.policy.mode == Mode::kPush) {
     return absl::StrFormat(
-        "Every edge keeps it, and the origin is polled just after a change, "
+        "The edges that read it keep it, and the origin is polled just after a "
+        "change, "
         "every %.3g s.",
         interval);
   }
@@ -27,13 +28,15 @@ std::string WhatHappens(const ObjectReport& object) {
     case Mode::kPush:
       if (object.demand.polled) {
         return absl::StrFormat(
-            "Every edge keeps it, and the origin is polled every %.3g s.",
+            "The edges that read it keep it, and the origin is polled every "
+            "%.3g s.",
             interval);
       }
       if (interval == 0)
-        return "Every edge keeps it, and gets each change at once.";
+        return "The edges that read it keep it, and get each change at once.";
       return absl::StrFormat(
-          "Every edge keeps it, and it is fetched every %.3g s if it changed.",
+          "The edges that read it keep it, and it is fetched every %.3g s if "
+          "it changed.",
           interval);
     case Mode::kInvalidate:
       return absl::StrFormat(

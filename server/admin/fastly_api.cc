@@ -89,6 +89,7 @@ absl::StatusOr<DialectPurge> ParseFastlyPurge(const HttpRequest& request,
   }
   std::vector<absl::string_view> parts = PartsOf(route);
   parts.resize(4);
+  purge.service = std::string(parts[1]);
   if (parts[2] == "purge_all") {
     purge.selector.prefixes.push_back({"", "/"});
   } else if (parts[2] != "purge") {

@@ -235,9 +235,9 @@ absl::StatusOr<DialectPurge> ParseDialectPurge(const HttpRequest& request,
       !status.ok()) {
     return status;
   }
+  purge.host = SiteOf(request, own_port);
   if (purge.selector.DependsOnResponse()) return purge;
-  absl::StatusOr<Selector> selector =
-      SelectByTarget(request, SiteOf(request, own_port));
+  absl::StatusOr<Selector> selector = SelectByTarget(request, purge.host);
   if (!selector.ok()) return selector.status();
   purge.selector = *std::move(selector);
   return purge;

@@ -19,6 +19,10 @@ struct DialectPurge {
   bool soft = false;
   // The JSON to answer with, if the client expects its own format.
   std::optional<std::string> reply = std::nullopt;
+  // What may tell whose purge it is: the Host, unless that names this server,
+  // or else Fastly's service id.
+  std::string host = {};
+  std::string service = {};
 };
 
 // Does not look at the body, so it can be called before that is read.

@@ -1,9 +1,9 @@
 #include "server/admin/reports.h"
 
 #include <algorithm>
-#include <boost/json/value_from.hpp>
 #include <cmath>
 #include <functional>
+#include <iterator>
 #include <memory>
 #include <optional>
 #include <utility>
@@ -20,7 +20,6 @@
 #include "scheduler/cost_model.h"
 #include "server/admin/explanation.h"
 #include "server/admin/learned_text.h"
-#include "server/admin/origin_report.h"
 #include "server/admin/plan_json.h"
 #include "server/coordinator.h"
 
@@ -55,11 +54,11 @@ json::value CopyJson(Instant now, const ObjectRecords& records, ObjectId id) {
                       {"validators_trusted", !copy->validators.has_lied}};
 }
 
-std::string WhyUntracked(const Coordinator& coordinator, const Url& url,
+std::string WhyUntracked(const Site& site, const Url& url,
                          const RouteRules& rules) {
   const Reason refusal = rules.Bypasses(url.target)
                              ? Reason::kRoute
-                             : coordinator.site().results().LastRefusal(url);
+                             : site.results().LastRefusal(url);
   if (refusal != Reason::kNone) {
     return absl::StrCat("It is not kept (", ReasonToken(refusal), "). ",
                         ExplainReason(refusal));
@@ -77,11 +76,9 @@ std::string ExplainObstacle(const Obstacle& obstacle) {
                       "or a basket; for other cookies see session_cookies.");
 }
 
-json::array ObstaclesJson(Instant now, const Coordinator& coordinator,
-                          const Url& url) {
+json::array ObstaclesJson(Instant now, const Site& site, const Url& url) {
   json::array obstacles;
-  for (const auto& [obstacle, time] :
-       coordinator.site().obstacles().Of(now, url)) {
+  for (const auto& [obstacle, time] : site.obstacles().Of(now, url)) {
     obstacles.push_back({{"host", JsonText(obstacle.url.host)},
                          {"cause", JsonText(ReasonToken(obstacle.cause))},
                          {"detail", JsonText(obstacle.detail)},
@@ -102,31 +99,6 @@ json::object FragmentJson(const Catalog& catalog, ObjectId id,
                                    ", so including it fails.");
   }
   return fragment;
-}
-
-// Those that take the most budget come first.
-json::array GroupsJson(std::vector<GroupReport> groups) {
-  std::ranges::stable_sort(groups, std::greater(), &GroupReport::use);
-  json::array array;
-  for (const GroupReport& group : groups) {
-    array.push_back({{"name", JsonText(group.name)},
-                     {"objects", group.pages},
-                     {"changed", group.changed_pages},
-                     {"on_timers", group.pages_on_timers},
-                     {"request_rate", JsonNumber(group.request_rate)},
-                     {"use", JsonNumber(group.use)},
-                     {"learned", JsonText(LearnedText(group))}});
-  }
-  return array;
-}
-
-json::value ClusterJson(const ClusterReport& cluster) {
-  return json::object{{"members", json::value_from(cluster.members)},
-                      {"revision", cluster.revision},
-                      {"address", cluster.address},
-                      {"is_member", cluster.own_index.has_value()},
-                      {"budget", cluster.budget},
-                      {"has_etcd", cluster.has_etcd}};
 }
 
 // After De Silva: pushing can make a copy fresh only as far down as it arrives
@@ -154,15 +126,14 @@ void AddReach(const ObjectReport& report, const std::vector<double>& delays,
 
 // Adds the fragments below `page`, each once, and the one that is likely to be
 // the oldest.
-void AddFragments(Instant now, const Coordinator& coordinator, ObjectId page,
+void AddFragments(Instant now, const Site& site, ObjectId page,
                   json::object& object) {
-  const Catalog& catalog = coordinator.site().catalog();
+  const Catalog& catalog = site.catalog();
   std::vector<Url> urls = catalog.FragmentsOf(page);
   if (urls.empty()) return;
   json::array fragments;
   std::string oldest = catalog.UrlOf(page).target;
-  double greatest_age =
-      coordinator.site().scheduler().Describe(now, page).expected_age;
+  double greatest_age = site.scheduler().Describe(now, page).expected_age;
   for (size_t i = 0; i < std::min(urls.size(), kMaxIncludes); ++i) {
     const Url url = urls[i];
     const std::vector<ObjectId> variants = catalog.VariantsOf(url);
@@ -170,12 +141,10 @@ void AddFragments(Instant now, const Coordinator& coordinator, ObjectId page,
       fragments.push_back(
           {{"path", JsonText(url.target)},
            {"why", JsonText(WhyUntracked(
-                       coordinator, url,
-                       coordinator.site().options().rules.routes.For(url)))}});
+                       site, url, site.options().rules.routes.For(url)))}});
     }
     for (const ObjectId id : variants) {
-      const ObjectReport report =
-          coordinator.site().scheduler().Describe(now, id);
+      const ObjectReport report = site.scheduler().Describe(now, id);
       fragments.push_back(FragmentJson(catalog, id, report));
       if (report.expected_age > greatest_age) {
         greatest_age = report.expected_age;
@@ -191,95 +160,44 @@ void AddFragments(Instant now, const Coordinator& coordinator, ObjectId page,
   object["held_back_by"] = JsonText(oldest);
 }
 
-}  // namespace
-
-std::string StatusJson(Instant now, const Coordinator& coordinator,
-                       const StatusExtras& extras) {
-  const SiteOptions& options = coordinator.site().options();
-  const SchedulerReport report = coordinator.site().scheduler().Report(now);
-  json::object modes;
-  for (const Mode mode : kModes) {
-    modes[std::string(ModeName(mode))] =
-        report.objects_by_mode[static_cast<size_t>(mode)];
+json::object ExplainObject(Instant now, const Site& site, ObjectId id,
+                           const std::vector<double>& tier_delays) {
+  const SchedulerReport plan = site.scheduler().Report(now);
+  const KeyRef key = site.catalog().KeyOf(id);
+  const ObjectReport report = site.scheduler().Describe(now, id);
+  json::object object = ObjectJson(*key, report);
+  object["copy"] = CopyJson(now, site.catalog().records(), id);
+  object["why"] = JsonText(ExplainPolicy(
+      report, plan, site.options(), site.refreshes().NeedsReaders(key->url)));
+  if (site.options().scheduler.planner == Planner::kRefined) {
+    const Learned learned = site.scheduler().LearnedOf(now, id);
+    object["learned"] = JsonText(LearnedText(report.demand, learned));
+    object["group"] = JsonText(learned.group.name);
+    object["differs_each_time"] = learned.differs_each_time;
   }
-  json::array agents;
-  for (const AgentReport& agent : coordinator.agents().Report(now)) {
-    agents.push_back({{"name", JsonText(agent.name)},
-                      {"objects", agent.objects},
-                      {"queued", agent.queued},
-                      {"silent_seconds", agent.silent_seconds},
-                      {"lag", agent.lag},
-                      {"lease", agent.lease}});
-  }
-  json::array warnings;
-  if (report.plan.budget_needed) {
-    warnings.push_back(JsonText(UnmetRulesWarning(report, options)));
-  }
-  if (coordinator.site().counters().last_failure_at >
-      now - std::chrono::seconds(30))
-    warnings.push_back(JsonText(coordinator.site().counters().last_failure));
-  if (const RefreshMonitor& refreshes = coordinator.site().refreshes();
-      refreshes.mismatched_urls() > 0) {
-    warnings.push_back(JsonText(
-        absl::StrCat("URLs where a refresh does not get what a reader does: ",
-                     refreshes.mismatched_urls(),
-                     ". The last: ", refreshes.last_mismatch())));
-  }
-  if (extras.passed_share > 0.5) {
-    warnings.emplace_back(
-        "most requests go straight to the origin; the detail in their "
-        "Cache-Status header says why");
-  }
-  if (extras.cluster && !extras.cluster->has_etcd) {
-    warnings.emplace_back(
-        "etcd cannot be reached, so no server can take over from another");
-  }
-  if (extras.cluster) {
-    if (!extras.cluster->own_index)
-      warnings.emplace_back(
-          "this server is not a member of its cluster, and has no objects");
-    for (const std::string& warning : extras.cluster->warnings)
-      warnings.push_back(JsonText(warning));
-  }
-  if (report.paused)
-    warnings.emplace_back("refreshes are paused at the origin's request");
-
-  return SerializeJson(json::object{
-      {"version", Release()},
-      {"budget", options.scheduler.budget},
-      {"budget_unit", JsonText(BudgetUnitName(options.budget_unit))},
-      {"budget_window", ToSeconds(options.scheduler.budget_window)},
-      {"measured_use",
-       coordinator.site().results().FetchRate(now) * report.typical_cost},
-      {"planner", options.scheduler.planner == Planner::kRefined
-                      ? "refined"
-                      : "heuristic2"},
-      {"changes", options.scheduler.polled ? "polled" : "notified"},
-      {"plan", PlanSummaryJson(report.plan)},
-      {"objects", coordinator.site().catalog().size()},
-      {"objects_by_mode", std::move(modes)},
-      {"groups", GroupsJson(coordinator.site().scheduler().Groups())},
-      {"origin_latency", report.origin_latency},
-      {"origin", OriginJson(coordinator.site())},
-      {"excess_fetches", report.counters.excess_fetches},
-      {"agents", std::move(agents)},
-      {"tier_delays", json::value_from(coordinator.agents().TierDelays())},
-      {"cluster", extras.cluster ? ClusterJson(*extras.cluster) : nullptr},
-      {"warnings", std::move(warnings)}});
+  if (const std::string* mismatch = site.refreshes().MismatchOf(now, key->url))
+    object["refresh_mismatch"] = JsonText(*mismatch);
+  object["included_by"] = site.catalog().InclusionOf(key->url).pages;
+  AddFragments(now, site, id, object);
+  AddReach(report, tier_delays, plan.origin_latency, object);
+  object["site"] = JsonText(site.options().name);
+  return object;
 }
+
+}  // namespace
 
 std::string PlanJson(Instant now, const Coordinator& coordinator,
                      const PlanPage& page) {
-  const Scheduler& scheduler = coordinator.site().scheduler();
+  const Site& site = coordinator.site(page.site);
+  const Scheduler& scheduler = site.scheduler();
   std::vector<std::pair<double, ObjectId>> ranked;
-  ranked.reserve(coordinator.site().catalog().size());
+  ranked.reserve(site.catalog().size());
   const std::string search = absl::AsciiStrToLower(page.search);
   std::string url;
-  coordinator.site().catalog().ForEach([&](ObjectId id) {
+  site.catalog().ForEach([&](ObjectId id) {
     if (page.mode && scheduler.mode(id) != page.mode) return;
     if (!search.empty()) {
-      const ObjectRecords::KeyView key =
-          coordinator.site().catalog().records().KeyOf(id);
+      const ObjectRecords::KeyView key = site.catalog().records().KeyOf(id);
       url.assign(key.host.data(), key.host.size())
           .append(key.target.data(), key.target.size());
       absl::AsciiStrToLower(&url);
@@ -297,11 +215,11 @@ std::string PlanJson(Instant now, const Coordinator& coordinator,
   json::array objects;
   for (size_t i = begin; i < end; ++i) {
     const ObjectId id = ranked[i].second;
-    objects.push_back(ObjectJson(*coordinator.site().catalog().KeyOf(id),
-                                 scheduler.Describe(now, id)));
+    objects.push_back(
+        ObjectJson(*site.catalog().KeyOf(id), scheduler.Describe(now, id)));
   }
   json::object plan = PlanSummaryJson(scheduler.Report(now).plan);
-  plan["budget"] = coordinator.site().options().scheduler.budget;
+  plan["budget"] = site.options().scheduler.budget;
   plan["total"] = ranked.size();
   plan["next_offset"] = end < ranked.size() ? json::value(end) : nullptr;
   plan["objects"] = std::move(objects);
@@ -309,44 +227,30 @@ std::string PlanJson(Instant now, const Coordinator& coordinator,
 }
 
 std::string ExplainJson(Instant now, const Coordinator& coordinator, Url url) {
-  const RouteRules rules = coordinator.site().options().rules.routes.For(url);
-  rules.StripIgnoredQuery(url.target);
-  const SchedulerReport plan = coordinator.site().scheduler().Report(now);
+  const Coordinator::SiteParts parts = coordinator.Split({.urls = {url}});
   json::array objects;
-  for (const ObjectId id :
-       coordinator.site().catalog().Select({.urls = {url}})) {
-    const KeyRef key = coordinator.site().catalog().KeyOf(id);
-    const ObjectReport report =
-        coordinator.site().scheduler().Describe(now, id);
-    json::object object = ObjectJson(*key, report);
-    object["copy"] = CopyJson(now, coordinator.site().catalog().records(), id);
-    object["why"] = JsonText(
-        ExplainPolicy(report, plan, coordinator.site().options(),
-                      coordinator.site().refreshes().NeedsReaders(key->url)));
-    if (coordinator.site().options().scheduler.planner == Planner::kRefined) {
-      const Learned learned = coordinator.site().scheduler().LearnedOf(now, id);
-      object["learned"] = JsonText(LearnedText(report.demand, learned));
-      object["group"] = JsonText(learned.group.name);
-      object["differs_each_time"] = learned.differs_each_time;
-    }
-    if (const std::string* mismatch =
-            coordinator.site().refreshes().MismatchOf(now, key->url))
-      object["refresh_mismatch"] = JsonText(*mismatch);
-    object["included_by"] =
-        coordinator.site().catalog().InclusionOf(key->url).pages;
-    AddFragments(now, coordinator, id, object);
-    AddReach(report, coordinator.agents().TierDelays(), plan.origin_latency,
-             object);
-    objects.push_back(std::move(object));
+  json::array obstacles;
+  for (const auto& [index, part] : parts) {
+    const Site& site = coordinator.site(index);
+    for (const ObjectId id : site.catalog().Select(part))
+      objects.push_back(
+          ExplainObject(now, site, id, coordinator.agents().TierDelays()));
+    std::ranges::move(ObstaclesJson(now, site, part.urls.front()),
+                      std::back_inserter(obstacles));
   }
+  const Site& site = coordinator.SiteOf(url);
+  const RouteRules rules = site.options().rules.routes.For(url);
+  rules.StripIgnoredQuery(url.target);
   json::object explanation{{"url", JsonText(url.ToString())}};
-  if (objects.empty()) {
-    explanation["why"] = JsonText(WhyUntracked(coordinator, url, rules));
-  }
+  if (parts.size() == 1) explanation["site"] = JsonText(site.options().name);
+  if (objects.empty())
+    explanation["why"] = JsonText(
+        parts.empty() ? std::string(ExplainReason(Reason::kUnknownHost))
+                      : WhyUntracked(site, url, rules));
   if (const ShardTerms& shard = coordinator.shard(); shard.view.is_cluster()) {
     explanation["owner"] = shard.view.members()[shard.view.OwnerOf(url.target)];
   }
-  explanation["obstacles"] = ObstaclesJson(now, coordinator, url);
+  explanation["obstacles"] = std::move(obstacles);
   explanation["objects"] = std::move(objects);
   return SerializeJson(explanation);
 }

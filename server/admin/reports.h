@@ -1,4 +1,5 @@
-// What the admin port shows of a Coordinator. docs/api.md has the fields.
+// What the admin port shows of a Coordinator's objects. docs/api.md has the
+// fields.
 
 #ifndef FRESHET_SERVER_ADMIN_REPORTS_H_
 #define FRESHET_SERVER_ADMIN_REPORTS_H_
@@ -17,26 +18,6 @@ namespace freshet {
 
 class Coordinator;
 
-struct ClusterReport {
-  std::vector<std::string> members;  // The leader first.
-  uint64_t revision = 0;
-  std::string address;
-  std::optional<size_t> own_index;
-  double budget = 0;  // Of all.
-  bool has_etcd = false;
-  std::vector<std::string> warnings;
-};
-
-// What the coordinator does not know.
-struct StatusExtras {
-  std::optional<ClusterReport> cluster = std::nullopt;
-  double passed_share =
-      0;  // Of recent requests, those that bypassed the cache.
-};
-
-std::string StatusJson(Instant now, const Coordinator& coordinator,
-                       const StatusExtras& extras = {});
-
 struct PlanPage {
   size_t offset = 0;
   size_t limit = 1000;
@@ -45,6 +26,7 @@ struct PlanPage {
   std::string search =
       {};  // Text that the host and target must hold, in any case.
   std::optional<Mode> mode = std::nullopt;
+  size_t site = 0;
 };
 std::string PlanJson(Instant now, const Coordinator& coordinator,
                      const PlanPage& page);

@@ -13,11 +13,11 @@
 namespace freshet {
 namespace {
 
-void WriteBudget(const Coordinator& coordinator, const SchedulerReport& report,
+void WriteBudget(const Site& site, const SchedulerReport& report,
                  MetricsPage& page) {
   const SchedulerCounters& counters = report.counters;
   page.Gauge("budget", "What the origin may be asked for each second.",
-             coordinator.site().options().scheduler.budget);
+             site.options().scheduler.budget);
   page.Counter("budget_spent_total", "Budget spent on fetches.",
                counters.spent);
   page.Gauge("budget_needed",
@@ -30,7 +30,7 @@ void WriteBudget(const Coordinator& coordinator, const SchedulerReport& report,
                "Pulls answered with the old copy because no fetch was allowed.",
                counters.deferred_misses);
   page.Counter("shed_pulls_total", "Pulls refused under --shed.",
-               coordinator.site().counters().shed_pulls);
+               site.counters().shed_pulls);
   page.Gauge("fetch_backlog", "Fetches that wait for the budget.",
              report.backlog);
 }
@@ -61,9 +61,9 @@ void WritePlan(const SchedulerReport& report, MetricsPage& page) {
                report.counters.attempt_lateness);
 }
 
-void WriteTraffic(const Coordinator& coordinator, const SchedulerReport& report,
+void WriteTraffic(const Site& site, const SchedulerReport& report,
                   MetricsPage& page) {
-  const SiteCounters& counters = coordinator.site().counters();
+  const SiteCounters& counters = site.counters();
   constexpr std::array kResults = {"changed", "unchanged", "unshareable",
                                    "failed"};
   for (size_t i = 0; i < kResults.size(); ++i) {
@@ -76,10 +76,10 @@ void WriteTraffic(const Coordinator& coordinator, const SchedulerReport& report,
   page.Counter(
       "refresh_mismatches_total",
       "Times that a refresh and the next reader got different answers.",
-      coordinator.site().refreshes().mismatches());
+      site.refreshes().mismatches());
   page.Gauge("refresh_mismatched_urls",
              "URLs that only readers' requests renew, for that reason.",
-             coordinator.site().refreshes().mismatched_urls());
+             site.refreshes().mismatched_urls());
   page.Counter("false_validators_total",
                "Pages that changed while their validators did not.",
                counters.false_validators);
@@ -93,26 +93,31 @@ void WriteTraffic(const Coordinator& coordinator, const SchedulerReport& report,
   page.Counter("notices_total", "Notices taken.", counters.notices);
   page.Counter("purges_total", "Purges taken.", counters.purges);
   page.Gauge("stored_bytes", "The bodies that the server holds.",
-             coordinator.site().catalog().body_bytes());
+             site.catalog().body_bytes());
 
   page.Gauge("memory_bytes", "What counts against --max-memory.",
-             coordinator.site().catalog().memory_bytes() +
-                 coordinator.site().fetcher().bytes_in_flight());
+             site.catalog().memory_bytes() + site.fetcher().bytes_in_flight());
   page.Counter("evictions_total", "Objects forgotten for lack of room.",
                counters.evictions);
 }
 
-void WriteFreshness(const Coordinator& coordinator,
-                    const SchedulerReport& report, MetricsPage& page) {
+void WriteFreshness(const Site& site, const SchedulerReport& report,
+                    MetricsPage& page) {
   page.Histogram("attempt_delay_seconds", "How late attempts began.",
-                 coordinator.site().counters().attempt_delays);
+                 site.counters().attempt_delays);
   page.Histogram(
       "change_to_edge_seconds",
       "From a change until edges stop serving the copy that lacks it.",
-      coordinator.site().counters().change_delays);
+      site.counters().change_delays);
   page.Counter("read_age_seconds_total",
                "The estimated age of what readers got, summed over reads.",
                report.counters.read_age);
+}
+
+// A server without [[site]] has no such label.
+MetricsPage::Labels LabelsOf(const Coordinator& coordinator, const Site& site) {
+  if (coordinator.site_table().has_only_main()) return {};
+  return {{"site", site.options().name}};
 }
 
 void WriteAgents(Instant now, const ChildSessions& roster, MetricsPage& page) {
@@ -125,6 +130,9 @@ void WriteAgents(Instant now, const ChildSessions& roster, MetricsPage& page) {
                roster.events_sent());
   page.Counter("sent_bytes_total", "The size of the messages sent to agents.",
                roster.bytes_sent());
+  page.Counter("deltas_made_total",
+               "Deltas made, each for any number of agents.",
+               roster.packer().deltas_made());
   WriteChildMetrics(agents, page);
   size_t tier = 0;
   for (const double delay : roster.TierDelays()) {
@@ -136,7 +144,8 @@ void WriteAgents(Instant now, const ChildSessions& roster, MetricsPage& page) {
 
 }  // namespace
 
-void WriteClusterMetrics(const ClusterReport& cluster, MetricsPage& page) {
+void WriteClusterMetrics(const Coordinator& coordinator,
+                         const ClusterReport& cluster, MetricsPage& page) {
   page.Gauge("cluster_members", "The servers in this one's view.",
              cluster.members.size());
   page.Gauge("cluster_view_revision",
@@ -146,22 +155,38 @@ void WriteClusterMetrics(const ClusterReport& cluster, MetricsPage& page) {
              cluster.own_index.has_value());
   page.Gauge("cluster_leader", "1 while this server leads it.",
              cluster.own_index == 0);
-  page.Gauge("cluster_budget", "The budget of the whole cluster.",
-             cluster.budget);
+  for (size_t site = 0; site < cluster.sites.size(); ++site) {
+    page.Gauge("cluster_budget", "The budget of the whole cluster.",
+               cluster.sites[site].budget,
+               LabelsOf(coordinator, coordinator.site(site)));
+  }
   page.Gauge("cluster_etcd_up", "1 while etcd answers.", cluster.has_etcd);
+  page.Gauge("cluster_etcd_full",
+             "1 while etcd takes no writes for lack of space.",
+             cluster.is_etcd_full);
+  page.Gauge("cluster_cut_off",
+             "1 while this server cannot confirm its view, and serves nothing.",
+             cluster.has_resigned);
 }
 
 void WriteServerMetrics(Instant now, const Coordinator& coordinator,
                         MetricsPage& page) {
-  const SchedulerReport report = coordinator.site().scheduler().Report(now);
   page.Gauge("build_info", "1, with the release as a label.", 1,
              {{"version", Release()}});
-  WriteBudget(coordinator, report, page);
-  WritePlan(report, page);
-  WriteOriginMetrics(coordinator.site(), page);
-  WriteTraffic(coordinator, report, page);
-  WriteFreshness(coordinator, report, page);
+  for (const Site& site : coordinator.sites()) {
+    const SchedulerReport report = site.scheduler().Report(now);
+    page.set_common_labels(LabelsOf(coordinator, site));
+    WriteBudget(site, report, page);
+    WritePlan(report, page);
+    WriteOriginMetrics(site, page);
+    WriteTraffic(site, report, page);
+    WriteFreshness(site, report, page);
+  }
+  page.set_common_labels({});
   WriteAgents(now, coordinator.agents(), page);
+  page.Gauge("edge_copy_limit",
+             "The most copies that each agent is asked to hold.",
+             coordinator.CopyLimit());
 }
 
 }  // namespace freshet

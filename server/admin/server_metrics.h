@@ -3,7 +3,7 @@
 
 #include "base/metrics.h"
 #include "base/time.h"
-#include "server/admin/reports.h"
+#include "server/admin/status_report.h"
 
 namespace freshet {
 
@@ -13,7 +13,8 @@ class Coordinator;
 void WriteServerMetrics(Instant now, const Coordinator& coordinator,
                         MetricsPage& page);
 
-void WriteClusterMetrics(const ClusterReport& cluster, MetricsPage& page);
+void WriteClusterMetrics(const Coordinator& coordinator,
+                         const ClusterReport& cluster, MetricsPage& page);
 
 }  // namespace freshet
 

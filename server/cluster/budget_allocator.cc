@@ -37,6 +37,7 @@ void BudgetAllocator::Sync(size_t member, bool with_share) {
   if (std::exchange(members_[member].is_asked, true)) return;
   v1::PeerRequest request;
   v1::ShareSync& sync = *request.mutable_sync();
+  sync.set_site(site_);
   if (with_share) {
     sync.set_number(round_);
     sync.set_share(ledger_->granted(member));
@@ -62,7 +63,8 @@ void BudgetAllocator::OnSynced(size_t member,
   } else if (reply->budget() != budget_ || reply->flags() != flags_) {
     state.trouble = absl::StrCat(
         "the member at ", address, " has --budget ", reply->budget(), " ",
-        reply->flags(), ", but this one --budget ", budget_, " ", flags_);
+        reply->flags(), ", but this one --budget ", budget_, " ", flags_,
+        site_.empty() ? "" : ", for the site ", site_);
   }
   if (!state.trouble.empty()) warning_.Log(Now(), state.trouble);
   if (!view.ok() || view->cluster() != peers_.view().cluster()) return;

@@ -15,9 +15,9 @@
 
 namespace freshet {
 
-// This server's part in dividing the budget. The leader asks each member for
-// its demand and tells it its share; the others poll the members in turn, only
-// to learn of a newer view if they cannot reach etcd.
+// This server's part in dividing one site's budget. The leader asks each member
+// for its demand and tells it its share; the others poll the members in turn,
+// only to learn of a newer view if they cannot reach etcd.
 class BudgetAllocator {
  public:
   struct Listeners {
@@ -25,11 +25,13 @@ class BudgetAllocator {
     std::function<void(View)> on_newer_view;
   };
 
-  // `peers` must outlive this object. `flags` are as in v1::PeerReply.
-  BudgetAllocator(PeerSet& peers, double budget, std::string flags,
-                  Listeners listeners)
+  // `peers` must outlive this object. `site` and `flags` are as in
+  // cluster.proto.
+  BudgetAllocator(PeerSet& peers, std::string site, double budget,
+                  std::string flags, Listeners listeners)
       : peers_(peers),
         listeners_(std::move(listeners)),
+        site_(std::move(site)),
         flags_(std::move(flags)),
         budget_(budget) {}
 
@@ -44,6 +46,7 @@ class BudgetAllocator {
   void set_in_force(double budget) { in_force_ = budget; }
   // What was wrong with each member when it was last asked.
   std::vector<std::string> Warnings() const;
+  const std::string& site() const { return site_; }
   void set_budget(double budget) { budget_ = budget; }
   void set_demand(DemandCurve demand) { demand_ = std::move(demand); }
 
@@ -66,6 +69,7 @@ class BudgetAllocator {
 
   PeerSet& peers_;
   const Listeners listeners_;
+  const std::string site_;
   const std::string flags_;
   double budget_;
   double share_ = 0;

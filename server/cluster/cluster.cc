@@ -18,11 +18,23 @@ constexpr Duration kTickInterval = std::chrono::milliseconds(100);
 constexpr int kTicksPerSync = 5;
 // For agents to come back after a change of view, so that a purge finds them.
 constexpr Duration kSettling = std::chrono::seconds(1);
+// Shorter than the lease in etcd, which may have been renewed a little before
+// the view was last confirmed.
+constexpr Duration kViewTerm =
+    Membership::kLease - std::chrono::milliseconds(500);
 
 ClientCredentials PeerCredentials(const ServerConfig& config) {
   TlsFiles tls = config.tls;
   if (!config.peer_authority.empty()) tls.authority = config.peer_authority;
   return {tls, config.credentials.tokens[static_cast<size_t>(Right::kAdmin)]};
+}
+
+std::string FlagsOf(const SiteOptions& site) {
+  return absl::StrCat(
+      "--budget-unit ", BudgetUnitName(site.budget_unit), " --changes ",
+      site.scheduler.polled ? "polled" : "notified",
+      site.finds_budget ? " (--budget auto)" : "",
+      site.hosts.empty() ? "" : " on ", absl::StrJoin(site.hosts, ", "));
 }
 
 std::map<size_t, v1::PeerRequest> EmptyNoticeForEach(const View& view) {
@@ -43,27 +55,31 @@ Cluster::Cluster(Host host, const ServerConfig& config)
              }),
       notices_(peers_),
       calls_(peers_),
-      allocator_(
-          peers_, config.BudgetOrCeiling(),
-          absl::StrCat("--budget-unit ",
-                       BudgetUnitName(config.site.budget_unit), " --changes ",
-                       config.site.scheduler.polled ? "polled" : "notified",
-                       config.site.finds_budget ? " (--budget auto)" : ""),
-          {.on_share =
-               [this](double share) {
-                 host_.coordinator.site().SetBudget(share);
-                 host_.step_soon();
-               },
-           .on_newer_view =
-               [this](View view) { OnNewerView(std::move(view)); }}),
+      lease_(peers_, kViewTerm),
       timer_(host_.loop, [this] { Tick(); }),
       ticked_at_(Now()),
-      recorded_purge_(host_.coordinator.agents().last_purge()) {}
+      recorded_purge_(host_.coordinator.agents().last_purge()) {
+  for (const SiteConfig* site : config.Sites()) {
+    const size_t index = allocators_.size();
+    allocators_.emplace_back(
+        peers_, site->options.hosts.empty() ? "" : site->Name(),
+        site->BudgetOrCeiling(), FlagsOf(site->options),
+        BudgetAllocator::Listeners{
+            .on_share =
+                [this, index](double share) {
+                  host_.coordinator.site(index).SetBudget(share);
+                  host_.step_soon();
+                },
+            .on_newer_view =
+                [this](View view) { OnNewerView(std::move(view)); }});
+  }
+}
 
-void Cluster::Join(std::unique_ptr<Etcd> etcd, std::string address) {
+void Cluster::Join(std::unique_ptr<Etcd> etcd,
+                   std::shared_ptr<PageLedger> ledger, std::string address) {
   address_ = std::move(address);
   membership_ = std::make_unique<Membership>(
-      host_.loop, std::move(etcd), address_,
+      host_.loop, std::move(etcd), std::move(ledger), address_,
       Membership::Listeners{
           .on_view =
               [this](const ViewNews& news) {
@@ -77,16 +93,26 @@ void Cluster::Join(std::unique_ptr<Etcd> etcd, std::string address) {
               [this](const absl::Status& status) {
                 has_etcd_ = !absl::IsUnavailable(status);
                 etcd_warning_.Log(
-                    Now(), absl::StrCat(
-                               status.message(),
-                               own_index() ? "; keeping the shard and the share"
-                                           : ""));
+                    Now(),
+                    absl::StrCat(status.message(),
+                                 own_index() && !has_resigned_
+                                     ? "; keeping the shard and the share"
+                                     : ""));
+              },
+          .on_room =
+              [this](bool is_full) {
+                if (std::exchange(is_etcd_full_, is_full) != is_full)
+                  LogWarning(is_full ? "etcd is full, so nothing can be "
+                                       "published and no server can join"
+                                     : "etcd has room again");
               }});
   Tick();
 }
 
 void Cluster::Reconfigure(const ServerConfig& config) {
-  allocator_.set_budget(config.BudgetOrCeiling());
+  size_t index = 0;
+  for (const SiteConfig* site : config.Sites())
+    allocators_[index++].set_budget(site->BudgetOrCeiling());
   client_.set_token(PeerCredentials(config).token);
 }
 
@@ -96,12 +122,17 @@ void Cluster::OnView(const ViewNews& news) {
   LogInfo("the cluster is now ", absl::StrJoin(news.view.members(), ", "),
           news.own_index ? "" : ", without this server");
   if (view().is_cluster() && view().cluster() != news.view.cluster())
-    LogWarning("etcd has lost the cluster's data; publish every page again");
+    LogWarning(
+        news.follows_restore
+            ? "etcd has gone back to an earlier state, so the cluster has "
+              "formed anew"
+            : "etcd has lost the cluster's data; publish every page again");
   const Instant now = Now();
   // Agents' marks say nothing of a purge that etcd never heard of.
   const bool is_recorded =
       recorded_purge_ == host_.coordinator.agents().last_purge();
 
+  host_.dismiss_agents();
   host_.on_view(news);
   host_.coordinator.TakeShard(
       now, {.view = news.view,
@@ -110,7 +141,9 @@ void Cluster::OnView(const ViewNews& news) {
             .least_mark = is_recorded ? news.purge_mark : UINT64_MAX});
   host_.coordinator.SetPurgeMark(news.purge_mark);
   peers_.SetView(news.view, news.own_index);
-  allocator_.OnViewChanged();
+  lease_.OnViewChanged(now);
+  has_resigned_ = false;
+  for (BudgetAllocator& allocator : allocators_) allocator.OnViewChanged();
   calls_.OnViewChanged(now);
   notices_.OnViewChanged(now);
 }
@@ -118,6 +151,7 @@ void Cluster::OnView(const ViewNews& news) {
 void Cluster::OnViewUnchanged(Instant as_of, uint64_t purge_mark) {
   if (!std::exchange(has_etcd_, true)) LogInfo("etcd is back");
   notices_.OnViewConfirmed(as_of);
+  lease_.OnConfirmedByEtcd(as_of);
   host_.coordinator.SetPurgeMark(purge_mark);
   host_.step_soon();
 }
@@ -127,11 +161,27 @@ void Cluster::OnNewerView(View view) {
   if (!view.IndexOf(address_)) OnView({std::move(view), std::nullopt});
 }
 
+void Cluster::OnHello(const Hello& hello) {
+  if (membership_ && view().is_cluster() && hello.cluster == view().cluster())
+    membership_->Witness({hello.cluster, hello.view, hello.purge_mark});
+}
+
 void Cluster::BeforeStep(Instant now) {
-  // After a stall our share may be another's. etcd or a peer will soon say.
-  if (now - std::exchange(ticked_at_, now) > Membership::kLease / 2) {
-    host_.coordinator.site().HoldRefreshes(now + std::chrono::seconds(1));
+  const bool is_cut_off = own_index() && !lease_.Holds(now);
+  if (std::exchange(has_resigned_, is_cut_off) != is_cut_off) {
+    LogWarning(
+        is_cut_off
+            ? "neither etcd nor every member confirms the view, so this server "
+              "has stopped serving its shard"
+            : "the view is confirmed, and this server serves its shard again");
+    if (is_cut_off) host_.dismiss_agents();
   }
+  // After a stall our share may be another's. etcd or a peer will soon say.
+  const bool has_stalled =
+      now - std::exchange(ticked_at_, now) > Membership::kLease / 2;
+  if (!is_cut_off && !has_stalled) return;
+  for (Site& site : host_.coordinator.sites())
+    site.HoldRefreshes(now + std::chrono::seconds(1));
 }
 
 void Cluster::Tick() {
@@ -140,8 +190,13 @@ void Cluster::Tick() {
   timer_.Set(now + kTickInterval);
   notices_.Retry();
   calls_.Retry(now);
-  allocator_.set_in_force(host_.coordinator.site().options().scheduler.budget);
-  if (++ticks_ % kTicksPerSync == 0) allocator_.Tick(has_etcd_);
+  lease_.Tick(now);
+  ++ticks_;
+  for (size_t site = 0; site < allocators_.size(); ++site) {
+    allocators_[site].set_in_force(
+        host_.coordinator.site(site).options().scheduler.budget);
+    if ((ticks_ + site) % kTicksPerSync == 0) allocators_[site].Tick(has_etcd_);
+  }
   // For the purges that agents order, and those that etcd was away for.
   if (recorded_purge_ != host_.coordinator.agents().last_purge() &&
       !std::exchange(is_recording_, true)) {
@@ -177,45 +232,48 @@ void Cluster::CommitPurge(const std::function<void(absl::Status)>& committed) {
 }
 
 void Cluster::Notify(Selector selector, std::function<void(size_t)> done) {
-  selector.StripIgnoredQueries(host_.coordinator.site().options().rules.routes);
+  selector.StripIgnoredQueries(host_.coordinator.site_table());
   notices_.Route(Now(), selector, std::move(done));
 }
 
 void Cluster::Purge(Selector selector,
                     std::function<void(absl::StatusOr<PurgeResult>)> done) {
-  selector.StripIgnoredQueries(host_.coordinator.site().options().rules.routes);
-  calls_.Run(Now(),
-             {.requests =
-                  [selector = std::move(selector)](const View& view) {
-                    std::map<size_t, v1::PeerRequest> requests;
-                    for (const auto& [member, part] :
-                         SplitByOwner(selector, view, true))
-                      Encode(part, requests[member].mutable_purge());
-                    return requests;
-                  },
-              .done =
-                  [done = std::move(done)](
-                      const absl::StatusOr<v1::PeerReply>& reply) {
-                    if (!reply.ok()) return done(reply.status());
-                    const std::set<std::string> names(
-                        reply->unconfirmed_agents().begin(),
-                        reply->unconfirmed_agents().end());
-                    done(PurgeResult{
-                        std::accumulate(reply->matched().begin(),
-                                        reply->matched().end(), size_t{0}),
-                        {names.begin(), names.end()}});
-                  },
-              .commit =
-                  [this](const std::function<void(absl::Status)>& committed) {
-                    CommitPurge(committed);
-                  },
-              .settling = kSettling});
+  selector.StripIgnoredQueries(host_.coordinator.site_table());
+  calls_.Run(
+      Now(),
+      {.requests =
+           [selector = std::move(selector)](const View& view) {
+             std::map<size_t, v1::PeerRequest> requests;
+             for (const auto& [member, part] :
+                  SplitByOwner(selector, view, true))
+               Encode(part, selector.keeps_published
+                                ? requests[member].mutable_purge_of_copies()
+                                : requests[member].mutable_purge());
+             return requests;
+           },
+       .done =
+           [done =
+                std::move(done)](const absl::StatusOr<v1::PeerReply>& reply) {
+             if (!reply.ok()) return done(reply.status());
+             const std::set<std::string> names(
+                 reply->unconfirmed_agents().begin(),
+                 reply->unconfirmed_agents().end());
+             done(
+                 PurgeResult{std::accumulate(reply->matched().begin(),
+                                             reply->matched().end(), size_t{0}),
+                             {names.begin(), names.end()}});
+           },
+       .commit =
+           [this](const std::function<void(absl::Status)>& committed) {
+             CommitPurge(committed);
+           },
+       .settling = kSettling});
 }
 
 void Cluster::AskOwner(const Url& url, v1::PeerRequest request,
                        PeerCallback done) {
   Url keyed = url;
-  host_.coordinator.site().options().rules.routes.StripIgnoredQuery(keyed);
+  host_.coordinator.SiteOf(url).options().rules.routes.StripIgnoredQuery(keyed);
   calls_.Run(Now(), {.requests =
                          [target = keyed.target,
                           request = std::move(request)](const View& view) {
@@ -227,8 +285,8 @@ void Cluster::AskOwner(const Url& url, v1::PeerRequest request,
 
 void Cluster::Publish(const std::string& path, HttpResponse page,
                       std::function<void(absl::Status)> done) {
-  const absl::StatusOr<Publication> publication = Publication::From(
-      path, std::move(page), host_.coordinator.site().options().rules);
+  const absl::StatusOr<Publication> publication =
+      Publication::From(path, std::move(page), host_.coordinator.site_table());
   if (!publication.ok()) return done(publication.status());
   v1::PeerRequest request;
   request.mutable_publish()->set_path(path);
@@ -254,32 +312,22 @@ void Cluster::Explain(Url url,
 
 void Cluster::OnPeerRequest(const v1::PeerRequest& request,
                             const PeerCallback& done) {
-  if (request.has_sync()) return done(allocator_.OnSync(request));
+  if (request.has_sync()) return done(OnSync(request));
   if (!own_index() || !view().Is(request.cluster(), request.view())) {
     return done(absl::AbortedError("its view of the cluster is another"));
   }
   if (request.has_notices()) return ApplyNotices(request.notices(), done);
-  if (request.has_purge()) {
-    absl::StatusOr<Selector> selector = Decode(request.purge());
-    if (!selector.ok()) return done(selector.status());
-    return host_.shard.Purge(*std::move(selector),
-                             [done](const absl::StatusOr<PurgeResult>& result) {
-                               if (!result.ok()) return done(result.status());
-                               v1::PeerReply reply;
-                               reply.add_matched(result->matched);
-                               reply.mutable_unconfirmed_agents()->Assign(
-                                   result->unconfirmed_agents.begin(),
-                                   result->unconfirmed_agents.end());
-                               done(reply);
-                             });
-  }
+  if (request.has_purge()) return ApplyPurge(request.purge(), false, done);
+  if (request.has_purge_of_copies())
+    return ApplyPurge(request.purge_of_copies(), true, done);
   if (request.has_publish()) {
     v1::Response response = request.publish().response();
     absl::StatusOr<HttpResponse> page = Decode(&response);
     if (!page.ok()) return done(page.status());
     return host_.shard.Publish(
         request.publish().path(), *std::move(page),
-        [done](const absl::Status& status) {
+        [this, done](const absl::Status& status) {
+          if (absl::IsResourceExhausted(status)) membership_->CheckRoomSoon();
           done(status.ok() ? absl::StatusOr<v1::PeerReply>(v1::PeerReply())
                            : status);
         });
@@ -292,6 +340,34 @@ void Cluster::OnPeerRequest(const v1::PeerRequest& request,
                         reply.set_explanation(explanation.value_or(""));
                         done(reply);
                       });
+}
+
+v1::PeerReply Cluster::OnSync(const v1::PeerRequest& request) {
+  const auto allocator = std::ranges::find(allocators_, request.sync().site(),
+                                           &BudgetAllocator::site);
+  if (allocator != allocators_.end()) return allocator->OnSync(request);
+  v1::PeerReply reply;
+  view().WriteTo(*reply.mutable_view());
+  reply.set_budget(kInfinity);
+  reply.set_flags("(it has no such site)");
+  return reply;
+}
+
+void Cluster::ApplyPurge(const v1::Selection& selection, bool keeps_published,
+                         const PeerCallback& done) {
+  absl::StatusOr<Selector> selector = Decode(selection);
+  if (!selector.ok()) return done(selector.status());
+  selector->keeps_published = keeps_published;
+  host_.shard.Purge(*std::move(selector),
+                    [done](const absl::StatusOr<PurgeResult>& result) {
+                      if (!result.ok()) return done(result.status());
+                      v1::PeerReply reply;
+                      reply.add_matched(result->matched);
+                      reply.mutable_unconfirmed_agents()->Assign(
+                          result->unconfirmed_agents.begin(),
+                          result->unconfirmed_agents.end());
+                      done(reply);
+                    });
 }
 
 void Cluster::ApplyNotices(const v1::Notices& notices,
@@ -308,16 +384,23 @@ void Cluster::ApplyNotices(const v1::Notices& notices,
 }
 
 ClusterReport Cluster::Report() const {
-  return {.members = view().is_cluster() ? view().members()
-                                         : std::vector<std::string>(),
-          .revision = view().revision(),
-          .address = address_,
-          .own_index = own_index(),
-          .budget = host_.coordinator.site().options().finds_budget
-                        ? allocator_.InForce()
-                        : allocator_.budget(),
-          .has_etcd = has_etcd_,
-          .warnings = allocator_.Warnings()};
+  ClusterReport report{.members = view().is_cluster()
+                                      ? view().members()
+                                      : std::vector<std::string>(),
+                       .revision = view().revision(),
+                       .address = address_,
+                       .own_index = own_index(),
+                       .has_etcd = has_etcd_,
+                       .is_etcd_full = is_etcd_full_,
+                       .has_resigned = has_resigned_};
+  for (size_t site = 0; site < allocators_.size(); ++site) {
+    const BudgetAllocator& allocator = allocators_[site];
+    report.sites.push_back({host_.coordinator.site(site).options().finds_budget
+                                ? allocator.InForce()
+                                : allocator.budget(),
+                            allocator.Warnings()});
+  }
+  return report;
 }
 
 }  // namespace freshet

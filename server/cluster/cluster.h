@@ -2,6 +2,7 @@
 #define FRESHET_SERVER_CLUSTER_CLUSTER_H_
 
 #include <cstdint>
+#include <deque>
 #include <functional>
 #include <memory>
 #include <optional>
@@ -9,11 +10,12 @@
 #include <utility>
 
 #include "absl/status/statusor.h"
-#include "server/admin/reports.h"
+#include "server/admin/status_report.h"
 #include "server/cluster/budget_allocator.h"
 #include "server/cluster/cluster_calls.h"
 #include "server/cluster/membership.h"
 #include "server/cluster/notice_router.h"
+#include "server/cluster/view_lease.h"
 #include "server/control.h"
 #include "server/coordinator.h"
 #include "server/server_config.h"
@@ -30,7 +32,8 @@ class Cluster final : public Control {
     EventLoop& loop;
     Coordinator& coordinator;
     Control& shard;  // Acts on this server's own objects.
-    // Before the coordinator hears of a view: every agent's stream must end.
+    std::function<void()> dismiss_agents;
+    // Called before the coordinator hears of a view.
     std::function<void(const ViewNews&)> on_view;
     std::function<void()> step_soon;
   };
@@ -38,7 +41,8 @@ class Cluster final : public Control {
   Cluster(Host host, const ServerConfig& config);
 
   // `address` is where agents and peers reach this server.
-  void Join(std::unique_ptr<Etcd> etcd, std::string address);
+  void Join(std::unique_ptr<Etcd> etcd, std::shared_ptr<PageLedger> ledger,
+            std::string address);
   void Reconfigure(const ServerConfig& config);
   void Stop() { calls_.Stop(); }
 
@@ -55,9 +59,13 @@ class Cluster final : public Control {
   // Call before each Poll of the coordinator.
   void BeforeStep(Instant now);
 
-  void set_demand(DemandCurve demand) {
-    allocator_.set_demand(std::move(demand));
+  void set_demand(size_t site, DemandCurve demand) {
+    allocators_[site].set_demand(std::move(demand));
   }
+  // An agent's hello may show that etcd has gone back.
+  void OnHello(const Hello& hello);
+  // It may have been replaced, so it takes no agents and refreshes nothing.
+  bool has_resigned() const { return has_resigned_; }
 
   const View& view() const { return peers_.view(); }
   std::optional<size_t> own_index() const { return peers_.own_index(); }
@@ -70,6 +78,9 @@ class Cluster final : public Control {
   void Tick();
   void RecordPurges(std::function<void(absl::Status)> done);
   void CommitPurge(const std::function<void(absl::Status)>& committed);
+  v1::PeerReply OnSync(const v1::PeerRequest& request);
+  void ApplyPurge(const v1::Selection& selection, bool keeps_published,
+                  const PeerCallback& done);
   void ApplyNotices(const v1::Notices& notices, const PeerCallback& done);
   void AskOwner(const Url& url, v1::PeerRequest request, PeerCallback done);
 
@@ -79,12 +90,15 @@ class Cluster final : public Control {
   PeerSet peers_;
   NoticeRouter notices_;
   ClusterCalls calls_;
-  BudgetAllocator allocator_;
+  std::deque<BudgetAllocator> allocators_;  // By site.
+  ViewLease lease_;
   Timer timer_;
   Instant ticked_at_;
   uint64_t ticks_ = 0;
 
   bool has_etcd_ = false;
+  bool is_etcd_full_ = false;
+  bool has_resigned_ = false;
   ThrottledWarning etcd_warning_;
   PurgeId recorded_purge_;  // The newest of this shard's that etcd knows of.
   bool is_recording_ = false;

@@ -1,18 +1,15 @@
 #include "server/cluster/etcd.h"
 
-#include <future>
-
 #include "absl/strings/escaping.h"
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/string_view.h"
 #include "absl/strings/strip.h"
 #include "base/json.h"
+#include "server/cluster/etcd_gateway.h"
 
 namespace freshet {
 namespace {
-
-constexpr size_t kLargestReply = size_t{1} << 30;
 
 // The gateway writes 64-bit numbers as text, and leaves zeros out.
 int64_t IntegerAt(const json::value& object, absl::string_view key) {
@@ -40,42 +37,7 @@ json::object Wrapped(const char* name, json::object content) {
 
 }  // namespace
 
-struct Etcd::Gateway {
-  ~Gateway() { thread.Join(); }
-
-  absl::StatusOr<json::object> Call(const std::string& route,
-                                    const json::object& request) {
-    const auto arrival =
-        std::make_shared<std::promise<absl::StatusOr<HttpResponse>>>();
-    thread.loop().Post([&, arrival] {
-      clients[current].Fetch({.method = "POST",
-                              .target = "/v3/" + route,
-                              .body = SerializeJson(request)},
-                             [arrival](absl::StatusOr<HttpResponse> response) {
-                               arrival->set_value(std::move(response));
-                             },
-                             {.max_body = kLargestReply});
-    });
-    const absl::StatusOr<HttpResponse> response = arrival->get_future().get();
-    absl::StatusOr<json::object> reply =
-        response.ok() ? ParseJsonObject(response->body) : response.status();
-    if (reply.ok() && response->status == 200 && !reply->contains("error"))
-      return reply;
-    current = (current + 1) % clients.size();
-    if (!response.ok())
-      return absl::UnavailableError(
-          absl::StrCat("etcd: ", response.status().message()));
-    return absl::UnavailableError(
-        absl::StrCat("etcd: status ", response->status, ": ",
-                     reply.ok() ? response->body.substr(0, 200)
-                                : "the reply is not etcd's; --etcd takes its "
-                                  "client port, usually 2379"));
-  }
-
-  LoopThread thread;
-  std::vector<HttpClient> clients;
-  size_t current = 0;
-};
+struct Etcd::Gateway : EtcdGateway {};
 
 Etcd::Etcd(std::string prefix)
     : prefix_(std::move(prefix)), gateway_(std::make_unique<Gateway>()) {}
@@ -84,12 +46,9 @@ Etcd::~Etcd() = default;
 absl::StatusOr<std::unique_ptr<Etcd>> Etcd::Create(const EtcdOptions& options,
                                                    Duration timeout) {
   std::unique_ptr<Etcd> etcd(new Etcd(options.prefix));
-  for (const BaseUrl& endpoint : options.endpoints) {
-    absl::StatusOr<HttpClient> client = HttpClient::Create(
-        etcd->gateway_->thread.loop(), {endpoint, options.ca_file, timeout});
-    if (!client.ok()) return client.status();
-    etcd->gateway_->clients.push_back(*std::move(client));
-  }
+  if (absl::Status status = etcd->gateway_->Open(options, timeout);
+      !status.ok())
+    return status;
   return etcd;
 }
 
@@ -102,6 +61,7 @@ absl::StatusOr<std::vector<Etcd::Entry>> Etcd::List(const std::string& prefix,
   request["limit"] = absl::StrCat(limit);
   absl::StatusOr<json::object> reply = gateway_->Call("kv/range", request);
   if (!reply.ok()) return reply.status();
+  listed_at_ = IntegerAt((*reply)["header"], "revision");
   const json::value found = *std::move(reply);
   std::vector<Entry> entries;
   for (const json::value& entry : ArrayAt(found, "kvs")) {

@@ -9,18 +9,13 @@
 
 #include "absl/status/statusor.h"
 #include "http/client.h"
+#include "server/cluster/etcd_options.h"
 
 namespace freshet {
 
-struct EtcdOptions {
-  std::vector<BaseUrl> endpoints;  // None means that there is no cluster.
-  std::string ca_file;
-  std::string prefix;  // Put before every key.
-};
-
 // The part of etcd's API that we use, over its JSON gateway. Keys are given
-// without the prefix. Calls block; one that fails is Unavailable, and the next
-// goes to another endpoint. Use it on one thread at a time.
+// without the prefix. Calls block, and fail as those of EtcdGateway. Use it on
+// one thread at a time.
 class Etcd {
  public:
   struct Entry {
@@ -63,6 +58,8 @@ class Etcd {
                                           size_t limit = 0,
                                           const std::string& after = "");
 
+  // The revision as of which the last listing was made.
+  int64_t listed_at() const { return listed_at_; }
   // Returns the revision. Aborted if a condition does not hold.
   absl::StatusOr<int64_t> Commit(const Transaction& transaction);
 
@@ -77,6 +74,7 @@ class Etcd {
   explicit Etcd(std::string prefix);
 
   const std::string prefix_;
+  int64_t listed_at_ = 0;
   const std::unique_ptr<Gateway> gateway_;
 };
 

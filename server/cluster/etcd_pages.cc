@@ -8,6 +8,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_format.h"
+#include "base/log.h"
 #include "freshet/v1/cluster.pb.h"
 #include "protocol/codec.h"
 
@@ -36,61 +37,9 @@ absl::StatusOr<Publication> Parse(const Etcd::Entry& entry,
                      {static_cast<int>(stored.status()), *std::move(headers)}};
 }
 
-}  // namespace
-
-absl::StatusOr<std::vector<Publication>> EtcdPages::List(
-    Etcd& etcd, const std::function<absl::Status()>& between) {
-  constexpr size_t kListedAtOnce = 500;
-  std::vector<Publication> pages;
-  for (std::string last;;) {
-    const absl::StatusOr<std::vector<Etcd::Entry>> entries =
-        etcd.List("pages/", kListedAtOnce, last);
-    if (!entries.ok()) return entries.status();
-    for (const Etcd::Entry& entry : *entries) {
-      v1::StoredPage stored;
-      absl::StatusOr<Publication> page = Parse(entry, stored);
-      if (!page.ok()) return page.status();
-      pages.push_back(*std::move(page));
-    }
-    if (entries->size() < kListedAtOnce) return pages;
-    last = entries->back().key;
-    if (absl::Status status = between(); !status.ok()) return status;
-  }
-}
-
-void EtcdPages::SetView(View view, std::optional<size_t> own_index) {
-  const std::lock_guard lock(mutex_);
-  view_ = std::move(view);
-  own_index_ = own_index;
-}
-
-absl::StatusOr<std::pair<std::string, int64_t>> EtcdPages::FenceFor(
-    const Url& url) {
-  const std::lock_guard lock(mutex_);
-  if (view_.OwnerOf(url.target) != own_index_)
-    return absl::AbortedError("the page has moved to another server");
-  return std::pair<std::string, int64_t>(kViewKey, view_.revision());
-}
-
-absl::Status EtcdPages::Put(const Publication& publication) {
-  const auto fence = FenceFor(publication.url);
-  return fence.ok() ? Write(publication, *fence) : fence.status();
-}
-
-absl::Status EtcdPages::PutIfAbsent(const Publication& publication) {
-  absl::Status status = Write(publication, {PageKey(publication.url), 0});
-  if (!absl::IsAborted(status)) return status;
-  const absl::StatusOr<HttpResponse> theirs = Get(publication.url);
-  if (!theirs.ok()) return theirs.status();
-  const HttpResponse& ours = publication.response;
-  return theirs->status == ours.status && theirs->headers == ours.headers &&
-                 theirs->body == ours.body
-             ? absl::OkStatus()
-             : absl::AlreadyExistsError("the cluster has another page there");
-}
-
-absl::Status EtcdPages::Write(
-    const Publication& publication,
+// Returns the page's revision.
+absl::StatusOr<int64_t> WritePage(
+    Etcd& etcd, const Publication& publication,
     const std::pair<std::string, int64_t>& condition) {
   const auto& [url, response] = publication;
   std::random_device random;
@@ -110,12 +59,124 @@ absl::Status EtcdPages::Write(
         {absl::StrFormat("%s%04d", ours.from, offset / kPieceSize),
          response.body.substr(offset, kPieceSize)}};
     if (offset + kPieceSize >= response.body.size()) break;
-    if (absl::Status status = etcd_->Commit(transaction).status(); !status.ok())
-      return status;
+    const absl::Status status = etcd.Commit(transaction).status();
+    if (absl::IsResourceExhausted(status))
+      etcd.Commit({.deletions = {ours}}).IgnoreError();
+    if (!status.ok()) return status;
   }
   transaction.puts.push_back({PageKey(url), stored.SerializeAsString()});
+  transaction.puts.push_back({kPublishesKey, ""});
   transaction.deletions = {{all.from, ours.from}, {ours.to, all.to}};
-  return etcd_->Commit(transaction).status();
+  absl::StatusOr<int64_t> revision = etcd.Commit(transaction);
+  // A full etcd may have applied it all the same. Without a page, no purge
+  // could name the pieces.
+  if (absl::IsResourceExhausted(revision.status()))
+    etcd.Commit({.conditions = {{PageKey(url), 0}}, .deletions = {ours}})
+        .IgnoreError();
+  return revision;
+}
+
+std::vector<Etcd::Transaction::Range> KeysOf(const Url& url) {
+  return {Etcd::Below(PageKey(url)), Etcd::Below(BodiesKey(url))};
+}
+
+// `present` is the revision that the page has in etcd, or zero.
+absl::Status PutBack(Etcd& etcd, PageLedger& ledger, const Url& url,
+                     const PageLedger::Entry& entry, int64_t present) {
+  const std::pair condition(PageKey(url), present);
+  if (entry.content) {
+    const absl::StatusOr<int64_t> revision =
+        WritePage(etcd, {url, *entry.content}, condition);
+    if (revision.ok()) ledger.OnRead(url, *revision, *entry.content);
+    return revision.status();
+  }
+  if (entry.revision != 0)
+    LogWarning(url.ToString(),
+               " was lost when etcd was restored; publish it again");
+  return etcd.Commit({.conditions = {condition}, .deletions = KeysOf(url)})
+      .status();
+}
+
+}  // namespace
+
+absl::StatusOr<std::vector<EtcdPages::Listed>> EtcdPages::List(
+    Etcd& etcd, const std::function<absl::Status()>& between) {
+  constexpr size_t kListedAtOnce = 500;
+  std::vector<Listed> pages;
+  for (std::string last;;) {
+    const absl::StatusOr<std::vector<Etcd::Entry>> entries =
+        etcd.List("pages/", kListedAtOnce, last);
+    if (!entries.ok()) return entries.status();
+    for (const Etcd::Entry& entry : *entries) {
+      v1::StoredPage stored;
+      absl::StatusOr<Publication> page = Parse(entry, stored);
+      if (!page.ok()) return page.status();
+      pages.push_back({*std::move(page), entry.modified});
+    }
+    if (entries->size() < kListedAtOnce) return pages;
+    last = entries->back().key;
+    if (absl::Status status = between(); !status.ok()) return status;
+  }
+}
+
+absl::Status EtcdPages::Repair(Etcd& etcd, PageLedger& ledger, Restore restore,
+                               const std::function<absl::Status()>& between) {
+  PageLedger::Pages expected = ledger.All();
+  const absl::StatusOr<std::vector<Listed>> listed = List(etcd, between);
+  if (!listed.ok()) return listed.status();
+  std::map<Url, int64_t> present;
+  for (const auto& [page, revision] : *listed) {
+    present[page.url] = revision;
+    if (expected.Owns(page.url)) expected.entries.try_emplace(page.url);
+  }
+  for (auto& [url, entry] : expected.entries) {
+    const int64_t revision = present[url];
+    if (revision == entry.revision || revision > restore.revision) continue;
+    if (revision == 0 && restore.others_may_have_purged)
+      entry.content = nullptr;
+    absl::Status status = PutBack(etcd, ledger, url, entry, revision);
+    // It has been published or purged meanwhile.
+    if (status.ok() || absl::IsAborted(status)) status = between();
+    if (!status.ok()) return status;
+  }
+  return absl::OkStatus();
+}
+
+void EtcdPages::SetView(View view, std::optional<size_t> own_index) {
+  const std::lock_guard lock(mutex_);
+  view_ = std::move(view);
+  own_index_ = own_index;
+}
+
+absl::StatusOr<std::pair<std::string, int64_t>> EtcdPages::FenceFor(
+    const Url& url) {
+  const std::lock_guard lock(mutex_);
+  if (view_.OwnerOf(url.target) != own_index_)
+    return absl::AbortedError("the page has moved to another server");
+  return std::pair<std::string, int64_t>(kViewKey, view_.revision());
+}
+
+absl::Status EtcdPages::Put(const Publication& publication) {
+  const auto fence = FenceFor(publication.url);
+  if (!fence.ok()) return fence.status();
+  const absl::StatusOr<int64_t> revision =
+      WritePage(*etcd_, publication, *fence);
+  if (revision.ok())
+    ledger_->OnWritten(publication.url, *revision, publication.response);
+  return revision.status();
+}
+
+absl::Status EtcdPages::PutIfAbsent(const Publication& publication) {
+  absl::Status status =
+      WritePage(*etcd_, publication, {PageKey(publication.url), 0}).status();
+  if (!absl::IsAborted(status)) return status;
+  const absl::StatusOr<HttpResponse> theirs = Get(publication.url);
+  if (!theirs.ok()) return theirs.status();
+  const HttpResponse& ours = publication.response;
+  return theirs->status == ours.status && theirs->headers == ours.headers &&
+                 theirs->body == ours.body
+             ? absl::OkStatus()
+             : absl::AlreadyExistsError("the cluster has another page there");
 }
 
 absl::Status EtcdPages::Remove(const std::vector<Url>& urls) {
@@ -124,9 +185,9 @@ absl::Status EtcdPages::Remove(const std::vector<Url>& urls) {
     const auto fence = FenceFor(urls[i]);
     if (!fence.ok()) return fence.status();
     if (transaction.conditions.empty()) transaction.conditions = {*fence};
-    transaction.deletions.insert(
-        transaction.deletions.end(),
-        {Etcd::Below(PageKey(urls[i])), Etcd::Below(BodiesKey(urls[i]))});
+    ledger_->OnRemoved(urls[i]);
+    std::ranges::move(KeysOf(urls[i]),
+                      std::back_inserter(transaction.deletions));
     if ((i + 1) % kRemovedAtOnce != 0 && i + 1 < urls.size()) continue;
     if (absl::Status status =
             etcd_->Commit(std::exchange(transaction, {})).status();
@@ -140,6 +201,13 @@ absl::StatusOr<HttpResponse> EtcdPages::Get(const Url& url) {
   const absl::StatusOr<std::vector<Etcd::Entry>> heads =
       etcd_->List(PageKey(url));
   if (!heads.ok()) return heads.status();
+  // etcd has been restored, and the page is not yet repaired.
+  if (const PageLedger::Entry known = ledger_->Find(url);
+      (heads->empty() ? 0 : heads->front().modified) < known.revision) {
+    if (known.content) return *known.content;
+    return absl::UnavailableError(
+        "etcd has gone back to before its last version");
+  }
   if (heads->empty()) return absl::NotFoundError("it is no longer published");
   v1::StoredPage stored;
   absl::StatusOr<Publication> page = Parse(heads->front(), stored);
@@ -150,6 +218,7 @@ absl::StatusOr<HttpResponse> EtcdPages::Get(const Url& url) {
   for (const Etcd::Entry& piece : *pieces) page->response.body += piece.value;
   if (page->response.body.size() != stored.body_size())
     return absl::UnavailableError("it was replaced while it was read");
+  ledger_->OnRead(url, heads->front().modified, page->response);
   return std::move(page->response);
 }
 

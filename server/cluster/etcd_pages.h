@@ -13,6 +13,7 @@
 #include "absl/status/statusor.h"
 #include "protocol/view.h"
 #include "server/cluster/etcd.h"
+#include "server/cluster/page_ledger.h"
 #include "server/store/page_store.h"
 
 namespace freshet {
@@ -20,6 +21,8 @@ namespace freshet {
 // The key that holds the view. Its revision is the view's revision, and writes
 // by members are conditional on it.
 inline constexpr const char* kViewKey = "state/view";
+// Every publish writes this key too, so that members can see if one is undone.
+inline constexpr const char* kPublishesKey = "state/publishes";
 
 // A cluster's published pages, in etcd. A change succeeds only while the view
 // is the one that this server has, so a deposed server overwrites nothing.
@@ -27,13 +30,31 @@ class EtcdPages final : public PageStore {
  public:
   explicit EtcdPages(std::unique_ptr<Etcd> etcd) : etcd_(std::move(etcd)) {}
 
+  struct Listed {
+    Publication page;
+    int64_t revision = 0;
+  };
+
+  struct Restore {
+    int64_t revision = 0;  // That etcd had when it was noticed.
+    // A page that is missing may have been purged since, and must stay so.
+    bool others_may_have_purged = false;
+  };
+
   // Lists all pages, without their bodies. That may take many requests to etcd;
   // `between` runs between them, and an error from it stops the listing.
-  static absl::StatusOr<std::vector<Publication>> List(
+  static absl::StatusOr<std::vector<Listed>> List(
       Etcd& etcd, const std::function<absl::Status()>& between);
+  // After a restore, brings the pages that
+  // `ledger` owns up to date again. One whose content the ledger lacks is
+  // removed, since etcd's is older than what readers have seen. `between` is as
+  // for List.
+  static absl::Status Repair(Etcd& etcd, PageLedger& ledger, Restore restore,
+                             const std::function<absl::Status()>& between);
 
-  // Thread-safe.
+  // These two are thread-safe.
   void SetView(View view, std::optional<size_t> own_index);
+  const std::shared_ptr<PageLedger>& ledger() const { return ledger_; }
 
   absl::Status Put(const Publication& publication) override;
   absl::Status Remove(const std::vector<Url>& urls) override;
@@ -44,11 +65,10 @@ class EtcdPages final : public PageStore {
   absl::Status PutIfAbsent(const Publication& publication);
 
  private:
-  absl::Status Write(const Publication& publication,
-                     const std::pair<std::string, int64_t>& condition);
   absl::StatusOr<std::pair<std::string, int64_t>> FenceFor(const Url& url);
 
   const std::unique_ptr<Etcd> etcd_;
+  const std::shared_ptr<PageLedger> ledger_ = std::make_shared<PageLedger>();
   std::mutex mutex_;
   View view_;
   std::optional<size_t> own_index_;

@@ -12,6 +12,7 @@ void Encode(const Selector& selector, v1::Selection* wire) {
     Encode(prefix, wire->add_prefixes());
   wire->mutable_tags()->Assign(selector.tags.begin(), selector.tags.end());
   wire->set_host(selector.host);
+  wire->set_site(selector.site);
   if (!selector.ban) return;
   v1::Selection::Ban& ban = *wire->mutable_ban();
   ban.set_host(selector.ban->host.expression());
@@ -22,7 +23,8 @@ void Encode(const Selector& selector, v1::Selection* wire) {
 
 absl::StatusOr<Selector> Decode(const v1::Selection& wire) {
   Selector selector{.tags = {wire.tags().begin(), wire.tags().end()},
-                    .host = wire.host()};
+                    .host = wire.host(),
+                    .site = wire.site()};
   for (const v1::Url& url : wire.urls())
     selector.urls.push_back({url.host(), url.target()});
   for (const v1::Url& url : wire.prefixes())
@@ -60,6 +62,7 @@ std::map<size_t, Selector> SplitByOwner(const Selector& selector,
         parts[member].urls.push_back(url);
     }
   }
+  for (auto& [member, part] : parts) part.site = selector.site;
   return parts;
 }
 

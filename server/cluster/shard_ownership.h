@@ -43,9 +43,12 @@ class ShardOwnership {
   }
 
   // Above every version of earlier views. A version is a revision of etcd
-  // followed by a count. The top bit marks versions that agents make.
+  // followed by a count. The top bit marks versions that agents make. The count
+  // starts from a part of the cluster's id, since an etcd that is restored
+  // gives out its revisions again.
   uint64_t first_version() const {
-    return (terms_.view.revision() << 32) & INT64_MAX;
+    return (terms_.view.revision() << 32 | terms_.view.cluster() % (1 << 30)) &
+           INT64_MAX;
   }
 
   const ShardTerms& terms() const { return terms_; }

@@ -105,6 +105,16 @@ KeyRef Catalog::KeyOf(ObjectId id) const {
       NumberedKey{{key.url(), std::string(key.variant)}, SerialOf(id)});
 }
 
+bool Catalog::SeemsToHave(absl::string_view host) const {
+  constexpr ObjectId kMostTried = 5000;
+  for (ObjectId id = 0; id < std::min(id_limit(), kMostTried); ++id) {
+    if (records_.Has(id) &&
+        WithoutPort(records_.KeyOf(id).host) == WithoutPort(host))
+      return true;
+  }
+  return false;
+}
+
 std::vector<Url> Catalog::FragmentsOf(ObjectId id) const {
   const auto found = fragments_.find(id);
   return found == fragments_.end() ? std::vector<Url>() : found->second;

@@ -17,6 +17,7 @@
 #include "cache/variant.h"
 #include "server/site/object_records.h"
 #include "server/site/selector.h"
+#include "server/site/site_options.h"
 
 namespace freshet {
 
@@ -31,7 +32,7 @@ class Catalog {
     int pages_with_others = 0;
   };
 
-  Catalog() = default;
+  explicit Catalog(SitePlace place = {}) : place_(place) {}
   Catalog(const Catalog&) = delete;
   Catalog& operator=(const Catalog&) = delete;
 
@@ -60,7 +61,8 @@ class Catalog {
   Url UrlOf(ObjectId id) const { return records_.KeyOf(id).url(); }
   KeyRef KeyOf(ObjectId id) const;
   uint64_t SerialOf(ObjectId id) const {
-    return uint64_t{entries_[id].generation} << 32 | id;
+    return (uint64_t{entries_[id].generation} << 32 | id) * place_.count +
+           place_.index;
   }
   // Whether a notice has come since the last fetch began.
   bool IsNoticed(ObjectId id) const { return entries_[id].noticed; }
@@ -71,6 +73,8 @@ class Catalog {
   // The key under which a request with these headers would find a copy.
   ObjectKey KeyFor(const Url& url, const Headers& request) const;
   std::vector<ObjectId> VariantsOf(const Url& url) const;
+  // Whether the first few thousand objects include one on that host.
+  bool SeemsToHave(absl::string_view host) const;
   Inclusion InclusionOf(const Url& url) const;
   // Each object once, in order of id. Equivalent spellings of a URL are one.
   // A ban is O(N); the rest is linear in the
@@ -112,6 +116,7 @@ class Catalog {
   void Weigh(ObjectId id, const std::vector<std::string>& tags);
   void IndexTags(ObjectId id, const std::vector<std::string>& tags);
 
+  const SitePlace place_;
   ObjectRecords records_;
   std::deque<Entry> entries_;  // By id.
   absl::btree_set<ObjectId, KeyOrder> index_{KeyOrder{&records_}};

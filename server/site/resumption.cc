@@ -80,14 +80,13 @@ void CorrectHolding(Instant now, const Holding& holding, bool missed_purges,
     agent.Offer(state, false);
 }
 
-void OfferPushedObjects(const SiteObjects& objects, Outbox& agent) {
-  const Scheduler& scheduler = objects.scheduler();
+void OfferPushedObjects(const SiteObjects& objects, ChildSessions& agents,
+                        AgentId agent) {
+  Outbox& outbox = *agents.Find(agent);
   objects.catalog().ForEach([&](ObjectId id) {
-    if (scheduler.mode(id) == Mode::kPush &&
-        scheduler.edge_state(id) == EdgeState::kServing &&
-        !agent.Has(objects.catalog().SerialOf(id))) {
-      agent.Offer(objects.StateOf(id), true);
-    }
+    if (agents.IsReached(agent, objects.ReachOf(id)) &&
+        !outbox.Has(objects.catalog().SerialOf(id)))
+      outbox.Offer(objects.StateOf(id), true);
   });
 }
 

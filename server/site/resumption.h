@@ -31,7 +31,8 @@ void CorrectHolding(Instant now, const Holding& holding, bool missed_purges,
                     const ShardOwnership& shard, SiteObjects& objects,
                     Outbox& agent);
 // Queues every pushed object that the agent lacks. O(N).
-void OfferPushedObjects(const SiteObjects& objects, Outbox& agent);
+void OfferPushedObjects(const SiteObjects& objects, ChildSessions& agents,
+                        AgentId agent);
 
 }  // namespace freshet
 

@@ -3,6 +3,7 @@
 #include <re2/re2.h>
 
 #include <algorithm>
+#include <set>
 #include <utility>
 
 #include "absl/strings/str_cat.h"
@@ -70,6 +71,48 @@ absl::StatusOr<Selector> Selector::From(
         "nothing is named; give paths, tags or prefixes, or all");
   }
   return selector;
+}
+
+std::optional<Selector> Selector::PartFor(const SiteTable& sites,
+                                          size_t index) const {
+  if (!site.empty() && sites.Named(site) != index) return std::nullopt;
+  const auto is_elsewhere = [&](absl::string_view name) {
+    return !name.empty() && sites.IndexOf(name) != index;
+  };
+  Selector part = *this;
+  for (std::vector<Url>* list : {&part.urls, &part.prefixes})
+    std::erase_if(*list,
+                  [&](const Url& url) { return is_elsewhere(url.host); });
+  if (is_elsewhere(host)) {
+    part.tags.clear();
+    part.ban.reset();
+  }
+  if (part.urls.empty() && part.prefixes.empty() && !part.DependsOnResponse())
+    return std::nullopt;
+  part.StripIgnoredQueries(sites[index].fetch.routes);
+  return part;
+}
+
+void Selector::StripIgnoredQueries(const SiteTable& sites) {
+  if (sites.has_only_main()) return StripIgnoredQueries(sites[0].fetch.routes);
+  std::set<Url> keys;
+  for (size_t index = 0; index < sites.size(); ++index) {
+    if (const std::optional<Selector> part = PartFor(sites, index))
+      keys.insert(part->urls.begin(), part->urls.end());
+  }
+  urls.assign(keys.begin(), keys.end());
+}
+
+absl::Status Selector::CheckSite(const SiteTable& sites) const {
+  return site.empty() ? absl::OkStatus() : FindSite(sites, site).status();
+}
+
+absl::StatusOr<size_t> FindSite(const SiteTable& sites,
+                                absl::string_view text) {
+  if (const std::optional<size_t> index = sites.Named(text)) return *index;
+  std::vector<absl::string_view> names;
+  for (const SiteRules& site : sites) names.emplace_back(site.name);
+  return BadValue("the site", text, "use one of " + absl::StrJoin(names, ", "));
 }
 
 bool Selector::MatchesResponse(const ObjectFacts& object) const {

@@ -14,6 +14,7 @@
 #include "absl/strings/string_view.h"
 #include "cache/object_key.h"
 #include "cache/routes.h"
+#include "cache/site_table.h"
 
 namespace re2 {
 class RE2;
@@ -64,6 +65,14 @@ struct Selector {
     for (Url& url : urls) routes.StripIgnoredQuery(url);
   }
 
+  // The same, by the routes of each site that a URL may be on.
+  void StripIgnoredQueries(const SiteTable& sites);
+  // What it names on one site, with the URLs of keys. Nothing if that is
+  // nothing.
+  std::optional<Selector> PartFor(const SiteTable& sites, size_t index) const;
+  // Fails if `site` is none of these.
+  absl::Status CheckSite(const SiteTable& sites) const;
+
   // Calls `visit(entry, host)` for each entry of an ordered `index` whose
   // target one of `urls` or `prefixes` names; `host` is the one that it is
   // named on. `first_key` gives the lowest key for a canonical target, and
@@ -96,8 +105,13 @@ struct Selector {
   std::vector<Url> prefixes = {};
   std::vector<std::string> tags = {};
   std::optional<Ban> ban = std::nullopt;
-  std::string host = {};  // Confines `tags` and `ban`.
+  std::string host = {};         // Confines `tags` and `ban`.
+  std::string site = {};         // Confines all, as SiteTable::Named reads it.
+  bool keeps_published = false;  // A purge leaves published pages published.
 };
+
+// As SiteTable::Named, with an error that lists the names.
+absl::StatusOr<size_t> FindSite(const SiteTable& sites, absl::string_view text);
 
 inline bool IsOnHost(const Url& url, absl::string_view host) {
   return host.empty() || WithoutPort(url.host) == WithoutPort(host);

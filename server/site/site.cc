@@ -45,10 +45,6 @@ void Site::OnInventory(Instant now, AgentId agent,
   for (const Holding& holding : message.holdings)
     CorrectHolding(now, holding, agents_.MissedPurges(agent), shard_, objects_,
                    outbox);
-  if (message.ends_inventory) {
-    agents_.Resume(agent);
-    OfferPushedObjects(objects_, outbox);
-  }
   for (const ObjectKey& key : message.evicted) {
     if (const std::optional<ObjectId> id = catalog().Find(key))
       outbox.Offer({catalog().KeyOf(*id), nullptr, Retention::kDiscard}, false);
@@ -61,17 +57,18 @@ void Site::OnCopyOutdated(Instant now, ObjectId id) {
 }
 
 void Site::OnTraffic(Instant now, AgentId agent, ChildMessage message) {
-  counters_.passed_requests += message.passed_requests;
+  for (const auto& [site, count] : message.passed_requests)
+    counters_.passed_requests += count;
   counters_.pulls += message.requests.size();
   for (UpstreamRequest& request : message.requests)
     Dispatch(now, {std::move(request), agent});
   for (const Crowd& crowd : message.crowds) fetcher_.OnCrowd(now, agent, crowd);
-  for (const auto& [key, count] : message.reads) {
+  for (const auto& [key, count, weight] : message.reads) {
     counters_.reads += count;
     // Only a request makes an object known. A late count must not bring back
     // one that turned out to be private.
     if (const std::optional<ObjectId> id = catalog().Find(key)) {
-      objects_.scheduler().OnReads(now, *id, count);
+      objects_.scheduler().OnReads(now, *id, count, weight.value_or(1));
       objects_.catalog().CountReads(*id, count);
     }
   }
@@ -87,7 +84,10 @@ void Site::Dispatch(Instant now, Waiter waiter) {
   if (waiter.rounds >= kMaxRounds || !shard_.Owns(waiter.url))
     return refuse({Reason::kUnsettled});
   // An agent may not know the rule: it may be older, or not have the rules yet.
-  if (options_.rules.routes.For(waiter.url).Bypasses(waiter.url.target))
+  // A copy kept under ignored parameters would miss its URL's purges.
+  if (const RouteRules rules = options_.rules.routes.For(waiter.url);
+      rules.Bypasses(waiter.url.target) ||
+      !rules.IgnoredQuery(waiter.url.target).empty())
     return refuse({.reason = Reason::kRoute, .hit_for_pass = true});
   std::optional<ObjectId> id = objects_.Find(waiter);
   const bool is_new = !id;
@@ -216,7 +216,6 @@ void Site::Reconfigure(Instant now, FetchRules rules, bool finds_budget) {
     objects_.scheduler().SetRules(now, id,
                                   objects_.RulesFor(catalog().UrlOf(id)));
   });
-  agents_.SendRules(options_.rules);
 }
 
 void Site::OnShardChanged(Instant now, const View& before) {

@@ -38,6 +38,10 @@ class Site {
 
   // What a connected agent says of its copies. This comes before its writes.
   void OnInventory(Instant now, AgentId agent, const ChildMessage& message);
+  // Every site has corrected the agent's inventory.
+  void OnResumed(AgentId agent) {
+    OfferPushedObjects(objects_, agents_, agent);
+  }
   // What it says of its readers: requests, read counts and obstacles.
   void OnTraffic(Instant now, AgentId agent, ChildMessage message);
 
@@ -60,7 +64,7 @@ class Site {
                    bool is_published = false);
   void OnPlan(Plan plan) { objects_.scheduler().OnPlan(std::move(plan)); }
 
-  // These two are O(N).
+  // These two are O(N). After the first, the caller sends agents the rules.
   void Reconfigure(Instant now, FetchRules rules, bool finds_budget);
   // Forgets the objects that are now another's. `before` is the view until now.
   void OnShardChanged(Instant now, const View& before);

@@ -72,6 +72,7 @@ SiteObjects::SiteObjects(Instant now, const SiteOptions& options,
       refreshes_(refreshes),
       agents_(agents),
       scheduler_(now, SchedulerOptionsFor(options)),
+      catalog_(options.place),
       next_version_(options.history.first_version) {}
 
 ObjectId SiteObjects::Track(Instant now, const ObjectKey& key,
@@ -137,7 +138,7 @@ std::shared_ptr<const Copy> SiteObjects::Store(Instant now, ObjectId id,
     InheritLanguageLists(now, *held, *copy);
   }
   result.changed = answer.kind == OriginAnswer::Kind::kChanged;
-  if (result.changed || is_rekeyed) copy->version = next_version_++;
+  if (result.changed || is_rekeyed) copy->version = TakeVersion();
   // Edges get the new copy all the same, since a nonce in it may expire.
   if (result.changed && held) {
     result.changed =
@@ -171,8 +172,14 @@ std::shared_ptr<const Copy> SiteObjects::Store(Instant now, ObjectId id,
       .unmodified_for = held ? std::nullopt : UnmodifiedFor(*copy)};
   result.facts = &facts;
   scheduler_.OnFetched(now, id, result);
+  if (held) agents_.OnReplaced(catalog_.SerialOf(id), *held, copy->version);
   Distribute(id);
   return copy;
+}
+
+uint64_t SiteObjects::TakeVersion() {
+  return std::exchange(next_version_, next_version_ + options_.place.count) +
+         options_.place.index;
 }
 
 // The response varies on other headers than we knew, so no variant of its URL
@@ -193,15 +200,23 @@ ObjectState SiteObjects::StateOf(ObjectId id) const {
           RetentionFor(scheduler_.edge_state(id))};
 }
 
+Reach SiteObjects::ReachOf(ObjectId id) const {
+  if (scheduler_.mode(id) != Mode::kPush ||
+      scheduler_.edge_state(id) != EdgeState::kServing)
+    return Reach::kHolders;
+  return options_.scheduler.planner == Planner::kHeuristic2 ||
+                 scheduler_.rules(id).mode == Mode::kPush
+             ? Reach::kEveryone
+             : Reach::kSubscribers;
+}
+
 void SiteObjects::Distribute(ObjectId id) {
-  const EdgeState edges = scheduler_.edge_state(id);
   // One notice can invalidate a great many objects, so no copy is unpacked for
   // it.
-  if (edges == EdgeState::kInvalid)
+  if (scheduler_.edge_state(id) == EdgeState::kInvalid)
     return agents_.Distribute(
-        {catalog_.KeyOf(id), nullptr, Retention::kInvalid}, false);
-  agents_.Distribute(StateOf(id), scheduler_.mode(id) == Mode::kPush &&
-                                      edges == EdgeState::kServing);
+        {catalog_.KeyOf(id), nullptr, Retention::kInvalid});
+  agents_.Distribute(StateOf(id), ReachOf(id));
 }
 
 void SiteObjects::OnNotice(Instant now, ObjectId id) {
@@ -229,7 +244,7 @@ void SiteObjects::OnCopyOutdated(Instant now, ObjectId id) {
 
 // Takes the object out of the catalog and the edges, but not the scheduler.
 void SiteObjects::Unlist(ObjectId id) {
-  agents_.Distribute({catalog_.KeyOf(id), nullptr, Retention::kDiscard}, false);
+  agents_.Distribute({catalog_.KeyOf(id), nullptr, Retention::kDiscard});
   catalog_.Remove(id);
 }
 

@@ -49,6 +49,8 @@ class SiteObjects {
   // Tells the agents what to hold of it now.
   void Distribute(ObjectId id);
   ObjectState StateOf(ObjectId id) const;
+  // The agents that should be given it, if they lack it.
+  Reach ReachOf(ObjectId id) const;
 
   void OnNotice(Instant now, ObjectId id);
   void OnPurge(Instant now, ObjectId id, bool shows_change);
@@ -77,6 +79,7 @@ class SiteObjects {
   Catalog& catalog() { return catalog_; }
 
  private:
+  uint64_t TakeVersion();
   void Unlist(ObjectId id);
   void Rekey(ObjectId id, const ObjectKey& key, const Headers& request);
 

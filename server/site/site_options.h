@@ -7,6 +7,7 @@
 
 #include "cache/fetch_queue.h"
 #include "cache/fetch_rules.h"
+#include "cache/site_table.h"
 #include "scheduler/scheduler_options.h"
 
 namespace freshet {
@@ -33,6 +34,13 @@ struct History {
   uint64_t last_purge = 0;
 };
 
+// A site's place among those of its server. Each takes every `count`th serial
+// and version, so that no two sites give out the same.
+struct SitePlace {
+  size_t index = 0;
+  size_t count = 1;
+};
+
 struct SiteOptions {
   SchedulerOptions scheduler = {};  // `first_fetch_cost` follows from the unit.
   BudgetUnit budget_unit = BudgetUnit::kRequests;
@@ -52,6 +60,11 @@ struct SiteOptions {
   std::optional<size_t> concurrency = std::nullopt;
   // How long a fetch may wait for its turn.
   Duration queue_patience = FetchQueue::kUsualPatience;
+  // These three are as in SiteRules.
+  std::string name = "default";
+  std::vector<std::string> hosts = {};
+  std::optional<OriginAddress> edge_origin = std::nullopt;
+  SitePlace place = {};  // The Coordinator sets it.
 };
 
 }  // namespace freshet

@@ -1,6 +1,9 @@
 #include "server/store/database.h"
 
+#include <fcntl.h>
 #include <sqlite3.h>
+#include <sys/stat.h>
+#include <unistd.h>
 
 #include "absl/cleanup/cleanup.h"
 #include "absl/strings/str_cat.h"
@@ -78,6 +81,23 @@ absl::Status Database::Transaction(const std::function<absl::Status()>& work) {
   if (status.ok()) status = Run("COMMIT");
   // After some errors SQLite has rolled back already.
   if (!status.ok()) Run("ROLLBACK").IgnoreError();
+  return status;
+}
+
+// A transaction first copies the pages that it changes to the journal. So the
+// journal is kept, and written over in place. Debian's SQLite would also blank
+// every page that it frees, and copy each of those.
+absl::Status Database::ReserveRoomToDelete() {
+  constexpr off_t kJournalBytes = 1 << 20;
+  absl::Status status = Run("PRAGMA journal_mode = PERSIST");
+  status.Update(Run("PRAGMA journal_size_limit = -1"));
+  status.Update(Run("PRAGMA secure_delete = FAST"));
+  const int journal = open((path_ + "-journal").c_str(),
+                           O_RDWR | O_CREAT | O_CLOEXEC, S_IRUSR | S_IWUSR);
+  if (journal < 0) return status;
+  // On a disk that is full already, whatever room the journal has must do.
+  posix_fallocate(journal, 0, kJournalBytes);
+  close(journal);
   return status;
 }
 

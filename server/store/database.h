@@ -46,6 +46,9 @@ class Database {
   absl::StatusOr<int64_t> QueryInteger(const std::string& query);
   // Commits all that `work` does, or none of it.
   absl::Status Transaction(const std::function<absl::Status()>& work);
+  // Lets small transactions that add nothing commit on a full disk. REQUIRES:
+  // the file is locked, and has been read.
+  absl::Status ReserveRoomToDelete();
 
   const std::string& path() const { return path_; }
 

@@ -79,11 +79,13 @@ void Persistence::Publish(Publication publication, Done done) {
       });
 }
 
-bool Persistence::Fetch(const Url& url, const HttpClient::Callback& done) {
+bool Persistence::Fetch(const Url& url, bool is_on_main_site,
+                        const HttpClient::Callback& done) {
   if (index_.empty()) return false;
   auto found =
       index_.find(KeyOf({std::string(WithoutPort(url.host)), url.target}));
-  if (found == index_.end()) found = index_.find(KeyOf({"", url.target}));
+  if (found == index_.end() && is_on_main_site)
+    found = index_.find(KeyOf({"", url.target}));
   if (found == index_.end()) return false;
   thread_.loop().Post([this, done, page = found->first.second] {
     loop_.Post([done, response = pages_.Get(page)]() mutable {
@@ -119,10 +121,14 @@ std::vector<Url> Persistence::Select(const PageIndex& index,
   return urls;
 }
 
-std::vector<Url> Persistence::Unpublish(const Selector& selector, Done done) {
-  for (const Url& url : Select(index_, selector))
-    unremoved_.insert(index_.extract(KeyOf(url)));
+std::vector<Url> Persistence::Unpublish(
+    const Selector& selector, absl::FunctionRef<bool(const Url&)> is_on_site,
+    Done done) {
+  for (const Url& url : Select(index_, selector)) {
+    if (is_on_site(url)) unremoved_.insert(index_.extract(KeyOf(url)));
+  }
   std::vector<Url> named = Select(unremoved_, selector);
+  std::erase_if(named, std::not_fn(is_on_site));
   if (named.empty()) {
     done(absl::OkStatus());
     return named;

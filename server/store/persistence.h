@@ -14,6 +14,7 @@
 #include <vector>
 
 #include "absl/container/flat_hash_set.h"
+#include "absl/functional/function_ref.h"
 #include "absl/status/status.h"
 #include "base/event_loop.h"
 #include "base/log.h"
@@ -39,12 +40,17 @@ class Persistence {
   void ReplaceIndex(const std::vector<Publication>& published);
 
   void Publish(Publication publication, Done done);
-  // If the URL is published, fetches it and returns true.
-  bool Fetch(const Url& url, const HttpClient::Callback& done);
+  // If the URL is published, fetches it and returns true. A page that was
+  // published without a host counts only if `is_on_main_site`.
+  bool Fetch(const Url& url, bool is_on_main_site,
+             const HttpClient::Callback& done);
   // Stops serving what `selector` names at once, and then removes it from the
   // disk, even if an earlier call failed to. A publish that is still
-  // queued counts as coming after it. Returns the pages.
-  std::vector<Url> Unpublish(const Selector& selector, Done done);
+  // queued counts as coming after it. It goes no further than the pages that
+  // `is_on_site` takes, and returns those.
+  std::vector<Url> Unpublish(const Selector& selector,
+                             absl::FunctionRef<bool(const Url&)> is_on_site,
+                             Done done);
   size_t published() const { return index_.size(); }
 
   // A failure of these two is logged, since the server can go on without them.

@@ -42,10 +42,14 @@ absl::Status CheckForm(const HttpResponse& response, size_t max_body) {
 
 absl::StatusOr<Publication> Publication::From(absl::string_view path,
                                               HttpResponse response,
-                                              const FetchRules& rules) {
+                                              const SiteTable& sites) {
   absl::StatusOr<Url> url = ParseUrl(path);
   if (!url.ok()) return BadValue("the path", path, url.status().message());
   url->host = std::string(WithoutPort(url->host));
+  if (url->host.empty() ? !sites.has_main() : !sites.IndexOf(url->host))
+    return BadValue("the path", path, "use a URL on one of the sites' hosts");
+  const FetchRules& rules =
+      url->host.empty() ? sites[0].fetch : sites.RulesFor(url->host);
   rules.routes.StripIgnoredQuery(*url);
   if (response.status == 0) response.status = 200;
   if (absl::Status status = CheckForm(response, rules.max_object_size);

@@ -5,8 +5,8 @@
 
 #include "absl/status/statusor.h"
 #include "absl/strings/string_view.h"
-#include "cache/fetch_rules.h"
 #include "cache/object_key.h"
+#include "cache/site_table.h"
 #include "http/message.h"
 
 namespace freshet {
@@ -17,7 +17,7 @@ struct Publication {
   // lifetime if it states none. A status of zero stands for 200.
   static absl::StatusOr<Publication> From(absl::string_view path,
                                           HttpResponse response,
-                                          const FetchRules& rules);
+                                          const SiteTable& sites);
 
   Url url;  // Its host has no port, and is empty to match every host.
   HttpResponse response;

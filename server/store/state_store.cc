@@ -78,6 +78,7 @@ absl::StatusOr<StateStore> StateStore::Open(const std::string& directory) {
   if (status.ok()) status = store.database_.Run("PRAGMA synchronous = FULL");
   if (status.ok())
     status = store.database_.Transaction([&] { return store.CheckFormat(); });
+  if (status.ok()) status = store.database_.ReserveRoomToDelete();
   if (status.ok()) status = store.database_.Run(kEvidenceTable);
   if (!status.ok()) return status;
   return store;
@@ -188,16 +189,25 @@ absl::Status StateStore::Put(const Publication& publication) {
                         HeaderLines(response.headers), response.body});
 }
 
+// A few at a time, so that each transaction fits in the room that is reserved.
 absl::Status StateStore::Remove(const std::vector<Url>& urls) {
-  return database_.Transaction([&] {
-    absl::Status status;
-    for (size_t i = 0; i < urls.size() && status.ok(); ++i) {
-      status = database_.Run(
-          "DELETE FROM publications WHERE host = ? AND target = ?",
-          {urls[i].host, urls[i].target});
-    }
-    return status;
-  });
+  constexpr size_t kRemovedAtOnce = 32;
+  absl::Status status;
+  for (size_t first = 0; first < urls.size() && status.ok();
+       first += kRemovedAtOnce) {
+    status = database_.Transaction([&] {
+      absl::Status step;
+      for (size_t i = first;
+           i < std::min(urls.size(), first + kRemovedAtOnce) && step.ok();
+           ++i) {
+        step = database_.Run(
+            "DELETE FROM publications WHERE host = ? AND target = ?",
+            {urls[i].host, urls[i].target});
+      }
+      return step;
+    });
+  }
+  return status;
 }
 
 absl::StatusOr<HttpResponse> StateStore::Get(const Url& url) {

@@ -9,7 +9,7 @@ function(freshet_bench name)
 endfunction()
 
 freshet_bench(freshness contestants.cc)
-foreach(name auto_budget fanout fragments heuristics hits misses overload planner
+foreach(name auto_budget edges fanout fragments heuristics hits misses overload planner
     scale simulate sites soak spacing)
   freshet_bench(${name})
 endforeach()

@@ -21,10 +21,10 @@ TEST(ReasonTest, EachReasonKeepsItsToken) {
                           "", "private", "no-store", "no-cache", "set-cookie",
                           "status", "vary", "streaming", "no-lifetime",
                           "expired", "too-large", "too-many-variants", "route",
-                          "method", "request-body", "upgrade", "precondition",
-                          "authorization", "cookie", "redirect", "purging",
-                          "server-away", "unsettled", "origin-error", "shed",
-                          "origin-busy", "no-room", "esi", "unknown"));
+                          "unknown-host", "method", "request-body", "upgrade",
+                          "precondition", "authorization", "cookie", "redirect",
+                          "purging", "server-away", "unsettled", "origin-error",
+                          "shed", "origin-busy", "no-room", "esi", "unknown"));
 }
 
 TEST(ReasonTest, ANewerParentsReasonIsNotMistakenForAnother) {

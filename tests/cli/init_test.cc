@@ -59,13 +59,13 @@ class InitTest : public testing::Test {
     return report;
   }
   std::vector<std::string> Key(const std::string& name) {
-    return config_.top.keys[name].values;
+    return config_.keys[name].values;
   }
 
   std::map<std::string, std::function<HttpResponse(const HttpRequest&)>> site_;
   std::vector<std::string> asked_;
   std::string text_;
-  ConfigFile config_;
+  ConfigTable config_;
 };
 
 TEST_F(InitTest, RecognisesEachApplicationThatHasAPreset) {
@@ -183,7 +183,7 @@ TEST_F(InitTest, WhatTheSiteSendsStaysText) {
                                   {"Set-Cookie", "*=1; HttpOnly"}}));
   Serve("/a", {302, {{"Location", evil + std::string(100'000, 'x')}}});
   Init();
-  EXPECT_THAT(config_.top.keys,
+  EXPECT_THAT(config_.keys,
               ElementsAre(testing::Key("budget"), testing::Key("origin"),
                           testing::Key("preset")));
   EXPECT_THAT(config_.tables, ElementsAre());

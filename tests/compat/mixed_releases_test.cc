@@ -5,6 +5,7 @@
 #include <thread>
 
 #include "absl/strings/str_cat.h"
+#include "tests/support/changing_text.h"
 #include "tests/support/local_cluster.h"
 #include "tests/support/raw_socket.h"
 #include "tests/support/site_test.h"
@@ -149,8 +150,44 @@ TEST_P(MixedReleasesTest, PublishedAndLargePagesArrive) {
   EXPECT_TRUE(AllEdgesGet("/large", large));
 }
 
+TEST_P(MixedReleasesTest, AChangingPageArrivesWhetherOrNotAsADelta) {
+  ChangingText text(30'000, 1);
+  StartChain();
+  for (int change = 0; change < 4; ++change, text.Edit()) {
+    origin_.Serve("/a", text.text());
+    EXPECT_EQ(Post("/api/notify", R"({"paths": ["/a"]})").status, 200);
+    for (size_t index : {0, 1})
+      EXPECT_TRUE(ComesToHit(index, "/a", {}, text.text()));
+  }
+  const bool both_are_new = GetParam() == "NO" || GetParam() == "NNO";
+  EXPECT_EQ(Metric(site_.agents[1].admin, "freshet_agent_deltas_total") > 0,
+            both_are_new);
+}
+
+TEST_F(MixedReleasesTest,
+       AReleasedAgentGetsEverySitesSharedPagesAndNoSitesRules) {
+  TestOrigin shop;
+  shop.Serve("/a", "shop");
+  origin_.Serve("/a", "main");
+  site_.server = OrThrow(StartServer(
+      origin_.url(),
+      {"--budget", "9", "--ignore-cookies", "id", "--config",
+       state_.Write("sites.toml", "[[site]]\nhosts = 'shop.test'\norigin = '" +
+                                      shop.url().ToString() + "'")}));
+  site_.agents.push_back(
+      OrThrow(StartAgent(origin_.url(), site_.server.listen, {}, Folder('O'))));
+  EXPECT_TRUE(ComesToHit(0, "/a", {}, "main"));
+  EXPECT_TRUE(ComesToHit(0, "/a", {{"Host", "shop.test"}}, "shop"));
+  EXPECT_THAT(Get(edge(), "/a", {{"Host", "shop.test"}, {"Cookie", "id=1"}})
+                  .headers.Joined("Cache-Status"),
+              HasSubstr("bypass"));
+  EXPECT_THAT(site_.server.process->output(),
+              HasSubstr("too old to know sites"));
+}
+
 TEST_F(MixedReleasesTest, ANewServerJoinsAReleasedClusterAndKeepsItsPages) {
-  const LocalEtcd etcd;
+  LocalEtcd etcd;
+  etcd.Start();
   const std::vector<std::string> flags = {"--budget", "100", "--etcd",
                                           etcd.url()};
   const auto has_members = [](const Daemon& server, int count) {

@@ -128,7 +128,7 @@ TEST_F(BrowserTest, TheReportStandsAloneAndKeepsMarkupAsText) {
                     HasSubstr("line 1: <b>not a request</b>")));
   EXPECT_EQ(browser_.Text("#pages td"), kHostileUrl);
   EXPECT_EQ(browser_.Count("#plot polyline"), 5);
-  EXPECT_GT(browser_.Count("#plot peers"), 40);
+  EXPECT_GT(browser_.Count("#plot circle"), 40);
   EXPECT_EQ(browser_.Count("img, b, script"), 0);
   EXPECT_EQ(browser_.Evaluate("document.title"), "Would Freshet help?");
   EXPECT_EQ(

@@ -5,6 +5,7 @@
 #include <atomic>
 #include <chrono>
 #include <csignal>
+#include <filesystem>
 #include <thread>
 
 #include "absl/strings/match.h"
@@ -194,6 +195,30 @@ TEST_F(ChaosTest, FiftyRoundsFailNoHeldReadLoseNoPublishAndEndInAgreement) {
   for (const std::string& path : acknowledged_)
     ASSERT_EQ(Get(edge(), path).body, path);
   site_ = {};  // The origin's script uses members of this class.
+}
+
+TEST_F(SiteTest, AnAgentThatIsKilledDuringAnOutageDoesNotGoBack) {
+  const Scratch notes;
+  for (const std::vector<std::string>& flags :
+       {std::vector<std::string>(), {"--state-dir", notes.PathOf("")}}) {
+    Start(0);
+    Daemon agent =
+        OrThrow(StartAgent(origin_.url(), site_.server.listen, flags));
+    origin_.Serve("/a", "old");
+    ASSERT_EQ(Get(agent.listen, "/a").body, "old");
+    site_.server.process->Signal(SIGSTOP);
+    origin_.Serve("/a", "new");
+    ASSERT_TRUE(
+        Eventually([&] { return Get(agent.listen, "/a").body == "new"; }));
+    agent.process->Signal(SIGKILL);
+    agent.process = nullptr;
+    site_.server.process->Signal(SIGCONT);
+    EXPECT_EQ(std::filesystem::is_empty(notes.PathOf("")), flags.empty());
+    agent = OrThrow(StartAgent(origin_.url(), site_.server.listen, flags));
+    EXPECT_EQ(Get(agent.listen, "/a").body, "new");
+    EXPECT_TRUE(Eventually(
+        [&] { return std::filesystem::is_empty(notes.PathOf("")); }));
+  }
 }
 
 }  // namespace

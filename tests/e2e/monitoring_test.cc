@@ -64,10 +64,12 @@ class MonitoringTest : public testing::Test {
            });
   }
 
+  // The demo has no cluster.
   std::vector<std::string> RuleQueries() const {
     std::vector<std::string> queries;
     const json::value rules = Ask("rules");
     for (const json::value& group : ArrayAt(rules, "groups")) {
+      if (TextAt(group, "name") == "freshet-cluster") continue;
       for (const json::value& rule : ArrayAt(group, "rules")) {
         // A quiet alert has no data, so it is what it compares that must.
         queries.push_back(std::regex_replace(TextAt(rule, "query"),
@@ -85,9 +87,10 @@ class MonitoringTest : public testing::Test {
         OrThrow(ParseJsonObject(ContentOf(kFolder + "../grafana/" + name)));
     for (const json::value& panel : ArrayAt(dashboard, "panels")) {
       for (const json::value& target : ArrayAt(panel, "targets")) {
-        queries.push_back(absl::StrReplaceAll(
-            TextAt(target, "expr"),
-            {{"$__rate_interval", "1m"}, {"$instance", ".*"}}));
+        queries.push_back(absl::StrReplaceAll(TextAt(target, "expr"),
+                                              {{"$__rate_interval", "1m"},
+                                               {"$instance", ".*"},
+                                               {"$site", ".*"}}));
       }
     }
     return queries;

@@ -9,6 +9,7 @@
 
 #include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
+#include "tests/support/namespaces.h"
 #include "tests/support/python_client.h"
 #include "tests/support/site_test.h"
 
@@ -159,6 +160,8 @@ TEST_F(PublishingTest, ARestartResumesThePlan) {
   ASSERT_EQ(site_.server.process->Stop(), 0);
   site_ = {};
   SetUp();
+  site_.agents[1] =
+      OrThrow(StartAgent(origin_.url(), site_.server.listen, {"--all-pages"}));
   EXPECT_TRUE(Eventually([&] {
     return Metric(site_.agents[1].admin, "freshet_agent_updates_total") > 0;
   }));
@@ -177,6 +180,71 @@ TEST_F(SiteTest, APublishNeedsAStateDirectory) {
   Start(0);
   EXPECT_THAT(Post("/api/publish", R"({"path": "/a", "body": ""})").body,
               HasSubstr("--state-dir"));
+}
+
+TEST_F(SiteTest, APurgeOfEverythingCanKeepWhatIsPublished) {
+  const Scratch state;
+  Start(1, {"--state-dir", state.PathOf("")});
+  origin_.Serve("/fetched", "old");
+  ASSERT_EQ(
+      Post("/api/publish", R"({"path": "/a", "body": "published"})").status,
+      200);
+  ASSERT_TRUE(AllEdgesGet("/a", "published") && AllEdgesGet("/fetched", "old"));
+  origin_.Serve("/fetched", "new");
+  EXPECT_EQ(RunToEnd({SiblingProgram("freshet"), "purge", "--all",
+                      "--keep-published", "--admin", admin().ToString()})
+                .exit_code,
+            0);
+  EXPECT_EQ(Get(edge(), "/fetched").body, "new");
+  EXPECT_EQ(Get(edge(), "/a").body, "published");
+  EXPECT_EQ(Post("/api/purge", R"({"all": true})").status, 200);
+  EXPECT_EQ(Get(edge(), "/a").status, 404);
+}
+
+TEST(FullDiskTest, APurgeOfAPublishedPageWorksAndLasts) {
+  if (!RunsInNamespaces()) return;
+  const Scratch disk;
+  Shell("mount -t tmpfs -o size=12m disk " + disk.PathOf(""));
+  const auto fill = [&] {
+    Shell("cat /dev/zero >>" + disk.PathOf("filler") + " || true");
+  };
+  TestOrigin origin;
+  const auto start = [&] {
+    return OrThrow(Deployment::Start(
+        origin.url(), 1,
+        {"--budget", "9", "--state-dir", disk.PathOf("state")}));
+  };
+  Deployment site = start();
+  const auto post = [&](const std::string& route, const std::string& body) {
+    return Send(site.server.admin,
+                {.method = "POST", .target = "/api/" + route, .body = body})
+        .status;
+  };
+  const auto publish = [&](const std::string& path, size_t size) {
+    return post("publish",
+                absl::StrCat(R"({"path": ")", path, R"(", "body": ")",
+                             std::string(size, 'x'), R"("})"));
+  };
+  ASSERT_EQ(publish("/large", 4 << 20), 200);
+  ASSERT_EQ(publish("/kept", 10), 200);
+  for (int page = 0; page < 600; ++page)
+    ASSERT_EQ(publish(absl::StrCat("/small/", page), 3000), 200);
+  fill();
+  EXPECT_EQ(publish("/more", 1 << 20), 507);
+  fill();
+  EXPECT_EQ(post("purge", R"({"paths": ["/large"]})"), 200);
+  site.server.process->Signal(SIGKILL);
+  site = {};
+  fill();
+  site = start();
+  EXPECT_EQ(post("purge", R"({"prefixes": ["/small/"]})"), 200);
+  site = {};
+  site = start();
+  EXPECT_EQ(Get(site.agents[0].listen, "/large").status, 404);
+  EXPECT_EQ(Get(site.agents[0].listen, "/small/599").status, 404);
+  EXPECT_EQ(Get(site.agents[0].listen, "/kept").status, 200);
+  site = {};
+  Shell("umount " + disk.PathOf(""));
 }
 
 }  // namespace

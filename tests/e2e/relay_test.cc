@@ -1,6 +1,7 @@
 #include <array>
 #include <csignal>
 #include <iostream>
+#include <random>
 #include <string>
 #include <vector>
 
@@ -48,9 +49,11 @@ TEST_F(RelayTest, ThirtyAgentsBehindThreeRelaysCostTheServerWhatThreeWould) {
   constexpr int kChanges = 20;
   constexpr int kPageSize = 50'000;
   StartTree();
+  std::mt19937 random(1);  // So that neither a delta nor compression helps.
   double before = 0;
   for (int change = 0; change <= kChanges; ++change) {
-    const std::string body(kPageSize, static_cast<char>('a' + change));
+    std::string body(kPageSize, 0);
+    for (char& byte : body) byte = static_cast<char>(random());
     origin_.Serve("/a", body);
     Post("/api/notify", R"({"paths": ["/a"]})");
     ASSERT_TRUE(AllEdgesGet("/a", body));

@@ -9,6 +9,7 @@
 
 #include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
+#include "tests/support/certificates.h"
 #include "tests/support/local_cluster.h"
 #include "tests/support/python_client.h"
 #include "tests/support/site_test.h"
@@ -26,7 +27,7 @@ std::string Token(const std::string& right) {
   return "secret-for-the-" + right;
 }
 
-class SecurityTest : public SiteTest {
+class SecurityTest : public SiteTest, protected Certificates {
  protected:
   void StartGuarded() {
     Flags flags = {"--state-dir", files_.PathOf("state")};
@@ -53,36 +54,6 @@ class SecurityTest : public SiteTest {
     return agent->output();
   }
 
-  // Makes NAME.pem and NAME.key, signed by `authority` or else by itself.
-  void Certify(const std::string& name, const std::string& authority = "") {
-    Flags command = {"openssl",
-                     "req",
-                     "-x509",
-                     "-newkey",
-                     "ec",
-                     "-pkeyopt",
-                     "ec_paramgen_curve:P-256",
-                     "-nodes",
-                     "-subj",
-                     "/CN=" + name,
-                     "-addext",
-                     "subjectAltName=IP:127.0.0.1",
-                     "-out",
-                     Pem(name),
-                     "-keyout",
-                     Key(name)};
-    if (!authority.empty())
-      command.insert(command.end(),
-                     {"-CA", Pem(authority), "-CAkey", Key(authority)});
-    const Finished made = RunToEnd(command);
-    ASSERT_EQ(made.exit_code, 0) << made.output;
-  }
-  std::string Pem(const std::string& name) const {
-    return files_.PathOf(name + ".pem");
-  }
-  std::string Key(const std::string& name) const {
-    return files_.PathOf(name + ".key");
-  }
   Flags Tls(const std::string& name, const std::string& authority) const {
     return {"--tls-cert", Pem(name),  "--tls-key",
             Key(name),    "--tls-ca", Pem(authority)};
@@ -302,6 +273,35 @@ TEST_F(SecurityTest, AClusterAndARelayWorkOverTlsAndWithTokens) {
     EXPECT_TRUE(
         Eventually([&] { return Get(child.listen, "/a").body == body; }));
   }
+}
+
+TEST_F(SecurityTest, TheAdminPortSpeaksTlsAndNothingElse) {
+  Certify("authority");
+  Certify("admin", "authority");
+  Start(1, {"--admin-tls-cert", Pem("admin"), "--admin-tls-key", Key("admin"),
+            "--state-dir", files_.PathOf("state")});
+  const auto run = [&](Flags command) {
+    command.insert(command.begin(), SiblingProgram("freshet"));
+    command.insert(command.end(), {"--admin", "https://" + admin().ToString()});
+    return RunToEnd(command);
+  };
+  const std::string page(3 << 20, 'x');
+  const Finished published =
+      run({"publish", "/a", "--file", files_.Write("page", page), "--admin-ca",
+           Pem("authority")});
+  EXPECT_EQ(published.exit_code, 0) << published.output;
+  EXPECT_TRUE(AllEdgesGet("/a", page));
+  EXPECT_THAT(run({"status", "--admin-ca", Pem("authority")}).output,
+              HasSubstr("edge-1"));
+  EXPECT_THAT(run({"status"}).output, HasSubstr("not trusted"));
+  EXPECT_EQ(Get(admin(), "/healthz").status, 0);
+
+  EXPECT_THAT(RunToEnd({SiblingProgram("freshet-server"), "--origin",
+                        "http://127.0.0.1:1", "--budget", "1", "--check-config",
+                        "--admin-tls-cert", Pem("admin"), "--admin-tls-key",
+                        Key("authority")})
+                  .output,
+              HasSubstr("cannot load the key of"));
 }
 
 }  // namespace

@@ -62,9 +62,13 @@ TEST_F(ServingTest, TheSecondReadIsAHitAndTheKeyIsHostPathAndQuery) {
 }
 
 TEST_F(ServingTest, AHotPageIsPushedToAnAgentThatNeverAskedForIt) {
-  for (const char* planner : {"refined", "heuristic2"}) {
+  for (const std::string planner : {"refined", "heuristic2"}) {
     origin_.Serve("/a", "one");
-    Start(2, {"--planner", planner, "--budget", "5"});
+    Start(1, {"--planner", planner, "--budget", "5"});
+    std::vector<std::string> flags;
+    if (planner == "refined") flags = {"--all-pages"};
+    site_.agents.push_back(
+        OrThrow(StartAgent(origin_.url(), site_.server.listen, flags)));
     ASSERT_TRUE(Eventually([&] {
       Get(edge(0), "/a");
       return Metric(site_.agents[1].admin, "freshet_agent_copies") == 1;

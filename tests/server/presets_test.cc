@@ -19,7 +19,7 @@ RouteTable RoutesFor(std::vector<std::string> flags) {
   flags.insert(flags.end(),
                {"--origin", "http://127.0.0.1:1", "--budget", "1"});
   EXPECT_EQ(ErrorOf(ApplySettings(ServerCommand(config), flags)), "");
-  return config.Routes();
+  return config.main_site.Routes();
 }
 
 bool Bypasses(const RouteTable& routes, const std::string& target,

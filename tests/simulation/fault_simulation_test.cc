@@ -75,6 +75,22 @@ class FaultRun {
     }
     return *this;
   }
+  // Bodies are then large enough to go as deltas, and some of those are
+  // damaged.
+  FaultRun& WithDeltas() {
+    for (int page = 0; page < kPages; ++page)
+      site_.page(Target(page)).padding = padding_ = 600;
+    site_.tamper = [this](v1::ServerMessage& message) {
+      for (v1::Event& event : *message.mutable_events()) {
+        if (event.update().packed_against() == 0) continue;
+        ++deltas_;
+        if (event.update().pull_ids().empty() && Below(20) == 0)
+          ++event.mutable_update()->mutable_response()->mutable_body()->back();
+      }
+    };
+    return *this;
+  }
+  int deltas() const { return deltas_; }
   int streamed_reads() const { return streamed_reads_; }
 
   // Returns the promises that were broken.
@@ -113,8 +129,6 @@ class FaultRun {
     std::vector<MissedPurge> missed;
     int open_reads = 0;
     bool paused = false;
-    uint64_t sessions = 0;
-    Instant unsettled_at;
   };
 
   static std::string Target(int page) { return absl::StrCat("/", page); }
@@ -157,10 +171,6 @@ class FaultRun {
              int seen, int purged) {
     Edge& state = edges_[edge];
     --state.open_reads;
-    if (!IsConnected(edge) ||
-        std::exchange(state.sessions, Report(edge).sessions) !=
-            Report(edge).sessions)
-      state.unsettled_at = site_.now();
     if (reading.waited()) waits_.push_back(reading.asked_at);
     int version = site_.page(Target(page)).version;
     if (reading.went_to_origin() && site_.page(Target(page)).script) return;
@@ -269,12 +279,7 @@ class FaultRun {
         });
       case 3:
         if (state.paused) return;
-        // What an edge got without its server, only it knows.
-        state = {.seen = site_.now() - state.unsettled_at > 3s ? state.seen
-                                                               : Versions(),
-                 .purged = state.purged,
-                 .missed = {},
-                 .unsettled_at = site_.now()};
+        state = {.seen = state.seen, .purged = state.purged, .missed = {}};
         site_.RestartEdge(edge);
         return ConnectLater(edge);
       default:
@@ -327,6 +332,7 @@ class FaultRun {
   int last_cookie_ = 0;
   size_t padding_ = 0;
   int streamed_reads_ = 0;
+  int deltas_ = 0;
   Instant faulted_at_ = Instant::min();
   Instant broke_off_at_ = Instant::min();
   std::vector<Instant> waits_;
@@ -363,6 +369,16 @@ TEST_P(FaultSimulationTest, ThePromisesHoldWhileMissesStream) {
     streamed += run.streamed_reads();
   }
   EXPECT_GT(streamed, 10 * SeedsToRun(150));
+}
+
+TEST_P(FaultSimulationTest, ThePromisesHoldWithDeltas) {
+  int deltas = 0;
+  for (int seed = GetParam(); seed < GetParam() + SeedsToRun(80); ++seed) {
+    FaultRun run(seed, seed % 4 < 2);
+    EXPECT_THAT(run.WithDeltas().Run(), testing::IsEmpty()) << "seed " << seed;
+    deltas += run.deltas();
+  }
+  EXPECT_GT(deltas, 20 * SeedsToRun(80));
 }
 
 TEST(RareFaultTest, AChildThatMovesTwiceAfterAnOutageDoesNotGoBack) {

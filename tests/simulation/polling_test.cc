@@ -13,6 +13,7 @@
 #include "absl/strings/str_cat.h"
 #include "base/json.h"
 #include "server/admin/reports.h"
+#include "server/admin/status_report.h"
 #include "tests/simulation/simulated_site.h"
 
 namespace freshet {

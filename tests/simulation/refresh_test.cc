@@ -7,6 +7,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "server/admin/reports.h"
+#include "server/admin/status_report.h"
 #include "tests/simulation/simulated_site.h"
 
 namespace freshet {

@@ -46,7 +46,8 @@ TEST_F(SimulatedRelayTest, AnUpdateGoesOnlyDownBranchesWhoseLeaseIsRenewed) {
     }
   };
   read_and_change(1, 10);
-  EXPECT_GT(site_.bytes_sent(1), 400'000);
+  EXPECT_GT(site_.edge(1).Report(site_.now()).updates, 40);
+  EXPECT_EQ(site_.edge(2).Report(site_.now()).updates, 0);
   EXPECT_LT(site_.bytes_sent(2), 5'000);
 
   read_and_change(2, 50);

@@ -19,6 +19,15 @@ using namespace std::chrono_literals;
 
 constexpr const char* kHost = "example.com";
 
+Url UrlOf(const std::string& target) {
+  const size_t slash = target.find('/');
+  return {slash == 0 ? kHost : target.substr(0, slash), target.substr(slash)};
+}
+
+std::string NameOf(const Url& url) {
+  return url.host == kHost ? url.target : url.host + url.target;
+}
+
 absl::StatusOr<HttpResponse> Render(const SimulatedSite::Page& page,
                                     const HttpRequest& request) {
   if (page.script) return page.script(request);
@@ -34,15 +43,6 @@ absl::StatusOr<HttpResponse> Render(const SimulatedSite::Page& page,
 }
 
 }  // namespace
-
-size_t BusiestWindow(const std::vector<Instant>& times, Duration window) {
-  size_t most = 0;
-  for (size_t first = 0, last = 0; last < times.size(); ++last) {
-    while (times[last] - times[first] >= window) ++first;
-    most = std::max(most, last - first + 1);
-  }
-  return most;
-}
 
 Selector Path(const std::string& target) { return {.urls = {{"", target}}}; }
 Selector Tag(const std::string& tag) { return {.tags = {tag}}; }
@@ -71,13 +71,16 @@ Headers SimulatedSite::Reading::headers() const {
                         : result->response.headers;
 }
 
-SimulatedSite::SimulatedSite(SiteOptions options, size_t edges, uint64_t seed,
+SimulatedSite::SimulatedSite(std::vector<SiteOptions> sites,
+                             std::vector<ChildProfile> edges, uint64_t seed,
                              size_t edge_memory)
-    : options_(std::move(options)),
+    : sites_(std::move(sites)),
+      history_(sites_[0].history),
+      profiles_(std::move(edges)),
       edge_memory_(edge_memory),
-      server_(std::make_unique<Coordinator>(now_, options_)),
+      server_(std::make_unique<Coordinator>(now_, sites_)),
       random_(seed) {
-  for (size_t index = 0; index < edges; ++index) {
+  for (size_t index = 0; index < profiles_.size(); ++index) {
     edges_.push_back({NewCaches(index)});
     Connect(index);
     Tick(index);
@@ -113,15 +116,17 @@ void SimulatedSite::Run(Duration duration) {
 void SimulatedSite::PumpServer() {
   Coordinator::Actions actions = server_->Poll(now_);
   server_wake_at_ = actions.wake_at;
-  if (actions.plan_job) {
-    server_->site().OnPlan(actions.plan_job->Run());
-    server_wake_at_ = now_;
+  for (size_t site = 0; site < sites_.size(); ++site) {
+    if (const std::optional<PlanJob>& job = actions.sites[site].plan_job) {
+      server_->site(site).OnPlan(job->Run());
+      server_wake_at_ = now_;
+    }
+    for (const OriginFetch& fetch : actions.sites[site].fetches)
+      Fetch(site, fetch);
   }
-  for (const OriginFetch& fetch : actions.fetches) Fetch(fetch);
   for (size_t index = 0; index < edges_.size(); ++index) SendDown(index);
   for (const FinishedPurge& purge : actions.finished_purges) {
-    options_.history.last_purge =
-        std::max(options_.history.last_purge, purge.id);
+    history_.last_purge = std::max(history_.last_purge, purge.id);
     purges_.extract(purge.id).mapped()(purge.result);
   }
 }
@@ -133,7 +138,7 @@ absl::Time SimulatedSite::WallTime() const {
 
 std::unique_ptr<SimulatedSite::Caches> SimulatedSite::NewCaches(size_t index) {
   return std::make_unique<Caches>(
-      now_, edge_memory_, index < relays_,
+      now_, edge_memory_, profiles_[index],
       [this, index, alive = std::weak_ptr(is_alive_)] {
         if (!alive.expired()) After(0ms, [this, index] { PumpEdge(index); });
       });
@@ -197,11 +202,12 @@ void SimulatedSite::FetchForEdge(size_t index, const OwnFetch& own) {
             on_edge([this](EdgeCache& cache) { cache.OnFetchProgress(now_); });
           },
       .max_whole = own.fetch.max_body};
-  const HttpRequest& request = own.fetch.request;
-  After(origin_latency(), [=, this,
-                           response = Render(page(request.target), request)] {
-    on_edge([=, this](EdgeCache& /*cache*/) { Respond(response, observer); });
-  });
+  const Page& source = page(NameOf(own.fetch.url));
+  After(origin_latency() + source.latency,
+        [=, this, response = Render(source, own.fetch.request)] {
+          on_edge(
+              [=, this](EdgeCache& /*cache*/) { Respond(response, observer); });
+        });
 }
 
 void SimulatedSite::RedialIfGivenUp(size_t index) {
@@ -209,8 +215,8 @@ void SimulatedSite::RedialIfGivenUp(size_t index) {
     Dismiss(index);
 }
 
-void SimulatedSite::Fetch(const OriginFetch& fetch) {
-  Page& source = page(fetch.request.target);
+void SimulatedSite::Fetch(size_t site, const OriginFetch& fetch) {
+  Page& source = page(NameOf(fetch.url));
   source.requests.push_back(fetch.request);
   origin_request_times_.push_back(now_);
   const auto id = static_cast<ObjectId>(fetch.id);
@@ -218,21 +224,21 @@ void SimulatedSite::Fetch(const OriginFetch& fetch) {
       .on_hints = nullptr,
       .on_whole =
           [=, this](const absl::StatusOr<HttpResponse>& response) {
-            server_->site().OnFetchDone(now_, WallTime(), id, response);
+            server_->site(site).OnFetchDone(now_, WallTime(), id, response);
           },
       .on_head =
           [=, this](HttpResponse head, std::optional<uint64_t> length) {
-            return server_->site().OnFetchHead(now_, WallTime(), id,
-                                               std::move(head), length);
+            return server_->site(site).OnFetchHead(now_, WallTime(), id,
+                                                   std::move(head), length);
           },
       .on_progress =
-          [this] {
-            server_->site().OnFetchProgress(now_);
+          [this, site] {
+            server_->site(site).OnFetchProgress(now_);
             PumpServer();
           },
       .max_whole = fetch.max_body};
   const absl::StatusOr<HttpResponse> response = Render(source, fetch.request);
-  After(origin_latency(), [=, this, run = server_runs_] {
+  After(origin_latency() + source.latency, [=, this, run = server_runs_] {
     if (run != server_runs_) return;
     Respond(response, observer);
     PumpServer();
@@ -283,7 +289,8 @@ void SimulatedSite::PumpRelay(size_t index) {
 }
 
 void SimulatedSite::MakeRelays(size_t count) {
-  relays_ = count;
+  for (size_t index = 0; index < count; ++index)
+    profiles_[index].is_relay = true;
   for (size_t index = 0; index < edges_.size(); ++index) RestartEdge(index);
   for (size_t index = 0; index < edges_.size(); ++index) Connect(index);
 }
@@ -330,7 +337,11 @@ void SimulatedSite::OnEdge(size_t index, std::function<void()> task) {
 void SimulatedSite::PumpEdge(size_t index) {
   Edge& edge = edges_[index];
   if (edge.paused) return;
-  const Shards::Work work = edge.caches->shards.Settle(now_);
+  Shards& shards = edge.caches->shards;
+  std::ranges::move(shards.TakeNewlyServedDirectly(),
+                    std::back_inserter(edge.journal));
+  if (!shards.HasServedDirectly()) edge.journal.clear();
+  const Shards::Work work = shards.Settle(now_);
   for (const auto& [shard, own] : work.fetches) FetchForEdge(index, own);
   for (const auto& completion : work.completions) completion();
   if (edge.relay) PumpRelay(index);
@@ -370,7 +381,7 @@ std::shared_ptr<const SimulatedSite::Reading> SimulatedSite::StartRead(
           !page(target).script) {
         After(0ms, [this, edge, target] {
           OnEdge(edge, [this, edge, target] {
-            edges_[edge].cache->OnServedDirectly({kHost, target});
+            edges_[edge].cache->OnServedDirectly(UrlOf(target));
           });
         });
       }
@@ -379,12 +390,12 @@ std::shared_ptr<const SimulatedSite::Reading> SimulatedSite::StartRead(
       if (done) done(*reading);
     };
     HitTable& hits = edges_[edge].caches->hits;
-    auto stored = hits.Find(now_, {kHost, target}, headers).stored;
+    auto stored = hits.Find(now_, UrlOf(target), headers).stored;
     if (!stored)
-      return edges_[edge].caches->shards.Read(now_, {kHost, target}, headers,
+      return edges_[edge].caches->shards.Read(now_, UrlOf(target), headers,
                                               answer, Streaming::kShared);
     for (const auto& [key, count] : hits.TakeHits())
-      edges_[edge].cache->CountReads(key, count);
+      edges_[edge].cache->CountReads(now_, {key, count});
     answer({.kind = ReadResult::Kind::kCopy, .stored = std::move(stored)});
   });
   return reading;
@@ -424,7 +435,7 @@ void SimulatedSite::MakeHot(const std::string& target) {
     Run(100ms);
   }
   const std::optional<ObjectId> id =
-      server_->site().catalog().Find({{kHost, target}});
+      server_->site().catalog().Find({UrlOf(target)});
   ASSERT_TRUE(id && server_->site().scheduler().mode(*id) == Mode::kPush);
 }
 
@@ -436,13 +447,14 @@ void SimulatedSite::Write(size_t edge, const std::string& target,
 }
 
 void SimulatedSite::Notify(Selector selector) {
-  server_->site().Notify(now_, std::move(selector));
+  server_->Notify(now_, std::move(selector));
   PumpServer();
 }
 
 void SimulatedSite::StartPurge(Selector selector,
                                std::function<void(const PurgeResult&)> done) {
-  purges_[server_->Purge(now_, std::move(selector))] = std::move(done);
+  purges_[server_->Purge(now_, server_->Split(std::move(selector)))] =
+      std::move(done);
   PumpServer();
 }
 
@@ -491,8 +503,11 @@ void SimulatedSite::RestartEdge(size_t edge) {
     if (edges_[child].parent == edge && edges_[child].session != 0)
       Dismiss(child);
   }
+  const std::vector<Url> journal = std::move(edges_[edge].journal);
   edges_[edge] = {.caches = NewCaches(edge),
-                  .restarts = edges_[edge].restarts + 1};
+                  .restarts = edges_[edge].restarts + 1,
+                  .journal = journal};
+  edges_[edge].caches->shards.NoteServedDirectly(journal);
   PumpServer();
 }
 
@@ -502,12 +517,13 @@ void SimulatedSite::RestartServer(bool keeps_state) {
     saved = ObjectsToSave(now_, server_->site().objects(), 0,
                           server_->site().catalog().id_limit());
   } else {
-    ++options_.history.lineage;
-    options_.history.last_purge = 0;
+    ++history_.lineage;
+    history_.last_purge = 0;
   }
   ++server_runs_;
-  options_.history.first_version += uint64_t{1} << 32;
-  server_ = std::make_unique<Coordinator>(now_, options_);
+  history_.first_version += uint64_t{1} << 32;
+  for (SiteOptions& site : sites_) site.history = history_;
+  server_ = std::make_unique<Coordinator>(now_, sites_);
   for (const SavedObject& object : saved) server_->site().Restore(now_, object);
   purges_.clear();
   for (Edge& edge : edges_) {

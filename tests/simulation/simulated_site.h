@@ -17,6 +17,7 @@
 #include "absl/time/time.h"
 #include "agent/cache/shards.h"
 #include "server/coordinator.h"
+#include "tests/support/busiest_window.h"
 
 namespace freshet {
 
@@ -33,6 +34,7 @@ class SimulatedSite {
     int status = 200;
     Headers headers = {{"Cache-Control", "max-age=3600"}};
     size_t padding = 0;
+    Duration latency = {};  // Beyond the origin's.
     // If set, it makes the response instead.
     std::function<absl::StatusOr<HttpResponse>(const HttpRequest&)> script =
         nullptr;
@@ -60,8 +62,14 @@ class SimulatedSite {
     bool was_cut = false;
   };
 
-  SimulatedSite(SiteOptions options, size_t edges, uint64_t seed = 1,
-                size_t edge_memory = 256 << 20);
+  SimulatedSite(const SiteOptions& options, size_t edges, uint64_t seed = 1,
+                size_t edge_memory = 256 << 20)
+      : SimulatedSite(std::vector{options}, std::vector<ChildProfile>(edges),
+                      seed, edge_memory) {}
+  // A `target` that does not start with a slash starts with its host, here and
+  // below.
+  SimulatedSite(std::vector<SiteOptions> sites, std::vector<ChildProfile> edges,
+                uint64_t seed = 1, size_t edge_memory = 256 << 20);
 
   Page& page(const std::string& target) { return pages_[target]; }
 
@@ -98,7 +106,8 @@ class SimulatedSite {
   // The stream loses all its messages from now on, and neither end is told. An
   // edge that gives up on a stream, for any reason, dials again.
   void Silence(size_t edge) { edges_[edge].silenced = true; }
-  // The edge starts again, empty and disconnected. Its open reads never end.
+  // The edge starts again, disconnected, with nothing but its journal. Its open
+  // reads never end.
   void RestartEdge(size_t edge);
 
   // Every edge is disconnected. With `keeps_state` the server has what its
@@ -145,9 +154,9 @@ class SimulatedSite {
 
  private:
   struct Caches {
-    Caches(Instant now, size_t memory, bool is_relay,
+    Caches(Instant now, size_t memory, ChildProfile profile,
            std::function<void()> on_credit)
-        : shards(now, memory, is_relay, log, std::move(on_credit)) {}
+        : shards(now, memory, profile, log, std::move(on_credit)) {}
 
     HitLog log;
     HitTable hits{log};
@@ -169,6 +178,7 @@ class SimulatedSite {
     std::optional<size_t> parent = std::nullopt;
 
     Instant relay_wake_at = kNever;
+    std::vector<Url> journal = {};
   };
 
   void RunUntil(const std::function<bool()>& done);
@@ -191,12 +201,14 @@ class SimulatedSite {
                Duration gap, const std::function<void()>& on_progress);
   void ReadStream(const std::shared_ptr<Reading>& reading,
                   const ReadResult& result, const std::function<void()>& done);
-  void Fetch(const OriginFetch& fetch);
+  void Fetch(size_t site, const OriginFetch& fetch);
   void FetchForEdge(size_t index, const OwnFetch& own);
   void RedialIfGivenUp(size_t index);
   absl::Time WallTime() const;
 
-  SiteOptions options_;
+  std::vector<SiteOptions> sites_;
+  History history_;
+  std::vector<ChildProfile> profiles_;
   const size_t edge_memory_;
   Instant now_;
   std::multimap<Instant, std::function<void()>> events_;
@@ -204,7 +216,6 @@ class SimulatedSite {
   int server_runs_ = 0;
   Instant server_wake_at_ = kNever;
   std::deque<Edge> edges_;
-  size_t relays_ = 0;
   AgentId last_session_ = 0;
   std::map<std::string, Page> pages_;
 
@@ -216,9 +227,6 @@ class SimulatedSite {
   // It goes first, since destroying a feed calls its readers back.
   std::shared_ptr<bool> is_alive_ = std::make_shared<bool>();
 };
-
-// The most of `times`, which are in order, that fall within any `window`.
-size_t BusiestWindow(const std::vector<Instant>& times, Duration window);
 
 // Selectors for tests.
 Selector Path(const std::string& target);

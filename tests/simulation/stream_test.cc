@@ -129,7 +129,7 @@ TEST(StreamTest, AnAgentThatBreaksTheProtocolIsRefused) {
   header->set_name("X");
   header->set_value("y\r\nCookie: z");
   EXPECT_FALSE(server.OnAgentMessage(Instant(), 3, message).ok());
-  EXPECT_THAT(server.Poll(Instant()).fetches, testing::IsEmpty());
+  EXPECT_THAT(server.Poll(Instant()).sites[0].fetches, testing::IsEmpty());
 }
 
 }  // namespace

@@ -11,20 +11,48 @@
 
 namespace freshet {
 
-LocalEtcd::LocalEtcd() : address_(FreeAddress()), peer_address_(FreeAddress()) {
-  Start();
+void LocalEtcd::Start() {
+  Launch();
+  AwaitHealth();
 }
 
-void LocalEtcd::Start() {
-  const std::string peer = "http://" + peer_address_.ToString();
-  process_ = OrThrow(ChildProcess::Start(
-      {"etcd", "--data-dir", data_.PathOf("etcd"), "--listen-client-urls",
-       url(), "--advertise-client-urls", url(), "--listen-peer-urls", peer,
-       "--initial-advertise-peer-urls", peer, "--initial-cluster",
-       "default=" + peer}));
-  if (!Eventually([&] { return Get(address_, "/health").status == 200; })) {
+void LocalEtcd::Launch(const std::vector<std::string>& more_flags) {
+  std::vector<std::string> command = {"etcd",
+                                      "--data-dir",
+                                      data_.PathOf("etcd"),
+                                      "--listen-client-urls",
+                                      url(),
+                                      "--advertise-client-urls",
+                                      url(),
+                                      "--listen-peer-urls",
+                                      peer_url(),
+                                      "--initial-advertise-peer-urls",
+                                      peer_url(),
+                                      "--initial-cluster",
+                                      "default=" + peer_url()};
+  for (const auto& flags : {flags_, more_flags})
+    command.insert(command.end(), flags.begin(), flags.end());
+  process_ = OrThrow(ChildProcess::Start(command));
+}
+
+void LocalEtcd::AwaitHealth() const {
+  if (!Eventually([&] { return Get(address_, "/health").status == 200; }))
     throw std::runtime_error("etcd did not start: " + process_->output());
-  }
+}
+
+std::string LocalEtcd::Control(std::vector<std::string> arguments) const {
+  arguments.insert(arguments.begin(), {"etcdctl", "--endpoints", url()});
+  const Finished run = RunToEnd(arguments);
+  if (run.exit_code != 0) throw std::runtime_error("etcdctl: " + run.output);
+  return run.output;
+}
+
+void LocalEtcd::RestoreSnapshot() {
+  Kill();
+  std::filesystem::remove_all(data_.PathOf("etcd"));
+  Control({"snapshot", "restore", data_.PathOf("snapshot"), "--data-dir",
+           data_.PathOf("etcd"), "--initial-cluster", "default=" + peer_url(),
+           "--initial-advertise-peer-urls", peer_url()});
 }
 
 void LocalEtcd::Kill() {
@@ -33,8 +61,12 @@ void LocalEtcd::Kill() {
 }
 
 LocalCluster::LocalCluster(BaseUrl origin, int server_count, int agent_count,
-                           std::vector<std::string> flags)
-    : origin(std::move(origin)), server_flags(std::move(flags)) {
+                           std::vector<std::string> flags,
+                           std::vector<std::string> etcd_flags)
+    : etcd(std::move(etcd_flags)),
+      origin(std::move(origin)),
+      server_flags(std::move(flags)) {
+  etcd.Start();
   server_flags.insert(server_flags.end(), {"--etcd", etcd.url()});
   std::vector<size_t> all;
   std::vector<std::string> agent_flags;

@@ -9,7 +9,8 @@
  * @typedef {{budget: number, budget_unit: string, budget_window: number, groups: Group[], planner: string, changes: string,
  *   version: string, objects: number, objects_by_mode: Record<string, number>, origin: Origin,
  *   plan: {cost: number | null, lower_bound: number | null, heuristic2_cost: number | null},
- *   cluster: {members: string[], budget: number} | null, agents: Agent[], warnings: string[]}} ServerStatus
+ *   cluster: {members: string[], budget: number} | null, agents: Agent[], warnings: string[],
+ *   site: string, sites: {name: string, warnings: string[]}[]}} ServerStatus
  * @typedef {{seconds_ago: number, budget: number, use: number, reads: number, pulls: number,
  *   passed: number, failures: number, mean_age: number | null}} Sample
  * @typedef {{factor: number, budget: number, used: number, mean_age: number | null}} BudgetPoint
@@ -24,6 +25,7 @@ const MOST_ROWS = 10000;
 const TOKEN_KEY = "freshet-admin-token";
 
 const search = /** @type {HTMLInputElement} */ (byId("search"));
+const siteChoice = /** @type {HTMLSelectElement} */ (byId("site"));
 const modeChoice = /** @type {HTMLSelectElement} */ (byId("mode"));
 const tokenInput = /** @type {HTMLInputElement} */ (byId("token"));
 const explanation = /** @type {HTMLDialogElement} */ (byId("explanation"));
@@ -50,6 +52,11 @@ async function ask(route) {
   if (response.status === 403) throw new Refusal("That is not the admin token.");
   if (!response.ok) throw new Error(`status ${response.status}`);
   return response.json();
+}
+
+/** @param {string} route */
+function ofSite(route) {
+  return `api/${route}?site=${encodeURIComponent(siteChoice.value)}`;
 }
 
 /**
@@ -181,13 +188,26 @@ function showOrigin(origin) {
 }
 
 /** @param {ServerStatus} status */
+function showSites({ site, sites }) {
+  siteChoice.hidden = sites.length < 2;
+  // Replacing the options would close the open list.
+  if (siteChoice.length > 0) return;
+  siteChoice.replaceChildren(...sites.map(({ name }) => new Option(name, name, false, name === site)));
+}
+
+/** @param {ServerStatus} status */
 function showStatus(status) {
+  showSites(status);
   showOrigin(status.origin);
   const { version, changes, planner, cluster } = status;
   const shard = cluster ? ` · one of ${cluster.members.length} servers that share ${rounded(cluster.budget)}` : "";
   byId("summary").textContent = `${version} · ${changes} changes · ${planner} planner${shard}`;
-  byId("warnings").hidden = status.warnings.length === 0;
-  byId("warnings").replaceChildren(...status.warnings.map((text) => element("p", "", `Warning: ${text}.`)));
+  const elsewhere = status.sites
+    .filter(({ name }) => name !== status.site)
+    .flatMap(({ name, warnings }) => warnings.map((text) => `on ${name}, ${text}`));
+  const warnings = [...status.warnings, ...elsewhere];
+  byId("warnings").hidden = warnings.length === 0;
+  byId("warnings").replaceChildren(...warnings.map((text) => element("p", "", `Warning: ${text}.`)));
 
   const rows = status.agents.map(({ name, objects, queued, lag, lease }) => {
     const [state, colour] = lease === 0 ? ["silent", "red"] : lag > 1 ? ["behind", "amber"] : ["current", "green"];
@@ -241,7 +261,7 @@ async function refreshPlan() {
   const request = ++lastPlanRequest;
   const filter = modeChoice.value ? `&mode=${modeChoice.value}` : "";
   /** @type {{total: number, objects: PlannedObject[]}} */
-  const plan = await ask(`api/plan?limit=${planRows}&search=${encodeURIComponent(search.value.trim())}${filter}`);
+  const plan = await ask(`${ofSite("plan")}&limit=${planRows}&search=${encodeURIComponent(search.value.trim())}${filter}`);
   if (request !== lastPlanRequest) return;
   const isFiltered = filter !== "" || search.value !== "";
   byId("plan-count").textContent = `${rounded(plan.objects.length)} of ${rounded(plan.total)}, the busiest first`;
@@ -271,7 +291,7 @@ function showFailure(error) {
 
 async function refresh() {
   /** @type {[ServerStatus, {history: Sample[], budgets: BudgetPoint[]}]} */
-  const [status, { history, budgets }] = await Promise.all([ask("api/status"), ask("api/activity")]);
+  const [status, { history, budgets }] = await Promise.all([ask(ofSite("status")), ask(ofSite("activity"))]);
   byId("status").hidden = false;
   showLink("green", "● Live");
   objectCount = status.objects;
@@ -298,6 +318,10 @@ for (const control of [search, modeChoice]) {
     typingTimer = window.setTimeout(() => refreshPlan().catch(showFailure), 200);
   });
 }
+siteChoice.addEventListener("input", () => {
+  planDueAt = 0;
+  refresh().catch(showFailure);
+});
 byId("more").addEventListener("click", () => {
   planRows = Math.min(2 * planRows, MOST_ROWS);
   refreshPlan().catch(showFailure);

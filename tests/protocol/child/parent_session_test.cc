@@ -55,7 +55,7 @@ class ParentSessionTest : public testing::Test {
     return std::holds_alternative<from_parent::CaughtUp>(events_.back());
   }
 
-  ParentSession session_{Instant(), View(), 0, false};
+  ParentSession session_{Instant(), View(), 0, {}};
   v1::Hello hello_;
   std::vector<from_parent::Event> events_;
 };

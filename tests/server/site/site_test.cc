@@ -15,9 +15,9 @@ const Url kUrl{"example.com", "/a"};
 class TwoSitesTest : public testing::Test {
  protected:
   TwoSitesTest() {
-    const FetchRules rules;
+    const SiteTable sites({SiteRules()});
     agents_.Welcome(Instant(), kAgent, {"edge"}, 0,
-                    {rules, 1, View(), Instant(), false});
+                    {sites, 1, View(), Instant(), false});
   }
 
   static void Request(Site& site) {

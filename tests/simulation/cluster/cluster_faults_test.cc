@@ -40,7 +40,7 @@ Url UrlOf(int page) { return {"example.com", absl::StrCat("/", page)}; }
 // An agent without its HTTP ports. The first is also a relay for the last.
 struct SimulatedAgent {
   explicit SimulatedAgent(int index)
-      : cache(1 << 20, Listeners(index == 0)),
+      : cache(1 << 20, {.is_relay = index == 0}, Listeners(index == 0)),
         links(loop, cache, {.parents = Parents(index)}) {
     AgentConfig config;
     config.relay_listen = Address{"relay", 7482};
@@ -83,9 +83,9 @@ struct SimulatedAgent {
         shards.Read(now, url, {}, done);
       });
     }
-    cache.With([&](Instant /*now*/, Shards& shards) {
+    cache.With([&](Instant now, Shards& shards) {
       for (const auto& [key, count] : hits.TakeHits())
-        shards.For(key.url).CountReads(key, count);
+        shards.For(key.url).CountReads(now, {key, count});
     });
   }
 
@@ -186,7 +186,8 @@ class ClusterRun {
     ServerRun& run = runs_.emplace_back(ServerRun{machines_.Add()});
     run.config.listen = ServerAddress(index);
     run.config.etcd.endpoints.emplace_back();
-    run.config.site.scheduler = {.budget = kBudget, .polled = is_polled_};
+    run.config.main_site.options.scheduler = {.budget = kBudget,
+                                              .polled = is_polled_};
     machines_.On(run.machine, [&] {
       run.server = RunningServer::Start(run.config).value();
     });

@@ -48,6 +48,7 @@ absl::StatusOr<std::vector<Etcd::Entry>> Etcd::List(const std::string& prefix,
                                                     size_t limit,
                                                     const std::string& after) {
   if (absl::Status status = the_etcd->Reach(); !status.ok()) return status;
+  listed_at_ = the_etcd->revision_;
   std::vector<Entry> entries;
   for (const auto& [key, entry] : the_etcd->entries_) {
     if (key.starts_with(prefix) && key > after &&

@@ -80,7 +80,8 @@ std::shared_ptr<StreamToServer> DialServer(
 
 std::shared_ptr<grpc::Service> NewControlService(EventLoop& /*loop*/,
                                                  Control& control,
-                                                 Access& /*access*/) {
+                                                 Access& /*access*/,
+                                                 const SiteTable& /*sites*/) {
   OwnServices().control = &control;
   return nullptr;
 }
@@ -154,6 +155,7 @@ absl::StatusOr<std::unique_ptr<HttpServer>> HttpServer::Listen(
   return std::unique_ptr<HttpServer>(
       new HttpServer(std::make_shared<State>(State{options.address})));
 }
+absl::Status ServerCertificate::Check() const { return absl::OkStatus(); }
 HttpServer::~HttpServer() = default;
 const Address& HttpServer::address() const { return state_->address; }
 void HttpServer::Drain(Duration /*grace*/, std::function<void()> done) {

@@ -1,0 +1,40 @@
+#ifndef FRESHET_AGENT_SAVED_SITES_H_
+#define FRESHET_AGENT_SAVED_SITES_H_
+
+#include <filesystem>
+#include <memory>
+#include <string>
+
+#include "agent/state_folder.h"
+#include "cache/site_table.h"
+
+namespace freshet {
+
+// The sites' hosts and origins, kept from one run to the next, so that an agent
+// that starts while its server is away sends each request to the right origin.
+// The file has no rules and no secrets.
+class SavedSites {
+ public:
+  // Agents with the same `parents` share a file. Without `has_own_origin`, even
+  // a lone main site is worth saving.
+  SavedSites(StateFolder folder, const std::string& parents,
+             bool has_own_origin)
+      : folder_(std::move(folder)),
+        file_(folder_.path() / ("sites" + StateFolder::TagOf(parents) + "v1")),
+        has_own_origin_(has_own_origin) {}
+
+  // Null if there are none, or the file cannot be read.
+  std::shared_ptr<const SiteTable> Load();
+  // A failure is logged.
+  void Save(const SiteTable& sites);
+
+ private:
+  const StateFolder folder_;
+  const std::filesystem::path file_;
+  const bool has_own_origin_;
+  std::string saved_;
+};
+
+}  // namespace freshet
+
+#endif  // FRESHET_AGENT_SAVED_SITES_H_

@@ -1,0 +1,139 @@
+#include "protocol/rules_codec.h"
+
+#include <algorithm>
+
+#include "absl/strings/str_cat.h"
+
+namespace freshet {
+namespace {
+
+void EncodeRoute(const Route& route, bool names_cookies, v1::Route& wire) {
+  const RouteRules& rules = route.rules;
+  wire.set_host(route.host);
+  wire.set_path(route.path);
+  if (rules.bypass) wire.set_bypass(*rules.bypass);
+  if (rules.esi) wire.set_esi(*rules.esi);
+  if (rules.lifetime) Encode(*rules.lifetime, wire.mutable_lifetime());
+  if (rules.heuristic_lifetime)
+    Encode(*rules.heuristic_lifetime, wire.mutable_heuristic_lifetime());
+  if (rules.stale_if_error)
+    Encode(*rules.stale_if_error, wire.mutable_stale_if_error());
+  if (rules.browser_cache_control)
+    wire.set_browser_cache_control(*rules.browser_cache_control);
+  if (rules.mode) wire.set_pushes_everywhere(rules.mode == Mode::kPush);
+  EncodeNames(rules.bypass_query, wire.mutable_bypass_query());
+  EncodeNames(rules.ignore_query, wire.mutable_ignore_query());
+  EncodeNames(rules.ignore_cookies, names_cookies
+                                        ? wire.mutable_ignore_other_cookies()
+                                        : wire.mutable_ignore_cookies());
+  EncodeNames(rules.session_cookies, wire.mutable_session_cookies());
+  EncodeNames(rules.key_cookies, wire.mutable_key_cookies());
+}
+
+Route DecodeRoute(const v1::Route& wire) {
+  RouteRules rules{
+      .bypass_query = DecodeNames(wire.bypass_query()),
+      .ignore_query = DecodeNames(wire.ignore_query()),
+      .ignore_cookies = DecodeNames(wire.ignore_cookies().empty()
+                                        ? wire.ignore_other_cookies()
+                                        : wire.ignore_cookies()),
+      .session_cookies = DecodeNames(wire.session_cookies()),
+      .key_cookies = DecodeNames(wire.key_cookies())};
+  if (wire.has_bypass()) rules.bypass = wire.bypass();
+  if (wire.has_esi()) rules.esi = wire.esi();
+  if (wire.has_lifetime()) rules.lifetime = Decode(wire.lifetime());
+  if (wire.has_heuristic_lifetime())
+    rules.heuristic_lifetime = Decode(wire.heuristic_lifetime());
+  if (wire.has_stale_if_error())
+    rules.stale_if_error = Decode(wire.stale_if_error());
+  if (wire.has_browser_cache_control() &&
+      IsFieldValue(wire.browser_cache_control()))
+    rules.browser_cache_control = wire.browser_cache_control();
+  // An agent tells only push from the other modes.
+  if (wire.has_pushes_everywhere())
+    rules.mode = wire.pushes_everywhere() ? Mode::kPush : Mode::kPull;
+  return {wire.host(), wire.path(), std::move(rules)};
+}
+
+void EncodeRules(const FetchRules& all, v1::Rules* wire) {
+  Encode(all.origin_headers, wire->mutable_origin_headers());
+  wire->set_max_object_size(all.max_object_size);
+  const bool names_cookies =
+      std::ranges::any_of(all.routes.routes(), [](const Route& route) {
+        return !route.rules.session_cookies.empty() ||
+               !route.rules.key_cookies.empty();
+      });
+  for (const Route& route : all.routes.routes())
+    EncodeRoute(route, names_cookies, *wire->add_routes());
+}
+
+absl::StatusOr<FetchRules> DecodeRules(const v1::Rules& wire) {
+  absl::StatusOr<Headers> headers = Decode(wire.origin_headers());
+  if (!headers.ok()) return headers.status();
+  std::vector<Route> routes;
+  routes.reserve(wire.routes_size());
+  for (const v1::Route& route : wire.routes())
+    routes.push_back(DecodeRoute(route));
+  return FetchRules{RouteTable(std::move(routes)), *std::move(headers),
+                    wire.max_object_size()};
+}
+
+absl::StatusOr<SiteRules> DecodeSite(const v1::Site& wire) {
+  absl::StatusOr<FetchRules> rules = DecodeRules(wire.rules());
+  if (!rules.ok()) return rules.status();
+  SiteRules site{.name = wire.name(),
+                 .hosts = DecodeNames(wire.hosts()),
+                 .fetch = *std::move(rules),
+                 .pushes_everywhere = wire.pushes_everywhere()};
+  if (wire.origin().empty()) return site;
+  const absl::StatusOr<BaseUrl> origin = ParseBaseUrl(wire.origin());
+  if (!origin.ok())
+    return absl::InvalidArgumentError("a site's origin must be a URL");
+  site.origin = {*origin, wire.origin_authorities(),
+                 Decode(wire.origin_timeout())};
+  return site;
+}
+
+}  // namespace
+
+void Encode(const SiteTable& sites, v1::Rules* wire) {
+  // An older agent would apply one site's rules to the hosts of all.
+  EncodeRules(
+      sites.has_only_main()
+          ? sites[0].fetch
+          : FetchRules{.max_object_size = sites[0].fetch.max_object_size},
+      wire);
+  for (const SiteRules& site : sites) {
+    v1::Site& added = *wire->add_sites();
+    added.set_name(site.name);
+    EncodeNames(site.hosts, added.mutable_hosts());
+    EncodeRules(site.fetch, added.mutable_rules());
+    added.set_pushes_everywhere(site.pushes_everywhere);
+    if (!site.origin) continue;
+    added.set_origin(site.origin->url.ToString());
+    added.set_origin_authorities(site.origin->authorities);
+    Encode(site.origin->timeout, added.mutable_origin_timeout());
+  }
+}
+
+absl::StatusOr<SiteTable> Decode(const v1::Rules& wire) {
+  if (wire.sites().empty()) {
+    absl::StatusOr<FetchRules> rules = DecodeRules(wire);
+    if (!rules.ok()) return rules.status();
+    // An older server pushes everywhere, and would send again what was let go.
+    return SiteTable({{.fetch = *std::move(rules), .pushes_everywhere = true}});
+  }
+  std::vector<SiteRules> sites;
+  for (const v1::Site& entry : wire.sites()) {
+    absl::StatusOr<SiteRules> site = DecodeSite(entry);
+    if (!site.ok()) return site.status();
+    if (sites.size() == kMostSites || (!sites.empty() && site->hosts.empty()))
+      return absl::InvalidArgumentError(
+          absl::StrCat("there may be ", kMostSites,
+                       " sites, and only the first may lack hosts"));
+    sites.push_back(*std::move(site));
+  }
+  return SiteTable(std::move(sites));
+}
+
+}  // namespace freshet

@@ -1,0 +1,91 @@
+#include "server/site_runner.h"
+
+#include <utility>
+
+#include "absl/strings/str_cat.h"
+#include "absl/time/clock.h"
+#include "scheduler/budget_curve.h"
+#include "server/admin/explanation.h"
+
+namespace freshet {
+namespace {
+
+constexpr Duration kCurveInterval = std::chrono::seconds(3);
+
+}  // namespace
+
+void SiteRunner::Carry(Instant now, Site::Actions actions) {
+  for (OriginFetch& fetch : actions.fetches) Fetch(std::move(fetch));
+  for (const std::string& failure : actions.warnings.failures)
+    fetch_warning_.Log(now, failure);
+  for (const std::string& warning : actions.warnings.refresh_mismatches)
+    mismatch_warning_.Log(now, warning);
+  for (const std::string& warning : actions.warnings.false_validators)
+    validator_warning_.Log(now, warning);
+  if (actions.plan_job) Replan(*std::move(actions.plan_job));
+}
+
+void SiteRunner::Fetch(OriginFetch fetch) {
+  const auto id = static_cast<ObjectId>(fetch.id);
+  const auto finish = [this, id](bool is_published) {
+    return [=, this](absl::StatusOr<HttpResponse> response) {
+      site_.OnFetchDone(Now(), absl::Now(), id, std::move(response),
+                        is_published);
+      host_.step_soon();
+    };
+  };
+  if (host_.fetch_published(fetch.url, finish(true))) return;
+  origin_.Stream(
+      std::move(fetch.request),
+      {.on_hints =
+           [this, id](const Headers& hints) {
+             site_.OnFetchHints(id, hints);
+             host_.step_soon();
+           },
+       .on_whole = finish(false),
+       .on_head =
+           [this, id](HttpResponse head, std::optional<uint64_t> length) {
+             host_.step_soon();
+             return site_.OnFetchHead(Now(), absl::Now(), id, std::move(head),
+                                      length);
+           },
+       .on_progress =
+           [this] {
+             site_.OnFetchProgress(Now());
+             host_.step_soon();
+           },
+       .max_whole = fetch.max_body});
+}
+
+void SiteRunner::Replan(PlanJob job) {
+  host_.planner.Post(
+      [this, job = std::move(job), budget = site_.options().scheduler.budget] {
+        Plan plan = job.Run();
+        const double price = plan.summary.price;
+        host_.loop.Post([this, plan = std::move(plan)]() mutable {
+          OnPlan(std::move(plan));
+        });
+        if (host_.on_demand)
+          host_.loop.Post([this, demand = DemandOf(job, price, budget)] {
+            host_.on_demand(demand);
+          });
+        if (Now() < next_curve_at_) return;
+        next_curve_at_ = Now() + kCurveInterval;
+        host_.loop.Post(
+            [this, curve = BudgetCurve(job)] { activity_.set_curve(curve); });
+      });
+}
+
+void SiteRunner::OnPlan(Plan plan) {
+  site_.OnPlan(std::move(plan));
+  const SiteOptions& options = site_.options();
+  if (const std::string warning =
+          UnmetRulesWarning(site_.scheduler().Report(Now()), options);
+      !warning.empty())
+    rules_warning_.Log(Now(), options.hosts.empty()
+                                  ? warning
+                                  : absl::StrCat(options.name, ": ", warning));
+  host_.step_soon();
+}
+
+}  // namespace freshet
