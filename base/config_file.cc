@@ -106,17 +106,25 @@ absl::Status AddKey(const std::string& path, const std::string& key,
 absl::Status Fill(const std::string& path, const toml::table& parsed,
                   ConfigTable& table) {
   absl::Status status;
+  std::map<std::string, std::vector<const toml::node*>> lists;
   for (const auto& [key, node] : parsed) {
     const std::string name(key.str());
     if (!node.is_array_of_tables()) {
       status.Update(AddKey(path, name, node, table));
       continue;
     }
-    for (const toml::node& element : *node.as_array()) {
-      ConfigTable& inner =
-          table.tables[absl::AsciiStrToLower(name)].emplace_back();
-      inner.source = Place(path, element.source());
-      status.Update(Fill(path, *element.as_table(), inner));
+    for (const toml::node& element : *node.as_array())
+      lists[absl::AsciiStrToLower(name)].push_back(&element);
+  }
+  for (auto& [name, elements] : lists) {
+    // [[route]] and [[Route]] make one list, in the file's order.
+    std::ranges::stable_sort(elements, {}, [](const toml::node* element) {
+      return element->source().begin.line;
+    });
+    for (const toml::node* element : elements) {
+      ConfigTable& inner = table.tables[name].emplace_back();
+      inner.source = Place(path, element->source());
+      status.Update(Fill(path, *element->as_table(), inner));
     }
   }
   return status;

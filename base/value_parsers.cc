@@ -72,12 +72,14 @@ Parser<Duration> TimeSpan(Duration least, Duration greatest) {
 
 Parser<size_t> ByteSize(size_t least, size_t greatest) {
   return [=](absl::string_view text) -> absl::StatusOr<size_t> {
+    const std::string lower = absl::AsciiStrToLower(text);
+    text = lower;
     int shift = 0;
-    if (absl::ConsumeSuffix(&text, "KiB")) {
+    if (absl::ConsumeSuffix(&text, "kib")) {
       shift = 10;
-    } else if (absl::ConsumeSuffix(&text, "MiB")) {
+    } else if (absl::ConsumeSuffix(&text, "mib")) {
       shift = 20;
-    } else if (absl::ConsumeSuffix(&text, "GiB")) {
+    } else if (absl::ConsumeSuffix(&text, "gib")) {
       shift = 30;
     }
     size_t count = 0;

@@ -2,6 +2,7 @@ freshet_folder(cli
   admin_client.cc
   admin_commands.cc
   demo_command.cc
+  fragment_advice.cc
   fragment_command.cc
   fragment_report.cc
   init/applications.cc
@@ -31,13 +32,25 @@ freshet_folder(cli
   plan_command.cc
   plan_view.cc
   progress.cc
-  report/age_plot.cc
   report/findings.cc
+  report/html_parts.cc
   report/html_report.cc
+  report/line_plot.cc
+  report/sizing_report.cc
   report/what_if.cc
   serve_command.cc
   simulate_command.cc
-  text_table.cc)
+  sizing/edge_replay.cc
+  sizing/finite_cache.cc
+  sizing/replica_area.cc
+  sizing/sized_log.cc
+  sizing/sizing.cc
+  sizing/topology_replay.cc
+  text_table.cc
+  tiers/hop_model.cc
+  tiers/page_model.cc
+  tiers/tier_file.cc
+  tiers_command.cc)
 target_link_libraries(freshet_cli PUBLIC freshet_agent freshet_server PRIVATE PkgConfig::RE2)
 freshet_embed(freshet_cli init/applications.toml init/general_rules.toml)
 

@@ -46,4 +46,22 @@ absl::StatusOr<json::object> CallAdmin(const AdminPort& admin,
       std::move(request)));
 }
 
+std::vector<Setting> AdminSettings(AdminPort& admin,
+                                   std::string usual_address) {
+  const Setter set_address = [&admin](absl::string_view text) {
+    const absl::StatusOr<BaseUrl> url = ParseBaseUrl(text);
+    if (!url.ok()) return Into(&admin.address, ParseTcpAddress)(text);
+    admin.address = url->address;
+    admin.has_tls = url->tls;
+    return absl::OkStatus();
+  };
+  return {{"admin", "HOST:PORT",
+           "The server's admin port; an https:// URL if it has TLS",
+           set_address, std::move(usual_address)},
+          {"admin-ca", "FILE", "Use TLS, and trust a certificate from these",
+           Into(&admin.ca_file, NonEmptyText)},
+          TokenSetting("token", "One of the server's tokens, if it has any",
+                       &admin.token)};
+}
+
 }  // namespace freshet

@@ -2,9 +2,11 @@
 #define FRESHET_CLI_ADMIN_CLIENT_H_
 
 #include <string>
+#include <vector>
 
 #include "absl/status/statusor.h"
 #include "base/json.h"
+#include "base/settings.h"
 #include "http/address.h"
 #include "http/message.h"
 
@@ -21,6 +23,11 @@ struct AdminPort {
   bool has_tls = false;
   std::string ca_file = {};  // Empty trusts the system's certificates.
 };
+
+// --admin, --admin-ca and --token. Without `usual_address`, the address stays
+// empty unless it is given.
+std::vector<Setting> AdminSettings(AdminPort& admin,
+                                   std::string usual_address = "");
 
 // Makes one call and waits for it. With a body it is a POST.
 absl::StatusOr<json::object> CallAdmin(const AdminPort& admin,

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <functional>
 #include <iostream>
+#include <optional>
 #include <string>
 #include <utility>
 #include <vector>
@@ -19,7 +20,10 @@
 #include "cli/admin_client.h"
 #include "cli/commands.h"
 #include "cli/plan_view.h"
+#include "cli/seconds_parser.h"
 #include "cli/text_table.h"
+#include "cli/tiers/page_model.h"
+#include "cli/tiers/tier_file.h"
 #include "http/headers.h"
 #include "http/routing.h"
 #include "protocol/limits.h"
@@ -32,16 +36,6 @@ struct AdminConfig {
   bool json = false;
 };
 
-Setter SetAddressOf(AdminPort& admin) {
-  return [&admin](absl::string_view text) {
-    const absl::StatusOr<BaseUrl> url = ParseBaseUrl(text);
-    if (!url.ok()) return Into(&admin.address, ParseTcpAddress)(text);
-    admin.address = url->address;
-    admin.has_tls = url->tls;
-    return absl::OkStatus();
-  };
-}
-
 Setting SiteSetting(std::string help, std::string& site) {
   return {"site", "NAME", std::move(help), Into(&site, NonEmptyText)};
 }
@@ -50,16 +44,10 @@ int RunAdminCommand(
     Command command, Arguments arguments,
     const std::function<absl::Status(const AdminConfig&)>& run) {
   AdminConfig config;
-  command.settings.insert(
-      command.settings.end(),
-      {{"admin", "HOST:PORT",
-        "The server's admin port; an https:// URL if it has TLS",
-        SetAddressOf(config.admin), "127.0.0.1:7401"},
-       {"admin-ca", "FILE", "Use TLS, and trust a certificate from these",
-        Into(&config.admin.ca_file, NonEmptyText)},
-       TokenSetting("token", "One of the server's tokens, if it has any",
-                    &config.admin.token),
-       {"json", "", "Print JSON", Into(&config.json, Boolean)}});
+  for (Setting& setting : AdminSettings(config.admin, "127.0.0.1:7401"))
+    command.settings.push_back(std::move(setting));
+  command.settings.push_back(
+      {"json", "", "Print JSON", Into(&config.json, Boolean)});
   return RunCommand(command, std::move(arguments), [&] { return run(config); });
 }
 
@@ -145,6 +133,22 @@ void PrintStatus(const json::value& status, const json::value& plan) {
   }
 }
 
+// Adds the pull radius, for readers at the lowest tier, to each object.
+void AddPullRadius(const Hierarchy& hierarchy, json::object& explanation) {
+  json::value* objects = explanation.if_contains("objects");
+  if (objects == nullptr || !objects->is_array()) return;
+  for (json::value& object : objects->get_array()) {
+    const std::optional<double> push_radius = NumberAt(object, "push_radius");
+    if (!push_radius) continue;
+
+    const std::optional<size_t> best =
+        BestTier(hierarchy, static_cast<size_t>(*push_radius));
+    object.get_object()["pull_radius"] = PullRadius(hierarchy);
+    object.get_object()["best_tier"] =
+        best ? json::value(*best) : json::value();
+  }
+}
+
 void PrintExplanation(const json::value& object) {
   std::cout << Printable(TextAt(object, "host") + TextAt(object, "path"))
             << "\n";
@@ -196,6 +200,16 @@ void PrintExplanation(const json::value& object) {
                       "; still current then ",
                       Percent(NumberAt(tier, "still_current").value_or(0)),
                       " of the time"));
+  }
+  if (const std::optional<double> radius = NumberAt(object, "pull_radius")) {
+    const std::optional<double> best = NumberAt(object, "best_tier");
+    line("pull radius",
+         absl::StrCat(*radius, *radius == 1 ? " tier is" : " tiers are",
+                      " within the tolerable wait; ",
+                      !best ? "pushes reach none of them in time"
+                      : *best == 0
+                          ? "even the server is near enough"
+                          : "it is best kept at tier " + Rounded(best)));
   }
   if (const std::string warning = TextAt(object, "warning"); !warning.empty())
     line("warning", warning);
@@ -321,6 +335,7 @@ int StatusCommand(Arguments arguments) {
 
 int ExplainCommand(Arguments arguments) {
   std::string url;
+  double tolerable_wait = 0;
   return RunAdminCommand(
       {.name = "freshet explain",
        .description = "Shows how a running server treats one URL, and why.",
@@ -331,11 +346,20 @@ int ExplainCommand(Arguments arguments) {
                      .help = "A path, on every host, or a URL",
                      .set = Into(&url, NonEmptyText),
                      .required = true,
-                     .positional = true}}},
+                     .positional = true},
+                    {"tolerable-wait", "TIME",
+                     "How long a reader may wait, for the pull radius",
+                     Into(&tolerable_wait, SecondsWithin(0, 86400)),
+                     kUsualTolerableWait}}},
       std::move(arguments), [&](const AdminConfig& config) {
-        const absl::StatusOr<json::object> reply = CallAdmin(
+        absl::StatusOr<json::object> reply = CallAdmin(
             config.admin, "/api/explain?url=" + EncodeQueryValue(url));
         if (!reply.ok()) return reply.status();
+        // Without the delays, the rest is still worth showing.
+        Hierarchy hierarchy = MeasuredHierarchy(
+            CallAdmin(config.admin, "/api/status").value_or(json::object()));
+        hierarchy.tolerable_wait = tolerable_wait;
+        if (hierarchy.tiers.size() > 1) AddPullRadius(hierarchy, *reply);
         const json::value explanation = *reply;
         if (config.json) {
           std::cout << SerializeJson(explanation);

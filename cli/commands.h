@@ -17,6 +17,7 @@ int ServeCommand(Arguments arguments);
 int PlanCommand(Arguments arguments);
 int SimulateCommand(Arguments arguments);
 int FragmentExperimentCommand(Arguments arguments);  // Part of simulate.
+int TiersCommand(Arguments arguments);
 int StatusCommand(Arguments arguments);
 int ExplainCommand(Arguments arguments);
 int NotifyCommand(Arguments arguments);

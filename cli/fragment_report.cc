@@ -4,6 +4,9 @@
 #include <vector>
 
 #include "absl/strings/str_cat.h"
+#include "absl/strings/str_join.h"
+#include "base/log.h"
+#include "cli/fragment_advice.h"
 #include "cli/plan_view.h"
 #include "cli/text_table.h"
 #include "scheduler/cost_model.h"
@@ -16,6 +19,44 @@ const char* Verdict(double whole, double assembled) {
   constexpr double kNoticeable = 1.001;
   if (whole > kNoticeable * assembled) return "gains";
   return assembled > kNoticeable * whole ? "loses" : "same";
+}
+
+json::object AdviceJson(const MappedSite& mapped) {
+  const FragmentAdvice advice = AdviseOnFragments(mapped);
+  const auto paths = [&](const std::vector<size_t>& fragments) {
+    json::array array;
+    for (const size_t fragment : fragments)
+      array.push_back(JsonText(mapped.fragment_paths[fragment]));
+    return array;
+  };
+  const std::vector<size_t> all = FoldableFragments(mapped);
+  const auto gain_over = [&](bool is_split) {
+    const double cost =
+        CostOfSplitting(mapped.site, all, std::vector(all.size(), is_split));
+    return JsonNumber(cost > advice.cost ? 1 - advice.cost / cost : 0);
+  };
+  return {{"split", paths(advice.split)},
+          {"fold", paths(advice.fold)},
+          {"cost", JsonNumber(advice.cost)},
+          {"gain_over_whole", gain_over(false)},
+          {"gain_over_fragments", gain_over(true)}};
+}
+
+std::string AdviceText(const json::value& advice) {
+  const auto list = [&](absl::string_view key) {
+    std::vector<std::string> paths;
+    for (const json::value& path : ArrayAt(advice, key))
+      paths.push_back(Printable(std::string(path.as_string())));
+    return paths.empty() ? "none" : absl::StrJoin(paths, " ");
+  };
+  return absl::StrCat(
+      "\nSplit out: ", list("split"), "\nFold into their pages: ", list("fold"),
+      "\nUnder the refined planner that costs ",
+      Rounded(NumberAt(advice, "cost")), ", which is ",
+      Percent(NumberAt(advice, "gain_over_whole").value_or(0)),
+      " less than whole pages and ",
+      Percent(NumberAt(advice, "gain_over_fragments").value_or(0)),
+      " less than splitting all.\n");
 }
 
 }  // namespace
@@ -56,6 +97,7 @@ absl::StatusOr<json::object> CompareFragments(const MappedSite& mapped,
       whole->summary.cost == total ? 1 : whole->summary.cost / total);
   result["pages"] = std::move(rows);
   result["objects"] = std::move(objects);
+  result["advice"] = AdviceJson(mapped);
   return result;
 }
 
@@ -74,7 +116,7 @@ std::string FragmentComparisonText(const json::value& comparison) {
       " with fragments, so g is ",
       Rounded(NumberAt(comparison, "g").value_or(kInfinity)),
       ". A fragment counts as ", Rounded(NumberAt(comparison, "fragment_cost")),
-      " of a page.\n");
+      " of a page.\n", AdviceText(comparison.at("advice")));
 }
 
 }  // namespace freshet

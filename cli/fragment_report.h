@@ -13,7 +13,8 @@ namespace freshet {
 using PlanFunction = std::function<absl::StatusOr<Plan>(const Problem&)>;
 
 // Plans a site both as whole pages and as fragments. The result is the plan for
-// the fragments, with `whole_page_cost`, `fragment_page_cost`, `g` and `pages`.
+// the fragments, with `whole_page_cost`, `fragment_page_cost`, `g`, `pages`
+// and `advice`.
 absl::StatusOr<json::object> CompareFragments(const MappedSite& mapped,
                                               const PlanFunction& planner);
 

@@ -25,6 +25,7 @@ constexpr auto kSubcommands = std::to_array<Subcommand>({
     {"plan", "Plan a table of rates for a budget", PlanCommand},
     {"simulate", "Replay an access log against Freshet and its alternatives",
      SimulateCommand},
+    {"tiers", "Work out what a tree of caches costs", TiersCommand},
     {"status", "Show a running server's budget, agents and plan",
      StatusCommand},
     {"explain", "Show how a running server treats one URL, and why",

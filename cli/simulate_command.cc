@@ -18,6 +18,8 @@
 #include "cli/commands.h"
 #include "cli/input/recording.h"
 #include "cli/report/html_report.h"
+#include "cli/seconds_parser.h"
+#include "cli/sizing/sizing.h"
 #include "cli/text_table.h"
 #include "scheduler/simulator/comparison.h"
 #include "server/route_settings.h"
@@ -32,10 +34,13 @@ constexpr double kLeastObjectsPlannedInASweep = 2e6;
 constexpr Duration kUsualTargetAge = std::chrono::seconds(1);
 
 struct SimulateConfig {
+  bool SuggestsBudget() const { return target_age || !html.empty(); }
+
   RecordingFiles files;
   RouteConfig own_rules;
   std::vector<Route> preset;
   SimulationOptions options;
+  SizingOptions sizing;
   std::optional<double> budget;
   std::optional<Duration> target_age;
   std::string html;
@@ -57,15 +62,6 @@ absl::StatusOr<std::vector<std::string>> ParsePolicies(absl::string_view text) {
   return names;
 }
 
-Parser<double> SecondsWithin(double least, double greatest) {
-  return [parse = TimeSpan(FromSeconds(least), FromSeconds(greatest))](
-             absl::string_view text) -> absl::StatusOr<double> {
-    const absl::StatusOr<Duration> span = parse(text);
-    if (!span.ok()) return span.status();
-    return ToSeconds(*span);
-  };
-}
-
 absl::StatusOr<SimulationOptions> OptionsFor(const SimulateConfig& config,
                                              const Workload& workload) {
   SimulationOptions options = config.options;
@@ -74,7 +70,7 @@ absl::StatusOr<SimulationOptions> OptionsFor(const SimulateConfig& config,
   world.warm_up =
       config.warm_up.value_or(std::min(kUsualWarmUp, world.seconds / 4));
   // A server replans every second, which for a long log would take hours.
-  const bool sweeps = config.target_age || !config.html.empty();
+  const bool sweeps = config.SuggestsBudget();
   const double most_planned =
       std::max(sweeps ? kLeastObjectsPlannedInASweep : kLeastObjectsPlanned,
                workload.reads.rate() * world.seconds);
@@ -82,7 +78,7 @@ absl::StatusOr<SimulationOptions> OptionsFor(const SimulateConfig& config,
   gap = std::max(gap, FromSeconds(world.seconds / most_planned));
   if (const double seconds =
           ToSeconds(gap) * static_cast<double>(workload.pages.size());
-      seconds > 1) {
+      seconds > 1 && (sweeps || config.budget)) {
     std::cerr << "note: to save time, Freshet replans at most every "
               << Seconds(seconds)
               << " here; a server may do better by replanning sooner\n";
@@ -96,9 +92,16 @@ absl::StatusOr<SimulationOptions> OptionsFor(const SimulateConfig& config,
 Findings Investigate(const SimulateConfig& config, const Recording& recording,
                      const SimulationOptions& options, Progress& progress) {
   Findings findings{recording, options};
+  if (config.sizing.IsAsked() || !config.html.empty()) {
+    findings.sizing = SizeEdges(
+        SizedLog(recording, options.world, config.sizing.max_object_size),
+        config.sizing, progress);
+  }
+  if (!config.budget && !config.SuggestsBudget()) return findings;
+
   WhatIf what_if(recording.workload, options, progress);
   double& budget = findings.options.scheduler.budget;
-  if (config.target_age || !config.html.empty()) {
+  if (config.SuggestsBudget()) {
     findings.wanted_age =
         ToSeconds(config.target_age.value_or(kUsualTargetAge));
     findings.curves = what_if.Sweep();
@@ -139,11 +142,12 @@ absl::Status CheckReportPath(const SimulateConfig& config) {
 }
 
 absl::Status PrintSimulation(const SimulateConfig& config) {
-  if (!config.budget && !config.target_age && config.html.empty()) {
+  if (!config.budget && !config.SuggestsBudget() && !config.sizing.IsAsked()) {
     return absl::InvalidArgumentError(
         "--budget is required, unless --html or --target-age is to suggest "
-        "one");
+        "one, or only edges are to be sized");
   }
+  if (absl::Status status = config.sizing.Check(); !status.ok()) return status;
   if (!config.html.empty()) {
     if (absl::Status status = CheckReportPath(config); !status.ok())
       return status;
@@ -168,7 +172,9 @@ absl::Status PrintSimulation(const SimulateConfig& config) {
   progress.Clear();
   if (absl::Status status = recording->disk_status(); !status.ok())
     return status;
-  if (findings.results[0].freshness.reads == 0) {
+  if (findings.results.empty()
+          ? findings.sizing && findings.sizing->suggested.reads == 0
+          : findings.results[0].freshness.reads == 0) {
     return absl::InvalidArgumentError(
         "no request is answered after the warm-up; use a longer log, or "
         "--warm-up 0");
@@ -239,6 +245,8 @@ int SimulateCommand(Arguments arguments) {
           "  freshet simulate --requests access.log.gz --updates "
           "updates.csv --budget 5 \\\n"
           "      --policies refined,ttl --json\n"
+          "  freshet simulate --requests access.log --edge-memory 64MiB,256MiB "
+          "--edges 30\n"
           "  freshet simulate --fragments 50 --help   (the "
           "experiment on fragments)\n",
       .settings = RecordingSettings(config.files, true)};
@@ -277,6 +285,8 @@ int SimulateCommand(Arguments arguments) {
              TimeSpan(std::chrono::seconds(1), std::chrono::hours(24 * 365))),
         "24h"},
        {"json", "", "Print JSON", Into(&config.json, Boolean)}});
+  for (Setting& setting : SizingSettings(config.sizing))
+    command.settings.push_back(std::move(setting));
   AddServerSettings(config, command);
   return RunCommand(command, std::move(arguments),
                     [&] { return PrintSimulation(config); });

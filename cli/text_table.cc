@@ -75,4 +75,12 @@ std::string Percent(double share) {
   return absl::StrFormat("%.1f%%", 100 * share);
 }
 
+std::string Bytes(double bytes) {
+  for (const char* unit : {" B", " KiB", " MiB", " GiB"}) {
+    if (bytes < 1000) return Rounded(bytes) + unit;
+    bytes /= 1024;
+  }
+  return Rounded(bytes) + " TiB";
+}
+
 }  // namespace freshet

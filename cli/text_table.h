@@ -31,6 +31,9 @@ std::string Rounded(std::optional<double> number);
 std::string Seconds(std::optional<double> seconds);
 std::string Percent(double share);
 
+// "512 B", "1.5 MiB".
+std::string Bytes(double bytes);
+
 }  // namespace freshet
 
 #endif  // FRESHET_CLI_TEXT_TABLE_H_

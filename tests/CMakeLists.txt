@@ -49,9 +49,12 @@ freshet_test(logic_test
     agent/esi/page_assembly_test.cc
     cache/cache_rules_test.cc
     cache/reason_test.cc
+    cli/fragment_advice_test.cc
     cli/init_test.cc
     cli/input_test.cc
     cli/log_test.cc
+    cli/sizing_test.cc
+    cli/tiers_test.cc
     cli/what_if_test.cc
     http/body_feed_test.cc
     protocol/child/parent_session_test.cc
@@ -98,7 +101,8 @@ add_library(freshet_programs
 target_link_libraries(freshet_programs PUBLIC freshet_cli)
 add_dependencies(freshet_programs freshet)
 
-add_library(freshet_site_test support/namespaces.cc support/site_test.cc)
+add_library(freshet_site_test
+  support/hit_rates.cc support/namespaces.cc support/site_test.cc)
 target_link_libraries(freshet_site_test PUBLIC freshet_programs GTest::gmock)
 
 freshet_test(e2e_test
@@ -124,6 +128,7 @@ freshet_test(e2e_test
     e2e/security_test.cc
     e2e/serving_test.cc
     e2e/sites_test.cc
+    e2e/sizing_test.cc
     support/browser.cc
   LIBRARIES freshet_site_test)
 

@@ -126,6 +126,20 @@ absl::string_view VirtualHost(absl::string_view before_time) {
   return others == 3 && is_name ? first : "";
 }
 
+// nginx's $request_time after the usual fields: named, or else last, where its
+// three decimals tell it from other numbers.
+absl::string_view AppendedDuration(absl::string_view rest) {
+  for (const absl::string_view name : {" rt=", " request_time="}) {
+    if (const size_t start = rest.rfind(name); start != kNowhere) {
+      rest.remove_prefix(start + name.size());
+      return TakeValue(rest);
+    }
+  }
+  if (rest.size() < 5 || !StartsInShape(rest.substr(rest.size() - 5), "0.000"))
+    return "";
+  return TakeLastWord(rest);
+}
+
 std::optional<LogFields> SplitCommon(absl::string_view line) {
   for (size_t open = line.find('['); open != kNowhere;
        open = line.find('[', open + 1)) {
@@ -146,12 +160,15 @@ std::optional<LogFields> SplitCommon(absl::string_view line) {
     if (std::ranges::count(words[3], '/') == 4) {
       fields.Set(LogField::kStatus, words[4]);
       fields.Set(LogField::kTotalBytes, words[5]);
+      fields.Set(LogField::kMilliseconds,
+                 words[3].substr(words[3].rfind('/') + 1));
     }
     line.remove_prefix(quote);
     for (const LogField field :
          {LogField::kRequestLine, LogField::kStatus, LogField::kBodyBytes}) {
       fields.Set(field, TakeValue(line));
     }
+    fields.Set(LogField::kSeconds, AppendedDuration(line));
     return fields;
   }
   return std::nullopt;
@@ -168,6 +185,7 @@ std::optional<LogFields> SplitSquid(absl::string_view line) {
   fields.Set(LogField::kTime, words[0]);
   fields.Set(LogField::kStatus, words[3].substr(slash + 1));
   fields.Set(LogField::kTotalBytes, words[4]);
+  fields.Set(LogField::kMilliseconds, words[1]);
   fields.Set(LogField::kMethod, words[5]);
   fields.Set(LogField::kTarget, words[6]);
   return fields;
@@ -194,6 +212,7 @@ std::optional<LogFields> SplitLoadBalancer(absl::string_view line) {
     return std::nullopt;
   LogFields fields;
   fields.Set(LogField::kTime, words[0]);
+  fields.Set(LogField::kSeconds, words[5]);
   // A request whose client left before the answer has no status, but counts.
   fields.Set(LogField::kStatus, words[7] == "-" ? "0" : words[7]);
   // A Classic Load Balancer, whose name cannot hold a slash, counts no headers.
@@ -445,6 +464,7 @@ std::optional<LogEntry> AccessLogParser::Interpret(const LogFields& fields) {
                                              : LogField::kBodyBytes],
           &bytes)) {
     entry.body_bytes = bytes;
+    entry.seconds_taken = fields.SecondsTaken();
   }
   return entry;
 }

@@ -25,6 +25,7 @@ struct LogEntry {
   absl::string_view host = {};     // If the log has it apart from the target.
   bool method_is_assumed = false;  // The line names its fields, but no method.
   bool time_is_local = false;      // Its zone is unknown, and is taken as UTC.
+  std::optional<double> seconds_taken = std::nullopt;  // With `body_bytes`.
 };
 
 // Parses the lines of one access log, and tells each line's format by its look:

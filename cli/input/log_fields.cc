@@ -1,9 +1,11 @@
 #include "cli/input/log_fields.h"
 
 #include <algorithm>
+#include <utility>
 
 #include "absl/container/flat_hash_map.h"
 #include "absl/strings/ascii.h"
+#include "absl/strings/numbers.h"
 
 namespace freshet {
 namespace {
@@ -40,6 +42,11 @@ absl::flat_hash_map<absl::string_view, LogFields::Meaning> MakeMeanings() {
       {"csuriquery", "querystring", "requestquery", "args", "query"});
   add(LogField::kStatus, {"downstreamstatus", "scstatus", "status",
                           "statuscode", "responsestatus", "responsecode"});
+  add(LogField::kSeconds, {"requesttime", "upstreamresponsetime"});
+  add(LogField::kDuration, {"duration"});
+  add(LogField::kMilliseconds, {"durationms", "responsetimems"});
+  add(LogField::kNanoseconds, {"originduration"});
+  add(LogField::kTimeTaken, {"timetaken"});
   add(LogField::kBodyBytes, {"sccontentlen", "downstreamcontentsize",
                              "bodybytessent", "responsesize", "size", "bytes"});
   add(LogField::kTotalBytes, {"scbytes", "bytessent"});
@@ -77,6 +84,25 @@ void LogFields::Offer(Meaning meaning, absl::string_view value) {
   if (!values_[index].empty() && ranks_[index] <= meaning.rank) return;
   values_[index] = value;
   ranks_[index] = meaning.rank;
+}
+
+std::optional<double> LogFields::SecondsTaken() const {
+  const auto is_whole = [this](LogField field) {
+    return std::ranges::all_of((*this)[field], absl::ascii_isdigit);
+  };
+  for (const auto& [field, unit] :
+       {std::pair{LogField::kNanoseconds, 1e-9},
+        {LogField::kMilliseconds, 1e-3},
+        {LogField::kTimeTaken, is_whole(LogField::kTimeTaken) ? 1e-3 : 1.0},
+        {LogField::kSeconds, 1.0},
+        {LogField::kDuration, 1.0}}) {
+    if (field == LogField::kDuration && is_whole(field)) break;
+    double count = 0;
+    if (!(*this)[field].empty() && absl::SimpleAtod((*this)[field], &count) &&
+        count >= 0 && count * unit <= 86400)
+      return count * unit;
+  }
+  return std::nullopt;
 }
 
 }  // namespace freshet

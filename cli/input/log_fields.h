@@ -22,6 +22,12 @@ enum class LogField : uint8_t {
   kTarget,
   kQuery,  // Where the target lacks it.
   kStatus,
+  // How long the request took, in each way that logs write it.
+  kSeconds,
+  kMilliseconds,
+  kNanoseconds,
+  kDuration,   // Seconds if it has a fraction; otherwise its unit is unknown.
+  kTimeTaken,  // Whole milliseconds from IIS; otherwise seconds.
   kBodyBytes,
   kTotalBytes,  // With the headers.
 };
@@ -50,6 +56,9 @@ class LogFields {
   absl::string_view operator[](LogField field) const {
     return values_[static_cast<size_t>(field)];
   }
+
+  // Nothing if the line does not say, or if the figure is over a day.
+  std::optional<double> SecondsTaken() const;
 
  private:
   static constexpr size_t kCount =

@@ -133,9 +133,11 @@ class LogReader {
       contents.pages.push_back({.path = url.target,
                                 .host = url.host,
                                 .rules = rules.ForScheduler()});
+    contents.transfers.resize(contents.pages.size());
     const size_t bytes = entry.body_bytes.value_or(0);
     if (entry.body_bytes) {
       contents.pages[found->second].size = std::min(bytes, kLargestPage);
+      contents.transfers[found->second].Add(bytes, entry.seconds_taken);
       contents.sizes_include_headers |= entry.bytes_include_headers;
       ++contents.reads_with_size;
     }

@@ -9,13 +9,15 @@
 #include "absl/strings/string_view.h"
 #include "cli/input/recording.h"
 #include "cli/input/spool.h"
+#include "cli/input/transfer.h"
 
 namespace freshet {
 
 // What a set of access logs holds, apart from the reads themselves.
 struct LogContents {
-  std::vector<Page> pages;  // The pages with at least one read.
-  size_t requests = 0;      // Lines understood.
+  std::vector<Page> pages;          // The pages with at least one read.
+  std::vector<Transfer> transfers;  // By page.
+  size_t requests = 0;              // Lines understood.
   size_t other_methods = 0;
   size_t bypassed = 0;  // Reads that a route sends to the origin.
   size_t skipped_lines = 0;

@@ -84,6 +84,7 @@ class Recorder {
     recording_ = {.workload = {.pages = std::move(log->pages),
                                .reads = {},
                                .changes = {}},
+                  .transfers = std::move(log->transfers),
                   .requests = log->requests,
                   .other_methods = log->other_methods,
                   .skipped_lines = log->skipped_lines,

@@ -14,6 +14,7 @@
 #include "base/settings.h"
 #include "cache/routes.h"
 #include "cli/input/time_column.h"
+#include "cli/input/transfer.h"
 #include "cli/progress.h"
 #include "scheduler/simulator/workload.h"
 
@@ -42,6 +43,7 @@ enum class ChangeSource : uint8_t { kFile, kStatedRate, kSizes };
 
 struct Recording {
   Workload workload;
+  std::vector<Transfer> transfers = {};            // By page.
   std::optional<double> log_start = std::nullopt;  // In Unix time.
   size_t requests = 0;                             // Lines understood.
   size_t other_methods = 0;  // Of those, the ones that no cache can answer.

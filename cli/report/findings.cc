@@ -5,6 +5,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "base/json.h"
+#include "cli/report/sizing_report.h"
 #include "cli/text_table.h"
 
 namespace freshet {
@@ -35,6 +36,27 @@ std::string AdviceText(const std::optional<Advice>& advice) {
                       Seconds(advice->freshness.mean_age), "\n");
 }
 
+std::string FreshnessText(const Findings& findings) {
+  const double budget = findings.options.scheduler.budget;
+  TextTable table({"<POLICY", "MEAN AGE", "P99 AGE", "STALE", "WAITED",
+                   "ORIGIN/S", "PEAK/S", "TUNED TO", "<"});
+  for (const PolicyResult& result : findings.results) {
+    const Freshness& freshness = result.freshness;
+    table.Add({result.name, Seconds(freshness.mean_age),
+               Seconds(freshness.p99_age), Percent(freshness.stale_share),
+               Percent(freshness.wait_share), Rounded(freshness.origin_rate),
+               Rounded(freshness.peak_origin_rate), Seconds(result.setting),
+               IsOverBudget(freshness, budget) ? "over budget" : ""});
+  }
+  std::string text = absl::StrCat("The budget is ", budget, " a second.\n\n",
+                                  table.ToString());
+  if (findings.curves.empty()) return text;
+  return absl::StrCat(text, "\nFor a mean age of at most ",
+                      Seconds(findings.wanted_age),
+                      ":\n  with notices:  ", AdviceText(findings.with_notices),
+                      "  without:       ", AdviceText(findings.polled));
+}
+
 }  // namespace
 
 const PolicyResult* Findings::Find(absl::string_view policy) const {
@@ -52,12 +74,15 @@ std::string FindingsJson(const Findings& findings) {
       {"other_methods", recording.other_methods},
       {"changes", recording.workload.changes.size()},
       {"changes_from", kSources[static_cast<size_t>(recording.change_source)]},
-      {"budget", findings.options.scheduler.budget},
+      {"budget", findings.results.empty()
+                     ? json::value()
+                     : json::value(findings.options.scheduler.budget)},
       {"seconds", findings.options.world.seconds},
       {"warm_up", findings.options.world.warm_up}};
   json::array& policies = all["policies"].emplace_array();
   for (const PolicyResult& result : findings.results)
     policies.push_back(ResultJson(result));
+  if (findings.sizing) AddSizingJson(*findings.sizing, all);
   if (findings.curves.empty()) return SerializeJson(all);
 
   all["suggestion"] =
@@ -73,28 +98,14 @@ std::string FindingsJson(const Findings& findings) {
 }
 
 std::string FindingsText(const Findings& findings) {
-  const double budget = findings.options.scheduler.budget;
   const WorldOptions& world = findings.options.world;
-  TextTable table({"<POLICY", "MEAN AGE", "P99 AGE", "STALE", "WAITED",
-                   "ORIGIN/S", "PEAK/S", "TUNED TO", "<"});
-  for (const PolicyResult& result : findings.results) {
-    const Freshness& freshness = result.freshness;
-    table.Add({result.name, Seconds(freshness.mean_age),
-               Seconds(freshness.p99_age), Percent(freshness.stale_share),
-               Percent(freshness.wait_share), Rounded(freshness.origin_rate),
-               Rounded(freshness.peak_origin_rate), Seconds(result.setting),
-               IsOverBudget(freshness, budget) ? "over budget" : ""});
-  }
-  std::string text = absl::StrCat(
+  return absl::StrCat(
       findings.recording.requests, " requests for ",
       findings.recording.workload.pages.size(), " objects, replayed for ",
       Seconds(world.seconds), " with the first ", Seconds(world.warm_up),
-      " left out. The budget is ", budget, " a second.\n\n", table.ToString());
-  if (findings.curves.empty()) return text;
-  return absl::StrCat(text, "\nFor a mean age of at most ",
-                      Seconds(findings.wanted_age),
-                      ":\n  with notices:  ", AdviceText(findings.with_notices),
-                      "  without:       ", AdviceText(findings.polled));
+      " left out.",
+      findings.results.empty() ? "\n" : " " + FreshnessText(findings),
+      findings.sizing ? "\n" + SizingText(*findings.sizing) : "");
 }
 
 }  // namespace freshet

@@ -8,6 +8,7 @@
 #include "absl/strings/string_view.h"
 #include "cli/input/recording.h"
 #include "cli/report/what_if.h"
+#include "cli/sizing/sizing.h"
 
 namespace freshet {
 
@@ -19,6 +20,7 @@ struct Findings {
   const Recording& recording;
   SimulationOptions options;
   std::vector<PolicyResult> results = {};  // At the budget in `options`.
+  std::optional<Sizing> sizing = std::nullopt;
 
   // The rest is set only if a budget is to be suggested.
   double wanted_age = 0;

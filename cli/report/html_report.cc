@@ -14,7 +14,9 @@
 #include "absl/strings/string_view.h"
 #include "base/check.h"
 #include "base/html.h"
-#include "cli/report/age_plot.h"
+#include "cli/report/html_parts.h"
+#include "cli/report/line_plot.h"
+#include "cli/report/sizing_report.h"
 #include "cli/text_table.h"
 
 namespace freshet {
@@ -36,7 +38,7 @@ constexpr absl::string_view kCss = R"(
 body { max-width: 1080px; }
 .card > .quiet + * { margin-top: 8px; }
 .verdict { font-size: 17px; }
-#plot svg { min-width: 720px; }
+svg { min-width: 720px; }
 ul { margin: 0; padding-left: 18px; overflow-wrap: anywhere; }
 li + li { margin-top: 4px; }
 )";
@@ -69,36 +71,6 @@ std::string Rate(double per_second) {
   if (per_second >= 0.1) return Rounded(per_second) + "/s";
   return per_second * 60 >= 1 ? Rounded(per_second * 60) + "/min"
                               : Rounded(per_second * 3600) + "/h";
-}
-
-// `content` is markup. All other arguments here and below are plain text.
-std::string Element(absl::string_view name, absl::string_view classes,
-                    absl::string_view content) {
-  return absl::StrCat(
-      "<", name,
-      classes.empty() ? "" : absl::StrCat(" class=\"", classes, "\""), ">",
-      content, "</", name, ">");
-}
-
-std::string Card(absl::string_view id, absl::string_view title,
-                 absl::string_view explanation, absl::string_view content) {
-  return absl::StrCat(
-      "<section class=\"card\" id=\"", id, "\">",
-      Element("h2", "", EscapeHtml(title)),
-      explanation.empty() ? "" : Element("p", "quiet", EscapeHtml(explanation)),
-      Element("div", "scroll", content), "</section>\n");
-}
-
-// The first row has the headings.
-std::string Table(const std::vector<std::vector<std::string>>& rows) {
-  std::string html;
-  for (const std::vector<std::string>& row : rows) {
-    std::string cells;
-    for (const std::string& cell : row)
-      cells += Element(html.empty() ? "th" : "td", "", EscapeHtml(cell));
-    html += Element("tr", "", cells) + "\n";
-  }
-  return Element("table", "", html);
 }
 
 std::string Headline(absl::string_view title, absl::string_view colour,
@@ -208,7 +180,7 @@ std::string LoadsByFreshness(const Findings& findings) {
               "Mean origin requests a second, read off the plot. A dash is out "
               "of reach. On a quiet site Freshet needs a budget well above its "
               "mean load, to cover readers who come together.",
-              Table(rows));
+              HtmlTable(rows));
 }
 
 std::string Policies(const Findings& findings) {
@@ -227,7 +199,7 @@ std::string Policies(const Findings& findings) {
                     Seconds(result.setting)});
   }
   return Card("policies", absl::StrCat("At a budget of ", budget, " a second"),
-              "", Table(rows));
+              "", HtmlTable(rows));
 }
 
 std::string BusiestPages(const Findings& findings) {
@@ -275,7 +247,7 @@ std::string BusiestPages(const Findings& findings) {
   return Card("pages", "The pages that matter most",
               "By the staleness that their readers get at that budget. Send "
               "notices for these first.",
-              Table(rows));
+              HtmlTable(rows));
 }
 
 std::string Method(const Findings& findings) {
@@ -330,6 +302,7 @@ std::string HtmlReport(const Findings& findings) {
       Element("main", "",
               Verdict(findings) + Plot(findings) + LoadsByFreshness(findings) +
                   Policies(findings) + BusiestPages(findings) +
+                  (findings.sizing ? SizingHtml(*findings.sizing) : "") +
                   Method(findings)),
       "\n</html>\n");
 }

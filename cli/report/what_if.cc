@@ -3,17 +3,16 @@
 #include <algorithm>
 #include <atomic>
 #include <cmath>
-#include <thread>
 #include <utility>
 
 #include "absl/strings/str_format.h"
 #include "base/check.h"
+#include "cli/parallel.h"
 #include "cli/text_table.h"
 
 namespace freshet {
 namespace {
 
-constexpr unsigned kMostThreads = 8;  // Each has its own state for every page.
 constexpr int kPeerPoints = 14;
 constexpr int kPolledPoints = 8;
 constexpr int kSparePoints = 3;
@@ -174,28 +173,21 @@ WhatIf::Run WhatIf::WithSetting(const std::string& policy,
 std::vector<PolicyResult> WhatIf::RunAll(absl::string_view purpose,
                                          const std::vector<Run>& runs) {
   std::vector<PolicyResult> results(runs.size());
-  std::atomic<size_t> next = 0;
+
   std::atomic<size_t> finished = 0;
-  const auto work = [&] {
-    for (size_t i = next++; i < runs.size(); i = next++) {
-      SimulationOptions options = runs[i].options;
-      options.world.on_progress = [&](double share) {
-        progress_.Show(absl::StrFormat("%s: %d of %d done; %s is at %.0f%%",
-                                       purpose, finished.load(), runs.size(),
-                                       runs[i].policy, 100 * share));
-      };
-      absl::StatusOr<PolicyResult> result =
-          Simulate(runs[i].policy, workload_, options);
-      FRESHET_CHECK(result.ok());  // Only an unknown policy name fails.
-      results[i] = *std::move(result);
-      ++finished;
-    }
-  };
-  std::vector<std::jthread> helpers(
-      std::clamp(std::thread::hardware_concurrency(), 1U, kMostThreads) - 1);
-  for (std::jthread& helper : helpers) helper = std::jthread(work);
-  work();
-  helpers.clear();
+  RunInParallel(runs.size(), [&](size_t i) {
+    SimulationOptions options = runs[i].options;
+    options.world.on_progress = [&](double share) {
+      progress_.Show(absl::StrFormat("%s: %d of %d done; %s is at %.0f%%",
+                                     purpose, finished.load(), runs.size(),
+                                     runs[i].policy, 100 * share));
+    };
+    absl::StatusOr<PolicyResult> result =
+        Simulate(runs[i].policy, workload_, options);
+    FRESHET_CHECK(result.ok());  // Only an unknown policy name fails.
+    results[i] = *std::move(result);
+    ++finished;
+  });
   return results;
 }
 

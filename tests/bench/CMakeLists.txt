@@ -10,7 +10,10 @@ endfunction()
 
 freshet_bench(freshness contestants.cc)
 foreach(name auto_budget edges fanout fragments heuristics hits misses overload planner
-    scale simulate sites soak spacing)
+    scale simulate sites sizing soak spacing)
   freshet_bench(${name})
 endforeach()
-target_compile_definitions(sites_bench PRIVATE FRESHET_SOURCE_DIR="${PROJECT_SOURCE_DIR}")
+target_link_libraries(sizing_bench PRIVATE freshet_site_test)
+foreach(name sites sizing)
+  target_compile_definitions(${name}_bench PRIVATE FRESHET_SOURCE_DIR="${PROJECT_SOURCE_DIR}")
+endforeach()

@@ -94,10 +94,17 @@ void Run() {
     WriteLog(shape, log);
     const Cost awk = Measure({"awk", shape.is_json ? "-F\"" : "-F ",
                               shape.is_json ? "{n[$30]++}" : "{n[$7]++}", log});
-    for (const char* policy : {"refined", "refined-polled", "ttl"}) {
-      const Cost cost =
-          Measure({SiblingProgram("freshet"), "simulate", "--requests", log,
-                   "--budget", "20", "--policies", policy});
+    for (const std::string policy :
+         {"refined", "refined-polled", "ttl", "five edge sizes"}) {
+      std::vector<std::string> command = {SiblingProgram("freshet"), "simulate",
+                                          "--requests", log};
+      if (policy == "five edge sizes") {
+        command.insert(command.end(),
+                       {"--edge-memory", "1MiB,2MiB,4MiB,8MiB,16MiB"});
+      } else {
+        command.insert(command.end(), {"--budget", "20", "--policies", policy});
+      }
+      const Cost cost = Measure(command);
       table.Add({Rounded(shape.lines), Rounded(shape.pages),
                  Seconds(shape.seconds), shape.is_json ? "JSON" : "Combined",
                  policy, Seconds(cost.seconds),

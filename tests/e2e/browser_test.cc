@@ -129,6 +129,8 @@ TEST_F(BrowserTest, TheReportStandsAloneAndKeepsMarkupAsText) {
   EXPECT_EQ(browser_.Text("#pages td"), kHostileUrl);
   EXPECT_EQ(browser_.Count("#plot polyline"), 5);
   EXPECT_GT(browser_.Count("#plot circle"), 40);
+  EXPECT_EQ(browser_.Count("#memory svg"), 5);
+  EXPECT_THAT(browser_.Text("#memory"), HasSubstr("needs --max-memory 64MiB"));
   EXPECT_EQ(browser_.Count("img, b, script"), 0);
   EXPECT_EQ(browser_.Evaluate("document.title"), "Would Freshet help?");
   EXPECT_EQ(

@@ -282,6 +282,8 @@ TEST(FragmentCommandsTest, PlanSaysWhichPagesGainAndSimulateRunsTheExperiment) {
   EXPECT_DOUBLE_EQ(NumberAt(result, "g").value_or(0),
                    NumberAt(result, "whole_page_cost").value_or(0) /
                        NumberAt(result, "fragment_page_cost").value_or(0));
+  EXPECT_LE(NumberAt(result.at("advice"), "cost").value_or(1e9),
+            1.001 * NumberAt(result, "fragment_page_cost").value_or(0));
   EXPECT_THAT(plan(map + "/0,/unknown\n"),
               HasSubstr("give it a row in the rates file"));
   EXPECT_THAT(plan(map + "/x,/mosaic\n"), HasSubstr("includes itself"));

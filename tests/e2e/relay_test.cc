@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "base/json.h"
+#include "cli/sizing/topology_replay.h"
 #include "tests/support/busy_site.h"
 #include "tests/support/raw_socket.h"
 
@@ -45,6 +46,20 @@ class RelayTest : public SiteTest {
   std::vector<Daemon> relays_;
 };
 
+// For the same tree, with enough reads of each version to reach every edge.
+double SimulatedAgentsWorth(int changes, size_t page_size) {
+  Recording recording{PoissonWorkload({{300, 0}}, changes + 1, 1)};
+  recording.workload.pages[0].size = page_size;
+  recording.workload.changes = {.events = {{0, 0}}, .period = 1};
+  const SizedLog log(recording, {.seconds = changes + 1.0, .warm_up = 1});
+  const double worth =
+      ReplayTopology(log, Topology::kRelays, {30, 3}, 256 << 20)
+          .server_bandwidth /
+      static_cast<double>(page_size);
+  std::cout << "Simulated, it sends what " << worth << " would.\n";
+  return worth;
+}
+
 TEST_F(RelayTest, ThirtyAgentsBehindThreeRelaysCostTheServerWhatThreeWould) {
   constexpr int kChanges = 20;
   constexpr int kPageSize = 50'000;
@@ -65,6 +80,8 @@ TEST_F(RelayTest, ThirtyAgentsBehindThreeRelaysCostTheServerWhatThreeWould) {
   std::cout << "The server sent what " << agents_worth
             << " agents would get.\n";
   EXPECT_NEAR(agents_worth, 3, 0.1);
+  EXPECT_NEAR(SimulatedAgentsWorth(kChanges, kPageSize), agents_worth,
+              0.1 * agents_worth);
   EXPECT_EQ(Metric(admin(), "freshet_agents"), 3);
   EXPECT_EQ(origin_.Requests("/a").size(), kChanges + 1);
   EXPECT_TRUE(Eventually(
@@ -120,7 +137,8 @@ TEST_F(RelayTest, PurgesWritesAndPrivatePagesPassThroughTwoTiersOfRelays) {
   EXPECT_THAT(RunToEnd({SiblingProgram("freshet"), "explain", "/a", "--admin",
                         admin().ToString()})
                   .output,
-              AllOf(HasSubstr("tier 3"), HasSubstr("reached in")));
+              AllOf(HasSubstr("tier 3"), HasSubstr("reached in"),
+                    HasSubstr("pull radius")));
 }
 
 TEST_F(RelayTest, ARelayWantsTheAgentTokenAndIsNotOpenedToAllByAccident) {

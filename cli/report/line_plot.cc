@@ -1,4 +1,4 @@
-#include "cli/report/age_plot.h"
+#include "cli/report/line_plot.h"
 
 #include <algorithm>
 #include <cmath>
@@ -17,13 +17,11 @@ constexpr double kLeft = 76;
 constexpr double kRight = 700;
 constexpr double kTop = 40;
 constexpr double kBottom = 346;
-constexpr double kLeastAge = 1e-3;
-constexpr double kLeastLoad = 1e-6;
 
 constexpr const char* kQuiet = "var(--quiet, #555)";
 constexpr const char* kLine = "var(--line, #e4e4e4)";
 
-struct Axis {
+struct Scale {
   void Cover(double value) {
     least = std::min(least, value);
     most = std::max(most, value);
@@ -62,57 +60,57 @@ struct Axis {
 
 class Canvas {
  public:
-  Canvas(const std::vector<PlotSeries>& series,
-         std::optional<double> wanted_age) {
+  Canvas(const std::vector<PlotSeries>& series, const PlotAxis& x,
+         const PlotAxis& y, std::optional<double> wanted_y)
+      : x_(x), y_(y) {
     for (const PlotSeries& one : series) {
       for (const PlotPoint& point : one.points) {
-        loads_.Cover(std::max(point.origin_rate, kLeastLoad));
-        ages_.Cover(std::max(point.mean_age, kLeastAge));
+        across_.Cover(std::max(point.x, x.floor));
+        up_.Cover(std::max(point.y, y.floor));
       }
     }
-    if (wanted_age) ages_.Cover(std::max(*wanted_age, kLeastAge));
-    loads_ = {loads_.least / 1.15, loads_.most * 1.1,
-              loads_.most > 10 * loads_.least};
-    ages_ = {std::max(ages_.least / 1.3, kLeastAge),
-             std::max(ages_.most * 1.3, 10 * kLeastAge)};
+    if (wanted_y) up_.Cover(std::max(*wanted_y, y.floor));
+    across_ = {across_.least / 1.15, across_.most * 1.1,
+               x.floor > 0 && across_.most > 10 * across_.least};
+    up_ = y.floor > 0 ? Scale{std::max(up_.least / 1.3, y.floor),
+                              std::max(up_.most * 1.3, 10 * y.floor)}
+                      : Scale{0, up_.most > 0 ? up_.most * 1.05 : 1, false};
   }
 
   void DrawAxes() {
-    Text(kLeft, 22, "start", "Mean age of what readers get (lower is fresher)",
-         kQuiet);
-    for (const double age : ages_.Ticks()) {
-      Rule(Y(age), kLine, "none");
-      Text(kLeft - 8, Y(age) + 4, "end",
-           (age == kLeastAge ? "≤ " : "") + Seconds(age), kQuiet);
+    Text(kLeft, 22, "start", y_.title, kQuiet);
+    for (const double y : y_.ticks.empty() ? up_.Ticks() : y_.ticks) {
+      Rule(Y(y), kLine, "none");
+      Text(kLeft - 8, Y(y) + 4, "end",
+           (up_.is_log && y == y_.floor ? "≤ " : "") + y_.format(y), kQuiet);
     }
-    for (const double load : loads_.Ticks()) {
+    for (const double x : x_.ticks.empty() ? across_.Ticks() : x_.ticks) {
       absl::StrAppendFormat(
-          &svg, "<path d=\"M%.0f %.0fV%.0f\" style=\"stroke:%s\"/>\n", X(load),
+          &svg, "<path d=\"M%.0f %.0fV%.0f\" style=\"stroke:%s\"/>\n", X(x),
           kTop, kBottom, kLine);
-      Text(X(load), kBottom + 20, "middle", Rounded(load), kQuiet);
+      Text(X(x), kBottom + 20, "middle", x_.format(x), kQuiet);
     }
-    Text((kLeft + kRight) / 2, kBottom + 44, "middle",
-         "Requests a second at the origin", kQuiet);
+    Text((kLeft + kRight) / 2, kBottom + 44, "middle", x_.title, kQuiet);
   }
 
-  void DrawWanted(double age) {
-    Rule(Y(age), kQuiet, "2 4");
-    Text(kRight - 4, Y(age) - 6, "end", "Wanted: " + Seconds(age), kQuiet);
+  void DrawWanted(double y) {
+    Rule(Y(y), kQuiet, "2 4");
+    Text(kRight - 4, Y(y) - 6, "end", "Wanted: " + y_.format(y), kQuiet);
   }
 
   void Draw(PlotSeries series) {
-    std::ranges::stable_sort(series.points, {}, &PlotPoint::origin_rate);
+    std::ranges::stable_sort(series.points, {}, &PlotPoint::x);
     std::string line;
-    for (const auto [load, age] : series.points) {
-      absl::StrAppendFormat(&line, "%.1f,%.1f ", X(load), Y(age));
+    for (const auto [x, y] : series.points) {
+      absl::StrAppendFormat(&line, "%.1f,%.1f ", X(x), Y(y));
       if (series.is_theory) continue;
       absl::StrAppendFormat(
           &svg,
           "<circle cx=\"%.1f\" cy=\"%.1f\" r=\"%d\" "
           "style=\"fill:%s\"><title>%s</title></circle>\n",
-          X(load), Y(age), series.points.size() == 1 ? 6 : 4, series.colour,
-          EscapeHtml(absl::StrCat(series.label, ": ", Seconds(age), " at ",
-                                  Rounded(load), " a second")));
+          X(x), Y(y), series.points.size() == 1 ? 6 : 4, series.colour,
+          EscapeHtml(absl::StrCat(series.label, ": ", y_.format(y), " at ",
+                                  x_.format(x))));
     }
     absl::StrAppendFormat(&svg,
                           "<polyline points=\"%s\" fill=\"none\" "
@@ -126,12 +124,10 @@ class Canvas {
   std::string svg;
 
  private:
-  double X(double load) const {
-    return kLeft + (kRight - kLeft) * loads_.Share(load);
+  double X(double x) const {
+    return kLeft + (kRight - kLeft) * across_.Share(x);
   }
-  double Y(double age) const {
-    return kBottom - (kBottom - kTop) * ages_.Share(age);
-  }
+  double Y(double y) const { return kBottom - (kBottom - kTop) * up_.Share(y); }
 
   void Rule(double y, const char* colour, const char* dashes) {
     absl::StrAppendFormat(&svg,
@@ -148,27 +144,37 @@ class Canvas {
                           x, y, anchor, colour, EscapeHtml(text));
   }
 
-  Axis loads_;
-  Axis ages_;
+  const PlotAxis& x_;
+  const PlotAxis& y_;
+  Scale across_;
+  Scale up_;
   double legend_y_ = kTop - 8;
 };
 
 }  // namespace
 
-std::string AgePlot(const std::vector<PlotSeries>& series,
-                    std::optional<double> wanted_age) {
-  Canvas canvas(series, wanted_age);
+std::string LinePlot(const std::vector<PlotSeries>& series, const PlotAxis& x,
+                     const PlotAxis& y, std::optional<double> wanted_y) {
+  Canvas canvas(series, x, y, wanted_y);
   canvas.DrawAxes();
-  if (wanted_age) canvas.DrawWanted(*wanted_age);
+  if (wanted_y) canvas.DrawWanted(*wanted_y);
   for (const PlotSeries& one : series) canvas.Draw(one);
   return absl::StrFormat(
       "<svg xmlns=\"http://www.w3.org/2000/svg\" viewBox=\"0 0 %.0f %.0f\" "
       "role=\"img\" "
-      "aria-label=\"Mean age against origin load\" font-family=\"system-ui, "
+      "aria-label=\"%s\" font-family=\"system-ui, "
       "sans-serif\" font-size=\"12\">\n"
       "<rect width=\"100%%\" height=\"100%%\" style=\"fill:var(--card, "
       "#fff)\"/>\n%s</svg>\n",
-      kWidth, kHeight, canvas.svg);
+      kWidth, kHeight, EscapeHtml(y.title + ", by: " + x.title), canvas.svg);
+}
+
+std::string AgePlot(const std::vector<PlotSeries>& series,
+                    std::optional<double> wanted_age) {
+  return LinePlot(
+      series, {"Requests a second at the origin", Rounded, 1e-6},
+      {"Mean age of what readers get (lower is fresher)", Seconds, 1e-3},
+      wanted_age);
 }
 
 }  // namespace freshet

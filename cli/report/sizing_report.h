@@ -1,0 +1,18 @@
+#ifndef FRESHET_CLI_REPORT_SIZING_REPORT_H_
+#define FRESHET_CLI_REPORT_SIZING_REPORT_H_
+
+#include <string>
+
+#include "base/json.h"
+#include "cli/sizing/sizing.h"
+
+namespace freshet {
+
+// docs/sizing.md has the fields.
+void AddSizingJson(const Sizing& sizing, json::object& all);
+std::string SizingText(const Sizing& sizing);
+std::string SizingHtml(const Sizing& sizing);
+
+}  // namespace freshet
+
+#endif  // FRESHET_CLI_REPORT_SIZING_REPORT_H_

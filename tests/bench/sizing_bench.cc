@@ -1,0 +1,50 @@
+// Simulated edges beside a real agent and beside stack distances, on one log.
+
+#include <iostream>
+#include <string>
+
+#include "base/settings.h"
+#include "cli/sizing/edge_replay.h"
+#include "cli/text_table.h"
+#include "tests/support/hit_rates.h"
+#include "tests/support/programs.h"
+
+namespace freshet {
+namespace {
+
+absl::Status Compare(const std::string& path) {
+  absl::StatusOr<Recording> recording =
+      LoadRecording({.requests = path, .update_rate = 0});
+  if (!recording.ok()) return recording.status();
+  const SizedLog log(*recording, {.seconds = recording->workload.reads.period});
+  TextTable table(
+      {"MEMORY", "REAL AGENT", "SIMULATED", "STACK DISTANCES", "LRU"});
+  for (const size_t memory : {size_t{8} << 20, size_t{32} << 20}) {
+    table.Add(
+        {Bytes(static_cast<double>(memory)),
+         Rounded(100 * RealHitRate(*recording, memory)),
+         Rounded(100 * ReplayEdge(log, kAgentPolicy, memory).hit_rate),
+         Rounded(100 * StackDistanceHitRate(*recording, memory)),
+         Rounded(
+             100 *
+             ReplayEdge(log, {"lru", Victim::kLeastRecent}, memory).hit_rate)});
+  }
+  std::cout << "Hit rates, in percent:\n" << table.ToString();
+  return absl::OkStatus();
+}
+
+}  // namespace
+}  // namespace freshet
+
+int main(int argc, char** argv) try {
+  std::string path;
+  return freshet::RunCommand(
+      {.name = "sizing_bench",
+       .settings = {{"requests", "LOG", "An access log",
+                     freshet::Into(&path, freshet::NonEmptyText),
+                     FRESHET_SOURCE_DIR "/../shared/data/nasa-access.log"}}},
+      {argv + 1, argv + argc}, [&] { return freshet::Compare(path); });
+} catch (const std::exception& error) {
+  std::cerr << error.what() << "\n";
+  return 1;
+}
