@@ -157,8 +157,9 @@ class Agent {
   absl::Status ConnectToOrigin(const std::shared_ptr<const SiteTable>& saved) {
     absl::StatusOr<Origins> origins =
         Origins::Create(main_loop_, config_.OwnOrigin(), saved);
-    if (origins.ok()) origins_.emplace(*std::move(origins));
-    return origins.status();
+    if (!origins.ok()) return origins.status();
+    origins_.emplace(*std::move(origins));
+    return absl::OkStatus();
   }
 
   void StartJournal() {

@@ -182,8 +182,8 @@ size_t Coordinator::Notify(Instant now, Selector selector) {
 
 PurgeId Coordinator::Purge(Instant now, SiteParts parts) {
   size_t matched = 0;
-  for (auto& [index, part] : parts)
-    matched += sites_[index].Purge(now, std::move(part));
+  for (auto& part : parts)
+    matched += sites_[part.first].Purge(now, std::move(part.second));
   return agents_.AwaitConfirmations(now + kPurgeTimeout, matched);
 }
 

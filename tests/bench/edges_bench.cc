@@ -140,8 +140,8 @@ Result Measure(const Regions& scene, const Flags& agent_flags) {
   LiveOrigin origin(
       loop, workload.pages, 20ms,
       [&](PageIndex page, size_t version, const HttpRequest& /*request*/) {
-        for (auto& [edits, text] = texts[page]; edits < version; ++edits)
-          text.Edit();
+        for (size_t& edits = texts[page].first; edits < version; ++edits)
+          texts[page].second.Edit();
         return HttpResponse{
             200,
             {{"Cache-Control", "max-age=3600"}, {"Content-Type", "text/html"}},

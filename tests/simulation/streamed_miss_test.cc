@@ -18,9 +18,9 @@ using namespace std::chrono_literals;
 // Edge 0 is a relay, and edge 2 its child.
 class StreamedMissTest : public testing::Test {
  protected:
-  explicit StreamedMissTest(
-      SiteOptions options = {.scheduler = {.budget = 20, .polled = false}})
-      : site_(std::move(options), 3), page_(site_.page("/a")) {
+  explicit StreamedMissTest(const SiteOptions& options =
+                                {.scheduler = {.budget = 20, .polled = false}})
+      : site_(options, 3), page_(site_.page("/a")) {
     site_.choose_parent = [](size_t edge) {
       return edge == 2 ? std::optional<size_t>(0) : std::nullopt;
     };
