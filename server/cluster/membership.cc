@@ -92,7 +92,12 @@ absl::Status Membership::Refound(const State& state) {
                           {"previous", 0},
                           {"members", ArrayAt(last_view, "members")}};
   const ClusterMarks& newest = detector_.newest();
+  json::array ended;
+  ended.push_back(json::object{{"cluster", newest.cluster}});
+  for (const uint64_t earlier : detector_.ended())
+    ended.push_back(json::object{{"cluster", earlier}});
   const json::object restore{
+      {"ended", std::move(ended)},
       {"from", newest.cluster},
       {"to", cluster},
       {"at", state.revision},
@@ -144,6 +149,8 @@ absl::Status Membership::Follow() {
   if (!state.ok()) return state.status();
   if (detector_.HasGoneBack(state->marks)) return Refound(*state);
   detector_.Accept(state->marks);
+  for (const json::value& earlier : ArrayAt(state->restore, "ended"))
+    detector_.NoteEnded(WholeAt(earlier, "cluster"));
   if (IsRestoredFromOurs(*state)) lead_from_ = Now() + kLease / 2;
   absl::Status status = Register(*state);
   if (!state->members.empty() && state->members[0].lease == lease_ &&

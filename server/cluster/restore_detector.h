@@ -41,7 +41,11 @@ class RestoreDetector {
     newest_ = read;
   }
 
+  // A server that joined later learns the cluster's earlier ids from etcd.
+  void NoteEnded(uint64_t cluster) { ended_.insert(cluster); }
+
   const ClusterMarks& newest() const { return newest_; }
+  const std::set<uint64_t>& ended() const { return ended_; }
 
  private:
   ClusterMarks newest_;

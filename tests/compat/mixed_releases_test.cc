@@ -159,9 +159,10 @@ TEST_P(MixedReleasesTest, AChangingPageArrivesWhetherOrNotAsADelta) {
     for (size_t index : {0, 1})
       EXPECT_TRUE(ComesToHit(index, "/a", {}, text.text()));
   }
-  const bool both_are_new = GetParam() == "NO" || GetParam() == "NNO";
+  // A relay makes its own deltas, whatever its parent sends.
+  const bool parent_is_new = GetParam()[GetParam().size() - 2] == 'N';
   EXPECT_EQ(Metric(site_.agents[1].admin, "freshet_agent_deltas_total") > 0,
-            both_are_new);
+            parent_is_new);
 }
 
 TEST_F(MixedReleasesTest,
