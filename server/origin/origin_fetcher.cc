@@ -259,11 +259,13 @@ void OriginFetcher::End(Instant now, ObjectId id, OriginAnswer answer,
   OpenFetch fetch =
       fetches_.Finish(id, answer.may_be_kept() ? &*answer.response : nullptr);
   // An origin that turns away what it has no worker for does so while the limit
-  // is still being found. Such a fetch is ours to make again.
+  // is still being found. Such a fetch is ours to make again, unless the page
+  // failed last time too, and so is more likely broken.
   fetch.is_spoilt |= IsTurnedAway(answer) &&
                      gate_.limit().MayHaveOvershot(fetch.concurrency) &&
                      fetch.is_first_read && !fetch.waiters.empty() &&
-                     fetch.waiters.front().rounds < kMostRetries;
+                     fetch.waiters.front().rounds < kMostRetries &&
+                     !objects_.scheduler().Describe(now, id).failing;
   gate_.limit().End(now, fetch.ticket);
   for (Waiter& waiter : results_.OnAnswer(now, id, std::move(fetch),
                                           std::move(answer), is_published)) {

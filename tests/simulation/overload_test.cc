@@ -124,6 +124,28 @@ TEST(OverloadTest, WhatAnOriginTurnsAwayWhileTheLimitIsFoundIsFetchedAgain) {
   EXPECT_LT(site.origin_request_times().size(), 400);
 }
 
+TEST(OverloadTest, ABrokenPageIsAskedForOnceByEachReaderOfABusyOrigin) {
+  for (const int status : {502, 503}) {
+    SimulatedSite site(Notified(1000), 1);
+    site.origin_latency = [] { return 40ms; };
+    int requests = 0;
+    site.page("/broken").script = [&](const HttpRequest& /*request*/) {
+      ++requests;
+      return HttpResponse{status};
+    };
+    site.StartRead(0, "/broken");
+    site.Run(100ms);
+    ASSERT_EQ(requests, 1);
+
+    ReadAtOnce(site, 0, 8);
+    const auto second = site.StartRead(0, "/broken");
+    ReadAtOnce(site, 8, 300);
+    site.Run(5s);
+    EXPECT_EQ(second->status(), status);
+    EXPECT_EQ(requests, 2);
+  }
+}
+
 TEST(OverloadTest, LongPollsDoNotHoldEveryPlace) {
   SimulatedSite site(Notified(20), 1);
   site.origin_latency = [] { return 25s; };
