@@ -9,7 +9,11 @@ function(freshet_bench name)
 endfunction()
 
 freshet_bench(freshness contestants.cc)
-foreach(name auto_budget edges fanout fragments heuristics hits misses overload planner
+freshet_bench(hits bare_server.cc paced_client.cc request_kinds.cc)
+add_executable(hold_connections hold_connections.cc)
+target_link_libraries(hold_connections PRIVATE freshet_programs)
+add_dependencies(hits_bench hold_connections)
+foreach(name auto_budget edges fanout fragments heuristics misses overload planner
     scale simulate sites sizing soak spacing)
   freshet_bench(${name})
 endforeach()

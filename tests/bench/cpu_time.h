@@ -1,6 +1,7 @@
 #ifndef FRESHET_TESTS_BENCH_CPU_TIME_H_
 #define FRESHET_TESTS_BENCH_CPU_TIME_H_
 
+#include <ctime>
 #include <string>
 #include <vector>
 
@@ -8,11 +9,16 @@
 
 namespace freshet {
 
+double SecondsOn(clockid_t clock);
+
 // Of a process and all below it, in user and kernel mode.
 double CpuSeconds(const ChildProcess& process);
 
-// Runs wrk, with `arguments` after its own, and returns the CPU time that
-// `process` took for each request.
+// Runs wrk, with `arguments` after its own, and returns how many requests it
+// made. It throws if any failed.
+double RunWrk(int seconds, const std::vector<std::string>& arguments);
+
+// The CPU time that `process` took for each request of RunWrk.
 double CpuPerRequest(const ChildProcess& process, int seconds,
                      const std::vector<std::string>& arguments);
 

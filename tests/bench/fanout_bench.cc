@@ -37,15 +37,9 @@ double SocketFloor() {
   });
   const RawSocket socket(sink.url().address);
   const std::string batch(kBatchSize * kPageSize, 'x');
-  const auto thread_seconds = [] {
-    timespec time{};
-    clock_gettime(CLOCK_THREAD_CPUTIME_ID, &time);
-    return static_cast<double>(time.tv_sec) +
-           1e-9 * static_cast<double>(time.tv_nsec);
-  };
-  const double before = thread_seconds();
+  const double before = SecondsOn(CLOCK_THREAD_CPUTIME_ID);
   for (int i = 0; i < kBatches; ++i) socket.Send(batch);
-  return kBatches * kBatchSize / (thread_seconds() - before);
+  return kBatches * kBatchSize / (SecondsOn(CLOCK_THREAD_CPUTIME_ID) - before);
 }
 
 std::vector<std::string> FanOut(int updates_per_second, double floor) {

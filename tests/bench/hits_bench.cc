@@ -1,4 +1,6 @@
-// Hits for each second of CPU time, beside nginx's proxy cache and Varnish.
+// Requests of each kind for each second of CPU time, and their latency at half
+// load, beside nginx, Varnish, HAProxy and a bare server. Arguments name the
+// kinds to run.
 
 #include <algorithm>
 #include <functional>
@@ -9,104 +11,163 @@
 #include <vector>
 
 #include "absl/strings/str_cat.h"
+#include "base/event_loop.h"
 #include "cli/live/deployment.h"
-#include "cli/live/live_origin.h"
 #include "cli/text_table.h"
+#include "tests/bench/bare_server.h"
 #include "tests/bench/cpu_time.h"
+#include "tests/bench/paced_client.h"
 #include "tests/bench/percentile.h"
-#include "tests/support/http_calls.h"
+#include "tests/bench/request_kinds.h"
 
 namespace freshet {
 namespace {
 
-constexpr size_t kPages = 100;
-// A shared machine's speed drifts by a third within a minute. So the caches
-// take short turns, and are compared within each round.
-constexpr int kRounds = 21;
-constexpr int kSecondsInATurn = 1;
+using Path = RequestKind::Path;
 
-// What an edge proxy passes on of a browser's request.
+constexpr int kLatencyRounds = 3;
+
+// Its arguments are the method, the first page, the number of pages, and the
+// rest of the request.
 constexpr const char* kScript = R"(
-local requests, count = {}, 0
-init = function()
-  for page = 0, 99 do
-    requests[page] = wrk.format("GET", "/page/" .. page, {
-      ["User-Agent"] = "Mozilla/5.0 (X11; Linux x86_64; rv:128.0) Gecko/20100101 Firefox/128.0",
-      ["Accept"] = "text/html,application/xhtml+xml,application/xml;q=0.9,*/*;q=0.8",
-      ["Accept-Language"] = "en-US,en;q=0.5",
-      ["X-Forwarded-For"] = "192.0.2." .. page})
-  end
+local method, page, pages, rest
+init = function(args)
+  method, page, pages, rest = args[1], tonumber(args[2]), tonumber(args[3]), args[4]
 end
 request = function()
-  count = count + 1
-  return requests[count % 100]
+  page = (page + 1) % pages
+  return method .. " /page/" .. page .. rest
 end
 )";
 
 struct Contestant {
-  std::string name;
-  const ChildProcess* process;
-  Address address;
-  std::vector<double> costs = {};  // Of a hit in CPU-seconds, by round.
+  TestedServer server;
+  uint64_t next_page = 1;
+  // By round. Costs are in CPU-seconds for each request.
+  std::vector<double> costs = {};
+  std::vector<double> other_costs = {};
+  std::vector<double> rates = {};
+  std::vector<double> p99s = {};
+  double requests = 0;
+  double origin_requests = 0;
 };
 
-std::unique_ptr<Proxy> CachingNginx(const BaseUrl& origin,
-                                    const std::string& tuning) {
-  return Proxy::Nginx(
-      absl::StrCat("proxy_cache_path @FOLDER@cache keys_zone=pages:16m; "
-                   "open_file_cache max=1000; ",
-                   tuning,
-                   " server { listen @LISTEN@; keepalive_requests 100000000; "
-                   "location / { proxy_cache pages; proxy_pass ",
-                   origin.ToString(), "; } }\n"));
-}
+// A shared machine's speed drifts by a third within a minute. So the servers
+// take turns of a second, and are compared within each round.
+class Contest {
+ public:
+  explicit Contest(const RequestKind& kind)
+      : kind_(kind),
+        script_(scratch_.Write("requests.lua", kScript)),
+        origin_(kind.AfterTarget().back(), kind.Response()) {
+    for (TestedServer& server : StartServers(kind, origin_.address()))
+      contestants_.push_back({std::move(server)});
+  }
 
-void Compare(size_t page_size, TextTable& table) {
-  Workload workload = PoissonWorkload(std::vector<PageRates>(kPages), 1, 1);
-  for (Page& page : workload.pages) page.size = page_size;
-  LoopThread thread;
-  LiveOrigin origin(thread.loop(), workload.pages, {});
-  OrThrow(origin.Listen());
-  const Deployment site = OrThrow(Deployment::Start(
-      origin.url(), 1, {"--budget", "1000", "--changes", "notified"}));
-  const auto nginx = CachingNginx(origin.url(), "");
-  const auto nginx_sendfile =
-      CachingNginx(origin.url(), "sendfile on; tcp_nopush on;");
-  const auto varnish =
-      Proxy::Varnish(absl::StrCat("vcl 4.1; backend origin { .host = \"",
-                                  origin.url().Authority(), "\"; }"));
-  std::vector<Contestant> contestants = {
-      {"Freshet", site.agents[0].process.get(), site.agents[0].listen},
-      {"nginx", &nginx->process(), nginx->address()},
-      {"nginx, sendfile", &nginx_sendfile->process(),
-       nginx_sendfile->address()},
-      {"Varnish", &varnish->process(), varnish->address()}};
-  const Scratch scratch;
-  const std::string script = scratch.Write("pages.lua", kScript);
-  // The first round fills the caches.
-  for (int round = 0; round <= kRounds; ++round) {
-    for (Contestant& one : contestants) {
-      const double cost = CpuPerRequest(
-          *one.process, kSecondsInATurn,
-          {"-c64", "-s", script, "http://" + one.address.ToString()});
-      if (round > 0) one.costs.push_back(cost);
+  void Run() {
+    for (Contestant& one : contestants_) WarmUp(one);
+    for (int round = 0; round < kind_.rounds; ++round) {
+      for (Contestant& one : contestants_) TakeTurn(one);
     }
-    if (Metric(site.agents[0].admin,
-               "freshet_agent_requests_total{result=\"hit\"}") == 0) {
-      throw std::runtime_error("the agent counted no hit");
+    // Half load is the same for all: half of what the slowest could take.
+    for (const Contestant& one : contestants_)
+      half_load_ = std::min(half_load_, Percentile(one.rates, 50) / 2);
+    for (int round = 0; round < kLatencyRounds; ++round) {
+      for (Contestant& one : contestants_)
+        one.p99s.push_back(Percentile(
+            Pace(one, half_load_, static_cast<size_t>(half_load_)), 99));
     }
   }
-  thread.Join();
-  for (const Contestant& one : contestants) {
-    std::vector<double> ratios(kRounds);
-    std::ranges::transform(one.costs, contestants[0].costs, ratios.begin(),
-                           std::divides());
-    const double cost = Percentile(one.costs, 50);
-    table.Add({absl::StrCat(page_size >> 10, " KiB"), one.name,
-               Rounded(1 / cost), Rounded(1e6 * cost),
-               Rounded(Percentile(ratios, 50)),
-               absl::StrCat(Rounded(Percentile(ratios, 25)), " to ",
-                            Rounded(Percentile(ratios, 75)))});
+
+  void Print() const {
+    TextTable table({"<SERVER", "PER CPU-S", "US EACH", "FRESHET OVER IT",
+                     "QUARTILES", "P99 MS", "TO ORIGIN"});
+    for (const Contestant& one : contestants_) {
+      std::vector<double> ratios(one.costs.size());
+      std::ranges::transform(one.costs, contestants_[0].costs, ratios.begin(),
+                             std::divides());
+      const double cost = Percentile(one.costs, 50);
+      table.Add({one.server.name, Rounded(1 / cost), Rounded(1e6 * cost),
+                 Rounded(Percentile(ratios, 50)),
+                 absl::StrCat(Rounded(Percentile(ratios, 25)), " to ",
+                              Rounded(Percentile(ratios, 75))),
+                 Rounded(1e3 * Percentile(one.p99s, 50)),
+                 Percent(one.origin_requests / one.requests)});
+    }
+    std::cout << "\n"
+              << kind_.name << ": half load is " << Rounded(half_load_)
+              << " a second.";
+    if (kind_.path != Path::kMiss)
+      std::cout << " Freshet's server takes "
+                << Rounded(1e6 * Percentile(contestants_[0].other_costs, 50))
+                << " us more for each.";
+    std::cout << "\n" << table.ToString() << std::flush;
+  }
+
+ private:
+  void WarmUp(Contestant& one) {
+    if (kind_.path == Path::kHit) Pace(one, 1e9, 2 * kind_.pages);
+    if (kind_.idle_connections > 0) {
+      holders_.push_back(OrThrow(ChildProcess::Start(
+          {SiblingProgram("hold_connections"), one.server.address.ToString(),
+           absl::StrCat(kind_.idle_connections), kind_.Request(0)})));
+      OrThrow(holders_.back()->AwaitLine("holding", std::chrono::seconds(60)));
+    }
+    Load(one);
+  }
+
+  void TakeTurn(Contestant& one) {
+    const double cpu = one.server.cpu_seconds();
+    const double other_cpu = one.server.other_cpu_seconds();
+    const uint64_t origin_requests = origin_.replies();
+    const double requests = Load(one);
+    one.costs.push_back((one.server.cpu_seconds() - cpu) / requests);
+    one.other_costs.push_back((one.server.other_cpu_seconds() - other_cpu) /
+                              requests);
+    one.rates.push_back(requests);
+    one.requests += requests;
+    one.origin_requests +=
+        static_cast<double>(origin_.replies() - origin_requests);
+  }
+
+  // Returns how many requests were answered in a second.
+  double Load(Contestant& one) const {
+    const double requests = RunWrk(
+        1, {"-c64", "-s", script_, "http://" + one.server.address.ToString(),
+            "--", kind_.method, absl::StrCat(one.next_page),
+            absl::StrCat(kind_.pages), kind_.AfterTarget()});
+    // Some more were still in flight.
+    one.next_page += static_cast<uint64_t>(requests) + 100;
+    return requests;
+  }
+
+  std::vector<double> Pace(Contestant& one, double rate, size_t count) const {
+    return PacedLatencies(one.server.address, rate, count, [&] {
+      return kind_.Request(++one.next_page % kind_.pages);
+    });
+  }
+
+  const RequestKind& kind_;
+  const Scratch scratch_;
+  const std::string script_;
+  const BareServer origin_;
+  std::vector<Contestant> contestants_;
+  std::vector<std::unique_ptr<ChildProcess>> holders_;
+  double half_load_ = 1e9;
+};
+
+void Run(const std::vector<std::string>& names) {
+  RaiseFileLimit();
+  const std::vector<RequestKind> kinds = RequestKinds();
+  for (const std::string& name : names) {
+    if (std::ranges::count(kinds, name, &RequestKind::name) == 0)
+      throw std::runtime_error("no kind of request is called " + name);
+  }
+  for (const RequestKind& kind : kinds) {
+    if (!names.empty() && std::ranges::count(names, kind.name) == 0) continue;
+    Contest contest(kind);
+    contest.Run();
+    contest.Print();
   }
 }
 
@@ -114,12 +175,8 @@ void Compare(size_t page_size, TextTable& table) {
 
 }  // namespace freshet
 
-int main() try {
-  freshet::TextTable table({"PAGE", "<CACHE", "HITS/CPU-S", "US EACH",
-                            "FRESHET OVER IT", "QUARTILES"});
-  for (const size_t page_size : {1 << 10, 16 << 10})
-    freshet::Compare(page_size, table);
-  std::cout << table.ToString();
+int main(int count, char** arguments) try {
+  freshet::Run({arguments + 1, arguments + count});
 } catch (const std::exception& error) {
   std::cerr << error.what() << "\n";
   return 1;

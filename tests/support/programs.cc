@@ -61,7 +61,7 @@ std::unique_ptr<Proxy> Proxy::Nginx(const std::string& config) {
   std::unique_ptr<Proxy> proxy(new Proxy);
   std::string whole =
       "daemon off; pid @FOLDER@pid; error_log stderr; events { "
-      "worker_connections 1000; }\n"
+      "worker_connections 15000; }\n"
       "http { access_log off;\n";
   for (const char* kind :
        {"client_body", "proxy", "fastcgi", "uwsgi", "scgi"}) {
