@@ -7,6 +7,7 @@ freshet_folder(base
   log.cc
   metrics.cc
   settings.cc
+  task.cc
   text_decoder.cc
   text_file.cc
   value_parsers.cc)

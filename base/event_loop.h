@@ -1,20 +1,17 @@
-// Asio's event loop behind a header that is quick to compile. The programs get
-// their clock, threads and random seeds only from here, so that a simulation
-// can link its own implementation.
+// An event loop on epoll. The programs get their clock, threads and random
+// seeds only from here, so that a simulation can link its own implementation.
 
 #ifndef FRESHET_BASE_EVENT_LOOP_H_
 #define FRESHET_BASE_EVENT_LOOP_H_
 
+#include <coroutine>
 #include <cstdint>
 #include <functional>
+#include <list>
 #include <memory>
 #include <thread>
 
 #include "base/time.h"
-
-namespace boost::asio {
-class io_context;
-}  // namespace boost::asio
 
 namespace freshet {
 
@@ -43,15 +40,35 @@ class EventLoop {
   void Stop();
   bool IsCurrentThread() const;
 
-  // Calls `handler` on the loop for each SIGTERM or SIGINT.
+  // Calls `handler` on the loop for each SIGTERM or SIGINT. Only one loop at a
+  // time may ask.
   void OnStopSignal(std::function<void()> handler);
   // Calls `handler` on the loop for each SIGHUP. REQUIRES: OnStopSignal has
   // been called.
   void OnReloadSignal(std::function<void()> handler);
 
-  boost::asio::io_context& context();
+  class Watcher {
+   public:
+    // `events` are epoll's.
+    virtual void OnReady(uint32_t events) = 0;
+
+   protected:
+    ~Watcher() = default;
+  };
+  // Tells `watcher` of these events on a descriptor, in place of any that it
+  // was told of before. Returns false, with errno set, if the system refuses.
+  [[nodiscard]] bool Watch(int descriptor, uint32_t events, Watcher& watcher);
+  // Call it just before closing a descriptor that may be watched.
+  void Forget(int descriptor);
+
+  // Resumes a task later in this turn of the loop, before it looks for events
+  // again.
+  void Defer(std::coroutine_handle<> task);
+  // Those that base/task.h has left to run. The loop destroys any that remain.
+  std::list<std::coroutine_handle<>>& coroutines();
 
  private:
+  friend class Timer;
   struct Impl;
   std::unique_ptr<Impl> impl_;
 };
@@ -84,6 +101,7 @@ class Timer {
   void Set(Instant when);
 
  private:
+  friend class EventLoop;
   struct State;
   std::shared_ptr<State> state_;
 };

@@ -1,6 +1,7 @@
 #include "cache/cookies.h"
 
 #include <algorithm>
+#include <string_view>
 #include <utility>
 #include <vector>
 
@@ -8,7 +9,6 @@
 #include "absl/strings/ascii.h"
 #include "absl/strings/match.h"
 #include "absl/strings/str_join.h"
-#include "absl/strings/str_split.h"
 
 namespace freshet {
 namespace {
@@ -21,8 +21,11 @@ std::optional<absl::string_view> FindCookie(
     absl::FunctionRef<bool(absl::string_view)> is_wanted) {
   for (const auto& [name, value] : request) {
     if (!SameName(name, "Cookie")) continue;
-    for (absl::string_view cookie : absl::StrSplit(value, ';')) {
-      cookie = absl::StripAsciiWhitespace(cookie);
+    for (std::string_view rest(value.data(), value.size()); !rest.empty();) {
+      const size_t size = std::min(rest.find(';'), rest.size());
+      const absl::string_view cookie =
+          absl::StripAsciiWhitespace(absl::string_view(rest.data(), size));
+      rest.remove_prefix(std::min(size + 1, rest.size()));
       if (!cookie.empty() && is_wanted(cookie)) return cookie;
     }
   }
@@ -104,12 +107,10 @@ bool OverwritesReadersCookie(const Headers& response, const Headers& request,
 }
 
 void KeepReadersCookies(Headers& response, const Headers& request) {
-  Headers kept;
-  for (const auto& [name, value] : response) {
-    if (!SameName(name, "Set-Cookie") || !HasCookie(request, CookieName(value)))
-      kept.Add(name, value);
-  }
-  response = std::move(kept);
+  response.RemoveIf([&](const Headers::Line& line) {
+    return SameName(line.name, "Set-Cookie") &&
+           HasCookie(request, CookieName(line.value));
+  });
 }
 
 }  // namespace freshet

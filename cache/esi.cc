@@ -150,11 +150,12 @@ EsiTemplate ParseEsi(absl::string_view body, const Url& base) {
 }
 
 bool IsEsiTemplate(const Headers& response, const RouteRules& rules) {
+  if (!rules.esi.value_or(response.Has("Surrogate-Control"))) return false;
   const std::string type = MediaType(response);
   if (type == "text/event-stream") return false;
   if (rules.esi) {
-    return *rules.esi && (type == "text/html" || absl::EndsWith(type, "json") ||
-                          absl::EndsWith(type, "xml"));
+    return type == "text/html" || absl::EndsWith(type, "json") ||
+           absl::EndsWith(type, "xml");
   }
   return std::ranges::any_of(
       response.List("Surrogate-Control"), [](absl::string_view member) {

@@ -18,19 +18,15 @@ void NoteBrowserCacheControl(Headers& response, const RouteRules& rules) {
     response.Add(kNote, *rules.browser_cache_control);
 }
 
-Headers HeadersForReaders(const Headers& response) {
+Headers HeadersForReaders(Headers response) {
   const std::optional<absl::string_view> cache_control = response.Get(kNote);
-  Headers kept;
-  for (const auto& [name, value] : response) {
-    const bool is_replaced =
-        cache_control &&
-        IsOneOf(name, {kNote, "Cache-Control", "Expires", "Pragma"});
-    if (!is_replaced && !IsTagHeader(name) &&
-        !SameName(name, "Surrogate-Control"))
-      kept.Add(name, value);
-  }
-  if (cache_control) kept.Add("Cache-Control", *cache_control);
-  return kept;
+  response.RemoveIf([&](const Headers::Line& line) {
+    return IsTagHeader(line.name) || SameName(line.name, "Surrogate-Control") ||
+           (cache_control &&
+            IsOneOf(line.name, {kNote, "Cache-Control", "Expires", "Pragma"}));
+  });
+  if (cache_control) response.Add("Cache-Control", *cache_control);
+  return response;
 }
 
 }  // namespace freshet

@@ -17,7 +17,7 @@ void NoteBrowserCacheControl(Headers& response, const RouteRules& rules);
 // Replaces Cache-Control with the recorded value, if any, and removes
 // Surrogate-Control and the tag headers. Tags can exceed the edge proxy's
 // header limit, and reveal the site's internals to readers.
-Headers HeadersForReaders(const Headers& response);
+Headers HeadersForReaders(Headers response);
 
 }  // namespace freshet
 

@@ -21,6 +21,8 @@ constexpr auto kUnsharedHeaders = std::to_array<absl::string_view>(
 constexpr auto kMethodOverrides = std::to_array<absl::string_view>(
     {"X-HTTP-Method-Override", "X-HTTP-Method", "X-Method-Override"});
 
+constexpr NameSet kMethodOverrideSet(kMethodOverrides);
+
 // Frameworks take these as the path or the host, so one reader could store
 // another page under this URL.
 constexpr auto kUrlOverrides = std::to_array<absl::string_view>(
@@ -37,7 +39,7 @@ Reason BypassReason(const HttpRequest& request, bool has_body,
   if (rules.Bypasses(request.target)) return Reason::kRoute;
   for (const auto& [name, value] : request.headers) {
     if (SameName(name, "Upgrade")) return Reason::kUpgrade;
-    if (IsOneOf(name, kMethodOverrides)) return Reason::kMethod;
+    if (kMethodOverrideSet.Has(name)) return Reason::kMethod;
     // Only the origin may evaluate these (RFC 9111, 4.3.2).
     if (SameName(name, "If-Match") || SameName(name, "If-Unmodified-Since")) {
       return Reason::kPrecondition;
@@ -52,7 +54,8 @@ Reason BypassReason(const HttpRequest& request, bool has_body,
 
 Reason CredentialsIn(const Headers& request, const RouteRules& rules) {
   if (request.Has("Authorization")) return Reason::kAuthorization;
-  if (SessionCookieIn(request, rules)) return Reason::kCookie;
+  if (request.Has("Cookie") && SessionCookieIn(request, rules))
+    return Reason::kCookie;
   return Reason::kNone;
 }
 

@@ -41,7 +41,7 @@ bool IsUnsharedField(absl::string_view name, const Directives& directives) {
 
 bool SetsCookieThatCounts(const Headers& response, const Directives& directives,
                           const RouteRules& rules) {
-  return std::ranges::any_of(response, [&](const Headers::Field& field) {
+  return std::ranges::any_of(response, [&](const Headers::Line& field) {
     if (!SameName(field.name, "Set-Cookie")) return false;
     const absl::string_view cookie = CookieName(field.value);
     // A response that sets a key cookie belongs under another key.
@@ -160,7 +160,7 @@ Headers TakeUnsharedHeaders(Headers& response) {
     if (SameName(name, "Set-Cookie") || IsUnsharedField(name, directives))
       unshared.Add(name, value);
   }
-  for (const Headers::Field& field : unshared) response.Remove(field.name);
+  for (const Headers::Line& field : unshared) response.Remove(field.name);
   return unshared;
 }
 

@@ -42,6 +42,9 @@ std::vector<std::string> CacheGroups(const Headers& response,
   return groups;
 }
 
-bool IsTagHeader(absl::string_view name) { return IsOneOf(name, kTagHeaders); }
+bool IsTagHeader(absl::string_view name) {
+  static constexpr NameSet kSet(kTagHeaders);
+  return kSet.Has(name);
+}
 
 }  // namespace freshet

@@ -29,10 +29,13 @@ constexpr auto kKeyHeaders = std::to_array<absl::string_view>(
      "x-forwarded-proto", "x-forwarded-protocol", "x-forwarded-scheme",
      "x-forwarded-ssl", "x-scheme", "x-url-scheme"});
 
+constexpr NameSet kKeyHeaderSet(kKeyHeaders);
+
 // Bit N stands for kKeyHeaders[N].
 uint32_t KeyHeadersIn(const Headers& request) {
   uint32_t present = 0;
-  for (const Headers::Field& field : request) {
+  for (const Headers::Line& field : request) {
+    if (!kKeyHeaderSet.Has(field.name)) continue;
     for (size_t i = 0; i < kKeyHeaders.size(); ++i) {
       if (SameName(field.name, kKeyHeaders[i])) present |= 1U << i;
     }
@@ -63,6 +66,7 @@ std::vector<absl::string_view> AllNamesIn(absl::string_view variant) {
 
 // The scheme and host in Forwarded, hop by hop, without the addresses.
 std::string ForwardedAddress(const Headers& request) {
+  if (!request.Has("Forwarded")) return "";
   std::vector<std::string> hops;
   for (const absl::string_view hop : request.List("Forwarded")) {
     std::vector<absl::string_view> pairs = SplitList(hop, ';');
@@ -76,7 +80,7 @@ std::string ForwardedAddress(const Headers& request) {
 
 }  // namespace
 
-bool IsKeyHeader(absl::string_view name) { return IsOneOf(name, kKeyHeaders); }
+bool IsKeyHeader(absl::string_view name) { return kKeyHeaderSet.Has(name); }
 
 VaryNames VaryNamesOf(const Headers& response) {
   VaryNames names;

@@ -7,19 +7,20 @@ freshet_folder(http
   dialer.cc
   downstream.cc
   headers.cc
+  listener.cc
   mended_lines.cc
   message.cc
   name_resolver.cc
   origin_settings.cc
   percent_encoding.cc
   proxy.cc
+  read_buffer.cc
   reply.cc
   routing.cc
   server.cc
   session.cc
+  socket.cc
   tls_context.cc
+  tls_stream.cc
   wire.cc)
-# g++ 12 inlines Asio's allocator of coroutine frames, and then takes its
-# deallocator for the wrong one.
-set_source_files_properties(session.cc PROPERTIES COMPILE_OPTIONS -Wno-mismatched-new-delete)
 target_link_libraries(freshet_http PUBLIC freshet_base PRIVATE Boost::url OpenSSL::SSL)

@@ -1,9 +1,6 @@
 #include "http/client.h"
 
 #include <algorithm>
-#include <boost/asio/co_spawn.hpp>
-#include <boost/asio/detached.hpp>
-#include <boost/asio/io_context.hpp>
 #include <utility>
 
 #include "absl/strings/str_cat.h"
@@ -38,7 +35,7 @@ class Exchange final : public RequestSender {
                            absl::StrCat(request_.body.size()));
   }
 
-  Connection::Task<absl::StatusOr<HttpResponse>> ReadWhole(size_t max_body) {
+  Task<absl::StatusOr<HttpResponse>> ReadWhole(size_t max_body) {
     absl::Status status = co_await ReadHead();
     if (!status.ok()) co_return status;
     status = co_await reader_->ReadWholeBody(*connection_, max_body);
@@ -48,7 +45,7 @@ class Exchange final : public RequestSender {
     co_return std::move(reader_->message());
   }
 
-  Connection::Task<void> Stream(ResponseObserver observer) {
+  Task<void> Stream(ResponseObserver observer) {
     observer_ = std::move(observer);
     absl::Status status = co_await ReadHead();
     if (!status.ok()) co_return observer_.on_whole(status);
@@ -69,14 +66,14 @@ class Exchange final : public RequestSender {
   }
 
  private:
-  Connection::Task<absl::Status> ReadHead() {
+  Task<absl::Status> ReadHead() {
     const std::optional<Instant> connect_deadline = deadline_;
     const absl::Status status = co_await pool_->SendWithRetry(
         *this, IsRepeatable(request_.method), connect_deadline);
     co_return status.ok() ? status : pool_->DescribeFailure(status);
   }
 
-  Connection::Task<absl::Status> SendOn(
+  Task<absl::Status> SendOn(
       const std::shared_ptr<Connection>& connection) override {
     connection->SetDeadline(deadline_);
     const std::string head = SerializeHead(request_);
@@ -115,11 +112,11 @@ class Exchange final : public RequestSender {
 
   // Reads until the body ends or is too large, or until the feed has begun
   // because a read took too long.
-  Connection::Task<absl::Status> ReadWhileQuick() {
+  Task<absl::Status> ReadWhileQuick() {
     // Our own delay is not the origin's, so input that has come is read first.
     int looks = 0;
     Timer patience(pool_->loop(), [&] {
-      if (++looks < kMostLooks && (looks == 1 || !connection_->LooksReusable()))
+      if (++looks < kMostLooks && (looks == 1 || connection_->HasInput()))
         return patience.Set(Now() + kLookGap);
       BeginFeed();
     });
@@ -158,7 +155,7 @@ class Exchange final : public RequestSender {
   }
 
   // `status` is that of the last read.
-  Connection::Task<void> FillFeed(absl::Status status) {
+  Task<void> FillFeed(absl::Status status) {
     std::string& piece = reader_->message().body;
     while (true) {
       feed_->Append(piece);
@@ -188,15 +185,15 @@ class Exchange final : public RequestSender {
   std::optional<WakeUp> wake_up_;
 };
 
-Connection::Task<void> RunFetch(std::unique_ptr<Exchange> exchange,
-                                size_t max_body, HttpClient::Callback done) {
+Task<void> RunFetch(std::shared_ptr<Exchange> exchange, size_t max_body,
+                    HttpClient::Callback done) {
   absl::StatusOr<HttpResponse> response =
       co_await exchange->ReadWhole(max_body);
   done(std::move(response));
 }
 
-Connection::Task<void> RunStream(std::unique_ptr<Exchange> exchange,
-                                 ResponseObserver observer) {
+Task<void> RunStream(std::shared_ptr<Exchange> exchange,
+                     ResponseObserver observer) {
   co_await exchange->Stream(std::move(observer));
 }
 
@@ -214,21 +211,25 @@ absl::StatusOr<HttpClient> HttpClient::Create(EventLoop& loop,
   return HttpClient(*std::move(pool));
 }
 
+// Both begin on the loop's next turn, so that no callback runs within the call.
 void HttpClient::Fetch(HttpRequest request, Callback done,
                        FetchLimits limits) const {
-  boost::asio::co_spawn(
-      pool_->loop().context(),
-      RunFetch(std::make_unique<Exchange>(pool_, std::move(request)),
-               limits.max_body, std::move(done)),
-      boost::asio::detached);
+  EventLoop& loop = pool_->loop();
+  loop.Post([&loop,
+             exchange = std::make_shared<Exchange>(pool_, std::move(request)),
+             limits, done = std::move(done)]() mutable {
+    Spawn(loop,
+          RunFetch(std::move(exchange), limits.max_body, std::move(done)));
+  });
 }
 
 void HttpClient::Stream(HttpRequest request, ResponseObserver observer) const {
-  boost::asio::co_spawn(
-      pool_->loop().context(),
-      RunStream(std::make_unique<Exchange>(pool_, std::move(request)),
-                std::move(observer)),
-      boost::asio::detached);
+  EventLoop& loop = pool_->loop();
+  loop.Post([&loop,
+             exchange = std::make_shared<Exchange>(pool_, std::move(request)),
+             observer = std::move(observer)]() mutable {
+    Spawn(loop, RunStream(std::move(exchange), std::move(observer)));
+  });
 }
 
 absl::StatusOr<HttpResponse> FetchOnce(HttpClientOptions options,

@@ -1,35 +1,23 @@
 #include "http/connection.h"
 
-#include <sys/sendfile.h>
-#include <sys/socket.h>
-
 #include <algorithm>
-#include <boost/asio/redirect_error.hpp>
-#include <boost/asio/ssl.hpp>
-#include <boost/asio/use_awaitable.hpp>
-#include <boost/asio/write.hpp>
-#include <cerrno>
-#include <cstdint>
-#include <cstring>
 #include <utility>
 
-#include "absl/functional/function_ref.h"
-#include "absl/strings/str_cat.h"
-#include "base/check.h"
-#include "base/event_loop.h"
+#include "http/tls_stream.h"
 
 namespace freshet {
 namespace {
 
-namespace asio = boost::asio;
-using boost::system::error_code;
+// A peer that keeps up would otherwise have the thread to itself.
+constexpr int kAttemptsInATurn = 16;
 
-constexpr size_t kFirstBufferSize = 4096;
-// The buffer grows to this while reads fill it, and beyond only for a header.
-constexpr size_t kBulkBufferSize = 65536;
+bool IsEmpty(const Connection::Parts& parts) {
+  return std::ranges::all_of(parts, &absl::string_view::empty);
+}
 
-auto Catching(error_code& error) {
-  return asio::redirect_error(asio::use_awaitable, error);
+Progress Skip(Socket& socket) {
+  std::array<char, 16 << 10> sink;
+  return socket.Receive(absl::MakeSpan(sink));
 }
 
 void RemoveWritten(size_t count, Connection::Parts& parts) {
@@ -40,238 +28,152 @@ void RemoveWritten(size_t count, Connection::Parts& parts) {
   }
 }
 
-void ExpectPeer(SSL* ssl, const std::string& host) {
-  if (X509_VERIFY_PARAM_set1_ip_asc(SSL_get0_param(ssl), host.c_str()) == 1) {
-    return;
-  }
-  SSL_set1_host(ssl, host.c_str());
-  SSL_set_tlsext_host_name(ssl, host.c_str());
-}
-
 }  // namespace
 
-struct Connection::Tls {
-  Tls(Socket& socket, asio::ssl::context& context) : stream(socket, context) {}
-  asio::ssl::stream<Socket&> stream;
+// Socket::Until, under the time limit.
+class Connection::Pause : public std::suspend_always {
+ public:
+  Pause(Connection& connection, Socket::Role role, uint32_t events)
+      : connection_(connection), role_(role), events_(events) {}
+
+  void await_suspend(std::coroutine_handle<> caller) const {
+    ++connection_.waits_;
+    connection_.attempts_ = 0;
+    if (connection_.stall_limit_ > Duration::zero())
+      connection_.deadline_ = Now() + connection_.stall_limit_;
+    connection_.Watch();
+    connection_.socket_.Until(role_, events_).await_suspend(caller);
+  }
+  void await_resume() const { --connection_.waits_; }
+
+ private:
+  Connection& connection_;
+  const Socket::Role role_;
+  const uint32_t events_;
 };
 
-Connection::Connection(Socket socket)
-    : socket_(std::move(socket)),
+Connection::Connection(EventLoop& loop, Descriptor socket)
+    : socket_(loop, std::move(socket)),
       opened_at_(Now()),
-      watchdog_(socket_.get_executor()) {}
+      watchdog_(loop, [this] { OnWatchdog(); }) {}
 
 Connection::~Connection() = default;
 
-Connection::Task<absl::Status> Connection::StartTls(const std::string& host,
-                                                    asio::ssl::context& tls) {
-  error_code error;
-  Begin();
-  tls_ = std::make_unique<Tls>(socket_, tls);
-  SSL* ssl = tls_->stream.native_handle();
-  ExpectPeer(ssl, host);
-  co_await tls_->stream.async_handshake(asio::ssl::stream_base::client,
-                                        Catching(error));
-  const absl::Status status = End(error);
-  if (const int64_t verdict = SSL_get_verify_result(ssl);
-      verdict != X509_V_OK) {
-    co_return absl::UnavailableError(
-        absl::StrCat("its certificate is not trusted: ",
-                     X509_verify_cert_error_string(verdict)));
-  }
-  co_return status;
+Task<absl::Status> Connection::StartTls(const std::string& host,
+                                        const TlsContext& tls) {
+  tls_ = std::make_unique<TlsStream>(socket_, tls, host);
+  return Handshake();
 }
 
-Connection::Task<absl::Status> Connection::AcceptTls(asio::ssl::context& tls) {
-  error_code error;
-  Begin();
-  tls_ = std::make_unique<Tls>(socket_, tls);
-  co_await tls_->stream.async_handshake(asio::ssl::stream_base::server,
-                                        Catching(error));
-  co_return End(error);
+Task<absl::Status> Connection::AcceptTls(const TlsContext& tls) {
+  tls_ = std::make_unique<TlsStream>(socket_, tls);
+  return Handshake();
+}
+
+Task<absl::Status> Connection::Handshake() {
+  while (true) {
+    Progress progress = tls_->Handshake();
+    if (progress.awaits == 0) co_return Conclude(progress);
+    co_await Pause(*this, Socket::kReader, progress.awaits);
+  }
 }
 
 void Connection::SetDeadline(Instant deadline) {
   stall_limit_ = {};
   deadline_ = deadline;
-  if (operations_ > 0) Watch();
+  if (waits_ > 0) Watch();
 }
 
 void Connection::SetStallLimit(Duration limit) {
-  SetDeadline(Now() + limit);
+  if (waits_ > 0) SetDeadline(Now() + limit);
   stall_limit_ = limit;
 }
 
 void Connection::Watch() {
-  if (deadline_ >= watched_until_) return;
-  watched_until_ = deadline_;
-  watchdog_.expires_at(deadline_);
-  watchdog_.async_wait([weak = weak_from_this()](error_code error) {
-    const std::shared_ptr<Connection> self = weak.lock();
-    if (error || !self) return;
-    self->watched_until_ = kNever;
-    if (self->operations_ == 0) return;
-    if (Now() < self->deadline_) return self->Watch();
-    self->timed_out_ = true;
-    self->Close();
-  });
+  if (deadline_ < watched_until_) watchdog_.Set(watched_until_ = deadline_);
 }
 
-void Connection::Begin() {
-  ++operations_;
-  if (stall_limit_ > Duration::zero()) deadline_ = Now() + stall_limit_;
-  Watch();
+void Connection::OnWatchdog() {
+  watched_until_ = kNever;
+  if (waits_ == 0) return;
+  if (Now() < deadline_) return Watch();
+  timed_out_ = true;
+  Close();
 }
 
-absl::Status Connection::End(const error_code& error) {
-  --operations_;
-  if (operations_ > 0 && stall_limit_ > Duration::zero()) {
-    deadline_ = Now() + stall_limit_;
-  }
+bool Connection::HasHadItsTurn() { return ++attempts_ > kAttemptsInATurn; }
+
+absl::Status Connection::Conclude(Progress& progress) {
   if (timed_out_) return absl::DeadlineExceededError("timed out");
-  if (!error) return absl::OkStatus();
-  // Many servers omit TLS's close_notify, so treat that as a normal end. HTTP's
-  // framing detects a message that was really truncated.
-  if (error == asio::error::eof ||
-      error == asio::ssl::error::stream_truncated) {
-    return absl::OutOfRangeError("the connection was closed");
-  }
-  return absl::UnavailableError(error.message());
+  if (waits_ > 0 && stall_limit_ > Duration::zero())
+    deadline_ = Now() + stall_limit_;
+  return std::move(progress.status);
 }
 
-asio::mutable_buffer Connection::MakeRoom() {
-  const bool was_full = end_ == buffer_.size();
-  if (begin_ > 0) {
-    std::memmove(buffer_.data(), buffer_.data() + begin_, end_ - begin_);
-    end_ -= std::exchange(begin_, 0);
+Task<absl::Status> Connection::Fill() {
+  const int discards = discards_;
+  if (HasHadItsTurn()) co_await Pause(*this, Socket::kReader, 0);
+  while (discards == discards_) {
+    const absl::Span<char> space = buffer_.MakeRoom();
+    Progress progress = tls_ ? tls_->Receive(space) : socket_.Receive(space);
+    buffer_.Extend(progress.bytes);
+    if (progress.awaits == 0) {
+      co_await KeepInStep(socket_.loop());
+      co_return Conclude(progress);
+    }
+    buffer_.Shelve();
+    co_await Pause(*this, Socket::kReader, progress.awaits);
   }
-  if (end_ == buffer_.size() ||
-      (was_full && buffer_.size() < kBulkBufferSize)) {
-    buffer_.resize(std::max(kFirstBufferSize, 2 * buffer_.size()));
-  }
-  return {buffer_.data() + end_, buffer_.size() - end_};
+  co_return absl::UnavailableError("the rest is not wanted");
 }
 
-template <typename Done>
-void Connection::FillThen(absl::FunctionRef<bool()> take, Done done) {
-  socket_.async_read_some(
-      MakeRoom(), [this, take, done = std::move(done)](error_code error,
-                                                       size_t count) mutable {
-        end_ += count;
-        if (error || timed_out_ || !take()) return done(error);
-        FillThen(take, std::move(done));
-      });
-}
-
-Connection::Task<absl::Status> Connection::FillWhile(
-    absl::FunctionRef<bool()> take) {
-  while (tls_) {
-    const absl::Status status = co_await Fill();
-    if (!status.ok() || !take()) co_return status;
-  }
-  error_code error;
-  auto token = Catching(error);
-  const auto start = [this, take](auto done) {
-    FillThen(take, std::move(done));
-  };
-  Begin();
-  co_await asio::async_initiate<decltype(token), void(error_code)>(start,
-                                                                   token);
-  co_return End(error);
-}
-
-Connection::Task<absl::Status> Connection::Fill() {
-  const asio::mutable_buffer space = MakeRoom();
-  error_code error;
-  size_t count = 0;
-  Begin();
+Progress Connection::WriteSome(Parts& parts, Mirror mirror) {
+  const absl::string_view last = parts.back();
+  const auto ahead = absl::MakeConstSpan(parts).first(parts.size() - 1);
+  Progress progress;
   if (tls_) {
-    count = co_await tls_->stream.async_read_some(space, Catching(error));
+    progress = tls_->Send(parts);
+  } else if (mirror.file < 0 || last.empty()) {
+    progress = socket_.Send(parts, expects_close_);
+  } else if (std::ranges::all_of(ahead, &absl::string_view::empty)) {
+    progress =
+        socket_.SendFile(mirror.file, last.data() - mirror.start, last.size());
   } else {
-    count = co_await socket_.async_read_some(space, Catching(error));
+    progress = socket_.Send(ahead, true);
   }
-  end_ += count;
-  co_return End(error);
+  RemoveWritten(progress.bytes, parts);
+  return progress;
 }
 
-Connection::Task<absl::Status> Connection::Write(Parts parts) {
-  while (true) {
-    std::array<asio::const_buffer, std::tuple_size_v<Parts>> buffers;
-    size_t left = 0;
-    for (size_t i = 0; i < parts.size(); ++i) {
-      buffers[i] = asio::const_buffer(parts[i].data(), parts[i].size());
-      left += parts[i].size();
+Task<absl::Status> Connection::Write(Parts parts, Mirror mirror) {
+  co_await KeepInStep(socket_.loop());
+  while (!IsEmpty(parts)) {
+    if (HasHadItsTurn()) co_await Pause(*this, Socket::kWriter, 0);
+    Progress progress = WriteSome(parts, mirror);
+    if (progress.awaits != 0) {
+      co_await Pause(*this, Socket::kWriter, progress.awaits);
+    } else if (absl::Status status = Conclude(progress); !status.ok()) {
+      co_return status;
     }
-    if (left == 0) co_return absl::OkStatus();
-    error_code error;
-    size_t count = 0;
-    Begin();
-    if (tls_) {
-      count = co_await tls_->stream.async_write_some(buffers, Catching(error));
-    } else {
-      count = co_await socket_.async_write_some(buffers, Catching(error));
-    }
-    if (absl::Status status = End(error); !status.ok()) co_return status;
-    RemoveWritten(count, parts);
   }
+  co_await KeepInStep(socket_.loop());
+  co_return absl::OkStatus();
 }
 
-// Errors are ignored here, because the caller's next Write reports them.
-bool Connection::TryWrite(Parts& parts, int file) {
-  if (tls_) return false;
-  FRESHET_CHECK(!buffer_.empty());  // The first read allocates the buffer.
-  std::array<iovec, std::tuple_size_v<Parts>> pieces{};
-  size_t size = 0;
-  for (size_t i = 0; i < parts.size(); ++i) {
-    pieces[i] = {const_cast<char*>(parts[i].data()), parts[i].size()};
-    size += parts[i].size();
+Task<void> Connection::DiscardInput() {
+  const int discards = ++discards_;
+  socket_.Interrupt(Socket::kReader);
+  while (discards == discards_) {
+    Progress progress = Skip(socket_);
+    if (!Conclude(progress).ok()) break;
+    if (progress.awaits != 0 || HasHadItsTurn())
+      co_await Pause(*this, Socket::kReader, progress.awaits);
   }
-  msghdr message{};
-  message.msg_iov = pieces.data();
-  message.msg_iovlen = pieces.size();
-  off_t start = 0;
-  // Asio has made the socket non-blocking, in order to read the request.
-  const ssize_t count =
-      file >= 0 ? sendfile(socket_.native_handle(), file, &start, size)
-                : sendmsg(socket_.native_handle(), &message,
-                          MSG_DONTWAIT | MSG_NOSIGNAL);
-  RemoveWritten(std::max<ssize_t>(count, 0), parts);
-  return count == static_cast<ssize_t>(size);
-}
-
-Connection::Task<void> Connection::DiscardInput() {
-  error_code error;
-  socket_.cancel(error);
-  std::string sink(kFirstBufferSize, '\0');
-  Begin();
-  while (!error) {
-    co_await socket_.async_read_some(asio::buffer(sink), Catching(error));
-  }
-  End(error).IgnoreError();
   Close();
 }
 
-bool Connection::LooksReusable() {
-  if (!socket_.is_open() || !buffered().empty()) return false;
-  char byte = 0;
-  return ::recv(socket_.native_handle(), &byte, 1, MSG_PEEK | MSG_DONTWAIT) <
-             0 &&
-         errno == EAGAIN;
-}
-
-void Connection::EndSending() {
-  error_code ignored;
-  socket_.shutdown(Socket::shutdown_send, ignored);
-}
-
-void Connection::Close() {
-  error_code ignored;
-  socket_.close(ignored);
-}
-
-void Connection::Reset() {
-  error_code ignored;
-  socket_.set_option(Socket::linger(true, 0), ignored);
-  Close();
+bool Connection::HoldsInput() const {
+  return !buffered().empty() || (tls_ && tls_->HasInput());
 }
 
 }  // namespace freshet

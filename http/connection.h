@@ -1,48 +1,48 @@
-// Internal to http/: it includes Asio.
-
 #ifndef FRESHET_HTTP_CONNECTION_H_
 #define FRESHET_HTTP_CONNECTION_H_
 
 #include <array>
-#include <boost/asio/awaitable.hpp>
-#include <boost/asio/generic/stream_protocol.hpp>
-#include <boost/asio/steady_timer.hpp>
 #include <memory>
 #include <string>
 
-#include "absl/functional/function_ref.h"
 #include "absl/status/status.h"
 #include "absl/strings/string_view.h"
-#include "base/time.h"
-#include "http/address.h"
-
-namespace boost::asio::ssl {
-class context;
-}  // namespace boost::asio::ssl
+#include "base/task.h"
+#include "http/read_buffer.h"
+#include "http/socket.h"
+#include "http/tls_context.h"
 
 namespace freshet {
+
+class TlsStream;
 
 // A byte stream over TCP, TLS or a Unix socket, with a read buffer and a time
 // limit. One read and one write may be in progress at once. The end of the
 // stream is an OutOfRange error, and a time-out is DeadlineExceeded, after
-// which the connection is closed. Use it on its socket's thread only.
-class Connection : public std::enable_shared_from_this<Connection> {
+// which the connection is closed. Use it on its loop's thread only. Internal to
+// http/.
+class Connection {
  public:
-  using Socket = boost::asio::generic::stream_protocol::socket;
-  using Parts = std::array<absl::string_view, 4>;
-  template <typename T>
-  using Task = boost::asio::awaitable<T>;
+  using Parts = std::array<absl::string_view, 5>;
+  // A file with the bytes that begin at `start`. The last of the parts lies
+  // within those, and is sent from the file.
+  struct Mirror {
+    int file;
+    const char* start;
+  };
+  static constexpr Mirror kNoMirror = {-1, nullptr};
 
-  // Must be owned by a shared_ptr.
-  explicit Connection(Socket socket);
+  Connection(EventLoop& loop, Descriptor socket);
   ~Connection();
 
+  // It has no time limit. Close ends it.
+  Task<absl::Status> Connect(const SocketAddress& address) {
+    return socket_.Connect(address);
+  }
   // Does the client's handshake, and checks the certificate against `host`.
-  Task<absl::Status> StartTls(const std::string& host,
-                              boost::asio::ssl::context& tls);
-
+  Task<absl::Status> StartTls(const std::string& host, const TlsContext& tls);
   // Does the server's handshake.
-  Task<absl::Status> AcceptTls(boost::asio::ssl::context& tls);
+  Task<absl::Status> AcceptTls(const TlsContext& tls);
 
   Instant opened_at() const { return opened_at_; }
 
@@ -53,65 +53,62 @@ class Connection : public std::enable_shared_from_this<Connection> {
 
   // Adds at least one byte to `buffered`.
   Task<absl::Status> Fill();
-
-  // Reads into `buffered` and calls `take` after each read, until it returns
-  // false. This is faster than a loop over Fill, because no coroutine is
-  // resumed between reads, unless there is TLS.
-  Task<absl::Status> FillWhile(absl::FunctionRef<bool()> take);
-
-  absl::string_view buffered() const {
-    return absl::string_view(buffer_).substr(begin_, end_ - begin_);
-  }
-  void Consume(size_t count) { begin_ += count; }
+  absl::string_view buffered() const { return buffer_.bytes(); }
+  // The bytes stay valid until the next Fill or Rest.
+  void Consume(size_t count) { buffer_.Consume(count); }
 
   // Writes all the parts, with one system call where the socket takes them.
-  Task<absl::Status> Write(Parts parts);
+  Task<absl::Status> Write(Parts parts, Mirror mirror = kNoMirror);
   Task<absl::Status> Write(absl::string_view text) {
     return Write(Parts{text});
   }
-
-  // Writes as much as the socket accepts without blocking, and removes that
-  // from `parts`. Returns whether everything was written. A non-negative `file`
-  // is a descriptor with the same bytes as `parts`, and is sent in their place.
-  // Under TLS it writes nothing. REQUIRES: a read has been made.
-  bool TryWrite(Parts& parts, int file);
+  // The next Write is the last, so its end can share a packet with the close.
+  void ExpectClose() { expects_close_ = true; }
 
   // Reads and drops input until it ends, then closes. It may be called while
   // another read is in progress, which it ends.
   Task<void> DiscardInput();
+  // Whether a read would not have to wait.
+  bool HasInput() { return HoldsInput() || socket_.HasInput(); }
+  // Whether it is open with nothing to read, as of the loop's last look.
+  bool LooksIdle() { return !HoldsInput() && !socket_.HadInput(); }
+  // Frees what an idle connection does not need.
+  void Rest() { buffer_.Shelve(); }
 
-  // Whether an idle connection is open, with nothing to read.
-  bool LooksReusable();
-  void EndSending();
+  void EndSending() { socket_.EndSending(); }
   // Ends all operations in progress.
-  void Close();
+  void Close() { socket_.Close(); }
   // Closes so that the peer sees an error, not the end of the stream.
-  void Reset();
+  void Reset() { socket_.Reset(); }
 
  private:
-  struct Tls;
+  class Pause;
 
-  template <typename Done>
-  void FillThen(absl::FunctionRef<bool()> take, Done done);
-  boost::asio::mutable_buffer MakeRoom();
+  bool HoldsInput() const;
+  Task<absl::Status> Handshake();
+  Progress WriteSome(Parts& parts, Mirror mirror);
+  // Counts an attempt. Returns whether other connections should have a turn
+  // first.
+  bool HasHadItsTurn();
+  absl::Status Conclude(Progress& progress);
   void Watch();
-  void Begin();
-  absl::Status End(const boost::system::error_code& error);
+  void OnWatchdog();
 
   Socket socket_;
   const Instant opened_at_;
-  std::unique_ptr<Tls> tls_;
-  std::string buffer_;
-  size_t begin_ = 0;
-  size_t end_ = 0;
+  std::unique_ptr<TlsStream> tls_;
+  ReadBuffer buffer_;
+  int discards_ = 0;  // How many times DiscardInput has been called.
+  int attempts_ = 0;  // Since the last wait.
+  bool expects_close_ = false;
 
   // The watchdog is moved only when the deadline comes closer, so a busy
   // connection touches no timer.
-  boost::asio::steady_timer watchdog_;
+  Timer watchdog_;
   Instant watched_until_ = kNever;
   Instant deadline_ = kNever;
   Duration stall_limit_{};
-  int operations_ = 0;
+  int waits_ = 0;  // In progress.
   bool timed_out_ = false;
 };
 

@@ -1,7 +1,6 @@
 #include "http/connection_pool.h"
 
 #include <algorithm>
-#include <boost/asio/io_context.hpp>
 #include <chrono>
 
 #include "absl/strings/str_cat.h"
@@ -33,7 +32,7 @@ absl::StatusOr<std::shared_ptr<ConnectionPool>> ConnectionPool::Create(
   return pool;
 }
 
-Connection::Task<absl::Status> ConnectionPool::SendWithRetry(
+Task<absl::Status> ConnectionPool::SendWithRetry(
     RequestSender& sender, bool is_repeatable,
     std::optional<Instant> connect_deadline) {
   if (const std::shared_ptr<Connection> idle = TakeIdle(is_repeatable)) {
@@ -57,21 +56,22 @@ std::shared_ptr<Connection> ConnectionPool::TakeIdle(bool is_repeatable) {
          (is_repeatable || now - idle_.back().since < kSurelyOpenFor)) {
     const Idle last = std::move(idle_.back());
     idle_.pop_back();
-    if (now < last.until && last.connection->LooksReusable())
+    if (now < last.until && last.connection->LooksIdle())
       return last.connection;
   }
   return nullptr;
 }
 
-Connection::Task<absl::StatusOr<std::shared_ptr<Connection>>>
-ConnectionPool::Open(Instant deadline) {
-  absl::StatusOr<Connection::Socket> socket = co_await dialer_.Dial(deadline);
-  if (!socket.ok()) co_return socket.status();
-  auto connection = std::make_shared<Connection>(std::move(*socket));
+Task<absl::StatusOr<std::shared_ptr<Connection>>> ConnectionPool::Open(
+    Instant deadline) {
+  absl::StatusOr<std::shared_ptr<Connection>> dialed =
+      co_await dialer_.Dial(deadline);
+  if (!dialed.ok()) co_return dialed;
+  std::shared_ptr<Connection> connection = *std::move(dialed);
   if (!tls_) co_return connection;
   connection->SetDeadline(deadline);
   const absl::Status status =
-      co_await connection->StartTls(options_.server.address.host, *tls_);
+      co_await connection->StartTls(options_.server.address.host, tls_);
   if (!status.ok()) co_return status;
   co_return connection;
 }
@@ -85,6 +85,7 @@ void ConnectionPool::Release(std::shared_ptr<Connection> connection,
     until =
         std::min(until, now + *timeout - std::min(kHintMargin, *timeout / 2));
   if (until <= now) return;
+  connection->Rest();
   if (idle_.size() == kMaxIdle) idle_.pop_front();
   idle_.push_back({std::move(connection), now, until});
 }

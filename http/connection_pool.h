@@ -19,7 +19,7 @@ namespace freshet {
 class RequestSender {
  public:
   // Sends the request and reads the head of the final response.
-  virtual Connection::Task<absl::Status> SendOn(
+  virtual Task<absl::Status> SendOn(
       const std::shared_ptr<Connection>& connection) = 0;
   // Whether any byte of that response has arrived.
   virtual bool response_started() const = 0;
@@ -39,9 +39,8 @@ class ConnectionPool {
   // moment, so a repeatable request is sent again on a new connection if it
   // fails before any response, other than by timing out. Connecting must finish
   // by `connect_deadline`, or within `options().timeout` if that is unset.
-  Connection::Task<absl::Status> SendWithRetry(
-      RequestSender& sender, bool is_repeatable,
-      std::optional<Instant> connect_deadline);
+  Task<absl::Status> SendWithRetry(RequestSender& sender, bool is_repeatable,
+                                   std::optional<Instant> connect_deadline);
   // Keeps a connection for reuse. The caller must have sent the whole request
   // and read the whole response. `timeout` is the server's Keep-Alive timeout.
   void Release(std::shared_ptr<Connection> connection,
@@ -69,12 +68,11 @@ class ConnectionPool {
   // Returns the most recently used idle connection, or null. A request that is
   // not repeatable gets only one that was in use a moment ago.
   std::shared_ptr<Connection> TakeIdle(bool is_repeatable);
-  Connection::Task<absl::StatusOr<std::shared_ptr<Connection>>> Open(
-      Instant deadline);
+  Task<absl::StatusOr<std::shared_ptr<Connection>>> Open(Instant deadline);
 
   EventLoop& loop_;
   const HttpClientOptions options_;
-  std::shared_ptr<boost::asio::ssl::context> tls_;
+  TlsContext tls_;
   Dialer dialer_;
   std::deque<Idle> idle_;
 };

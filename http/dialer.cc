@@ -1,132 +1,113 @@
 #include "http/dialer.h"
 
 #include <algorithm>
-#include <boost/asio/io_context.hpp>
-#include <boost/asio/ip/tcp.hpp>
-#include <boost/asio/redirect_error.hpp>
-#include <boost/asio/steady_timer.hpp>
-#include <boost/asio/use_awaitable.hpp>
-#include <chrono>
-#include <deque>
-#include <memory>
-#include <utility>
+#include <cerrno>
+#include <optional>
+#include <vector>
+
+#include "absl/strings/match.h"
 
 namespace freshet {
 namespace {
 
-namespace asio = boost::asio;
-using boost::system::error_code;
-
 constexpr Duration kAttemptDelay = std::chrono::milliseconds(250);
 constexpr Duration kLookUpPollInterval = std::chrono::milliseconds(2);
 
-// It ends early if the timer is cancelled.
-Connection::Task<void> SleepUntil(asio::steady_timer& timer, Instant time) {
-  error_code cancelled;
-  timer.expires_at(time);
-  co_await timer.async_wait(
-      asio::redirect_error(asio::use_awaitable, cancelled));
-}
-
 // Alternates between IPv6 and IPv4, since one of them may be broken as a whole.
-void InterleaveFamilies(std::vector<asio::ip::address>& addresses) {
+void InterleaveFamilies(IpAddresses& addresses) {
   for (auto next = addresses.begin(); next != addresses.end(); ++next) {
-    const auto other = std::find_if(next, addresses.end(),
-                                    [&](const asio::ip::address& address) {
-                                      return address.is_v6() != next->is_v6();
-                                    });
+    const auto other =
+        std::find_if(next, addresses.end(), [&](const std::string& address) {
+          return absl::StrContains(address, ':') !=
+                 absl::StrContains(*next, ':');
+        });
     if (other != addresses.end()) std::rotate(next + 1, other, other + 1);
   }
 }
 
-// The parallel attempts to open one connection, shared by their handlers.
+// The parallel attempts to open one connection.
 struct Race {
-  explicit Race(asio::io_context& context) : wake(context) {}
+  explicit Race(EventLoop& loop) : judge(loop) {}
 
-  asio::steady_timer wake;
-  std::deque<Connection::Socket> sockets;
+  Sleeper judge;
+  std::vector<std::shared_ptr<Connection>> attempts;
   std::optional<size_t> winner;
   size_t failures = 0;
-  error_code last_error;
+  absl::Status last_error;
 };
 
-void StartAttempt(const std::shared_ptr<Race>& race,
-                  const asio::ip::tcp::endpoint& endpoint) {
-  const size_t index = race->sockets.size();
-  race->sockets.emplace_back(race->wake.get_executor())
-      .async_connect(Connection::Socket::endpoint_type(endpoint),
-                     [race, index](error_code error) {
-                       if (error) {
-                         ++race->failures;
-                         race->last_error = error;
-                       } else if (!race->winner) {
-                         race->winner = index;
-                       }
-                       race->wake.cancel();
-                     });
+Task<void> Attempt(EventLoop& loop, std::shared_ptr<Race> race,
+                   SocketAddress address) {
+  const size_t index = race->attempts.size();
+  Descriptor socket = address.NewSocket();
+  absl::Status status =
+      socket.is_open() ? absl::OkStatus() : SystemError(errno);
+  const auto connection = std::make_shared<Connection>(loop, std::move(socket));
+  race->attempts.push_back(connection);
+  if (status.ok()) status = co_await connection->Connect(address);
+  if (!status.ok()) {
+    ++race->failures;
+    race->last_error = status;
+  } else if (!race->winner) {
+    race->winner = index;
+  }
+  race->judge.Wake();
 }
 
 }  // namespace
 
-Connection::Task<absl::StatusOr<std::vector<Dialer::IpAddress>>>
-Dialer::Resolve(Instant deadline) {
-  error_code error;
-  if (const IpAddress literal = asio::ip::make_address(server_.host, error);
-      !error)
-    co_return std::vector<IpAddress>(1, literal);
+Task<absl::StatusOr<IpAddresses>> Dialer::Resolve(Instant deadline) {
+  if (ParseIpAddress(server_.host).ok()) co_return IpAddresses(1, server_.host);
   const Instant asked_at = Now();
-  asio::steady_timer timer(loop_.context());
+  Sleeper sleeper(loop_);
   std::optional<absl::StatusOr<IpAddresses>> found;
   // The resolver's thread cannot post to the loop, which it may outlast.
   while (!(found = resolver_.Poll(Now(), asked_at))) {
     if (Now() >= deadline)
       co_return absl::DeadlineExceededError("looking its name up timed out");
-    co_await SleepUntil(timer, Now() + kLookUpPollInterval);
+    co_await sleeper.Until(Now() + kLookUpPollInterval);
   }
-  if (!found->ok()) co_return found->status();
-  std::vector<IpAddress> addresses;
-  for (const std::string& text : **found) {
-    if (const IpAddress address = asio::ip::make_address(text, error); !error)
-      addresses.push_back(address);
-  }
-  if (addresses.empty())
-    co_return absl::UnavailableError("its name has no address");
-  std::ranges::stable_partition(addresses, [this](const IpAddress& address) {
-    return address == last_reached_;
-  });
-  InterleaveFamilies(addresses);
-  co_return addresses;
+  co_return *std::move(found);
 }
 
-Connection::Task<absl::StatusOr<Connection::Socket>> Dialer::Dial(
+Task<absl::StatusOr<std::shared_ptr<Connection>>> Dialer::Dial(
     Instant deadline) {
-  const absl::StatusOr<std::vector<IpAddress>> addresses =
-      co_await Resolve(deadline);
+  absl::StatusOr<IpAddresses> addresses = co_await Resolve(deadline);
   if (!addresses.ok()) co_return addresses.status();
-  const auto race = std::make_shared<Race>(loop_.context());
+  std::erase_if(*addresses, [](const std::string& ip) {
+    return !SocketAddress::OfIp(ip, 0);
+  });
+  if (addresses->empty())
+    co_return absl::UnavailableError("its name has no address");
+  std::ranges::stable_partition(*addresses, [this](const std::string& ip) {
+    return ip == last_reached_;
+  });
+  InterleaveFamilies(*addresses);
+
+  const auto race = std::make_shared<Race>(loop_);
   while (!race->winner && race->failures < addresses->size() &&
          Now() < deadline) {
-    const size_t started = race->sockets.size();
+    const size_t started = race->attempts.size();
+    const size_t failures = race->failures;
     if (started < addresses->size())
-      StartAttempt(race, {(*addresses)[started], server_.port});
+      Spawn(loop_,
+            Attempt(loop_, race,
+                    *SocketAddress::OfIp((*addresses)[started], server_.port)));
+    if (race->winner || race->failures > failures) continue;
     const Instant until = started + 1 < addresses->size()
                               ? std::min(deadline, Now() + kAttemptDelay)
                               : deadline;
-    co_await SleepUntil(race->wake, until);
+    co_await race->judge.Until(until);
   }
-  error_code ignored;
-  for (size_t i = 0; i < race->sockets.size(); ++i) {
-    if (i != race->winner) race->sockets[i].close(ignored);
+  for (size_t i = 0; i < race->attempts.size(); ++i) {
+    if (i != race->winner) race->attempts[i]->Close();
   }
-  if (!race->winner) {
+  if (!race->winner)
     co_return race->failures == addresses->size()
-        ? absl::UnavailableError(race->last_error.message())
+        ? race->last_error
         : absl::DeadlineExceededError("timed out");
-  }
   last_reached_ = (*addresses)[*race->winner];
-  Connection::Socket& socket = race->sockets[*race->winner];
-  socket.set_option(asio::ip::tcp::no_delay(true), ignored);
-  co_return std::move(socket);
+  co_return race->attempts[*race->winner];
 }
 
 }  // namespace freshet

@@ -3,9 +3,8 @@
 #ifndef FRESHET_HTTP_DIALER_H_
 #define FRESHET_HTTP_DIALER_H_
 
-#include <boost/asio/ip/address.hpp>
-#include <optional>
-#include <vector>
+#include <memory>
+#include <string>
 
 #include "base/event_loop.h"
 #include "http/address.h"
@@ -25,18 +24,15 @@ class Dialer {
         resolver_(server_.host, std::move(look_up)) {}
 
   // The deadline covers the look-up too.
-  Connection::Task<absl::StatusOr<Connection::Socket>> Dial(Instant deadline);
+  Task<absl::StatusOr<std::shared_ptr<Connection>>> Dial(Instant deadline);
 
  private:
-  using IpAddress = boost::asio::ip::address;
-
-  Connection::Task<absl::StatusOr<std::vector<IpAddress>>> Resolve(
-      Instant deadline);
+  Task<absl::StatusOr<IpAddresses>> Resolve(Instant deadline);
 
   EventLoop& loop_;
   const Address server_;
   NameResolver resolver_;
-  std::optional<IpAddress> last_reached_;  // Tried first by the next Dial.
+  std::string last_reached_;  // Tried first by the next Dial.
 };
 
 }  // namespace freshet

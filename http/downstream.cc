@@ -1,10 +1,5 @@
 #include "http/downstream.h"
 
-#include <boost/asio/co_spawn.hpp>
-#include <boost/asio/detached.hpp>
-#include <boost/asio/io_context.hpp>
-#include <boost/asio/redirect_error.hpp>
-#include <boost/asio/use_awaitable.hpp>
 #include <utility>
 
 #include "absl/status/status.h"
@@ -25,16 +20,16 @@ void Deliver(const std::shared_ptr<Responder::Mailbox>& mailbox,
         });
   }
   mailbox->decision.emplace(std::forward<Kind>(decision));
-  if (mailbox->wake != nullptr) mailbox->wake->cancel();
+  mailbox->reader.Wake(mailbox->loop);
 }
 
 constexpr size_t kPieceSize = 128 << 10;
 
 // Nothing is written to the reader of a silent stream, so only a read shows
 // that it has gone.
-Connection::Task<void> WatchReader(std::shared_ptr<Connection> reader,
-                                   std::shared_ptr<bool> has_left,
-                                   std::function<void()> wake) {
+Task<void> WatchReader(std::shared_ptr<Connection> reader,
+                       std::shared_ptr<bool> has_left,
+                       std::function<void()> wake) {
   co_await reader->DiscardInput();
   *has_left = true;
   wake();
@@ -42,8 +37,8 @@ Connection::Task<void> WatchReader(std::shared_ptr<Connection> reader,
 
 // A body that is cut short ends the connection without its last bytes or its
 // last chunk, so that the reader can tell.
-Connection::Task<bool> SendStream(const Downstream& downstream,
-                                  const Reply& reply, bool keep_alive) {
+Task<bool> SendStream(const Downstream& downstream, const Reply& reply,
+                      bool keep_alive) {
   const Reply::Stream& stream = *reply.stream;
   Connection& connection = *downstream.connection;
   EventLoop& loop = downstream.mailbox->loop;
@@ -61,10 +56,7 @@ Connection::Task<bool> SendStream(const Downstream& downstream,
   const auto has_left = std::make_shared<bool>(false);
   if (stream.may_be_silent) {
     connection.SetStallLimit(kLongestSilence);
-    boost::asio::co_spawn(
-        loop.context(),
-        WatchReader(downstream.connection, has_left, wake_up.Call()),
-        boost::asio::detached);
+    Spawn(loop, WatchReader(downstream.connection, has_left, wake_up.Call()));
   }
   while (status.ok() && !*has_left) {
     const BodyPiece piece = stream.source->Read(kPieceSize, wake_up.Call());
@@ -73,7 +65,8 @@ Connection::Task<bool> SendStream(const Downstream& downstream,
       continue;
     }
     const bool is_whole = piece.end && piece.end->ok();
-    status = co_await WritePiece(connection, piece.bytes, chunked, is_whole);
+    status =
+        co_await WritePiece(connection, {}, piece.bytes, chunked, is_whole);
     if (is_whole) co_return status.ok() && keep_alive;
     if (piece.end) break;
   }
@@ -98,11 +91,11 @@ void Responder::Forward(Forwarding forwarding) const {
 
 void Responder::Hint(const Headers& hints) const {
   absl::StrAppend(&mailbox_->hints, SerializeHead(103, hints), "\r\n");
-  if (mailbox_->wake != nullptr) mailbox_->wake->cancel();
+  mailbox_->reader.Wake(mailbox_->loop);
 }
 
-Connection::Task<Decision> Downstream::AwaitDecision() const {
-  while (!mailbox->decision || !mailbox->hints.empty()) {
+Task<void> Downstream::AwaitDecision() const {
+  while (!HasDecision()) {
     if (const std::string hints = std::exchange(mailbox->hints, {});
         !hints.empty()) {
       // A failure shows again when the response is written.
@@ -110,14 +103,8 @@ Connection::Task<Decision> Downstream::AwaitDecision() const {
         (co_await connection->Write(hints)).IgnoreError();
       continue;
     }
-    boost::asio::steady_timer wake(mailbox->loop.context(), kNever);
-    mailbox->wake = &wake;
-    boost::system::error_code cancelled;
-    co_await wake.async_wait(
-        boost::asio::redirect_error(boost::asio::use_awaitable, cancelled));
-    mailbox->wake = nullptr;
+    co_await mailbox->reader.Wait();
   }
-  co_return std::exchange(mailbox->decision, std::nullopt).value_or(Decision());
 }
 
 absl::string_view Downstream::HeadEnd(bool keep_alive) const {
@@ -125,11 +112,17 @@ absl::string_view Downstream::HeadEnd(bool keep_alive) const {
   return request->is_http11() ? "\r\n" : "Connection: keep-alive\r\n\r\n";
 }
 
-Connection::Task<bool> Downstream::Send(const Reply& reply,
-                                        bool keep_alive) const {
+Task<bool> Downstream::Send(const Reply& reply, bool keep_alive) const {
   if (reply.stream) co_return co_await SendStream(*this, reply, keep_alive);
-  const absl::Status status =
-      co_await connection->Write(PartsOf(reply, keep_alive));
+  if (!keep_alive) connection->ExpectClose();
+  const Connection::Parts parts = {reply.head,
+                                   reply.more_headers,
+                                   HeadEnd(keep_alive),
+                                   {},
+                                   headless ? absl::string_view() : reply.body};
+  const Connection::Mirror mirror = {reply.file ? reply.file->get() : -1,
+                                     reply.body.data()};
+  const absl::Status status = co_await connection->Write(parts, mirror);
   co_return status.ok() && keep_alive;
 }
 

@@ -30,13 +30,23 @@ struct Responder::Mailbox {
   EventLoop& loop;
   const size_t worker;
   std::optional<Decision> decision = std::nullopt;
-  boost::asio::steady_timer* wake = nullptr;  // Set while the reader waits.
+  Parking reader = {};
   std::string hints = {};  // Serialised, and not yet written.
 };
 
 struct Downstream {
   // Waits for a Responder made from `mailbox` to be used.
-  Connection::Task<Decision> AwaitDecision() const;
+  Task<void> AwaitDecision() const;
+  // Whether there is no need to wait.
+  bool HasDecision() const {
+    return mailbox->decision && mailbox->hints.empty();
+  }
+  // REQUIRES: HasDecision.
+  Decision TakeDecision() const {
+    Decision decision = *std::move(mailbox->decision);
+    mailbox->decision.reset();
+    return decision;
+  }
 
   // Whether another request may follow the present one.
   bool MayKeepAlive() const {
@@ -44,14 +54,9 @@ struct Downstream {
   }
   // The Connection line, if one is needed, and the line that ends a head.
   absl::string_view HeadEnd(bool keep_alive) const;
-  Connection::Parts PartsOf(const Reply& reply, bool keep_alive) const {
-    return {reply.head, reply.more_headers, HeadEnd(keep_alive),
-            headless ? absl::string_view() : reply.body};
-  }
-
   // Returns whether the connection can be kept alive, which it is only if
   // `keep_alive`.
-  Connection::Task<bool> Send(const Reply& reply, bool keep_alive) const;
+  Task<bool> Send(const Reply& reply, bool keep_alive) const;
 
   const std::shared_ptr<Connection> connection;
   const std::shared_ptr<Responder::Mailbox> mailbox;
@@ -61,7 +66,7 @@ struct Downstream {
 };
 
 // Carries out `forwarding`. Returns whether the connection can be kept alive.
-Connection::Task<bool> Proxy(Downstream& downstream, Forwarding forwarding);
+Task<bool> Proxy(Downstream& downstream, Forwarding& forwarding);
 
 }  // namespace freshet
 

@@ -15,6 +15,15 @@ constexpr auto kHopByHop = std::to_array<absl::string_view>(
      "Transfer-Encoding", "Upgrade", "Proxy-Authenticate",
      "Proxy-Authentication-Info", "Proxy-Authorization"});
 
+constexpr NameSet kHopByHopSet(kHopByHop);
+
+constexpr size_t kPunctuation = 4;  // A line's colon, space and CRLF.
+
+absl::string_view WholeText(const Headers::Line& line) {
+  return {line.name.data(),
+          line.name.size() + line.value.size() + kPunctuation};
+}
+
 }  // namespace
 
 bool IsOneOf(absl::string_view name,
@@ -23,71 +32,127 @@ bool IsOneOf(absl::string_view name,
       names, [&](absl::string_view other) { return SameName(name, other); });
 }
 
-std::optional<absl::string_view> Headers::Get(absl::string_view name) const {
-  for (const Field& field : fields_) {
-    if (SameName(field.name, name)) return field.value;
+Headers::Headers(std::initializer_list<Field> fields) {
+  for (const Field& field : fields) Add(field.name, field.value);
+}
+
+Headers::Headers(const Headers& other, size_t lines, size_t bytes)
+    : name_bits_(other.name_bits_) {
+  if (other.lines_.size() + lines == 0) return;
+  lines_.reserve(other.lines_.size() + lines);
+  lines_ = other.lines_;
+  Repack(bytes + kPunctuation * lines);
+}
+
+void Headers::Swap(Headers& other) noexcept {
+  lines_.swap(other.lines_);
+  text_.swap(other.text_);
+  std::swap(size_, other.size_);
+  std::swap(capacity_, other.capacity_);
+  std::swap(name_bits_, other.name_bits_);
+}
+
+std::unique_ptr<char[]> Headers::Repack(size_t room) {
+  size_ = 0;
+  for (const Line& line : lines_) size_ += WholeText(line).size();
+  capacity_ = size_ + room;
+  auto block = std::make_unique_for_overwrite<char[]>(capacity_);
+  char* next = block.get();
+  for (Line& line : lines_) {
+    const absl::string_view text = WholeText(line);
+    line = {{next, line.name.size()},
+            {next + line.name.size() + 2, line.value.size()}};
+    next += text.copy(next, text.size());
   }
-  return std::nullopt;
+  return std::exchange(text_, std::move(block));
+}
+
+void Headers::Reserve(size_t lines, size_t bytes) {
+  lines_.reserve(lines_.size() + lines);
+  if (const size_t room = bytes + kPunctuation * lines;
+      capacity_ - size_ < room)
+    Repack(room);
+}
+
+void Headers::Clear() {
+  lines_.clear();
+  size_ = 0;
+  name_bits_ = 0;
+}
+
+const Headers::Line* Headers::Find(absl::string_view name) const {
+  for (const Line& line : lines_) {
+    if (SameName(line.name, name)) return &line;
+  }
+  return nullptr;
 }
 
 size_t Headers::Count(absl::string_view name) const {
   return std::ranges::count_if(
-      fields_, [&](const Field& field) { return SameName(field.name, name); });
+      lines_, [&](const Line& line) { return SameName(line.name, name); });
 }
 
 std::string Headers::Joined(absl::string_view name) const {
   std::string joined;
-  for (const Field& field : fields_) {
-    if (!SameName(field.name, name)) continue;
-    absl::StrAppend(&joined, joined.empty() ? "" : ", ", field.value);
+  if (!MayHave(name)) return joined;
+  for (const Line& line : lines_) {
+    if (!SameName(line.name, name)) continue;
+    if (!joined.empty()) joined += ", ";
+    joined.append(line.value.data(), line.value.size());
   }
   return joined;
 }
 
 std::vector<absl::string_view> Headers::List(absl::string_view name) const {
   std::vector<absl::string_view> members;
-  for (const Field& field : fields_) {
-    if (!SameName(field.name, name)) continue;
-    const std::vector<absl::string_view> more = SplitList(field.value);
-    members.insert(members.end(), more.begin(), more.end());
+  if (!MayHave(name)) return members;
+  for (const Line& line : lines_) {
+    if (!SameName(line.name, name)) continue;
+    std::vector<absl::string_view> more = SplitList(line.value);
+    if (members.empty()) {
+      members = std::move(more);
+    } else {
+      members.insert(members.end(), more.begin(), more.end());
+    }
   }
   return members;
 }
 
-bool Headers::ListHas(absl::string_view name, absl::string_view token) const {
-  return IsOneOf(token, List(name));
-}
-
-void Headers::Set(absl::string_view name, absl::string_view value) {
-  // Either argument may point into a field that is about to go.
-  Field field{std::string(name), std::string(value)};
-  Remove(field.name);
-  fields_.push_back(std::move(field));
+void Headers::Add(absl::string_view name, absl::string_view value) {
+  const size_t size = name.size() + value.size() + kPunctuation;
+  std::unique_ptr<char[]> old_text;  // The arguments may be in it.
+  if (capacity_ - size_ < size)
+    old_text = Repack(size + std::max<size_t>(size_ / 2, 64));
+  char* const start = text_.get() + size_;
+  char* next = start + name.copy(start, name.size());
+  *next++ = ':';
+  *next++ = ' ';
+  value.copy(next, value.size());
+  next[value.size()] = '\r';
+  next[value.size() + 1] = '\n';
+  lines_.push_back({{start, name.size()}, {next, value.size()}});
+  size_ += size;
+  name_bits_ |= BitOfName(name);
 }
 
 void Headers::Append(absl::string_view name, absl::string_view member) {
-  const std::string before = Joined(name);
-  Set(name, before.empty() ? member : absl::StrCat(before, ", ", member));
-}
-
-void Headers::Remove(absl::string_view name) {
-  std::erase_if(fields_,
-                [&](const Field& field) { return SameName(field.name, name); });
-}
-
-size_t Headers::MemoryBytes() const {
-  size_t bytes = fields_.capacity() * sizeof(Field);
-  for (const Field& field : fields_)
-    bytes += field.name.size() + field.value.size();
-  return bytes;
+  if (!Has(name)) return Add(name, member);
+  std::string value = Joined(name);
+  absl::StrAppend(&value, value.empty() ? "" : ", ", member);
+  Set(name, value);
 }
 
 void Headers::RemoveHopByHop() {
-  const std::string connection = Joined("Connection");
-  const std::vector<absl::string_view> named = SplitList(connection);
-  std::erase_if(fields_, [&](const Field& field) {
-    return IsOneOf(field.name, kHopByHop) || IsOneOf(field.name, named);
+  const std::vector<absl::string_view> named = List("Connection");
+  RemoveIf([&](const Line& line) {
+    return kHopByHopSet.Has(line.name) ||
+           (!named.empty() && IsOneOf(line.name, named));
   });
+}
+
+void Headers::WriteTo(std::string& head) const {
+  for (const Line& line : lines_)
+    head.append(line.name.data(), WholeText(line).size());
 }
 
 std::optional<Headers::Field> ParseField(absl::string_view line) {

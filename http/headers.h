@@ -2,7 +2,9 @@
 #define FRESHET_HTTP_HEADERS_H_
 
 #include <cstddef>
+#include <cstdint>
 #include <initializer_list>
+#include <memory>
 #include <optional>
 #include <string>
 #include <utility>
@@ -14,59 +16,6 @@
 
 namespace freshet {
 
-// HTTP header fields, in order. Names compare without regard to case. Look-ups
-// are linear, which beats hashing at these sizes.
-class Headers {
- public:
-  struct Field {
-    std::string name;
-    std::string value;
-    bool operator==(const Field&) const = default;
-  };
-
-  Headers() = default;
-  Headers(std::initializer_list<Field> fields) : fields_(fields) {}
-
-  // The first line's value. Valid until the headers change.
-  std::optional<absl::string_view> Get(absl::string_view name) const;
-  bool Has(absl::string_view name) const { return Get(name).has_value(); }
-  size_t Count(absl::string_view name) const;
-  // The values of all lines, joined by ", ".
-  std::string Joined(absl::string_view name) const;
-  // The members of a comma-separated field, over all its lines.
-  std::vector<absl::string_view> List(absl::string_view name) const;
-  // Whether List has `token`, in any case.
-  bool ListHas(absl::string_view name, absl::string_view token) const;
-
-  void Add(absl::string_view name, absl::string_view value) {
-    fields_.push_back({std::string(name), std::string(value)});
-  }
-  void Set(absl::string_view name, absl::string_view value);
-  // Adds a member at the end of a comma-separated field, leaving one line.
-  void Append(absl::string_view name, absl::string_view member);
-  void Remove(absl::string_view name);
-  // The approximate memory that the fields use.
-  size_t MemoryBytes() const;
-  void Reserve(size_t count) { fields_.reserve(count); }
-  void Clear() { fields_.clear(); }
-
-  // Removes hop-by-hop fields, including those that Connection names (RFC 9110,
-  // 7.6.1).
-  void RemoveHopByHop();
-
-  auto begin() const { return fields_.begin(); }
-  auto end() const { return fields_.end(); }
-  bool operator==(const Headers&) const = default;
-
- private:
-  std::vector<Field> fields_;
-};
-
-// Splits "Name: value" at the first colon and trims the value. Returns nullopt
-// if there is no colon. Neither part is validated; see IsToken and
-// IsFieldValue.
-std::optional<Headers::Field> ParseField(absl::string_view line);
-
 // Whether two names are the same, in any case.
 inline bool SameName(absl::string_view a, absl::string_view b) {
   if (a.size() != b.size()) return false;
@@ -77,6 +26,140 @@ inline bool SameName(absl::string_view a, absl::string_view b) {
 
 // Whether `name` is one of `names`, in any case.
 bool IsOneOf(absl::string_view name, absl::Span<const absl::string_view> names);
+
+// One bit, which is the same for all spellings of a name. A set of them rules
+// most names out without a comparison.
+constexpr uint64_t BitOfName(absl::string_view name) {
+  return name.empty()
+             ? 1
+             : uint64_t{1} << ((7 * name.size() + (name[0] | 0x20)) % 64);
+}
+
+// IsOneOf, for names that every request is checked against.
+class NameSet {
+ public:
+  // `names` must outlive it.
+  explicit constexpr NameSet(absl::Span<const absl::string_view> names)
+      : names_(names) {
+    for (const absl::string_view name : names) bits_ |= BitOfName(name);
+  }
+  bool Has(absl::string_view name) const {
+    return (bits_ & BitOfName(name)) != 0 && IsOneOf(name, names_);
+  }
+
+ private:
+  absl::Span<const absl::string_view> names_;
+  uint64_t bits_ = 0;
+};
+
+// HTTP header fields, in order. Names compare without regard to case. All the
+// text is in one block, as it is sent, and views of it are valid until the
+// headers are next added to or cleared. An argument may be such a view.
+class Headers {
+ public:
+  struct Field {
+    std::string name;
+    std::string value;
+
+    bool operator==(const Field&) const = default;
+  };
+  struct Line {
+    absl::string_view name;
+    absl::string_view value;
+
+    bool operator==(const Line&) const = default;
+  };
+
+  Headers() = default;
+  Headers(std::initializer_list<Field> fields);
+  Headers(const Headers& other) : Headers(other, 0, 0) {}
+  // A copy, with room as from Reserve.
+  Headers(const Headers& other, size_t lines, size_t bytes);
+  Headers(Headers&& other) noexcept
+      : lines_(std::move(other.lines_)),
+        text_(std::move(other.text_)),
+        size_(std::exchange(other.size_, 0)),
+        capacity_(std::exchange(other.capacity_, 0)),
+        name_bits_(other.name_bits_) {}
+  Headers& operator=(Headers other) noexcept {
+    Swap(other);
+    return *this;
+  }
+
+  // The first line's value.
+  std::optional<absl::string_view> Get(absl::string_view name) const {
+    const Line* line = MayHave(name) ? Find(name) : nullptr;
+    return line == nullptr ? std::nullopt : std::optional(line->value);
+  }
+  bool Has(absl::string_view name) const {
+    return MayHave(name) && Find(name) != nullptr;
+  }
+  size_t Count(absl::string_view name) const;
+  // The values of all lines, joined by ", ".
+  std::string Joined(absl::string_view name) const;
+  // The members of a comma-separated field, over all its lines.
+  std::vector<absl::string_view> List(absl::string_view name) const;
+  // Whether List has `token`, in any case.
+  bool ListHas(absl::string_view name, absl::string_view token) const {
+    return Has(name) && IsOneOf(token, List(name));
+  }
+
+  void Add(absl::string_view name, absl::string_view value);
+  void Set(absl::string_view name, absl::string_view value) {
+    Remove(name);
+    Add(name, value);
+  }
+  // Adds a member at the end of a comma-separated field, leaving one line.
+  void Append(absl::string_view name, absl::string_view member);
+  void Remove(absl::string_view name) {
+    if (MayHave(name))
+      RemoveIf([name](const Line& line) { return SameName(line.name, name); });
+  }
+  template <typename Predicate>
+  void RemoveIf(Predicate is_unwanted) {
+    std::erase_if(lines_, is_unwanted);
+  }
+  // Removes hop-by-hop fields, including those that Connection names (RFC 9110,
+  // 7.6.1).
+  void RemoveHopByHop();
+  // Makes room for this many more lines, whose names and values have this many
+  // bytes in all.
+  void Reserve(size_t lines, size_t bytes);
+  void Clear();
+
+  // Appends the lines, each with its CRLF.
+  void WriteTo(std::string& head) const;
+  // At least what WriteTo appends.
+  size_t text_size() const { return size_; }
+  size_t MemoryBytes() const {
+    return capacity_ + lines_.capacity() * sizeof(Line);
+  }
+
+  auto begin() const { return lines_.begin(); }
+  auto end() const { return lines_.end(); }
+  bool operator==(const Headers& other) const { return lines_ == other.lines_; }
+
+ private:
+  bool MayHave(absl::string_view name) const {
+    return (name_bits_ & BitOfName(name)) != 0;
+  }
+  const Line* Find(absl::string_view name) const;
+  // Moves the lines' text to a new block with `room` to spare, and returns the
+  // old one.
+  std::unique_ptr<char[]> Repack(size_t room);
+  void Swap(Headers& other) noexcept;
+
+  std::vector<Line> lines_;
+  std::unique_ptr<char[]> text_;  // Removed lines stay in it until Repack.
+  uint32_t size_ = 0;
+  uint32_t capacity_ = 0;
+  uint64_t name_bits_ = 0;  // Of every name that has been added.
+};
+
+// Splits "Name: value" at the first colon and trims the value. Returns nullopt
+// if there is no colon. Neither part is validated; see IsToken and
+// IsFieldValue.
+std::optional<Headers::Field> ParseField(absl::string_view line);
 
 // Splits at each `separator` outside double quotes, trims the parts and drops
 // empty ones.

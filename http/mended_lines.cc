@@ -1,6 +1,7 @@
 #include "http/mended_lines.h"
 
 #include <algorithm>
+#include <string_view>
 #include <utility>
 
 #include "absl/strings/str_cat.h"
@@ -10,6 +11,7 @@ namespace freshet {
 namespace {
 
 constexpr absl::string_view kBlanks = " \t";
+constexpr absl::string_view kWithoutReason = "HTTP/1.1 200";
 
 std::optional<absl::string_view> TakeLine(absl::string_view input,
                                           MendedLines& mended) {
@@ -37,11 +39,24 @@ absl::string_view WithoutBlanks(absl::string_view text) {
 
 }  // namespace
 
+size_t SoundHeadSize(absl::string_view input) {
+  const std::string_view text(input.data(), input.size());
+  for (size_t start = 0, end = 0;
+       (end = text.find('\n', start)) != std::string_view::npos;
+       start = end + 1) {
+    if (end == start || text[end - 1] != '\r' ||
+        (start == 0 && end - 1 == kWithoutReason.size()))
+      return 0;
+    if (start > 0 && end == start + 1) return end + 1;
+  }
+  return 0;
+}
+
 std::optional<MendedLines> MendHead(absl::string_view input) {
   MendedLines mended;
   const auto status = TakeLine(input, mended);
   if (!status) return std::nullopt;
-  constexpr absl::string_view kWithoutReason = "HTTP/1.1 200";
+
   absl::StrAppend(&mended.text, *status,
                   status->size() == kWithoutReason.size() ? " \r\n" : "\r\n");
   return WithFields(input, std::move(mended));

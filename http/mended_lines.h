@@ -19,6 +19,10 @@ struct MendedLines {
   size_t consumed = 0;  // Of the input.
 };
 
+// The size of the head that `input` begins with, if it is whole and MendHead
+// would leave it as it is. Otherwise zero.
+size_t SoundHeadSize(absl::string_view input);
+
 // Each gives nothing until `input` has all of the lines.
 std::optional<MendedLines> MendHead(absl::string_view input);
 // From the end of a chunk's data, or of the head if `is_first`, to the start of

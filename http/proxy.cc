@@ -1,9 +1,6 @@
 // Passes one request to another server, and its response back.
 
 #include <algorithm>
-#include <boost/asio/co_spawn.hpp>
-#include <boost/asio/detached.hpp>
-#include <boost/asio/io_context.hpp>
 #include <chrono>
 #include <utility>
 
@@ -21,26 +18,25 @@ struct Upload {
   std::shared_ptr<MessageReader<HttpRequest>> request;
   std::shared_ptr<Connection> from;
   std::shared_ptr<Connection> to;
+  std::string head;
   bool finished = false;
   absl::Status reader_fault = {};
 };
 
-Connection::Task<void> RunUpload(std::shared_ptr<Upload> upload) {
+Task<void> RunUpload(std::shared_ptr<Upload> upload) {
   const bool chunked = !upload->request->content_length();
-  const absl::Status status =
-      co_await CopyBody(*upload->request, *upload->from, *upload->to, chunked);
-  upload->finished = status.ok();
-  // A non-empty body buffer means that the write failed: the server stopped
-  // reading, and its response may say why. Other failures are the reader's.
-  if (!status.ok() && (upload->request->message().body.empty() ||
-                       absl::IsInvalidArgument(status))) {
-    upload->reader_fault = status;
+  const CopyOutcome outcome = co_await CopyBody(
+      upload->head, *upload->request, *upload->from, *upload->to, chunked);
+  upload->finished = outcome.status.ok();
+  // If the server stopped reading, its response may say why.
+  if (!outcome.status.ok() && !outcome.is_of_writing) {
+    upload->reader_fault = outcome.status;
     upload->to->Close();
   }
 }
 
-Connection::Task<void> Pipe(std::shared_ptr<Connection> from,
-                            std::shared_ptr<Connection> to) {
+Task<void> Pipe(std::shared_ptr<Connection> from,
+                std::shared_ptr<Connection> to) {
   absl::Status status;
   while (status.ok()) {
     status = co_await to->Write(from->buffered());
@@ -56,17 +52,17 @@ Connection::Task<void> Pipe(std::shared_ptr<Connection> from,
 
 // Nothing is written to the reader of a silent stream, so only a read shows
 // that it has gone.
-Connection::Task<void> CloseWhenReaderLeaves(
-    std::shared_ptr<Connection> reader, std::shared_ptr<Connection> upstream) {
+Task<void> CloseWhenReaderLeaves(std::shared_ptr<Connection> reader,
+                                 std::shared_ptr<Connection> upstream) {
   co_await reader->DiscardInput();
   upstream->Close();
 }
 
 class ProxyExchange final : public RequestSender {
  public:
-  ProxyExchange(Downstream& downstream, Forwarding forwarding)
+  ProxyExchange(Downstream& downstream, Forwarding& forwarding)
       : downstream_(downstream),
-        forwarding_(std::move(forwarding)),
+        forwarding_(forwarding),
         pool_(forwarding_.client->pool()),
         has_body_(!downstream.request->done()) {}
 
@@ -75,7 +71,7 @@ class ProxyExchange final : public RequestSender {
     if (upstream_) upstream_->Close();
   }
 
-  Connection::Task<bool> Run() {
+  Task<bool> Run() {
     request_head_ = RequestHead();
     const bool is_repeatable =
         !has_body_ && IsRepeatable(forwarding_.request.method);
@@ -92,10 +88,12 @@ class ProxyExchange final : public RequestSender {
     } else {
       ReportFailure(status);
     }
-    Decision decision = co_await downstream_.AwaitDecision();
+    if (!downstream_.HasDecision()) co_await downstream_.AwaitDecision();
+    Decision decision = downstream_.TakeDecision();
     if (const auto* capturing = std::get_if<Capturing>(&decision)) {
       co_await Capture(*capturing);
-      decision = co_await downstream_.AwaitDecision();
+      co_await downstream_.AwaitDecision();
+      decision = downstream_.TakeDecision();
     }
     if (const auto* reply = std::get_if<Reply>(&decision))
       co_return co_await downstream_.Send(*reply, downstream_.MayKeepAlive());
@@ -118,16 +116,19 @@ class ProxyExchange final : public RequestSender {
     return SerializeHead(forwarding_.request) + "\r\n";
   }
 
-  Connection::Task<absl::Status> SendOn(
+  Task<absl::Status> SendOn(
       const std::shared_ptr<Connection>& connection) override {
     upstream_ = connection;
     upstream_->SetStallLimit(pool_->options().timeout);
-    absl::Status status = co_await upstream_->Write(request_head_);
-    if (status.ok() && has_body_) {
+    absl::Status status;
+    if (has_body_) {
+      // Such a request is sent only once.
       upload_ = std::make_shared<Upload>(
-          Upload{downstream_.request, downstream_.connection, upstream_});
-      boost::asio::co_spawn(pool_->loop().context(), RunUpload(upload_),
-                            boost::asio::detached);
+          Upload{downstream_.request, downstream_.connection, upstream_,
+                 std::move(request_head_)});
+      Spawn(pool_->loop(), RunUpload(upload_));
+    } else {
+      status = co_await upstream_->Write(request_head_);
     }
     while (status.ok()) {
       response_ =
@@ -161,7 +162,7 @@ class ProxyExchange final : public RequestSender {
                                              upload_->reader_fault.message())));
   }
 
-  Connection::Task<void> Capture(const Capturing& capturing) {
+  Task<void> Capture(const Capturing& capturing) {
     const absl::Status status =
         co_await response_->ReadWholeBody(*upstream_, capturing.max_body);
     if (status.ok()) {
@@ -187,7 +188,7 @@ class ProxyExchange final : public RequestSender {
     downstream_.connection->SetStallLimit(kLongestSilence);
   }
 
-  Connection::Task<bool> RelayResponse() {
+  Task<bool> RelayResponse() {
     HttpResponse& response = response_->message();
     const std::optional<uint64_t> length = response_->content_length();
     const bool open_ended = !response_->done() && !length;
@@ -198,41 +199,33 @@ class ProxyExchange final : public RequestSender {
         downstream_.MayKeepAlive() && open_ended == chunked && !is_stream;
     if (is_stream) {
       AllowSilence();
-      boost::asio::co_spawn(
-          pool_->loop().context(),
-          CloseWhenReaderLeaves(downstream_.connection, upstream_),
-          boost::asio::detached);
+      Spawn(pool_->loop(),
+            CloseWhenReaderLeaves(downstream_.connection, upstream_));
     }
     if (length) response.headers.Set("Content-Length", absl::StrCat(*length));
     if (chunked) response.headers.Add("Transfer-Encoding", "chunked");
 
-    const std::string head =
-        absl::StrCat(SerializeHead(response.status, response.headers),
-                     downstream_.HeadEnd(keep_alive));
-    absl::Status status = co_await downstream_.connection->Write(head);
-    if (status.ok()) {
-      status = co_await CopyBody(*response_, *upstream_,
-                                 *downstream_.connection, chunked);
-    }
-    if (status.ok() && !is_stream) ReleaseUpstream();
-    co_return status.ok() && keep_alive;
+    std::string head = SerializeHead(response.status, response.headers);
+    absl::StrAppend(&head, downstream_.HeadEnd(keep_alive));
+    const CopyOutcome outcome = co_await CopyBody(
+        head, *response_, *upstream_, *downstream_.connection, chunked);
+    if (outcome.status.ok() && !is_stream) ReleaseUpstream();
+    co_return outcome.status.ok() && keep_alive;
   }
 
-  Connection::Task<void> Tunnel() {
+  Task<void> Tunnel() {
     const HttpResponse& response = response_->message();
     const std::string head = SerializeHead(101, response.headers) + "\r\n";
     const absl::Status status = co_await downstream_.connection->Write(head);
     if (!status.ok()) co_return;
     AllowSilence();
-    boost::asio::co_spawn(pool_->loop().context(),
-                          Pipe(downstream_.connection, upstream_),
-                          boost::asio::detached);
+    Spawn(pool_->loop(), Pipe(downstream_.connection, upstream_));
     co_await Pipe(upstream_, downstream_.connection);
     downstream_.connection->Close();
   }
 
   Downstream& downstream_;
-  Forwarding forwarding_;
+  Forwarding& forwarding_;
   const std::shared_ptr<ConnectionPool> pool_;
   const bool has_body_;
   std::string request_head_;
@@ -243,8 +236,8 @@ class ProxyExchange final : public RequestSender {
 
 }  // namespace
 
-Connection::Task<bool> Proxy(Downstream& downstream, Forwarding forwarding) {
-  ProxyExchange exchange(downstream, std::move(forwarding));
+Task<bool> Proxy(Downstream& downstream, Forwarding& forwarding) {
+  ProxyExchange exchange(downstream, forwarding);
   co_return co_await exchange.Run();
 }
 

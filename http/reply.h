@@ -7,6 +7,7 @@
 #include <string>
 
 #include "absl/strings/string_view.h"
+#include "base/descriptor.h"
 #include "http/body_source.h"
 #include "http/message.h"
 
@@ -33,10 +34,8 @@ struct Reply {
   absl::string_view head;             // As from SerializeHead.
   absl::string_view body;             // Left out for a HEAD request.
   std::string more_headers = {};      // Whole lines, each ending in CRLF.
-  // If not negative, a descriptor for sendfile that holds the whole reply to a
-  // keep-alive HTTP/1.1 GET. It is valid only until control returns to the
-  // event loop.
-  int file = -1;
+  // If set, it has the same bytes as `body`, and the kernel sends them from it.
+  std::shared_ptr<const Descriptor> file = nullptr;
 
   struct Stream {
     std::shared_ptr<BodySource> source;

@@ -21,8 +21,8 @@ constexpr Duration kLinger = std::chrono::seconds(2);
 
 bool IsHost(absl::string_view host) {
   return host.size() <= kMaxHost && std::ranges::all_of(host, [](char c) {
-           return absl::ascii_isalnum(c) || c == '.' ||
-                  absl::StrContains("-_:[]~%", c);
+           return absl::ascii_isalnum(c) || c == '.' || c == ':' ||
+                  absl::StrContains("-_[]~%", c);
          });
 }
 
@@ -76,7 +76,7 @@ HttpResponse Refusal(const absl::Status& status, int too_large) {
 
 // Closing with input unread resets the connection, and the reset can destroy
 // the response before the reader has it (RFC 9112, 9.6).
-Connection::Task<void> LingeringClose(Connection& connection) {
+Task<void> LingeringClose(Connection& connection) {
   connection.EndSending();
   connection.SetDeadline(Now() + kLinger);
   return connection.DiscardInput();
@@ -84,8 +84,8 @@ Connection::Task<void> LingeringClose(Connection& connection) {
 
 // Reads the body for a handler that wants it whole. Returns a refusal if that
 // fails.
-Connection::Task<std::optional<HttpResponse>> ReadBody(Downstream& downstream,
-                                                       size_t limit) {
+Task<std::optional<HttpResponse>> ReadBody(Downstream& downstream,
+                                           size_t limit) {
   MessageReader<HttpRequest>& reader = *downstream.request;
   absl::Status status;
   if (reader.message().headers.ListHas("Expect", "100-continue") &&
@@ -110,73 +110,43 @@ class Session {
         peer_(peer),
         responder_(downstream.mailbox) {}
 
-  void AwaitRequest() {
-    downstream_.request = std::make_shared<MessageReader<HttpRequest>>();
-    downstream_.connection->SetDeadline(Now() + options_.idle_timeout);
-  }
-
-  // Serves buffered requests that can be answered without waiting, such as
-  // cache hits. Returns true if more input is needed, and false if a request is
-  // left for Finish.
-  bool ServeAtOnce() {
+  Task<void> Run(std::atomic<int>& busy) {
     Connection& connection = *downstream_.connection;
-    MessageReader<HttpRequest>& reader = *downstream_.request;
-    std::optional<Decision>& decision = downstream_.mailbox->decision;
-    while (const std::optional<absl::Status> head =
-               reader.TryReadHead(connection)) {
-      downstream_.headless = reader.message().method == "HEAD";
-      refusal_ = head->ok() ? Screen(reader) : Refusal(*head, 431);
-      needs_body_ = options_.max_body && !reader.done();
-      if (refusal_ || needs_body_) return false;
-      options_.handler({reader.message(), !reader.done(), peer_}, responder_);
-      const Reply* reply = decision ? std::get_if<Reply>(&*decision) : nullptr;
-      if (reply == nullptr || reply->stream || !downstream_.MayKeepAlive())
-        return false;
-      Connection::Parts parts = downstream_.PartsOf(*reply, true);
-      const bool is_as_in_file = reader.is_http11() && !downstream_.headless;
-      if (!connection.TryWrite(parts, is_as_in_file ? reply->file : -1)) {
-        unwritten_ = parts;
-        return false;
-      }
-      decision.reset();
-      reader.Reset();
+    bool has_sent_all = false;
+    for (bool open = true; open;) {
+      MessageReader<HttpRequest>& reader = NextReader();
       connection.SetDeadline(Now() + options_.idle_timeout);
+      std::optional<absl::Status> head;
+      while (!(head = reader.TryReadHead(connection))) {
+        const absl::Status status = co_await connection.Fill();
+        if (!status.ok()) co_return;
+      }
+      connection.SetStallLimit(options_.idle_timeout);
+      downstream_.headless = reader.message().method == "HEAD";
+      has_sent_all = head->ok() && reader.done() && !reader.keep_alive();
+      busy.fetch_add(1, std::memory_order_relaxed);
+      // g++ 12 evaluates both arms of a conditional within co_await.
+      std::optional<HttpResponse> refusal =
+          head->ok() ? Screen(reader) : Refusal(*head, 431);
+      open = co_await Answer(std::move(refusal));
+      busy.fetch_sub(1, std::memory_order_relaxed);
     }
-    return true;
-  }
-
-  // Completes the request that ServeAtOnce left. Returns whether the connection
-  // can be kept alive.
-  Connection::Task<bool> Finish() {
-    if (const std::optional<Connection::Parts> parts =
-            std::exchange(unwritten_, std::nullopt)) {
-      const absl::Status status =
-          co_await downstream_.connection->Write(*parts);
-      downstream_.mailbox->decision.reset();
-      co_return status.ok();
-    }
-    if (!refusal_ && needs_body_) {
-      refusal_ = co_await ReadBody(downstream_, *options_.max_body);
-      if (!refusal_)
-        options_.handler({downstream_.request->message(), false, peer_},
-                         responder_);
-    }
-    Decision decision;
-    if (refusal_) {
-      decision = Reply::From(*refusal_);
-    } else {
-      decision = co_await downstream_.AwaitDecision();
-    }
-    if (auto* forwarding = std::get_if<Forwarding>(&decision)) {
-      co_return co_await Proxy(downstream_, std::move(*forwarding));
-    }
-    const auto* reply = std::get_if<Reply>(&decision);
-    if (reply == nullptr) co_return false;
-    const bool keep_alive = !refusal_ && downstream_.MayKeepAlive();
-    co_return co_await downstream_.Send(*reply, keep_alive);
+    if (has_sent_all && connection.buffered().empty())
+      co_return connection.Close();
+    co_await LingeringClose(connection);
   }
 
  private:
+  MessageReader<HttpRequest>& NextReader() {
+    // An upload that was cut short may still have the last one.
+    if (downstream_.request.use_count() == 1) {
+      downstream_.request->Reset();
+    } else {
+      downstream_.request = std::make_shared<MessageReader<HttpRequest>>();
+    }
+    return *downstream_.request;
+  }
+
   std::optional<HttpResponse> Screen(MessageReader<HttpRequest>& reader) const {
     std::optional<HttpResponse> refusal =
         Admit(reader.message(), reader.is_http11(), !reader.done());
@@ -189,40 +159,42 @@ class Session {
     return refusal;
   }
 
+  // Returns whether the connection can be kept alive.
+  Task<bool> Answer(std::optional<HttpResponse> refusal) {
+    MessageReader<HttpRequest>& reader = *downstream_.request;
+    if (!refusal && options_.max_body && !reader.done())
+      refusal = co_await ReadBody(downstream_, *options_.max_body);
+    if (refusal) {
+      responder_.Send(*std::move(refusal));
+    } else {
+      options_.handler({reader.message(), !reader.done(), peer_}, responder_);
+    }
+    if (!downstream_.HasDecision()) co_await downstream_.AwaitDecision();
+    Decision decision = downstream_.TakeDecision();
+    if (auto* forwarding = std::get_if<Forwarding>(&decision))
+      co_return co_await Proxy(downstream_, *forwarding);
+    const auto* reply = std::get_if<Reply>(&decision);
+    if (reply == nullptr) co_return false;
+    const bool keep_alive = !refusal && downstream_.MayKeepAlive();
+    co_return co_await downstream_.Send(*reply, keep_alive);
+  }
+
   Downstream& downstream_;
   const HttpServerOptions& options_;
   const std::string& peer_;
   const Responder responder_;
-  // The state of the request that ServeAtOnce left for Finish.
-  std::optional<HttpResponse> refusal_;
-  bool needs_body_ = false;
-  std::optional<Connection::Parts> unwritten_;  // They point into the mailbox.
 };
 
 }  // namespace
 
-Connection::Task<void> ServeConnection(Downstream& downstream,
-                                       const HttpServerOptions& options,
-                                       const std::string& peer,
-                                       std::atomic<int>& busy) {
-  Connection& connection = *downstream.connection;
+Task<void> ServeConnection(Downstream& downstream,
+                           const HttpServerOptions& options,
+                           const std::string& peer, std::atomic<int>& busy) {
   Session session(downstream, options, peer);
-  const auto serve = [&session] { return session.ServeAtOnce(); };
-  for (bool open = true; open;) {
-    session.AwaitRequest();
-    if (serve()) {
-      const absl::Status status = co_await connection.FillWhile(serve);
-      if (!status.ok()) co_return;
-    }
-    connection.SetStallLimit(options.idle_timeout);
-    busy.fetch_add(1, std::memory_order_relaxed);
-    open = co_await session.Finish();
-    busy.fetch_sub(1, std::memory_order_relaxed);
-  }
-  co_await LingeringClose(connection);
+  co_await session.Run(busy);
 }
 
-Connection::Task<void> RefuseConnection(Downstream& downstream, int limit) {
+Task<void> RefuseConnection(Downstream& downstream, int limit) {
   HttpResponse refusal = TextResponse(
       503, absl::StrCat("there are ", limit,
                         " connections already, which is the limit"));

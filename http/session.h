@@ -13,13 +13,12 @@ namespace freshet {
 
 // Serves the requests of one connection until it closes. `busy` counts the
 // requests in progress.
-Connection::Task<void> ServeConnection(Downstream& downstream,
-                                       const HttpServerOptions& options,
-                                       const std::string& peer,
-                                       std::atomic<int>& busy);
+Task<void> ServeConnection(Downstream& downstream,
+                           const HttpServerOptions& options,
+                           const std::string& peer, std::atomic<int>& busy);
 
 // Answers 503, saying that the limit of `limit` connections has been reached.
-Connection::Task<void> RefuseConnection(Downstream& downstream, int limit);
+Task<void> RefuseConnection(Downstream& downstream, int limit);
 
 }  // namespace freshet
 

@@ -7,15 +7,13 @@
 #include "absl/status/statusor.h"
 #include "http/client.h"
 
-namespace boost::asio::ssl {
-class context;
-}  // namespace boost::asio::ssl
+struct ssl_ctx_st;  // NOLINT(readability-identifier-naming): OpenSSL's.
 
 namespace freshet {
 
 // Internal to http/. Both allow TLS 1.2 and later. An error names the file that
 // cannot be used.
-using TlsContext = std::shared_ptr<boost::asio::ssl::context>;
+using TlsContext = std::shared_ptr<ssl_ctx_st>;
 
 absl::StatusOr<TlsContext> ClientTlsContext(const HttpClientOptions& options);
 absl::StatusOr<TlsContext> ServerTlsContext(const std::string& certificate_file,

@@ -28,10 +28,18 @@ constexpr size_t kMaxFields = 500;
 
 absl::string_view View(BeastView view) { return {view.data(), view.size()}; }
 
-void AppendFields(const Headers& headers, std::string& head) {
-  for (const auto& [name, value] : headers) {
-    absl::StrAppend(&head, name, ": ", value, "\r\n");
-  }
+// The pieces of the start line, and then the fields. It leaves room for the
+// lines that end a head.
+std::string HeadOf(std::initializer_list<absl::string_view> start,
+                   const Headers& headers) {
+  size_t size = headers.text_size() + 32;
+  for (const absl::string_view piece : start) size += piece.size();
+  std::string head;
+  head.reserve(size);
+  for (const absl::string_view piece : start)
+    head.append(piece.data(), piece.size());
+  headers.WriteTo(head);
+  return head;
 }
 
 std::optional<Duration> TimeoutIn(absl::string_view keep_alive) {
@@ -80,7 +88,7 @@ class MessageReader<Message>::Parser final
   static constexpr uint32_t kMaxHead =
       kIsRequest ? kMaxRequestHead : kMaxResponseHead;
 
-  explicit Parser(Message empty) : message(std::move(empty)) {
+  explicit Parser(Message&& empty) : message(std::move(empty)) {
     this->header_limit(kMaxHead);
     this->body_limit(UINT64_MAX);
   }
@@ -89,6 +97,10 @@ class MessageReader<Message>::Parser final
   // the head or to add to the body.
   std::optional<absl::Status> Feed(Connection& connection) {
     const bool had_head = this->is_header_done();
+    if (is_lending) {
+      piece = {};
+      message.body.clear();
+    }
     const size_t had_body = message.body.size();
     this->eager(had_head && kIsRequest);
     while (!connection.buffered().empty()) {
@@ -109,7 +121,7 @@ class MessageReader<Message>::Parser final
       }
       if (error || this->is_done()) break;
     }
-    if (this->is_done() || message.body.size() > had_body)
+    if (this->is_done() || message.body.size() > had_body || !piece.empty())
       return absl::OkStatus();
     return std::nullopt;
   }
@@ -117,6 +129,8 @@ class MessageReader<Message>::Parser final
   Message message;
   bool http11 = false;
   bool has_input = false;
+  bool is_lending = false;
+  absl::string_view piece;  // If it is empty, what is lent is in the message.
   std::optional<Duration> idle_timeout;
 
  private:
@@ -131,6 +145,15 @@ class MessageReader<Message>::Parser final
     if (kIsRequest || (has_head && (!this->chunked() || chunk_left_ > 0)))
       return put(input);
     has_input = true;
+    const auto put_whole = [&](absl::string_view lines) {
+      const size_t taken = put(lines);
+      if (error == http::error::need_more || (!error && taken != lines.size()))
+        error = http::error::bad_chunk;
+    };
+    if (const size_t size = has_head ? 0 : SoundHeadSize(input); size > 0) {
+      put_whole(input.substr(0, size));
+      return size;
+    }
     const std::optional<MendedLines> mended =
         has_head ? MendChunkStart(input, chunks_ == 0) : MendHead(input);
     if (!mended) {
@@ -140,10 +163,7 @@ class MessageReader<Message>::Parser final
       error = may_be_http ? http::error::need_more : http::error::bad_version;
       return 0;
     }
-    const size_t taken = put(mended->text);
-    if (error == http::error::need_more ||
-        (!error && taken != mended->text.size()))
-      error = http::error::bad_chunk;
+    put_whole(mended->text);
     return mended->consumed;
   }
 
@@ -170,7 +190,12 @@ class MessageReader<Message>::Parser final
     message.headers.Add(View(name), View(value));
   }
   size_t on_body_impl(BeastView body, error_code& /*error*/) override {
-    message.body.append(body.data(), body.size());
+    // One read may bring many chunks, which are worth joining.
+    if (is_lending && !this->chunked()) {
+      piece = View(body);
+    } else {
+      message.body.append(body.data(), body.size());
+    }
     return body.size();
   }
   size_t on_chunk_body_impl(uint64_t left, BeastView body,
@@ -190,7 +215,7 @@ class MessageReader<Message>::Parser final
 
   void Start(int version) {
     http11 = version >= 11;
-    message.headers.Reserve(16);
+    message.headers.Reserve(16, 576);
   }
 
   size_t fields_ = 0;
@@ -224,8 +249,7 @@ template <typename Message>
 MessageReader<Message>::~MessageReader() = default;
 
 template <typename Message>
-Connection::Task<absl::Status> MessageReader<Message>::Read(
-    Connection& connection) {
+Task<absl::Status> MessageReader<Message>::Read(Connection& connection) {
   while (!parser_->is_done()) {
     if (std::optional<absl::Status> result = parser_->Feed(connection)) {
       co_return *std::move(result);
@@ -243,20 +267,19 @@ Connection::Task<absl::Status> MessageReader<Message>::Read(
 }
 
 template <typename Message>
-Connection::Task<absl::Status> MessageReader<Message>::ReadHead(
+Task<absl::Status> MessageReader<Message>::ReadHead(Connection& connection) {
+  return Read(connection);
+}
+
+template <typename Message>
+Task<absl::Status> MessageReader<Message>::ReadSomeBody(
     Connection& connection) {
   return Read(connection);
 }
 
 template <typename Message>
-Connection::Task<absl::Status> MessageReader<Message>::ReadSomeBody(
-    Connection& connection) {
-  return Read(connection);
-}
-
-template <typename Message>
-Connection::Task<absl::Status> MessageReader<Message>::ReadWholeBody(
-    Connection& connection, size_t limit) {
+Task<absl::Status> MessageReader<Message>::ReadWholeBody(Connection& connection,
+                                                         size_t limit) {
   const uint64_t announced = done() ? 0 : content_length().value_or(0);
   if (announced <= limit) message().body.reserve(announced);
   while (announced <= limit && message().body.size() <= limit) {
@@ -266,6 +289,23 @@ Connection::Task<absl::Status> MessageReader<Message>::ReadWholeBody(
   }
   co_return absl::ResourceExhaustedError(
       absl::StrCat("its body is over the limit of ", limit, " bytes"));
+}
+
+template <typename Message>
+void MessageReader<Message>::LendBody() {
+  parser_->is_lending = true;
+}
+
+template <typename Message>
+absl::string_view MessageReader<Message>::piece() const {
+  return parser_->piece.empty() ? absl::string_view(parser_->message.body)
+                                : parser_->piece;
+}
+
+template <typename Message>
+absl::Status MessageReader<Message>::TryReadBody(Connection& connection) {
+  return done() ? absl::OkStatus()
+                : parser_->Feed(connection).value_or(absl::OkStatus());
 }
 
 template <typename Message>
@@ -304,61 +344,62 @@ std::optional<Duration> MessageReader<Message>::idle_timeout() const {
   return parser_->idle_timeout;
 }
 
-Connection::Task<absl::Status> WritePiece(Connection& to,
-                                          absl::string_view piece, bool chunked,
-                                          bool is_last) {
-  const std::string size = absl::StrCat(absl::Hex(piece.size()), "\r\n");
-  Connection::Parts parts = {piece};
-  if (chunked && !piece.empty()) parts = {size, piece, "\r\n"};
+Task<absl::Status> WritePiece(Connection& to, absl::string_view head,
+                              absl::string_view piece, bool chunked,
+                              bool is_last) {
+  std::string size;
+  Connection::Parts parts = {head, piece};
+  if (chunked && !piece.empty()) {
+    size = absl::StrCat(absl::Hex(piece.size()), "\r\n");
+    parts = {head, size, piece, "\r\n"};
+  }
   if (chunked && is_last) parts.back() = "0\r\n\r\n";
   co_return co_await to.Write(parts);
 }
 
 template <typename Message>
-Connection::Task<absl::Status> CopyBody(MessageReader<Message>& reader,
-                                        Connection& from, Connection& to,
-                                        bool chunked) {
-  std::string& piece = reader.message().body;
-  uint64_t copied = 0;
-  while (!reader.done()) {
-    absl::Status status = co_await reader.ReadSomeBody(from);
-    if (!status.ok()) co_return status;
-    copied += piece.size();
+Task<CopyOutcome> CopyBody(absl::string_view head,
+                           MessageReader<Message>& reader, Connection& from,
+                           Connection& to, bool chunked) {
+  reader.LendBody();
+  CopyOutcome outcome{reader.TryReadBody(from)};
+  for (uint64_t copied = 0; outcome.status.ok(); head = {}) {
+    copied += reader.piece().size();
     if (std::is_same_v<Message, HttpRequest> && copied > kMaxStreamedBody) {
-      co_return absl::InvalidArgumentError(absl::StrCat(
+      outcome.status = absl::InvalidArgumentError(absl::StrCat(
           "it is over the limit of ", kMaxStreamedBody >> 30, " GiB"));
+      break;
     }
-    status = co_await WritePiece(to, piece, chunked, reader.done());
-    if (!status.ok()) co_return status;
-    piece.clear();
+    outcome.status =
+        co_await WritePiece(to, head, reader.piece(), chunked, reader.done());
+    outcome.is_of_writing = !outcome.status.ok();
+    if (outcome.is_of_writing || reader.done()) break;
+    outcome.status = co_await reader.ReadSomeBody(from);
   }
-  co_return absl::OkStatus();
+  co_return outcome;
 }
 
 template class MessageReader<HttpRequest>;
 template class MessageReader<HttpResponse>;
-template Connection::Task<absl::Status> CopyBody(MessageReader<HttpRequest>&,
-                                                 Connection&, Connection&,
-                                                 bool);
-template Connection::Task<absl::Status> CopyBody(MessageReader<HttpResponse>&,
-                                                 Connection&, Connection&,
-                                                 bool);
+template Task<CopyOutcome> CopyBody(absl::string_view,
+                                    MessageReader<HttpRequest>&, Connection&,
+                                    Connection&, bool);
+template Task<CopyOutcome> CopyBody(absl::string_view,
+                                    MessageReader<HttpResponse>&, Connection&,
+                                    Connection&, bool);
 
 std::string SerializeHead(const HttpRequest& request) {
-  std::string head =
-      absl::StrCat(request.method, " ", request.target, " HTTP/1.1\r\n");
-  AppendFields(request.headers, head);
-  return head;
+  return HeadOf({request.method, " ", request.target, " HTTP/1.1\r\n"},
+                request.headers);
 }
 
 std::string SerializeHead(int status, const Headers& headers) {
   const http::status known = http::int_to_status(status);
-  std::string head = absl::StrCat(
-      "HTTP/1.1 ", status, " ",
-      known == http::status::unknown ? "" : View(http::obsolete_reason(known)),
-      "\r\n");
-  AppendFields(headers, head);
-  return head;
+  return HeadOf(
+      {"HTTP/1.1 ", absl::AlphaNum(status).Piece(), " ",
+       known == http::status::unknown ? "" : View(http::obsolete_reason(known)),
+       "\r\n"},
+      headers);
 }
 
 }  // namespace freshet

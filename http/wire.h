@@ -38,13 +38,19 @@ class MessageReader {
   // more.
   std::optional<absl::Status> TryReadHead(Connection& connection);
 
-  Connection::Task<absl::Status> ReadHead(Connection& connection);
+  Task<absl::Status> ReadHead(Connection& connection);
   // Appends more to `message().body`, or reaches its end. The caller may empty
   // the body between calls.
-  Connection::Task<absl::Status> ReadSomeBody(Connection& connection);
+  Task<absl::Status> ReadSomeBody(Connection& connection);
+  // From now on the body is not collected, but lent a piece at a time, which
+  // saves a copy. Each read replaces `piece`, and only the connection's next
+  // read ends its life.
+  void LendBody();
+  absl::string_view piece() const;
+  // As ReadSomeBody, but uses only buffered input. There may be none.
+  absl::Status TryReadBody(Connection& connection);
   // Reads to the end. More than `limit` bytes is a ResourceExhausted error.
-  Connection::Task<absl::Status> ReadWholeBody(Connection& connection,
-                                               size_t limit);
+  Task<absl::Status> ReadWholeBody(Connection& connection, size_t limit);
 
   Message& message();
   bool started() const;
@@ -59,7 +65,7 @@ class MessageReader {
  private:
   class Parser;
 
-  Connection::Task<absl::Status> Read(Connection& connection);
+  Task<absl::Status> Read(Connection& connection);
 
   std::unique_ptr<Parser> parser_;
 };
@@ -70,16 +76,22 @@ extern template class MessageReader<HttpResponse>;
 // The start line and the header lines, without the empty line that ends them.
 std::string SerializeHead(const HttpRequest& request);
 
-// Writes a piece of a body, which may be empty.
-Connection::Task<absl::Status> WritePiece(Connection& to,
-                                          absl::string_view piece, bool chunked,
-                                          bool is_last);
+// Writes `head` and a piece of a body. Either may be empty.
+Task<absl::Status> WritePiece(Connection& to, absl::string_view head,
+                              absl::string_view piece, bool chunked,
+                              bool is_last);
 
-// Copies the rest of a body from one connection to another, in constant space.
+struct CopyOutcome {
+  absl::Status status;
+  bool is_of_writing = false;  // If not, an error is of reading.
+};
+
+// Writes `head`, and then copies the rest of a body from one connection to
+// another, in constant space. What has come of the body leaves with the head.
 template <typename Message>
-Connection::Task<absl::Status> CopyBody(MessageReader<Message>& reader,
-                                        Connection& from, Connection& to,
-                                        bool chunked);
+Task<CopyOutcome> CopyBody(absl::string_view head,
+                           MessageReader<Message>& reader, Connection& from,
+                           Connection& to, bool chunked);
 
 }  // namespace freshet
 

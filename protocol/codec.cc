@@ -23,10 +23,10 @@ T ValueOf(absl::StatusOr<T> decoded, absl::Status& first_error) {
   return std::move(decoded).value_or(T());
 }
 
-void AddHeader(const Headers::Field& field, WireHeaders* wire) {
+void AddHeader(const Headers::Line& field, WireHeaders* wire) {
   v1::Header* header = wire->Add();
-  header->set_name(field.name);
-  header->set_value(field.value);
+  header->set_name(std::string(field.name));
+  header->set_value(std::string(field.value));
 }
 
 std::optional<double> WeightOf(const v1::ReadCount& reads) {
@@ -62,7 +62,7 @@ void Encode(const ObjectKey& key, v1::Key* wire) {
 }
 
 void Encode(const Headers& headers, WireHeaders* wire) {
-  for (const Headers::Field& field : headers) AddHeader(field, wire);
+  for (const Headers::Line& field : headers) AddHeader(field, wire);
 }
 
 void Encode(const HttpResponse& response, v1::Response* wire) {
@@ -85,7 +85,7 @@ void Encode(Instant now, const Copy& copy, v1::Update* wire) {
   Encode(copy.varied, wire->mutable_varied());
   v1::Response* response = wire->mutable_response();
   response->set_status(copy.status);
-  for (const Headers::Field& field : copy.headers) {
+  for (const Headers::Line& field : copy.headers) {
     if (!IsTagHeader(field.name)) AddHeader(field, response->mutable_headers());
   }
   if (const std::string unlisted =
@@ -146,7 +146,10 @@ absl::StatusOr<Url> Decode(const v1::Url& wire) {
 
 absl::StatusOr<Headers> Decode(const WireHeaders& wire) {
   Headers headers;
-  headers.Reserve(wire.size());
+  size_t bytes = 0;
+  for (const v1::Header& header : wire)
+    bytes += header.name().size() + header.value().size();
+  headers.Reserve(wire.size(), bytes);
   for (const v1::Header& header : wire) {
     if (!IsToken(header.name()) || !IsFieldValue(header.value())) {
       return absl::InvalidArgumentError(

@@ -58,7 +58,7 @@ void HitTable::Advance() {
     rows_.emplace(&entry.resource->url, Row{entry.resource});
 }
 
-const RouteRules& HitTable::RulesFor(const Url& url) {
+const std::shared_ptr<const RouteRules>& HitTable::RulesFor(const Url& url) {
   constexpr size_t kMostMerged = 1024;
   static const RouteTable kNoRoutes;
   CatchUp();
@@ -67,7 +67,7 @@ const RouteRules& HitTable::RulesFor(const Url& url) {
   if (merged_rules_.size() > kMostMerged) merged_rules_.clear();
   const auto [entry, is_new] =
       merged_rules_.try_emplace({&routes, routes.MatchesOf(url)});
-  if (is_new) entry->second = routes.For(url);
+  if (is_new) entry->second = std::make_shared<RouteRules>(routes.For(url));
   return entry->second;
 }
 

@@ -78,9 +78,9 @@ class HitTable {
     while (position_->has_next.load(std::memory_order_acquire)) Advance();
   }
 
-  // The merged rules, without the cost of merging them for each request. Valid
-  // until the next call of any method.
-  const RouteRules& RulesFor(const Url& url);
+  // The merged rules, without the cost of merging them for each request. The
+  // pointer is valid until the next call of any method.
+  const std::shared_ptr<const RouteRules>& RulesFor(const Url& url);
   // Null until a parent has sent them.
   const std::shared_ptr<const SiteTable>& sites() const { return sites_; }
 
@@ -120,7 +120,8 @@ class HitTable {
   std::shared_ptr<HitLog::Entry> position_;
   std::shared_ptr<const SiteTable> sites_;
   // By a site's routes, and their MatchesOf.
-  absl::flat_hash_map<std::pair<const RouteTable*, std::string>, RouteRules>
+  absl::flat_hash_map<std::pair<const RouteTable*, std::string>,
+                      std::shared_ptr<const RouteRules>>
       merged_rules_;
   // Each key points at the URL in its own row.
   absl::flat_hash_map<const Url*, Row, ByUrl, ByUrl> rows_;

@@ -155,8 +155,10 @@ void Shards::PassOnChanges(Instant now, Shard& shard) {
   do {
     for (size_t i = 0; i < changes.size(); ++i) {
       const Url& url = changes[i].key.url;
-      if (i == 0 || url != changes[i - 1].key.url)
-        hits_.Put(shard.cache.ServableCopies(url));
+      if (i > 0 && url == changes[i - 1].key.url) continue;
+      hits_.Put(shard.cache.ServableCopies(url));
+      for (const CopyStore::Slot& slot : shard.cache.store().VariantsOf(url))
+        work_.has_new_template |= slot.copy().is_template;
     }
     if (shard.relay)
       work_.has_news_for_children |= shard.relay->Follow(now, changes);
@@ -183,6 +185,12 @@ Shards::Work Shards::Settle(Instant now) {
   }
   hits_.OpenUntil(open_until);
   return std::exchange(work_, {});
+}
+
+size_t Shards::SpareMemory() {
+  size_t used = 0;
+  for (Shard& shard : shards_) used += shard.cache.store().memory_bytes();
+  return max_memory_ - std::min(used, max_memory_);
 }
 
 EdgeReport Shards::Report(Instant now) const {

@@ -26,6 +26,7 @@ class Shards {
     std::vector<std::pair<uint64_t, OwnFetch>> fetches;
     bool has_news_for_servers = false;
     bool has_news_for_children = false;
+    bool has_new_template = false;
     std::shared_ptr<const SiteTable> new_sites;
   };
 
@@ -64,6 +65,8 @@ class Shards {
   // Must follow each use. Passes what changed on to the HitLog and the relays.
   [[nodiscard]] Work Settle(Instant now);
 
+  // What copies may take and do not.
+  size_t SpareMemory();
   EdgeReport Report(Instant now) const;
   std::vector<AgentReport> ReportChildren(Instant now) const;
 

@@ -1,6 +1,7 @@
 #ifndef FRESHET_AGENT_CACHE_SHARED_CACHE_H_
 #define FRESHET_AGENT_CACHE_SHARED_CACHE_H_
 
+#include <atomic>
 #include <cstdint>
 #include <functional>
 #include <utility>
@@ -32,7 +33,10 @@ class SharedCache {
         shards_(Now(), max_memory, profile, hits_,
                 listeners_.on_news_for_servers) {}
 
+  // These three take no lock.
   const HitLog& hits() const { return hits_; }
+  bool has_held_template() const { return has_held_template_; }
+  size_t spare_memory() const { return spare_memory_; }
 
   // Takes over what `journal` has from earlier runs, and keeps it up to date.
   // Call it before any session. It must outlive every use of this.
@@ -52,6 +56,8 @@ class SharedCache {
       use(now, shards_);
       if (journal_ != nullptr) UpdateJournal();
       work = shards_.Settle(now);
+      spare_memory_.store(shards_.SpareMemory(), std::memory_order_relaxed);
+      if (work.has_new_template) has_held_template_ = true;
     }
     if (work.has_news_for_servers) listeners_.on_news_for_servers();
     if (work.has_news_for_children) listeners_.on_news_for_children();
@@ -79,6 +85,8 @@ class SharedCache {
 
   const Listeners listeners_;
   HitLog hits_;
+  std::atomic<bool> has_held_template_ = false;
+  std::atomic<size_t> spare_memory_ = 0;
   absl::Mutex mutex_;
   Shards shards_ ABSL_GUARDED_BY(mutex_);
   DirectReadJournal* journal_ ABSL_GUARDED_BY(mutex_) = nullptr;

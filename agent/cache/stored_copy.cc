@@ -73,7 +73,10 @@ StoredCopy::Representation StoredCopy::Prepare(Headers headers,
     headers.Set("Content-Length", absl::StrCat(body.size()));
   }
   std::string head = SerializeHead(copy_.status, headers);
-  return {std::move(headers), std::move(head), body};
+  std::string not_modified =
+      copy_.status == 200 ? SerializeHead(304, NotModifiedHeaders(headers))
+                          : "";
+  return {std::move(headers), std::move(head), std::move(not_modified), body};
 }
 
 // Zero for a body that is too large to be held unpacked.
@@ -166,7 +169,7 @@ Reply StoredCopy::Answer(std::shared_ptr<const StoredCopy> stored,
   // Only its tag follows an assembled page's changes within a second.
   const bool may_compare = !copy.is_assembled || request.Has("If-None-Match");
   if (is_plain && may_compare && ReaderHasIt(request, chosen.headers)) {
-    reply = Reply::From({304, NotModifiedHeaders(chosen.headers)});
+    reply = {std::move(stored), chosen.not_modified_head, {}};
   } else if (stored->is_gzipped_ && &chosen == &stored->original_ &&
              !AcceptsGzip(request) && stored->IsTooLargeToUnpack()) {
     Headers headers = chosen.headers;

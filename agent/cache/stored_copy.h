@@ -17,7 +17,7 @@
 namespace freshet {
 
 // A copy, ready to serve in any coding. Thread-safe.
-class StoredCopy {
+class StoredCopy : public std::enable_shared_from_this<StoredCopy> {
  public:
   // If `earlier` has the same version, its body and the work done on it are
   // taken over, and `copy` needs no body.
@@ -42,6 +42,7 @@ class StoredCopy {
   struct Representation {
     Headers headers;
     std::string head;
+    std::string not_modified_head;  // Empty unless the status is 200.
     absl::string_view body;
   };
   // The body in a coding that the origin did not send. It is made when a

@@ -9,9 +9,11 @@
 #include <atomic>
 #include <cerrno>
 #include <chrono>
+#include <cmath>
 #include <condition_variable>
 #include <cstring>
 #include <mutex>
+#include <string_view>
 #include <thread>
 #include <utility>
 #include <vector>
@@ -51,9 +53,10 @@ bool HoldsAQuery(absl::string_view value) {
   return absl::StrContains(PercentDecoded(value), '?');
 }
 
+// REQUIRES: the target has a query.
 std::string WithoutCredentials(absl::string_view target) {
   const size_t mark = target.find('?');
-  if (mark == absl::string_view::npos) return std::string(target);
+
   std::vector<absl::string_view> parameters =
       absl::StrSplit(target.substr(mark + 1), '&');
   for (absl::string_view& parameter : parameters) {
@@ -69,18 +72,54 @@ std::string WithoutCredentials(absl::string_view target) {
 
 // All but printable ASCII is percent-encoded, so any bytes make valid JSON.
 // Empty text is written as null.
-void AppendText(absl::string_view name, absl::string_view text,
+void AppendText(std::string_view key, absl::string_view text,
                 std::string& line) {
-  absl::StrAppend(&line, ",\"", name, "\":", text.empty() ? "null" : "\"");
-  for (const char c : text) {
-    if (c == '"' || c == '\\') line += '\\';
-    if (absl::ascii_isprint(c)) {
-      line += c;
-    } else {
-      absl::StrAppendFormat(&line, "%%%02X", static_cast<unsigned char>(c));
-    }
+  line += key;
+  if (text.empty()) {
+    line += "null";
+    return;
   }
-  if (!text.empty()) line += '"';
+  line += '"';
+  while (true) {
+    const char* odd = std::ranges::find_if(text, [](char c) {
+      return c == '"' || c == '\\' || !absl::ascii_isprint(c);
+    });
+    line.append(text.data(), odd - text.data());
+    if (odd == text.end()) break;
+    if (absl::ascii_isprint(*odd)) {
+      line += {'\\', *odd};
+    } else {
+      absl::StrAppendFormat(&line, "%%%02X", static_cast<unsigned char>(*odd));
+    }
+    text.remove_prefix(odd + 1 - text.data());
+  }
+  line += '"';
+}
+
+void AppendNumber(std::string_view key, std::optional<int64_t> number,
+                  std::string& line) {
+  const absl::AlphaNum digits(number.value_or(0));
+  line.append(key).append(
+      number ? std::string_view(digits.data(), digits.size()) : "null");
+}
+
+// The point and three digits.
+void AppendThousandths(int64_t thousandths, std::string& line) {
+  const auto digit = [=](int unit) {
+    return static_cast<char>('0' + thousandths / unit % 10);
+  };
+  line += {'.', digit(100), digit(10), digit(1)};
+}
+
+// Formatting a date costs more than the rest of a line, so it is done once a
+// second.
+void AppendTime(absl::Time time, std::string& line) {
+  thread_local std::optional<int64_t> second;
+  thread_local std::string text;
+  const int64_t milliseconds = absl::ToUnixMillis(time);
+  if (std::exchange(second, milliseconds / 1000) != milliseconds / 1000)
+    text = absl::FormatTime("%Y-%m-%dT%H:%M:%S", time, absl::UTCTimeZone());
+  AppendThousandths(milliseconds, line.append(text));
 }
 
 // Opening a pipe that has no reader fails instead of blocking.
@@ -97,20 +136,25 @@ absl::StatusOr<int> OpenForAppending(const std::string& path) {
 
 }  // namespace
 
-std::string AccessRecord::ToJson(absl::Time time) const {
-  std::string line = absl::FormatTime("{\"time\":\"%Y-%m-%dT%H:%M:%E3SZ\"",
-                                      time, absl::UTCTimeZone());
-  AppendText("method", method, line);
-  AppendText("host", host, line);
-  AppendText("uri", WithoutCredentials(target), line);
-  absl::StrAppend(&line, ",\"status\":", status,
-                  ",\"bytes\":", bytes ? absl::StrCat(*bytes) : "null");
-  AppendText("outcome", outcome, line);
-  AppendText("cause", cause, line);
-  AppendText("cookie", cookie, line);
-  absl::StrAppend(
-      &line, ",\"age\":", age ? absl::StrFormat("%.3f", *age) : "null", "}\n");
-  return line;
+void AccessRecord::AppendJson(absl::Time time, std::string& line) const {
+  AppendTime(time, line.append(R"({"time":")"));
+  AppendText(R"(Z","method":)", method, line);
+  AppendText(R"(,"host":)", host, line);
+  AppendText(
+      R"(,"uri":)",
+      absl::StrContains(target, '?') ? WithoutCredentials(target) : target,
+      line);
+  AppendNumber(R"(,"status":)", status, line);
+  AppendNumber(R"(,"bytes":)", bytes, line);
+  AppendText(R"(,"outcome":)", outcome, line);
+  AppendText(R"(,"cause":)", cause, line);
+  AppendText(R"(,"cookie":)", cookie, line);
+  const int64_t thousandths =
+      std::llround(1000 * std::max(age.value_or(0), 0.0));
+  AppendNumber(R"(,"age":)",
+               age ? std::optional(thousandths / 1000) : std::nullopt, line);
+  if (age) AppendThousandths(thousandths, line);
+  line += "}\n";
 }
 
 struct AccessLog::Writer {

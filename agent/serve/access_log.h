@@ -14,9 +14,9 @@ namespace freshet {
 
 // One request, as the access log shows it. docs/monitoring.md has the fields.
 struct AccessRecord {
-  // One line of JSON, with its line break. The values of query parameters whose
-  // names suggest a credential are left out.
-  std::string ToJson(absl::Time time) const;
+  // Appends one line of JSON, with its line break. The values of query
+  // parameters whose names suggest a credential are left out.
+  void AppendJson(absl::Time time, std::string& line) const;
 
   absl::string_view method;
   absl::string_view host;

@@ -27,14 +27,16 @@ std::optional<ReadResult> CacheClient::Read(const Url& url,
   return result;
 }
 
-std::shared_ptr<const StoredCopy> CacheClient::Peek(const Url& url,
-                                                    const Headers& request) {
+std::shared_ptr<const StoredCopy> CacheClient::PeekTemplate(
+    const Url& url, const Headers& request) {
+  // So on most sites, a signed-in reader takes no lock.
+  if (!cache_.has_held_template()) return nullptr;
   std::shared_ptr<const StoredCopy> held;
   cache_.With([&](Instant /*now*/, Shards& shards) {
     if (const auto* slot = shards.For(url).store().Find(url, request).slot)
       held = slot->stored;
   });
-  return held;
+  return held && held->copy().is_template ? held : nullptr;
 }
 
 void CacheClient::RemoveHitForPass(const Url& url, const Headers& request) {
@@ -64,9 +66,7 @@ void CacheClient::OnWrite(const Url& url, const Headers& response,
     RulesFor(*other).StripIgnoredQuery(other->target);
     write.targets.push_back(other->target);
   }
-  cache_.With([&](Instant now, Shards& shards) {
-    shards.OnWrite(now, write, std::move(done));
-  });
+  writes_.Add(std::move(write), std::move(done));
 }
 
 void CacheClient::CountPassed(absl::string_view host) {

@@ -7,6 +7,7 @@
 
 #include "agent/cache/read_result.h"
 #include "agent/cache/shared_cache.h"
+#include "agent/serve/write_groups.h"
 #include "base/event_loop.h"
 
 namespace freshet {
@@ -17,10 +18,13 @@ class CacheClient {
  public:
   // Both must outlive it, and the cache must not have been used yet.
   CacheClient(EventLoop& loop, SharedCache& cache)
-      : loop_(loop), cache_(cache), hits_(cache.hits()) {}
+      : loop_(loop), cache_(cache), hits_(cache.hits()), writes_(loop, cache) {}
 
   // Valid until the next call of any method.
-  const RouteRules& RulesFor(const Url& url) { return hits_.RulesFor(url); }
+  const RouteRules& RulesFor(const Url& url) { return *hits_.RulesFor(url); }
+  std::shared_ptr<const RouteRules> SharedRulesFor(const Url& url) {
+    return hits_.RulesFor(url);
+  }
   const std::shared_ptr<const SiteTable>& sites() const {
     return hits_.sites();
   }
@@ -31,21 +35,23 @@ class CacheClient {
   std::optional<ReadResult> Read(const Url& url, const Headers& request,
                                  ReadCallback later,
                                  Streaming streaming = Streaming::kNone);
-  // The copy that is held for such a read, in whatever state, or null.
-  std::shared_ptr<const StoredCopy> Peek(const Url& url,
-                                         const Headers& request);
+  // The ESI template that is held for such a read, in whatever state, or null.
+  std::shared_ptr<const StoredCopy> PeekTemplate(const Url& url,
+                                                 const Headers& request);
 
   // A response that passed through turned out to be one that may be kept.
   void RemoveHitForPass(const Url& url, const Headers& request);
   // As EdgeCache::OnServedDirectly.
   void OnServedDirectly(const Url& url);
   // Purges what a request to `url` has changed, going by its `response`. `done`
-  // follows on any thread.
+  // follows on this loop.
   void OnWrite(const Url& url, const Headers& response,
                std::function<void()> done);
 
   // A request for that host goes straight to the origin.
   void CountPassed(absl::string_view host);
+
+  size_t spare_memory() const { return cache_.spare_memory(); }
 
   // Passes on the counts since the last call, with these. Call it often, since
   // the table holds on to old copies until then.
@@ -55,6 +61,7 @@ class CacheClient {
   EventLoop& loop_;
   SharedCache& cache_;
   HitTable hits_;
+  WriteGroups writes_;
   PassedCounts passed_;
 };
 

@@ -20,7 +20,10 @@ void PassThrough::Forward(const RequestRef& request) {
       origins_.For(cache_.sites(), request->url.host);
   if (!origin.ok()) return writer_.RefuseHost(*request, origin.status());
   cache_.CountPassed(request->url.host);
-  HttpRequest forwarded = request->http;
+  const HttpRequest& http = request->http;
+  // A few more lines will follow.
+  HttpRequest forwarded{http.method, http.target,
+                        Headers(http.headers, 4, 128)};
   RemoveKeyHeaders(forwarded.headers);
   AnnounceCapabilities(forwarded.headers);
   // The response may be a template, and gzip is all that we can undo.

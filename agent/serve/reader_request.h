@@ -16,8 +16,9 @@ namespace freshet {
 struct ReaderRequest {
   HttpRequest http;
   Url url;  // Without the ignored parameters.
-  RouteRules rules;
+  std::shared_ptr<const RouteRules> shared_rules;
   Responder responder;
+  const RouteRules& rules = *shared_rules;
   CacheStatus status = {};
   Served served = Served::kPassed;
   Headers unshared_headers = {};  // For this reader, beside those of the copy.

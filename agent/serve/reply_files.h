@@ -1,42 +1,42 @@
 #ifndef FRESHET_AGENT_SERVE_REPLY_FILES_H_
 #define FRESHET_AGENT_SERVE_REPLY_FILES_H_
 
+#include <cstddef>
 #include <memory>
-#include <string>
+#include <utility>
 
-#include "absl/container/node_hash_map.h"
+#include "absl/container/flat_hash_map.h"
+#include "agent/cache/stored_copy.h"
+#include "base/descriptor.h"
 #include "base/time.h"
 #include "http/reply.h"
 
 namespace freshet {
 
-// Whole replies for busy copies, in anonymous files, which the kernel sends in
-// one call without copying them. A file is replaced when its Age changes. Use
-// each instance on one thread. All instances together hold at most 8 MiB.
+// The bodies of large and busy copies, in anonymous files, which the kernel
+// sends without copying them. Use each instance on one thread. All instances
+// together hold at most 8 MiB, and half of the memory that the cache has to
+// spare.
 class ReplyFiles {
  public:
-  // Sets `reply.file` for a body of 8 KiB to 1 MiB. A new file is made only if
-  // `is_busy` and there is room. Files are found by the address of
-  // `reply.head`, so `reply.owner` must keep the head alive.
-  void Attach(Instant now, bool is_busy, Reply& reply);
-
-  void DropUnused(Instant now);
+  // Sets `reply.file` if the body is worth one. A new file is made only if
+  // `is_busy` and there is room. REQUIRES: the body is one of `stored`'s,
+  // whole.
+  void Attach(Instant now, const StoredCopy& stored, bool is_busy,
+              Reply& reply);
+  // Drops the files that are not in use, or that there is no more room for.
+  void Trim(Instant now, size_t spare_memory);
 
  private:
   struct File {
-    explicit File(const Reply& reply);
-    File(const File&) = delete;
-    File& operator=(const File&) = delete;
-    ~File();
-
-    const std::shared_ptr<const void> owner;
-    const std::string more_headers;
-    const size_t size;
-    int descriptor;  // Negative if it could not be made.
-    Instant used_at = {};
+    std::weak_ptr<const StoredCopy> stored;
+    std::shared_ptr<const Descriptor>
+        descriptor;  // Null if it could not be made.
+    Instant used_at;
   };
 
-  absl::node_hash_map<const char*, File> files_;  // By the address of the head.
+  absl::flat_hash_map<const char*, File> files_;  // By the address of the body.
+  size_t room_ = 0;
 };
 
 }  // namespace freshet

@@ -60,7 +60,8 @@ void RequestHandler::Handle(IncomingRequest incoming,
                             const Responder& responder) {
   HttpRequest& http = incoming.request;
   url_.Assign(http.headers.Get("Host").value_or(""), http.target);
-  const RouteRules& rules = cache_.RulesFor(url_);
+  std::shared_ptr<const RouteRules> shared_rules = cache_.SharedRulesFor(url_);
+  const RouteRules& rules = *shared_rules;
   const Reason bypass = BypassReason(http, incoming.has_unread_body, rules);
   if (bypass == Reason::kMethod && IsPurgeMethod(http.method))
     return writer_.RefusePurge(http, responder);
@@ -79,7 +80,7 @@ void RequestHandler::Handle(IncomingRequest incoming,
   if (!incoming.peer.empty())
     http.headers.Append("X-Forwarded-For", incoming.peer);
   const auto request = std::make_shared<ReaderRequest>(
-      ReaderRequest{std::move(http), url_, cache_.RulesFor(url_), responder});
+      ReaderRequest{std::move(http), url_, std::move(shared_rules), responder});
   if (!hit.stored) return LookUp(request, bypass);
   Answer(request, {.kind = Kind::kCopy, .stored = std::move(hit.stored)});
 }
@@ -88,7 +89,7 @@ void RequestHandler::LookUp(const RequestRef& request, Reason bypass) {
   const Headers& headers = request->http.headers;
   if (bypass != Reason::kNone &&
       !(IsCredential(bypass) &&
-        IsTemplateForAll(cache_.Peek(request->url, headers))))
+        IsTemplateForAll(cache_.PeekTemplate(request->url, headers))))
     return Answer(request, Bypassing(bypass));
   const auto answer = [this, request, bypass](ReadResult result) {
     if (result.kind == Kind::kHints)
@@ -136,7 +137,7 @@ void RequestHandler::Answer(const RequestRef& request, ReadResult result) {
 
 void RequestHandler::Report() {
   report_timer_.Set(Now() + kHitReportInterval);
-  writer_.DropUnusedFiles(Now());
+  writer_.TrimFiles(Now(), cache_.spare_memory());
   cache_.Report(tally_.TakeObstacles());
 }
 

@@ -38,7 +38,9 @@ void RequestTally::Record(const HttpRequest& request, Served served,
       .cookie = status.cookie,
       .age = response.age ? std::optional(ToSeconds(*response.age))
                           : std::nullopt};
-  log_->Append(record.ToJson(absl::Now()));
+  line_.clear();
+  record.AppendJson(absl::Now(), line_);
+  log_->Append(line_);
 }
 
 void RequestTally::NoteObstacle(const Url& url, Reason cause,

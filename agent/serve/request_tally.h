@@ -52,6 +52,7 @@ class RequestTally {
 
  private:
   AccessLog* const log_;
+  std::string line_;  // Kept for its memory.
   std::array<std::atomic<uint64_t>, kServedNames.size()> counts_{};
   std::atomic<uint64_t> errors_ = 0;
   std::atomic<uint64_t> refused_purges_ = 0;

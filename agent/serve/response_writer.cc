@@ -16,15 +16,17 @@ namespace {
 using Source = CacheStatus::Source;
 
 // A copy is busy if one thread serves it this often between two reports.
-constexpr uint32_t kHitsOfABusyCopy = 8;
+constexpr uint32_t kHitsOfABusyCopy = 2;
 
 // For a response that is not a copy.
 void Decorate(Headers& headers, const CacheStatus& status,
               const RouteRules& rules) {
   // The route's Cache-Control must not give a lifetime to what had none.
-  const bool has_lifetime = CacheControlOf(headers).max_age > Duration::zero();
-  NoteBrowserCacheControl(headers, has_lifetime ? rules : RouteRules());
-  headers = HeadersForReaders(headers);
+  static const RouteRules kNoRules;
+  const bool follows_route = rules.browser_cache_control &&
+                             CacheControlOf(headers).max_age > Duration::zero();
+  NoteBrowserCacheControl(headers, follows_route ? rules : kNoRules);
+  headers = HeadersForReaders(std::move(headers));
   headers.Add("Cache-Status", status.ToString());
 }
 
@@ -53,9 +55,9 @@ void ResponseWriter::SendHit(Instant now, const HttpRequest& request,
       StoredCopy::Answer(std::move(hit.stored), request.headers, now, {});
   tally_.Record(request, Served::kHit, {},
                 Describe(now, stored->copy(), reply));
-  // A range or a 304 has another owner, and is never sent from a file.
+  // A range has another owner, and is never sent from a file.
   if (reply.owner.get() == stored)
-    files_.Attach(now, hit.count >= kHitsOfABusyCopy, reply);
+    files_.Attach(now, *stored, hit.count >= kHitsOfABusyCopy, reply);
   responder.Send(std::move(reply));
 }
 

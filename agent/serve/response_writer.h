@@ -40,7 +40,9 @@ class ResponseWriter {
   void RefusePurge(const HttpRequest& request, const Responder& responder);
 
   // Call it several times a second.
-  void DropUnusedFiles(Instant now) { files_.DropUnused(now); }
+  void TrimFiles(Instant now, size_t spare_memory) {
+    files_.Trim(now, spare_memory);
+  }
 
  private:
   RequestTally& tally_;

@@ -141,7 +141,7 @@ absl::Status CheckSelectsOnlyByPath(const HttpRequest& request) {
   if (!IsOneOf(method, {"", "default", "exact", "regex"}))
     return BadValue("X-Purge-Method", method,
                     "use default, exact, regex or tags");
-  for (const Headers::Field& field : request.headers) {
+  for (const Headers::Line& field : request.headers) {
     if (SeemsToSelect(field.name, is_for_root))
       return absl::InvalidArgumentError(
           absl::StrCat("the header ", field.name.substr(0, 100),

@@ -1,5 +1,6 @@
 #include "server/site/header_dictionary.h"
 
+#include "absl/strings/match.h"
 #include "absl/time/time.h"
 #include "http/message.h"
 
@@ -8,6 +9,7 @@ namespace {
 
 constexpr size_t kMostBytes = 1 << 20;
 constexpr size_t kBytesPerWord = 150;
+constexpr size_t kUsualLineBytes = 40;
 // A header that is never the same twice must not fill the dictionary.
 constexpr size_t kMostValuesOfAName = 32;
 
@@ -17,28 +19,28 @@ enum Form : uint8_t { kNothing, kValue, kDate, kNameAndValue };
 constexpr size_t kForms = 4;
 
 // The value in Unix seconds, if formatting those gives back the same text.
-std::optional<int64_t> AsDate(const std::string& value) {
+std::optional<int64_t> AsDate(absl::string_view value) {
   const std::optional<absl::Time> time =
-      value.ends_with(" GMT") ? ParseHttpDate(value) : std::nullopt;
+      absl::EndsWith(value, " GMT") ? ParseHttpDate(value) : std::nullopt;
   if (!time || FormatHttpDate(*time) != value) return std::nullopt;
   return absl::ToUnixSeconds(*time);
 }
 
 }  // namespace
 
-bool HeaderDictionary::Learn(const std::string& name,
-                             const std::string& value) {
+bool HeaderDictionary::Learn(absl::string_view name, absl::string_view value) {
   const size_t bytes = kBytesPerWord + name.size() + value.size();
   if (bytes_ + bytes > kMostBytes) return false;
   bytes_ += bytes;
   const size_t number = words_.size();
-  const Headers::Field& word = words_.emplace_back(Headers::Field{name, value});
+  const Headers::Field& word = words_.emplace_back(
+      Headers::Field{std::string(name), std::string(value)});
   names_.try_emplace(word.name, Name{number}).first->second.lines[word.value] =
       number;
   return true;
 }
 
-void HeaderDictionary::PackLine(const Headers::Field& field, std::string& out) {
+void HeaderDictionary::PackLine(const Headers::Line& field, std::string& out) {
   if (!names_.contains(field.name) && !Learn(field.name, field.value)) {
     PackNumber(kNameAndValue, out);
     PackText(field.name, out);
@@ -56,7 +58,7 @@ void HeaderDictionary::PackLine(const Headers::Field& field, std::string& out) {
 
 void HeaderDictionary::Pack(const Headers& headers, std::string& out) {
   PackNumber(headers.end() - headers.begin(), out);
-  for (const Headers::Field& field : headers) PackLine(field, out);
+  for (const Headers::Line& field : headers) PackLine(field, out);
 }
 
 HeaderDictionary::Line HeaderDictionary::UnpackLine(Unpacker& in) const {
@@ -72,7 +74,7 @@ HeaderDictionary::Line HeaderDictionary::UnpackLine(Unpacker& in) const {
 Headers HeaderDictionary::Unpack(Unpacker& in) const {
   Headers headers;
   size_t count = in.Number();
-  for (headers.Reserve(count); count > 0; --count) {
+  for (headers.Reserve(count, kUsualLineBytes * count); count > 0; --count) {
     const Line line = UnpackLine(in);
     if (line.unix_seconds) {
       headers.Add(line.name,

@@ -36,9 +36,9 @@ class HeaderDictionary {
     std::optional<int64_t> unix_seconds = std::nullopt;  // Instead of `value`.
   };
 
-  void PackLine(const Headers::Field& field, std::string& out);
+  void PackLine(const Headers::Line& field, std::string& out);
   Line UnpackLine(Unpacker& in) const;
-  bool Learn(const std::string& name, const std::string& value);
+  bool Learn(absl::string_view name, absl::string_view value);
 
   std::deque<Headers::Field> words_;  // `names_` points into these.
   absl::flat_hash_map<absl::string_view, Name> names_;
