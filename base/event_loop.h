@@ -64,7 +64,7 @@ class EventLoop {
   // Resumes a task later in this turn of the loop, before it looks for events
   // again.
   void Defer(std::coroutine_handle<> task);
-  // Those that base/task.h has left to run. The loop destroys any that remain.
+  // Spawned tasks that have not finished. The loop destroys any that remain.
   std::list<std::coroutine_handle<>>& coroutines();
 
  private:

@@ -8,6 +8,7 @@
 #include <type_traits>
 #include <utility>
 
+#include "base/check.h"
 #include "base/event_loop.h"
 
 namespace freshet {
@@ -100,6 +101,7 @@ class Parking {
   auto Wait() {
     struct Awaiter : std::suspend_always {
       void await_suspend(std::coroutine_handle<> caller) const {
+        FRESHET_CHECK(!parking->task_);
         parking->task_ = caller;
       }
       Parking* parking;
@@ -112,7 +114,6 @@ class Parking {
   }
   // The task, or null, for the caller to resume.
   std::coroutine_handle<> Take() { return std::exchange(task_, nullptr); }
-  bool is_waiting() const { return task_ != nullptr; }
 
  private:
   std::coroutine_handle<> task_;

@@ -111,9 +111,8 @@ absl::Status Connection::Conclude(Progress& progress) {
 }
 
 Task<absl::Status> Connection::Fill() {
-  const int discards = discards_;
   if (HasHadItsTurn()) co_await Pause(*this, Socket::kReader, 0);
-  while (discards == discards_) {
+  while (discards_ == 0) {
     const absl::Span<char> space = buffer_.MakeRoom();
     Progress progress = tls_ ? tls_->Receive(space) : socket_.Receive(space);
     buffer_.Extend(progress.bytes);
@@ -128,6 +127,9 @@ Task<absl::Status> Connection::Fill() {
 }
 
 Progress Connection::WriteSome(Parts& parts, Mirror mirror) {
+  // Whoever closed it may have freed what the parts point into.
+  if (!socket_.is_open())
+    return {.status = absl::UnavailableError("the connection was given up")};
   const absl::string_view last = parts.back();
   const auto ahead = absl::MakeConstSpan(parts).first(parts.size() - 1);
   Progress progress;

@@ -66,7 +66,7 @@ class Connection {
   void ExpectClose() { expects_close_ = true; }
 
   // Reads and drops input until it ends, then closes. It may be called while
-  // another read is in progress, which it ends.
+  // another read is in progress. That one fails, as do all later ones.
   Task<void> DiscardInput();
   // Whether a read would not have to wait.
   bool HasInput() { return HoldsInput() || socket_.HasInput(); }

@@ -56,7 +56,9 @@ std::shared_ptr<Connection> ConnectionPool::TakeIdle(bool is_repeatable) {
          (is_repeatable || now - idle_.back().since < kSurelyOpenFor)) {
     const Idle last = std::move(idle_.back());
     idle_.pop_back();
-    if (now < last.until && last.connection->LooksIdle())
+    // A request that cannot be sent again is worth a system call to be surer.
+    if (now < last.until && (is_repeatable ? last.connection->LooksIdle()
+                                           : !last.connection->HasInput()))
       return last.connection;
   }
   return nullptr;

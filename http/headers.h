@@ -54,7 +54,7 @@ class NameSet {
 
 // HTTP header fields, in order. Names compare without regard to case. All the
 // text is in one block, as it is sent, and views of it are valid until the
-// headers are next added to or cleared. An argument may be such a view.
+// headers grow, or are cleared or assigned. An argument may be such a view.
 class Headers {
  public:
   struct Field {

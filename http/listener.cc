@@ -54,8 +54,8 @@ absl::StatusOr<Descriptor> Listener::Bind(Address& address) {
   return socket;
 }
 
-// It is told again for as long as connections wait, since an accept that finds
-// none costs as much as one that does.
+// Level-triggered, with one accept for each event, since an accept that finds
+// nothing costs as much as one that succeeds.
 void Listener::Start() {
   if (socket_.is_open() && !loop_.Watch(socket_.get(), EPOLLIN, *this))
     Pause(errno);

@@ -131,7 +131,9 @@ class Session {
       open = co_await Answer(std::move(refusal));
       busy.fetch_sub(1, std::memory_order_relaxed);
     }
-    if (has_sent_all && connection.buffered().empty())
+    // Over TLS, a close_notify is still to come.
+    if (has_sent_all && options_.tls.certificate_file.empty() &&
+        connection.LooksIdle())
       co_return connection.Close();
     co_await LingeringClose(connection);
   }

@@ -96,6 +96,7 @@ class Socket final : private EventLoop::Watcher {
   // Closes so that the peer sees an error, not the end of the stream.
   void Reset();
 
+  bool is_open() const { return descriptor_.is_open(); }
   EventLoop& loop() const { return loop_; }
 
  private:

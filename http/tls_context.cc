@@ -48,7 +48,7 @@ absl::StatusOr<TlsContext> WithIdentity(TlsContext context,
   return context;
 }
 
-// Returns false unless `pem` has a certificate.
+// Returns false unless `pem` has certificates, and all are sound.
 bool TrustText(SSL_CTX* context, const std::string& pem) {
   const std::unique_ptr<BIO, decltype(&BIO_free)> input(
       BIO_new_mem_buf(pem.data(), static_cast<int>(pem.size())), BIO_free);
@@ -59,7 +59,8 @@ bool TrustText(SSL_CTX* context, const std::string& pem) {
         X509_STORE_add_cert(SSL_CTX_get_cert_store(context), certificate) == 1;
     X509_free(certificate);
   }
-  return has_any;
+  return has_any &&
+         ERR_GET_REASON(ERR_peek_last_error()) == PEM_R_NO_START_LINE;
 }
 
 bool Trust(SSL_CTX* context, const HttpClientOptions& options) {

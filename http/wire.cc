@@ -363,6 +363,9 @@ Task<CopyOutcome> CopyBody(absl::string_view head,
                            Connection& to, bool chunked) {
   reader.LendBody();
   CopyOutcome outcome{reader.TryReadBody(from)};
+  // A reader sees a body that is cut short, however soon the fault comes.
+  if (std::is_same_v<Message, HttpResponse> && !outcome.status.ok())
+    std::ignore = co_await to.Write(head);
   for (uint64_t copied = 0; outcome.status.ok(); head = {}) {
     copied += reader.piece().size();
     if (std::is_same_v<Message, HttpRequest> && copied > kMaxStreamedBody) {

@@ -43,8 +43,8 @@ class MessageReader {
   // the body between calls.
   Task<absl::Status> ReadSomeBody(Connection& connection);
   // From now on the body is not collected, but lent a piece at a time, which
-  // saves a copy. Each read replaces `piece`, and only the connection's next
-  // read ends its life.
+  // saves a copy. Each read replaces `piece`, which points into the
+  // connection's buffer.
   void LendBody();
   absl::string_view piece() const;
   // As ReadSomeBody, but uses only buffered input. There may be none.

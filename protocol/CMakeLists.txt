@@ -13,6 +13,7 @@ freshet_folder(protocol
   parent/outbox.cc
   parent/packed_bodies.cc
   parent/stream_sender.cc
+  parent/update_run.cc
   rules_codec.cc
   view.cc)
 target_link_libraries(freshet_protocol

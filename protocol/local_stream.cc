@@ -74,7 +74,9 @@ class End final : public Stream<In, Out>, public Peer {
   }
 
  private:
-  static std::string Serialized(std::string wire) { return wire; }
+  static std::string Serialized(SerializedMessage wire) {
+    return std::move(wire).Joined();
+  }
   static std::string Serialized(const v1::AgentMessage& message) {
     return message.SerializeAsString();
   }
@@ -112,7 +114,7 @@ LocalStreams ConnectLocally(EventLoop& agents_loop, EventLoop& servers_loop) {
   const auto agents_end =
       std::make_shared<End<v1::ServerMessage, v1::AgentMessage>>(link, 1);
   const auto servers_end =
-      std::make_shared<End<v1::AgentMessage, std::string>>(link, 0);
+      std::make_shared<End<v1::AgentMessage, SerializedMessage>>(link, 0);
   link->Attach(0, agents_loop, agents_end);
   link->Attach(1, servers_loop, servers_end);
   return {agents_end, servers_end};

@@ -7,6 +7,7 @@
 #include <string>
 
 #include "absl/status/status.h"
+#include "protocol/serialized_message.h"
 
 namespace freshet {
 
@@ -43,8 +44,7 @@ class Stream {
   virtual void Close(const absl::Status& reason) = 0;
 };
 
-// StreamToAgent sends ServerMessages that are already serialised.
-using StreamToAgent = Stream<v1::AgentMessage, std::string>;
+using StreamToAgent = Stream<v1::AgentMessage, SerializedMessage>;
 using StreamToServer = Stream<v1::ServerMessage, v1::AgentMessage>;
 
 }  // namespace freshet

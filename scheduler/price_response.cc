@@ -83,6 +83,12 @@ double Hold(const Demand& demand, double charge) {
   return k / (std::sqrt(idle * idle + k) + idle);
 }
 
+// What Trust tends to as e^-uT vanishes, when its equation is a quadratic.
+double TrustIfSureToChange(const Demand& demand, double charge) {
+  const double k = charge + 1 / demand.update_rate;
+  return k / (1 + std::sqrt(1 + demand.request_rate * k));
+}
+
 // Solves (bT + 1) T (1 - e^-uT) + T stale(uT) = charge by Newton's method. If
 // the check is `behind` the reader, that reader's own staleness adds
 // b/(b + u) (T (fresh(uT) - e^-uT) + (1 - e^-uT)/b) to the left side.
@@ -90,10 +96,14 @@ double Trust(const Demand& demand, double charge, bool behind) {
   if (charge == 0) return 0;
   const double b = demand.request_rate;
   const double u = demand.update_rate;
-  // Each of the two terms alone would reach `charge` at about these times.
-  const double few_reads =
-      charge / 4 + std::sqrt(charge * charge / 16 + charge / (1.5 * u));
-  double trust = std::min(few_reads, PushInterval(demand, charge));
+  double trust = TrustIfSureToChange(demand, charge);
+  if (!behind && u * trust > 12) return trust;
+  if (behind || u * trust < 2) {
+    // Each of the two terms alone would reach `charge` at about these times.
+    const double few_reads =
+        charge / 4 + std::sqrt(charge * charge / 16 + charge / (1.5 * u));
+    trust = std::min(few_reads, PushInterval(demand, charge));
+  }
   const double own = behind ? b / (b + u) : 0;
   for (int step = 0; step < 50; ++step) {
     const double x = u * trust;

@@ -214,12 +214,32 @@ double Penalty(const Problem& problem, const Plan& plan) {
   return penalty;
 }
 
+// Heuristic II's price can be far off, and each step from it is a pass over all
+// objects. So a large problem starts from the price of a sample.
+double StartPrice(const Problem& problem, const Plan& heuristic) {
+  constexpr size_t kStride = 37;
+  constexpr size_t kLeastSample = 1000;
+  if (problem.objects.size() < kStride * kLeastSample)
+    return heuristic.summary.price;
+  Problem sample{.objects = {},
+                 .budget = problem.budget / kStride,
+                 .terms = problem.terms};
+  std::vector<ModeSet> modes;
+  for (size_t i = kStride / 2; i < problem.objects.size(); i += kStride)
+    modes.push_back(sample.objects.emplace_back(problem.objects[i]).modes);
+  const std::optional<Bracket> bracket =
+      PriceSearch(sample, 1e-6)
+          .Run(modes, heuristic.summary.price, PriceSearch::Goal::kBlend);
+  return bracket && bracket->over ? bracket->within.price
+                                  : heuristic.summary.price;
+}
+
 std::optional<Plan> Refine(const Problem& problem, const Plan& heuristic,
                            const RefinementEffort& effort) {
   const double by_size = problem.objects.size() <= 100 ? 1e-7 : 1e-4;
   std::optional<Plan> plan =
       Refinement(problem, effort.tolerance > 0 ? effort.tolerance : by_size)
-          .Run(heuristic.summary.price, effort.work_limit);
+          .Run(StartPrice(problem, heuristic), effort.work_limit);
   if (!plan) return std::nullopt;
 
   double bound = plan->summary.lower_bound.value_or(0);

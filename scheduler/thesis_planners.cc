@@ -1,6 +1,7 @@
 #include "scheduler/thesis_planners.h"
 
 #include <algorithm>
+#include <boost/sort/pdqsort/pdqsort.hpp>
 #include <cmath>
 #include <cstdint>
 #include <optional>
@@ -100,10 +101,13 @@ size_t ChooseGreedily(const Problem& problem,
 
 size_t ChooseByThreshold(const Problem& problem,
                          std::vector<Candidate>& candidates) {
-  std::ranges::sort(candidates, [](const Candidate& a, const Candidate& b) {
-    return std::tie(a.popularity, a.credit, a.index) <
-           std::tie(b.popularity, b.credit, b.index);
-  });
+  boost::sort::pdqsort_branchless(candidates.begin(), candidates.end(),
+                                  [](const Candidate& a, const Candidate& b) {
+                                    if (a.popularity != b.popularity)
+                                      return a.popularity < b.popularity;
+                                    return std::tie(a.credit, a.index) <
+                                           std::tie(b.credit, b.index);
+                                  });
 
   // The thesis's pseudocode starts at one pulled object, but pulling none is
   // often best.

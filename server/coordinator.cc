@@ -154,7 +154,8 @@ ChildAllowance Coordinator::Allowance() const {
   return {DividedBy(std::move(shares), agents_.size()), CopyLimit()};
 }
 
-bool Coordinator::NextMessage(Instant now, AgentId agent, std::string& wire) {
+bool Coordinator::NextMessage(Instant now, AgentId agent,
+                              SerializedMessage& wire) {
   return agents_.NextMessage(
       now, agent, [this] { return Allowance(); }, wire);
 }

@@ -44,7 +44,7 @@ class Coordinator {
                               const v1::AgentMessage& wire);
   void OnAgentGone(AgentId agent) { agents_.Remove(agent); }
   // Returns false if the agent is due no message.
-  bool NextMessage(Instant now, AgentId agent, std::string& wire);
+  bool NextMessage(Instant now, AgentId agent, SerializedMessage& wire);
 
   SiteParts Split(Selector selector) const;
   // Returns the number of objects named.

@@ -231,7 +231,7 @@ class Server final : public RunningServer {
               return coordinator_.OnAgentMessage(Now(), id, message);
             },
         .next_message =
-            [this](uint64_t /*shard*/, AgentId id, std::string& wire) {
+            [this](uint64_t /*shard*/, AgentId id, SerializedMessage& wire) {
               return coordinator_.NextMessage(Now(), id, wire);
             },
         .on_gone =

@@ -47,6 +47,7 @@ freshet_test(logic_test
     agent/cache/pending_test.cc
     agent/cache/stored_copy_test.cc
     agent/esi/page_assembly_test.cc
+    base/event_loop_test.cc
     cache/cache_rules_test.cc
     cache/reason_test.cc
     cli/fragment_advice_test.cc
@@ -57,8 +58,10 @@ freshet_test(logic_test
     cli/tiers_test.cc
     cli/what_if_test.cc
     http/body_feed_test.cc
+    http/connection_test.cc
     protocol/child/parent_session_test.cc
     protocol/parent/child_port_test.cc
+    protocol/parent/update_run_test.cc
     protocol/view_test.cc
     server/cluster/restore_detector_test.cc
     server/config_test.cc

@@ -89,10 +89,12 @@ size_t StoredCopy::PlainSize() const {
 }
 
 size_t StoredCopy::MemoryBytes() const {
-  // The headers are held as they came, and in two forms for each coding.
-  const size_t bytes = sizeof *this + copy_.body->size() +
-                       copy_.varied.MemoryBytes() +
-                       copy_.headers.MemoryBytes() * (other_bodies_ ? 6 : 3);
+  // The headers are held as they came, and in two forms and a 304 for each
+  // coding.
+  const size_t bytes =
+      sizeof *this + copy_.body->size() + copy_.varied.MemoryBytes() +
+      original_.not_modified_head.capacity() * (other_bodies_ ? 3 : 1) +
+      copy_.headers.MemoryBytes() * (other_bodies_ ? 6 : 3);
   if (!other_bodies_) return bytes;
   // Text packs to about a quarter, in each of three codings.
   return bytes + (is_gzipped_ ? PlainSize() : PlainSize() * 3 / 4);

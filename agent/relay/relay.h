@@ -40,7 +40,7 @@ class Relay {
   absl::Status OnChildMessage(Instant now, AgentId id,
                               const v1::AgentMessage& wire);
   void OnChildGone(AgentId id);
-  bool NextMessage(Instant now, AgentId id, std::string& wire) {
+  bool NextMessage(Instant now, AgentId id, SerializedMessage& wire) {
     return sessions_->NextMessage(
         now, id, [this] { return ChildAllowance{cache_.own_shares()}; }, wire);
   }

@@ -58,7 +58,7 @@ ChildPort::Parent RelayPort::AsParent() {
             return status;
           },
       .next_message =
-          [this](uint64_t shard, AgentId id, std::string& wire) {
+          [this](uint64_t shard, AgentId id, SerializedMessage& wire) {
             bool is_filled = false;
             WithRelay(shard, [&](Instant now, Relay& relay) {
               is_filled = relay.NextMessage(now, id, wire);

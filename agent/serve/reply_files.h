@@ -15,7 +15,7 @@ namespace freshet {
 
 // The bodies of large and busy copies, in anonymous files, which the kernel
 // sends without copying them. Use each instance on one thread. All instances
-// together hold at most 8 MiB, and half of the memory that the cache has to
+// together hold at most 8 MiB plus half of the memory that the cache has to
 // spare.
 class ReplyFiles {
  public:

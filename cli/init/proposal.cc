@@ -92,7 +92,8 @@ std::set<std::string> UnknownSessionCookies(const Survey& survey) {
       if (!SameName(header, "Set-Cookie") || !IsPlainName(CookieName(value)) ||
           !absl::StrContains(absl::AsciiStrToLower(value), "httponly"))
         continue;
-      const Headers request = {{"Cookie", value.substr(0, value.find(';'))}};
+      const Headers request = {
+          {"Cookie", std::string(value.substr(0, value.find(';')))}};
       if (HasUnlistedCookie(request, rules) && !SessionCookieIn(request, rules))
         names.insert(Quoted(std::string(CookieName(value))));
     }

@@ -8,6 +8,7 @@
 #include <grpcpp/server.h>
 #include <grpcpp/server_builder.h>
 
+#include <array>
 #include <chrono>
 #include <cstdint>
 #include <future>
@@ -29,13 +30,22 @@ struct RawWire {
   using In = grpc::ByteBuffer;
   using Out = grpc::ByteBuffer;
 
-  // gRPC takes the string over, and deletes it when it has been sent.
-  static Out Pack(std::string message) {
-    auto* bytes = new std::string(std::move(message));
-    const grpc::Slice slice(
-        bytes->data(), bytes->size(),
-        [](void* owner) { delete static_cast<std::string*>(owner); }, bytes);
-    return {&slice, 1};
+  // gRPC keeps the bytes alive until they have been sent.
+  static grpc::Slice SliceOf(std::shared_ptr<const std::string> bytes) {
+    using Owner = std::shared_ptr<const std::string>;
+    auto* owner = new Owner(std::move(bytes));
+    return {const_cast<char*>((*owner)->data()), (*owner)->size(),
+            [](void* sent) { delete static_cast<Owner*>(sent); }, owner};
+  }
+
+  static Out Pack(SerializedMessage message) {
+    std::array<grpc::Slice, 2> slices;
+    size_t count = 0;
+    if (message.shared) slices[count++] = SliceOf(std::move(message.shared));
+    if (count == 0 || !message.own.empty())
+      slices[count++] =
+          SliceOf(std::make_shared<std::string>(std::move(message.own)));
+    return {slices.data(), count};
   }
 
   static bool Unpack(In& bytes,
@@ -50,8 +60,8 @@ struct RawWire {
   }
 };
 
-class AgentStream final
-    : public ReactorStream<Reactor, v1::AgentMessage, std::string, RawWire> {
+class AgentStream final : public ReactorStream<Reactor, v1::AgentMessage,
+                                               SerializedMessage, RawWire> {
  public:
   AgentStream(EventLoop& loop, std::shared_ptr<void> lease)
       : ReactorStream(loop), lease_(std::move(lease)) {}

@@ -14,8 +14,8 @@ void ChildPort::Adopt(std::shared_ptr<StreamToAgent> stream, std::string peer) {
   StreamToAgent::Callbacks callbacks{
       .on_message = [this,
                      id](v1::AgentMessage& message) { OnMessage(id, message); },
-      .next_message = [this,
-                       id](std::string& wire) { return NextMessage(id, wire); },
+      .next_message =
+          [this, id](SerializedMessage& wire) { return NextMessage(id, wire); },
       .on_closed = [this,
                     id](const absl::Status& status) { OnClosed(id, status); }};
   if (parent_.has_more)
@@ -80,11 +80,11 @@ void ChildPort::OnMessage(AgentId id, const v1::AgentMessage& message) {
           parent_.is_relay ? " joined this relay" : " joined");
 }
 
-bool ChildPort::NextMessage(AgentId id, std::string& wire) {
+bool ChildPort::NextMessage(AgentId id, SerializedMessage& wire) {
   Child& child = children_.at(id);
   if (child.shard != 0) return parent_.next_message(child.shard, id, wire);
-  wire = std::exchange(child.redirection, {});
-  return !wire.empty();
+  wire.own = std::exchange(child.redirection, {});
+  return !wire.own.empty();
 }
 
 void ChildPort::OnClosed(AgentId id, const absl::Status& status) {

@@ -38,7 +38,7 @@ class ChildPort {
     // An error cuts the child off.
     std::function<absl::Status(ShardId, AgentId, const v1::AgentMessage&)>
         on_message;
-    std::function<bool(ShardId, AgentId, std::string& wire)> next_message;
+    std::function<bool(ShardId, AgentId, SerializedMessage& wire)> next_message;
     std::function<void(ShardId, AgentId)> on_gone;
     // Optional; see Stream::Callbacks::has_more.
     std::function<bool(AgentId)> has_more = nullptr;
@@ -70,7 +70,7 @@ class ChildPort {
 
   absl::Status Admit(Child& child, const Hello& hello) const;
   void OnMessage(AgentId id, const v1::AgentMessage& message);
-  bool NextMessage(AgentId id, std::string& wire);
+  bool NextMessage(AgentId id, SerializedMessage& wire);
   void OnClosed(AgentId id, const absl::Status& status);
 
   const Parent parent_;

@@ -236,7 +236,7 @@ void ChildSessions::WriteAllowance(const ChildAllowance& allowance,
 
 bool ChildSessions::NextMessage(Instant now, AgentId id,
                                 absl::FunctionRef<ChildAllowance()> allowance,
-                                std::string& wire) {
+                                SerializedMessage& wire) {
   const auto found = agents_.find(id);
   if (found == agents_.end() || found->second.NewsAt() > now) return false;
   Agent& agent = found->second;
@@ -250,12 +250,12 @@ bool ChildSessions::NextMessage(Instant now, AgentId id,
   rest.set_fetch_share(agent.least_share.rate);
   rest.set_concurrency_share(agent.least_share.concurrency);
   rest.set_forget_bypasses(std::exchange(agent.clears_hit_for_pass, false));
-  wire.reserve(agent.last_message_bytes * 3 / 2);
-  rest.SerializeToString(&wire);
+  wire.own.reserve(agent.last_message_bytes * 3 / 2);
+  rest.SerializeToString(&wire.own);
   MessageWriter message(wire);
-  agent.outbox.Drain(now, message);
+  agent.outbox.Drain(now, last_run_, message);
 
-  agent.last_message_bytes = std::min(wire.size(), kBatchBytes);
+  agent.last_message_bytes = std::min(wire.own.size(), kBatchBytes);
   agent.was_listed = false;
   agent.heartbeat_at = now + kHeartbeatInterval;
   agent.batch_at = NextBatchAt(now, id);

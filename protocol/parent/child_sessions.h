@@ -147,7 +147,7 @@ class ChildSessions {
   // are, since a message costs as much as fifty of them.
   bool NextMessage(Instant now, AgentId id,
                    absl::FunctionRef<ChildAllowance()> allowance,
-                   std::string& wire);
+                   SerializedMessage& wire);
 
   bool HasQueued(AgentId id) const {
     const auto found = agents_.find(id);
@@ -222,6 +222,7 @@ class ChildSessions {
   Instant NextBatchAt(Instant now, AgentId id) const;
 
   PackedBodies packer_;
+  UpdateRun last_run_;
   size_t packing_children_ = 0;
   std::map<AgentId, Agent> agents_;
   std::deque<OpenPurge> purges_;

@@ -85,6 +85,13 @@ void AddAge(Duration age, Fields& fields) {
 
 }  // namespace
 
+void MessageWriter::Share(std::shared_ptr<const std::string> bytes,
+                          size_t events) {
+  FRESHET_CHECK(events_ == 0);
+  message_.shared = std::move(bytes);
+  events_ = events;
+}
+
 void MessageWriter::Add(const v1::Event& event) {
   Fields frame;
   frame.AddLength<v1::ServerMessage::kEventsFieldNumber>(event.ByteSizeLong());

@@ -11,6 +11,7 @@
 #include "cache/object_key.h"
 #include "protocol/messages.h"
 #include "protocol/parent/packed_bodies.h"
+#include "protocol/serialized_message.h"
 
 namespace freshet {
 
@@ -40,7 +41,11 @@ class MessageWriter {
  public:
   enum class Body : uint8_t { kIncluded, kSame, kInPieces };
 
-  explicit MessageWriter(std::string& wire) : wire_(wire) {}
+  explicit MessageWriter(SerializedMessage& message)
+      : message_(message), wire_(message.own) {}
+
+  // Has the message begin with these events. REQUIRES: it has none yet.
+  void Share(std::shared_ptr<const std::string> bytes, size_t events);
 
   void Add(const v1::Event& event);
 
@@ -50,10 +55,11 @@ class MessageWriter {
                  Body body, const std::optional<PackedBody>& packed,
                  absl::Span<const uint64_t> request_ids);
 
-  size_t bytes() const { return wire_.size(); }
+  size_t bytes() const { return message_.size(); }
   size_t events() const { return events_; }
 
  private:
+  SerializedMessage& message_;
   std::string& wire_;
   size_t events_ = 0;
 };

@@ -92,17 +92,27 @@ void Outbox::Collapse() {
   for (const auto& shared : std::exchange(recent_, {})) Offer(shared, true);
 }
 
-void Outbox::WriteRecent(Instant now, MessageWriter& message) {
+void Outbox::WriteRecent(Instant now, UpdateRun& run, MessageWriter& message) {
+  if (recent_.empty()) return;
   for (const auto& shared : recent_) held_.prefetch(shared->key->serial);
-  auto next = recent_.begin();
-  for (; next != recent_.end() && message.bytes() < kBatchBytes; ++next) {
-    const SharedState& shared = **next;
-    WriteSmallUpdate(
-        now, shared,
-        std::exchange(held_[shared.key->serial], shared.copy->version), {},
-        message);
+  std::vector<uint64_t> held_versions;
+  held_versions.reserve(recent_.size());
+  for (size_t bytes = 0;
+       held_versions.size() < recent_.size() && bytes < kBatchBytes;) {
+    const SharedState& shared = *recent_[held_versions.size()];
+    held_versions.push_back(
+        std::exchange(held_[shared.key->serial], shared.copy->version));
+    bytes += shared.copy->body->size() + shared.copy->headers.text_size() +
+             shared.key->size();
   }
-  recent_.erase(recent_.begin(), next);
+  const auto updates = absl::MakeConstSpan(recent_).first(held_versions.size());
+  const auto write = [&](MessageWriter& writer) {
+    for (size_t i = 0; i < updates.size(); ++i)
+      WriteSmallUpdate(now, *updates[i], held_versions[i], {}, writer);
+  };
+  message.Share(run.For(now, updates, held_versions, packer_ != nullptr, write),
+                updates.size());
+  recent_.erase(recent_.begin(), recent_.begin() + std::ssize(updates));
   Collapse();
 }
 
@@ -273,8 +283,8 @@ void Outbox::SendBarrier(uint64_t id) {
   is_pressing_ = true;
 }
 
-void Outbox::Drain(Instant now, MessageWriter& message) {
-  WriteRecent(now, message);
+void Outbox::Drain(Instant now, UpdateRun& run, MessageWriter& message) {
+  WriteRecent(now, run, message);
   const size_t before_streams = message.bytes();
   // The answer leaves with the last piece, so that the reader's next read is a
   // hit.

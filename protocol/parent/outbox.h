@@ -12,6 +12,7 @@
 #include "absl/functional/function_ref.h"
 #include "protocol/parent/message_writer.h"
 #include "protocol/parent/stream_sender.h"
+#include "protocol/parent/update_run.h"
 
 namespace freshet {
 
@@ -82,8 +83,9 @@ class Outbox {
   // Queues a barrier behind everything else. Ids must rise.
   void SendBarrier(uint64_t id);
 
-  // Moves queued events into the message, up to about kBatchBytes.
-  void Drain(Instant now, MessageWriter& message);
+  // Moves queued events into an empty message, up to about kBatchBytes. All
+  // outboxes may share one `run`.
+  void Drain(Instant now, UpdateRun& run, MessageWriter& message);
 
   size_t queued() const {
     return urgent_.size() + ordered_.size() + large_.size() + recent_.size();
@@ -137,7 +139,7 @@ class Outbox {
   bool Knows(uint64_t serial) const {
     return held_.contains(serial) || pending_.contains(serial);
   }
-  void WriteRecent(Instant now, MessageWriter& message);
+  void WriteRecent(Instant now, UpdateRun& run, MessageWriter& message);
   Pending* Open(uint64_t serial, bool subscribe);
   void MoveTo(Queue* queue, Pending& pending);
   void AbandonLargeBody(Pending& pending);

@@ -2,6 +2,7 @@
 
 #include <atomic>
 #include <csignal>
+#include <deque>
 #include <filesystem>
 #include <future>
 #include <set>
@@ -312,6 +313,51 @@ TEST_F(ServingTest, APostIsSeenAtEveryEdgeOnceItIsAnswered) {
   EXPECT_EQ(origin_.Requests("/form")[0].body, "x=1");
   EXPECT_EQ(Get(edge(0), "/a").body, "two");
   EXPECT_TRUE(AllEdgesGet("/a", "two") && AllEdgesGet("/list", "two"));
+}
+
+TEST_F(ServingTest, EachOfManyWritersAtOnceReadsItsOwnWriteAtAnotherEdge) {
+  constexpr int kWriters = 24;
+  Start(2);
+  for (int round = 0; round < 4; ++round) {
+    const std::string body = absl::StrCat(round);
+    std::deque<RawSocket> writers;
+    for (int page = 0; page < kWriters; ++page) {
+      origin_.Serve(absl::StrCat("/", page), body);
+      writers.emplace_back(edge(0));
+    }
+    for (int page = 0; page < kWriters; ++page)
+      writers[page].Send(absl::StrCat(
+          "POST /", page,
+          " HTTP/1.1\r\nHost: example.com\r\nContent-Length: 1\r\n\r\nx"));
+    for (int page = 0; page < kWriters; ++page) {
+      ASSERT_THAT(writers[page].ReadHead(),
+                  testing::StartsWith("HTTP/1.1 200"));
+      EXPECT_EQ(Get(edge(1), absl::StrCat("/", page)).body, body);
+    }
+  }
+}
+
+TEST_F(ServingTest, ASlowReaderOfABusyLargePageGetsAllOfTheVersionThatItBegan) {
+  std::string body;
+  while (body.size() < 3'000'000) absl::StrAppend(&body, body.size(), " ");
+  body += "end";
+  origin_.Serve("/a", body);
+  Start();
+  ASSERT_TRUE(AllEdgesGet("/a", body));
+  // More than a socket holds, asked for at once.
+  constexpr int kRequests = 8;
+  RawSocket reader(edge());
+  for (int i = 0; i < kRequests; ++i)
+    reader.Send("GET /a HTTP/1.1\r\nHost: example.com\r\n\r\n");
+  for (int i = 0; i < kRequests; ++i) {
+    ASSERT_THAT(reader.ReadHead(), testing::StartsWith("HTTP/1.1 200"));
+    if (i == 3) {
+      origin_.Serve("/a", "the end");
+      Post("/api/purge", R"({"paths": ["/a"]})");
+    }
+    const std::string got = reader.ReadUntil("end");
+    EXPECT_TRUE(got == body || (i > 3 && got == "the end")) << i;
+  }
 }
 
 TEST_F(ServingTest, ReadersOutliveTheServerAndFollowItsSuccessor) {

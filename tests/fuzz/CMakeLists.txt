@@ -7,6 +7,7 @@ set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
 set(root ${PROJECT_SOURCE_DIR}/../..)
 find_package(absl CONFIG REQUIRED)
 find_package(Boost 1.81 CONFIG REQUIRED COMPONENTS json url)
+find_package(OpenSSL REQUIRED)
 find_package(PkgConfig REQUIRED)
 find_package(ZLIB REQUIRED)
 pkg_check_modules(Compression REQUIRED IMPORTED_TARGET libbrotlienc libzstd)
@@ -37,11 +38,20 @@ set(sources
   cache/tags.cc
   cache/validation.cc
   cache/variant.cc
+  http/address.cc
+  http/connection.cc
   http/headers.cc
   http/mended_lines.cc
   http/message.cc
   http/percent_encoding.cc
+  http/read_buffer.cc
+  http/socket.cc
+  http/tls_stream.cc
+  http/wire.cc
+  base/event_loop.cc
   base/gzip_stream.cc
+  base/log.cc
+  base/task.cc
   base/text_decoder.cc
   base/text_file.cc
   base/value_parsers.cc)
@@ -50,10 +60,10 @@ list(TRANSFORM sources PREPEND ${root})
 add_library(parsers ${sources})
 target_include_directories(parsers PUBLIC ${root})
 target_link_libraries(parsers PUBLIC
-  absl::flat_hash_map absl::statusor absl::str_format absl::strings absl::time
-  Boost::json Boost::url PkgConfig::Compression ZLIB::ZLIB)
+  absl::flat_hash_map absl::statusor absl::str_format absl::strings absl::synchronization absl::time
+  Boost::json Boost::url OpenSSL::SSL PkgConfig::Compression ZLIB::ZLIB)
 
-foreach(name caching csv esi log)
+foreach(name caching csv esi http log)
   add_executable(${name}_fuzz ${name}_fuzz.cc)
   target_link_libraries(${name}_fuzz PRIVATE parsers)
 endforeach()

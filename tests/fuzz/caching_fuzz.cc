@@ -27,6 +27,12 @@ void Fuzz(absl::string_view input) {
     Require(!mended || (mended->consumed <= input.size() &&
                         mended->text.ends_with("\r\n")));
 
+  if (const size_t size = SoundHeadSize(input); size > 0) {
+    const std::optional<MendedLines> mended = MendHead(input);
+    Require(mended && mended->consumed == size &&
+            mended->text == input.substr(0, size));
+  }
+
   Headers headers;
   for (const absl::string_view line : absl::StrSplit(input, '\n')) {
     const std::pair<absl::string_view, absl::string_view> field =

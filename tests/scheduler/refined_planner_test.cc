@@ -83,6 +83,19 @@ TEST(RefinedPlannerTest, LargePlansAreWithinHalfAPercentOfTheBound) {
   }
 }
 
+TEST(RefinedPlannerTest, SoAreThoseThatStartFromASampleWhichMisleads) {
+  for (const uint64_t seed : {1, 4, 7, 21}) {
+    Problem problem = RandomProblem(seed, 40'000);
+    // One object takes much of the budget, and is unlikely to be in a sample.
+    problem.objects[0].request_rate = problem.objects[0].update_rate =
+        10 * problem.budget;
+    const Plan plan = PlanRefined(problem);
+    ExpectSound(problem, plan);
+    EXPECT_LE(plan.summary.cost, 1.005 * plan.summary.lower_bound.value_or(0))
+        << seed;
+  }
+}
+
 TEST(RefinedPlannerTest, NoChoiceOfModesBeatsTheLowerBound) {
   for (uint64_t seed = 0; seed < 60; seed += 2) {
     const Problem problem = RandomProblem(seed, 6);

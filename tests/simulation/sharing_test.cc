@@ -19,7 +19,7 @@ SiteOptions Notified(double budget = 100) {
 
 std::vector<std::string> Names(const Headers& headers) {
   std::vector<std::string> names;
-  for (const auto& field : headers) names.push_back(field.name);
+  for (const auto& field : headers) names.emplace_back(field.name);
   return names;
 }
 

@@ -246,13 +246,13 @@ void SimulatedSite::Fetch(size_t site, const OriginFetch& fetch) {
 }
 
 bool SimulatedSite::TakeMessage(const Edge& edge, v1::ServerMessage& message) {
-  std::string wire;
+  SerializedMessage wire;
   const bool is_filled = edge.parent
                              ? !edges_[*edge.parent].paused &&
                                    edges_[*edge.parent].relay->NextMessage(
                                        now_, edge.session, wire)
                              : server_->NextMessage(now_, edge.session, wire);
-  return is_filled && message.ParseFromString(wire);
+  return is_filled && message.ParseFromString(std::move(wire).Joined());
 }
 
 void SimulatedSite::DeliverUp(size_t index, AgentId session,

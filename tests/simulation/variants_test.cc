@@ -131,7 +131,7 @@ TEST(VariantsTest, NoUnkeyedHeaderCanChooseAnotherUrlOrHost) {
                              {"X-Forwarded-Server", "evil"},
                              {"X_HTTP_Method_Override", "DELETE"}};
   site.Read(0, "/a", overrides);
-  for (const Headers::Field& field : overrides)
+  for (const Headers::Line& field : overrides)
     EXPECT_FALSE(site.page("/a").requests.at(0).headers.Has(field.name))
         << field.name;
 }

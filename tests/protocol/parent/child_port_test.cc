@@ -16,8 +16,8 @@ namespace {
 struct FakeStream : StreamToAgent {
   void Start(Callbacks given) override { callbacks = std::move(given); }
   void Flush() override {
-    if (std::string wire; callbacks.next_message(wire))
-      sent.ParseFromString(wire);
+    if (SerializedMessage wire; callbacks.next_message(wire))
+      sent.ParseFromString(std::move(wire).Joined());
   }
   void Close(const absl::Status& reason) override { closed_with = reason; }
 
@@ -57,7 +57,7 @@ class ChildPortTest : public testing::Test {
              return absl::OkStatus();
            },
        .next_message = [](uint64_t /*shard*/, AgentId /*id*/,
-                          std::string& /*wire*/) { return false; },
+                          SerializedMessage& /*wire*/) { return false; },
        .on_gone = [this](uint64_t /*shard*/, AgentId /*id*/) { ++gone_; }}};
 };
 
