@@ -15,7 +15,7 @@ bool IsEmpty(const Connection::Parts& parts) {
   return std::ranges::all_of(parts, &absl::string_view::empty);
 }
 
-Progress Skip(Socket& socket) {
+IoResult Skip(Socket& socket) {
   std::array<char, 16 << 10> sink;
   return socket.Receive(absl::MakeSpan(sink));
 }
@@ -72,9 +72,9 @@ Task<absl::Status> Connection::AcceptTls(const TlsContext& tls) {
 
 Task<absl::Status> Connection::Handshake() {
   while (true) {
-    Progress progress = tls_->Handshake();
-    if (progress.awaits == 0) co_return Conclude(progress);
-    co_await Pause(*this, Socket::kReader, progress.awaits);
+    IoResult result = tls_->Handshake();
+    if (result.awaits == 0) co_return Conclude(result);
+    co_await Pause(*this, Socket::kReader, result.awaits);
   }
 }
 
@@ -103,58 +103,58 @@ void Connection::OnWatchdog() {
 
 bool Connection::HasHadItsTurn() { return ++attempts_ > kAttemptsInATurn; }
 
-absl::Status Connection::Conclude(Progress& progress) {
+absl::Status Connection::Conclude(IoResult& result) {
   if (timed_out_) return absl::DeadlineExceededError("timed out");
   if (waits_ > 0 && stall_limit_ > Duration::zero())
     deadline_ = Now() + stall_limit_;
-  return std::move(progress.status);
+  return std::move(result.status);
 }
 
 Task<absl::Status> Connection::Fill() {
   if (HasHadItsTurn()) co_await Pause(*this, Socket::kReader, 0);
   while (discards_ == 0) {
     const absl::Span<char> space = buffer_.MakeRoom();
-    Progress progress = tls_ ? tls_->Receive(space) : socket_.Receive(space);
-    buffer_.Extend(progress.bytes);
-    if (progress.awaits == 0) {
+    IoResult result = tls_ ? tls_->Receive(space) : socket_.Receive(space);
+    buffer_.Extend(result.bytes);
+    if (result.awaits == 0) {
       co_await KeepInStep(socket_.loop());
-      co_return Conclude(progress);
+      co_return Conclude(result);
     }
     buffer_.Shelve();
-    co_await Pause(*this, Socket::kReader, progress.awaits);
+    co_await Pause(*this, Socket::kReader, result.awaits);
   }
   co_return absl::UnavailableError("the rest is not wanted");
 }
 
-Progress Connection::WriteSome(Parts& parts, Mirror mirror) {
+IoResult Connection::WriteSome(Parts& parts, Mirror mirror) {
   // Whoever closed it may have freed what the parts point into.
   if (!socket_.is_open())
     return {.status = absl::UnavailableError("the connection was given up")};
   const absl::string_view last = parts.back();
   const auto ahead = absl::MakeConstSpan(parts).first(parts.size() - 1);
-  Progress progress;
+  IoResult result;
   if (tls_) {
-    progress = tls_->Send(parts);
+    result = tls_->Send(parts);
   } else if (mirror.file < 0 || last.empty()) {
-    progress = socket_.Send(parts, expects_close_);
+    result = socket_.Send(parts, expects_close_);
   } else if (std::ranges::all_of(ahead, &absl::string_view::empty)) {
-    progress =
+    result =
         socket_.SendFile(mirror.file, last.data() - mirror.start, last.size());
   } else {
-    progress = socket_.Send(ahead, true);
+    result = socket_.Send(ahead, true);
   }
-  RemoveWritten(progress.bytes, parts);
-  return progress;
+  RemoveWritten(result.bytes, parts);
+  return result;
 }
 
 Task<absl::Status> Connection::Write(Parts parts, Mirror mirror) {
   co_await KeepInStep(socket_.loop());
   while (!IsEmpty(parts)) {
     if (HasHadItsTurn()) co_await Pause(*this, Socket::kWriter, 0);
-    Progress progress = WriteSome(parts, mirror);
-    if (progress.awaits != 0) {
-      co_await Pause(*this, Socket::kWriter, progress.awaits);
-    } else if (absl::Status status = Conclude(progress); !status.ok()) {
+    IoResult result = WriteSome(parts, mirror);
+    if (result.awaits != 0) {
+      co_await Pause(*this, Socket::kWriter, result.awaits);
+    } else if (absl::Status status = Conclude(result); !status.ok()) {
       co_return status;
     }
   }
@@ -166,10 +166,10 @@ Task<void> Connection::DiscardInput() {
   const int discards = ++discards_;
   socket_.Interrupt(Socket::kReader);
   while (discards == discards_) {
-    Progress progress = Skip(socket_);
-    if (!Conclude(progress).ok()) break;
-    if (progress.awaits != 0 || HasHadItsTurn())
-      co_await Pause(*this, Socket::kReader, progress.awaits);
+    IoResult result = Skip(socket_);
+    if (!Conclude(result).ok()) break;
+    if (result.awaits != 0 || HasHadItsTurn())
+      co_await Pause(*this, Socket::kReader, result.awaits);
   }
   Close();
 }

@@ -86,11 +86,11 @@ class Connection {
 
   bool HoldsInput() const;
   Task<absl::Status> Handshake();
-  Progress WriteSome(Parts& parts, Mirror mirror);
+  IoResult WriteSome(Parts& parts, Mirror mirror);
   // Counts an attempt. Returns whether other connections should have a turn
   // first.
   bool HasHadItsTurn();
-  absl::Status Conclude(Progress& progress);
+  absl::Status Conclude(IoResult& result);
   void Watch();
   void OnWatchdog();
 

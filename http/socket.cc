@@ -26,8 +26,8 @@ constexpr uint32_t kFailures = EPOLLERR | EPOLLHUP;
 constexpr size_t kMostJoined = 4096;
 constexpr size_t kMostParts = 8;
 
-Progress ProgressOf(ssize_t result, uint32_t awaits) {
-  if (result >= 0) return {.bytes = static_cast<size_t>(result)};
+IoResult ResultOf(ssize_t count, uint32_t awaits) {
+  if (count >= 0) return {.bytes = static_cast<size_t>(count)};
   if (errno == EAGAIN) return {.awaits = awaits};
   return {.status = errno == EBADF
                         ? absl::UnavailableError("the connection was given up")
@@ -101,19 +101,19 @@ Task<absl::Status> Socket::Connect(SocketAddress address) {
   co_return absl::OkStatus();
 }
 
-Progress Socket::Receive(absl::Span<char> space) {
+IoResult Socket::Receive(absl::Span<char> space) {
   if (!may_have_input_) return {.awaits = EPOLLIN};
   const ssize_t count = recv(descriptor_.get(), space.data(), space.size(), 0);
   if (count == 0)
     return {.status = absl::OutOfRangeError("the connection was closed")};
-  Progress progress = ProgressOf(count, EPOLLIN);
+  IoResult result = ResultOf(count, EPOLLIN);
   // Whatever comes after this is a new event.
-  if (progress.status.ok() && progress.bytes < space.size())
+  if (result.status.ok() && result.bytes < space.size())
     may_have_input_ = has_ended_;
-  return progress;
+  return result;
 }
 
-Progress Socket::Send(absl::Span<const absl::string_view> parts, bool more) {
+IoResult Socket::Send(absl::Span<const absl::string_view> parts, bool more) {
   FRESHET_CHECK(parts.size() <= kMostParts);
   const int flags = MSG_NOSIGNAL | (more ? MSG_MORE : 0);
   size_t size = 0;
@@ -123,8 +123,8 @@ Progress Socket::Send(absl::Span<const absl::string_view> parts, bool more) {
     char* next = joined.data();
     for (const absl::string_view part : parts)
       next += part.copy(next, part.size());
-    return ProgressOf(send(descriptor_.get(), joined.data(), size, flags),
-                      EPOLLOUT);
+    return ResultOf(send(descriptor_.get(), joined.data(), size, flags),
+                    EPOLLOUT);
   }
   std::array<iovec, kMostParts> pieces{};
   msghdr message{};
@@ -134,14 +134,14 @@ Progress Socket::Send(absl::Span<const absl::string_view> parts, bool more) {
       pieces[message.msg_iovlen++] = {const_cast<char*>(part.data()),
                                       part.size()};
   }
-  return ProgressOf(sendmsg(descriptor_.get(), &message, flags), EPOLLOUT);
+  return ResultOf(sendmsg(descriptor_.get(), &message, flags), EPOLLOUT);
 }
 
-Progress Socket::SendFile(int file, size_t offset, size_t size) {
+IoResult Socket::SendFile(int file, size_t offset, size_t size) {
   auto start = static_cast<off_t>(offset);
   const ssize_t count = sendfile(descriptor_.get(), file, &start, size);
   if (count == 0) return {.status = absl::DataLossError("a file is too short")};
-  return ProgressOf(count, EPOLLOUT);
+  return ResultOf(count, EPOLLOUT);
 }
 
 void Socket::Park(std::coroutine_handle<> task, Role role, uint32_t events) {

@@ -40,7 +40,7 @@ struct SocketAddress {
 absl::Status SystemError(int number);
 
 // What came of an attempt that does not block.
-struct Progress {
+struct IoResult {
   size_t bytes = 0;
   // If not zero, try again after this: EPOLLIN or EPOLLOUT.
   uint32_t awaits = 0;
@@ -63,11 +63,11 @@ class Socket final : private EventLoop::Watcher {
 
   // `address` must be of the socket's family.
   Task<absl::Status> Connect(SocketAddress address);
-  Progress Receive(absl::Span<char> space);
+  IoResult Receive(absl::Span<char> space);
   // With `more`, a part of a packet is held back until the next send or the
   // close.
-  Progress Send(absl::Span<const absl::string_view> parts, bool more = false);
-  Progress SendFile(int file, size_t offset, size_t size);
+  IoResult Send(absl::Span<const absl::string_view> parts, bool more = false);
+  IoResult SendFile(int file, size_t offset, size_t size);
 
   // Waits for `events`, or only for the loop's next turn if there are none. The
   // wait may end early, so try again after it.

@@ -64,18 +64,18 @@ const BIO_METHOD* TlsStream::SocketMethod() {
   return kMethod;
 }
 
-int TlsStream::Conclude(BIO* bio, Progress progress, size_t* bytes) {
+int TlsStream::Conclude(BIO* bio, IoResult result, size_t* bytes) {
   BIO_clear_retry_flags(bio);
-  if (progress.awaits == EPOLLIN) BIO_set_retry_read(bio);
-  if (progress.awaits == EPOLLOUT) BIO_set_retry_write(bio);
+  if (result.awaits == EPOLLIN) BIO_set_retry_read(bio);
+  if (result.awaits == EPOLLOUT) BIO_set_retry_write(bio);
   static_cast<TlsStream*>(BIO_get_data(bio))
-      ->socket_status_.Update(std::move(progress.status));
-  *bytes = progress.bytes;
-  return progress.bytes > 0 ? 1 : 0;
+      ->socket_status_.Update(std::move(result.status));
+  *bytes = result.bytes;
+  return result.bytes > 0 ? 1 : 0;
 }
 
-Progress TlsStream::ProgressOf(int result, size_t bytes) {
-  const int error = SSL_get_error(ssl_, result);
+IoResult TlsStream::ResultOf(int code, size_t bytes) {
+  const int error = SSL_get_error(ssl_, code);
   if (error == SSL_ERROR_NONE) return {.bytes = bytes};
   if (error == SSL_ERROR_WANT_READ) return {.awaits = EPOLLIN};
   if (error == SSL_ERROR_WANT_WRITE) return {.awaits = EPOLLOUT};
@@ -91,35 +91,35 @@ Progress TlsStream::ProgressOf(int result, size_t bytes) {
           "TLS failed: ", reason == nullptr ? "no reason is known" : reason))};
 }
 
-Progress TlsStream::Handshake() {
+IoResult TlsStream::Handshake() {
   ERR_clear_error();
-  Progress progress = ProgressOf(SSL_do_handshake(ssl_), 0);
+  IoResult result = ResultOf(SSL_do_handshake(ssl_), 0);
   if (const int64_t verdict = SSL_get_verify_result(ssl_);
       verdict != X509_V_OK) {
     return {.status = absl::UnavailableError(
                 absl::StrCat("its certificate is not trusted: ",
                              X509_verify_cert_error_string(verdict)))};
   }
-  return progress;
+  return result;
 }
 
-Progress TlsStream::Receive(absl::Span<char> space) {
+IoResult TlsStream::Receive(absl::Span<char> space) {
   ERR_clear_error();
   size_t bytes = 0;
-  const int result = SSL_read_ex(ssl_, space.data(), space.size(), &bytes);
-  return ProgressOf(result, bytes);
+  const int code = SSL_read_ex(ssl_, space.data(), space.size(), &bytes);
+  return ResultOf(code, bytes);
 }
 
 // Small parts are joined, so that each is not a record and a packet of its own.
-Progress TlsStream::Send(absl::Span<const absl::string_view> parts) {
+IoResult TlsStream::Send(absl::Span<const absl::string_view> parts) {
   std::array<char, SSL3_RT_MAX_PLAIN_LENGTH> record;
   size_t size = 0;
   for (const absl::string_view part : parts)
     size += part.copy(record.data() + size, record.size() - size);
   ERR_clear_error();
   size_t bytes = 0;
-  const int result = SSL_write_ex(ssl_, record.data(), size, &bytes);
-  return ProgressOf(result, bytes);
+  const int code = SSL_write_ex(ssl_, record.data(), size, &bytes);
+  return ResultOf(code, bytes);
 }
 
 bool TlsStream::HasInput() const { return SSL_has_pending(ssl_) == 1; }

@@ -23,16 +23,16 @@ class TlsStream {
   TlsStream& operator=(const TlsStream&) = delete;
   ~TlsStream();
 
-  Progress Handshake();
-  Progress Receive(absl::Span<char> space);
-  Progress Send(absl::Span<const absl::string_view> parts);
+  IoResult Handshake();
+  IoResult Receive(absl::Span<char> space);
+  IoResult Send(absl::Span<const absl::string_view> parts);
   // Whether it holds input that it has taken from the socket.
   bool HasInput() const;
 
  private:
   static const BIO_METHOD* SocketMethod();
-  static int Conclude(BIO* bio, Progress progress, size_t* bytes);
-  Progress ProgressOf(int result, size_t bytes);
+  static int Conclude(BIO* bio, IoResult result, size_t* bytes);
+  IoResult ResultOf(int code, size_t bytes);
 
   Socket& socket_;
   SSL* const ssl_;

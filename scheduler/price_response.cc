@@ -96,14 +96,13 @@ double Trust(const Demand& demand, double charge, bool behind) {
   if (charge == 0) return 0;
   const double b = demand.request_rate;
   const double u = demand.update_rate;
-  double trust = TrustIfSureToChange(demand, charge);
-  if (!behind && u * trust > 12) return trust;
-  if (behind || u * trust < 2) {
-    // Each of the two terms alone would reach `charge` at about these times.
-    const double few_reads =
-        charge / 4 + std::sqrt(charge * charge / 16 + charge / (1.5 * u));
-    trust = std::min(few_reads, PushInterval(demand, charge));
-  }
+  if (const double sure = TrustIfSureToChange(demand, charge);
+      !behind && u * sure > 12)
+    return sure;
+  // Each of the two terms alone would reach `charge` at about these times.
+  const double few_reads =
+      charge / 4 + std::sqrt(charge * charge / 16 + charge / (1.5 * u));
+  double trust = std::min(few_reads, PushInterval(demand, charge));
   const double own = behind ? b / (b + u) : 0;
   for (int step = 0; step < 50; ++step) {
     const double x = u * trust;
