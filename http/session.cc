@@ -166,7 +166,8 @@ class Session {
     MessageReader<HttpRequest>& reader = *downstream_.request;
     if (!refusal && options_.max_body && !reader.done())
       refusal = co_await ReadBody(downstream_, *options_.max_body);
-    if (refusal) {
+    const bool is_refused = refusal.has_value();
+    if (is_refused) {
       responder_.Send(*std::move(refusal));
     } else {
       options_.handler({reader.message(), !reader.done(), peer_}, responder_);
@@ -177,7 +178,7 @@ class Session {
       co_return co_await Proxy(downstream_, *forwarding);
     const auto* reply = std::get_if<Reply>(&decision);
     if (reply == nullptr) co_return false;
-    const bool keep_alive = !refusal && downstream_.MayKeepAlive();
+    const bool keep_alive = !is_refused && downstream_.MayKeepAlive();
     co_return co_await downstream_.Send(*reply, keep_alive);
   }
 
