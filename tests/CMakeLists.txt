@@ -113,7 +113,6 @@ freshet_test(e2e_test
     e2e/browser_test.cc
     e2e/chaos_test.cc
     e2e/cluster_test.cc
-    e2e/conformance_test.cc
     e2e/connections_test.cc
     e2e/deploy_test.cc
     e2e/esi_test.cc
@@ -134,6 +133,12 @@ freshet_test(e2e_test
     e2e/sizing_test.cc
     support/browser.cc
   LIBRARIES freshet_site_test)
+
+# The polled score falls on a machine that is overloaded.
+freshet_test(conformance_test
+  SOURCES e2e/conformance_test.cc
+  LIBRARIES freshet_site_test
+  PROPERTIES RUN_SERIAL TRUE)
 
 freshet_test(partition_test
   SOURCES e2e/partition_test.cc

@@ -121,8 +121,6 @@ TEST_F(ConformanceTest, PassesThePublicSuite) {
       suite_origin->AwaitLine("Listening on ", std::chrono::seconds(30)))));
 
   StartFor(origin, 1, {"--budget", "10000"});
-  const Deployment polled =
-      OrThrow(Deployment::Start(origin, 1, {"--budget", "10000"}));
   // The peers are set up as the suite's authors set them up.
   const auto nginx = Proxy::Nginx(
       absl::StrCat("proxy_cache_path @FOLDER@cache keys_zone=suite:8m; server "
@@ -136,14 +134,19 @@ TEST_F(ConformanceTest, PassesThePublicSuite) {
                       "default_keep=3600"});
 
   std::map<std::string, std::future<json::object>> runs;
-  for (const auto& [name, address] :
-       {std::pair("Freshet", edge()),
-        {"Freshet, polled", polled.agents[0].listen},
-        {"nginx", nginx->address()},
-        {"Varnish", varnish->address()}}) {
+  for (const auto& [name, address] : {std::pair("Freshet", edge()),
+
+                                      {"nginx", nginx->address()},
+                                      {"Varnish", varnish->address()}}) {
     runs[name] = std::async(std::launch::async, ResultsThrough, address);
   }
   const json::value catalogue = Catalogue();
+  // It runs alone, since its score falls on a machine that is overloaded.
+  for (const auto& [name, run] : runs) run.wait();
+  const Deployment polled =
+      OrThrow(Deployment::Start(origin, 1, {"--budget", "10000"}));
+  runs["Freshet, polled"] = std::async(std::launch::deferred, ResultsThrough,
+                                       polled.agents[0].listen);
   std::map<std::string, json::object> results;
   TextTable table({"<CACHE", "REQUIRED", "OPTIMAL"});
   for (auto& [name, run] : runs) {
@@ -161,7 +164,9 @@ TEST_F(ConformanceTest, PassesThePublicSuite) {
        Scores(catalogue, results["Freshet, polled"])) {
     for (const std::string& id : score.failures) {
       if (std::ranges::count(ours[kind].failures, id) == 0)
-        std::cout << "Fails only when polled: " << id << " (" << kind << ")\n";
+        std::cout << "Fails only when polled: " << id << " (" << kind
+                  << "): " << SerializeJson(results["Freshet, polled"][id])
+                  << "\n";
     }
   }
   EXPECT_GE(Scores(catalogue, results["Freshet, polled"])["required"].share(),
