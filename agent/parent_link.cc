@@ -78,7 +78,15 @@ void ParentLink::Dial() {
              });
              return is_filled;
            },
-       .on_closed = [this](const absl::Status& status) { OnClosed(status); }});
+       .on_closed = [this](const absl::Status& status) { OnClosed(status); },
+       .has_more =
+           [this] {
+             bool has_news = false;
+             cache_.WithShard(shard_, [&](Instant /*now*/, EdgeCache& cache) {
+               has_news = cache.HasNews();
+             });
+             return has_news;
+           }});
 }
 
 void ParentLink::OnMessage(v1::ServerMessage& message) {

@@ -40,7 +40,7 @@ constexpr size_t kMostFreeOfASize = 256;
 // A coroutine that the loop owns while it runs, and that then frees itself.
 struct Detached {
   // NOLINTNEXTLINE(readability-identifier-naming): the language names it.
-  struct promise_type {
+  struct promise_type : PooledFrame {
     promise_type(EventLoop& loop, const Task<void>& /*task*/)
         : all(loop.coroutines()),
           place(all.emplace(

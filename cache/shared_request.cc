@@ -65,7 +65,7 @@ bool IsSharedHeader(absl::string_view name) {
     const std::string dashed = absl::StrReplaceAll(name, {{"_", "-"}});
     return IsSharedHeader(dashed) && !IsKeyHeader(dashed);
   }
-  return !IsOneOf(name, kUnsharedHeaders) && !IsOneOf(name, kMethodOverrides) &&
+  return !IsOneOf(name, kUnsharedHeaders) && !kMethodOverrideSet.Has(name) &&
          !IsOneOf(name, kUrlOverrides);
 }
 

@@ -34,12 +34,8 @@ constexpr NameSet kKeyHeaderSet(kKeyHeaders);
 // Bit N stands for kKeyHeaders[N].
 uint32_t KeyHeadersIn(const Headers& request) {
   uint32_t present = 0;
-  for (const Headers::Line& field : request) {
-    if (!kKeyHeaderSet.Has(field.name)) continue;
-    for (size_t i = 0; i < kKeyHeaders.size(); ++i) {
-      if (SameName(field.name, kKeyHeaders[i])) present |= 1U << i;
-    }
-  }
+  for (const Headers::Line& field : request)
+    present |= kKeyHeaderSet.BitOf(field.name);
   return present;
 }
 

@@ -80,8 +80,7 @@ class Exchange final : public RequestSender {
     const Connection::Parts parts = {head, "\r\n", request_.body};
     absl::Status status = co_await connection->Write(parts);
     while (status.ok()) {
-      reader_ = std::make_unique<MessageReader<HttpResponse>>(request_.method ==
-                                                              "HEAD");
+      reader_.emplace(request_.method == "HEAD");
       status = co_await reader_->ReadHead(*connection);
       HttpResponse& response = reader_->message();
       response.headers.RemoveHopByHop();
@@ -180,7 +179,7 @@ class Exchange final : public RequestSender {
   ResponseObserver observer_;
   int interim_ = 0;
   std::shared_ptr<Connection> connection_;
-  std::unique_ptr<MessageReader<HttpResponse>> reader_;
+  std::optional<MessageReader<HttpResponse>> reader_;
   std::shared_ptr<BodyFeed> feed_;
   std::optional<WakeUp> wake_up_;
 };

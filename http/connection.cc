@@ -128,8 +128,7 @@ Task<absl::Status> Connection::Fill() {
 
 IoResult Connection::WriteSome(Parts& parts, Mirror mirror) {
   // Whoever closed it may have freed what the parts point into.
-  if (!socket_.is_open())
-    return {.status = absl::UnavailableError("the connection was given up")};
+  if (!socket_.is_open()) return {.status = GivenUpError()};
   const absl::string_view last = parts.back();
   const auto ahead = absl::MakeConstSpan(parts).first(parts.size() - 1);
   IoResult result;

@@ -37,8 +37,8 @@ Task<void> WatchReader(std::shared_ptr<Connection> reader,
 
 // A body that is cut short ends the connection without its last bytes or its
 // last chunk, so that the reader can tell.
-Task<bool> SendStream(const Downstream& downstream, const Reply& reply,
-                      bool keep_alive) {
+Task<absl::Status> SendStream(const Downstream& downstream, const Reply& reply,
+                              bool keep_alive) {
   const Reply::Stream& stream = *reply.stream;
   Connection& connection = *downstream.connection;
   EventLoop& loop = downstream.mailbox->loop;
@@ -50,7 +50,9 @@ Task<bool> SendStream(const Downstream& downstream, const Reply& reply,
                    chunked ? "Transfer-Encoding: chunked\r\n" : "",
                    downstream.HeadEnd(keep_alive));
   absl::Status status = co_await connection.Write(head);
-  if (downstream.headless) co_return status.ok() && keep_alive;
+  const absl::Status must_close =
+      absl::AbortedError("the connection ends with the stream");
+  if (downstream.headless) co_return keep_alive ? status : must_close;
 
   const WakeUp wake_up(loop);
   const auto has_left = std::make_shared<bool>(false);
@@ -67,12 +69,12 @@ Task<bool> SendStream(const Downstream& downstream, const Reply& reply,
     const bool is_whole = piece.end && piece.end->ok();
     status =
         co_await WritePiece(connection, {}, piece.bytes, chunked, is_whole);
-    if (is_whole) co_return status.ok() && keep_alive;
+    if (is_whole) co_return keep_alive ? status : must_close;
     if (piece.end) break;
   }
   // Where the close marks the end, only a reset shows that it came early.
   if (!stream.has_length && !chunked) connection.Reset();
-  co_return false;
+  co_return must_close;
 }
 
 }  // namespace
@@ -112,8 +114,8 @@ absl::string_view Downstream::HeadEnd(bool keep_alive) const {
   return request->is_http11() ? "\r\n" : "Connection: keep-alive\r\n\r\n";
 }
 
-Task<bool> Downstream::Send(const Reply& reply, bool keep_alive) const {
-  if (reply.stream) co_return co_await SendStream(*this, reply, keep_alive);
+Task<absl::Status> Downstream::Send(const Reply& reply, bool keep_alive) const {
+  if (reply.stream) return SendStream(*this, reply, keep_alive);
   if (!keep_alive) connection->ExpectClose();
   const Connection::Parts parts = {reply.head,
                                    reply.more_headers,
@@ -122,8 +124,7 @@ Task<bool> Downstream::Send(const Reply& reply, bool keep_alive) const {
                                    headless ? absl::string_view() : reply.body};
   const Connection::Mirror mirror = {reply.file ? reply.file->get() : -1,
                                      reply.body.data()};
-  const absl::Status status = co_await connection->Write(parts, mirror);
-  co_return status.ok() && keep_alive;
+  return connection->Write(parts, mirror);
 }
 
 }  // namespace freshet

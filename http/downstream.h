@@ -54,14 +54,15 @@ struct Downstream {
   }
   // The Connection line, if one is needed, and the line that ends a head.
   absl::string_view HeadEnd(bool keep_alive) const;
-  // Returns whether the connection can be kept alive, which it is only if
-  // `keep_alive`.
-  Task<bool> Send(const Reply& reply, bool keep_alive) const;
+  // After an error, or unless `keep_alive`, the connection must be closed.
+  Task<absl::Status> Send(const Reply& reply, bool keep_alive) const;
 
   const std::shared_ptr<Connection> connection;
   const std::shared_ptr<Responder::Mailbox> mailbox;
   const std::atomic<bool>& draining;
   std::shared_ptr<MessageReader<HttpRequest>> request = nullptr;
+  // For forwarded requests. It is kept for its buffers.
+  std::optional<MessageReader<HttpResponse>> response = std::nullopt;
   bool headless = false;  // The request is a HEAD.
 };
 

@@ -24,6 +24,18 @@ absl::string_view WholeText(const Headers::Line& line) {
           line.name.size() + line.value.size() + kPunctuation};
 }
 
+// Gives the text of the lines in as few pieces as it can: most lie end to end.
+template <typename Take>
+void ForEachStretch(const std::vector<Headers::Line>& lines, Take take) {
+  for (auto line = lines.begin(); line != lines.end();) {
+    const char* const start = line->name.data();
+    size_t size = 0;
+    for (; line != lines.end() && line->name.data() == start + size; ++line)
+      size += WholeText(*line).size();
+    take(absl::string_view(start, size));
+  }
+}
+
 }  // namespace
 
 bool IsOneOf(absl::string_view name,
@@ -58,11 +70,14 @@ std::unique_ptr<char[]> Headers::Repack(size_t room) {
   capacity_ = size_ + room;
   auto block = std::make_unique_for_overwrite<char[]>(capacity_);
   char* next = block.get();
+  ForEachStretch(lines_, [&](absl::string_view text) {
+    next += text.copy(next, text.size());
+  });
+  next = block.get();
   for (Line& line : lines_) {
-    const absl::string_view text = WholeText(line);
     line = {{next, line.name.size()},
             {next + line.name.size() + 2, line.value.size()}};
-    next += text.copy(next, text.size());
+    next += WholeText(line).size();
   }
   return std::exchange(text_, std::move(block));
 }
@@ -88,6 +103,7 @@ const Headers::Line* Headers::Find(absl::string_view name) const {
 }
 
 size_t Headers::Count(absl::string_view name) const {
+  if (!MayHave(name)) return 0;
   return std::ranges::count_if(
       lines_, [&](const Line& line) { return SameName(line.name, name); });
 }
@@ -132,7 +148,7 @@ void Headers::Add(absl::string_view name, absl::string_view value) {
   next[value.size() + 1] = '\n';
   lines_.push_back({{start, name.size()}, {next, value.size()}});
   size_ += size;
-  name_bits_ |= BitOfName(name);
+  name_bits_ |= uint64_t{1} << BucketOfName(name);
 }
 
 void Headers::Append(absl::string_view name, absl::string_view member) {
@@ -151,8 +167,9 @@ void Headers::RemoveHopByHop() {
 }
 
 void Headers::WriteTo(std::string& head) const {
-  for (const Line& line : lines_)
-    head.append(line.name.data(), WholeText(line).size());
+  ForEachStretch(lines_, [&](absl::string_view text) {
+    head.append(text.data(), text.size());
+  });
 }
 
 std::optional<Headers::Field> ParseField(absl::string_view line) {

@@ -1,6 +1,8 @@
 #ifndef FRESHET_HTTP_HEADERS_H_
 #define FRESHET_HTTP_HEADERS_H_
 
+#include <array>
+#include <bit>
 #include <cstddef>
 #include <cstdint>
 #include <initializer_list>
@@ -27,29 +29,41 @@ inline bool SameName(absl::string_view a, absl::string_view b) {
 // Whether `name` is one of `names`, in any case.
 bool IsOneOf(absl::string_view name, absl::Span<const absl::string_view> names);
 
-// One bit, which is the same for all spellings of a name. A set of them rules
-// most names out without a comparison.
-constexpr uint64_t BitOfName(absl::string_view name) {
-  return name.empty()
-             ? 1
-             : uint64_t{1} << ((7 * name.size() + (name[0] | 0x20)) % 64);
+// A number below 64, which is the same for all spellings of a name. It rules
+// most other names out without a comparison.
+constexpr size_t BucketOfName(absl::string_view name) {
+  return name.empty() ? 0
+                      : (7 * name.size() + (name.front() | 0x20) +
+                         size_t{3} * (name.back() | 0x20)) %
+                            64;
 }
 
 // IsOneOf, for names that every request is checked against.
 class NameSet {
  public:
   // `names` must outlive it.
-  explicit constexpr NameSet(absl::Span<const absl::string_view> names)
-      : names_(names) {
-    for (const absl::string_view name : names) bits_ |= BitOfName(name);
-  }
-  bool Has(absl::string_view name) const {
-    return (bits_ & BitOfName(name)) != 0 && IsOneOf(name, names_);
+  template <size_t count>
+  explicit constexpr NameSet(const std::array<absl::string_view, count>& names)
+      : names_(names.data()) {
+    static_assert(count <= 32);
+    for (size_t i = 0; i < count; ++i)
+      buckets_[BucketOfName(names[i])] |= 1U << i;
   }
 
+  // Bit N stands for the Nth of the names. Zero if it is none of them.
+  uint32_t BitOf(absl::string_view name) const {
+    for (uint32_t left = buckets_[BucketOfName(name)]; left != 0;
+         left &= left - 1) {
+      if (const int i = std::countr_zero(left); SameName(name, names_[i]))
+        return 1U << i;
+    }
+    return 0;
+  }
+  bool Has(absl::string_view name) const { return BitOf(name) != 0; }
+
  private:
-  absl::Span<const absl::string_view> names_;
-  uint64_t bits_ = 0;
+  const absl::string_view* names_;
+  std::array<uint32_t, 64> buckets_{};
 };
 
 // HTTP header fields, in order. Names compare without regard to case. All the
@@ -141,7 +155,7 @@ class Headers {
 
  private:
   bool MayHave(absl::string_view name) const {
-    return (name_bits_ & BitOfName(name)) != 0;
+    return (name_bits_ >> BucketOfName(name) & 1) != 0;
   }
   const Line* Find(absl::string_view name) const;
   // Moves the lines' text to a new block with `room` to spare, and returns the
@@ -153,7 +167,7 @@ class Headers {
   std::unique_ptr<char[]> text_;  // Removed lines stay in it until Repack.
   uint32_t size_ = 0;
   uint32_t capacity_ = 0;
-  uint64_t name_bits_ = 0;  // Of every name that has been added.
+  uint64_t name_bits_ = 0;  // The bucket of every name that was added.
 };
 
 // Splits "Name: value" at the first colon and trims the value. Returns nullopt

@@ -1,10 +1,33 @@
 #include "http/message.h"
 
+#include <array>
+#include <cstdint>
+#include <utility>
+
+#include "absl/hash/hash.h"
 #include "absl/strings/ascii.h"
 #include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
 
 namespace freshet {
+namespace {
+
+constexpr std::array kDateForms = {"%a, %d %b %E4Y %H:%M:%S GMT",
+                                   "%A, %d-%b-%y %H:%M:%S GMT",
+                                   "%a %b %e %H:%M:%S %E4Y"};
+
+std::optional<absl::Time> ParseAnyDateForm(absl::string_view text) {
+  for (const char* form : kDateForms) {
+    absl::Time time;
+    if (absl::ParseTime(form, text, &time, nullptr) &&
+        time != absl::InfiniteFuture() && time != absl::InfinitePast()) {
+      return time;
+    }
+  }
+  return std::nullopt;
+}
+
+}  // namespace
 
 HttpResponse TextResponse(int status, absl::string_view text) {
   return {.status = status,
@@ -35,25 +58,29 @@ bool IsEventStream(const Headers& response) {
          response.ListHas("X-Accel-Buffering", "no");
 }
 
+// Abseil takes microseconds for a date, and a busy origin gives the same one
+// all through a second. So both of these remember their latest answers.
 std::optional<absl::Time> ParseHttpDate(absl::string_view text) {
   // The shortest form has 24 characters. Abseil would also take
   // "infinite-future", and years of any length.
   if (text.size() < 24 || text.size() > 33) return std::nullopt;
-  for (const char* format :
-       {"%a, %d %b %E4Y %H:%M:%S GMT", "%A, %d-%b-%y %H:%M:%S GMT",
-        "%a %b %e %H:%M:%S %E4Y"}) {
-    absl::Time time;
-    if (absl::ParseTime(format, text, &time, nullptr) &&
-        time != absl::InfiniteFuture() && time != absl::InfinitePast()) {
-      return time;
-    }
+  thread_local std::array<std::pair<std::string, std::optional<absl::Time>>, 16>
+      latest;
+  auto& [known, time] = latest[absl::HashOf(text) % latest.size()];
+  if (known != text) {
+    known.assign(text.data(), text.size());
+    time = ParseAnyDateForm(text);
   }
-  return std::nullopt;
+  return time;
 }
 
 std::string FormatHttpDate(absl::Time time) {
-  return absl::FormatTime("%a, %d %b %E4Y %H:%M:%S GMT", time,
-                          absl::UTCTimeZone());
+  thread_local std::optional<int64_t> second;
+  thread_local std::string text;
+  if (std::exchange(second, absl::ToUnixSeconds(time)) !=
+      absl::ToUnixSeconds(time))
+    text = absl::FormatTime(kDateForms[0], time, absl::UTCTimeZone());
+  return text;
 }
 
 std::optional<absl::Time> DateField(const Headers& headers,

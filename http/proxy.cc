@@ -12,6 +12,8 @@
 namespace freshet {
 namespace {
 
+constexpr size_t kSmallBody = 8 << 10;
+
 // The request's body goes up while the response comes down, since the server
 // may answer early, ask for the body with a 100, or echo it as it arrives.
 struct Upload {
@@ -58,6 +60,14 @@ Task<void> CloseWhenReaderLeaves(std::shared_ptr<Connection> reader,
   upstream->Close();
 }
 
+// Most messages already have it in just this form.
+void SetContentLength(uint64_t length, Headers& headers) {
+  const absl::AlphaNum digits(length);
+  if (headers.Get("Content-Length") != digits.Piece() ||
+      headers.Count("Content-Length") != 1)
+    headers.Set("Content-Length", digits.Piece());
+}
+
 class ProxyExchange final : public RequestSender {
  public:
   ProxyExchange(Downstream& downstream, Forwarding& forwarding)
@@ -69,6 +79,7 @@ class ProxyExchange final : public RequestSender {
   ~ProxyExchange() {
     // Closing also ends an upload that is still running after the response.
     if (upstream_) upstream_->Close();
+    if (response_ != nullptr) response_->Reset();
   }
 
   Task<bool> Run() {
@@ -95,9 +106,11 @@ class ProxyExchange final : public RequestSender {
       co_await downstream_.AwaitDecision();
       decision = downstream_.TakeDecision();
     }
-    if (const auto* reply = std::get_if<Reply>(&decision))
-      co_return co_await downstream_.Send(*reply, downstream_.MayKeepAlive());
-    co_return co_await RelayResponse();
+    const auto* reply = std::get_if<Reply>(&decision);
+    if (reply == nullptr) co_return co_await RelayResponse();
+    const bool keep_alive = downstream_.MayKeepAlive();
+    const absl::Status sent = co_await downstream_.Send(*reply, keep_alive);
+    co_return sent.ok() && keep_alive;
   }
 
  private:
@@ -106,14 +119,33 @@ class ProxyExchange final : public RequestSender {
     if (!headers.Has("Host")) {
       headers.Add("Host", pool_->options().server.Authority());
     }
-    headers.Remove("Content-Length");
     if (const auto length = downstream_.request->content_length()) {
-      headers.Add("Content-Length", absl::StrCat(*length));
-    } else if (has_body_) {
-      headers.Add("Transfer-Encoding", "chunked");
+      SetContentLength(*length, headers);
+    } else {
+      headers.Remove("Content-Length");
+      if (has_body_) headers.Add("Transfer-Encoding", "chunked");
     }
     if (headers.Has("Upgrade")) headers.Set("Connection", "Upgrade");
     return SerializeHead(forwarding_.request) + "\r\n";
+  }
+
+  // Such a body fits in the socket, so writing it never waits for the server.
+  bool HasSmallBodyAtHand() const {
+    const std::optional<uint64_t> length =
+        downstream_.request->content_length();
+    return length &&
+           *length <=
+               std::min(downstream_.connection->buffered().size(), kSmallBody);
+  }
+
+  // REQUIRES: it has none, or HasSmallBodyAtHand.
+  absl::string_view TakeBody() const {
+    if (!has_body_) return {};
+    MessageReader<HttpRequest>& request = *downstream_.request;
+    request.LendBody();
+    const absl::Status status = request.TryReadBody(*downstream_.connection);
+    FRESHET_CHECK(status.ok() && request.done());
+    return request.piece();
   }
 
   Task<absl::Status> SendOn(
@@ -121,18 +153,23 @@ class ProxyExchange final : public RequestSender {
     upstream_ = connection;
     upstream_->SetStallLimit(pool_->options().timeout);
     absl::Status status;
-    if (has_body_) {
-      // Such a request is sent only once.
+    // A request with a body is sent only once.
+    if (has_body_ && !HasSmallBodyAtHand()) {
       upload_ = std::make_shared<Upload>(
           Upload{downstream_.request, downstream_.connection, upstream_,
                  std::move(request_head_)});
       Spawn(pool_->loop(), RunUpload(upload_));
     } else {
-      status = co_await upstream_->Write(request_head_);
+      const Connection::Parts parts = {request_head_, TakeBody()};
+      status = co_await upstream_->Write(parts);
+      // If the server would not take the body, its response may say why.
+      if (has_body_ && !absl::IsDeadlineExceeded(status))
+        status = absl::OkStatus();
     }
     while (status.ok()) {
-      response_ =
-          std::make_unique<MessageReader<HttpResponse>>(downstream_.headless);
+      if (!downstream_.response) downstream_.response.emplace();
+      response_ = &*downstream_.response;
+      response_->Reset(downstream_.headless);
       status = co_await response_->ReadHead(*upstream_);
       HttpResponse& response = response_->message();
       if (!status.ok() || response.status >= 200) break;
@@ -151,7 +188,7 @@ class ProxyExchange final : public RequestSender {
   }
 
   bool response_started() const override {
-    return response_ && response_->started();
+    return response_ != nullptr && response_->started();
   }
 
   void ReportFailure(const absl::Status& status) const {
@@ -202,7 +239,7 @@ class ProxyExchange final : public RequestSender {
       Spawn(pool_->loop(),
             CloseWhenReaderLeaves(downstream_.connection, upstream_));
     }
-    if (length) response.headers.Set("Content-Length", absl::StrCat(*length));
+    if (length) SetContentLength(*length, response.headers);
     if (chunked) response.headers.Add("Transfer-Encoding", "chunked");
 
     std::string head = SerializeHead(response.status, response.headers);
@@ -231,7 +268,7 @@ class ProxyExchange final : public RequestSender {
   std::string request_head_;
   std::shared_ptr<Connection> upstream_;
   std::shared_ptr<Upload> upload_;
-  std::unique_ptr<MessageReader<HttpResponse>> response_;
+  MessageReader<HttpResponse>* response_ = nullptr;  // The downstream's.
 };
 
 }  // namespace

@@ -4,6 +4,7 @@
 #include <chrono>
 #include <memory>
 #include <optional>
+#include <tuple>
 #include <utility>
 
 #include "absl/status/status.h"
@@ -11,6 +12,7 @@
 #include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/string_view.h"
+#include "base/counter.h"
 
 namespace freshet {
 namespace {
@@ -124,12 +126,12 @@ class Session {
       connection.SetStallLimit(options_.idle_timeout);
       downstream_.headless = reader.message().method == "HEAD";
       has_sent_all = head->ok() && reader.done() && !reader.keep_alive();
-      busy.fetch_add(1, std::memory_order_relaxed);
+      AddAsOnlyWriter(1, busy);
       // g++ 12 evaluates both arms of a conditional within co_await.
       std::optional<HttpResponse> refusal =
           head->ok() ? Screen(reader) : Refusal(*head, 431);
       open = co_await Answer(std::move(refusal));
-      busy.fetch_sub(1, std::memory_order_relaxed);
+      AddAsOnlyWriter(-1, busy);
     }
     // Over TLS, a close_notify is still to come.
     if (has_sent_all && options_.tls.certificate_file.empty() &&
@@ -179,7 +181,8 @@ class Session {
     const auto* reply = std::get_if<Reply>(&decision);
     if (reply == nullptr) co_return false;
     const bool keep_alive = !is_refused && downstream_.MayKeepAlive();
-    co_return co_await downstream_.Send(*reply, keep_alive);
+    const absl::Status status = co_await downstream_.Send(*reply, keep_alive);
+    co_return status.ok() && keep_alive;
   }
 
   Downstream& downstream_;
@@ -204,7 +207,7 @@ Task<void> RefuseConnection(Downstream& downstream, int limit) {
   refusal.headers.Add("Retry-After", "1");
   const Reply reply = Reply::From(std::move(refusal));
   downstream.connection->SetDeadline(Now() + kLinger);
-  co_await downstream.Send(reply, false);
+  std::ignore = co_await downstream.Send(reply, false);
   co_await LingeringClose(*downstream.connection);
 }
 

@@ -29,9 +29,7 @@ constexpr size_t kMostParts = 8;
 IoResult ResultOf(ssize_t count, uint32_t awaits) {
   if (count >= 0) return {.bytes = static_cast<size_t>(count)};
   if (errno == EAGAIN) return {.awaits = awaits};
-  return {.status = errno == EBADF
-                        ? absl::UnavailableError("the connection was given up")
-                        : SystemError(errno)};
+  return {.status = errno == EBADF ? GivenUpError() : SystemError(errno)};
 }
 
 }  // namespace
@@ -89,6 +87,10 @@ Descriptor SocketAddress::NewSocket() const {
 
 absl::Status SystemError(int number) {
   return absl::UnavailableError(std::system_category().message(number));
+}
+
+absl::Status GivenUpError() {
+  return absl::UnavailableError("the connection was given up");
 }
 
 // Asking again gives the outcome of the first call.

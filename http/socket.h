@@ -38,6 +38,8 @@ struct SocketAddress {
 
 // The Unavailable error for an errno.
 absl::Status SystemError(int number);
+// What an operation gives once its own side has closed the socket.
+absl::Status GivenUpError();
 
 // What came of an attempt that does not block.
 struct IoResult {

@@ -25,6 +25,8 @@ constexpr uint32_t kMaxRequestHead = 64 << 10;
 constexpr uint32_t kMaxResponseHead = 256 << 10;
 // Header look-ups are linear, so their number is bounded too.
 constexpr size_t kMaxFields = 500;
+// Of the buffers that an idle connection has from its last message.
+constexpr size_t kMostKept = 8 << 10;
 
 absl::string_view View(BeastView view) { return {view.data(), view.size()}; }
 
@@ -78,6 +80,15 @@ absl::Status CheckFraming(const Headers& headers, bool is_request,
              : absl::OkStatus();
 }
 
+Task<absl::Status> WriteChunk(Connection& to, absl::string_view head,
+                              absl::string_view piece, bool is_last) {
+  const std::string size = absl::StrCat(absl::Hex(piece.size()), "\r\n");
+  Connection::Parts parts = {head};
+  if (!piece.empty()) parts = {head, size, piece, "\r\n"};
+  if (is_last) parts.back() = "0\r\n\r\n";
+  co_return co_await to.Write(parts);
+}
+
 }  // namespace
 
 template <typename Message>
@@ -88,7 +99,8 @@ class MessageReader<Message>::Parser final
   static constexpr uint32_t kMaxHead =
       kIsRequest ? kMaxRequestHead : kMaxResponseHead;
 
-  explicit Parser(Message&& empty) : message(std::move(empty)) {
+  Parser(Message& empty, bool headless) : message(empty) {
+    this->skip(headless);
     this->header_limit(kMaxHead);
     this->body_limit(UINT64_MAX);
   }
@@ -126,7 +138,7 @@ class MessageReader<Message>::Parser final
     return std::nullopt;
   }
 
-  Message message;
+  Message& message;
   bool http11 = false;
   bool has_input = false;
   bool is_lending = false;
@@ -225,18 +237,18 @@ class MessageReader<Message>::Parser final
 
 template <typename Message>
 MessageReader<Message>::MessageReader(bool headless)
-    : parser_(std::make_unique<Parser>(Message())) {
-  parser_->skip(headless);
-}
+    : parser_(std::make_unique<Parser>(message_, headless)) {}
 
 template <typename Message>
-void MessageReader<Message>::Reset() {
-  Message spent = std::move(parser_->message);
-  spent.headers.Clear();
-  spent.body.clear();
+void MessageReader<Message>::Reset(bool headless) {
+  if (message_.headers.MemoryBytes() + message_.body.capacity() > kMostKept) {
+    std::exchange(message_, {});
+  }
+  message_.headers.Clear();
+  message_.body.clear();
   // Beast's parser has no reset, so it is rebuilt in place.
   std::destroy_at(parser_.get());
-  std::construct_at(parser_.get(), std::move(spent));
+  std::construct_at(parser_.get(), message_, headless);
 }
 
 template <typename Message>
@@ -309,11 +321,6 @@ absl::Status MessageReader<Message>::TryReadBody(Connection& connection) {
 }
 
 template <typename Message>
-Message& MessageReader<Message>::message() {
-  return parser_->message;
-}
-
-template <typename Message>
 bool MessageReader<Message>::started() const {
   return parser_->has_input || parser_->got_some();
 }
@@ -347,14 +354,8 @@ std::optional<Duration> MessageReader<Message>::idle_timeout() const {
 Task<absl::Status> WritePiece(Connection& to, absl::string_view head,
                               absl::string_view piece, bool chunked,
                               bool is_last) {
-  std::string size;
-  Connection::Parts parts = {head, piece};
-  if (chunked && !piece.empty()) {
-    size = absl::StrCat(absl::Hex(piece.size()), "\r\n");
-    parts = {head, size, piece, "\r\n"};
-  }
-  if (chunked && is_last) parts.back() = "0\r\n\r\n";
-  co_return co_await to.Write(parts);
+  return chunked ? WriteChunk(to, head, piece, is_last)
+                 : to.Write(Connection::Parts{head, piece});
 }
 
 template <typename Message>

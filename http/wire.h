@@ -32,7 +32,7 @@ class MessageReader {
   ~MessageReader();
 
   // Prepares for the next message, reusing the buffers of the last one.
-  void Reset();
+  void Reset(bool headless = false);
 
   // As ReadHead, but uses only buffered input. Returns nullopt if it needs
   // more.
@@ -52,7 +52,8 @@ class MessageReader {
   // Reads to the end. More than `limit` bytes is a ResourceExhausted error.
   Task<absl::Status> ReadWholeBody(Connection& connection, size_t limit);
 
-  Message& message();
+  Message& message() { return message_; }
+  const Message& message() const { return message_; }
   bool started() const;
   bool done() const;
   // These four are valid only once the head has been read.
@@ -67,7 +68,8 @@ class MessageReader {
 
   Task<absl::Status> Read(Connection& connection);
 
-  std::unique_ptr<Parser> parser_;
+  Message message_;
+  const std::unique_ptr<Parser> parser_;
 };
 
 extern template class MessageReader<HttpRequest>;

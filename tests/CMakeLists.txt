@@ -59,6 +59,7 @@ freshet_test(logic_test
     cli/what_if_test.cc
     http/body_feed_test.cc
     http/connection_test.cc
+    http/headers_test.cc
     protocol/child/parent_session_test.cc
     protocol/parent/child_port_test.cc
     protocol/parent/update_run_test.cc

@@ -1,8 +1,10 @@
 #include "agent/cache/stored_copy.h"
 
 #include <algorithm>
+#include <charconv>
 #include <chrono>
 #include <cstdint>
+#include <string_view>
 #include <utility>
 
 #include "absl/status/statusor.h"
@@ -64,19 +66,23 @@ StoredCopy::StoredCopy(Copy copy, const StoredCopy* earlier)
     if (same_encoding) parsed_body_ = earlier->parsed_body_;
     if (!parsed_body_) parsed_body_ = std::make_shared<ParsedBody>();
   }
-  original_ = Prepare(std::move(headers), *copy_.body);
+  original_.Prepare(copy_.status, std::move(headers), *copy_.body);
 }
 
-StoredCopy::Representation StoredCopy::Prepare(Headers headers,
-                                               absl::string_view body) const {
-  if (StatusAllowsBody(copy_.status)) {
+void StoredCopy::Representation::Prepare(int status, Headers its_headers,
+                                         absl::string_view its_body) {
+  headers = std::move(its_headers);
+  body = its_body;
+  if (StatusAllowsBody(status))
     headers.Set("Content-Length", absl::StrCat(body.size()));
-  }
-  std::string head = SerializeHead(copy_.status, headers);
-  std::string not_modified =
-      copy_.status == 200 ? SerializeHead(304, NotModifiedHeaders(headers))
-                          : "";
-  return {std::move(headers), std::move(head), std::move(not_modified), body};
+  head = SerializeHead(status, headers);
+}
+
+const std::string& StoredCopy::Representation::NotModifiedHead() const {
+  std::call_once(was_validated_, [this] {
+    not_modified_head_ = SerializeHead(304, NotModifiedHeaders(headers));
+  });
+  return not_modified_head_;
 }
 
 // Zero for a body that is too large to be held unpacked.
@@ -93,7 +99,7 @@ size_t StoredCopy::MemoryBytes() const {
   // coding.
   const size_t bytes =
       sizeof *this + copy_.body->size() + copy_.varied.MemoryBytes() +
-      original_.not_modified_head.capacity() * (other_bodies_ ? 3 : 1) +
+      original_.head.capacity() * 2 / 3 * (other_bodies_ ? 3 : 1) +
       copy_.headers.MemoryBytes() * (other_bodies_ ? 6 : 3);
   if (!other_bodies_) return bytes;
   // Text packs to about a quarter, in each of three codings.
@@ -115,8 +121,9 @@ void StoredCopy::MakeOther(Coding coding) const {
 
   Headers headers = original_.headers;
   Recode(headers, coding);
-  others_[index].representation =
-      std::make_unique<Representation>(Prepare(std::move(headers), *bytes));
+  auto representation = std::make_unique<Representation>();
+  representation->Prepare(copy_.status, std::move(headers), *bytes);
+  others_[index].representation = std::move(representation);
 }
 
 // The original, if the other cannot be made.
@@ -171,7 +178,7 @@ Reply StoredCopy::Answer(std::shared_ptr<const StoredCopy> stored,
   // Only its tag follows an assembled page's changes within a second.
   const bool may_compare = !copy.is_assembled || request.Has("If-None-Match");
   if (is_plain && may_compare && ReaderHasIt(request, chosen.headers)) {
-    reply = {std::move(stored), chosen.not_modified_head, {}};
+    reply = {std::move(stored), chosen.NotModifiedHead(), {}};
   } else if (stored->is_gzipped_ && &chosen == &stored->original_ &&
              !AcceptsGzip(request) && stored->IsTooLargeToUnpack()) {
     Headers headers = chosen.headers;
@@ -190,12 +197,22 @@ Reply StoredCopy::Answer(std::shared_ptr<const StoredCopy> stored,
 
 std::string AgeHeaders(Duration age, const Lifetime& lifetime,
                        const CacheStatus& status) {
-  static const std::string kPlainHit = CacheStatus().ToString();
-  return absl::StrCat("Age: ", WholeSeconds(age), "\r\nCache-Status: ",
-                      status == CacheStatus()
-                          ? kPlainHit
-                          : absl::string_view(status.ToString()),
-                      "; ttl=", WholeSeconds(lifetime.fresh - age), "\r\n");
+  const int64_t seconds = WholeSeconds(age);
+  const int64_t left = WholeSeconds(lifetime.fresh - age);
+  if (status != CacheStatus())
+    return absl::StrCat("Age: ", seconds,
+                        "\r\nCache-Status: ", status.ToString(), "; ttl=", left,
+                        "\r\n");
+  // The same for a plain hit, in a third of the time.
+  std::array<char, 128> text;
+  char* next = text.data();
+  const auto add = [&](std::string_view label, int64_t number) {
+    next += label.copy(next, label.size());
+    next = std::to_chars(next, next + 20, number).ptr;
+  };
+  add("Age: ", seconds);
+  add("\r\nCache-Status: Freshet; hit; ttl=", left);
+  return {text.data(), std::copy_n("\r\n", 2, next)};
 }
 
 }  // namespace freshet

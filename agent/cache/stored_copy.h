@@ -39,11 +39,18 @@ class StoredCopy : public std::enable_shared_from_this<StoredCopy> {
                       const CacheStatus& status);
 
  private:
-  struct Representation {
+  class Representation {
+   public:
+    void Prepare(int status, Headers its_headers, absl::string_view its_body);
+    const std::string& NotModifiedHead() const;
+
     Headers headers;
     std::string head;
-    std::string not_modified_head;  // Empty unless the status is 200.
     absl::string_view body;
+
+   private:
+    mutable std::once_flag was_validated_;
+    mutable std::string not_modified_head_;
   };
   // The body in a coding that the origin did not send. It is made when a
   // reader first needs it, once for each version.
@@ -64,7 +71,6 @@ class StoredCopy : public std::enable_shared_from_this<StoredCopy> {
     EsiTemplate markup;
   };
 
-  Representation Prepare(Headers headers, absl::string_view body) const;
   const Representation& Choose(const Headers& request) const;
   const Representation& In(Coding coding) const;
   size_t PlainSize() const;

@@ -3,17 +3,12 @@
 #include <string>
 
 #include "absl/time/clock.h"
+#include "base/counter.h"
 
 namespace freshet {
 namespace {
 
 constexpr size_t kMostObstacles = 16;
-
-// Only one thread writes the counter.
-void AddOne(std::atomic<uint64_t>& counter) {
-  counter.store(counter.load(std::memory_order_relaxed) + 1,
-                std::memory_order_relaxed);
-}
 
 absl::string_view CauseOf(const CacheStatus& status) {
   if (status.detail != Reason::kNone) return ReasonToken(status.detail);
@@ -24,8 +19,8 @@ absl::string_view CauseOf(const CacheStatus& status) {
 
 void RequestTally::Record(const HttpRequest& request, Served served,
                           const CacheStatus& status, const Response& response) {
-  AddOne(counts_[static_cast<size_t>(served)]);
-  if (response.status >= 500) AddOne(errors_);
+  AddAsOnlyWriter(1, counts_[static_cast<size_t>(served)]);
+  if (response.status >= 500) AddAsOnlyWriter(1, errors_);
   if (log_ == nullptr) return;
   const AccessRecord record{
       .method = request.method,

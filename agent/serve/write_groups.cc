@@ -8,7 +8,8 @@ namespace freshet {
 namespace {
 
 // The next group gathers for this long for each write in the last, so a lone
-// writer hardly waits.
+// writer hardly waits. The time falls only gradually, or one early write would
+// split the next burst.
 constexpr Duration kGatheringPerWrite = std::chrono::microseconds(500);
 constexpr Duration kLongestGathering = std::chrono::milliseconds(3);
 constexpr size_t kMostBytes = 16 << 10;
@@ -37,9 +38,10 @@ void WriteGroups::Add(Write write, std::function<void()> done) {
 void WriteGroups::Flush() {
   timer_.Set(kNever);
   bytes_ = 0;
+  gathering_ = std::clamp(kGatheringPerWrite * std::exchange(writes_, 0),
+                          gathering_ * 3 / 4, kLongestGathering);
   cache_.With([this](Instant now, Shards& shards) {
-    next_flush_ = now + std::min(kGatheringPerWrite * std::exchange(writes_, 0),
-                                 kLongestGathering);
+    next_flush_ = now + gathering_;
     for (auto& [host, group] : std::exchange(groups_, {})) {
       const auto writers = std::make_shared<std::vector<std::function<void()>>>(
           std::move(group.writers));

@@ -39,6 +39,7 @@ class WriteGroups {
   std::map<std::string, Group> groups_;  // By host.
   size_t bytes_ = 0;                     // Of their targets and tags.
   int writes_ = 0;
+  Duration gathering_{};
   Instant next_flush_ = Instant::min();
 };
 

@@ -108,6 +108,16 @@ TEST(StorabilityTest, MustRevalidateForbidsStaleCopies) {
             0s);
 }
 
+TEST(HttpDateTest, AnEarlierDateIsNeverTakenForAnother) {
+  for (int step = 0; step < 2000; ++step) {
+    const absl::Time time = absl::FromUnixMillis(int64_t{400} * (step % 700));
+    const std::string text = FormatHttpDate(time);
+    EXPECT_EQ(ParseHttpDate(text),
+              absl::FromUnixSeconds(absl::ToUnixSeconds(time)));
+    EXPECT_FALSE(ParseHttpDate(text + "x"));
+  }
+}
+
 TEST(HttpDateTest, TakesTheThreeFormsAndNothingElse) {
   const auto noon = ParseHttpDate(kNoon);
   ASSERT_TRUE(noon);

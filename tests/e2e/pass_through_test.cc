@@ -70,6 +70,29 @@ TEST_F(PassThroughTest, AChunkedUploadWaitsForContinueAndTheConnectionGoesOn) {
   EXPECT_FALSE(origin_.Requests("/a")[0].headers.Has("Cookie"));
 }
 
+TEST_F(PassThroughTest, PipelinedBodiesOfAnySizeEndWhereTheirLengthsSay) {
+  origin_.Serve("/a", "done");
+  Start();
+  const std::vector<size_t> sizes = {1, 0, 512, 8191, 8192, 8193, 100'000, 2};
+  std::string requests;
+  for (const size_t size : sizes) {
+    absl::StrAppend(&requests,
+                    "POST /a HTTP/1.1\r\nHost: x\r\nContent-Length: 0", size,
+                    "\r\n\r\n", std::string(size, 'x'));
+  }
+  EXPECT_THAT(
+      Exchange(requests + "HEAD /a HTTP/1.1\r\nHost: x\r\nCookie: a=b\r\n\r\n"
+                          "GET /a HTTP/1.1\r\nHost: x\r\nCookie: "
+                          "a=b\r\nConnection: close\r\n\r\n"),
+      EndsWith("\r\n\r\ndone"));
+  const std::vector<HttpRequest> seen = origin_.Requests("/a");
+  ASSERT_EQ(seen.size(), sizes.size() + 2);
+  for (size_t i = 0; i < sizes.size(); ++i) {
+    EXPECT_EQ(seen[i].body, std::string(sizes[i], 'x'));
+    EXPECT_EQ(seen[i].headers.Joined("Content-Length"), absl::StrCat(sizes[i]));
+  }
+}
+
 TEST_F(PassThroughTest, AnOriginMayRefuseAnUploadBeforeItComes) {
   Start();
   EXPECT_THAT(
