@@ -16,8 +16,10 @@ constexpr size_t kLongestName = 200;
 constexpr size_t kMostNamesInAPurge = 10'000;
 constexpr Duration kGatheringPerAgent = std::chrono::microseconds(250);
 constexpr Duration kLongestGathering = std::chrono::milliseconds(25);
-// Agents' batches leave at this many phases, so that none holds up the loop.
-constexpr int kPhases = 8;
+// Agents' batches leave in phases, so that none holds up the loop. Each phase
+// serialises the updates anew.
+constexpr int64_t kAgentsInAPhase = 32;
+constexpr int64_t kMostPhases = 8;
 
 std::string CheckedName(const std::string& name) {
   return name.size() > kLongestName ? "(a very long name)" : name;
@@ -143,8 +145,7 @@ Outbox* ChildSessions::Find(AgentId id) {
 
 void ChildSessions::Distribute(const ObjectState& state, Reach reach) {
   if (agents_.empty()) return;
-  const std::shared_ptr<const SharedState> shared =
-      std::make_shared<SharedState>(state);
+  const SharedStateRef shared = Share(state);
   for (auto& [id, agent] : agents_)
     agent.outbox.OfferSoon(shared, agent.IsReached(reach));
 }
@@ -217,7 +218,9 @@ void ChildSessions::Probe(Instant now, Agent& agent) const {
 Instant ChildSessions::NextBatchAt(Instant now, AgentId id) const {
   const Duration gap =
       std::min(kGatheringPerAgent * std::ssize(agents_), kLongestGathering);
-  const Duration phase = gap * static_cast<int>(id % kPhases) / kPhases;
+  const int64_t phases =
+      std::min(1 + std::ssize(agents_) / kAgentsInAPhase, kMostPhases);
+  const Duration phase = gap * (static_cast<int64_t>(id) % phases) / phases;
   return now + gap - (now.time_since_epoch() + phase) % gap;
 }
 

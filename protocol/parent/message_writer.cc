@@ -85,6 +85,13 @@ void AddAge(Duration age, Fields& fields) {
 
 }  // namespace
 
+SharedState::SharedState(ObjectState state)
+    : ObjectState(std::move(state)),
+      serial(key->serial),
+      version(copy ? copy->version : 0),
+      body_size(copy ? copy->body->size() : 0),
+      size(copy ? body_size + copy->headers.text_size() + key->size() : 0) {}
+
 void MessageWriter::Share(std::shared_ptr<const std::string> bytes,
                           size_t events) {
   FRESHET_CHECK(events_ == 0);

@@ -1,6 +1,8 @@
 #ifndef FRESHET_PROTOCOL_PARENT_MESSAGE_WRITER_H_
 #define FRESHET_PROTOCOL_PARENT_MESSAGE_WRITER_H_
 
+#include <boost/smart_ptr/intrusive_ptr.hpp>
+#include <boost/smart_ptr/intrusive_ref_counter.hpp>
 #include <cstdint>
 #include <memory>
 #include <string>
@@ -29,11 +31,27 @@ struct ObjectState {
 
 // A state on its way to any number of agents. All of its Update that is the
 // same for each of them is serialised once.
-struct SharedState : ObjectState {
-  explicit SharedState(ObjectState state) : ObjectState(std::move(state)) {}
+struct SharedState
+    : ObjectState,
+      boost::intrusive_ref_counter<SharedState, boost::thread_unsafe_counter> {
+  explicit SharedState(ObjectState state);
+
+  // These are read for each agent, so they are kept at hand.
+  const uint64_t serial;
+  const uint64_t version;  // Zero without a copy, like the next two.
+  const size_t body_size;
+  const size_t size;  // With the key and the headers.
 
   mutable std::string common_fields;
 };
+
+// Its count is not atomic, as it changes twice for each delivery. Only the
+// parent's sessions hold one, and one thread at a time uses those.
+using SharedStateRef = boost::intrusive_ptr<const SharedState>;
+
+inline SharedStateRef Share(ObjectState state) {
+  return {new SharedState(std::move(state))};
+}
 
 // Appends events to a serialised ServerMessage. Building a message for each
 // agent would cost several times as much as sending it.

@@ -31,7 +31,7 @@ void Outbox::MoveTo(Queue* queue, Pending& pending) {
   if (pending.queue != nullptr) pending.queue->erase(pending.place);
   pending.queue = queue;
   if (queue != nullptr)
-    pending.place = queue->emplace(queue->end(), pending.state->key->serial);
+    pending.place = queue->emplace(queue->end(), pending.state->serial);
 }
 
 // A large body would arrive after the barrier of the purge that has removed it.
@@ -44,11 +44,10 @@ void Outbox::AbandonLargeBody(Pending& pending) {
   }
 }
 
-void Outbox::Offer(const std::shared_ptr<const SharedState>& shared,
-                   bool subscribe) {
+void Outbox::Offer(const SharedStateRef& shared, bool subscribe) {
   Collapse();
   if (UpdateLateAnswers(*shared)) return;
-  Pending* found = Open(shared->key->serial, subscribe);
+  Pending* found = Open(shared->serial, subscribe);
   if (found == nullptr) return;
   Pending& pending = *found;
   const bool is_gone =
@@ -60,11 +59,10 @@ void Outbox::Offer(const std::shared_ptr<const SharedState>& shared,
   if (is_gone) pending.owes_removal = pending.was_sent;
   const bool owes_answer = !pending.request_ids.empty();
   // Readers who asked before a purge still get the copy that they were given.
-  pending.state =
-      owes_answer && !shared->copy
-          ? std::make_shared<SharedState>(ObjectState{
-                shared->key, pending.state->copy, shared->retention})
-          : shared;
+  pending.state = owes_answer && !shared->copy
+                      ? Share(ObjectState{shared->key, pending.state->copy,
+                                          shared->retention})
+                      : shared;
   if (pending.queue == nullptr) return MoveTo(&ordered_, pending);
   // The agent never got it, so there is nothing to take back.
   const bool is_moot = shared->retention == Retention::kDiscard &&
@@ -73,16 +71,15 @@ void Outbox::Offer(const std::shared_ptr<const SharedState>& shared,
   if (is_moot) Settle(pending);
 }
 
-void Outbox::OfferSoon(const std::shared_ptr<const SharedState>& shared,
-                       bool subscribe) {
+void Outbox::OfferSoon(const SharedStateRef& shared, bool subscribe) {
   constexpr size_t kMostRecent = 1024;
   if (UpdateLateAnswers(*shared)) return;
-  if (!subscribe && recent_.empty() && !Knows(shared->key->serial)) return;
+  if (!subscribe && recent_.empty() && !Knows(shared->serial)) return;
   const bool is_plain = shared->retention == Retention::kServe &&
-                        shared->copy->body->size() <= kPieceBytes &&
+                        shared->body_size <= kPieceBytes &&
                         queued() == recent_.size() &&
                         recent_.size() < kMostRecent;
-  if (is_plain && (subscribe || held_.contains(shared->key->serial)))
+  if (is_plain && (subscribe || held_.contains(shared->serial)))
     return recent_.push_back(shared);
   Offer(shared, subscribe);
 }
@@ -94,16 +91,15 @@ void Outbox::Collapse() {
 
 void Outbox::WriteRecent(Instant now, UpdateRun& run, MessageWriter& message) {
   if (recent_.empty()) return;
-  for (const auto& shared : recent_) held_.prefetch(shared->key->serial);
+  for (const auto& shared : recent_) held_.prefetch(shared->serial);
   std::vector<uint64_t> held_versions;
   held_versions.reserve(recent_.size());
   for (size_t bytes = 0;
        held_versions.size() < recent_.size() && bytes < kBatchBytes;) {
     const SharedState& shared = *recent_[held_versions.size()];
     held_versions.push_back(
-        std::exchange(held_[shared.key->serial], shared.copy->version));
-    bytes += shared.copy->body->size() + shared.copy->headers.text_size() +
-             shared.key->size();
+        std::exchange(held_[shared.serial], shared.version));
+    bytes += shared.size;
   }
   const auto updates = absl::MakeConstSpan(recent_).first(held_versions.size());
   const auto write = [&](MessageWriter& writer) {
@@ -128,7 +124,7 @@ void Outbox::Answer(const UpstreamRequest& request, const ObjectState& state,
   }
   Collapse();
   Pending& pending = *Open(state.key->serial, true);
-  pending.state = std::make_shared<SharedState>(state);
+  pending.state = Share(state);
   if (pending.queue == nullptr || pending.queue == &ordered_)
     MoveTo(&urgent_, pending);
   // The body is left out only if every request that is answered says it has it.
@@ -388,7 +384,7 @@ void Outbox::WriteSmallUpdate(Instant now, const SharedState& shared,
                               uint64_t held_version,
                               absl::Span<const uint64_t> request_ids,
                               MessageWriter& message) {
-  if (held_version == shared.copy->version)
+  if (held_version == shared.version)
     return message.AddUpdate(now, shared, shared.retention,
                              MessageWriter::Body::kSame, std::nullopt,
                              request_ids);
@@ -400,7 +396,7 @@ void Outbox::WriteSmallUpdate(Instant now, const SharedState& shared,
 std::optional<PackedBody> Outbox::Pack(const SharedState& shared,
                                        uint64_t held_version) {
   if (packer_ == nullptr) return std::nullopt;
-  return packer_->For(shared.key->serial, *shared.copy, held_version);
+  return packer_->For(shared.serial, *shared.copy, held_version);
 }
 
 void Outbox::OnUpdateWritten(Pending& pending, uint64_t version,
@@ -415,7 +411,7 @@ void Outbox::OnUpdateWritten(Pending& pending, uint64_t version,
 // arrives.
 void Outbox::Settle(Pending& pending) {
   MoveTo(nullptr, pending);
-  uint64_t serial = pending.state->key->serial;
+  uint64_t serial = pending.state->serial;
   if (pending.state->retention == Retention::kDiscard) {
     held_.erase(serial);
   } else {

@@ -32,15 +32,14 @@ class Outbox {
 
   // Queues the state if the agent has the object or is being sent it, or if
   // `subscribe` is set.
-  void Offer(const std::shared_ptr<const SharedState>& shared, bool subscribe);
+  void Offer(const SharedStateRef& shared, bool subscribe);
   void Offer(const ObjectState& state, bool subscribe) {
-    Offer(std::make_shared<SharedState>(state), subscribe);
+    Offer(Share(state), subscribe);
   }
 
   // As Offer, but much cheaper for a small update that is soon sent. Such
   // updates do not replace each other until Collapse is called.
-  void OfferSoon(const std::shared_ptr<const SharedState>& shared,
-                 bool subscribe);
+  void OfferSoon(const SharedStateRef& shared, bool subscribe);
   void Collapse();
 
   // `unshared` are headers for the reader who asked, which the copy lacks.
@@ -110,7 +109,7 @@ class Outbox {
     }
     bool OwesLargeBody() const;
 
-    std::shared_ptr<const SharedState> state;
+    SharedStateRef state;
     uint64_t version_sent = 0;  // Whose body need not be sent again.
     bool was_sent = false;      // The agent may have some version.
     bool owes_removal = false;
@@ -121,7 +120,7 @@ class Outbox {
 
   // The large body that is on its way. Its object is the first in large_.
   struct Transfer {
-    std::shared_ptr<const SharedState> shared;
+    SharedStateRef shared;
     size_t sent = 0;
     size_t requests = 0;  // How many waiting requests it answers.
     std::optional<PackedBody> packed = std::nullopt;
@@ -163,7 +162,7 @@ class Outbox {
   Queue ordered_;
   Queue large_;
   // Small updates, in order. It is empty unless the queues are.
-  std::vector<std::shared_ptr<const SharedState>> recent_;
+  std::vector<SharedStateRef> recent_;
   Transfer transfer_;
   PackedBodies* packer_ = nullptr;
   StreamSender streams_;

@@ -13,7 +13,7 @@ constexpr size_t kUsualBytesBesideBody = 400;
 }  // namespace
 
 std::shared_ptr<const std::string> UpdateRun::For(
-    Instant now, absl::Span<const std::shared_ptr<const SharedState>> updates,
+    Instant now, absl::Span<const SharedStateRef> updates,
     const std::vector<uint64_t>& held_versions, bool is_packed,
     absl::FunctionRef<void(MessageWriter&)> write) {
   if (now <= usable_until_ && is_packed == is_packed_ &&
@@ -21,8 +21,7 @@ std::shared_ptr<const std::string> UpdateRun::For(
     return bytes_;
   size_t size = 0;
   for (const auto& update : updates)
-    size +=
-        kUsualBytesBesideBody + (is_packed ? 0 : update->copy->body->size());
+    size += kUsualBytesBesideBody + (is_packed ? 0 : update->body_size);
   SerializedMessage run;
   run.own.reserve(size);
   MessageWriter writer(run);

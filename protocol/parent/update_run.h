@@ -21,12 +21,12 @@ class UpdateRun {
   // For a child that holds `held_versions` of the `updates`, one for each.
   // `write` is called unless the last run will do.
   std::shared_ptr<const std::string> For(
-      Instant now, absl::Span<const std::shared_ptr<const SharedState>> updates,
+      Instant now, absl::Span<const SharedStateRef> updates,
       const std::vector<uint64_t>& held_versions, bool is_packed,
       absl::FunctionRef<void(MessageWriter&)> write);
 
  private:
-  std::vector<std::shared_ptr<const SharedState>> updates_;
+  std::vector<SharedStateRef> updates_;
   std::vector<uint64_t> held_versions_;
   bool is_packed_ = false;
   Instant usable_until_ = Instant::min();

@@ -14,11 +14,11 @@ TEST(UpdateRunTest, OnlyAChildThatWouldGetTheSameBytesSharesThem) {
   const auto update = [] {
     const auto copy = std::make_shared<Copy>();
     copy->body = std::make_shared<std::string>("page");
-    return std::make_shared<SharedState>(ObjectState{nullptr, copy});
+    return Share({std::make_shared<NumberedKey>(), copy});
   };
   struct Child {
     Instant now;
-    std::vector<std::shared_ptr<const SharedState>> updates;
+    std::vector<SharedStateRef> updates;
     std::vector<uint64_t> held = {1, 1};
     bool is_packed = false;
   };
