@@ -26,6 +26,7 @@ freshet_folder(server
   cluster/peer_client.cc
   cluster/selection.cc
   cluster/view_lease.cc
+  config_messages.cc
   coordinator.cc
   local_control.cc
   origin/budget_finder.cc

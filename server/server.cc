@@ -13,7 +13,6 @@
 #include <utility>
 #include <vector>
 
-#include "absl/strings/str_join.h"
 #include "absl/time/clock.h"
 #include "base/check.h"
 #include "http/server.h"
@@ -23,6 +22,7 @@
 #include "server/admin/admin.h"
 #include "server/admin/control_service.h"
 #include "server/cluster/cluster.h"
+#include "server/config_messages.h"
 #include "server/local_control.h"
 #include "server/site_runner.h"
 #include "server/store/saved_state.h"
@@ -46,76 +46,6 @@ constexpr ChildPort::ShardId kOwnShard = 1;
 // A lease must not run out while one endpoint is tried.
 constexpr Duration kMembershipTimeout = Membership::kLease / 3;
 constexpr Duration kPageTimeout = std::chrono::seconds(4);
-
-// A reload leaves the listeners as they are, so the new credentials are checked
-// against those, not against the new settings.
-absl::Status AdaptToRunning(const ServerConfig& running, ServerConfig& fresh) {
-  fresh.listen = running.listen;
-  fresh.has_rpc_port = running.has_rpc_port;
-  fresh.admin = running.admin;
-  fresh.tls = running.tls;
-  fresh.etcd = running.etcd;
-  fresh.advertise = running.advertise;
-  fresh.admin_tls = running.admin_tls;
-  const std::vector<const SiteConfig*> before = running.Sites();
-  const std::vector<const SiteConfig*> after = fresh.Sites();
-  if (!std::ranges::equal(before, after,
-                          [](const SiteConfig* a, const SiteConfig* b) {
-                            return a->Name() == b->Name() &&
-                                   a->options.hosts == b->options.hosts;
-                          }))
-    return absl::InvalidArgumentError(
-        "a change of the sites or their hosts needs a restart");
-  if (!std::ranges::equal(
-          before, after, [](const SiteConfig* a, const SiteConfig* b) {
-            return a->options.budget_unit == b->options.budget_unit;
-          }))
-    return absl::InvalidArgumentError("a new budget unit needs a restart");
-  return fresh.Check();
-}
-
-std::string BudgetsText(const ServerConfig& config) {
-  return absl::StrJoin(
-      config.Sites(), "; ", [&](std::string* text, const SiteConfig* site) {
-        absl::StrAppend(text,
-                        config.named_sites.empty() ? "" : site->Name() + ": ",
-                        site->BudgetText());
-      });
-}
-
-std::string SitesText(const ServerConfig& config) {
-  return absl::StrJoin(
-      config.Sites(), "; for ", [](std::string* text, const SiteConfig* site) {
-        absl::StrAppend(
-            text, site->options.hosts.empty() ? "" : site->Name() + " at ",
-            site->origin.server.ToString(), ", with a budget of ",
-            site->BudgetText(), " ", BudgetUnitName(site->options.budget_unit),
-            " a second");
-      });
-}
-
-void WarnOfIdleRules(const ServerConfig& config) {
-  const SiteConfig& main = config.main_site;
-  if (config.Sites().front() == &main) return;
-  if (!main.Routes().routes().empty() ||
-      main.options.rules.origin_headers != Headers() ||
-      !main.options.scheduler.polled || !main.origin.ca_file.empty())
-    LogWarning(
-        "rules, presets, origin headers, origin_ca and `changes` at the top "
-        "level are for --origin's site, "
-        "and there is none; give them in each [[site]]");
-}
-
-void WarnOfLocalOrigins(const ServerConfig& config) {
-  for (const SiteConfig& site : config.named_sites) {
-    if (config.listen.IsLocal() || site.edge_origin ||
-        !site.origin.server.address.IsLocal())
-      continue;
-    LogWarning("the origin of ", site.Name(),
-               " is on loopback, where an agent on another machine will not "
-               "find it; give the site an edge_origin");
-  }
-}
 
 class Server final : public RunningServer {
  public:
@@ -461,13 +391,7 @@ absl::StatusOr<std::unique_ptr<RunningServer>> RunningServer::Start(
     history = state.emplace(*std::move(loaded)).history;
   }
   for (SiteOptions& site : *sites) site.history = history;
-  WarnOfIdleRules(config);
-  WarnOfLocalOrigins(config);
-  if (!config.listen.IsLocal() && config.tls.certificate.empty()) {
-    LogWarning(
-        "gRPC is served beyond loopback without TLS, so tokens and pages can "
-        "be read on the way");
-  }
+  WarnOfDoubtfulSettings(config);
   RaiseFileLimit();
   SpeedUpLocks();
   ReturnLargeBlocks();

@@ -311,4 +311,29 @@ Command ServerCommand(ServerConfig& config, const std::string& usual_budget) {
   return command;
 }
 
+absl::Status AdaptToRunning(const ServerConfig& running, ServerConfig& fresh) {
+  fresh.listen = running.listen;
+  fresh.has_rpc_port = running.has_rpc_port;
+  fresh.admin = running.admin;
+  fresh.tls = running.tls;
+  fresh.etcd = running.etcd;
+  fresh.advertise = running.advertise;
+  fresh.admin_tls = running.admin_tls;
+  const std::vector<const SiteConfig*> before = running.Sites();
+  const std::vector<const SiteConfig*> after = fresh.Sites();
+  if (!std::ranges::equal(before, after,
+                          [](const SiteConfig* a, const SiteConfig* b) {
+                            return a->Name() == b->Name() &&
+                                   a->options.hosts == b->options.hosts;
+                          }))
+    return absl::InvalidArgumentError(
+        "a change of the sites or their hosts needs a restart");
+  if (!std::ranges::equal(
+          before, after, [](const SiteConfig* a, const SiteConfig* b) {
+            return a->options.budget_unit == b->options.budget_unit;
+          }))
+    return absl::InvalidArgumentError("a new budget unit needs a restart");
+  return fresh.Check();
+}
+
 }  // namespace freshet

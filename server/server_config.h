@@ -62,6 +62,10 @@ inline Command ServerCommand(ServerConfig& config) {
   return ServerCommand(config, "");
 }
 
+// For a reload. Gives `fresh` the listeners that are running, and checks its
+// credentials against those. What would need a restart is an error.
+absl::Status AdaptToRunning(const ServerConfig& running, ServerConfig& fresh);
+
 }  // namespace freshet
 
 #endif  // FRESHET_SERVER_SERVER_CONFIG_H_
