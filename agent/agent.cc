@@ -233,35 +233,37 @@ class Agent {
   }
 
   ResponseObserver ObserverOf(uint64_t shard, uint64_t id, uint64_t epoch) {
-    return {.on_hints =
-                [=, this](const Headers& hints) {
-                  cache_.WithShard(shard,
-                                   [&](Instant /*now*/, EdgeCache& cache) {
-                                     cache.OnFetchHints(id, epoch, hints);
-                                   });
-                },
-            .on_whole =
-                [=, this](absl::StatusOr<HttpResponse> response) {
-                  cache_.WithShard(shard, [&](Instant now, EdgeCache& cache) {
-                    cache.OnFetchDone(now, absl::Now(), id, epoch,
-                                      std::move(response));
-                  });
-                },
-            .on_head =
-                [=, this](HttpResponse head, std::optional<uint64_t> length) {
-                  std::shared_ptr<BodyFeed> feed;
-                  cache_.WithShard(shard, [&](Instant now, EdgeCache& cache) {
-                    feed = cache.OnFetchHead(now, absl::Now(), id, epoch,
-                                             std::move(head), length);
-                  });
-                  return feed;
-                },
-            .on_progress =
-                [=, this] {
-                  cache_.WithShard(shard, [](Instant now, EdgeCache& cache) {
-                    cache.OnFetchProgress(now);
-                  });
-                }};
+    const auto with = [=, this](absl::FunctionRef<void(Instant, Outage&)> use) {
+      cache_.WithShard(shard, [&](Instant now, EdgeCache& cache) {
+        if (Outage* outage = cache.OutageOf(epoch)) use(now, *outage);
+      });
+    };
+    return {
+        .on_hints =
+            [=](const Headers& hints) {
+              with([&](Instant /*now*/, Outage& outage) {
+                outage.OnHints(id, hints);
+              });
+            },
+        .on_whole =
+            [=](absl::StatusOr<HttpResponse> response) {
+              with([&](Instant now, Outage& outage) {
+                outage.OnWhole(now, absl::Now(), id, std::move(response));
+              });
+            },
+        .on_head =
+            [=](HttpResponse head, std::optional<uint64_t> length) {
+              std::shared_ptr<BodyFeed> feed;
+              with([&](Instant now, Outage& outage) {
+                feed = outage.OnHead(now, absl::Now(), id, std::move(head),
+                                     length);
+              });
+              return feed;
+            },
+        .on_progress =
+            [=] {
+              with([](Instant now, Outage& outage) { outage.OnProgress(now); });
+            }};
   }
 
   void Reload() {

@@ -36,7 +36,7 @@ freshet_test(scheduler_test
     scheduler/thesis_planners_test.cc
   LIBRARIES freshet_rig)
 
-add_library(freshet_simulated_site simulation/simulated_site.cc)
+add_library(freshet_simulated_site simulation/scripted_origin.cc simulation/simulated_site.cc)
 target_compile_options(freshet_simulated_site PRIVATE -O1)
 target_link_libraries(freshet_simulated_site
   PUBLIC freshet_agent freshet_server GTest::gtest)

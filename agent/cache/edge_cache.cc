@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <chrono>
+#include <functional>
 #include <iterator>
 #include <memory>
 #include <tuple>
@@ -60,9 +61,8 @@ std::optional<ReadResult> EdgeCache::TryReadFor(Instant now, const Url& url,
   CopyStore::Slot* slot = lookup.slot;
   // A copy from before this session may have been purged. It may also be older
   // than one that a child has had from another parent.
-  const uint64_t trusted_from =
-      is_child ? session_.epoch() : session_.doubted_before();
-  if (slot == nullptr || !MayServe(url, *slot) || slot->epoch < trusted_from ||
+  if (slot == nullptr || !MayServe(url, *slot) ||
+      (is_child ? slot->epoch < session_.epoch() : IsDoubted(*slot)) ||
       !slot->copy().IsUsable(now)) {
     // A child keeps its own hit-for-pass marks, and may have seen the page
     // become shareable, so ours do not apply to it.
@@ -97,10 +97,8 @@ void EdgeCache::Read(Instant now, Reader reader) {
   const uint64_t opened = requests_.opened();
   PendingRequest& request = requests_.Join(now, std::move(reader), lookup);
   ShareStream(now, request, request.readers.size() - 1);
-  if (!outage_) return;
-  if (requests_.opened() != opened) outage_->OnMiss(now, request.key.url);
-  outage_->QueueFor(request.key.url)
-      .SetReaders(request.id, static_cast<double>(request.readers.size()));
+  if (outage_)
+    outage_->OnWaitingReader(now, request, requests_.opened() != opened);
 }
 
 void EdgeCache::ShareStream(Instant now, PendingRequest& request,
@@ -131,8 +129,7 @@ void EdgeCache::Refuse(Instant now, PendingRequest request, Refusal refusal) {
     hit_for_pass_.Add(now, request.key.url, request.headers, refusal.reason);
   const CopyStore::Slot* held = store_.Find(request.key);
   // A copy that may have been purged does not stand in for an error either.
-  if (held != nullptr && held->epoch < session_.doubted_before())
-    held = nullptr;
+  if (held != nullptr && IsDoubted(*held)) held = nullptr;
   PendingRequest::Outcome outcome =
       request.Refuse(now, std::move(refusal), held);
   for (Reader& reader : outcome.to_retry) Read(now, std::move(reader));
@@ -218,7 +215,11 @@ void EdgeCache::EndSession(Instant now) {
 
 void EdgeCache::BeginOutage(Instant now) {
   requests_.MarkAllUnsent();
-  outage_.emplace(now, session_.sites(), own_shares(), session_.name(),
+  outage_.emplace(now,
+                  Outage::Cache{requests_, store_, served_directly_, memory_,
+                                totals_, [this] { Evict(); },
+                                std::bind_front(&EdgeCache::Settle, this)},
+                  session_.sites(), own_shares(), session_.name(),
                   session_.epoch());
 }
 
@@ -466,106 +467,28 @@ bool EdgeCache::NextMessage(v1::AgentMessage& message) {
   return true;
 }
 
-std::vector<OwnFetch> EdgeCache::TakeFetches(Instant now) {
-  std::vector<OwnFetch> fetches;
-  if (!outage_) return fetches;
-  const auto refuse = [&](uint64_t id, Reason reason, HttpResponse error) {
-    Refuse(now, *requests_.End(now, id),
-           {.reason = reason, .error = std::move(error), .held_will_do = true});
-  };
-  while (requests_.HasUnsent()) {
-    const PendingRequest& request = requests_.TakeUnsent();
-    outage_->QueueFor(request.key.url)
-        .Add(request.id, static_cast<double>(request.readers.size()),
-             now + FetchQueue::kUsualPatience);
-  }
-  while (const std::optional<uint64_t> id = outage_->StartNext(now)) {
-    if (std::optional<OriginFetch> fetch =
-            outage_->FetchFor(now, *requests_.Find(*id))) {
-      fetches.push_back(
-          {*std::move(fetch), session_.epoch(), session_.sites()});
-    } else {
-      outage_->End(*id);
-      refuse(*id, Reason::kServerAway,
-             TextResponse(503, "the published page has expired"));
-    }
-  }
-  for (const uint64_t id : outage_->TakeRefused(now))
-    refuse(id, Reason::kOriginBusy, BusyError());
-  return fetches;
-}
-
-// Null if a session has begun since, as the request has then gone to that
-// parent.
-PendingRequest* EdgeCache::FindOwnFetch(uint64_t id, uint64_t epoch) {
-  return outage_ && epoch == session_.epoch() ? requests_.Find(id) : nullptr;
-}
-
-void EdgeCache::OnFetchHints(uint64_t id, uint64_t epoch,
-                             const Headers& hints) {
-  if (PendingRequest* request = FindOwnFetch(id, epoch)) request->Hint(hints);
-}
-
-std::shared_ptr<BodyFeed> EdgeCache::OnFetchHead(
-    Instant now, absl::Time wall_time, uint64_t id, uint64_t epoch,
-    HttpResponse head, std::optional<uint64_t> length) {
-  PendingRequest* request = FindOwnFetch(id, epoch);
-  if (request == nullptr) return nullptr;
-  std::shared_ptr<BodyFeed> feed = outage_->OnHead(
-      now, wall_time, *request, std::move(head), length, store_, memory_);
-  // A session may begin before it ends, with a server whose copy is older.
-  if (request->stream) served_directly_.Note(request->key.url);
-  OnFetchProgress(now);
-  return feed;
-}
-
-void EdgeCache::OnFetchProgress(Instant now) {
-  if (!outage_) return;
-  for (const uint64_t id : outage_->FinishedDownloads(now))
-    EndOwnFetch(now, id, outage_->AnswerTo(now, *requests_.Find(id)));
-  Evict();
-}
-
-void EdgeCache::OnFetchDone(Instant now, absl::Time wall_time, uint64_t id,
-                            uint64_t epoch,
-                            absl::StatusOr<HttpResponse> response) {
-  if (const PendingRequest* request = FindOwnFetch(id, epoch))
-    EndOwnFetch(
-        now, id,
-        outage_->AnswerTo(now, wall_time, *request, std::move(response)));
-}
-
-void EdgeCache::EndOwnFetch(Instant now, uint64_t id, OriginAnswer answer) {
-  outage_->End(id);
-  std::optional<PendingRequest> request = requests_.End(now, id);
-  ++totals_.own_fetches;
-  if (request->is_overtaken &&
-      answer.kind != OriginAnswer::Kind::kUnshareable) {
-    for (Reader& reader : request->readers) {
+void EdgeCache::Settle(Instant now, PendingRequest request,
+                       Outage::Outcome outcome) {
+  if (outcome.refusal) {
+    Refuse(now, std::move(request), *std::move(outcome.refusal));
+  } else if (outcome.stored) {
+    Answer(now, std::move(request), outcome.key, outcome.stored,
+           outcome.is_kept);
+    Evict();
+  } else {
+    for (Reader& reader : request.readers) {
       if (!reader.has_stream) Read(now, std::move(reader));
     }
-    return;
   }
-  Outage::Outcome outcome =
-      outage_->OnAnswer(now, *request, std::move(answer), store_);
-  if (outcome.saw_change) served_directly_.Note(request->key.url);
-  if (outcome.refusal)
-    return Refuse(now, *std::move(request), *std::move(outcome.refusal));
-  Answer(now, *std::move(request), outcome.key, outcome.stored,
-         outcome.is_kept);
-  Evict();
 }
 
 void EdgeCache::Tick(Instant now) {
   if (!session_.PassTime(now)) EndSession(now);
   session_.lease().OnTick(now);
   if (!session_.lease().IsCatchingUp(now)) ReleaseHeldReaders(now);
-  OnFetchProgress(now);
   if (outage_) {
-    for (const ObjectKey& key : outage_->TakeDueChecks(now)) {
-      if (CopyStore::Slot* slot = store_.Find(key))
-        requests_.Open(now, key, slot->copy().varied, {.slot = slot});
-    }
+    outage_->OnProgress(now);
+    outage_->OpenDueChecks(now);
   }
   // Old counts would look like a burst to the next server.
   if (!session_.is_welcomed())
@@ -588,7 +511,7 @@ std::vector<PendingWrites::Entry> EdgeCache::HandOver(
   EndSession(now);
   const View& view = session_.view();
   store_.ForEach([&](const Url& url, const CopyStore::Slot& slot) {
-    if (slot.epoch < session_.doubted_before()) return;
+    if (IsDoubted(slot)) return;
     EdgeCache& heir = heir_of(url);
     const View& next = heir.session_.view();
     const bool follows = next.cluster() == view.cluster();

@@ -24,13 +24,6 @@
 
 namespace freshet {
 
-// A fetch that an agent makes for itself while its server is away.
-struct OwnFetch {
-  OriginFetch fetch;
-  uint64_t epoch;                          // To give back with `fetch.id`.
-  std::shared_ptr<const SiteTable> sites;  // They say where it goes.
-};
-
 // One shard of an agent's cache. It decides which reads a held copy answers,
 // sends the rest to the parent or, during an outage, to the origin, and applies
 // what comes back.
@@ -85,16 +78,13 @@ class EdgeCache {
   // Returns false if there is nothing to send.
   bool NextMessage(v1::AgentMessage& message);
 
-  // Hands over each fetch once. The next four are as ResponseObserver's.
-  std::vector<OwnFetch> TakeFetches(Instant now);
-  void OnFetchHints(uint64_t id, uint64_t epoch, const Headers& hints);
-  std::shared_ptr<BodyFeed> OnFetchHead(Instant now, absl::Time wall_time,
-                                        uint64_t id, uint64_t epoch,
-                                        HttpResponse head,
-                                        std::optional<uint64_t> length);
-  void OnFetchProgress(Instant now);
-  void OnFetchDone(Instant now, absl::Time wall_time, uint64_t id,
-                   uint64_t epoch, absl::StatusOr<HttpResponse> response);
+  // Null while there is a session.
+  Outage* outage() { return outage_ ? &*outage_ : nullptr; }
+  // Null also if a session has begun since the fetch of that epoch left, as its
+  // request has then gone to that parent.
+  Outage* OutageOf(uint64_t epoch) {
+    return epoch == session_.epoch() ? outage() : nullptr;
+  }
 
   // Call it every kReportInterval.
   void Tick(Instant now);
@@ -123,6 +113,10 @@ class EdgeCache {
     return session_.is_welcomed() && writes_.Covers(url);
   }
   bool MayServe(const Url& url, const CopyStore::Slot& slot) const;
+  // Whether a purge of the copy may have been missed.
+  bool IsDoubted(const CopyStore::Slot& slot) const {
+    return slot.epoch < session_.doubted_before();
+  }
   std::optional<ReadResult> TryReadFor(Instant now, const Url& url,
                                        const Headers& request,
                                        const Reader* child);
@@ -145,8 +139,7 @@ class EdgeCache {
   void OnStreamBegun(Instant now, uint64_t id, StreamHead head);
   void ShareStream(Instant now, PendingRequest& request, size_t first_reader);
   void EndIfNotKept(Instant now, uint64_t id);
-  PendingRequest* FindOwnFetch(uint64_t id, uint64_t epoch);
-  void EndOwnFetch(Instant now, uint64_t id, OriginAnswer answer);
+  void Settle(Instant now, PendingRequest request, Outage::Outcome outcome);
   void EndSession(Instant now);
   void BeginOutage(Instant now);
   void Evict();

@@ -4,7 +4,6 @@
 #include <chrono>
 #include <cmath>
 #include <functional>
-#include <iterator>
 #include <utility>
 
 #include "absl/hash/hash.h"
@@ -35,9 +34,12 @@ bool IsUsableOnError(Instant now, const PendingRequest& request) {
 
 }  // namespace
 
-Outage::Outage(Instant now, std::shared_ptr<const SiteTable> sites,
+Outage::Outage(Instant now, Cache cache, std::shared_ptr<const SiteTable> sites,
                const OriginShares& shares, std::string name, uint64_t epoch)
-    : sites_(std::move(sites)), name_(std::move(name)), epoch_(epoch) {
+    : cache_(std::move(cache)),
+      sites_(std::move(sites)),
+      name_(std::move(name)),
+      epoch_(epoch) {
   FRESHET_CHECK(shares.size() == sites_->size());
   for (const OriginShare& share : shares) {
     origins_.push_back({Revalidator(now, share.rate, PhaseOf(name_)),
@@ -51,12 +53,21 @@ Outage::~Outage() {
   for (const auto& [id, download] : downloads_) download.feed()->StopKeeping();
 }
 
-std::vector<ObjectKey> Outage::TakeDueChecks(Instant now) {
-  std::vector<ObjectKey> keys;
-  for (Origin& origin : origins_)
-    std::ranges::move(origin.revalidator.TakeDue(now),
-                      std::back_inserter(keys));
-  return keys;
+void Outage::OnWaitingReader(Instant now, const PendingRequest& request,
+                             bool is_new) {
+  Origin& origin = OriginOf(request.key.url);
+  if (is_new) origin.revalidator.OnUnavoidableFetch(now);
+  origin.queue.SetReaders(request.id,
+                          static_cast<double>(request.readers.size()));
+}
+
+void Outage::OpenDueChecks(Instant now) {
+  for (Origin& origin : origins_) {
+    for (const ObjectKey& key : origin.revalidator.TakeDue(now)) {
+      if (CopyStore::Slot* slot = cache_.store.Find(key))
+        cache_.requests.Open(now, key, slot->copy().varied, {.slot = slot});
+    }
+  }
 }
 
 std::optional<uint64_t> Outage::StartNext(Instant now) {
@@ -74,16 +85,18 @@ std::optional<uint64_t> Outage::StartNext(Instant now) {
   return std::nullopt;
 }
 
-std::vector<uint64_t> Outage::TakeRefused(Instant now) {
-  std::vector<uint64_t> ids;
-  for (Origin& origin : origins_)
-    std::ranges::copy(origin.queue.TakeRefused(now), std::back_inserter(ids));
-  return ids;
-}
-
-void Outage::End(uint64_t id) {
+PendingRequest Outage::End(Instant now, uint64_t id) {
   for (Origin& origin : origins_) origin.counted.erase(id);
   downloads_.erase(id);
+  return *cache_.requests.End(now, id);
+}
+
+void Outage::Refuse(Instant now, uint64_t id, Reason reason,
+                    HttpResponse error) {
+  cache_.settle(
+      now, End(now, id),
+      {Refusal{
+          .reason = reason, .error = std::move(error), .held_will_do = true}});
 }
 
 void Outage::OnRead(const Url& url, const CopyStore::Slot& slot,
@@ -94,24 +107,49 @@ void Outage::OnRead(const Url& url, const CopyStore::Slot& slot,
                                      count);
 }
 
-std::optional<OriginFetch> Outage::FetchFor(
-    Instant now, const PendingRequest& request) const {
-  const Copy* held = HeldFor(request);
-  if (held != nullptr && held->is_published) return std::nullopt;
-  return MakeOriginFetch(now, request.id, request.key.url, request.headers,
-                         held, sites_->RulesFor(request.key.url.host));
+std::vector<OwnFetch> Outage::TakeFetches(Instant now) {
+  while (cache_.requests.HasUnsent()) {
+    const PendingRequest& request = cache_.requests.TakeUnsent();
+    OriginOf(request.key.url)
+        .queue.Add(request.id, static_cast<double>(request.readers.size()),
+                   now + FetchQueue::kUsualPatience);
+  }
+  std::vector<OwnFetch> fetches;
+  while (const std::optional<uint64_t> id = StartNext(now)) {
+    const PendingRequest& request = *cache_.requests.Find(*id);
+    const Url& url = request.key.url;
+    const Copy* held = HeldFor(request);
+    // The origin's own page would be a step back.
+    if (held != nullptr && held->is_published) {
+      Refuse(now, *id, Reason::kServerAway,
+             TextResponse(503, "the published page has expired"));
+    } else {
+      fetches.push_back({MakeOriginFetch(now, *id, url, request.headers, held,
+                                         sites_->RulesFor(url.host)),
+                         epoch_, sites_});
+    }
+  }
+  for (Origin& origin : origins_) {
+    for (const uint64_t id : origin.queue.TakeRefused(now))
+      Refuse(now, id, Reason::kOriginBusy, BusyError());
+  }
+  return fetches;
 }
 
+void Outage::OnHints(uint64_t id, const Headers& hints) {
+  if (PendingRequest* request = cache_.requests.Find(id)) request->Hint(hints);
+}
+
+// Gives a body that is still arriving to the readers who can take it so.
 std::shared_ptr<BodyFeed> Outage::OnHead(Instant now, absl::Time wall_time,
-                                         PendingRequest& request,
-                                         HttpResponse head,
-                                         std::optional<uint64_t> length,
-                                         CopyStore& store,
-                                         std::shared_ptr<BodyMemory> memory) {
+                                         uint64_t id, HttpResponse head,
+                                         std::optional<uint64_t> length) {
+  if (cache_.requests.Find(id) == nullptr) return nullptr;
+  PendingRequest& request = *cache_.requests.Find(id);
   const Url& url = request.key.url;
   Download begun(now, std::move(head), length,
                  {wall_time, now - request.began, sites_->RoutesFor(url)},
-                 sites_->RulesFor(url.host).max_object_size, std::move(memory));
+                 sites_->RulesFor(url.host).max_object_size, cache_.memory);
   Download& download =
       downloads_.emplace(request.id, std::move(begun)).first->second;
   std::optional<Streaming> first_reader;
@@ -121,42 +159,59 @@ std::shared_ptr<BodyFeed> Outage::OnHead(Instant now, absl::Time wall_time,
   } else if (download.IsShared() && !request.stream && !request.is_overtaken &&
              !IsUsableOnError(now, request)) {
     const VaryNames names =
-        UnionOf(VaryNamesOf(download.head().headers), store.VaryOf(url));
+        UnionOf(VaryNamesOf(download.head().headers), cache_.store.VaryOf(url));
     request.stream = {std::make_shared<StreamHead>(
                           download.HeadFor(VariantOf(names, request.headers))),
                       download.feed()};
     // Whoever has had this body must not get an older copy afterwards.
-    store.Remove({url, request.stream->head->variant});
+    cache_.store.Remove({url, request.stream->head->variant});
     request.ShareStream(now);
   }
-  return download.feed();
+  // A session may begin before it ends, with a server whose copy is older.
+  if (request.stream) cache_.served_directly.Note(url);
+  std::shared_ptr<BodyFeed> feed = download.feed();
+  OnProgress(now);
+  return feed;
 }
 
-std::vector<uint64_t> Outage::FinishedDownloads(Instant now) const {
-  std::vector<uint64_t> ids;
+void Outage::OnProgress(Instant now) {
+  std::vector<uint64_t> finished;
   for (const auto& [id, download] : downloads_) {
-    if (download.IsOver(now)) ids.push_back(id);
+    if (download.IsOver(now)) finished.push_back(id);
   }
-  return ids;
+  for (const uint64_t id : finished) {
+    const PendingRequest& request = *cache_.requests.Find(id);
+    Conclude(now, id,
+             downloads_.at(id).Conclude(now, HeldFor(request),
+                                        IsUsableOnError(now, request)));
+  }
+  cache_.make_room();
 }
 
-OriginAnswer Outage::AnswerTo(Instant now, absl::Time wall_time,
-                              const PendingRequest& request,
-                              absl::StatusOr<HttpResponse> response) const {
-  return Interpret(
-      std::move(response),
-      {wall_time, now - request.began, sites_->RoutesFor(request.key.url)},
-      HeldFor(request), IsUsableOnError(now, request));
+void Outage::OnWhole(Instant now, absl::Time wall_time, uint64_t id,
+                     absl::StatusOr<HttpResponse> response) {
+  const PendingRequest* request = cache_.requests.Find(id);
+  if (request == nullptr) return;
+  Conclude(now, id,
+           Interpret(std::move(response),
+                     {wall_time, now - request->began,
+                      sites_->RoutesFor(request->key.url)},
+                     HeldFor(*request), IsUsableOnError(now, *request)));
 }
 
-OriginAnswer Outage::AnswerTo(Instant now,
-                              const PendingRequest& request) const {
-  return downloads_.at(request.id)
-      .Conclude(now, HeldFor(request), IsUsableOnError(now, request));
+void Outage::Conclude(Instant now, uint64_t id, OriginAnswer answer) {
+  PendingRequest request = End(now, id);
+  ++cache_.totals.own_fetches;
+  Outcome outcome;
+  if (!request.is_overtaken || answer.kind == Kind::kUnshareable)
+    outcome = Judge(now, request, std::move(answer));
+  if (outcome.saw_change) cache_.served_directly.Note(request.key.url);
+  cache_.settle(now, std::move(request), std::move(outcome));
 }
 
-Outage::Outcome Outage::OnAnswer(Instant now, PendingRequest& request,
-                                 OriginAnswer answer, CopyStore& store) {
+// Brings the store up to date, and says how to answer the request.
+Outage::Outcome Outage::Judge(Instant now, PendingRequest& request,
+                              OriginAnswer answer) {
   const Copy* held = HeldFor(request);
   const bool is_usable = IsUsableOnError(now, request);
   const bool is_refresh = !request.for_first_reader;
@@ -172,9 +227,9 @@ Outage::Outcome Outage::OnAnswer(Instant now, PendingRequest& request,
   revalidator.OnSuccess();
   const bool is_inconclusive = answer.IsInconclusive(is_refresh, held);
   if (answer.may_be_kept() && !is_inconclusive)
-    return Keep(now, request, std::move(answer), store);
+    return Keep(now, request, std::move(answer));
 
-  store.Remove(request.key);
+  cache_.store.Remove(request.key);
   Refusal refusal{
       .reason = answer.storability.refusal,
       .private_response = std::move(answer.response),
@@ -188,11 +243,11 @@ Outage::Outcome Outage::OnAnswer(Instant now, PendingRequest& request,
 }
 
 Outage::Outcome Outage::Keep(Instant now, PendingRequest& request,
-                             OriginAnswer answer, CopyStore& store) const {
+                             OriginAnswer answer) const {
   const Url& url = request.key.url;
   // A response that leaves Vary out does not speak for the other variants.
   const VaryNames names =
-      UnionOf(VaryNamesOf(answer.response->headers), store.VaryOf(url));
+      UnionOf(VaryNamesOf(answer.response->headers), cache_.store.VaryOf(url));
   Copy copy = answer.TakeCopy(now, HeldFor(request),
                               VariedHeaders(names, request.headers),
                               sites_->RoutesFor(url));
@@ -206,9 +261,9 @@ Outage::Outcome Outage::Keep(Instant now, PendingRequest& request,
         absl::HashOf(name_, now.time_since_epoch().count(), request.id);
   request.unshared_headers = std::move(answer.unshared_headers);
 
-  const CopyStore::Slot* slot = store.Find(outcome.key);
+  const CopyStore::Slot* slot = cache_.store.Find(outcome.key);
   outcome.is_kept =
-      slot != nullptr || store.VariantsOf(url).size() < kMaxOwnVariants;
+      slot != nullptr || cache_.store.VariantsOf(url).size() < kMaxOwnVariants;
   // A fetch under another key may have brought a newer copy of this one
   // meanwhile.
   if (slot != nullptr && slot->fetched_at > request.began) {
@@ -218,7 +273,7 @@ Outage::Outcome Outage::Keep(Instant now, PendingRequest& request,
   outcome.stored =
       std::make_shared<StoredCopy>(std::move(copy), request.held.get());
   if (outcome.is_kept)
-    store.Put(outcome.key, outcome.stored, true, request.began, epoch_);
+    cache_.store.Put(outcome.key, outcome.stored, true, request.began, epoch_);
   return outcome;
 }
 

@@ -3,6 +3,7 @@
 
 #include <cstdint>
 #include <deque>
+#include <functional>
 #include <map>
 #include <memory>
 #include <optional>
@@ -12,8 +13,10 @@
 #include "absl/status/statusor.h"
 #include "absl/time/time.h"
 #include "agent/cache/copy_store.h"
+#include "agent/cache/edge_report.h"
 #include "agent/cache/pending_requests.h"
 #include "agent/cache/revalidator.h"
+#include "agent/cache/served_directly.h"
 #include "cache/download.h"
 #include "cache/fetch_queue.h"
 #include "cache/origin_exchange.h"
@@ -22,12 +25,19 @@
 
 namespace freshet {
 
+// A fetch that an agent makes for itself while its server is away.
+struct OwnFetch {
+  OriginFetch fetch;
+  uint64_t epoch;                          // To give back with `fetch.id`.
+  std::shared_ptr<const SiteTable> sites;  // They say where it goes.
+};
+
 // An agent's own fetching, from the end of one session to the next. It stands
 // in for the server: it turns each request into a fetch, and what the origin
 // says into a copy or a refusal.
 class Outage {
  public:
-  // Either `refusal` or `stored` is set.
+  // With neither `refusal` nor `stored`, the readers must ask again.
   struct Outcome {
     std::optional<Refusal> refusal = std::nullopt;
     ObjectKey key = {};
@@ -36,48 +46,44 @@ class Outage {
     bool saw_change = false;  // The server's copy may now be older than ours.
   };
 
+  // What it works on, all of which must outlive it.
+  struct Cache {
+    PendingRequests& requests;
+    CopyStore& store;
+    ServedDirectly& served_directly;
+    std::shared_ptr<BodyMemory> memory;
+    EdgeReport& totals;
+    // Evicts copies, for bodies that have grown.
+    std::function<void()> make_room;
+    // Takes each request that has ended.
+    std::function<void(Instant, PendingRequest, Outcome)> settle;
+  };
+
   // `name` is the agent's. Copies are stored under `epoch`. REQUIRES: there is
   // a share for each site.
-  Outage(Instant now, std::shared_ptr<const SiteTable> sites,
+  Outage(Instant now, Cache cache, std::shared_ptr<const SiteTable> sites,
          const OriginShares& shares, std::string name, uint64_t epoch);
   ~Outage();
 
   // Reads of a held copy make it a candidate for a check.
   void OnRead(const Url& url, const CopyStore::Slot& slot, uint32_t count);
-  void OnMiss(Instant now, const Url& url) {
-    OriginOf(url).revalidator.OnUnavoidableFetch(now);
-  }
-  std::vector<ObjectKey> TakeDueChecks(Instant now);
+  // A reader has joined the request, or has opened it.
+  void OnWaitingReader(Instant now, const PendingRequest& request, bool is_new);
+  // Opens a request for each check that is due.
+  void OpenDueChecks(Instant now);
 
-  // Requests wait in their site's queue, by their ids, until this agent's share
-  // of its limit on fetches in flight lets them leave. Each that is started
-  // must be ended.
-  FetchQueue& QueueFor(const Url& url) { return OriginOf(url).queue; }
-  std::optional<uint64_t> StartNext(Instant now);
-  std::vector<uint64_t> TakeRefused(Instant now);
-  void End(uint64_t id);
+  // Requests wait in their site's queue until this agent's share of its limit
+  // on fetches in flight lets them leave. This hands over each fetch once.
+  std::vector<OwnFetch> TakeFetches(Instant now);
 
-  // Nothing for a page that was published: the origin's own would be a step
-  // back.
-  std::optional<OriginFetch> FetchFor(Instant now,
-                                      const PendingRequest& request) const;
-  // Gives a body that is still arriving to the readers who can take it so.
+  // These four are as ResponseObserver's.
+  void OnHints(uint64_t id, const Headers& hints);
   std::shared_ptr<BodyFeed> OnHead(Instant now, absl::Time wall_time,
-                                   PendingRequest& request, HttpResponse head,
-                                   std::optional<uint64_t> length,
-                                   CopyStore& store,
-                                   std::shared_ptr<BodyMemory> memory);
-  // The requests whose downloads are over.
-  std::vector<uint64_t> FinishedDownloads(Instant now) const;
-
-  // What the origin has said, in a whole response or else in the download.
-  OriginAnswer AnswerTo(Instant now, absl::Time wall_time,
-                        const PendingRequest& request,
-                        absl::StatusOr<HttpResponse> response) const;
-  OriginAnswer AnswerTo(Instant now, const PendingRequest& request) const;
-  // Brings `store` up to date, and says how to answer the request.
-  Outcome OnAnswer(Instant now, PendingRequest& request, OriginAnswer answer,
-                   CopyStore& store);
+                                   uint64_t id, HttpResponse head,
+                                   std::optional<uint64_t> length);
+  void OnProgress(Instant now);
+  void OnWhole(Instant now, absl::Time wall_time, uint64_t id,
+               absl::StatusOr<HttpResponse> response);
 
  private:
   // One origin's trouble must not hold up another's fetches.
@@ -85,15 +91,20 @@ class Outage {
     Revalidator revalidator;
     double concurrency;
     std::map<uint64_t, Instant> counted = {};  // In flight, to when each left.
-    FetchQueue queue = {};
+    FetchQueue queue = {};                     // By the ids of the requests.
   };
 
   Origin& OriginOf(const Url& url) {
     return origins_[sites_->IndexOf(url.host).value_or(0)];
   }
-  Outcome Keep(Instant now, PendingRequest& request, OriginAnswer answer,
-               CopyStore& store) const;
+  std::optional<uint64_t> StartNext(Instant now);
+  PendingRequest End(Instant now, uint64_t id);
+  void Refuse(Instant now, uint64_t id, Reason reason, HttpResponse error);
+  void Conclude(Instant now, uint64_t id, OriginAnswer answer);
+  Outcome Judge(Instant now, PendingRequest& request, OriginAnswer answer);
+  Outcome Keep(Instant now, PendingRequest& request, OriginAnswer answer) const;
 
+  const Cache cache_;
   const std::shared_ptr<const SiteTable> sites_;
   const std::string name_;
   const uint64_t epoch_;

@@ -176,8 +176,10 @@ Shards::Work Shards::Settle(Instant now) {
       newest_rules_ = index;
       hits_.SetSites(work_.new_sites = cache.session().sites());
     }
-    for (OwnFetch& fetch : cache.TakeFetches(now))
-      work_.fetches.emplace_back(first_id_ + index, std::move(fetch));
+    if (Outage* outage = cache.outage()) {
+      for (OwnFetch& fetch : outage->TakeFetches(now))
+        work_.fetches.emplace_back(first_id_ + index, std::move(fetch));
+    }
     PassOnChanges(now, shard);
     const bool had_news = std::exchange(shard.had_news, cache.HasNews());
     work_.has_news_for_servers |= shard.had_news && !had_news;

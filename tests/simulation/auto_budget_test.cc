@@ -42,7 +42,7 @@ class HungrySite {
         pool_(origin.workers, [this] { return ServiceTime(); }),
         changes_(
             std::max<size_t>(15, static_cast<size_t>(origin.capacity / 5))) {
-    site_.origin_latency = [this] {
+    site_.origin.latency = [this] {
       const Duration latency = pool_.Admit(site_.now());
       latencies_.push_back(ToSeconds(latency));
       return latency;

@@ -227,7 +227,7 @@ void ExpectTheModelsAges(SimulatedSite& site, size_t heavy, size_t light) {
   const std::vector<PageRates> rates(10, {20, 5});
   std::array traffic = {PageTraffic(site, "heavy.test/", {heavy}, rates),
                         PageTraffic(site, "light.test/", {light}, rates)};
-  site.origin_latency = [] { return 2ms; };
+  site.origin.latency = [] { return 2ms; };
   site.Run(20s);
   for (PageTraffic& one : traffic) one.StartMeasuring();
   site.Run(60s);

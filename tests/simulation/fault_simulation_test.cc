@@ -45,7 +45,7 @@ class FaultRun {
       };
       site_.MakeRelays(2);
     }
-    site_.origin_latency = [this] { return Below(200) * 1ms; };
+    site_.origin.latency = [this] { return Below(200) * 1ms; };
     site_.network_delay = [this] {
       return Below(Below(50) == 0 ? 600 : 20) * 1ms;
     };
@@ -59,10 +59,10 @@ class FaultRun {
 
   // Most bodies then take up to a second, and the origin breaks some off.
   FaultRun& WithSlowBodies() {
-    site_.body_time = [this] {
+    site_.origin.body_time = [this] {
       return Below(4) == 0 ? 0ms : Below(1000) * 1ms;
     };
-    site_.breaks_off = [this] {
+    site_.origin.breaks_off = [this] {
       const bool breaks = origin_fails_ && Below(30) == 0;
       if (breaks) broke_off_at_ = site_.now();
       return breaks;
@@ -290,7 +290,7 @@ class FaultRun {
 
   // Within less than a lifetime, so that expiry cannot do the work.
   void CheckConvergence() {
-    site_.breaks_off = [] { return false; };
+    site_.origin.breaks_off = [] { return false; };
     site_.Run(6s);
     for (int page = 0; page < kPages; ++page) Change(page, false);
     for (int round = 0; round < 16; ++round, site_.Run(500ms)) {

@@ -43,7 +43,7 @@ auto CountWith(const Readings& readings, int status) {
 }
 
 void Serve(SimulatedSite& site, WorkerPool& pool) {
-  site.origin_latency = [&] { return pool.Admit(site.now()); };
+  site.origin.latency = [&] { return pool.Admit(site.now()); };
 }
 
 TEST(OverloadTest, APurgeOfEverythingFailsNoReadAndKeepsTheOriginsQueueShort) {
@@ -74,7 +74,7 @@ TEST(OverloadTest, APurgeOfEverythingFailsNoReadAndKeepsTheOriginsQueueShort) {
 
 TEST(OverloadTest, AnOriginThatIsSlowButWideIsNotThrottled) {
   SimulatedSite site(Notified(20), 1);
-  site.origin_latency = [] { return 1s; };
+  site.origin.latency = [] { return 1s; };
   const Readings burst = ReadAtOnce(site, 0, 300);
   site.Run(3100ms);
   EXPECT_EQ(CountWith(burst, 200), 300);
@@ -108,7 +108,7 @@ TEST(OverloadTest, WhatAnOriginTurnsAwayWhileTheLimitIsFoundIsFetchedAgain) {
   SimulatedSite site(Notified(20), 1);
   WorkerPool pool(6, [] { return 40ms; });
   bool is_full = false;
-  site.origin_latency = [&] {
+  site.origin.latency = [&] {
     return is_full ? Duration(1ms) : pool.Admit(site.now());
   };
   for (size_t page = 0; page < 300; ++page) {
@@ -127,7 +127,7 @@ TEST(OverloadTest, WhatAnOriginTurnsAwayWhileTheLimitIsFoundIsFetchedAgain) {
 TEST(OverloadTest, ABrokenPageIsAskedForOnceByEachReaderOfABusyOrigin) {
   for (const int status : {502, 503}) {
     SimulatedSite site(Notified(1000), 1);
-    site.origin_latency = [] { return 40ms; };
+    site.origin.latency = [] { return 40ms; };
     int requests = 0;
     site.page("/broken").script = [&](const HttpRequest& /*request*/) {
       ++requests;
@@ -148,10 +148,10 @@ TEST(OverloadTest, ABrokenPageIsAskedForOnceByEachReaderOfABusyOrigin) {
 
 TEST(OverloadTest, LongPollsDoNotHoldEveryPlace) {
   SimulatedSite site(Notified(20), 1);
-  site.origin_latency = [] { return 25s; };
+  site.origin.latency = [] { return 25s; };
   ReadAtOnce(site, 0, ConcurrencyLimit::kFirst);
   site.Run(3s);
-  site.origin_latency = [] { return 20ms; };
+  site.origin.latency = [] { return 20ms; };
   const Readings pages = ReadAtOnce(site, 100, 50);
   site.Run(300ms);
   EXPECT_EQ(CountWith(pages, 200), 50);
@@ -159,7 +159,7 @@ TEST(OverloadTest, LongPollsDoNotHoldEveryPlace) {
 
 TEST(OverloadTest, TheFetchWithTheMostReadersGoesFirst) {
   SimulatedSite site(Notified(20, 1), 1);
-  site.origin_latency = [] { return 100ms; };
+  site.origin.latency = [] { return 100ms; };
   const Readings lonely = ReadAtOnce(site, 0, 10);
   site.StartRead(0, "/wanted");
   site.Run(20ms);
@@ -186,7 +186,7 @@ TEST(OverloadTest, AReaderWhoCannotBeServedInTimeIsToldWhenToRetry) {
 
 TEST(OverloadTest, ReadersPastTheQueuesCapacityAreRefusedAtOnce) {
   SimulatedSite site(Notified(20, 1), 1);
-  site.origin_latency = [] { return 10s; };
+  site.origin.latency = [] { return 10s; };
   const Readings readings = ReadAtOnce(site, 0, FetchQueue::kCapacity + 101);
   site.Run(100ms);
   EXPECT_EQ(CountWith(readings, 503), 100);
@@ -197,7 +197,7 @@ TEST(OverloadTest, RefreshesThatAHungOriginHeldUpDoNotComeInABurst) {
   for (int round = 0; round < 100; ++round, site.Run(200ms))
     ReadAtOnce(site, 0, 300);
   const Instant recovery = site.now() + 20s;
-  site.origin_latency = [&] {
+  site.origin.latency = [&] {
     return std::max<Duration>(recovery - site.now(), 1ms);
   };
   for (size_t page = 0; page < 300; ++page) site.page(Target(page)).Change();
@@ -226,9 +226,9 @@ TEST(OverloadTest, AgentsWithoutAServerShareTheLimit) {
 TEST(OverloadTest, ALongPollDoesNotHoldAnAgentsOnlyPlace) {
   SimulatedSite site(Notified(20, 1), 1);
   site.Disconnect(0);
-  site.origin_latency = [] { return 25s; };
+  site.origin.latency = [] { return 25s; };
   site.StartRead(0, "/poll");
-  site.origin_latency = [] { return 20ms; };
+  site.origin.latency = [] { return 20ms; };
   EXPECT_EQ(site.Read(0, "/page").status(), 200);
 }
 

@@ -33,7 +33,7 @@ TEST(PurgeTest, AReplyInFlightIsNotKept) {
   for (const Selector& selector : {Path("/a"), Tag("t")}) {
     SimulatedSite site(kNotified, 1);
     site.page("/a").headers.Add("Surrogate-Key", "t");
-    site.origin_latency = [] { return 1s; };
+    site.origin.latency = [] { return 1s; };
     site.StartRead(0, "/a");
     site.Run(500ms);
     site.page("/a").Change();
@@ -45,7 +45,7 @@ TEST(PurgeTest, AReplyInFlightIsNotKept) {
 TEST(PurgeTest, A304InFlightDoesNotBringTheCopyBack) {
   SimulatedSite site({.scheduler = {.budget = 100}}, 1);
   site.MakeHot("/a");
-  site.origin_latency = [] { return 1s; };
+  site.origin.latency = [] { return 1s; };
   const size_t before = site.page("/a").requests.size();
   while (site.page("/a").requests.size() == before) site.Run(10ms);
   site.page("/a").Change();
@@ -57,7 +57,7 @@ TEST(NoticeTest, AReplyInFlightIsNotKeptAsCurrent) {
   for (const Selector& selector : {Path("/a"), Tag("t")}) {
     SimulatedSite site(kNotified, 1);
     site.page("/a").headers.Add("Surrogate-Key", "t");
-    site.origin_latency = [] { return 1s; };
+    site.origin.latency = [] { return 1s; };
     site.StartRead(0, "/a");
     site.Run(500ms);
     site.page("/a").Change();
@@ -133,7 +133,7 @@ TEST(PurgeTest, ALargeSuccessorDoesNotLetTheOldCopyOutlastThePurge) {
   SimulatedSite site(kNotified, 2);
   site.MakeHot("/a");
   site.network_delay = [] { return 100ms; };
-  site.origin_latency = [] { return 1ms; };
+  site.origin.latency = [] { return 1ms; };
   site.page("/a").Change();
   site.page("/a").padding = 3 << 20;
   site.StartPurge(Path("/other"),
@@ -187,7 +187,7 @@ class PurgeRace {
                                                       : Planner::kRefined,
                              .polled = seed % 2 == 0}},
               kEdges, seed) {
-    site_.origin_latency = [this] { return Below(300) * 1ms; };
+    site_.origin.latency = [this] { return Below(300) * 1ms; };
     site_.network_delay = [this] { return Below(30) * 1ms; };
     for (int page = 0; page < kPages; ++page) {
       site_.page(Target(page))

@@ -54,7 +54,7 @@ TEST(SharingTest, ALateJoinerGetsPushedCopiesWithoutAFetch) {
 TEST(SharingTest, NobodyWaitsWhileAPushedPageIsFetchedFromASlowOrigin) {
   SimulatedSite site(Notified(), 2);
   site.MakeHot("/a");
-  site.origin_latency = [] { return 1s; };
+  site.origin.latency = [] { return 1s; };
   site.page("/a").Change();
   site.Notify(Path("/a"));
   for (int i = 0; i < 100; ++i) {

@@ -28,20 +28,6 @@ std::string NameOf(const Url& url) {
   return url.host == kHost ? url.target : url.host + url.target;
 }
 
-absl::StatusOr<HttpResponse> Render(const SimulatedSite::Page& page,
-                                    const HttpRequest& request) {
-  if (page.script) return page.script(request);
-  HttpResponse response{page.status, page.headers,
-                        absl::StrCat("v", page.version)};
-  const std::string tag = absl::StrCat("\"", response.body, "\"");
-  response.headers.Add("ETag", tag);
-  if (page.status == 200 && request.headers.Get("If-None-Match") == tag) {
-    return HttpResponse{304, response.headers};
-  }
-  response.body.append(page.padding, ' ');
-  return response;
-}
-
 }  // namespace
 
 Selector Path(const std::string& target) { return {.urls = {{"", target}}}; }
@@ -144,38 +130,6 @@ std::unique_ptr<SimulatedSite::Caches> SimulatedSite::NewCaches(size_t index) {
       });
 }
 
-// As HttpClient::Stream does.
-void SimulatedSite::Respond(const absl::StatusOr<HttpResponse>& response,
-                            const ResponseObserver& observer) {
-  const Duration time =
-      response.ok() && !response->body.empty() ? body_time() : Duration::zero();
-  const std::string body = response.ok() ? response->body : "";
-  if (time == Duration::zero() && body.size() <= observer.max_whole)
-    return observer.on_whole(response);
-  std::optional<uint64_t> length;
-  if (response->headers.Has("Content-Length")) length = body.size();
-  if (const auto feed =
-          observer.on_head({response->status, response->headers}, length))
-    Trickle(feed, body, time / 3, observer.on_progress);
-}
-
-// Sends the body in four parts, or more if the feed holds it back.
-void SimulatedSite::Trickle(const std::shared_ptr<BodyFeed>& feed,
-                            const std::string& body, Duration gap,
-                            const std::function<void()>& on_progress) {
-  if (feed->size() < feed->wanted_until())
-    feed->Append(body.substr(feed->size(), (body.size() + 3) / 4));
-  if (feed->size() == body.size()) {
-    feed->End(absl::OkStatus());
-  } else if (feed->is_abandoned() || breaks_off()) {
-    feed->End(absl::UnavailableError("it broke off"));
-  } else {
-    After(std::max<Duration>(gap, 1ms),
-          [=, this] { Trickle(feed, body, gap, on_progress); });
-  }
-  on_progress();
-}
-
 void SimulatedSite::FetchForEdge(size_t index, const OwnFetch& own) {
   edge_request_times_.push_back(now_);
   const uint64_t id = own.fetch.id;
@@ -189,24 +143,30 @@ void SimulatedSite::FetchForEdge(size_t index, const OwnFetch& own) {
       .on_hints = nullptr,
       .on_whole =
           [=, this](const absl::StatusOr<HttpResponse>& response) {
-            edges_[index].cache->OnFetchDone(now_, WallTime(), id, epoch,
-                                             response);
+            if (Outage* outage = edges_[index].cache->OutageOf(epoch))
+              outage->OnWhole(now_, WallTime(), id, response);
           },
       .on_head =
           [=, this](HttpResponse head, std::optional<uint64_t> length) {
-            return edges_[index].cache->OnFetchHead(now_, WallTime(), id, epoch,
-                                                    std::move(head), length);
+            Outage* outage = edges_[index].cache->OutageOf(epoch);
+            return outage == nullptr ? nullptr
+                                     : outage->OnHead(now_, WallTime(), id,
+                                                      std::move(head), length);
           },
       .on_progress =
           [=, this] {
-            on_edge([this](EdgeCache& cache) { cache.OnFetchProgress(now_); });
+            on_edge([=, this](EdgeCache& cache) {
+              if (Outage* outage = cache.OutageOf(epoch))
+                outage->OnProgress(now_);
+            });
           },
       .max_whole = own.fetch.max_body};
   const Page& source = page(NameOf(own.fetch.url));
-  After(origin_latency() + source.latency,
-        [=, this, response = Render(source, own.fetch.request)] {
-          on_edge(
-              [=, this](EdgeCache& /*cache*/) { Respond(response, observer); });
+  After(origin.latency() + source.latency,
+        [=, this, response = source.Render(own.fetch.request)] {
+          on_edge([=, this](EdgeCache& /*cache*/) {
+            origin.Respond(response, observer);
+          });
         });
 }
 
@@ -237,10 +197,10 @@ void SimulatedSite::Fetch(size_t site, const OriginFetch& fetch) {
             PumpServer();
           },
       .max_whole = fetch.max_body};
-  const absl::StatusOr<HttpResponse> response = Render(source, fetch.request);
-  After(origin_latency() + source.latency, [=, this, run = server_runs_] {
+  const absl::StatusOr<HttpResponse> response = source.Render(fetch.request);
+  After(origin.latency() + source.latency, [=, this, run = server_runs_] {
     if (run != server_runs_) return;
-    Respond(response, observer);
+    origin.Respond(response, observer);
     PumpServer();
   });
 }

@@ -11,12 +11,14 @@
 #include <optional>
 #include <random>
 #include <string>
+#include <utility>
 #include <vector>
 
 #include "absl/status/statusor.h"
 #include "absl/time/time.h"
 #include "agent/cache/shards.h"
 #include "server/coordinator.h"
+#include "tests/simulation/scripted_origin.h"
 #include "tests/support/busiest_window.h"
 
 namespace freshet {
@@ -26,20 +28,7 @@ namespace freshet {
 // in order and has one message in flight each way, as gRPC's does.
 class SimulatedSite {
  public:
-  struct Page {
-    // Moves the page on to its next version, which is also its body and ETag.
-    void Change() { ++version; }
-
-    int version = 1;
-    int status = 200;
-    Headers headers = {{"Cache-Control", "max-age=3600"}};
-    size_t padding = 0;
-    Duration latency = {};  // Beyond the origin's.
-    // If set, it makes the response instead.
-    std::function<absl::StatusOr<HttpResponse>(const HttpRequest&)> script =
-        nullptr;
-    std::vector<HttpRequest> requests = {};  // From the server.
-  };
+  using Page = ScriptedOrigin::Page;
 
   // Filled in once the read is answered.
   struct Reading {
@@ -71,7 +60,7 @@ class SimulatedSite {
   SimulatedSite(std::vector<SiteOptions> sites, std::vector<ChildProfile> edges,
                 uint64_t seed = 1, size_t edge_memory = 256 << 20);
 
-  Page& page(const std::string& target) { return pages_[target]; }
+  Page& page(const std::string& target) { return origin.page(target); }
 
   void Run(Duration duration);
   // Runs `task` after `delay`.
@@ -135,13 +124,9 @@ class SimulatedSite {
   }
   std::mt19937_64& random() { return random_; }
 
-  std::function<Duration()> origin_latency = [] {
-    return std::chrono::milliseconds(20);
-  };
-  // How long a body takes after its head. Unless that is zero, it streams.
-  std::function<Duration()> body_time = [] { return Duration::zero(); };
-  // Whether the origin breaks off a body that streams.
-  std::function<bool()> breaks_off = [] { return false; };
+  ScriptedOrigin origin{[this](Duration delay, std::function<void()> task) {
+    After(delay, std::move(task));
+  }};
   std::function<Duration()> network_delay = [] {
     return std::chrono::milliseconds(1);
   };
@@ -195,10 +180,6 @@ class SimulatedSite {
   void OnEdge(size_t index, std::function<void()> task);
   void Tick(size_t index);
   std::unique_ptr<Caches> NewCaches(size_t index);
-  void Respond(const absl::StatusOr<HttpResponse>& response,
-               const ResponseObserver& observer);
-  void Trickle(const std::shared_ptr<BodyFeed>& feed, const std::string& body,
-               Duration gap, const std::function<void()>& on_progress);
   void ReadStream(const std::shared_ptr<Reading>& reading,
                   const ReadResult& result, const std::function<void()>& done);
   void Fetch(size_t site, const OriginFetch& fetch);
@@ -217,7 +198,6 @@ class SimulatedSite {
   Instant server_wake_at_ = kNever;
   std::deque<Edge> edges_;
   AgentId last_session_ = 0;
-  std::map<std::string, Page> pages_;
 
   std::map<PurgeId, std::function<void(const PurgeResult&)>> purges_;
   std::vector<Instant> origin_request_times_;

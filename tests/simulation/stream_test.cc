@@ -18,7 +18,7 @@ const SiteOptions kNotified = {
 TEST(StreamTest, OnlyTheNewestVersionWaitsForAPausedAgent) {
   SimulatedSite site(kNotified, 2);
   site.page("/a").padding = 50'000;
-  site.origin_latency = [] { return 1ms; };
+  site.origin.latency = [] { return 1ms; };
   site.MakeHot("/a");
   site.Pause(1);
   const size_t before = site.bytes_sent(1);

@@ -25,7 +25,7 @@ class StreamedMissTest : public testing::Test {
       return edge == 2 ? std::optional<size_t>(0) : std::nullopt;
     };
     site_.MakeRelays(1);
-    site_.body_time = [] { return 3s; };
+    site_.origin.body_time = [] { return 3s; };
     site_.Run(6s);
     page_.padding = kPadding;
   }
@@ -81,10 +81,10 @@ TEST_F(StreamedMissTest, AfterAPurgeNobodyJoinsTheOldBodyAndItIsNotKept) {
 TEST_F(StreamedMissTest, ABodyThatBreaksOffIsCutForItsReadersAndNotKept) {
   const auto reading = site_.StartRead(2, "/a");
   site_.Run(500ms);
-  site_.breaks_off = [] { return true; };
+  site_.origin.breaks_off = [] { return true; };
   site_.Run(1s);
   EXPECT_TRUE(reading->was_cut);
-  site_.breaks_off = [] { return false; };
+  site_.origin.breaks_off = [] { return false; };
   site_.Run(3s);
   EXPECT_TRUE(IsWhole(site_.Read(2, "/a")));
   EXPECT_EQ(page_.requests.size(), 2);
@@ -117,7 +117,7 @@ TEST_F(StreamedMissTest, APrivateBodyGoesToItsOwnReaderAloneAndIsAskedForOnce) {
 
 TEST_F(StreamedMissTest, APurgeDoesNotMakeAPrivateResponseBeAskedForAgain) {
   for (const Duration time : {0s, 3s}) {
-    site_.body_time = [=] { return time; };
+    site_.origin.body_time = [=] { return time; };
     const std::string target = absl::StrCat("/once", time.count());
     site_.page(target).headers = {{"Cache-Control", "no-store"}};
     const auto reading = site_.StartRead(2, target);
@@ -143,7 +143,7 @@ TEST_F(StreamedMissTest, AnAgentWithoutAServerStreamsToo) {
 }
 
 TEST_F(StreamedMissTest, AnEndlessBodyGoesOnButNoLongerHoldsItsObject) {
-  site_.body_time = [] { return 3 * Download::kLongest; };
+  site_.origin.body_time = [] { return 3 * Download::kLongest; };
   const auto reading = site_.StartRead(2, "/a");
   site_.Run(Download::kLongest + 1s);
   EXPECT_EQ(site_.server().site().fetcher().gate().limit().in_flight(), 0);
@@ -157,7 +157,7 @@ TEST_F(StreamedMissTest,
        ABodyThatOutrunsTheLinkIsSentOnceToAnAgentThatHeldTheLast) {
   page_.headers = {{"Cache-Control", "max-age=2"}};
   page_.padding = 8'000'000;
-  site_.body_time = [] { return 3ms; };
+  site_.origin.body_time = [] { return 3ms; };
   site_.network_delay = [] { return 5ms; };
   for (int round = 0; round < 3; ++round, site_.Run(4s)) {
     page_.Change();
@@ -168,7 +168,7 @@ TEST_F(StreamedMissTest,
 
 TEST_F(StreamedMissTest, APurgeAtAnyMomentOfALargeBodyBindsARelaysChild) {
   page_.padding = 8'000'000;
-  site_.body_time = [] { return 3ms; };
+  site_.origin.body_time = [] { return 3ms; };
   site_.network_delay = [] { return 5ms; };
   for (Duration delay = 20ms; delay < 400ms; delay += 20ms) {
     site_.Purge(Path("/a"));

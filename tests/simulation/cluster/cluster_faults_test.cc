@@ -66,8 +66,9 @@ struct SimulatedAgent {
                   own.fetch.request,
                   [=, this](const absl::StatusOr<HttpResponse>& response) {
                     cache.WithShard(shard, [&](Instant now, EdgeCache& edge) {
-                      edge.OnFetchDone(now, absl::UnixEpoch(), own.fetch.id,
-                                       own.epoch, response);
+                      if (Outage* outage = edge.OutageOf(own.epoch))
+                        outage->OnWhole(now, absl::UnixEpoch(), own.fetch.id,
+                                        response);
                     });
                   });
             }};
