@@ -6,13 +6,19 @@ include(GoogleTest)
 add_compile_options(-O0)
 include_directories(${PROJECT_SOURCE_DIR})
 
+# The sanitizers' build is some 30 times as slow.
+set(time_limit 300)
+if(CMAKE_CXX_FLAGS MATCHES "-fsanitize")
+  set(time_limit 3000)
+endif()
+
 function(freshet_test name)
   cmake_parse_arguments(arg "" "" "SOURCES;LIBRARIES;PROPERTIES" ${ARGN})
   add_executable(${name} ${arg_SOURCES})
   target_link_libraries(${name} PRIVATE ${arg_LIBRARIES} GTest::gmock GTest::gtest_main)
   target_compile_definitions(${name} PRIVATE FRESHET_SOURCE_DIR="${PROJECT_SOURCE_DIR}")
   gtest_discover_tests(${name} DISCOVERY_MODE PRE_TEST DISCOVERY_TIMEOUT 60 NO_PRETTY_VALUES
-    PROPERTIES TIMEOUT 300 ${arg_PROPERTIES})
+    PROPERTIES TIMEOUT ${time_limit} ${arg_PROPERTIES})
 endfunction()
 
 add_library(freshet_rig support/scheduler_rig.cc)

@@ -8,6 +8,7 @@
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_cat.h"
 #include "tests/simulation/simulated_site.h"
+#include "tests/support/seeds.h"
 
 namespace freshet {
 namespace {
@@ -268,7 +269,7 @@ class PurgeRace {
 };
 
 TEST(PurgeRaceTest, NoReadAfterAPurgeGetsTheOldVersionAndNoEdgeGoesBack) {
-  for (uint64_t seed = 0; seed < 200 && !HasFailure(); ++seed) {
+  for (int seed = 0; seed < SeedsToRun(200) && !HasFailure(); ++seed) {
     SCOPED_TRACE(seed);
     PurgeRace race(seed);
     race.Run();
