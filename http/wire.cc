@@ -241,9 +241,9 @@ MessageReader<Message>::MessageReader(bool headless)
 
 template <typename Message>
 void MessageReader<Message>::Reset(bool headless) {
-  if (message_.headers.MemoryBytes() + message_.body.capacity() > kMostKept) {
+  // An assignment would keep the body's buffer.
+  if (message_.headers.MemoryBytes() + message_.body.capacity() > kMostKept)
     std::exchange(message_, {});
-  }
   message_.headers.Clear();
   message_.body.clear();
   // Beast's parser has no reset, so it is rebuilt in place.

@@ -203,7 +203,7 @@ std::string AgeHeaders(Duration age, const Lifetime& lifetime,
     return absl::StrCat("Age: ", seconds,
                         "\r\nCache-Status: ", status.ToString(), "; ttl=", left,
                         "\r\n");
-  // The same for a plain hit, in a third of the time.
+  // The same for a plain hit, which is worth writing without StrCat.
   std::array<char, 128> text;
   char* next = text.data();
   const auto add = [&](std::string_view label, int64_t number) {
