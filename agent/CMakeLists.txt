@@ -6,6 +6,7 @@ freshet_folder(agent
   cache/edge_cache.cc
   cache/hit_table.cc
   cache/incoming_bodies.cc
+  cache/incoming_copies.cc
   cache/outage.cc
   cache/pending_requests.cc
   cache/pending_writes.cc

@@ -291,10 +291,8 @@ class Agent {
   }
 
   EdgeReport Report() {
-    EdgeReport report;
-    cache_.With(
-        [&](Instant now, Shards& shards) { report = shards.Report(now); });
-    return report;
+    return cache_.Inspect(
+        [](const Shards& shards) { return shards.Report(Now()); });
   }
 
   // An agent stays ready when the server goes away. Otherwise one outage would

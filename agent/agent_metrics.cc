@@ -73,11 +73,9 @@ void WriteCache(const EdgeReport& report, MetricsPage& page) {
 void WriteAgentMetrics(SharedCache& cache,
                        const std::deque<RequestHandler>& handlers,
                        const AccessLog* log, MetricsPage& page) {
-  EdgeReport report;
-  std::vector<AgentReport> children;
-  cache.With([&](Instant now, Shards& shards) {
-    report = shards.Report(now);
-    children = shards.ReportChildren(now);
+  const auto [report, children] = cache.Inspect([](const Shards& shards) {
+    const Instant now = Now();
+    return std::pair(shards.Report(now), shards.ReportChildren(now));
   });
   page.Gauge("agent_build_info", "1, with the release as a label.", 1,
              {{"version", Release()}});

@@ -81,11 +81,10 @@ void ParentLink::Dial() {
        .on_closed = [this](const absl::Status& status) { OnClosed(status); },
        .has_more =
            [this] {
-             bool has_news = false;
-             cache_.WithShard(shard_, [&](Instant /*now*/, EdgeCache& cache) {
-               has_news = cache.HasNews();
+             return cache_.Inspect([&](const Shards& shards) {
+               const EdgeCache* cache = shards.Find(shard_);
+               return cache != nullptr && cache->HasNews();
              });
-             return has_news;
            }});
 }
 
@@ -206,11 +205,8 @@ void ParentLinks::Follow(View view, std::optional<size_t> relay) {
 }
 
 void ParentLinks::MakeLinks(std::optional<size_t> relay) {
-  View view;
-  uint64_t first_id = 0;
-  cache_.With([&](Instant /*now*/, Shards& shards) {
-    view = shards.view();
-    first_id = shards.first_id();
+  const auto [view, first_id] = cache_.Inspect([](const Shards& shards) {
+    return std::pair(shards.view(), shards.first_id());
   });
   for (size_t member = 0; member < view.shards(); ++member) {
     links_.push_back(std::make_shared<ParentLink>(

@@ -79,6 +79,7 @@ class ProxyExchange final : public RequestSender {
   ~ProxyExchange() {
     // Closing also ends an upload that is still running after the response.
     if (upstream_) upstream_->Close();
+    // An idle connection must not keep a large response.
     if (response_ != nullptr) response_->Reset();
   }
 

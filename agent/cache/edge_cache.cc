@@ -9,7 +9,6 @@
 #include <utility>
 #include <variant>
 
-#include "protocol/body_packing.h"
 #include "scheduler/scheduler_options.h"
 
 namespace freshet {
@@ -96,16 +95,9 @@ void EdgeCache::Read(Instant now, Reader reader) {
       store_.Find(reader.url, reader.headers, reader.takes_language_lists);
   const uint64_t opened = requests_.opened();
   PendingRequest& request = requests_.Join(now, std::move(reader), lookup);
-  ShareStream(now, request, request.readers.size() - 1);
+  incoming_.ShareStream(now, request, request.readers.size() - 1);
   if (outage_)
     outage_->OnWaitingReader(now, request, requests_.opened() != opened);
-}
-
-void EdgeCache::ShareStream(Instant now, PendingRequest& request,
-                            size_t first_reader) {
-  if (const uint32_t reads = request.ShareStream(now, first_reader); reads > 0)
-    store_.CountReads(
-        now, {{request.key.url, request.stream->head->variant}, reads});
 }
 
 void EdgeCache::ReleaseHeldReaders(Instant now) {
@@ -204,7 +196,7 @@ void EdgeCache::OnDisconnected(Instant now) {
 void EdgeCache::EndSession(Instant now) {
   const bool was_welcomed = session_.is_welcomed();
   session_.Close();
-  bodies_.Clear();
+  incoming_.bodies().Clear();
   if (!was_welcomed) return;
   // Copies of these may be from before the write, or the direct read.
   for (const Url& url : writes_.CoveredUrls()) store_.RemoveAllVariants(url);
@@ -236,6 +228,11 @@ absl::Status EdgeCache::OnServerMessage(Instant now,
 
 void EdgeCache::Apply(Instant now, from_parent::Event event) {
   namespace parent = from_parent;
+  const auto refuse = [&](uint64_t id, std::optional<Refusal> refusal) {
+    if (!refusal) return;
+    if (auto request = requests_.End(now, id))
+      Refuse(now, *std::move(request), *std::move(refusal));
+  };
   std::visit(
       Overloaded{
           [&](parent::Welcome& welcome) { OnWelcome(now, welcome.from_relay); },
@@ -253,8 +250,7 @@ void EdgeCache::Apply(Instant now, from_parent::Event event) {
           },
           [&](parent::Removal& removal) { store_.Remove(removal.key); },
           [&](parent::Refused& refused) {
-            if (auto request = requests_.End(now, refused.request_id))
-              Refuse(now, *std::move(request), std::move(refused.refusal));
+            refuse(refused.request_id, std::move(refused.refusal));
           },
           [&](parent::UnsharedHeaders& unshared) {
             if (PendingRequest* request = requests_.Find(unshared.request_id))
@@ -265,11 +261,13 @@ void EdgeCache::Apply(Instant now, from_parent::Event event) {
               request->Hint(hints.headers);
           },
           [&](parent::StreamBegun& begun) {
-            OnStreamBegun(now, begun.request_id, std::move(begun.head));
+            refuse(begun.request_id,
+                   incoming_.OnStreamBegun(now, begun.request_id,
+                                           std::move(begun.head)));
           },
           [&](parent::StreamData& data) {
-            bodies_.OnPiece(data.request_id, data.piece);
-            EndIfNotKept(now, data.request_id);
+            refuse(data.request_id,
+                   incoming_.OnStreamData(data.request_id, data.piece));
           },
           [&](parent::WriteConfirmed& confirmed) {
             // Copies that came meanwhile may be served from now on.
@@ -307,129 +305,12 @@ void EdgeCache::OnWelcome(Instant now, bool from_relay) {
 }
 
 void EdgeCache::OnUpdate(Instant now, from_parent::Update& update) {
-  ++totals_.updates;
   const ObjectKey& key = update.key;
-  const uint64_t version = update.copy.version;
   served_directly_.OnRenewed(key.url);
-  const CopyStore::Slot* slot = store_.Find(key);
-  std::shared_ptr<const StoredCopy> earlier =
-      slot == nullptr ? nullptr : slot->stored;
-  // Versions are compared only within a session. For a copy from an earlier
-  // one, the parent has checked our inventory and sends nothing older.
-  const bool is_older = earlier && slot->epoch == session_.epoch() &&
-                        IsLaterVersion(earlier->copy().version, version);
-
-  std::vector<PendingRequest> answered;
-  for (const uint64_t id : update.request_ids) {
-    std::optional<PendingRequest> request = requests_.End(now, id);
-    if (!request) continue;
-    if (!is_older && request->held &&
-        request->held->copy().version == version) {
-      earlier = request->held;
-    } else if (auto body = request->StreamedBody();
-               body && !update.has_body && !request->stream->is_interrupted) {
-      update.copy.body = std::move(body);
-      update.has_body = true;
-    }
-    answered.push_back(*std::move(request));
-  }
-  if (update.delta_base != 0 && !is_older) ApplyDelta(update, answered);
-  std::shared_ptr<const StoredCopy> stored;
-  if (is_older) {
-    stored = earlier;
-  } else if (update.has_body ||
-             (earlier && earlier->copy().version == version)) {
-    stored =
-        std::make_shared<StoredCopy>(std::move(update.copy), earlier.get());
-  }
-  const bool is_kept = stored && update.retention != Retention::kDiscard;
-  if (is_kept) {
-    store_.Put(key, stored, update.retention == Retention::kServe, now,
-               session_.epoch());
-    hit_for_pass_.Remove(key.url, stored->copy().varied);
-  } else {
-    store_.Remove(key);
-  }
-  if (is_kept && earlier && update.request_ids.empty())
-    ChargeFor(now, update, earlier->copy().version != version);
+  auto [answered, stored, is_kept] = incoming_.OnUpdate(now, update);
+  if (is_kept) hit_for_pass_.Remove(key.url, stored->copy().varied);
   for (PendingRequest& request : answered)
     Answer(now, std::move(request), key, stored, is_kept);
-}
-
-// If that fails, the update is left without a body. Its readers then ask again,
-// holding nothing, and so get the whole.
-void EdgeCache::ApplyDelta(from_parent::Update& update,
-                           const std::vector<PendingRequest>& answered) {
-  const CopyStore::Slot* slot = store_.Find(update.key);
-  const StoredCopy* base = slot == nullptr ? nullptr : slot->stored.get();
-  for (const PendingRequest& request : answered) {
-    if (request.held && request.held->copy().version == update.delta_base)
-      base = request.held.get();
-  }
-  update.has_body = false;
-  // It has crossed our report that the copy was dropped.
-  if (base == nullptr) return;
-  absl::StatusOr<std::string> body =
-      UnpackBody(*update.copy.body, *base->copy().body);
-  if (!body.ok()) {
-    ++totals_.failed_deltas;
-    return GiveUp(update.key);
-  }
-  ++totals_.deltas;
-  update.copy.body = std::make_shared<std::string>(*std::move(body));
-  update.has_body = true;
-}
-
-// For an update that nobody here asked for. A page that has not changed stays,
-// since it costs next to no bytes. So does one that was published, which the
-// origin could not replace in an outage.
-void EdgeCache::ChargeFor(Instant now, const from_parent::Update& update,
-                          bool has_changed) {
-  CopyStore::Slot& slot = *store_.Find(update.key);
-  slot.subscription.OnUpdate(update.wire_bytes, slot.copy().body->size());
-  if (!has_changed || slot.copy().is_published ||
-      !session_.profile().picks_pages || !slot.subscription.HasLapsed(now) ||
-      session_.sites()->IsPushedEverywhere(update.key.url))
-    return;
-  ++totals_.unsubscriptions;
-  GiveUp(update.key);
-}
-
-void EdgeCache::GiveUp(const ObjectKey& key) {
-  store_.Remove(key);
-  session_.outbox().ReportEviction(key);
-}
-
-void EdgeCache::OnStreamBegun(Instant now, uint64_t id, StreamHead head) {
-  PendingRequest* request = requests_.Find(id);
-  const bool is_shared = request != nullptr && head.refusal == Reason::kNone;
-  const auto writer = std::make_shared<FeedWriter>(BodyFeed::Terms{
-      head.length, is_shared ? MaxObjectSize(request->key.url) : 0, memory_});
-  if (is_shared) {
-    // Whoever has had this body must not get the older copy afterwards.
-    store_.Remove({request->key.url, head.variant});
-    request->stream = {std::make_shared<StreamHead>(std::move(head)),
-                       writer->feed().shared_from_this(), writer};
-    ShareStream(now, *request, 0);
-  } else if (request != nullptr) {
-    request->StreamToFirst(std::move(head), writer->feed().Open());
-  }
-  bodies_.Add(id, writer);
-  EndIfNotKept(now, id);
-}
-
-// Without room for the whole body, it goes at its readers' pace. Others must
-// not wait for that, so they ask again.
-void EdgeCache::EndIfNotKept(Instant now, uint64_t id) {
-  const PendingRequest* request = requests_.Find(id);
-  if (request == nullptr || !request->stream ||
-      request->stream->feed->is_kept())
-    return;
-  const bool is_too_large =
-      request->stream->feed->size() > MaxObjectSize(request->key.url);
-  Refuse(now, *requests_.End(now, id),
-         {.reason = is_too_large ? Reason::kTooLarge : Reason::kUnsettled,
-          .hit_for_pass = is_too_large});
 }
 
 void EdgeCache::Evict() {
@@ -446,8 +327,8 @@ void EdgeCache::Evict() {
 bool EdgeCache::HasNews() const {
   if (!session_.is_welcomed()) return session_.outbox().has_hello();
   return session_.outbox().HasNews() || writes_.HasUnsent() ||
-         requests_.HasUnsent() || requests_.HasCrowds() || bodies_.HasNews() ||
-         owes_read_counts_;
+         requests_.HasUnsent() || requests_.HasCrowds() ||
+         incoming_.bodies().HasNews() || owes_read_counts_;
 }
 
 bool EdgeCache::NextMessage(v1::AgentMessage& message) {
@@ -457,7 +338,7 @@ bool EdgeCache::NextMessage(v1::AgentMessage& message) {
     while (requests_.HasUnsent() && batch.has_room())
       batch.AddRequest(requests_.TakeUnsent().ToUpstream());
     for (const Crowd& crowd : requests_.TakeCrowds()) batch.AddCrowd(crowd);
-    bodies_.Send(batch);
+    incoming_.bodies().Send(batch);
     if (!owes_read_counts_) return;
     owes_read_counts_ = store_.TakeReads([&](const ReadCount& reads) {
       batch.AddReads(reads);
@@ -543,6 +424,7 @@ std::vector<PendingWrites::Entry> EdgeCache::HandOver(
 
 EdgeReport EdgeCache::Report(Instant now) const {
   EdgeReport report = totals_;
+  incoming_.WriteCounts(report);
   report.live = session_.is_welcomed() && now < session_.lease().silent_at();
   if (report.live) report.lease = ToSeconds(session_.lease().silent_at() - now);
   report.sessions = session_.facts().sessions;

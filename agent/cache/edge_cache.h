@@ -15,7 +15,7 @@
 #include "agent/cache/edge_report.h"
 #include "agent/cache/hit_for_pass.h"
 #include "agent/cache/hit_table.h"
-#include "agent/cache/incoming_bodies.h"
+#include "agent/cache/incoming_copies.h"
 #include "agent/cache/outage.h"
 #include "agent/cache/pending_requests.h"
 #include "agent/cache/pending_writes.h"
@@ -25,8 +25,8 @@
 namespace freshet {
 
 // One shard of an agent's cache. It decides which reads a held copy answers,
-// sends the rest to the parent or, during an outage, to the origin, and applies
-// what comes back.
+// sends the rest to the parent or, during an outage, to the origin, and answers
+// them with what comes back.
 //
 // It takes `now` and does no I/O. Callbacks are called from within, so they
 // must only queue their work. Not thread-safe.
@@ -39,7 +39,11 @@ class EdgeCache {
       : memory_(std::make_shared<BodyMemory>(max_memory)),
         session_(std::move(session)),
         store_(session_.profile().weight),
-        bodies_(std::move(on_credit)) {}
+        incoming_({requests_, store_, session_, memory_},
+                  std::move(on_credit)) {}
+  // Its parts refer to each other.
+  EdgeCache(const EdgeCache&) = delete;
+  EdgeCache& operator=(const EdgeCache&) = delete;
 
   // Answers a shareable read, unless it has to wait.
   std::optional<ReadResult> TryRead(Instant now, const Url& url,
@@ -128,17 +132,6 @@ class EdgeCache {
   void Apply(Instant now, from_parent::Event event);
   void OnWelcome(Instant now, bool from_relay);
   void OnUpdate(Instant now, from_parent::Update& update);
-  void ApplyDelta(from_parent::Update& update,
-                  const std::vector<PendingRequest>& answered);
-  void ChargeFor(Instant now, const from_parent::Update& update,
-                 bool has_changed);
-  void GiveUp(const ObjectKey& key);
-  size_t MaxObjectSize(const Url& url) const {
-    return session_.sites()->RulesFor(url.host).max_object_size;
-  }
-  void OnStreamBegun(Instant now, uint64_t id, StreamHead head);
-  void ShareStream(Instant now, PendingRequest& request, size_t first_reader);
-  void EndIfNotKept(Instant now, uint64_t id);
   void Settle(Instant now, PendingRequest request, Outage::Outcome outcome);
   void EndSession(Instant now);
   void BeginOutage(Instant now);
@@ -149,7 +142,7 @@ class EdgeCache {
   CopyStore store_;
   HitForPass hit_for_pass_;
   PendingRequests requests_;
-  IncomingBodies bodies_;
+  IncomingCopies incoming_;
   PendingWrites writes_;
   ServedDirectly served_directly_;
   std::optional<Outage> outage_;      // Set between two sessions.

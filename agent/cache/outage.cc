@@ -144,8 +144,9 @@ void Outage::OnHints(uint64_t id, const Headers& hints) {
 std::shared_ptr<BodyFeed> Outage::OnHead(Instant now, absl::Time wall_time,
                                          uint64_t id, HttpResponse head,
                                          std::optional<uint64_t> length) {
-  if (cache_.requests.Find(id) == nullptr) return nullptr;
-  PendingRequest& request = *cache_.requests.Find(id);
+  PendingRequest* found = cache_.requests.Find(id);
+  if (found == nullptr) return nullptr;
+  PendingRequest& request = *found;
   const Url& url = request.key.url;
   Download begun(now, std::move(head), length,
                  {wall_time, now - request.began, sites_->RoutesFor(url)},

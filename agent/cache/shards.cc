@@ -52,6 +52,10 @@ EdgeCache* Shards::Find(uint64_t id) {
   return id < first_id_ ? nullptr : &shards_[id - first_id_].cache;
 }
 
+const EdgeCache* Shards::Find(uint64_t id) const {
+  return id < first_id_ ? nullptr : &shards_[id - first_id_].cache;
+}
+
 Relay* Shards::FindRelay(uint64_t id) {
   return id < first_id_ || !profile_.is_relay ? nullptr
                                               : &*shards_[id - first_id_].relay;

@@ -41,6 +41,7 @@ class Shards {
   uint64_t first_id() const { return first_id_; }
   // Null once the view has changed.
   EdgeCache* Find(uint64_t id);
+  const EdgeCache* Find(uint64_t id) const;
   Relay* FindRelay(uint64_t id);
 
   EdgeCache& For(const Url& url) {

@@ -69,7 +69,14 @@ class SharedCache {
       completion();
   }
 
-  // The same for one shard, unless its view has ended.
+  // Runs `read` under the lock. It is cheaper, as nothing can have completed.
+  template <typename Read>
+  auto Inspect(Read read) {
+    const absl::MutexLock lock(&mutex_);
+    return read(std::as_const(shards_));
+  }
+
+  // As With, for one shard, unless its view has ended.
   void WithShard(uint64_t id,
                  absl::FunctionRef<void(Instant, EdgeCache&)> use) {
     With([&](Instant now, Shards& shards) {

@@ -211,7 +211,9 @@ std::string AgeHeaders(Duration age, const Lifetime& lifetime,
     next = std::to_chars(next, next + 20, number).ptr;
   };
   add("Age: ", seconds);
-  add("\r\nCache-Status: Freshet; hit; ttl=", left);
+  static const std::string kHitLabel =
+      absl::StrCat("\r\nCache-Status: ", CacheStatus().ToString(), "; ttl=");
+  add(kHitLabel, left);
   return {text.data(), std::copy_n("\r\n", 2, next)};
 }
 

@@ -14,8 +14,7 @@ namespace freshet {
 
 // Passes readers' writes on to the cache, to be purged at every edge. A round
 // trip to the server costs several times as much as a request, so writes that
-// come close together share one. Use it on one serving loop
-// only.
+// come close together share one. Use it on one serving loop only.
 class WriteGroups {
  public:
   // Both must outlive it.

@@ -135,7 +135,6 @@ TEST_F(ConformanceTest, PassesThePublicSuite) {
 
   std::map<std::string, std::future<json::object>> runs;
   for (const auto& [name, address] : {std::pair("Freshet", edge()),
-
                                       {"nginx", nginx->address()},
                                       {"Varnish", varnish->address()}}) {
     runs[name] = std::async(std::launch::async, ResultsThrough, address);
