@@ -16,11 +16,15 @@ constexpr double kSoonShare = 0.1;
 // A surge is noticed about this long after it began.
 constexpr double kSurgeDelay = 3;
 
-constexpr uint8_t kLooksNeeded = 5;
+// The looks in a row that must differ. A page that has looked alike and still
+// seems always to differ probably just changes fast, and would soon get five by
+// chance.
+constexpr int kLooksNeeded = 5;
+constexpr int kLooksNeededOnceAlike = 40;
 // The slight changes until the next look, once enough have differed, and after
-// one that did not.
-constexpr uint8_t kChangesBetweenLooks = 12;
-constexpr uint8_t kChangesAfterSameLook = 120;
+// one that did not. Each look breaks the even spacing of the page's polls.
+constexpr uint16_t kChangesBetweenLooks = 12;
+constexpr uint16_t kChangesAfterSameLook = 2000;
 // What a page that differs on every render is taken to do.
 constexpr double kAssumedRate = 1.0 / 60;
 
@@ -130,16 +134,16 @@ void ChangeHistory::NoteFirstEvidence(double gap, bool changed) {
 }
 
 void ChangeHistory::NoteNoise(const PollResult& poll) {
-  uint8_t& until_look = own_->changes_until_look;
-  uint8_t& differed = own_->looks_differed;
-  if (!poll.changed) differed = 0;
+  uint16_t& until_look = own_->changes_until_look;
+  if (!poll.changed) own_->looks_differed = 0;
   if (!poll.changed || !poll.differs_slightly) {
-    until_look = poll.is_back_to_back
-                     ? kChangesAfterSameLook
-                     : std::max(until_look, kChangesBeforeLook);
+    const bool was_look = poll.is_back_to_back && WantsSecondLook();
+    if (was_look && !poll.changed) own_->has_looked_alike = true;
+    until_look = std::max(
+        until_look, was_look ? kChangesAfterSameLook : kChangesBeforeLook);
   } else if (poll.is_back_to_back) {
-    if (differed < kLooksNeeded) ++differed;
-    until_look = differed < kLooksNeeded ? 1 : kChangesBetweenLooks;
+    if (!DiffersEachTime()) ++own_->looks_differed;
+    until_look = DiffersEachTime() ? kChangesBetweenLooks : 1;
   } else {
     // At zero, the look had to wait for a reader or the budget.
     until_look = until_look > 0 ? until_look - 1 : 2;
@@ -147,7 +151,9 @@ void ChangeHistory::NoteNoise(const PollResult& poll) {
 }
 
 bool ChangeHistory::DiffersEachTime() const {
-  return own_ && own_->looks_differed >= kLooksNeeded;
+  return own_ &&
+         own_->looks_differed >=
+             (own_->has_looked_alike ? kLooksNeededOnceAlike : kLooksNeeded);
 }
 
 bool ChangeHistory::WantsSecondLook() const {

@@ -51,7 +51,7 @@ class ChangeHistory {
   bool Load(absl::string_view bytes);
 
  private:
-  static constexpr uint8_t kChangesBeforeLook = 8;
+  static constexpr uint16_t kChangesBeforeLook = 8;
 
   struct Rhythm {
     PollLog polls;
@@ -61,10 +61,10 @@ class ChangeHistory {
   struct Own {
     PackedBelief belief{};
     float quiet_seconds = 0;
-    uint8_t changes = 0;  // Saturates.
-    // Slight changes until a second look, and the looks in a row that differed.
-    uint8_t changes_until_look = kChangesBeforeLook;
-    uint8_t looks_differed = 0;
+    uint16_t changes_until_look = kChangesBeforeLook;  // Slight ones.
+    uint8_t changes = 0;                               // Saturates.
+    uint8_t looks_differed : 7 = 0;                    // In a row.
+    bool has_looked_alike : 1 = false;
     std::unique_ptr<Rhythm> rhythm;  // From the second change on.
   };
 

@@ -326,8 +326,10 @@ void Pacer::OnFetched(Instant now, ObjectId id, const FetchResult& result) {
 void Pacer::ServeCopy(Instant now, ObjectId id) {
   TrackedObject& object = objects_[id];
   object.serving = object.policy.mode != Mode::kPull;
+  // A second look that had to wait for the budget would show nothing.
   object.wanted = object.serving && !object.rules->mode &&
-                  object.unspent_reads > 0 && learner_.WantsSecondLook(id);
+                  object.unspent_reads > 0 && learner_.WantsSecondLook(id) &&
+                  budget_.ReadyAt(object.fetch_cost) <= now;
   Reschedule(now, id);
 }
 

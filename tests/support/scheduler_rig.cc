@@ -94,8 +94,12 @@ void SchedulerRig::FinishFetch(Page& page) {
   if (page.failure) return scheduler_.OnFetchFailed(now_, id, *page.failure);
   const bool changed = page.stale_since < page.stale_in_flight;
   page.stale_since = page.stale_in_flight;
-  scheduler_.OnFetched(
-      now_, id, {changed, page.fetch_cost, page.lifetime, page.shares_pages});
+  scheduler_.OnFetched(now_, id,
+                       {.changed = changed,
+                        .cost = page.fetch_cost,
+                        .lifetime = page.lifetime,
+                        .shares_pages = page.shares_pages,
+                        .differs_slightly = page.differs_slightly});
 }
 
 void SchedulerRig::ClearHistory() {

@@ -24,6 +24,7 @@ class SchedulerRig {
     CopyLifetime lifetime = {};
     double fetch_cost = 1;
     bool shares_pages = false;
+    bool differs_slightly = false;
     std::optional<FetchFailure> failure =
         std::nullopt;  // While set, fetches fail.
 

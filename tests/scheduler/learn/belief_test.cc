@@ -95,6 +95,25 @@ TEST(ChangeHistoryTest, ASurgeOfReadersMakesAQuietPageSuspect) {
   EXPECT_LT(MeanRate(page, prior), 2 * quiet);
 }
 
+TEST(ChangeHistoryTest, APageThatHasLookedAlikeMustDifferInManyMoreLooks) {
+  const GroupPrior prior = FitPrior({});
+  ChangeHistory page;
+  const auto look = [&](bool differs) {
+    for (int poll = 0; poll < 10'000 && !page.WantsSecondLook(); ++poll)
+      page.OnPoll(prior, {1s, true, true}, 100);
+    page.OnPoll(prior, {10ms, differs, differs, true}, 100);
+  };
+  const auto looks_until_named = [&] {
+    int looks = 0;
+    for (; looks < 100 && !page.Estimate(prior, 1).differs_each_time; ++looks)
+      look(true);
+    return looks;
+  };
+  EXPECT_EQ(looks_until_named(), 5);
+  look(false);
+  EXPECT_EQ(looks_until_named(), 40);
+}
+
 TEST(ChangeHistoryTest, WhatIsSavedLoadsAndOtherBytesDoNot) {
   const GroupPrior prior = FitPrior({});
   ChangeHistory page;

@@ -47,6 +47,24 @@ TEST_P(EitherPlannerTest, PagesReadNineToOneAreFetchedThreeToOneAtEqualGaps) {
   EXPECT_EQ(hot.waits + warm.waits, 0);
 }
 
+TEST(SecondLookTest, AFastPageThatHasLookedAlikeKeepsItsEqualGaps) {
+  // With the slower origin more looks differ, and they use up the budget.
+  for (const Duration latency : {5ms, 10ms}) {
+    SchedulerRig rig(
+        {.budget = 12, .planner = Planner::kRefined, .polled = true});
+    rig.latency = latency;
+    const Page& hot = rig.Add(
+        {.read_rate = 180, .change_rate = 100, .differs_slightly = true});
+    const Page& warm = rig.Add(
+        {.read_rate = 20, .change_rate = 100, .differs_slightly = true});
+    rig.Run(15);
+    rig.ClearHistory();
+    rig.Run(120);
+    EXPECT_LT(GapSpread(hot.fetch_times), 0.05);
+    EXPECT_LT(GapSpread(warm.fetch_times), 0.05);
+  }
+}
+
 TEST_P(EitherPlannerTest, ANewHotPageIsPushedWithinThreeSeconds) {
   SchedulerRig rig(Budget(10));
   rig.Add({100, 20});
