@@ -195,7 +195,8 @@ class Agent {
                handlers_[responder.worker()].Handle(incoming, responder);
              },
          .idle_timeout = config_.idle_timeout,
-         .max_connections = config_.max_connections});
+         .max_connections = config_.max_connections,
+         .sends_interim = config_.sends_early_hints});
     if (readers.ok()) readers_ = std::move(*readers);
     return readers.status();
   }

@@ -9,10 +9,11 @@ absl::StatusOr<Origins> Origins::Create(
     std::shared_ptr<const SiteTable> saved) {
   Origins origins(loop);
   origins.saved_ = std::move(saved);
+  origins.own_ = own;
   if (!own) return origins;
-  absl::StatusOr<HttpClient> client = HttpClient::Create(loop, *own);
+  const absl::StatusOr<const HttpClient*> client = origins.ClientFor(*own);
   if (!client.ok()) return client.status();
-  origins.own_ = std::make_unique<HttpClient>(*std::move(client));
+  origins.own_client_ = *client;
   return origins;
 }
 
@@ -21,7 +22,7 @@ absl::StatusOr<const HttpClient*> Origins::For(
   const std::shared_ptr<const SiteTable>& sites = sent ? sent : saved_;
   const std::optional<size_t> index =
       sites ? sites->IndexOf(host) : std::nullopt;
-  if (own_ && (!index || (*sites)[*index].hosts.empty())) return own_.get();
+  if (own_ && !index) return own_client_;
   if (!sites)
     return absl::UnavailableError(
         "this agent has no --origin, and has not yet reached a server that "
@@ -32,29 +33,42 @@ absl::StatusOr<const HttpClient*> Origins::For(
     by_site_.assign(sites->size(), nullptr);
   }
   if (by_site_[*index] != nullptr) return by_site_[*index];
-  const std::optional<OriginAddress>& origin = (*sites)[*index].origin;
-  if (!origin)
-    return absl::UnavailableError(
-        "this agent needs an --origin, since its parent is too old to name "
-        "one");
-  absl::StatusOr<const HttpClient*> client = ClientFor(*origin);
+  const absl::StatusOr<HttpClientOptions> options =
+      OptionsFor((*sites)[*index]);
+  if (!options.ok()) return options.status();
+  absl::StatusOr<const HttpClient*> client = ClientFor(*options);
   by_site_[*index] = client.value_or(nullptr);
   return client;
 }
 
+absl::StatusOr<HttpClientOptions> Origins::OptionsFor(
+    const SiteRules& site) const {
+  const std::optional<OriginAddress>& named = site.origin;
+  if (own_ && site.hosts.empty()) {
+    HttpClientOptions options = *own_;
+    if (named && options.host.empty()) options.host = named->host;
+    return options;
+  }
+  if (!named)
+    return absl::UnavailableError(
+        "this agent needs an --origin, since its parent is too old to name "
+        "one");
+  return HttpClientOptions{.server = named->url,
+                           .timeout = named->timeout,
+                           .ca_text = named->authorities,
+                           .host = named->host};
+}
+
 absl::StatusOr<const HttpClient*> Origins::ClientFor(
-    const OriginAddress& origin) {
-  const std::string key =
-      absl::StrCat(origin.url.ToString(), " ", origin.timeout.count(), " ",
-                   origin.authorities);
-  if (const auto found = learned_.find(key); found != learned_.end())
+    const HttpClientOptions& options) {
+  const std::string key = absl::StrCat(
+      options.server.ToString(), " ", options.host, " ",
+      options.timeout.count(), " ", options.ca_file, " ", options.ca_text);
+  if (const auto found = clients_.find(key); found != clients_.end())
     return &found->second;
-  absl::StatusOr<HttpClient> client =
-      HttpClient::Create(loop_, {.server = origin.url,
-                                 .timeout = origin.timeout,
-                                 .ca_text = origin.authorities});
+  absl::StatusOr<HttpClient> client = HttpClient::Create(loop_, options);
   if (!client.ok()) return client.status();
-  return &learned_.emplace(key, *std::move(client)).first->second;
+  return &clients_.emplace(key, *std::move(client)).first->second;
 }
 
 }  // namespace freshet

@@ -32,13 +32,15 @@ class Origins {
  private:
   explicit Origins(EventLoop& loop) : loop_(loop) {}
 
-  absl::StatusOr<const HttpClient*> ClientFor(const OriginAddress& origin);
+  absl::StatusOr<HttpClientOptions> OptionsFor(const SiteRules& site) const;
+  absl::StatusOr<const HttpClient*> ClientFor(const HttpClientOptions& options);
 
   EventLoop& loop_;
-  std::unique_ptr<HttpClient> own_;
+  std::optional<HttpClientOptions> own_;
+  const HttpClient* own_client_ = nullptr;  // For `own_` as it stands.
   std::shared_ptr<const SiteTable> saved_;
   // By what they were made from, since new rules mostly name the same origins.
-  std::map<std::string, HttpClient> learned_;
+  std::map<std::string, HttpClient> clients_;
   std::shared_ptr<const SiteTable> sites_;
   std::vector<const HttpClient*> by_site_;  // Of `sites_`. Null until needed.
 };

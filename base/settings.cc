@@ -7,6 +7,8 @@
 #include <cstdlib>
 #include <filesystem>
 #include <iostream>
+#include <iterator>
+#include <set>
 #include <utility>
 
 #include "absl/strings/ascii.h"
@@ -222,7 +224,10 @@ absl::StatusOr<std::optional<ConfigTable>> ReadFlags(
         setting.positional ? nullptr : std::getenv(variable.c_str());
     if (std::vector<std::string> values = options[i]->results();
         !values.empty()) {
-      // As in most programs, a later flag overrides an earlier one.
+      if (setting.refuses_repeats &&
+          std::set(values.begin(), values.end()).size() > 1)
+        return BadValue(FlagName(setting), absl::StrJoin(values, ", "),
+                        "give it one value");
       if (!setting.repeated) values = {values.back()};
       given.keys[setting.name] = {FlagName(setting), std::move(values)};
     } else if (value != nullptr && *value != '\0') {
@@ -234,12 +239,18 @@ absl::StatusOr<std::optional<ConfigTable>> ReadFlags(
 
 }  // namespace
 
+Setting Reloading(Setting setting) {
+  setting.reloads = true;
+  return setting;
+}
+
 Setting TokenSetting(std::string name, std::string help, std::string* token) {
   return {.name = std::move(name),
           .placeholder = "TOKEN",
           .help = std::move(help),
           .set = Into(token, ParseToken),
-          .secret = true};
+          .secret = true,
+          .reloads = true};
 }
 
 std::string Release() { return FRESHET_VERSION; }
@@ -248,7 +259,11 @@ std::string Version() { return "freshet " + Release(); }
 absl::StatusOr<bool> ApplySettings(const Command& command,
                                    std::vector<std::string> arguments) {
   std::vector<Setting> flags = command.settings;
-  flags.push_back({"config", "FILE", "A TOML file of settings", nullptr});
+  flags.push_back({.name = "config",
+                   .placeholder = "FILE",
+                   .help = "A TOML file of settings",
+                   .set = nullptr,
+                   .refuses_repeats = true});
   absl::StatusOr<std::optional<ConfigTable>> read =
       ReadFlags(command, flags, std::move(arguments));
   if (!read.ok()) return read.status();
@@ -296,6 +311,40 @@ absl::Status ApplyConfigText(const Command& command, const std::string& name,
 absl::Status AnnounceValidSettings() {
   std::cout << "The settings are valid.\n";
   return absl::OkStatus();
+}
+
+Command NotingFixedValues(Command command, FixedValues& values,
+                          const std::string& prefix) {
+  for (Setting& setting : command.settings) {
+    if (setting.reloads) continue;
+    setting.set = [&values, key = prefix + KeyName(setting.name),
+                   set = std::move(setting.set)](absl::string_view text) {
+      values[key].emplace_back(text);
+      return set(text);
+    };
+  }
+  for (SettingTables& kind : command.tables) {
+    kind.add = [&values, name = prefix + kind.name, add = std::move(kind.add),
+                count = 0]() mutable {
+      return NotingFixedValues(add(), values,
+                               absl::StrCat(name, " ", ++count, "'s "));
+    };
+  }
+  return command;
+}
+
+void WarnOfIgnoredChanges(const FixedValues& running,
+                          const FixedValues& fresh) {
+  FixedValues changed;
+  std::ranges::set_symmetric_difference(running, fresh,
+                                        std::inserter(changed, changed.end()));
+  if (changed.empty()) return;
+  LogWarning("ignored the change of ",
+             absl::StrJoin(changed, ", ",
+                           [](std::string* text, const auto& entry) {
+                             *text += entry.first;
+                           }),
+             ", which needs a restart");
 }
 
 int RunCommand(const Command& command, std::vector<std::string> arguments,

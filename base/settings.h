@@ -6,6 +6,7 @@
 #define FRESHET_BASE_SETTINGS_H_
 
 #include <functional>
+#include <map>
 #include <optional>
 #include <string>
 #include <vector>
@@ -40,9 +41,15 @@ struct Setting {
   bool takes_several = false;
   // In a table that does not give it, it has its value from the top level.
   bool inherited = false;
+  // A later flag overrides an earlier one, as in most programs. This refuses
+  // two values instead, for a flag that someone may take for a list.
+  bool refuses_repeats = false;
+  bool reloads = false;  // A running daemon takes a new value on SIGHUP.
 };
 
-// A setting that takes a token, or "file:PATH" to read one from.
+Setting Reloading(Setting setting);
+
+// A setting that takes a token, or "file:PATH" to read one from. It reloads.
 Setting TokenSetting(std::string name, std::string help, std::string* token);
 
 struct Command;
@@ -87,6 +94,13 @@ int RunCommand(const Command& command, std::vector<std::string> arguments,
 // Prints the success message of --check-config, and returns OK.
 absl::Status AnnounceValidSettings();
 
+// The values that were given to the settings that do not reload, by key.
+using FixedValues = std::map<std::string, std::vector<std::string>>;
+// Has the command's settings note their values as they are applied.
+Command NotingFixedValues(Command command, FixedValues& values,
+                          const std::string& prefix = "");
+void WarnOfIgnoredChanges(const FixedValues& running, const FixedValues& fresh);
+
 // The main function of a daemon, whose settings can be read again while it
 // runs. `Config` has a method Check.
 template <typename Config>
@@ -94,23 +108,27 @@ int RunDaemon(std::vector<std::string> arguments, Command (*declare)(Config&),
               absl::Status (*run)(const Config&,
                                   std::function<absl::StatusOr<Config>()>)) {
   bool only_checks = false;
-  const auto declare_all = [&](Config& config) {
+  const auto declare_all = [&](Config& config, FixedValues& values) {
     Command command = declare(config);
     command.settings.push_back(
         {"check-config", "",
          "Check the settings and the files that they name, and exit",
          Into(&only_checks, Boolean)});
-    return command;
+    return NotingFixedValues(std::move(command), values);
   };
+  FixedValues running;
   const auto reload = [&]() -> absl::StatusOr<Config> {
     Config fresh;
-    absl::Status status = ApplySettings(declare_all(fresh), arguments).status();
+    FixedValues values;
+    absl::Status status =
+        ApplySettings(declare_all(fresh, values), arguments).status();
     if (status.ok()) status = fresh.Check();
     if (!status.ok()) return status;
+    WarnOfIgnoredChanges(running, values);
     return fresh;
   };
   Config config;
-  return RunCommand(declare_all(config), arguments, [&] {
+  return RunCommand(declare_all(config, running), arguments, [&] {
     absl::Status status = config.Check();
     if (!status.ok()) return status;
     return only_checks ? AnnounceValidSettings() : run(config, reload);

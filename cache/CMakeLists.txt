@@ -17,7 +17,8 @@ freshet_folder(cache
   tags.cc
   validation.cc
   validator_audit.cc
-  variant.cc)
+  variant.cc
+  via.cc)
 target_link_libraries(freshet_cache
   PUBLIC freshet_http freshet_scheduler absl::flat_hash_map
-  PRIVATE Boost::url PkgConfig::Compression ZLIB::ZLIB)
+  PRIVATE Boost::url PkgConfig::Compression PkgConfig::RE2 ZLIB::ZLIB)

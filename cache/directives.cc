@@ -1,5 +1,7 @@
 #include "cache/directives.h"
 
+#include <re2/re2.h>
+
 #include <algorithm>
 #include <string>
 #include <vector>
@@ -8,6 +10,7 @@
 #include "absl/strings/match.h"
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_cat.h"
+#include "absl/strings/str_join.h"
 
 namespace freshet {
 namespace {
@@ -93,17 +96,41 @@ std::optional<Directives> SurrogateControl(const Headers& response) {
   return directives;
 }
 
-// The field is a structured dictionary. One that is not, or is empty, does not
-// count (RFC 9213, 2.1).
+// By the grammar of RFC 9651, 3.2.
+bool IsDictionary(const std::string& text) {
+  static const re2::RE2 kDictionary([] {
+    const std::string key = "[a-z*][a-z0-9_.*-]*";
+    const std::string item = absl::StrCat(
+        "(?:",
+        absl::StrJoin({R"(-?\d{1,12}\.\d{1,3})", R"(@?-?\d{1,15})",
+                       R"("(?:[ !#-\[\]-~]|\\["\\])*")",
+                       R"([A-Za-z*][\w!#$%&'*+.^`|~:/-]*)",
+                       ":[A-Za-z0-9+/=]*:", R"(\?[01])", R"(%"[ !#-~]*")"},
+                      "|"),
+        ")");
+    const std::string parameters =
+        absl::StrCat("(?:; *", key, "(?:=", item, ")?)*");
+    const std::string inner_list =
+        absl::StrCat(R"(\( *(?:)", item, parameters, "(?: +", item, parameters,
+                     R"()* *)?\))");
+    const std::string member =
+        absl::StrCat(key, "(?:=(?:", item, "|", inner_list, "))?", parameters);
+    return absl::StrCat(member, "(?:[ \t]*,[ \t]*", member, ")*");
+  }());
+  return re2::RE2::FullMatch(text, kDictionary);
+}
+
+// A field that is not a dictionary, or is empty, does not count (RFC 9213,
+// 2.1).
 std::optional<Directives> CdnCacheControl(const Headers& response) {
+  if (!response.Has("CDN-Cache-Control") ||
+      !IsDictionary(response.Joined("CDN-Cache-Control")))
+    return std::nullopt;
   std::vector<Directive> list;
   for (absl::string_view member : response.List("CDN-Cache-Control")) {
     member = member.substr(0, member.find(';'));
     const absl::string_view key = member.substr(0, member.find('='));
     const absl::string_view value = member.substr(key.size());
-    if (!IsToken(key) || key != absl::AsciiStrToLower(key) || value == "=") {
-      return std::nullopt;
-    }
     if ((key == "max-age" || key == "s-maxage") &&
         (value.empty() || !ParseDeltaSeconds(value.substr(1)))) {
       return std::nullopt;

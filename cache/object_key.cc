@@ -114,11 +114,6 @@ std::optional<Url> ResolveReference(const Url& base,
       base.host, absl::StrCat(*resolved, reference.substr(path.size())));
 }
 
-absl::string_view WithoutPort(absl::string_view host) {
-  const size_t colon = host.rfind(':');
-  return absl::EndsWith(host, "]") ? host : host.substr(0, colon);
-}
-
 std::string CanonicalTarget(absl::string_view target) {
   std::string canonical;
   for (size_t i = 0; i < target.size(); ++i) {

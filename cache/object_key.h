@@ -10,6 +10,7 @@
 
 #include "absl/status/statusor.h"
 #include "absl/strings/string_view.h"
+#include "http/address.h"
 
 namespace freshet {
 
@@ -45,8 +46,6 @@ absl::StatusOr<Url> ParseUrl(absl::string_view text);
 // Returns nothing unless the result is an http or https URL.
 std::optional<Url> ResolveReference(const Url& base,
                                     absl::string_view reference);
-
-absl::string_view WithoutPort(absl::string_view host);
 
 // The normal form of RFC 3986, 6.2.2 and RFC 9110, 4.2.3: escapes are in upper
 // case and only where needed, and there are no dot segments. Purges compare

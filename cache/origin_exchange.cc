@@ -12,6 +12,7 @@
 #include "cache/shared_request.h"
 #include "cache/validation.h"
 #include "cache/validator_audit.h"
+#include "cache/via.h"
 
 namespace freshet {
 namespace {
@@ -46,6 +47,7 @@ OriginFetch MakeOriginFetch(Instant now, uint64_t id, const Url& url,
   AnnounceCapabilities(request.headers);
   for (const auto& [name, value] : rules.origin_headers)
     request.headers.Set(name, value);
+  AddVia(Hop::kFetcher, request.headers);
   if (held != nullptr) MakeConditional(now, *held, request.headers);
   return {id, url, std::move(request), rules.max_object_size};
 }

@@ -36,6 +36,7 @@ constexpr auto kDescriptions = std::to_array<Description>({
      "The URL has as many variants as may be kept."},
     {Reason::kRoute, "route", "A route says to bypass it."},
     {Reason::kUnknownHost, "unknown-host", "No site has its host."},
+    {Reason::kLoop, "loop"},
     {Reason::kMethod, "method"},
     {Reason::kRequestBody, "request-body"},
     {Reason::kUpgrade, "upgrade"},

@@ -25,6 +25,7 @@ enum class Reason : uint8_t {
   // The request must go to the origin itself.
   kRoute,
   kUnknownHost,
+  kLoop,
   kMethod,
   kRequestBody,
   kUpgrade,

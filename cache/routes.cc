@@ -123,7 +123,7 @@ std::string RouteTable::MatchesOf(const Url& url) const {
   for (size_t i = 0; i < routes_.size(); ++i) {
     const Route& route = routes_[i];
     if (!url.host.empty() && route.host != "*" &&
-        !MatchesGlob(route.host, WithoutPort(url.host)))
+        !MatchesGlob(route.host, HostName(url.host)))
       continue;
     if (MatchesGlob(route.path, path)) {
       matches[i] = kMatch;

@@ -38,7 +38,9 @@ Reason BypassReason(const HttpRequest& request, bool has_body,
   if (has_body) return Reason::kRequestBody;
   if (rules.Bypasses(request.target)) return Reason::kRoute;
   for (const auto& [name, value] : request.headers) {
-    if (SameName(name, "Upgrade")) return Reason::kUpgrade;
+    // Any other is an offer that a server may ignore (RFC 9110, 7.8).
+    if (SameName(name, "Upgrade") && IsOneOf("websocket", SplitList(value)))
+      return Reason::kUpgrade;
     if (kMethodOverrideSet.Has(name)) return Reason::kMethod;
     // Only the origin may evaluate these (RFC 9111, 4.3.2).
     if (SameName(name, "If-Match") || SameName(name, "If-Unmodified-Since")) {

@@ -4,7 +4,6 @@
 
 #include "absl/strings/ascii.h"
 #include "absl/strings/match.h"
-#include "absl/strings/strip.h"
 #include "base/check.h"
 
 namespace freshet {
@@ -24,8 +23,7 @@ SiteTable::SiteTable(std::vector<SiteRules> sites) : sites_(std::move(sites)) {
 }
 
 std::optional<size_t> SiteTable::Search(absl::string_view host) const {
-  // A name may end in the dot of the DNS root.
-  const absl::string_view name = absl::StripSuffix(WithoutPort(host), ".");
+  const absl::string_view name = HostName(host);
   if (const auto found = by_host_.find(name); found != by_host_.end())
     return found->second;
   for (const auto& [glob, index] : by_glob_) {

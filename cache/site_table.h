@@ -20,6 +20,7 @@ struct OriginAddress {
   BaseUrl url;
   std::string authorities = {};  // In PEM. Empty trusts the system's.
   Duration timeout = std::chrono::seconds(30);
+  std::string host = {};  // As in HttpClientOptions.
 };
 
 // What every agent knows of one site.

@@ -79,6 +79,7 @@ std::optional<Duration> StatedLifetime(const Headers& headers,
   if (directives.max_age) return directives.max_age;
   if (directives.targeted || !headers.Has("Expires")) return std::nullopt;
   // A malformed date is in the past (RFC 9111, 5.3).
+  if (!IsExactHttpDate(headers.Joined("Expires"))) return Duration::zero();
   return NotNegative(DateField(headers, "Expires").value_or(date) - date);
 }
 

@@ -67,8 +67,9 @@ Command Declare(ServeConfig& config) {
   std::ranges::copy_if(
       AgentCommand(config.agent).settings, std::back_inserter(command.settings),
       [](const Setting& setting) {
-        return IsOneOf(setting.name, {"listen", "threads", "max-connections",
-                                      "idle-timeout", "access-log"});
+        return IsOneOf(setting.name,
+                       {"listen", "threads", "max-connections", "idle-timeout",
+                        "early-hints", "access-log"});
       });
   command.settings.push_back(
       {"grpc-listen", "HOST:PORT",

@@ -1,5 +1,5 @@
-# Envoy in front of a Freshet agent. NOT RUN: Debian has no Envoy, so unlike the
-# other configs in this folder, no test covers it.
+# Envoy in front of `freshet serve` or a Freshet agent. NOT RUN: neither Debian
+# nor conda-forge has Envoy, so unlike the other configs here, no test covers it.
 #
 # There is no cache filter on purpose. The agent is the cache: a second one would
 # keep serving a page after Freshet has replaced or purged it.

@@ -1,4 +1,4 @@
-# Varnish in front of a Freshet agent. Set the three addresses.
+# Varnish in front of `freshet serve` or a Freshet agent. Set the two addresses.
 #
 # Every request is passed. The agent is the cache: a second one would keep
 # serving a page after Freshet has replaced or purged it.
@@ -12,13 +12,9 @@ backend agent {
     .connect_timeout = 1s;
     # For server-sent events. The agent times out all else.
     .between_bytes_timeout = 1h;
-}
-
-# Takes no traffic. A probe of the readers' port would reach the origin.
-backend agent_admin {
-    .host = "127.0.0.1:7481";
+    # The agent answers this request itself, so the origin never sees it.
     .probe = {
-        .url = "/healthz";
+        .request = "OPTIONS / HTTP/1.0" "Max-Forwards: 0";
         .interval = 1s;
         .window = 2;
         .threshold = 1;
@@ -35,12 +31,13 @@ sub vcl_recv {
     unset req.http.X-Forwarded-Host;
     unset req.http.Forwarded;
 
-    if (std.healthy(agent_admin)) {
+    if (std.healthy(agent)) {
         set req.backend_hint = agent;
     } else {
         set req.backend_hint = origin;
     }
-    if (req.http.Upgrade ~ "(?i)websocket") {
+    # A tunnel that carries HTTP would let its requests past these rules.
+    if (req.http.Upgrade && req.http.Upgrade !~ "(?i)h2|http|tls") {
         return (pipe);
     }
     return (pass);
@@ -48,7 +45,8 @@ sub vcl_recv {
 
 sub vcl_pipe {
     set bereq.http.Upgrade = req.http.Upgrade;
-    set bereq.http.Connection = req.http.Connection;
+    # With close, later requests cannot use the pipe if the upgrade is declined.
+    set bereq.http.Connection = "Upgrade, close";
 }
 
 # Covers the moment before the probe notices, for requests that are safe to

@@ -21,6 +21,7 @@ freshet_folder(http
   session.cc
   socket.cc
   tls_context.cc
+  tls_peer.cc
   tls_stream.cc
   wire.cc)
 target_link_libraries(freshet_http PUBLIC freshet_base PRIVATE Boost::url OpenSSL::SSL)

@@ -2,6 +2,7 @@
 
 #include <arpa/inet.h>
 
+#include <algorithm>
 #include <array>
 #include <boost/url/ipv4_address.hpp>
 #include <boost/url/parse.hpp>
@@ -114,6 +115,23 @@ absl::StatusOr<BaseUrl> ParseBaseUrl(absl::string_view text) {
   }
   return absl::InvalidArgumentError(
       "use http://HOST[:PORT] or https://HOST[:PORT], with no path");
+}
+
+absl::string_view HostName(absl::string_view host) {
+  if (absl::EndsWith(host, "]")) return host;
+  return absl::StripSuffix(host.substr(0, host.rfind(':')), ".");
+}
+
+bool SameHostName(absl::string_view a, absl::string_view b) {
+  return absl::EqualsIgnoreCase(HostName(a), HostName(b));
+}
+
+bool IsHost(absl::string_view text) {
+  constexpr size_t kLongest = 260;
+  return text.size() <= kLongest && std::ranges::all_of(text, [](char c) {
+           return absl::ascii_isalnum(c) || c == '.' || c == ':' ||
+                  absl::StrContains("-_[]~%", c);
+         });
 }
 
 }  // namespace freshet

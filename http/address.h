@@ -35,6 +35,13 @@ absl::StatusOr<Address> ParseAddress(absl::string_view text);
 // becomes plain IPv4.
 absl::StatusOr<std::string> ParseIpAddress(absl::string_view text);
 
+// The value of a Host header without its port, or the dot of the DNS root.
+absl::string_view HostName(absl::string_view host);
+// Whether two such values have the same HostName, in any case.
+bool SameHostName(absl::string_view a, absl::string_view b);
+// Whether the text can be the value of a Host header.
+bool IsHost(absl::string_view text);
+
 // An HTTP or HTTPS server.
 struct BaseUrl {
   bool tls = false;

@@ -28,8 +28,6 @@ class Exchange final : public RequestSender {
       : pool_(std::move(pool)),
         request_(std::move(request)),
         deadline_(Now() + pool_->options().timeout) {
-    if (!request_.headers.Has("Host"))
-      request_.headers.Add("Host", pool_->options().server.Authority());
     if (!request_.body.empty() || !IsRepeatable(request_.method))
       request_.headers.Set("Content-Length",
                            absl::StrCat(request_.body.size()));
@@ -68,8 +66,9 @@ class Exchange final : public RequestSender {
  private:
   Task<absl::Status> ReadHead() {
     const std::optional<Instant> connect_deadline = deadline_;
+    const absl::string_view host = pool_->SetHost(request_.headers);
     const absl::Status status = co_await pool_->SendWithRetry(
-        *this, IsRepeatable(request_.method), connect_deadline);
+        *this, host, IsRepeatable(request_.method), connect_deadline);
     co_return status.ok() ? status : pool_->DescribeFailure(status);
   }
 
@@ -96,6 +95,8 @@ class Exchange final : public RequestSender {
   bool response_started() const override {
     return interim_ > 0 || (reader_ && reader_->started());
   }
+
+  int response_status() const override { return reader_->message().status; }
 
   void Release() {
     if (reader_->keep_alive())

@@ -39,6 +39,8 @@ struct HttpClientOptions {
   // PEM files to show a server that asks for a client's certificate.
   std::string certificate_file = {};
   std::string key_file = {};
+  // If set, it is the Host of every request, and the name for TLS.
+  std::string host = {};
 };
 
 struct FetchLimits {

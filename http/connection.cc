@@ -57,11 +57,11 @@ Connection::Connection(EventLoop& loop, Descriptor socket)
       opened_at_(Now()),
       watchdog_(loop, [this] { OnWatchdog(); }) {}
 
-Connection::~Connection() = default;
+Connection::~Connection() { Close(); }
 
-Task<absl::Status> Connection::StartTls(const std::string& host,
+Task<absl::Status> Connection::StartTls(std::shared_ptr<TlsPeer> peer,
                                         const TlsContext& tls) {
-  tls_ = std::make_unique<TlsStream>(socket_, tls, host);
+  tls_ = std::make_unique<TlsStream>(socket_, tls, std::move(peer));
   return Handshake();
 }
 
@@ -98,7 +98,7 @@ void Connection::OnWatchdog() {
   if (waits_ == 0) return;
   if (Now() < deadline_) return Watch();
   timed_out_ = true;
-  Close();
+  socket_.Close();
 }
 
 bool Connection::HasHadItsTurn() { return ++attempts_ > kAttemptsInATurn; }
@@ -171,6 +171,22 @@ Task<void> Connection::DiscardInput() {
       co_await Pause(*this, Socket::kReader, result.awaits);
   }
   Close();
+}
+
+const TlsPeer* Connection::tls_peer() const {
+  return tls_ ? tls_->peer() : nullptr;
+}
+
+bool Connection::WasCut() const { return tls_ && tls_->was_cut(); }
+
+void Connection::EndSending() {
+  if (tls_) tls_->EndSending();
+  socket_.EndSending();
+}
+
+void Connection::Close() {
+  if (tls_ && socket_.is_open()) tls_->EndSending();
+  socket_.Close();
 }
 
 bool Connection::HoldsInput() const {

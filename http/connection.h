@@ -15,6 +15,7 @@
 namespace freshet {
 
 class TlsStream;
+struct TlsPeer;
 
 // A byte stream over TCP, TLS or a Unix socket, with a read buffer and a time
 // limit. One read and one write may be in progress at once. The end of the
@@ -39,12 +40,18 @@ class Connection {
   Task<absl::Status> Connect(const SocketAddress& address) {
     return socket_.Connect(address);
   }
-  // Does the client's handshake, and checks the certificate against `host`.
-  Task<absl::Status> StartTls(const std::string& host, const TlsContext& tls);
+  // Does the client's handshake.
+  Task<absl::Status> StartTls(std::shared_ptr<TlsPeer> peer,
+                              const TlsContext& tls);
   // Does the server's handshake.
   Task<absl::Status> AcceptTls(const TlsContext& tls);
 
   Instant opened_at() const { return opened_at_; }
+  // Null unless it is a client's, over TLS.
+  const TlsPeer* tls_peer() const;
+  // Whether TLS has ended without a close_notify, so that anybody on the way
+  // may have ended it.
+  bool WasCut() const;
 
   // Each of these replaces the other. A stall limit counts from the last byte
   // moved in either direction.
@@ -75,9 +82,9 @@ class Connection {
   // Frees what an idle connection does not need.
   void Rest() { buffer_.Shelve(); }
 
-  void EndSending() { socket_.EndSending(); }
+  void EndSending();
   // Ends all operations in progress.
-  void Close() { socket_.Close(); }
+  void Close();
   // Closes so that the peer sees an error, not the end of the stream.
   void Reset() { socket_.Reset(); }
 

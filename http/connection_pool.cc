@@ -29,53 +29,86 @@ absl::StatusOr<std::shared_ptr<ConnectionPool>> ConnectionPool::Create(
   absl::StatusOr<TlsContext> tls = ClientTlsContext(pool->options_);
   if (!tls.ok()) return tls.status();
   pool->tls_ = *std::move(tls);
+  const HttpClientOptions& kept = pool->options_;
+  pool->tls_peers_.emplace(kept.host.empty()
+                               ? kept.server.address.host
+                               : std::string(HostName(kept.host)));
   return pool;
 }
 
-Task<absl::Status> ConnectionPool::SendWithRetry(
-    RequestSender& sender, bool is_repeatable,
-    std::optional<Instant> connect_deadline) {
-  if (const std::shared_ptr<Connection> idle = TakeIdle(is_repeatable)) {
-    const absl::Status status = co_await sender.SendOn(idle);
-    if (status.ok() || absl::IsDeadlineExceeded(status) || !is_repeatable ||
-        sender.response_started()) {
-      co_return status;
-    }
+absl::string_view ConnectionPool::SetHost(Headers& request) const {
+  if (!options_.host.empty()) {
+    request.Set("Host", options_.host);
+  } else if (!request.Has("Host")) {
+    request.Add("Host", options_.server.Authority());
   }
-  const Instant deadline =
-      connect_deadline ? *connect_deadline : Now() + options_.timeout;
-  auto opened = co_await Open(deadline);
-  if (!opened.ok()) co_return opened.status();
-  co_return co_await sender.SendOn(*opened);
+  return request.Get("Host").value_or("");
 }
 
-std::shared_ptr<Connection> ConnectionPool::TakeIdle(bool is_repeatable) {
+Task<absl::Status> ConnectionPool::SendWithRetry(
+    RequestSender& sender, absl::string_view host, bool is_repeatable,
+    std::optional<Instant> connect_deadline) {
+  std::shared_ptr<Connection> connection = TakeIdle(host, is_repeatable);
+  absl::Status status;
+  if (connection) status = co_await sender.SendOn(connection);
+  if (!connection || (!status.ok() && !absl::IsDeadlineExceeded(status) &&
+                      is_repeatable && !sender.response_started())) {
+    const Instant deadline =
+        connect_deadline ? *connect_deadline : Now() + options_.timeout;
+    auto opened = co_await Open(host, deadline);
+    if (!opened.ok()) co_return opened.status();
+    connection = *std::move(opened);
+    status = co_await sender.SendOn(connection);
+  }
+  if (status.ok())
+    WarnIfMisdirected(*connection, host, sender.response_status());
+  co_return status;
+}
+
+void ConnectionPool::WarnIfMisdirected(const Connection& connection,
+                                       absl::string_view host, int status) {
+  if (status != 421 || !tls_ || SameHostName(connection.tls_peer()->name, host))
+    return;
+  misdirected_warning_.Log(
+      Now(),
+      absl::StrCat(options_.server.ToString(), " answered 421 for the host ",
+                   host, ", which its certificate for ",
+                   connection.tls_peer()->name,
+                   " does not cover. If that host is yours, set --origin-host ",
+                   HostName(host)));
+}
+
+std::shared_ptr<Connection> ConnectionPool::TakeIdle(absl::string_view host,
+                                                     bool is_repeatable) {
   const Instant now = Now();
   while (!idle_.empty() && idle_.front().until <= now) idle_.pop_front();
-  while (!idle_.empty() &&
-         (is_repeatable || now - idle_.back().since < kSurelyOpenFor)) {
-    const Idle last = std::move(idle_.back());
-    idle_.pop_back();
+  const TlsPeer* peer = tls_ ? tls_peers_->For(host).get() : nullptr;
+  for (size_t index = idle_.size(); index-- > 0;) {
+    if (!is_repeatable && now - idle_[index].since >= kSurelyOpenFor) break;
+    if (tls_ && idle_[index].connection->tls_peer() != peer) continue;
+    const Idle found = std::move(idle_[index]);
+    idle_.erase(idle_.begin() + static_cast<ptrdiff_t>(index));
     // A request that cannot be sent again is worth a system call to be surer.
-    if (now < last.until && (is_repeatable ? last.connection->LooksIdle()
-                                           : !last.connection->HasInput()))
-      return last.connection;
+    if (now < found.until && (is_repeatable ? found.connection->LooksIdle()
+                                            : !found.connection->HasInput()))
+      return found.connection;
   }
   return nullptr;
 }
 
 Task<absl::StatusOr<std::shared_ptr<Connection>>> ConnectionPool::Open(
-    Instant deadline) {
-  absl::StatusOr<std::shared_ptr<Connection>> dialed =
-      co_await dialer_.Dial(deadline);
-  if (!dialed.ok()) co_return dialed;
-  std::shared_ptr<Connection> connection = *std::move(dialed);
-  if (!tls_) co_return connection;
-  connection->SetDeadline(deadline);
-  const absl::Status status =
-      co_await connection->StartTls(options_.server.address.host, tls_);
-  if (!status.ok()) co_return status;
-  co_return connection;
+    absl::string_view host, Instant deadline) {
+  while (true) {
+    absl::StatusOr<std::shared_ptr<Connection>> dialed =
+        co_await dialer_.Dial(deadline);
+    if (!dialed.ok() || !tls_) co_return dialed;
+    const std::shared_ptr<TlsPeer> peer = tls_peers_->For(host);
+    (*dialed)->SetDeadline(deadline);
+    const absl::Status status = co_await (*dialed)->StartTls(peer, tls_);
+    if (!status.ok()) co_return status;
+    // The certificate may have just shown that `host` is the better name.
+    if (tls_peers_->For(host)->name == peer->name) co_return dialed;
+  }
 }
 
 void ConnectionPool::Release(std::shared_ptr<Connection> connection,

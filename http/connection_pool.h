@@ -9,9 +9,11 @@
 #include <utility>
 
 #include "absl/status/statusor.h"
+#include "base/log.h"
 #include "http/client.h"
 #include "http/connection.h"
 #include "http/dialer.h"
+#include "http/tls_peer.h"
 
 namespace freshet {
 
@@ -23,6 +25,8 @@ class RequestSender {
       const std::shared_ptr<Connection>& connection) = 0;
   // Whether any byte of that response has arrived.
   virtual bool response_started() const = 0;
+  // Valid once SendOn has succeeded.
+  virtual int response_status() const = 0;
 
  protected:
   ~RequestSender() = default;
@@ -34,12 +38,17 @@ class ConnectionPool {
   static absl::StatusOr<std::shared_ptr<ConnectionPool>> Create(
       EventLoop& loop, HttpClientOptions options);
 
-  // Has `sender` send its request on an idle connection, or on a new one if
-  // none is suitable. The server may be closing an idle connection at that very
-  // moment, so a repeatable request is sent again on a new connection if it
-  // fails before any response, other than by timing out. Connecting must finish
-  // by `connect_deadline`, or within `options().timeout` if that is unset.
-  Task<absl::Status> SendWithRetry(RequestSender& sender, bool is_repeatable,
+  // Gives a request the Host that the server is to get, and returns that.
+  absl::string_view SetHost(Headers& request) const;
+
+  // Has `sender` send its request for `host` on an idle connection, or on a new
+  // one if none is suitable. The server may be closing an idle connection at
+  // that very moment, so a repeatable request is sent again on a new connection
+  // if it fails before any response, other than by timing out. Connecting must
+  // finish by `connect_deadline`, or within `options().timeout` if that is
+  // unset.
+  Task<absl::Status> SendWithRetry(RequestSender& sender,
+                                   absl::string_view host, bool is_repeatable,
                                    std::optional<Instant> connect_deadline);
   // Keeps a connection for reuse. The caller must have sent the whole request
   // and read the whole response. `timeout` is the server's Keep-Alive timeout.
@@ -67,14 +76,20 @@ class ConnectionPool {
 
   // Returns the most recently used idle connection, or null. A request that is
   // not repeatable gets only one that was in use a moment ago.
-  std::shared_ptr<Connection> TakeIdle(bool is_repeatable);
-  Task<absl::StatusOr<std::shared_ptr<Connection>>> Open(Instant deadline);
+  std::shared_ptr<Connection> TakeIdle(absl::string_view host,
+                                       bool is_repeatable);
+  Task<absl::StatusOr<std::shared_ptr<Connection>>> Open(absl::string_view host,
+                                                         Instant deadline);
+  void WarnIfMisdirected(const Connection& connection, absl::string_view host,
+                         int status);
 
   EventLoop& loop_;
   const HttpClientOptions options_;
   TlsContext tls_;
+  std::optional<TlsPeers> tls_peers_;  // Set with `tls_`.
   Dialer dialer_;
   std::deque<Idle> idle_;
+  ThrottledWarning misdirected_warning_;
 };
 
 // Whether a request with this method and no body may be sent again (RFC 9110,

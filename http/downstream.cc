@@ -101,8 +101,7 @@ Task<void> Downstream::AwaitDecision() const {
     if (const std::string hints = std::exchange(mailbox->hints, {});
         !hints.empty()) {
       // A failure shows again when the response is written.
-      if (request->is_http11())
-        (co_await connection->Write(hints)).IgnoreError();
+      if (TakesInterim()) (co_await connection->Write(hints)).IgnoreError();
       continue;
     }
     co_await mailbox->reader.Wait();

@@ -52,6 +52,8 @@ struct Downstream {
   bool MayKeepAlive() const {
     return request->done() && request->keep_alive() && !draining;
   }
+  // Whether a 1xx response may be sent unasked.
+  bool TakesInterim() const { return sends_interim && request->is_http11(); }
   // The Connection line, if one is needed, and the line that ends a head.
   absl::string_view HeadEnd(bool keep_alive) const;
   // After an error, or unless `keep_alive`, the connection must be closed.
@@ -60,6 +62,7 @@ struct Downstream {
   const std::shared_ptr<Connection> connection;
   const std::shared_ptr<Responder::Mailbox> mailbox;
   const std::atomic<bool>& draining;
+  const bool sends_interim;  // As in HttpServerOptions.
   std::shared_ptr<MessageReader<HttpRequest>> request = nullptr;
   // For forwarded requests. It is kept for its buffers.
   std::optional<MessageReader<HttpResponse>> response = std::nullopt;

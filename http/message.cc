@@ -1,5 +1,6 @@
 #include "http/message.h"
 
+#include <algorithm>
 #include <array>
 #include <cstdint>
 #include <utility>
@@ -72,6 +73,19 @@ std::optional<absl::Time> ParseHttpDate(absl::string_view text) {
     time = ParseAnyDateForm(text);
   }
   return time;
+}
+
+bool IsExactHttpDate(absl::string_view text) {
+  const std::optional<absl::Time> time = ParseHttpDate(text);
+  // The name of the day adds nothing, and is often wrong.
+  const auto past_day = [](absl::string_view date) {
+    return date.substr(std::min(date.find_first_of(", "), date.size()));
+  };
+  return time && std::ranges::any_of(kDateForms, [&](const char* form) {
+           return absl::EqualsIgnoreCase(
+               past_day(text),
+               past_day(absl::FormatTime(form, *time, absl::UTCTimeZone())));
+         });
 }
 
 std::string FormatHttpDate(absl::Time time) {

@@ -53,6 +53,8 @@ inline constexpr Duration kLongestSilence = std::chrono::hours(1);
 
 // Takes the three forms of RFC 9110, 5.6.7.
 std::optional<absl::Time> ParseHttpDate(absl::string_view text);
+// Whether it is in one of them exactly, with no space or digit more or less.
+bool IsExactHttpDate(absl::string_view text);
 std::string FormatHttpDate(absl::Time time);
 // The date in a field that has exactly one line.
 std::optional<absl::Time> DateField(const Headers& headers,

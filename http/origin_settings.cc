@@ -3,6 +3,15 @@
 #include <chrono>
 
 namespace freshet {
+namespace {
+
+absl::StatusOr<std::string> ParseHost(absl::string_view text) {
+  if (IsHost(text) && !HostName(text).empty()) return std::string(text);
+  return absl::InvalidArgumentError(
+      "use a host name in ASCII, such as www.example.com");
+}
+
+}  // namespace
 
 std::vector<Setting> OriginSettings(HttpClientOptions& origin) {
   return {
@@ -10,7 +19,13 @@ std::vector<Setting> OriginSettings(HttpClientOptions& origin) {
        .placeholder = "URL",
        .help = "The origin, such as http://127.0.0.1:8080",
        .set = Into(&origin.server, ParseBaseUrl),
-       .required = true},
+       .required = true,
+       .refuses_repeats = true},
+      {"origin-host", "NAME",
+       "The Host and the TLS name that the origin gets; by default the "
+       "reader's "
+       "Host",
+       Into(&origin.host, ParseHost)},
       {"origin-ca", "FILE",
        "Certificates to trust for an HTTPS origin, in place of the system's",
        Into(&origin.ca_file, NonEmptyText)},

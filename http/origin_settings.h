@@ -8,7 +8,8 @@
 
 namespace freshet {
 
-// --origin, --origin-ca and --origin-timeout, which server and agent share.
+// --origin, --origin-host, --origin-ca and --origin-timeout, which server and
+// agent share.
 std::vector<Setting> OriginSettings(HttpClientOptions& origin);
 
 }  // namespace freshet

@@ -88,8 +88,10 @@ class ProxyExchange final : public RequestSender {
     const bool is_repeatable =
         !has_body_ && IsRepeatable(forwarding_.request.method);
     const std::optional<Instant> no_deadline;
+    const absl::string_view host =
+        forwarding_.request.headers.Get("Host").value_or("");
     const absl::Status status =
-        co_await pool_->SendWithRetry(*this, is_repeatable, no_deadline);
+        co_await pool_->SendWithRetry(*this, host, is_repeatable, no_deadline);
     if (status.ok() && response_->message().status == 101) {
       co_await Tunnel();
       co_return false;
@@ -117,9 +119,7 @@ class ProxyExchange final : public RequestSender {
  private:
   std::string RequestHead() {
     Headers& headers = forwarding_.request.headers;
-    if (!headers.Has("Host")) {
-      headers.Add("Host", pool_->options().server.Authority());
-    }
+    pool_->SetHost(headers);
     if (const auto length = downstream_.request->content_length()) {
       SetContentLength(*length, headers);
     } else {
@@ -178,7 +178,10 @@ class ProxyExchange final : public RequestSender {
         if (forwarding_.request.headers.Has("Upgrade")) break;
         co_return absl::InvalidArgumentError("it switched protocols unasked");
       }
-      if (downstream_.request->is_http11()) {
+      // A client that waits for a 100 has said that it takes one.
+      if (downstream_.TakesInterim() ||
+          (response.status == 100 && downstream_.request->is_http11() &&
+           forwarding_.request.headers.ListHas("Expect", "100-continue"))) {
         response.headers.RemoveHopByHop();
         const std::string interim =
             SerializeHead(response.status, response.headers) + "\r\n";
@@ -191,6 +194,8 @@ class ProxyExchange final : public RequestSender {
   bool response_started() const override {
     return response_ != nullptr && response_->started();
   }
+
+  int response_status() const override { return response_->message().status; }
 
   void ReportFailure(const absl::Status& status) const {
     if (!upload_ || upload_->reader_fault.ok())
@@ -248,6 +253,9 @@ class ProxyExchange final : public RequestSender {
     const CopyOutcome outcome = co_await CopyBody(
         head, *response_, *upstream_, *downstream_.connection, chunked);
     if (outcome.status.ok() && !is_stream) ReleaseUpstream();
+    // Where the close marks the end, only a reset shows that it came early.
+    if (!outcome.status.ok() && open_ended && !chunked)
+      downstream_.connection->Reset();
     co_return outcome.status.ok() && keep_alive;
   }
 

@@ -41,7 +41,8 @@ class Responder {
     Send(Reply::From(std::move(response)));
   }
   void Forward(Forwarding forwarding) const;
-  // Sends 103 Early Hints ahead of the decision. Call it on the reader's loop.
+  // Sends 103 Early Hints ahead of the decision, if the reader takes them. Call
+  // it on the reader's loop.
   void Hint(const Headers& hints) const;
   // Lets a forwarded request's response go on to the reader.
   void Relay() const;

@@ -45,7 +45,8 @@ Task<void> Serve(std::shared_ptr<ServerSettings> settings, size_t worker,
       .connection = std::make_shared<Connection>(loop, std::move(socket)),
       .mailbox = std::make_shared<Responder::Mailbox>(
           Responder::Mailbox{loop, worker}),
-      .draining = settings->draining};
+      .draining = settings->draining,
+      .sends_interim = settings->options.sends_interim};
   const HttpServerOptions& options = settings->options;
   if (++settings->connections > options.max_connections) {
     --settings->connections;

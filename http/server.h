@@ -19,7 +19,7 @@
 namespace freshet {
 
 // A request whose target is a path (or "*"), with at most one Host, and with no
-// hop-by-hop header except "Upgrade: websocket".
+// hop-by-hop header except Upgrade.
 struct IncomingRequest {
   HttpRequest& request;  // The handler may edit it or move from it.
   bool has_unread_body;
@@ -49,6 +49,9 @@ struct HttpServerOptions {
   Duration idle_timeout = std::chrono::seconds(75);
   int max_connections = 1000;  // Further ones get a 503.
   ServerCertificate tls = {};
+  // Whether clients get 1xx responses that they did not ask for, such as 103
+  // Early Hints. Some proxies take those for the final response.
+  bool sends_interim = false;
 };
 
 // An HTTP/1.1 server that spreads its connections over one or more loops. They

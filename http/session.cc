@@ -6,11 +6,12 @@
 #include <optional>
 #include <tuple>
 #include <utility>
+#include <vector>
 
 #include "absl/status/status.h"
-#include "absl/strings/ascii.h"
 #include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
+#include "absl/strings/str_join.h"
 #include "absl/strings/string_view.h"
 #include "base/counter.h"
 
@@ -18,14 +19,20 @@ namespace freshet {
 namespace {
 
 constexpr size_t kMaxTarget = 16 << 10;
-constexpr size_t kMaxHost = 260;
 constexpr Duration kLinger = std::chrono::seconds(2);
 
-bool IsHost(absl::string_view host) {
-  return host.size() <= kMaxHost && std::ranges::all_of(host, [](char c) {
-           return absl::ascii_isalnum(c) || c == '.' || c == ':' ||
-                  absl::StrContains("-_[]~%", c);
-         });
+// The protocols in Upgrade that may be passed on. A tunnel that carries HTTP
+// would let its requests past the rules of every proxy on the way.
+std::string AllowedUpgrades(const Headers& headers) {
+  if (!headers.Has("Upgrade") || !headers.ListHas("Connection", "upgrade"))
+    return "";
+  std::vector<absl::string_view> protocols = headers.List("Upgrade");
+  std::erase_if(protocols, [](absl::string_view protocol) {
+    const absl::string_view name = protocol.substr(0, protocol.find('/'));
+    return !IsToken(name) || IsOneOf(name, {"h2", "HTTP", "TLS"}) ||
+           absl::StartsWithIgnoreCase(name, "h2c");
+  });
+  return absl::StrJoin(protocols, ", ");
 }
 
 // Normalises a request as IncomingRequest describes. Returns an error response
@@ -40,13 +47,10 @@ std::optional<HttpResponse> Admit(HttpRequest& request, bool http11,
     return TextResponse(405, "this is not a forward proxy");
   }
   Headers& headers = request.headers;
-  // Only WebSocket may upgrade. A tunnel such as h2c would let requests bypass
-  // the cache's rules.
-  const bool upgrade = http11 && !has_body &&
-                       headers.ListHas("Upgrade", "websocket") &&
-                       headers.ListHas("Connection", "upgrade");
+  const std::string upgrades =
+      http11 && !has_body ? AllowedUpgrades(headers) : "";
   headers.RemoveHopByHop();
-  if (upgrade) headers.Add("Upgrade", "websocket");
+  if (!upgrades.empty()) headers.Add("Upgrade", upgrades);
 
   const size_t hosts = headers.Count("Host");
   if (hosts > 1 || (http11 && hosts == 0)) {

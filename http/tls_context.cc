@@ -9,6 +9,7 @@
 
 #include "absl/cleanup/cleanup.h"
 #include "absl/strings/str_cat.h"
+#include "http/tls_stream.h"
 
 namespace freshet {
 namespace {
@@ -78,6 +79,9 @@ absl::StatusOr<TlsContext> ClientTlsContext(const HttpClientOptions& options) {
   const absl::Cleanup forget_errors = ERR_clear_error;
   TlsContext context = NewContext(TLS_client_method());
   SSL_CTX_set_verify(context.get(), SSL_VERIFY_PEER, nullptr);
+  SSL_CTX_set_session_cache_mode(
+      context.get(), SSL_SESS_CACHE_CLIENT | SSL_SESS_CACHE_NO_INTERNAL_STORE);
+  SSL_CTX_sess_set_new_cb(context.get(), TlsStream::KeepSession);
   if (!Trust(context.get(), options)) {
     return absl::InvalidArgumentError(
         absl::StrCat("cannot load trusted certificates from \"",

@@ -25,13 +25,22 @@ TlsStream::TlsStream(Socket& socket, const TlsContext& context)
 }
 
 TlsStream::TlsStream(Socket& socket, const TlsContext& context,
-                     const std::string& host)
+                     std::shared_ptr<TlsPeer> peer)
     : TlsStream(socket, context) {
+  peer_ = std::move(peer);
   SSL_set_connect_state(ssl_);
-  if (X509_VERIFY_PARAM_set1_ip_asc(SSL_get0_param(ssl_), host.c_str()) == 1)
-    return;
-  SSL_set1_host(ssl_, host.c_str());
-  SSL_set_tlsext_host_name(ssl_, host.c_str());
+  SSL_set_app_data(ssl_, peer_.get());
+  SSL_set_session(ssl_, peer_->session.get());
+  const char* name = peer_->name.c_str();
+  if (X509_VERIFY_PARAM_set1_ip_asc(SSL_get0_param(ssl_), name) == 1) return;
+  SSL_set1_host(ssl_, name);
+  SSL_set_tlsext_host_name(ssl_, name);
+}
+
+int TlsStream::KeepSession(SSL* ssl, SSL_SESSION* session) {
+  static_cast<TlsPeer*>(SSL_get_app_data(ssl))
+      ->session.reset(session, SSL_SESSION_free);
+  return 1;  // The reference is now ours.
 }
 
 TlsStream::~TlsStream() { SSL_free(ssl_); }
@@ -81,8 +90,9 @@ IoResult TlsStream::ResultOf(int code, size_t bytes) {
   if (error == SSL_ERROR_WANT_WRITE) return {.awaits = EPOLLOUT};
   const char* reason = ERR_reason_error_string(ERR_get_error());
   ERR_clear_error();
-  // Many servers omit TLS's close_notify, so that is a normal end too. HTTP's
-  // framing detects a message that was really truncated.
+  has_failed_ = error != SSL_ERROR_ZERO_RETURN;
+  // Many servers omit close_notify, so the socket's end is a normal end too.
+  // Only a message that has no length or chunks needs to ask `was_cut`.
   if (!socket_status_.ok()) return {.status = socket_status_};
   if (error == SSL_ERROR_ZERO_RETURN)
     return {.status = absl::OutOfRangeError("the connection was closed")};
@@ -98,8 +108,14 @@ IoResult TlsStream::Handshake() {
       verdict != X509_V_OK) {
     return {.status = absl::UnavailableError(
                 absl::StrCat("its certificate is not trusted: ",
-                             X509_verify_cert_error_string(verdict)))};
+                             X509_verify_cert_error_string(verdict),
+                             verdict == X509_V_ERR_HOSTNAME_MISMATCH ||
+                                     verdict == X509_V_ERR_IP_ADDRESS_MISMATCH
+                                 ? "; it must name " + peer_->name
+                                 : ""))};
   }
+  if (peer_ && SSL_is_init_finished(ssl_) == 1)
+    peer_->certificate.reset(SSL_get1_peer_certificate(ssl_), X509_free);
   return result;
 }
 
@@ -120,6 +136,15 @@ IoResult TlsStream::Send(absl::Span<const absl::string_view> parts) {
   size_t bytes = 0;
   const int code = SSL_write_ex(ssl_, record.data(), size, &bytes);
   return ResultOf(code, bytes);
+}
+
+void TlsStream::EndSending() {
+  // A second call would go on to read the peer's.
+  if (has_failed_ || SSL_is_init_finished(ssl_) != 1 ||
+      (SSL_get_shutdown(ssl_) & SSL_SENT_SHUTDOWN) != 0)
+    return;
+  SSL_shutdown(ssl_);
+  ERR_clear_error();
 }
 
 bool TlsStream::HasInput() const { return SSL_has_pending(ssl_) == 1; }

@@ -4,10 +4,10 @@
 #include <openssl/ssl.h>
 
 #include <memory>
-#include <string>
 
 #include "http/socket.h"
 #include "http/tls_context.h"
+#include "http/tls_peer.h"
 
 namespace freshet {
 
@@ -15,8 +15,9 @@ namespace freshet {
 // something must be made again with the same bytes. Internal to http/.
 class TlsStream {
  public:
-  // The client's end, which checks the certificate against `host`.
-  TlsStream(Socket& socket, const TlsContext& context, const std::string& host);
+  // The client's end.
+  TlsStream(Socket& socket, const TlsContext& context,
+            std::shared_ptr<TlsPeer> peer);
   // The server's end.
   TlsStream(Socket& socket, const TlsContext& context);
   TlsStream(const TlsStream&) = delete;
@@ -28,6 +29,14 @@ class TlsStream {
   IoResult Send(absl::Span<const absl::string_view> parts);
   // Whether it holds input that it has taken from the socket.
   bool HasInput() const;
+  // Sends close_notify, if the stream is sound and the socket takes it at once.
+  void EndSending();
+  // Whether the input has ended without a close_notify.
+  bool was_cut() const { return !socket_status_.ok(); }
+  const TlsPeer* peer() const { return peer_.get(); }
+
+  // OpenSSL's callback for a session that can be resumed.
+  static int KeepSession(SSL* ssl, SSL_SESSION* session);
 
  private:
   static const BIO_METHOD* SocketMethod();
@@ -36,7 +45,9 @@ class TlsStream {
 
   Socket& socket_;
   SSL* const ssl_;
-  absl::Status socket_status_;  // Its first failure.
+  std::shared_ptr<TlsPeer> peer_;  // Null at the server's end.
+  absl::Status socket_status_;     // Its first failure.
+  bool has_failed_ = false;
 };
 
 }  // namespace freshet

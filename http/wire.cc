@@ -115,6 +115,11 @@ class MessageReader<Message>::Parser final
     }
     const size_t had_body = message.body.size();
     this->eager(had_head && kIsRequest);
+    // Some clients end a body with a line break (RFC 9112, 2.2).
+    while (kIsRequest && !this->got_some() &&
+           (absl::StartsWith(connection.buffered(), "\r") ||
+            absl::StartsWith(connection.buffered(), "\n")))
+      connection.Consume(1);
     while (!connection.buffered().empty()) {
       error_code error;
       connection.Consume(Put(connection.buffered(), error));
@@ -273,6 +278,11 @@ Task<absl::Status> MessageReader<Message>::Read(Connection& connection) {
     if (parser_->is_header_done()) parser_->put_eof(error);
     if (error || !parser_->is_done()) {
       co_return absl::DataLossError("the connection closed within the message");
+    }
+    if (connection.WasCut()) {  // RFC 9112, 9.8
+      co_return absl::DataLossError(
+          "its body has no length and TLS ended without close_notify, so it "
+          "may be cut short");
     }
   }
   co_return absl::OkStatus();

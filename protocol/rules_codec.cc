@@ -89,8 +89,10 @@ absl::StatusOr<SiteRules> DecodeSite(const v1::Site& wire) {
   const absl::StatusOr<BaseUrl> origin = ParseBaseUrl(wire.origin());
   if (!origin.ok())
     return absl::InvalidArgumentError("a site's origin must be a URL");
+  if (!IsHost(wire.origin_host()))
+    return absl::InvalidArgumentError("a site's origin_host must be a host");
   site.origin = {*origin, wire.origin_authorities(),
-                 Decode(wire.origin_timeout())};
+                 Decode(wire.origin_timeout()), wire.origin_host()};
   return site;
 }
 
@@ -111,6 +113,7 @@ void Encode(const SiteTable& sites, v1::Rules* wire) {
     added.set_pushes_everywhere(site.pushes_everywhere);
     if (!site.origin) continue;
     added.set_origin(site.origin->url.ToString());
+    added.set_origin_host(site.origin->host);
     added.set_origin_authorities(site.origin->authorities);
     Encode(site.origin->timeout, added.mutable_origin_timeout());
   }

@@ -6,6 +6,7 @@
 #include "absl/strings/ascii.h"
 #include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
+#include "absl/strings/strip.h"
 #include "http/headers.h"
 #include "server/site/selector.h"
 
@@ -54,6 +55,11 @@ Setting NameList(std::string name, std::string help,
           .help = std::move(help),
           .set = AppendNames(&names),
           .repeated = true};
+}
+
+std::vector<Setting> AllReloading(std::vector<Setting> settings) {
+  for (Setting& setting : settings) setting.reloads = true;
+  return settings;
 }
 
 std::vector<Setting> SiteWideRules(RouteRules& rules) {
@@ -110,14 +116,14 @@ std::vector<Setting> RouteSettings(Route& route) {
   };
   for (Setting& rule : SiteWideRules(route.rules))
     settings.push_back(std::move(rule));
-  return settings;
+  return AllReloading(std::move(settings));
 }
 
 }  // namespace
 
 absl::StatusOr<std::string> ParseHostGlob(absl::string_view text) {
-  if (text.empty() || WithoutPort(text) != text ||
-      absl::StrContains(text, '/')) {
+  absl::ConsumeSuffix(&text, ".");
+  if (text.empty() || HostName(text) != text || absl::StrContains(text, '/')) {
     return absl::InvalidArgumentError(
         "use a host name without a port, in which * stands for any text");
   }
@@ -125,7 +131,7 @@ absl::StatusOr<std::string> ParseHostGlob(absl::string_view text) {
 }
 
 std::vector<Setting> RouteConfig::SiteWideSettings() {
-  return SiteWideRules(site_rules);
+  return AllReloading(SiteWideRules(site_rules));
 }
 
 SettingTables RouteConfig::RouteTables() {

@@ -126,7 +126,7 @@ class Server final : public RunningServer {
       StepSoon();
     });
     LogInfo("reloaded the budget (", BudgetsText(config),
-            "), the rules and the tokens; other settings need a restart");
+            "), the rules and the tokens");
     return absl::OkStatus();
   }
 

@@ -200,7 +200,8 @@ std::vector<Setting> SecuritySettings(ServerConfig& config) {
        .placeholder = "IP",
        .help = "An address that may purge on the admin port without a token",
        .set = AppendTo(&config.credentials.purge_addresses, ParseIpAddress),
-       .repeated = true},
+       .repeated = true,
+       .reloads = true},
       {"allow-unauthenticated", "",
        "Listen beyond loopback although there are no credentials",
        Into(&config.allow_unauthenticated, Boolean)}};

@@ -7,7 +7,6 @@
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
 #include "absl/strings/str_split.h"
-#include "absl/strings/strip.h"
 #include "base/text_file.h"
 #include "cache/shared_request.h"
 #include "http/origin_settings.h"
@@ -65,10 +64,11 @@ std::vector<Setting> TuningSettings(SiteConfig& config,
            },
            Into(&scheduler.budget, Number(1e-3, 1e12))),
        .fallback = usual_budget,
-       .required = usual_budget.empty()},
-      {"max-budget", "N",
-       "A ceiling on the budget; for --budget auto, 10000 by default",
-       Into(&config.max_budget, Number(1e-3, 1e12))},
+       .required = usual_budget.empty(),
+       .reloads = true},
+      Reloading({"max-budget", "N",
+                 "A ceiling on the budget; for --budget auto, 10000 by default",
+                 Into(&config.max_budget, Number(1e-3, 1e12))}),
       {"origin-concurrency", "N",
        "The most fetches in flight; or auto, to find it from latency",
        AutoOr([&options](bool /*is_auto*/) { options.concurrency.reset(); },
@@ -110,10 +110,11 @@ std::vector<Setting> TuningSettings(SiteConfig& config,
       {"shed", "",
        "Answer 503 rather than exceed the budget for a reader with no copy",
        Into(&scheduler.shed, Boolean)},
-      {"max-object-size", "SIZE",
-       "Larger responses pass through and are not kept",
-       Into(&options.rules.max_object_size, ByteSize(1 << 10, kLargestObject)),
-       "16MiB"},
+      Reloading({"max-object-size", "SIZE",
+                 "Larger responses pass through and are not kept",
+                 Into(&options.rules.max_object_size,
+                      ByteSize(1 << 10, kLargestObject)),
+                 "16MiB"}),
       {"max-variants", "N", "The most variants to keep of one URL",
        Into(&options.max_variants, Integer(1, 1000)), "32"},
   };
@@ -123,25 +124,30 @@ std::vector<Setting> TuningSettings(SiteConfig& config,
 // secret.
 std::vector<Setting> ApplicationSettings(SiteConfig& config) {
   return {
-      {"edge-origin", "URL",
-       "Where agents reach the origin, if not at --origin",
-       Into(&config.edge_origin, ParseBaseUrl)},
+      {.name = "edge-origin",
+       .placeholder = "URL",
+       .help = "Where agents reach the origin, if not at --origin",
+       .set = Into(&config.edge_origin, ParseBaseUrl),
+       .refuses_repeats = true},
       {.name = "origin-header",
        .placeholder = "HEADER",
        .help = "A header for every fetch, such as \"X-Cache-Secret: 1234\"",
        .set = AddHeaderTo(&config.options.rules.origin_headers),
        .repeated = true,
-       .secret = true},
+       .secret = true,
+       .reloads = true},
       {"changes", "HOW",
        "polled, or notified if the origin announces every change",
        Into(&config.options.scheduler.polled,
             OneOf<bool>({{"polled", true}, {"notified", false}})),
        "polled"},
-
-      {"preset", "NAME",
-       "Rules for " + absl::StrJoin(PresetNames(), ", ") +
-           "; your own come first",
-       Into(&config.preset, PresetRoutes)},
+      {.name = "preset",
+       .placeholder = "NAME",
+       .help = "Rules for " + absl::StrJoin(PresetNames(), ", ") +
+               "; your own come first",
+       .set = Into(&config.preset, PresetRoutes),
+       .refuses_repeats = true,
+       .reloads = true},
   };
 }
 
@@ -168,8 +174,8 @@ Setter AppendHosts(std::vector<std::string>* hosts) {
   return [hosts](absl::string_view text) {
     absl::Status status;
     for (const absl::string_view part : absl::StrSplit(text, ','))
-      status.Update(AppendTo(hosts, ParseSiteHost)(
-          absl::StripSuffix(absl::StripAsciiWhitespace(part), ".")));
+      status.Update(
+          AppendTo(hosts, ParseSiteHost)(absl::StripAsciiWhitespace(part)));
     return status;
   };
 }
@@ -213,7 +219,8 @@ absl::StatusOr<SiteOptions> SiteConfig::Options() const {
   all.queue_patience = origin.timeout / 2;
   if (origin.server.address.host.empty()) return all;
   all.edge_origin = {.url = edge_origin.value_or(origin.server),
-                     .timeout = origin.timeout};
+                     .timeout = origin.timeout,
+                     .host = origin.host};
   if (origin.ca_file.empty() || !all.edge_origin->url.tls) return all;
   const absl::StatusOr<std::string> text =
       ReadTextFile(origin.ca_file, kMaxAuthorityBytes);

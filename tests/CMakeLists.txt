@@ -129,6 +129,7 @@ freshet_test(e2e_test
     e2e/monitoring_test.cc
     e2e/one_machine_test.cc
     e2e/operating_test.cc
+    e2e/origin_tls_test.cc
     e2e/pass_through_test.cc
     e2e/publishing_test.cc
     e2e/purging_test.cc
@@ -138,6 +139,7 @@ freshet_test(e2e_test
     e2e/serving_test.cc
     e2e/sites_test.cc
     e2e/sizing_test.cc
+    e2e/wire_test.cc
     support/browser.cc
   LIBRARIES freshet_site_test)
 

@@ -10,6 +10,7 @@
 #include "cache/shared_request.h"
 #include "cache/storability.h"
 #include "cache/variant.h"
+#include "cache/via.h"
 #include "scheduler/scheduler_options.h"
 
 namespace freshet {
@@ -25,6 +26,13 @@ constexpr Duration kHitReportInterval = kReportInterval / 5;
 bool IsTemplateForAll(const std::shared_ptr<const StoredCopy>& stored) {
   return stored && stored->copy().is_template &&
          SuitsEveryReader(stored->copy());
+}
+
+// Such a request is for us, and not for the origin (RFC 9110, 7.6.2). Proxies
+// can send it to the readers' port, which every set-up has.
+bool IsHealthCheck(const HttpRequest& request) {
+  return request.method == "OPTIONS" &&
+         request.headers.Get("Max-Forwards") == "0";
 }
 
 ReadResult Bypassing(Reason reason) {
@@ -65,6 +73,11 @@ void RequestHandler::Handle(IncomingRequest incoming,
   const Reason bypass = BypassReason(http, incoming.has_unread_body, rules);
   if (bypass == Reason::kMethod && IsPurgeMethod(http.method))
     return writer_.RefusePurge(http, responder);
+  if (bypass == Reason::kMethod && IsHealthCheck(http))
+    return responder.Send(TextResponse(200, "ok"));
+  // Only GET has ranges (RFC 9110, 14.2).
+  if (bypass == Reason::kNone && http.method != "GET")
+    http.headers.Remove("Range");
   rules.StripIgnoredQuery(url_.target);
   AddKeyHeaders(http.headers, rules);
 
@@ -77,6 +90,11 @@ void RequestHandler::Handle(IncomingRequest incoming,
       (hit.stored->copy().status / 100 != 3 || url_.target == http.target)) {
     return writer_.SendHit(now, http, std::move(hit), responder);
   }
+  if (HasPassed(Hop::kAgent, http.headers) ||
+      HasPassed(Hop::kFetcher, http.headers))
+    return writer_.RefuseLoop(http, responder);
+  AddVia(Hop::kAgent, http.headers);
+  if (bypass == Reason::kNone) http.headers.Remove("Upgrade");
   if (!incoming.peer.empty())
     http.headers.Append("X-Forwarded-For", incoming.peer);
   const auto request = std::make_shared<ReaderRequest>(

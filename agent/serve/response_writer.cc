@@ -3,12 +3,14 @@
 #include <optional>
 #include <utility>
 
+#include "absl/strings/ascii.h"
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_cat.h"
 #include "agent/serve/streamed_reply.h"
 #include "base/event_loop.h"
 #include "cache/directives.h"
 #include "cache/reader_headers.h"
+#include "cache/via.h"
 
 namespace freshet {
 namespace {
@@ -145,13 +147,25 @@ void ResponseWriter::RefuseHost(const ReaderRequest& request,
           ? TextResponse(421, "no site has this host")
           : TextResponse(503,
                          "the origin is not known; the agent's log says why");
-  const CacheStatus status{
-      .source = Source::kBypass,
-      .detail = is_unknown ? Reason::kUnknownHost : Reason::kServerAway};
-  tally_.Record(request.http, Served::kFailed, status,
+  Refuse(request.http, request.responder, std::move(error),
+         is_unknown ? Reason::kUnknownHost : Reason::kServerAway);
+}
+
+void ResponseWriter::RefuseLoop(const HttpRequest& request,
+                                const Responder& responder) {
+  HttpResponse error = LoopError();
+  failure_warning_.Log(Now(), absl::StripTrailingAsciiWhitespace(error.body));
+  Refuse(request, responder, std::move(error), Reason::kLoop);
+}
+
+void ResponseWriter::Refuse(const HttpRequest& request,
+                            const Responder& responder, HttpResponse error,
+                            Reason reason) {
+  const CacheStatus status{.source = Source::kBypass, .detail = reason};
+  tally_.Record(request, Served::kFailed, status,
                 {error.status, error.body.size()});
   error.headers.Add("Cache-Status", status.ToString());
-  request.responder.Send(std::move(error));
+  responder.Send(std::move(error));
 }
 
 void ResponseWriter::RefusePurge(const HttpRequest& request,

@@ -38,6 +38,7 @@ class ResponseWriter {
   // For a request that has no origin to go to. `cause` is from Origins.
   void RefuseHost(const ReaderRequest& request, const absl::Status& cause);
   void RefusePurge(const HttpRequest& request, const Responder& responder);
+  void RefuseLoop(const HttpRequest& request, const Responder& responder);
 
   // Call it several times a second.
   void TrimFiles(Instant now, size_t spare_memory) {
@@ -45,6 +46,9 @@ class ResponseWriter {
   }
 
  private:
+  void Refuse(const HttpRequest& request, const Responder& responder,
+              HttpResponse error, Reason reason);
+
   RequestTally& tally_;
   ReplyFiles files_;
   ThrottledWarning failure_warning_;

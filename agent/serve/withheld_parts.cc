@@ -52,7 +52,7 @@ void CarryIgnoredQuery(const HttpRequest& request, const RouteRules& rules,
       Url::Normalized(request.headers.Joined("Host"), request.target);
   const std::string location = response.headers.Joined("Location");
   const std::optional<Url> target = ResolveReference(asked, location);
-  if (!target || WithoutPort(target->host) != WithoutPort(asked.host)) return;
+  if (!target || !SameHostName(target->host, asked.host)) return;
   const std::string start = location.substr(0, location.find('#'));
   response.headers.Set(
       "Location", absl::StrCat(start, absl::StrContains(start, '?') ? "&" : "?",

@@ -126,7 +126,7 @@ class LogReader {
       return;
     }
     rules.StripIgnoredQuery(url.target);
-    url.host.resize(keep_hosts_apart_ ? WithoutPort(url.host).size() : 0);
+    url.host.resize(keep_hosts_apart_ ? HostName(url.host).size() : 0);
     const auto [found, is_new] =
         indexes_.try_emplace(url, contents.pages.size());
     if (is_new)

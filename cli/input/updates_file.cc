@@ -79,7 +79,7 @@ absl::StatusOr<std::vector<Event>> EventsOf(const CsvTable& table,
     if (const auto found = by_path.find(url->target); found != by_path.end()) {
       for (const PageIndex page : found->second) {
         const std::string& host = pages[page].host;
-        if (host.empty() || url->host.empty() || host == WithoutPort(url->host))
+        if (host.empty() || url->host.empty() || host == HostName(url->host))
           events.push_back({times.seconds[i], page});
       }
     }

@@ -11,8 +11,13 @@ groups:
           summary: "Server {{ $labels.instance }} is down."
           next_step: "Readers are still served, but no purge reaches the edges unless a cluster has taken over. Read `journalctl -u freshet-server`, start it, and repeat any purge that failed."
 
+      # `freshet serve` has its agent's metrics on the server's port. Beside it,
+      # an agent's port that has never answered is no fault.
       - alert: FreshetAgentDown
-        expr: up{job="freshet-agent"} < 1
+        expr: >-
+          (up{job="freshet-agent"} unless
+            (max_over_time(up{job="freshet-agent"}[7d]) == 0
+              and on () freshet_agent_connected{job="freshet-server"})) < 1
         for: 2m
         labels:
           severity: critical

@@ -41,6 +41,27 @@ tests:
               summary: "Agent a is down, so its readers fall on the origin."
               next_step: "Read `journalctl -u freshet-agent` on that edge, and start it."
 
+  - name: FreshetAgentDown beside freshet serve
+    interval: 1m
+    input_series:
+      - series: 'freshet_agent_connected{job="freshet-server", instance="s"}'
+        values: 1x60
+      - series: 'up{job="freshet-agent", instance="never"}'
+        values: 0x60
+      - series: 'up{job="freshet-agent", instance="a"}'
+        values: 1x20 0x40
+    alert_rule_test:
+      - eval_time: 20m
+        alertname: FreshetAgentDown
+        exp_alerts: []
+      - eval_time: 50m
+        alertname: FreshetAgentDown
+        exp_alerts:
+          - exp_labels: { job: freshet-agent, instance: a, severity: critical }
+            exp_annotations:
+              summary: "Agent a is down, so its readers fall on the origin."
+              next_step: "Read `journalctl -u freshet-agent` on that edge, and start it."
+
   - name: FreshetAgentCutOff
     interval: 1m
     input_series:

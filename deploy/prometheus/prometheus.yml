@@ -12,6 +12,7 @@ scrape_configs:
   - job_name: freshet-server
     static_configs:
       - targets: ["127.0.0.1:7401"]
+  # `freshet serve` needs only the job above.
   # To reach an agent from another machine, give it --admin 0.0.0.0:7481 and
   # --allow-unauthenticated. That port has only metrics and health checks.
   - job_name: freshet-agent

@@ -40,7 +40,7 @@ constexpr auto kBanConditions =
 std::string SiteOf(const HttpRequest& request, uint16_t own_port) {
   const std::string host =
       absl::AsciiStrToLower(request.headers.Joined("Host"));
-  const absl::string_view name = WithoutPort(host);
+  const absl::string_view name = HostName(host);
   const bool is_address =
       absl::StartsWith(name, "[") || std::ranges::all_of(name, [](char c) {
         return absl::ascii_isdigit(c) || c == '.';

@@ -108,8 +108,7 @@ KeyRef Catalog::KeyOf(ObjectId id) const {
 bool Catalog::SeemsToHave(absl::string_view host) const {
   constexpr ObjectId kMostTried = 5000;
   for (ObjectId id = 0; id < std::min(id_limit(), kMostTried); ++id) {
-    if (records_.Has(id) &&
-        WithoutPort(records_.KeyOf(id).host) == WithoutPort(host))
+    if (records_.Has(id) && SameHostName(records_.KeyOf(id).host, host))
       return true;
   }
   return false;

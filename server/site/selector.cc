@@ -124,7 +124,7 @@ bool Selector::MatchesResponse(const ObjectFacts& object) const {
   }
   return ban &&
          (ban->host.Matches(object.url.host) ||
-          ban->host.Matches(WithoutPort(object.url.host))) &&
+          ban->host.Matches(HostName(object.url.host))) &&
          (ban->target.Matches(object.url.target) ||
           ban->target.Matches(CanonicalTarget(object.url.target))) &&
          ban->content_type.Matches(object.content_type) &&

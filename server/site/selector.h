@@ -114,7 +114,7 @@ struct Selector {
 absl::StatusOr<size_t> FindSite(const SiteTable& sites, absl::string_view text);
 
 inline bool IsOnHost(const Url& url, absl::string_view host) {
-  return host.empty() || WithoutPort(url.host) == WithoutPort(host);
+  return host.empty() || SameHostName(url.host, host);
 }
 
 }  // namespace freshet

@@ -5,6 +5,8 @@
 #include <memory>
 #include <string>
 
+#include "cache/via.h"
+
 namespace freshet {
 namespace {
 
@@ -83,6 +85,9 @@ void Site::Dispatch(Instant now, Waiter waiter) {
   };
   if (waiter.rounds >= kMaxRounds || !shard_.Owns(waiter.url))
     return refuse({Reason::kUnsettled});
+  // It would wait for the very fetch that brought it to that agent.
+  if (HasPassed(Hop::kFetcher, waiter.headers))
+    return refuse({Reason::kLoop, LoopError()});
   // An agent may not know the rule: it may be older, or not have the rules yet.
   // A copy kept under ignored parameters would miss its URL's purges.
   if (const RouteRules rules = options_.rules.routes.For(waiter.url);

@@ -83,7 +83,7 @@ bool Persistence::Fetch(const Url& url, bool is_on_main_site,
                         const HttpClient::Callback& done) {
   if (index_.empty()) return false;
   auto found =
-      index_.find(KeyOf({std::string(WithoutPort(url.host)), url.target}));
+      index_.find(KeyOf({std::string(HostName(url.host)), url.target}));
   if (found == index_.end() && is_on_main_site)
     found = index_.find(KeyOf({"", url.target}));
   if (found == index_.end()) return false;

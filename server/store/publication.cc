@@ -45,7 +45,7 @@ absl::StatusOr<Publication> Publication::From(absl::string_view path,
                                               const SiteTable& sites) {
   absl::StatusOr<Url> url = ParseUrl(path);
   if (!url.ok()) return BadValue("the path", path, url.status().message());
-  url->host = std::string(WithoutPort(url->host));
+  url->host = std::string(HostName(url->host));
   if (url->host.empty() ? !sites.has_main() : !sites.IndexOf(url->host))
     return BadValue("the path", path, "use a URL on one of the sites' hosts");
   const FetchRules& rules =

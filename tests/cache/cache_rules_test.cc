@@ -71,7 +71,10 @@ TEST(StorabilityTest, TheMostSpecificLifetimeWins) {
 
 TEST(StorabilityTest, AMalformedTargetedFieldDoesNotHideCacheControl) {
   for (const char* value :
-       {"", "Max-Age=60", "max-age=\"60\"", "max-age =60", "max-age=60, &&("}) {
+       {"", "Max-Age=60", "max-age=\"60\"", "max-age =60", "max-age=60, &&(",
+        "max-age=60,", ",max-age=60", "max-age=60,,a", "max-age=60;", "max-age=60;A",
+        "max-age=60, a=\"b", "max-age=60, a=b c", "max-age=60, 1a", "max-age=60, a=(b",
+        "max-age=60, a=?2", "max-age=60, a=1.2345", "max-age=1234567890123456"}) {
     EXPECT_EQ(
         Judge({{"Cache-Control", "private"}, {"CDN-Cache-Control", value}})
             .refusal,
@@ -82,6 +85,24 @@ TEST(StorabilityTest, AMalformedTargetedFieldDoesNotHideCacheControl) {
                    {"Surrogate-Control", "content=\"ESI/1.0\""}})
                 .refusal,
             Reason::kPrivate);
+}
+
+TEST(StorabilityTest, ATargetedFieldMayHoldAnythingThatADictionaryMay) {
+  EXPECT_EQ(Judge({{"CDN-Cache-Control",
+                    R"(a="b,\"c", d=(e 1.5;f :YQ==:);g=?0,	*h=@1, max-age=60; i)"}})
+                .lifetime.fresh,
+            60s);
+}
+
+TEST(StorabilityTest, AnExpiresThatIsNotExactlyADateHasPassed) {
+  for (const char* date :
+       {"Sun, 06  Nov 2044 12:01:00 GMT", "Sun,  06 Nov 2044 12:01:00 GMT",
+        "Sun, 06 Nov 2044 2:01:00 GMT", "Sun, 6 Nov 2044 12:01:00 GMT",
+        "Sun, 06 Nov 2044 12:1:00 GMT", "Sun, 06 Nov 2044 12:01:00GMT"})
+    EXPECT_EQ(Judge({{"Expires", date}}).refusal, Reason::kExpired) << date;
+  for (const char* date : {kMinutePast, "Sunday, 06-Nov-94 12:01:00 GMT",
+                           "Sun Nov  6 12:01:00 1994"})
+    EXPECT_EQ(Judge({{"Expires", date}}).lifetime.fresh, 60s) << date;
 }
 
 TEST(StorabilityTest, AgeComesFromTheHeaderOrTheDate) {

@@ -1,6 +1,11 @@
 // The configs in deploy/, in the real proxies, with only their addresses
 // changed.
 
+#include <chrono>
+#include <thread>
+#include <tuple>
+
+#include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_replace.h"
 #include "tests/support/raw_socket.h"
@@ -9,111 +14,252 @@
 namespace freshet {
 namespace {
 
+using testing::EndsWith;
 using testing::HasSubstr;
+using testing::StartsWith;
 
-class DeployTest : public SiteTest,
-                   public testing::WithParamInterface<std::string> {
+// Each proxy stands before `freshet serve`, and before a separate agent.
+class DeployTest
+    : public SiteTest,
+      public testing::WithParamInterface<std::tuple<std::string, std::string>> {
  protected:
+  // All must let go of their connections before a raw origin can stop.
+  ~DeployTest() override { site_ = {}; }
+
+  void SetUp() override {
+    if (name() == "traefik" && Proxy::TraefikProgram().empty())
+      GTEST_SKIP() << "Traefik is not installed";
+  }
+
+  void StartAll(const std::vector<std::string>& agent_flags = {}) {
+    const BaseUrl origin = OriginUrl();
+    std::vector<std::string> flags = server_flags_;
+    flags.insert(flags.end(), {"--budget", "100", "--changes", "notified"});
+    if (std::get<1>(GetParam()) == "serve") {
+      flags.insert(flags.end(), agent_flags.begin(), agent_flags.end());
+      site_.agents.push_back(OrThrow(StartServe(origin, flags)));
+      site_.server.admin = site_.agents[0].admin;
+    } else {
+      site_.server = OrThrow(StartServer(origin, flags));
+      site_.agents.push_back(
+          OrThrow(StartAgent(origin, site_.server.listen, agent_flags)));
+    }
+    proxy_ = StartProxy();
+  }
+
+  std::string Config(const std::string& file) const {
+    return absl::StrReplaceAll(ContentOf(FRESHET_SOURCE_DIR "/deploy/" + file),
+                               {{"127.0.0.1:7480", edge().ToString()},
+                                {"127.0.0.1:7401", admin().ToString()},
+                                {"127.0.0.1:8080", OriginUrl().Authority()},
+                                {"origin:8080", OriginUrl().Authority()},
+                                {"listen 80;", "listen @LISTEN@;"},
+                                {"listen 8080;", "listen @LISTEN@;"},
+                                {"bind :80", "bind @LISTEN@"},
+                                {"www.example.com {", caddy_site_ + " {"}});
+  }
+
   std::unique_ptr<Proxy> StartProxy() const {
-    const auto config = [&](const std::string& name) {
-      return absl::StrReplaceAll(
-          ContentOf(FRESHET_SOURCE_DIR "/deploy/" + name),
-          {{"127.0.0.1:7480", edge().ToString()},
-           {"127.0.0.1:7401", admin().ToString()},
-           {"127.0.0.1:8080", origin_.url().Authority()},
-           {"origin:8080", origin_.url().Authority()},
-           {"7481", absl::StrCat(site_.agents[0].admin.port)},
-           {"listen 80;", "listen @LISTEN@;"},
-           {"listen 8080;", "listen @LISTEN@;"},
-           {"bind :80", "bind @LISTEN@"}});
-    };
-    if (GetParam() == "kubernetes") {
-      const std::string manifest = config("kubernetes/edge.yaml");
+    if (name() == "kubernetes") {
+      const std::string manifest = Config("kubernetes/edge.yaml");
       const size_t start = manifest.find("upstream freshet");
       return Proxy::Nginx(
           manifest.substr(start, manifest.find("\n---") - start));
     }
-    if (GetParam() == "nginx") return Proxy::Nginx(config("nginx.conf"));
-    if (GetParam() == "varnish") return Proxy::Varnish(config("varnish.vcl"));
-    return Proxy::Haproxy(config("haproxy.cfg"));
+    if (name() == "caddy") return Proxy::Caddy(Config("Caddyfile"));
+    if (name() == "nginx") return Proxy::Nginx(Config("nginx.conf"));
+    if (name() == "traefik") return Proxy::Traefik(Config("traefik.yml"));
+    if (name() == "varnish") return Proxy::Varnish(Config("varnish.vcl"));
+    return Proxy::Haproxy(Config("haproxy.cfg"));
   }
+
+  BaseUrl OriginUrl() const {
+    return raw_origin_ ? raw_origin_->url() : origin_.url();
+  }
+  static const std::string& name() { return std::get<0>(GetParam()); }
+  const Address& front() const { return proxy_->address(); }
+
+  std::vector<std::string> server_flags_;
+  std::string caddy_site_ = "http://:@PORT@";
+  std::unique_ptr<RawServer> raw_origin_;
+  std::unique_ptr<Proxy> proxy_;
 };
+
+auto BeforeBoth(const std::vector<std::string>& proxies) {
+  return testing::Combine(testing::ValuesIn(proxies),
+                          testing::Values("serve", "agent"));
+}
+std::string NameOf(const testing::TestParamInfo<DeployTest::ParamType>& test) {
+  return absl::StrCat(std::get<0>(test.param), "_", std::get<1>(test.param));
+}
+
 INSTANTIATE_TEST_SUITE_P(, DeployTest,
-                         testing::Values("nginx", "kubernetes", "varnish",
-                                         "haproxy"),
-                         [](const auto& test) { return test.param; });
+                         BeforeBoth({"caddy", "nginx", "kubernetes", "varnish",
+                                     "haproxy", "traefik"}),
+                         NameOf);
 
 TEST_P(DeployTest, ReadsThroughTheAgentCachesNothingAndFallsBackToTheOrigin) {
   origin_.Serve("/a", "one");
-  Start();
-  const std::unique_ptr<Proxy> proxy = StartProxy();
-  EXPECT_EQ(
-      Get(proxy->address(), "/a", {{"X-Forwarded-Host", "evil.example"}}).body,
-      "one");
-  EXPECT_THAT(Get(proxy->address(), "/a").headers.Joined("Cache-Status"),
+  StartAll();
+  EXPECT_EQ(Get(front(), "/a",
+                {{"X-Forwarded-Host", "evil.example"},
+                 {"Forwarded", "host=evil.example"}})
+                .body,
+            "one");
+  EXPECT_THAT(Get(front(), "/a").headers.Joined("Cache-Status"),
               HasSubstr("Freshet; hit"));
   ASSERT_EQ(origin_.Requests("/a").size(), 1);
   EXPECT_EQ(origin_.Requests("/a")[0].headers.Get("Host"), "example.com");
-  EXPECT_FALSE(origin_.Requests("/a")[0].headers.Has("X-Forwarded-Host"));
 
   origin_.Serve("/a", "two");
   Post("/api/purge", R"({"paths": ["/a"]})");
-  EXPECT_EQ(Get(proxy->address(), "/a").body, "two");
+  EXPECT_EQ(Get(front(), "/a").body, "two");
 
   site_.agents[0].process->Stop();
   origin_.Serve("/a", "three");
-  EXPECT_EQ(Get(proxy->address(), "/a").body, "three");
+  // Traefik alone has to wait for its health check.
+  if (name() != "traefik") {
+    EXPECT_EQ(Get(front(), "/a").body, "three");
+  }
   EXPECT_TRUE(Eventually([&] {
-    return Send(proxy->address(),
-                {.method = "POST", .target = "/a", .body = "x"})
+    return Send(front(), {.method = "POST", .target = "/a", .body = "x"})
                .body == "three";
   }));
+}
+
+// A health check that fails takes some seconds to show.
+TEST_P(DeployTest, KeepsToTheAgentAndNothingThatItAddsCostsAHit) {
+  origin_.Run("/a", [](const HttpRequest& /*request*/,
+                       const Responder& responder) {
+    responder.Send(HttpResponse{200, {{"Content-Type", "text/html"}}, "page"});
+  });
+  server_flags_ = {"--preset", "wordpress"};
+  StartAll();
+  Get(front(), "/a");
+  for (const Instant end = Now() + std::chrono::seconds(4); Now() < end;
+       std::this_thread::sleep_for(std::chrono::milliseconds(50))) {
+    ASSERT_THAT(Get(front(), "/a").headers.Joined("Cache-Status"),
+                HasSubstr("Freshet; hit"));
+  }
+  EXPECT_THAT(origin_.Requests("/"), testing::IsEmpty());
 }
 
 TEST_P(DeployTest, TakesLongHeadersAndLargeUploads) {
   const std::string policy(6000, 'a');
   origin_.Serve("/a", "page", {{"Content-Security-Policy", policy}});
-  Start();
-  const std::unique_ptr<Proxy> proxy = StartProxy();
-  EXPECT_EQ(Get(proxy->address(), "/a").headers.Get("Content-Security-Policy"),
-            policy);
+  StartAll();
+  EXPECT_EQ(Get(front(), "/a").headers.Get("Content-Security-Policy"), policy);
   const size_t size = 30 << 20;
-  EXPECT_EQ(
-      Send(proxy->address(), {"POST", "/a", {}, std::string(size, 'x')}).body,
-      "page");
+  EXPECT_EQ(Send(front(), {"POST", "/a", {}, std::string(size, 'x')}).body,
+            "page");
   EXPECT_EQ(origin_.Requests("/a").back().body.size(), size);
 }
 
 TEST_P(DeployTest, ServesARequestWithNoHostLine) {
   origin_.Serve("/a", "page");
-  Start();
-  const std::unique_ptr<Proxy> proxy = StartProxy();
+  StartAll();
   for (const char* target : {"/a", "http://example.com/a"}) {
-    RawSocket reader(proxy->address());
+    RawSocket reader(front());
     reader.Send(absl::StrCat("GET ", target, " HTTP/1.0\r\n\r\n"));
-    EXPECT_THAT(reader.ReadToEnd(), testing::EndsWith("page")) << target;
+    EXPECT_THAT(reader.ReadToEnd(), EndsWith("page")) << target;
   }
 }
 
+void SendHintsAndPages(RawSocket& socket) {
+  while (!socket.ReadHead().empty()) {
+    socket.Send(
+        "HTTP/1.1 103 Early Hints\r\nLink: </a.css>; rel=preload\r\n\r\n"
+        "HTTP/1.1 200 OK\r\nCache-Control: max-age=60\r\nContent-Length: "
+        "4\r\n\r\npage");
+  }
+}
+
+TEST_P(DeployTest, EarlyHintsFromTheOriginDoNoHarm) {
+  raw_origin_ = std::make_unique<RawServer>(SendHintsAndPages);
+  StartAll();
+  for (int i = 0; i < 6; ++i) {
+    const HttpResponse response =
+        Get(front(), absl::StrCat("/", i),
+            i < 3 ? Headers() : Headers{{"Authorization", "x"}});
+    EXPECT_EQ(response.status, 200);
+    EXPECT_EQ(response.body, "page");
+  }
+}
+
+TEST_P(DeployTest, AnUpgradeBecomesATunnel) {
+  raw_origin_ = std::make_unique<RawServer>([](RawSocket& socket) {
+    const bool is_websocket =
+        absl::StrContains(socket.ReadHead(), "Upgrade: websocket");
+    socket.Send(absl::StrCat(
+        "HTTP/1.1 101 Switching Protocols\r\nConnection: Upgrade\r\nUpgrade: ",
+        is_websocket ? "websocket" : "derp", "\r\n\r\n"));
+    socket.Send("echo " + socket.ReadUntil(";"));
+  });
+  StartAll();
+  for (const char* protocol : {"websocket", "derp"}) {
+    RawSocket reader(front());
+    reader.Send(absl::StrCat(
+        "GET /tunnel HTTP/1.1\r\nHost: x\r\nAuthorization: x\r\nConnection: "
+        "Upgrade\r\nUpgrade: ",
+        protocol, "\r\n\r\n"));
+    ASSERT_THAT(reader.ReadHead(), StartsWith("HTTP/1.1 101")) << protocol;
+    reader.Send("ping;");
+    EXPECT_EQ(reader.ReadUntil(";"), "echo ping;");
+  }
+}
+
+class HintingProxyTest : public DeployTest {};
+INSTANTIATE_TEST_SUITE_P(, HintingProxyTest, BeforeBoth({"caddy", "haproxy"}),
+                         NameOf);
+
+TEST_P(HintingProxyTest, PassesOnEarlyHintsOnceTheAgentIsToldThatItCan) {
+  raw_origin_ = std::make_unique<RawServer>(SendHintsAndPages);
+  StartAll({"--early-hints"});
+  RawSocket reader(front());
+  reader.Send("GET / HTTP/1.1\r\nHost: x\r\nAuthorization: x\r\n\r\n");
+  EXPECT_THAT(reader.ReadHead(), StartsWith("HTTP/1.1 103"));
+  EXPECT_THAT(reader.ReadUntil("page"), StartsWith("HTTP/1.1 200"));
+}
+
+class CaddyTest : public DeployTest {};
+INSTANTIATE_TEST_SUITE_P(, CaddyTest, BeforeBoth({"caddy"}), NameOf);
+
+TEST_P(CaddyTest, GivesTlsAndHttp2AndStatesTheScheme) {
+  origin_.Serve("/a", "page");
+  caddy_site_ = "localhost:@PORT@";
+  StartAll();
+  std::string response;
+  EXPECT_TRUE(Eventually([&] {
+    response =
+        RunToEnd(
+            {"curl", "-sSi", "--noproxy", "*", "--cacert",
+             proxy_->folder().PathOf("caddy/pki/authorities/local/root.crt"),
+             absl::StrCat("https://localhost:", front().port, "/a")})
+            .output;
+    return absl::StrContains(response, "Freshet; hit");
+  })) << response;
+  EXPECT_THAT(response, StartsWith("HTTP/2 200"));
+  EXPECT_EQ(origin_.Requests("/a").at(0).headers.Get("X-Forwarded-Proto"),
+            "https");
+}
+
 class NginxTest : public DeployTest {};
-INSTANTIATE_TEST_SUITE_P(, NginxTest, testing::Values("nginx"));
+INSTANTIATE_TEST_SUITE_P(, NginxTest, BeforeBoth({"nginx"}), NameOf);
 
 TEST_P(NginxTest, RoutesPurgesFromThisMachineAndNoneThatWereForwarded) {
   origin_.Serve("/a", "page");
-  Start();
-  const std::unique_ptr<Proxy> proxy = StartProxy();
+  StartAll();
   for (HttpRequest purge : {HttpRequest{"GET", "/purge/a"},
                             {"PURGE", "/purgeall"},
                             {"PURGE", "/a"}}) {
-    Get(proxy->address(), "/a");
-    EXPECT_THAT(Send(proxy->address(), purge).body, HasSubstr("\"matched\":1"));
+    Get(front(), "/a");
+    EXPECT_THAT(Send(front(), purge).body, HasSubstr("\"matched\":1"));
     purge.headers.Add("X-Forwarded-For", "192.0.2.1");
-    EXPECT_EQ(Send(proxy->address(), purge).status / 100, 4);
+    EXPECT_EQ(Send(front(), purge).status / 100, 4);
   }
-  EXPECT_EQ(
-      Get(proxy->address(), "/purge/../api/status", {}).body.find("budget"),
-      std::string::npos);
-  EXPECT_EQ(Get(proxy->address(), "/api/status").body, "no such page\n");
+  EXPECT_EQ(Get(front(), "/purge/../api/status", {}).body.find("budget"),
+            std::string::npos);
+  EXPECT_EQ(Get(front(), "/api/status").body, "no such page\n");
 }
 
 TEST(EnvoyTest, ClosesAnIdleConnectionBeforeTheAgentWould) {

@@ -156,7 +156,9 @@ TEST_F(MissTest, EarlyHintsArePassedOnAheadOfAResponseWithNoReasonPhrase) {
     socket.Send(
         "HTTP/1.1 200\r\nCache-Control: max-age=60\r\nContent-Length: "
         "4\r\n\r\npage");
-  });
+  }, 0);
+  site_.agents.push_back(OrThrow(
+      StartAgent(raw_origin_->url(), site_.server.listen, {"--early-hints"})));
   RawSocket reader(edge());
   reader.Send(RequestFor("/"));
   EXPECT_THAT(reader.ReadHead(),

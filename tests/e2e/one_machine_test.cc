@@ -75,6 +75,36 @@ TEST_F(OneMachineTest, SighupGivesServeItsNewRules) {
   }));
 }
 
+TEST_F(OneMachineTest, SighupNamesTheChangesThatItIgnores) {
+  const auto configure = [&](const std::string& top, const std::string& site) {
+    files_.Write("freshet.toml",
+                 top + "\n[[site]]\nhosts = 'a.test'\n" + site + "\n");
+  };
+  configure("origin = 'http://127.0.0.1:1'\nshed = true",
+            "origin = 'http://127.0.0.1:2'");
+  const Daemon freshet = OrThrow(StartServe({}, {"--config", config_}));
+  configure("origin = 'http://127.0.0.1:3'\nbudget = 9\nlifetime = 5",
+            "origin = 'http://127.0.0.1:4'\npreset = 'django'\n"
+            "[[site.route]]\nbypass = true");
+  freshet.process->Signal(SIGHUP);
+  EXPECT_EQ(OrThrow(freshet.process->AwaitLine("ignored the change of ",
+                                               std::chrono::seconds(30))),
+            "origin, shed, site 1's origin, which needs a restart");
+}
+
+TEST_F(OneMachineTest, TwoOriginsAreRefusedButALaterBudgetWins) {
+  const auto check = [](const std::string& second) {
+    return RunToEnd({SiblingProgram("freshet"), "serve", "--check-config",
+                     "--budget", "1", "--budget", "2", "--origin",
+                     "http://a.test", "--origin", second});
+  };
+  EXPECT_EQ(check("http://a.test").exit_code, 0);
+  const Finished run = check("http://b.test");
+  EXPECT_EQ(run.exit_code, 2);
+  EXPECT_THAT(run.output, HasSubstr("--origin is \"http://a.test, "
+                                    "http://b.test\"; give it one value"));
+}
+
 TEST_F(OneMachineTest, ATakenPortEndsServeWithTheCause) {
   const std::string taken = origin_.url().Authority();
   EXPECT_THAT(

@@ -11,6 +11,7 @@ find_package(OpenSSL REQUIRED)
 find_package(PkgConfig REQUIRED)
 find_package(ZLIB REQUIRED)
 pkg_check_modules(Compression REQUIRED IMPORTED_TARGET libbrotlienc libzstd)
+pkg_check_modules(RE2 REQUIRED IMPORTED_TARGET re2)
 
 add_compile_options(-O1 -gline-tables-only -Wall -Wextra -Werror -D_GLIBCXX_ASSERTIONS
   -fsanitize=fuzzer-no-link,address,undefined -fno-sanitize-recover=all)
@@ -61,7 +62,7 @@ add_library(parsers ${sources})
 target_include_directories(parsers PUBLIC ${root})
 target_link_libraries(parsers PUBLIC
   absl::flat_hash_map absl::statusor absl::str_format absl::strings absl::synchronization absl::time
-  Boost::json Boost::url OpenSSL::SSL PkgConfig::Compression ZLIB::ZLIB)
+  Boost::json Boost::url OpenSSL::SSL PkgConfig::Compression PkgConfig::RE2 ZLIB::ZLIB)
 
 foreach(name caching csv esi http log)
   add_executable(${name}_fuzz ${name}_fuzz.cc)

@@ -9,19 +9,21 @@
 
 namespace freshet {
 
-// Certificates for 127.0.0.1, in files that last as long as the object.
+// Certificates, in files that last as long as the object.
 class Certificates {
  public:
   // It is signed by `authority`, or else by itself.
   void Certify(const std::string& name,
-               const std::string& authority = "") const {
+               const std::string& authority = "",
+               const std::string& subjects = "IP:127.0.0.1") const {
     std::vector<std::string> command = {
         "sh",
         "-c",
         "exec openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 "
-        "-nodes "
-        "-addext subjectAltName=IP:127.0.0.1 \"$@\"",
+        "-nodes \"$@\"",
         "sh",
+        "-addext",
+        "subjectAltName=" + subjects,
         "-subj",
         "/CN=" + name,
         "-out",

@@ -53,14 +53,25 @@ class Proxy {
   static std::unique_ptr<Proxy> Varnish(
       const std::string& config, const std::vector<std::string>& flags = {});
   static std::unique_ptr<Proxy> Haproxy(const std::string& config);
+  // In this one and Apache's, @PORT@ stands for the port alone.
+  static std::unique_ptr<Proxy> Caddy(const std::string& config);
+  // It has mod_ssl and mod_rewrite.
+  static std::unique_ptr<Proxy> Apache(const std::string& config);
+  // Takes dynamic configuration.
+  static std::unique_ptr<Proxy> Traefik(const std::string& config);
+  // Empty if it is not installed.
+  static std::string TraefikProgram();
 
   const Address& address() const { return address_; }
+  const Scratch& folder() const { return scratch_; }
   ChildProcess& process() const { return *process_; }
 
  private:
   Proxy();
-  std::string WriteConfig(const std::string& config) const;
-  void Start(const std::vector<std::string>& command);
+  std::string WriteConfig(const std::string& config,
+                          const std::string& name = "config") const;
+  void Start(const std::vector<std::string>& command,
+             const std::vector<std::string>& environment = {});
 
   Scratch scratch_;
   Address address_;

@@ -5,6 +5,7 @@
 #include <sys/un.h>
 #include <unistd.h>
 
+#include <cerrno>
 #include <cstdlib>
 #include <utility>
 
@@ -71,8 +72,9 @@ bool RawSocket::Send(absl::string_view bytes) const {
 std::string RawSocket::ReadSome() {
   if (!buffered_.empty()) return std::exchange(buffered_, {});
   std::string bytes(1 << 16, '\0');
-  bytes.resize(
-      std::max<ssize_t>(recv(descriptor_, bytes.data(), bytes.size(), 0), 0));
+  const ssize_t count = recv(descriptor_, bytes.data(), bytes.size(), 0);
+  was_reset_ |= count < 0 && errno == ECONNRESET;
+  bytes.resize(std::max<ssize_t>(count, 0));
   return bytes;
 }
 

@@ -31,10 +31,13 @@ class RawSocket {
   std::string ReadToEnd() { return ReadUntil("\xFF never \xFF"); }
   // Whatever is next. Empty at the end.
   std::string ReadSome();
+  // Whether a read has found the connection reset, rather than closed.
+  bool was_reset() const { return was_reset_; }
 
  private:
   int descriptor_;
   bool connected_ = true;
+  bool was_reset_ = false;
   std::string buffered_;
 };
 
