@@ -24,6 +24,7 @@ freshet_folder(agent
   saved_sites.cc
   serve/access_log.cc
   serve/cache_client.cc
+  serve/conditional_write.cc
   serve/pass_through.cc
   serve/reply_files.cc
   serve/request_handler.cc

@@ -6,12 +6,13 @@ freshet_folder(base
   json.cc
   log.cc
   metrics.cc
+  release.cc
   settings.cc
   task.cc
   text_decoder.cc
   text_file.cc
   value_parsers.cc)
-set_source_files_properties(settings.cc PROPERTIES
+set_source_files_properties(release.cc PROPERTIES
   COMPILE_DEFINITIONS FRESHET_VERSION="${PROJECT_VERSION}")
 target_link_libraries(freshet_base
   PUBLIC absl::flat_hash_map absl::statusor absl::str_format absl::strings absl::synchronization

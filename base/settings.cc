@@ -253,9 +253,6 @@ Setting TokenSetting(std::string name, std::string help, std::string* token) {
           .reloads = true};
 }
 
-std::string Release() { return FRESHET_VERSION; }
-std::string Version() { return "freshet " + Release(); }
-
 absl::StatusOr<bool> ApplySettings(const Command& command,
                                    std::vector<std::string> arguments) {
   std::vector<Setting> flags = command.settings;

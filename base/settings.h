@@ -14,17 +14,13 @@
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
 #include "absl/strings/string_view.h"
+#include "base/release.h"
 #include "base/value_parsers.h"
 
 namespace freshet {
 
 inline constexpr int kExitFailure = 1;
 inline constexpr int kExitUsage = 2;
-
-// "1.2.3"
-std::string Release();
-// "freshet 1.2.3"
-std::string Version();
 
 struct Setting {
   std::string name;  // As in the flag, without the dashes in front.

@@ -1,15 +1,20 @@
 freshet_folder(cache
+  assumed_lifetime.cc
   content_coding.cc
   cookies.cc
+  device.cc
   directives.cc
   download.cc
   esi.cc
   gzip.cc
+  header_change.cc
   language.cc
   object_key.cc
   origin_exchange.cc
   reader_headers.cc
   reason.cc
+  request_headers.cc
+  router_copies.cc
   routes.cc
   shared_request.cc
   site_table.cc

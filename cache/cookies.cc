@@ -8,6 +8,7 @@
 #include "absl/functional/function_ref.h"
 #include "absl/strings/ascii.h"
 #include "absl/strings/match.h"
+#include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
 
 namespace freshet {
@@ -40,11 +41,47 @@ bool HasCookie(const Headers& request, absl::string_view name) {
       .has_value();
 }
 
+// Scripts and CDNs set these, for analytics, advertising, consent and bot
+// checks. No application needs them to tell who a reader is.
+bool IsAnalyticsCookie(absl::string_view name) {
+  // clang-format off
+  static const std::vector<std::string> kPatterns = {
+      "_ga", "_ga_*", "_gid", "_gat*", "_gac_*", "_gcl_*", "_dc_gtm_*", "__utm*",
+      "__gads", "__gpi", "__eoi", "_fbp", "_fbc", "_uet*", "_clck", "_clsk",
+      "_hj*", "_pk_*", "__hs*", "hubspotutk", "ajs_*", "AMP_*", "AMCV*", "_ym_*",
+      "mp_*_mixpanel", "ph_*_posthog", "_pin_unauth", "_rdt_uuid", "_scid",
+      "_ttp", "sbjs_*", "ai_user", "ai_session", "_dd_s", "intercom-*",
+      "__stripe_mid", "__stripe_sid", "Optanon*", "CookieConsent*",
+      "cookieconsent*", "cookie_consent*", "cookieyes*", "cookielawinfo*",
+      "cmplz_*", "euconsent*", "__cf_bm", "_cfuvid", "cf_clearance"};
+  // clang-format on
+  return MatchesAnyGlob(kPatterns, name);
+}
+
 bool IsSessionCookie(absl::string_view name, const RouteRules& rules) {
-  if (!rules.session_cookies.empty())
-    return MatchesAnyGlob(rules.session_cookies, name);
-  return !IsKeyCookie(name, rules) &&
-         !MatchesAnyGlob(rules.ignore_cookies, name);
+  if (rules.session_cookies.empty())
+    return !IsKeyCookie(name, rules) &&
+           !MatchesAnyGlob(rules.ignore_cookies, name);
+  return std::ranges::any_of(
+      rules.session_cookies, [&](const std::string& pattern) {
+        // A guess such as *session* does not mean Hotjar's _hjSession.
+        const bool is_guess = pattern.size() > 1 && pattern.front() == '*';
+        return MatchesGlob(pattern, name) &&
+               !(is_guess && IsAnalyticsCookie(name));
+      });
+}
+
+bool IsUnlistedCookie(absl::string_view name, const RouteRules& rules) {
+  return !IsKeyCookie(name, rules) && !IsAnalyticsCookie(name) &&
+         std::ranges::none_of(
+             rules.ignore_cookies, [&](const std::string& pattern) {
+               return pattern != "*" && MatchesGlob(pattern, name);
+             });
+}
+
+std::string LoggedName(absl::string_view cookie) {
+  if (!absl::StrContains(cookie, '=')) return "(no name)";
+  return std::string(CookieName(cookie).substr(0, kLongestLoggedName));
 }
 
 }  // namespace
@@ -69,18 +106,27 @@ std::optional<std::string> SessionCookieIn(const Headers& request,
       FindCookie(request, [&](absl::string_view cookie) {
         return IsSessionCookie(CookieName(cookie), rules);
       });
-  if (!found) return std::nullopt;
-  if (!absl::StrContains(*found, '=')) return "(no name)";
-  return std::string(CookieName(*found).substr(0, kLongestLoggedName));
+  return found ? std::optional(LoggedName(*found)) : std::nullopt;
 }
 
-bool HasUnlistedCookie(const Headers& request, const RouteRules& rules) {
-  return FindCookie(request,
-                    [&](absl::string_view cookie) {
-                      return !IsIgnoredCookie(CookieName(cookie), rules) &&
-                             !IsKeyCookie(CookieName(cookie), rules);
-                    })
-      .has_value();
+std::vector<std::string> UnlistedCookiesIn(const Headers& request,
+                                           const RouteRules& rules) {
+  std::vector<std::string> names;
+  FindCookie(request, [&](absl::string_view cookie) {
+    if (IsUnlistedCookie(CookieName(cookie), rules))
+      names.push_back(LoggedName(cookie));
+    return false;
+  });
+  return names;
+}
+
+std::string AllCookiesIn(const Headers& request) {
+  std::string cookies;
+  for (const auto& [name, value] : request) {
+    if (SameName(name, "Cookie"))
+      absl::StrAppend(&cookies, cookies.empty() ? "" : "; ", value);
+  }
+  return cookies;
 }
 
 std::string KeyCookiesIn(const Headers& request, const RouteRules& rules) {

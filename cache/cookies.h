@@ -5,6 +5,7 @@
 
 #include <optional>
 #include <string>
+#include <vector>
 
 #include "absl/strings/string_view.h"
 #include "cache/routes.h"
@@ -28,9 +29,15 @@ absl::string_view CookieName(absl::string_view set_cookie);
 bool IsIgnoredCookie(absl::string_view name, const RouteRules& rules);
 bool IsKeyCookie(absl::string_view name, const RouteRules& rules);
 
-// Whether the request has a cookie that is neither ignored nor part of the key.
-// A shared fetch leaves it out, although the response may depend on it.
-bool HasUnlistedCookie(const Headers& request, const RouteRules& rules);
+// The names of the cookies that a shared fetch leaves out, although a private
+// page may need them. They are all but key cookies, well-known analytics
+// cookies, and those that `ignore_cookies` names by more than a bare *. Each is
+// safe to log.
+std::vector<std::string> UnlistedCookiesIn(const Headers& request,
+                                           const RouteRules& rules);
+
+// All of the request's cookies, as the value of one Cookie header.
+std::string AllCookiesIn(const Headers& request);
 
 // Whether the response to a shared fetch replaces one of the reader's cookies
 // only because the fetch did not carry it, as a new CSRF token would. Returns

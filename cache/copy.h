@@ -23,7 +23,10 @@ struct ValidatorHistory {
   // The origin's tags for this body, as a list, where the copy's ETag is not
   // the only one.
   std::string entity_tags = {};
-  bool has_lied = false;  // The body once changed while they did not.
+  // The one that the origin gave last, if the copy's ETag is another.
+  std::string origin_tag = {};
+  bool has_lied = false;      // The body once changed while they did not.
+  bool has_replicas = false;  // An earlier tag once came back.
 };
 
 // A stored response. It is never changed once shared.
@@ -46,13 +49,14 @@ struct Copy {
   std::shared_ptr<const std::string> body = std::make_shared<std::string>();
   Instant born = {};  // When its age was zero.
   Lifetime lifetime = {};
-  Headers varied = {};        // The request headers that its key varies on.
-  bool is_template = false;   // Its body is ESI markup, to be assembled.
-  bool is_published = false;  // It came by Publish, not from a fetch.
-  bool is_assembled = false;  // It was made from a template, at this edge.
+  Headers refresh_headers = {};  // From RefreshHeaders.
+  bool is_template = false;      // Its body is ESI markup, to be assembled.
+  bool is_published = false;     // It came by Publish, not from a fetch.
+  bool is_assembled = false;     // It was made from a template, at this edge.
   // False from a server whose keys have only what Vary names; see variant.h.
   bool has_key_headers = true;
-  ValidatorHistory validators = {};  // Known only to whoever fetched it.
+  // Only whoever fetched the copy knows more of it than `origin_tag`.
+  ValidatorHistory validators = {};
   // Other Accept-Language lists that get this copy, and when the first was
   // found.
   std::vector<std::string> language_lists = {};

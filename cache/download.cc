@@ -52,7 +52,7 @@ std::unique_ptr<BodySource> Download::OpenIfUnshared(
 }
 
 StreamHead Download::HeadFor(std::string variant) const {
-  StreamHead head{head_, feed_->length(), refusal_};
+  StreamHead head{head_, feed_->length(), refusal_, arrival_.had_cookies()};
   if (refusal_ != Reason::kNone) return head;
   Headers& headers = head.response.headers;
   head.variant = std::move(variant);

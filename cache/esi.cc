@@ -150,13 +150,14 @@ EsiTemplate ParseEsi(absl::string_view body, const Url& base) {
 }
 
 bool IsEsiTemplate(const Headers& response, const RouteRules& rules) {
-  if (!rules.esi.value_or(response.Has("Surrogate-Control"))) return false;
+  if (rules.esi ? rules.esi == Esi::kNothing
+                : !response.Has("Surrogate-Control"))
+    return false;
   const std::string type = MediaType(response);
   if (type == "text/event-stream") return false;
-  if (rules.esi) {
-    return type == "text/html" || absl::EndsWith(type, "json") ||
-           absl::EndsWith(type, "xml");
-  }
+  if (rules.esi && type == "text/html") return true;
+  if (rules.esi == Esi::kText)
+    return absl::EndsWith(type, "json") || absl::EndsWith(type, "xml");
   return std::ranges::any_of(
       response.List("Surrogate-Control"), [](absl::string_view member) {
         const std::vector<absl::string_view> parts = SplitList(member, ';');

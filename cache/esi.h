@@ -39,8 +39,7 @@ struct EsiTemplate {
 // content kept. O(size).
 EsiTemplate ParseEsi(absl::string_view body, const Url& base);
 
-// Whether the origin or a route asks for ESI processing. A route's setting
-// applies to HTML, JSON and XML only.
+// Whether the origin or a route asks for ESI processing.
 bool IsEsiTemplate(const Headers& response, const RouteRules& rules);
 
 // Whether the response's Vary names Cookie or Authorization.

@@ -19,7 +19,7 @@ struct Obstacle {
 
   Url url;
   Reason cause;
-  std::string detail;  // A cookie's name, or what went wrong with a fragment.
+  std::string detail;  // A cookie's or header's name, or a fragment's fault.
 };
 
 }  // namespace freshet

@@ -5,13 +5,12 @@
 
 #include "absl/strings/str_cat.h"
 #include "base/check.h"
-#include "base/settings.h"
 #include "cache/directives.h"
 #include "cache/esi.h"
 #include "cache/reader_headers.h"
+#include "cache/request_headers.h"
 #include "cache/shared_request.h"
 #include "cache/validation.h"
-#include "cache/validator_audit.h"
 #include "cache/via.h"
 
 namespace freshet {
@@ -38,11 +37,13 @@ OriginFetch MakeOriginFetch(Instant now, uint64_t id, const Url& url,
                             const Headers& headers, const Copy* held,
                             const FetchRules& rules) {
   HttpRequest request{.target = url.target, .headers = SharedHeaders(headers)};
+  if (const std::optional<absl::string_view> cookies = headers.Get("Cookie"))
+    request.headers.Add("Cookie", *cookies);
   RestoreKeyHeaders(request.headers);
   if (!url.host.empty()) request.headers.Add("Host", url.host);
   // Firewalls refuse a request that lacks either.
   if (request.headers.Joined("User-Agent").empty())
-    request.headers.Set("User-Agent", "Freshet/" + Release());
+    request.headers.Set("User-Agent", ProductName());
   if (!request.headers.Has("Accept")) request.headers.Add("Accept", "*/*");
   AnnounceCapabilities(request.headers);
   for (const auto& [name, value] : rules.origin_headers)
@@ -63,8 +64,8 @@ HttpResponse BusyError() {
   return error;
 }
 
-Copy OriginAnswer::TakeCopy(Instant now, const Copy* held, Headers varied,
-                            const RouteRules& rules) {
+Copy OriginAnswer::TakeCopy(Instant now, const Copy* held,
+                            Headers refresh_headers, const RouteRules& rules) {
   FRESHET_CHECK(may_be_kept());
   Headers& headers = response->headers;
   headers.Remove("Age");
@@ -73,11 +74,10 @@ Copy OriginAnswer::TakeCopy(Instant now, const Copy* held, Headers varied,
   Copy copy{.status = response->status,
             .born = now - storability.age,
             .lifetime = storability.lifetime,
-            .varied = std::move(varied),
+            .refresh_headers = std::move(refresh_headers),
             .is_template = IsEsiTemplate(headers, rules)};
   copy.headers = std::move(headers);
   if (kind == Kind::kUnchanged) {
-    copy.version = held->version;
     copy.body = held->body;
   } else if (streamed_body) {
     copy.body = std::move(streamed_body);
@@ -85,7 +85,10 @@ Copy OriginAnswer::TakeCopy(Instant now, const Copy* held, Headers varied,
     response->body.shrink_to_fit();
     copy.body = std::make_shared<std::string>(std::move(response->body));
   }
-  if (held != nullptr) AuditValidators(*held, was_confirmed, copy);
+  if (held != nullptr) AuditValidators(*held, validation, copy);
+  if (kind == Kind::kUnchanged && header_change == HeaderChange::kNone &&
+      copy.headers.Get("ETag") == held->headers.Get("ETag"))
+    copy.version = held->version;
   return copy;
 }
 
@@ -111,9 +114,12 @@ OriginAnswer Interpret(absl::StatusOr<HttpResponse> response,
                        bool held_is_usable,
                        std::shared_ptr<const std::string> streamed_body) {
   if (!response.ok()) return WithoutResponse(response.status());
-  OriginAnswer answer{.wire_bytes = WireBytes(*response)};
+  const bool validated = response->status == 304;
+  OriginAnswer answer{
+      .validation = {validated, response->headers.Joined("ETag")},
+      .had_cookies = arrival.had_cookies(),
+      .wire_bytes = WireBytes(*response)};
   if (streamed_body) answer.wire_bytes += streamed_body->size();
-  const bool validated = answer.was_confirmed = response->status == 304;
   if (validated) {
     if (held == nullptr) {
       answer.failure = "the origin answered 304 to a request with no condition";
@@ -148,6 +154,11 @@ OriginAnswer Interpret(absl::StatusOr<HttpResponse> response,
   }
   if (answer.may_be_kept()) {
     answer.unshared_headers = TakeUnsharedHeaders(response->headers);
+  }
+  if (answer.kind == Kind::kUnchanged) {
+    answer.header_change = CompareHeaders(held->headers, response->headers);
+    answer.validation.has_new_headers =
+        answer.header_change == HeaderChange::kCertain;
   }
   // Any other response may yet go to one reader as it is.
   if (answer.may_be_kept() && response->status / 100 == 2) {

@@ -13,8 +13,10 @@
 #include "absl/status/statusor.h"
 #include "cache/copy.h"
 #include "cache/fetch_rules.h"
+#include "cache/header_change.h"
 #include "cache/object_key.h"
 #include "cache/storability.h"
+#include "cache/validator_audit.h"
 #include "cache/variant.h"
 #include "http/client.h"
 #include "http/message.h"
@@ -28,8 +30,9 @@ struct OriginFetch {
   size_t max_body = 0;
 };
 
-// `headers` are a reader's, or just those that the key varies on. With `held`,
-// the request may be conditional on that copy.
+// `headers` are a reader's SharedHeaders, or RefreshHeaders. With that reader's
+// Cookie among them, the answer will be that reader's alone. With `held`, the
+// request may be conditional on that copy.
 OriginFetch MakeOriginFetch(Instant now, uint64_t id, const Url& url,
                             const Headers& headers, const Copy* held,
                             const FetchRules& rules);
@@ -52,10 +55,9 @@ struct OriginAnswer {
   bool may_be_kept() const {
     return kind == Kind::kChanged || kind == Kind::kUnchanged;
   }
-  // The copy that the answer makes, with the version of `held` if it is
-  // unchanged. `varied` are the request's headers that its key has. REQUIRES:
-  // it may be kept.
-  Copy TakeCopy(Instant now, const Copy* held, Headers varied,
+  // The copy that the answer makes. Its version is that of `held` if readers
+  // would notice no difference, and otherwise zero. REQUIRES: it may be kept.
+  Copy TakeCopy(Instant now, const Copy* held, Headers refresh_headers,
                 const RouteRules& rules);
 
   // Whether the answer may say more about the request than about the page, so
@@ -73,8 +75,10 @@ struct OriginAnswer {
   Storability storability = {};
   // Taken out of a `response` that may be kept, for the reader who asked.
   Headers unshared_headers = {};
-  bool was_confirmed = false;  // By a 304.
-  int failure_status = 502;    // To give readers, if kFailed.
+  Validation validation = {};
+  HeaderChange header_change = HeaderChange::kNone;  // If kUnchanged.
+  bool had_cookies = false;                          // As in Arrival.
+  int failure_status = 502;  // To give readers, if kFailed.
   std::optional<Duration> retry_after = std::nullopt;
   std::string failure = {};  // To log.
   size_t wire_bytes = 0;

@@ -28,12 +28,25 @@ constexpr auto kDescriptions = std::to_array<Description>({
     {Reason::kNoLifetime, "no-lifetime",
      "The origin gives it no lifetime. Send Cache-Control: max-age, or set "
      "`lifetime` in a route."},
+    {Reason::kNotADocument, "not-a-document",
+     "The origin gives it no lifetime, and it is data rather than a page or a "
+     "file, so it may be one reader's. If it is the same for all, give its "
+     "path "
+     "a `lifetime` in a route."},
+    {Reason::kSessionHeader, "session-header",
+     "The origin gives it no lifetime, and one of its headers seems to hold a "
+     "session or a token."},
     {Reason::kExpired, "expired",
      "Its lifetime is zero or had passed, and it has no validator."},
     {Reason::kTooLarge, "too-large",
      "Its body is larger than --max-object-size."},
     {Reason::kTooManyVariants, "too-many-variants",
      "The URL has as many variants as may be kept."},
+    {Reason::kRequestHeader, "request-header",
+     "The origin gives it no lifetime, and the reader sent a header of its "
+     "own, "
+     "which may have made it personal."},
+    {Reason::kUnlistedCookie, "unlisted-cookie"},
     {Reason::kRoute, "route", "A route says to bypass it."},
     {Reason::kUnknownHost, "unknown-host", "No site has its host."},
     {Reason::kLoop, "loop"},

@@ -19,9 +19,14 @@ enum class Reason : uint8_t {
   kVary,
   kStreaming,
   kNoLifetime,
+  kNotADocument,
+  kSessionHeader,
   kExpired,
   kTooLarge,
   kTooManyVariants,
+  // Only the request keeps it from being shared, so another reader's may not.
+  kRequestHeader,
+  kUnlistedCookie,
   // The request must go to the origin itself.
   kRoute,
   kUnknownHost,
@@ -52,6 +57,10 @@ Reason ParseReason(absl::string_view token);
 
 // A sentence that tells an operator why a page is not kept.
 absl::string_view ExplainReason(Reason reason);
+
+inline bool ConcernsOneReader(Reason reason) {
+  return reason == Reason::kRequestHeader || reason == Reason::kUnlistedCookie;
+}
 
 inline bool IsCredential(Reason reason) {
   return reason == Reason::kAuthorization || reason == Reason::kCookie;

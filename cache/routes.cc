@@ -150,7 +150,13 @@ RouteRules RouteTable::For(const Url& url) const {
     Inherit(merged.ignore_cookies, rules.ignore_cookies);
     Inherit(merged.session_cookies, rules.session_cookies);
     Inherit(merged.key_cookies, rules.key_cookies);
+    Inherit(merged.key_device, rules.key_device);
     Inherit(merged.esi, rules.esi);
+    Inherit(merged.ignore_headers, rules.ignore_headers);
+    Inherit(merged.documents_only, rules.documents_only);
+    // Whoever gives a path a lifetime knows what is there.
+    if (rules.lifetime && routes_[i].path != "*")
+      Inherit(merged.documents_only, std::optional(false));
     Inherit(merged.lifetime, rules.lifetime);
     Inherit(merged.heuristic_lifetime, rules.heuristic_lifetime);
     Inherit(merged.stale_if_error, rules.stale_if_error);

@@ -3,6 +3,7 @@
 #ifndef FRESHET_CACHE_ROUTES_H_
 #define FRESHET_CACHE_ROUTES_H_
 
+#include <cstdint>
 #include <optional>
 #include <string>
 #include <utility>
@@ -21,6 +22,13 @@ bool MatchesGlob(absl::string_view pattern, absl::string_view text);
 
 bool MatchesAnyGlob(const std::vector<std::string>& patterns,
                     absl::string_view text);
+
+// What a route takes for a template, whatever Surrogate-Control says.
+enum class Esi : uint8_t {
+  kNothing,
+  kHtml,  // For other types Surrogate-Control still decides.
+  kText,  // HTML, JSON and XML.
+};
 
 // docs/configuration.md describes each rule. The lists hold globs for names.
 struct RouteRules {
@@ -42,8 +50,11 @@ struct RouteRules {
   std::vector<std::string> ignore_cookies = {};
   std::vector<std::string> session_cookies = {};
   std::vector<std::string> key_cookies = {};
-  std::optional<bool> esi = std::nullopt;  // Overrides Surrogate-Control.
-  // These three are for a response that does not say.
+  std::optional<bool> key_device = std::nullopt;
+  std::optional<Esi> esi = std::nullopt;
+  // These five are for a response that does not say how long it may be kept.
+  std::vector<std::string> ignore_headers = {};  // In lower case.
+  std::optional<bool> documents_only = std::nullopt;
   std::optional<Duration> lifetime = std::nullopt;
   std::optional<Duration> heuristic_lifetime = std::nullopt;
   std::optional<Duration> stale_if_error = std::nullopt;

@@ -5,6 +5,8 @@
 #include <chrono>
 #include <utility>
 
+#include "absl/strings/ascii.h"
+#include "cache/assumed_lifetime.h"
 #include "cache/cookies.h"
 #include "cache/directives.h"
 #include "cache/variant.h"
@@ -12,9 +14,6 @@
 namespace freshet {
 namespace {
 
-// Those that RFC 9110, 15.1 lets a cache keep without being told to.
-constexpr std::array kCacheableByDefault = {200, 203, 204, 300, 301, 308,
-                                            404, 405, 410, 414, 501};
 // Parts and validations are not whole responses; RFC 6585 forbids the rest.
 constexpr std::array kNeverKept = {206, 304, 428, 429, 431, 511};
 
@@ -24,7 +23,7 @@ bool IsAmong(int status, const Statuses& statuses) {
 }
 
 bool IsUnderstood(int status) {
-  return IsAmong(status, kCacheableByDefault) ||
+  return IsCacheableByDefault(status) ||
          IsAmong(status,
                  std::array{302, 303, 307, 400, 403, 500, 502, 503, 504});
 }
@@ -40,24 +39,27 @@ bool IsUnsharedField(absl::string_view name, const Directives& directives) {
 }
 
 bool SetsCookieThatCounts(const Headers& response, const Directives& directives,
-                          const RouteRules& rules) {
+                          const Arrival& arrival) {
   return std::ranges::any_of(response, [&](const Headers::Line& field) {
     if (!SameName(field.name, "Set-Cookie")) return false;
-    const absl::string_view cookie = CookieName(field.value);
-    // A response that sets a key cookie belongs under another key.
-    return IsKeyCookie(cookie, rules) ||
-           !(IsUnsharedField(field.name, directives) ||
-             IsIgnoredCookie(cookie, rules));
+    const absl::string_view name = CookieName(field.value);
+    // A response that changes a key cookie belongs under another key.
+    if (IsKeyCookie(name, arrival.rules))
+      return std::ranges::count(KeyCookiesOf(arrival.request),
+                                absl::StripAsciiWhitespace(field.value.substr(
+                                    0, field.value.find(';')))) == 0;
+    return !IsUnsharedField(field.name, directives) &&
+           !IsIgnoredCookie(name, arrival.rules);
   });
 }
 
 Reason Prohibition(const HttpResponse& response, const Directives& directives,
-                   const RouteRules& rules) {
+                   const Arrival& arrival) {
   const Headers& headers = response.headers;
   if (directives.is_private) return Reason::kPrivate;
   if (directives.no_store && !directives.must_understand)
     return Reason::kNoStore;
-  if (SetsCookieThatCounts(headers, directives, rules))
+  if (SetsCookieThatCounts(headers, directives, arrival))
     return Reason::kSetCookie;
   if (response.status < 200 || IsAmong(response.status, kNeverKept) ||
       (directives.must_understand && !IsUnderstood(response.status))) {
@@ -83,21 +85,6 @@ std::optional<Duration> StatedLifetime(const Headers& headers,
   return NotNegative(DateField(headers, "Expires").value_or(date) - date);
 }
 
-// For a response that states no lifetime (RFC 9111, 4.2.2).
-std::optional<Duration> AssumedLifetime(const HttpResponse& response,
-                                        const Directives& directives,
-                                        const RouteRules& rules,
-                                        absl::Time date) {
-  if (!IsAmong(response.status, kCacheableByDefault) && !directives.is_public)
-    return std::nullopt;
-  if (rules.lifetime || !rules.heuristic_lifetime) return rules.lifetime;
-  const std::optional<absl::Time> modified =
-      DateField(response.headers, "Last-Modified");
-  if (!modified) return std::nullopt;
-  return std::min(NotNegative((date - *modified) / 10),
-                  *rules.heuristic_lifetime);
-}
-
 // RFC 9111, 4.2.3. The first member of Age counts, unless it is malformed
 // (5.1).
 Duration AgeOnArrival(const Headers& headers, const Arrival& arrival,
@@ -116,7 +103,7 @@ Storability JudgeResponse(const HttpResponse& response,
                           const Arrival& arrival) {
   const Headers& headers = response.headers;
   const Directives directives = DirectivesOf(headers);
-  if (const Reason refusal = Prohibition(response, directives, arrival.rules);
+  if (const Reason refusal = Prohibition(response, directives, arrival);
       refusal != Reason::kNone) {
     return {.refusal = refusal};
   }
@@ -126,6 +113,10 @@ Storability JudgeResponse(const HttpResponse& response,
   if (is_assumed)
     fresh = AssumedLifetime(response, directives, arrival.rules, date);
   if (!fresh) return {.refusal = Reason::kNoLifetime};
+  if (const Reason doubt =
+          is_assumed ? DoubtAbout(headers, arrival) : Reason::kNone;
+      doubt != Reason::kNone)
+    return {.refusal = doubt};
 
   Storability verdict{.lifetime = {.fresh = *fresh,
                                    .immutable = directives.immutable,
@@ -143,10 +134,12 @@ Storability JudgeResponse(const HttpResponse& response,
   const bool can_be_validated =
       response.status == 200 &&
       (headers.Has("ETag") || headers.Has("Last-Modified"));
-  if (!has_use_left && !can_be_validated) {
+  if ((!has_use_left && !can_be_validated) ||
+      (arrival.had_cookies() && lifetime.IsZero())) {
     return {.refusal =
                 directives.no_cache ? Reason::kNoCache : Reason::kExpired};
   }
+  if (arrival.had_cookies()) return {.refusal = Reason::kUnlistedCookie};
   // Our own allowance is no reason to keep what the origin gives no time.
   if (may_go_stale && !directives.stale_if_error &&
       lifetime.fresh > Duration::zero())

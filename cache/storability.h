@@ -15,6 +15,11 @@ namespace freshet {
 
 // Counted in the age of the response, which starts at the origin.
 struct Lifetime {
+  // Whether the origin is to be asked at every use.
+  bool IsZero() const {
+    return fresh + stale_while_revalidate <= Duration::zero();
+  }
+
   Duration fresh{};
   Duration stale_while_revalidate{};  // These two start when freshness ends.
   Duration stale_if_error{};
@@ -29,14 +34,18 @@ struct Storability {
 };
 
 struct Arrival {
+  bool had_cookies() const { return request.Has("Cookie"); }
+
   absl::Time time;        // By the wall clock.
   Duration delay{};       // Since the request was sent.
   RouteRules rules = {};  // For its URL.
+  Url url = {};
+  Headers request = {};  // As MakeOriginFetch takes them.
 };
 
-// Judges the response to a GET without credentials, by its head alone. Stricter
-// than the RFC in one way: a response that sets a cookie is kept only if the
-// origin or a route says that the cookie can be left out.
+// Judges the response to a GET without Authorization, by its head alone. It is
+// stricter than the RFC about cookies. A response that was made with a reader's
+// is never kept, and one that sets a cookie only if that can be left out.
 Storability JudgeResponse(const HttpResponse& response, const Arrival& arrival);
 
 // Removes and returns the headers of a storable response that are only for the

@@ -31,6 +31,7 @@ struct StreamHead {
   HttpResponse response;  // Without a body.
   std::optional<uint64_t> length = std::nullopt;
   Reason refusal = Reason::kNone;  // Why it may not be kept.
+  bool had_cookies = false;        // As in Refusal.
 
   // The rest is for one that may.
   std::string variant = {};

@@ -20,15 +20,8 @@ constexpr auto kBoundToBody = std::to_array<absl::string_view>(
     {"Content-Digest", "Content-Encoding", "Content-Length", "Content-MD5",
      "Content-Range", "ETag"});
 
-constexpr auto kSentWithNotModified = std::to_array<absl::string_view>(
-    {"Cache-Control", "CDN-Cache-Control", "Content-Location", "Date", "ETag",
-     "Expires", "Last-Modified", "Set-Cookie", "Vary"});
-
 bool IsBoundToBody(absl::string_view name, const Headers& stored) {
-  if (IsOneOf(name, kBoundToBody)) return true;
-  return IsOneOf(name, {"Content-Security-Policy",
-                        "Content-Security-Policy-Report-Only", "Link"}) &&
-         absl::StrContains(absl::AsciiStrToLower(stored.Joined(name)), "nonce");
+  return IsOneOf(name, kBoundToBody) || HasNonce(name, stored);
 }
 
 bool IfRangeHolds(const Headers& request, const Headers& stored) {
@@ -50,6 +43,13 @@ std::optional<size_t> ParsePosition(absl::string_view text) {
 }
 
 }  // namespace
+
+bool HasNonce(absl::string_view name, const Headers& response) {
+  return IsOneOf(name, {"Content-Security-Policy",
+                        "Content-Security-Policy-Report-Only", "Link"}) &&
+         absl::StrContains(absl::AsciiStrToLower(response.Joined(name)),
+                           "nonce");
+}
 
 std::optional<absl::Time> ReliableModificationTime(const Headers& stored) {
   const std::optional<absl::Time> modified = DateField(stored, "Last-Modified");
@@ -104,7 +104,10 @@ bool ReaderHasIt(const Headers& request, const Headers& stored) {
 Headers NotModifiedHeaders(const Headers& stored) {
   Headers headers;
   for (const auto& [name, value] : stored) {
-    if (IsOneOf(name, kSentWithNotModified)) headers.Add(name, value);
+    const bool describes_body =
+        IsBoundToBody(name, stored) ||
+        IsOneOf(name, {"Content-Language", "Content-Type", "Repr-Digest"});
+    if (!describes_body || SameName(name, "ETag")) headers.Add(name, value);
   }
   return headers;
 }

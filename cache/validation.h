@@ -26,13 +26,17 @@ void AddValidators(const Headers& stored, Headers& request);
 // A strong ETag computed from the body alone, so all processes agree on it.
 std::string EntityTagOf(absl::string_view body);
 
+// Whether that header of the response shares a nonce with the body.
+bool HasNonce(absl::string_view name, const Headers& response);
+
 // The stored headers, brought up to date by a 304. Those that describe the
 // stored body stay as they are, and so do those that share a nonce with it.
 Headers UpdatedHeaders(const Headers& stored, const Headers& not_modified);
 
 // Whether If-None-Match or If-Modified-Since lets us answer with a 304.
 bool ReaderHasIt(const Headers& request, const Headers& stored);
-// The headers of that 304.
+// The headers of that 304. A browser updates its copy with them, so they are
+// all that do not describe the body.
 Headers NotModifiedHeaders(const Headers& stored);
 
 struct RangeRequest {

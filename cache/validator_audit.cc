@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "absl/strings/str_join.h"
+#include "absl/strings/strip.h"
 #include "cache/validation.h"
 
 namespace freshet {
@@ -19,6 +20,11 @@ constexpr size_t kMostEntityTags = 8;
 std::string OriginsTags(const Copy& copy) {
   return copy.validators.entity_tags.empty() ? copy.headers.Joined("ETag")
                                              : copy.validators.entity_tags;
+}
+
+std::string LatestTag(const Copy& copy) {
+  return copy.validators.origin_tag.empty() ? copy.headers.Joined("ETag")
+                                            : copy.validators.origin_tag;
 }
 
 bool IsDueAnAudit(Instant now, const Copy& held) {
@@ -43,23 +49,34 @@ bool HasSameValidators(const Copy& held, const Headers& response) {
          held.headers.Get("Last-Modified") == response.Get("Last-Modified");
 }
 
-// For a body that the origin has sent again: keeps the ETag that readers know,
-// and remembers the new one for If-None-Match.
-void KeepEntityTag(const Copy& held, Copy& copy) {
-  const std::string tag = copy.headers.Joined("ETag");
-  const std::string shown = held.headers.Joined("ETag");
-  if (tag.empty() || shown.empty()) return;
+// For a body that has not changed. A new tag may be another replica's, so
+// readers keep the one that they know until the new one has come twice in a
+// row. If an earlier one ever comes back, they keep it for good.
+void FollowEntityTag(const Copy& held, const Validation& validation,
+                     Copy& copy) {
+  const std::string& tag = validation.tag;
+  std::string shown = held.headers.Joined("ETag");
   const std::string known = OriginsTags(held);
   std::vector<absl::string_view> tags = SplitList(known);
-  if (std::ranges::count(tags, tag) == 0) {
+  const bool is_listed = std::ranges::count(tags, tag) > 0;
+  if (tag.empty() || shown.empty() || (validation.was_confirmed && !is_listed))
+    return;
+  ValidatorHistory& history = copy.validators;
+  const bool is_repeated = tag == LatestTag(held);
+  history.has_replicas |= !is_repeated && (is_listed || tag == shown);
+  if (is_repeated && !history.has_replicas) {
+    shown = tag;
+    tags = {tag};
+  } else if (!is_listed) {
     if (tags.size() >= kMostEntityTags) tags.erase(tags.begin());
     tags.emplace_back(tag);
-  } else if (!IsDueAnAudit(copy.born, held)) {
+  } else if (!validation.was_confirmed && !IsDueAnAudit(copy.born, held)) {
     tags = {tag};  // The origin ignores lists in If-None-Match.
   }
-  if (const std::string list = absl::StrJoin(tags, ", "); list != shown)
-    copy.validators.entity_tags = list;
-  if (tag != shown) copy.headers.Set("ETag", shown);
+  const std::string list = absl::StrJoin(tags, ", ");
+  history.entity_tags = list == shown ? "" : list;
+  history.origin_tag = tag == shown ? "" : tag;
+  if (copy.headers.Get("ETag") != shown) copy.headers.Set("ETag", shown);
 }
 
 }  // namespace
@@ -73,10 +90,11 @@ void MakeConditional(Instant now, const Copy& held, Headers& request) {
   request.Set("If-None-Match", held.validators.entity_tags);
 }
 
-void AuditValidators(const Copy& held, bool was_confirmed, Copy& copy) {
+void AuditValidators(const Copy& held, const Validation& validation,
+                     Copy& copy) {
   if (held.status != 200 || copy.status != 200) return;
   ValidatorHistory& history = copy.validators;
-  if (was_confirmed) {
+  if (validation.was_confirmed) {
     history = held.validators;
     ++history.confirmations;
     history.unseen_for += std::max(copy.born - held.born, Duration::zero());
@@ -84,18 +102,28 @@ void AuditValidators(const Copy& held, bool was_confirmed, Copy& copy) {
     if (copy.lifetime.is_assumed)
       copy.lifetime.fresh =
           std::max(copy.lifetime.fresh - history.unseen_for, Duration::zero());
-    return;
+    return FollowEntityTag(held, validation, copy);
   }
   const bool has_changed = copy.body != held.body;
+  history.has_replicas = held.validators.has_replicas;
   history.has_lied = held.validators.has_lied ||
                      (has_changed && HasSameValidators(held, copy.headers));
   if (history.has_lied) {
     // With the origin's validators, readers would get a 304 for an old body.
+    history.origin_tag = validation.tag;
     copy.headers.Set("ETag", EntityTagOf(*copy.body));
     copy.headers.Remove("Last-Modified");
-  } else if (!has_changed) {
-    KeepEntityTag(held, copy);
+  } else if (!has_changed && !validation.has_new_headers) {
+    FollowEntityTag(held, validation, copy);
   }
+}
+
+std::optional<std::string> OriginsTagFor(absl::string_view readers_tag,
+                                         const Copy& copy) {
+  const std::optional<absl::string_view> shown = copy.headers.Get("ETag");
+  if (readers_tag != shown && absl::StripPrefix(readers_tag, "W/") != shown)
+    return std::nullopt;
+  return LatestTag(copy);
 }
 
 }  // namespace freshet

@@ -12,6 +12,7 @@
 #include "absl/strings/str_replace.h"
 #include "absl/strings/str_split.h"
 #include "cache/cookies.h"
+#include "cache/device.h"
 #include "cache/language.h"
 #include "cache/shared_request.h"
 
@@ -19,12 +20,13 @@ namespace freshet {
 namespace {
 
 constexpr absl::string_view kKeyCookies = "freshet-cookie";
+constexpr absl::string_view kKeyDevice = "freshet-device";
 constexpr absl::string_view kKeyForwarded = "freshet-forwarded";
 
 // Sorted.
 constexpr auto kKeyHeaders = std::to_array<absl::string_view>(
     {"cf-visitor", "cloudfront-forwarded-proto", "fastly-ssl", kKeyCookies,
-     kKeyForwarded, "front-end-https", "https", "ssl-offloaded",
+     kKeyDevice, kKeyForwarded, "front-end-https", "https", "ssl-offloaded",
      "x-forwarded-host", "x-forwarded-port", "x-forwarded-prefix",
      "x-forwarded-proto", "x-forwarded-protocol", "x-forwarded-scheme",
      "x-forwarded-ssl", "x-scheme", "x-url-scheme"});
@@ -117,16 +119,6 @@ std::string VariantOf(const VaryNames& names, const Headers& request) {
   return variant;
 }
 
-Headers VariedHeaders(const VaryNames& names, const Headers& request) {
-  Headers headers;
-  for (const auto& [name, value] : request) {
-    if (IsOneOf(name, kKeyHeaders) ||
-        std::ranges::binary_search(names, absl::AsciiStrToLower(name)))
-      headers.Add(name, value);
-  }
-  return headers;
-}
-
 std::string UnlistedVary(absl::string_view variant, const Headers& response) {
   std::vector<absl::string_view> names = AllNamesIn(variant);
   std::erase_if(names, [&](absl::string_view name) {
@@ -154,19 +146,27 @@ void AddKeyHeaders(Headers& request, const RouteRules& rules) {
     request.Add(kKeyCookies, cookies);
   if (const std::string address = ForwardedAddress(request); !address.empty())
     request.Add(kKeyForwarded, address);
+  if (rules.key_device.value_or(false))
+    request.Add(kKeyDevice, DeviceOf(request.Get("User-Agent").value_or("")));
 }
 
 void RemoveKeyHeaders(Headers& request) {
   request.Remove(kKeyCookies);
+  request.Remove(kKeyDevice);
   request.Remove(kKeyForwarded);
 }
 
 void RestoreKeyHeaders(Headers& request) {
-  if (request.Has(kKeyCookies))
-    request.Set("Cookie", request.Joined(kKeyCookies));
+  if (request.Has(kKeyCookies) && !request.Has("Cookie"))
+    request.Add("Cookie", request.Joined(kKeyCookies));
   if (request.Has(kKeyForwarded) && !request.Has("Forwarded"))
     request.Add("Forwarded", request.Joined(kKeyForwarded));
   RemoveKeyHeaders(request);
+}
+
+std::vector<absl::string_view> KeyCookiesOf(const Headers& request) {
+  return absl::StrSplit(request.Get(kKeyCookies).value_or(""), "; ",
+                        absl::SkipEmpty());
 }
 
 }  // namespace freshet

@@ -34,9 +34,6 @@ VaryNames UnionOf(const VaryNames& a, const VaryNames& b);
 // meaning are folded.
 std::string VariantOf(const VaryNames& names, const Headers& request);
 
-// The lines of `request` that its variant rests on, as they were spelt.
-Headers VariedHeaders(const VaryNames& names, const Headers& request);
-
 // The names in `variant` that the response's Vary lacks, joined by commas.
 std::string UnlistedVary(absl::string_view variant, const Headers& response);
 
@@ -63,14 +60,17 @@ auto* FindVariant(Variants& variants, absl::string_view wanted,
   return found == variants.end() ? nullptr : &*found;
 }
 
-// Forwarded and Cookie are key headers only in part. This copies those parts
-// into headers of our own, and removes any such that the reader sent. Call it
-// before each look-up.
+// Forwarded, Cookie and User-Agent are key headers only in part. This copies
+// those parts into headers of our own, and removes any such that the reader
+// sent. Call it before each look-up.
 void AddKeyHeaders(Headers& request, const RouteRules& rules);
 // For a request that passes through.
 void RemoveKeyHeaders(Headers& request);
-// For a shared fetch: turns them into the headers that they stand for.
+// For a shared fetch: turns them into the headers that they stand for, unless
+// it has those whole.
 void RestoreKeyHeaders(Headers& request);
+// The `key_cookies` that AddKeyHeaders found, each as "name=value".
+std::vector<absl::string_view> KeyCookiesOf(const Headers& request);
 
 }  // namespace freshet
 

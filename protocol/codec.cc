@@ -23,6 +23,12 @@ T ValueOf(absl::StatusOr<T> decoded, absl::Status& first_error) {
   return std::move(decoded).value_or(T());
 }
 
+absl::StatusOr<std::string> FieldValue(const std::string& text) {
+  if (IsFieldValue(text)) return text;
+  return absl::InvalidArgumentError(
+      "a header's value must hold no control character");
+}
+
 void AddHeader(const Headers::Line& field, WireHeaders* wire) {
   v1::Header* header = wire->Add();
   header->set_name(std::string(field.name));
@@ -82,7 +88,10 @@ void Encode(Instant now, const Copy& copy, v1::Update* wire) {
   wire->set_version(copy.version);
   wire->set_is_template(copy.is_template);
   wire->set_is_published(copy.is_published);
-  Encode(copy.varied, wire->mutable_varied());
+  wire->set_lifetime_is_assumed(copy.lifetime.is_assumed);
+  if (!copy.validators.origin_tag.empty())
+    wire->set_origin_tag(copy.validators.origin_tag);
+  Encode(copy.refresh_headers, wire->mutable_varied());
   v1::Response* response = wire->mutable_response();
   response->set_status(copy.status);
   for (const Headers::Line& field : copy.headers) {
@@ -131,6 +140,7 @@ void Encode(const Refusal& refusal, v1::PullRefusal* wire) {
     Encode(*refusal.private_response, wire->mutable_private_response());
   if (refusal.error) Encode(*refusal.error, wire->mutable_error());
   wire->set_held_will_do(refusal.held_will_do);
+  wire->set_had_cookies(refusal.had_cookies);
   if (refusal.hit_for_pass) Encode(kHitForPassTime, wire->mutable_bypass_for());
 }
 
@@ -180,8 +190,10 @@ absl::StatusOr<Copy> Decode(Instant now, v1::Update* wire) {
     wire->mutable_response()->mutable_headers()->RemoveLast();
   absl::StatusOr<HttpResponse> response = Decode(wire->mutable_response());
   if (!response.ok()) return response.status();
-  absl::StatusOr<Headers> varied = Decode(wire->varied());
-  if (!varied.ok()) return varied.status();
+  absl::StatusOr<Headers> refresh_headers = Decode(wire->varied());
+  if (!refresh_headers.ok()) return refresh_headers.status();
+  absl::StatusOr<std::string> origin_tag = FieldValue(wire->origin_tag());
+  if (!origin_tag.ok()) return origin_tag.status();
   return Copy{.version = wire->version(),
               .status = response->status,
               .headers = std::move(response->headers),
@@ -190,11 +202,13 @@ absl::StatusOr<Copy> Decode(Instant now, v1::Update* wire) {
               .lifetime = {.fresh = Decode(wire->lifetime()),
                            .stale_while_revalidate =
                                Decode(wire->stale_while_revalidate()),
-                           .stale_if_error = Decode(wire->stale_if_error())},
-              .varied = *std::move(varied),
+                           .stale_if_error = Decode(wire->stale_if_error()),
+                           .is_assumed = wire->lifetime_is_assumed()},
+              .refresh_headers = *std::move(refresh_headers),
               .is_template = wire->is_template(),
               .is_published = wire->is_published(),
               .has_key_headers = wire->has_key_headers(),
+              .validators = {.origin_tag = *std::move(origin_tag)},
               .language_lists = DecodeNames(wire->language_lists())};
 }
 
@@ -222,7 +236,8 @@ absl::StatusOr<Refusal> Decode(v1::PullRefusal* wire) {
     return absl::InvalidArgumentError("a refusal's reason must be a token");
   Refusal refusal{.reason = ParseReason(wire->reason()),
                   .held_will_do = wire->held_will_do(),
-                  .hit_for_pass = wire->has_bypass_for()};
+                  .hit_for_pass = wire->has_bypass_for(),
+                  .had_cookies = wire->had_cookies()};
   absl::Status status;
   if (wire->has_private_response())
     refusal.private_response =
@@ -261,7 +276,8 @@ absl::StatusOr<ChildMessage> Decode(const v1::AgentMessage& wire) {
         {pull.id(), ValueOf(Decode(pull.url()), status),
          SharedHeaders(ValueOf(Decode(pull.headers()), status)),
          pull.held_version(), pull.takes_language_lists(), StreamingOf(pull),
-         std::max(pull.readers(), 1U)});
+         std::max(pull.readers(), 1U),
+         ValueOf(FieldValue(pull.cookies()), status)});
   }
   for (const v1::Crowd& crowd : wire.crowds())
     message.crowds.push_back({crowd.pull_id(),
@@ -292,7 +308,9 @@ void Encode(Instant now, const StreamHead& head, v1::StreamHead* wire) {
   Encode(head.response, wire->mutable_response());
   if (head.length) wire->set_length(*head.length);
   wire->set_reason(std::string(ReasonToken(head.refusal)));
+  wire->set_had_cookies(head.had_cookies);
   if (head.refusal != Reason::kNone) return;
+  wire->set_lifetime_is_assumed(head.lifetime.is_assumed);
   wire->set_variant(head.variant);
   Encode(now - head.born, wire->mutable_age());
   Encode(head.lifetime.fresh, wire->mutable_lifetime());
@@ -308,11 +326,13 @@ absl::StatusOr<StreamHead> Decode(Instant now, v1::StreamHead* wire) {
       .length =
           wire->has_length() ? std::optional(wire->length()) : std::nullopt,
       .refusal = ParseReason(wire->reason()),
+      .had_cookies = wire->had_cookies(),
       .variant = wire->variant(),
       .born = now - Decode(wire->age()),
       .lifetime = {.fresh = Decode(wire->lifetime()),
                    .stale_while_revalidate =
-                       Decode(wire->stale_while_revalidate())},
+                       Decode(wire->stale_while_revalidate()),
+                   .is_assumed = wire->lifetime_is_assumed()},
       .unshared_headers = ValueOf(Decode(wire->unshared_headers()), status)};
   if (!status.ok()) return status;
   return head;

@@ -51,7 +51,7 @@ struct Hello {
 struct Holding {
   ObjectKey key;
   uint64_t version = 0;
-  Headers varied = {};
+  Headers refresh_headers = {};
 };
 
 // What a request that passed through has changed, all on one host. On the wire
@@ -72,6 +72,7 @@ struct UpstreamRequest {
   bool takes_language_lists = false;
   Streaming streaming = Streaming::kNone;
   uint32_t readers = 1;
+  std::string cookies = {};
 };
 
 // More readers have come to wait for such a request.
@@ -120,6 +121,8 @@ struct Refusal {
   bool held_will_do = false;
   // Later readers should go to the origin for a while, without asking.
   bool hit_for_pass = false;
+  // `private_response` was made with the request's `cookies`.
+  bool had_cookies = false;
 };
 
 // The parts of an AgentMessage that a server and a relay handle differently, in

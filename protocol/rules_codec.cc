@@ -12,7 +12,10 @@ void EncodeRoute(const Route& route, bool names_cookies, v1::Route& wire) {
   wire.set_host(route.host);
   wire.set_path(route.path);
   if (rules.bypass) wire.set_bypass(*rules.bypass);
-  if (rules.esi) wire.set_esi(*rules.esi);
+  if (rules.esi) wire.set_esi(rules.esi != Esi::kNothing);
+  wire.set_esi_html_only(rules.esi == Esi::kHtml);
+  if (rules.key_device) wire.set_key_device(*rules.key_device);
+  if (rules.documents_only) wire.set_documents_only(*rules.documents_only);
   if (rules.lifetime) Encode(*rules.lifetime, wire.mutable_lifetime());
   if (rules.heuristic_lifetime)
     Encode(*rules.heuristic_lifetime, wire.mutable_heuristic_lifetime());
@@ -28,6 +31,7 @@ void EncodeRoute(const Route& route, bool names_cookies, v1::Route& wire) {
                                         : wire.mutable_ignore_cookies());
   EncodeNames(rules.session_cookies, wire.mutable_session_cookies());
   EncodeNames(rules.key_cookies, wire.mutable_key_cookies());
+  EncodeNames(rules.ignore_headers, wire.mutable_ignore_headers());
 }
 
 Route DecodeRoute(const v1::Route& wire) {
@@ -38,9 +42,13 @@ Route DecodeRoute(const v1::Route& wire) {
                                         ? wire.ignore_other_cookies()
                                         : wire.ignore_cookies()),
       .session_cookies = DecodeNames(wire.session_cookies()),
-      .key_cookies = DecodeNames(wire.key_cookies())};
+      .key_cookies = DecodeNames(wire.key_cookies()),
+      .ignore_headers = DecodeNames(wire.ignore_headers())};
   if (wire.has_bypass()) rules.bypass = wire.bypass();
-  if (wire.has_esi()) rules.esi = wire.esi();
+  if (wire.has_esi()) rules.esi = wire.esi() ? Esi::kText : Esi::kNothing;
+  if (wire.esi_html_only()) rules.esi = Esi::kHtml;
+  if (wire.has_key_device()) rules.key_device = wire.key_device();
+  if (wire.has_documents_only()) rules.documents_only = wire.documents_only();
   if (wire.has_lifetime()) rules.lifetime = Decode(wire.lifetime());
   if (wire.has_heuristic_lifetime())
     rules.heuristic_lifetime = Decode(wire.heuristic_lifetime());

@@ -48,6 +48,13 @@ absl::StatusOr<std::string> ParseExpression(absl::string_view text) {
   return std::string(text);
 }
 
+absl::StatusOr<Esi> ParseEsi(absl::string_view text) {
+  if (absl::EqualsIgnoreCase(text, "html")) return Esi::kHtml;
+  const absl::StatusOr<bool> is_on = Boolean(text);
+  if (!is_on.ok()) return absl::InvalidArgumentError("use true, false or html");
+  return *is_on ? Esi::kText : Esi::kNothing;
+}
+
 Setting NameList(std::string name, std::string help,
                  std::vector<std::string>& names) {
   return {.name = std::move(name),
@@ -70,6 +77,19 @@ std::vector<Setting> SiteWideRules(RouteRules& rules) {
       {"heuristic-lifetime", "TIME",
        "Or keep it for a tenth of its time since Last-Modified, up to this",
        Into(&rules.heuristic_lifetime, TimeSpan(milliseconds(100), kYear))},
+      {"documents-only", "",
+       "Give those lifetimes to pages and files, and not to data such as JSON",
+       Into(&rules.documents_only, Boolean)},
+      {.name = "ignore-headers",
+       .placeholder = "NAMES",
+       .help = "Request headers that do not make a page one reader's, such as "
+               "your proxy's own",
+       .set =
+           [append =
+                AppendNames(&rules.ignore_headers)](absl::string_view text) {
+             return append(absl::AsciiStrToLower(text));
+           },
+       .repeated = true},
       {"stale-if-error", "TIME",
        "Serve an expired copy this long while the origin fails, unless it says "
        "otherwise",
@@ -93,6 +113,8 @@ std::vector<Setting> SiteWideRules(RouteRules& rules) {
       NameList("key-cookies",
                "Cookies that choose between shared variants of a page",
                rules.key_cookies),
+      {"key-device", "", "Keep a copy each for phones, tablets and desktops",
+       Into(&rules.key_device, Boolean)},
       {.name = "ignore-changes",
        .placeholder = "REGEX",
        .help = "Text that differs on every render and is no change, such as a "
@@ -110,7 +132,7 @@ std::vector<Setting> RouteSettings(Route& route) {
       {"path", "", "", Into(&route.path, ParsePathGlob)},
       {"host", "", "", Into(&route.host, ParseHostGlob)},
       {"bypass", "", "", Into(&route.rules.bypass, Boolean)},
-      {"esi", "", "", Into(&route.rules.esi, Boolean)},
+      {"esi", "", "", Into(&route.rules.esi, ParseEsi)},
       {"weight", "", "", Into(&route.rules.weight, Number(1e-6, 1e6))},
       {"mode", "", "", Into(&route.rules.mode, OneOf(std::move(modes)))},
   };

@@ -55,6 +55,7 @@ freshet_test(logic_test
     agent/esi/page_assembly_test.cc
     base/event_loop_test.cc
     cache/cache_rules_test.cc
+    cache/guess_rules_test.cc
     cache/reason_test.cc
     cli/fragment_advice_test.cc
     cli/init_test.cc
@@ -80,6 +81,8 @@ freshet_test(logic_test
     simulation/auto_budget_test.cc
     simulation/edge_plans_test.cc
     simulation/fault_simulation_test.cc
+    simulation/first_reader_test.cc
+    simulation/header_versions_test.cc
     simulation/measures_test.cc
     simulation/memory_test.cc
     simulation/outage_test.cc
@@ -124,6 +127,7 @@ freshet_test(e2e_test
     e2e/deploy_test.cc
     e2e/esi_test.cc
     e2e/etcd_test.cc
+    e2e/guesses_test.cc
     e2e/install_test.cc
     e2e/misses_test.cc
     e2e/monitoring_test.cc
@@ -135,10 +139,12 @@ freshet_test(e2e_test
     e2e/purging_test.cc
     e2e/readers_test.cc
     e2e/relay_test.cc
+    e2e/secrets_test.cc
     e2e/security_test.cc
     e2e/serving_test.cc
     e2e/sites_test.cc
     e2e/sizing_test.cc
+    e2e/validators_test.cc
     e2e/wire_test.cc
     support/browser.cc
   LIBRARIES freshet_site_test)

@@ -9,6 +9,7 @@
 #include <utility>
 #include <variant>
 
+#include "cache/request_headers.h"
 #include "scheduler/scheduler_options.h"
 
 namespace freshet {
@@ -75,7 +76,8 @@ std::optional<ReadResult> EdgeCache::TryReadFor(Instant now, const Url& url,
     outage_->OnRead(url, *slot, 1);
   } else if (!slot->copy().IsFresh(now) && now >= slot->ask_again_at) {
     slot->ask_again_at = now + kBackgroundRequestGap;
-    requests_.Open(now, {url, slot->variant}, slot->copy().varied, lookup);
+    requests_.Open(now, {url, slot->variant}, slot->copy().refresh_headers,
+                   lookup);
   }
   return ReadResult{.kind = ReadResult::Kind::kCopy,
                     .stored = slot->stored,
@@ -117,8 +119,13 @@ void EdgeCache::Answer(Instant now, PendingRequest request,
 }
 
 void EdgeCache::Refuse(Instant now, PendingRequest request, Refusal refusal) {
-  if (refusal.hit_for_pass)
-    hit_for_pass_.Add(now, request.key.url, request.headers, refusal.reason);
+  if (const Url& url = request.key.url; refusal.hit_for_pass) {
+    hit_for_pass_.Add(now, url, request.headers, refusal.reason,
+                      refusal.reason == Reason::kRequestHeader
+                          ? OwnHeadersIn(request.headers, {},
+                                         session_.sites()->RoutesFor(url))
+                          : std::vector<absl::string_view>());
+  }
   const CopyStore::Slot* held = store_.Find(request.key);
   // A copy that may have been purged does not stand in for an error either.
   if (held != nullptr && IsDoubted(*held)) held = nullptr;
@@ -293,8 +300,9 @@ void EdgeCache::OnWelcome(Instant now, bool from_relay) {
       served_directly_.Note(url);
     // It is served until the parent corrects the inventory.
     store_.SetServing({url, slot.variant}, true);
-    holdings.push_back(
-        {{url, slot.variant}, slot.copy().version, slot.copy().varied});
+    holdings.push_back({{url, slot.variant},
+                        slot.copy().version,
+                        slot.copy().refresh_headers});
   });
   // The order of a hash table differs from run to run, and a simulation must
   // not.
@@ -308,7 +316,7 @@ void EdgeCache::OnUpdate(Instant now, from_parent::Update& update) {
   const ObjectKey& key = update.key;
   served_directly_.OnRenewed(key.url);
   auto [answered, stored, is_kept] = incoming_.OnUpdate(now, update);
-  if (is_kept) hit_for_pass_.Remove(key.url, stored->copy().varied);
+  if (is_kept) hit_for_pass_.Remove(key.url, stored->copy().refresh_headers);
   for (PendingRequest& request : answered)
     Answer(now, std::move(request), key, stored, is_kept);
 }

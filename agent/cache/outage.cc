@@ -8,6 +8,7 @@
 
 #include "absl/hash/hash.h"
 #include "base/check.h"
+#include "cache/request_headers.h"
 #include "protocol/limits.h"
 
 namespace freshet {
@@ -30,6 +31,13 @@ const Copy* HeldFor(const PendingRequest& request) {
 
 bool IsUsableOnError(Instant now, const PendingRequest& request) {
   return request.held && request.held->copy().IsUsableOnError(now);
+}
+
+// As MakeOriginFetch takes them.
+Headers HeadersOf(const PendingRequest& request) {
+  Headers headers = request.headers;
+  if (!request.cookies.empty()) headers.Add("Cookie", request.cookies);
+  return headers;
 }
 
 }  // namespace
@@ -65,7 +73,8 @@ void Outage::OpenDueChecks(Instant now) {
   for (Origin& origin : origins_) {
     for (const ObjectKey& key : origin.revalidator.TakeDue(now)) {
       if (CopyStore::Slot* slot = cache_.store.Find(key))
-        cache_.requests.Open(now, key, slot->copy().varied, {.slot = slot});
+        cache_.requests.Open(now, key, slot->copy().refresh_headers,
+                             {.slot = slot});
     }
   }
 }
@@ -116,16 +125,17 @@ std::vector<OwnFetch> Outage::TakeFetches(Instant now) {
   }
   std::vector<OwnFetch> fetches;
   while (const std::optional<uint64_t> id = StartNext(now)) {
-    const PendingRequest& request = *cache_.requests.Find(*id);
+    PendingRequest& request = *cache_.requests.Find(*id);
     const Url& url = request.key.url;
     const Copy* held = HeldFor(request);
+    if (held != nullptr || tried_.Has(request.key)) request.cookies.clear();
     // The origin's own page would be a step back.
     if (held != nullptr && held->is_published) {
       Refuse(now, *id, Reason::kServerAway,
              TextResponse(503, "the published page has expired"));
     } else {
-      fetches.push_back({MakeOriginFetch(now, *id, url, request.headers, held,
-                                         sites_->RulesFor(url.host)),
+      fetches.push_back({MakeOriginFetch(now, *id, url, HeadersOf(request),
+                                         held, sites_->RulesFor(url.host)),
                          epoch_, sites_});
     }
   }
@@ -134,6 +144,13 @@ std::vector<OwnFetch> Outage::TakeFetches(Instant now) {
       Refuse(now, id, Reason::kOriginBusy, BusyError());
   }
   return fetches;
+}
+
+Arrival Outage::ArrivalOf(Instant now, absl::Time wall_time,
+                          const PendingRequest& request) const {
+  const Url& url = request.key.url;
+  return {wall_time, now - request.began, sites_->RoutesFor(url), url,
+          HeadersOf(request)};
 }
 
 void Outage::OnHints(uint64_t id, const Headers& hints) {
@@ -149,7 +166,7 @@ std::shared_ptr<BodyFeed> Outage::OnHead(Instant now, absl::Time wall_time,
   PendingRequest& request = *found;
   const Url& url = request.key.url;
   Download begun(now, std::move(head), length,
-                 {wall_time, now - request.began, sites_->RoutesFor(url)},
+                 ArrivalOf(now, wall_time, request),
                  sites_->RulesFor(url.host).max_object_size, cache_.memory);
   Download& download =
       downloads_.emplace(request.id, std::move(begun)).first->second;
@@ -194,9 +211,7 @@ void Outage::OnWhole(Instant now, absl::Time wall_time, uint64_t id,
   const PendingRequest* request = cache_.requests.Find(id);
   if (request == nullptr) return;
   Conclude(now, id,
-           Interpret(std::move(response),
-                     {wall_time, now - request->began,
-                      sites_->RoutesFor(request->key.url)},
+           Interpret(std::move(response), ArrivalOf(now, wall_time, *request),
                      HeldFor(*request), IsUsableOnError(now, *request)));
 }
 
@@ -220,7 +235,9 @@ Outage::Outcome Outage::Judge(Instant now, PendingRequest& request,
   if (answer.kind == Kind::kFailed) {
     if (is_refresh || !answer.MayRefuseOneClient(is_usable ? held : nullptr))
       revalidator.OnFailure(now, answer.retry_after);
-    Refusal refusal{.reason = Reason::kOriginError, .held_will_do = true};
+    Refusal refusal{.reason = Reason::kOriginError,
+                    .held_will_do = true,
+                    .had_cookies = answer.had_cookies};
     if (!answer.response) refusal.error = GatewayError(answer.failure_status);
     refusal.private_response = std::move(answer.response);
     return {.refusal = std::move(refusal)};
@@ -230,12 +247,20 @@ Outage::Outcome Outage::Judge(Instant now, PendingRequest& request,
   if (answer.may_be_kept() && !is_inconclusive)
     return Keep(now, request, std::move(answer));
 
+  const Reason reason = answer.storability.refusal;
+  Refusal refusal{.reason = reason,
+                  .private_response = std::move(answer.response),
+                  .hit_for_pass = !is_inconclusive &&
+                                  reason != Reason::kNoRoom &&
+                                  reason != Reason::kUnlistedCookie,
+                  .had_cookies = answer.had_cookies};
+  if (reason == Reason::kUnlistedCookie) {
+    tried_.Put(now, request.key, {}, 2 * request.key.size());
+    tried_.Trim(now);
+  }
+  if (!is_refresh && ConcernsOneReader(reason))
+    return {.refusal = std::move(refusal)};
   cache_.store.Remove(request.key);
-  Refusal refusal{
-      .reason = answer.storability.refusal,
-      .private_response = std::move(answer.response),
-      .hit_for_pass =
-          !is_inconclusive && answer.storability.refusal != Reason::kNoRoom};
   // As at the server, the next reader's own request decides.
   if (is_inconclusive)
     refusal.reason = is_refresh ? Reason::kUnsettled : Reason::kStatus;
@@ -250,10 +275,10 @@ Outage::Outcome Outage::Keep(Instant now, PendingRequest& request,
   const VaryNames names =
       UnionOf(VaryNamesOf(answer.response->headers), cache_.store.VaryOf(url));
   Copy copy = answer.TakeCopy(now, HeldFor(request),
-                              VariedHeaders(names, request.headers),
+                              RefreshHeaders(names, request.headers),
                               sites_->RoutesFor(url));
   Outcome outcome{.key = {url, VariantOf(names, request.headers)},
-                  .saw_change = answer.kind == Kind::kChanged};
+                  .saw_change = copy.version == 0};
   // At a relay it may meet other agents' versions, so it must differ from
   // theirs.
   if (outcome.saw_change)

@@ -8,6 +8,7 @@
 #include <memory>
 #include <optional>
 #include <string>
+#include <variant>
 #include <vector>
 
 #include "absl/status/statusor.h"
@@ -17,6 +18,7 @@
 #include "agent/cache/pending_requests.h"
 #include "agent/cache/revalidator.h"
 #include "agent/cache/served_directly.h"
+#include "base/expiring_map.h"
 #include "cache/download.h"
 #include "cache/fetch_queue.h"
 #include "cache/origin_exchange.h"
@@ -97,6 +99,8 @@ class Outage {
   Origin& OriginOf(const Url& url) {
     return origins_[sites_->IndexOf(url.host).value_or(0)];
   }
+  Arrival ArrivalOf(Instant now, absl::Time wall_time,
+                    const PendingRequest& request) const;
   std::optional<uint64_t> StartNext(Instant now);
   PendingRequest End(Instant now, uint64_t id);
   void Refuse(Instant now, uint64_t id, Reason reason, HttpResponse error);
@@ -110,6 +114,9 @@ class Outage {
   const uint64_t epoch_;
   std::deque<Origin> origins_;  // By site.
   std::map<uint64_t, Download> downloads_;
+  // Objects that looked shareable when they were fetched with a reader's
+  // cookies. The next fetch goes without.
+  ExpiringMap<ObjectKey, std::monostate> tried_{std::chrono::hours(1), 1 << 20};
 };
 
 }  // namespace freshet

@@ -52,7 +52,8 @@ UpstreamRequest PendingRequest::ToUpstream() const {
           for_first_reader && !readers.front().has_stream && !stream
               ? readers.front().streaming
               : Streaming::kNone,
-          static_cast<uint32_t>(readers.size())};
+          static_cast<uint32_t>(readers.size()),
+          cookies};
 }
 
 void PendingRequest::Hint(const Headers& hints) {
@@ -150,15 +151,18 @@ PendingRequest::Outcome PendingRequest::Refuse(Instant now, Refusal refusal,
   Outcome outcome;
   bool is_first = for_first_reader;
   for (Reader& reader : readers) {
-    const bool is_own = std::exchange(is_first, false) ||
-                        (may_repeat && reader.headers == headers);
+    const bool is_own =
+        std::exchange(is_first, false) ||
+        (may_repeat && !refusal.had_cookies && reader.headers == headers);
     if (reader.has_stream) {
       if (reader.is_child) reader.done({Kind::kOrigin, status});
       continue;
     }
     // The reader asks again rather than go to the origin, which may lack a page
     // that was published.
-    if (refusal.reason == Reason::kUnsettled && ++reader.rounds < kMaxRounds) {
+    const bool may_yet_share = refusal.reason == Reason::kUnsettled ||
+                               (!is_own && ConcernsOneReader(refusal.reason));
+    if (may_yet_share && ++reader.rounds < kMaxRounds) {
       outcome.to_retry.push_back(std::move(reader));
       continue;
     }
@@ -176,7 +180,7 @@ PendingRequest::Outcome PendingRequest::Refuse(Instant now, Refusal refusal,
     if (!response) response = refusal.error;
     reader.done({response ? Kind::kResponse : Kind::kOrigin, status, nullptr,
                  std::move(response).value_or(HttpResponse()), is_personal,
-                 refusal.held_will_do});
+                 refusal.held_will_do, is_personal && refusal.had_cookies});
   }
   return outcome;
 }
@@ -200,8 +204,11 @@ PendingRequest& PendingRequests::Join(Instant now, Reader reader,
   const uint64_t before = last_id_;
   PendingRequest& request =
       Open(now, {reader.url, lookup.variant}, reader.headers, lookup);
+  if (last_id_ != before) {
+    request.for_first_reader = true;
+    request.cookies = reader.cookies;
+  }
   request.readers.push_back(std::move(reader));
-  request.for_first_reader |= last_id_ != before;
   if (request.id <= last_sent_ && !request.stream &&
       std::has_single_bit(request.readers.size()))
     crowded_.insert(request.id);

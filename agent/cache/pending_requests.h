@@ -28,7 +28,8 @@ struct Reader {
   bool is_child = false;
   bool takes_language_lists = true;
   Streaming streaming = Streaming::kNone;
-  int rounds = 0;  // Requests that it has waited for in vain.
+  std::string cookies = {};  // As Pull.cookies.
+  int rounds = 0;            // Requests that it has waited for in vain.
   bool has_stream = false;
 };
 
@@ -76,7 +77,8 @@ struct PendingRequest {
   std::shared_ptr<const StoredCopy> held;  // The answer may omit its body.
   std::vector<Reader> readers = {};
   bool for_first_reader = false;  // `headers` are those of readers[0].
-  bool is_overtaken = false;      // It left for the origin before a write.
+  std::string cookies = {};   // That reader's, unless they are not to be sent.
+  bool is_overtaken = false;  // It left for the origin before a write.
   Headers unshared_headers = {};  // For the first reader.
   std::optional<SharedStream> stream = std::nullopt;
 };

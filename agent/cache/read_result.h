@@ -13,6 +13,18 @@
 
 namespace freshet {
 
+// When a fetch for a read may carry the reader's cookies.
+enum class CookieNeed : uint8_t {
+  kNever,
+  kIfPrivate,  // Only if the URL is remembered to be private.
+  kIfUntried,  // Also if it has not yet been seen to be shareable.
+};
+
+struct ReadOptions {
+  Streaming streaming = Streaming::kNone;
+  CookieNeed cookies = CookieNeed::kNever;
+};
+
 // How to answer one read.
 struct ReadResult {
   enum class Kind : uint8_t {
@@ -30,6 +42,7 @@ struct ReadResult {
   // False if `response` is an error that any reader may be given.
   bool is_personal = false;
   bool held_will_do = false;      // For a relay's child; as in Refusal.
+  bool had_cookies = false;       // Of `response`; as in Refusal.
   std::string variant = {};       // The one that `stored` is filed under.
   Headers unshared_headers = {};  // To add to `stored`, for this reader alone.
   std::shared_ptr<const StreamHead> head = nullptr;

@@ -4,6 +4,7 @@
 #include <memory>
 #include <string>
 
+#include "cache/cookies.h"
 #include "cache/shared_request.h"
 
 namespace freshet {
@@ -62,17 +63,23 @@ Relay* Shards::FindRelay(uint64_t id) {
 }
 
 void Shards::Read(Instant now, const Url& url, const Headers& request,
-                  ReadCallback done, Streaming streaming) {
+                  ReadCallback done, ReadOptions options) {
   const auto queue = [this, done = std::move(done)](ReadResult result) {
     work_.completions.emplace_back(
         [done, result = std::move(result)]() mutable {
           done(std::move(result));
         });
   };
-  For(url).Read(now, {.url = url,
-                      .headers = SharedHeaders(request),
-                      .done = queue,
-                      .streaming = streaming});
+  EdgeCache& cache = For(url);
+  const bool offers_cookies =
+      options.cookies == CookieNeed::kIfUntried ||
+      (options.cookies == CookieNeed::kIfPrivate &&
+       cache.hit_for_pass().Remembers(now, url, request));
+  cache.Read(now, {.url = url,
+                   .headers = SharedHeaders(request),
+                   .done = queue,
+                   .streaming = options.streaming,
+                   .cookies = offers_cookies ? AllCookiesIn(request) : ""});
 }
 
 void Shards::OnWrite(Instant now, const Write& write,

@@ -51,7 +51,7 @@ class Shards {
   // These two are as EdgeCache's, for each shard that is concerned. `done` is
   // called as part of some later Work.
   void Read(Instant now, const Url& url, const Headers& request,
-            ReadCallback done, Streaming streaming = Streaming::kNone);
+            ReadCallback done, ReadOptions options = {});
   void OnWrite(Instant now, const Write& write, std::function<void()> done);
 
   // These three are as ServedDirectly's, over all shards. What is noted must be

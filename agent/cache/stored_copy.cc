@@ -48,11 +48,12 @@ Reply PartialReply(std::shared_ptr<const void> owner, Headers headers,
 
 StoredCopy::StoredCopy(Copy copy, const StoredCopy* earlier)
     : copy_(std::move(copy)), is_gzipped_(IsGzipped(copy_.headers)) {
-  const bool same_version =
-      earlier != nullptr && earlier->copy_.version == copy_.version;
-  if (same_version) copy_.body = earlier->copy_.body;
-  const bool same_encoding =
-      same_version && earlier->is_gzipped_ == is_gzipped_;
+  // A new version may differ in its headers alone.
+  const bool same_body =
+      earlier != nullptr && (earlier->copy_.version == copy_.version ||
+                             *earlier->copy_.body == *copy_.body);
+  if (same_body) copy_.body = earlier->copy_.body;
+  const bool same_encoding = same_body && earlier->is_gzipped_ == is_gzipped_;
   Headers headers = HeadersForReaders(copy_.headers);
   if (is_gzipped_ || IsWorthCompressing(headers, copy_.body->size())) {
     if (same_encoding) other_bodies_ = earlier->other_bodies_;
@@ -98,7 +99,7 @@ size_t StoredCopy::MemoryBytes() const {
   // The headers are held as they came, and in two forms and a 304 for each
   // coding.
   const size_t bytes =
-      sizeof *this + copy_.body->size() + copy_.varied.MemoryBytes() +
+      sizeof *this + copy_.body->size() + copy_.refresh_headers.MemoryBytes() +
       original_.head.capacity() * 2 / 3 * (other_bodies_ ? 3 : 1) +
       copy_.headers.MemoryBytes() * (other_bodies_ ? 6 : 3);
   if (!other_bodies_) return bytes;

@@ -19,8 +19,8 @@ namespace freshet {
 // A copy, ready to serve in any coding. Thread-safe.
 class StoredCopy : public std::enable_shared_from_this<StoredCopy> {
  public:
-  // If `earlier` has the same version, its body and the work done on it are
-  // taken over, and `copy` needs no body.
+  // If `earlier` has the same body, that and the work done on it are taken
+  // over. If it has the same version, `copy` needs no body.
   explicit StoredCopy(Copy copy, const StoredCopy* earlier = nullptr);
 
   const Copy& copy() const { return copy_; }

@@ -8,7 +8,7 @@
 #include "absl/strings/match.h"
 #include "absl/time/clock.h"
 #include "agent/esi/assembled_page.h"
-#include "cache/cookies.h"
+#include "agent/serve/withheld_parts.h"
 #include "cache/directives.h"
 #include "cache/shared_request.h"
 #include "cache/variant.h"
@@ -138,10 +138,9 @@ void Assembler::Take(const std::shared_ptr<Job>& job,
   if (result.stored && has_credentials &&
       !SuitsEveryReader(result.stored->copy()))
     result = {};
-  if (result.kind == ReadResult::Kind::kResponse &&
-      OverwritesReadersCookie(result.response.headers,
-                              job->reader->http.headers,
-                              cache_.RulesFor(*request.url)))
+  if (ReasonToAskForFragment(job->reader->http.headers,
+                             cache_.RulesFor(*request.url),
+                             result) != Reason::kNone)
     result = {};
   if (result.kind == ReadResult::Kind::kCopy) {
     return job->assembly.Supply(request.id, std::move(result.stored));

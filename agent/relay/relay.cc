@@ -25,7 +25,8 @@ Refusal RefusalFor(const ReadResult& result) {
   const Reason reason = result.status.detail;
   Refusal refusal{
       .reason = reason == Reason::kNone ? Reason::kUnsettled : reason,
-      .held_will_do = result.held_will_do};
+      .held_will_do = result.held_will_do,
+      .had_cookies = result.had_cookies};
   if (result.kind == ReadResult::Kind::kResponse)
     (result.is_personal ? refusal.private_response : refusal.error) =
         result.response;
@@ -126,7 +127,7 @@ void Relay::Resume(Instant now, AgentId id) {
   const auto found = children_.find(id);
   if (found == children_.end()) return;
   Outbox& outbox = *sessions_->Find(id);
-  for (const auto& [key, version, varied] :
+  for (const auto& [key, version, refresh_headers] :
        std::exchange(found->second.holdings, {})) {
     const CopyStore::Slot* slot = cache_.FindForChild(key);
     if (slot != nullptr && slot->copy().version == version) {
@@ -157,7 +158,8 @@ void Relay::Read(Instant now, AgentId id, const UpstreamRequest& request) {
                     .done = done,
                     .is_child = true,
                     .takes_language_lists = request.takes_language_lists,
-                    .streaming = request.streaming});
+                    .streaming = request.streaming,
+                    .cookies = request.cookies});
 }
 
 void Relay::Answer(Instant now, AgentId id, const UpstreamRequest& request,

@@ -10,7 +10,7 @@ namespace freshet {
 std::optional<ReadResult> CacheClient::Read(const Url& url,
                                             const Headers& request,
                                             ReadCallback later,
-                                            Streaming streaming) {
+                                            ReadOptions options) {
   std::optional<ReadResult> result;
   cache_.With([&](Instant now, Shards& shards) {
     result = shards.For(url).TryRead(now, url, request);
@@ -22,7 +22,7 @@ std::optional<ReadResult> CacheClient::Read(const Url& url,
             later(std::move(late));
           });
         },
-        streaming);
+        options);
   });
   return result;
 }
@@ -37,6 +37,16 @@ std::shared_ptr<const StoredCopy> CacheClient::PeekTemplate(
       held = slot->stored;
   });
   return held && held->copy().is_template ? held : nullptr;
+}
+
+std::vector<std::shared_ptr<const StoredCopy>> CacheClient::PeekCopies(
+    const Url& url) {
+  std::vector<std::shared_ptr<const StoredCopy>> copies;
+  cache_.With([&](Instant /*now*/, Shards& shards) {
+    for (const CopyStore::Slot& slot : shards.For(url).store().VariantsOf(url))
+      copies.push_back(slot.stored);
+  });
+  return copies;
 }
 
 void CacheClient::RemoveHitForPass(const Url& url, const Headers& request) {

@@ -4,6 +4,7 @@
 #include <functional>
 #include <optional>
 #include <set>
+#include <vector>
 
 #include "agent/cache/read_result.h"
 #include "agent/cache/shared_cache.h"
@@ -33,11 +34,12 @@ class CacheClient {
   }
   // Returns the result, or else calls `later` with it, on this loop.
   std::optional<ReadResult> Read(const Url& url, const Headers& request,
-                                 ReadCallback later,
-                                 Streaming streaming = Streaming::kNone);
+                                 ReadCallback later, ReadOptions options = {});
   // The ESI template that is held for such a read, in whatever state, or null.
   std::shared_ptr<const StoredCopy> PeekTemplate(const Url& url,
                                                  const Headers& request);
+  // Every variant that is held of the URL, in whatever state.
+  std::vector<std::shared_ptr<const StoredCopy>> PeekCopies(const Url& url);
 
   // A response that passed through turned out to be one that may be kept.
   void RemoveHitForPass(const Url& url, const Headers& request);

@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "absl/time/clock.h"
+#include "agent/serve/conditional_write.h"
 #include "cache/content_coding.h"
 #include "cache/cookies.h"
 #include "cache/directives.h"
@@ -16,6 +17,11 @@
 namespace freshet {
 
 void PassThrough::Forward(const RequestRef& request) {
+  if (!request->http.headers.Has("If-Match")) return Send(request);
+  TranslateIfMatch(cache_, request, [this, request] { Send(request); });
+}
+
+void PassThrough::Send(const RequestRef& request) {
   const absl::StatusOr<const HttpClient*> origin =
       origins_.For(cache_.sites(), request->url.host);
   if (!origin.ok()) return writer_.RefuseHost(*request, origin.status());
@@ -27,7 +33,8 @@ void PassThrough::Forward(const RequestRef& request) {
   RemoveKeyHeaders(forwarded.headers);
   AnnounceCapabilities(forwarded.headers);
   // The response may be a template, and gzip is all that we can undo.
-  if (request->rules.esi.value_or(assembler_.has_seen_template()) &&
+  const std::optional<Esi> esi = request->rules.esi;
+  if ((esi ? esi != Esi::kNothing : assembler_.has_seen_template()) &&
       forwarded.headers.Has("Accept-Encoding")) {
     forwarded.headers.Set("Accept-Encoding",
                           AcceptsGzip(forwarded.headers) ? "gzip" : "identity");
@@ -62,7 +69,10 @@ void PassThrough::OnHead(const RequestRef& request, HttpResponse& head,
   } else {
     writer_.PrepareHead(*request, head);
   }
-  if (IsSafeMethod(request->http.method) || head.status >= 400)
+  // A 412 shows that the validator which the writer got, perhaps from us, is
+  // out of date.
+  if (IsSafeMethod(request->http.method) ||
+      (head.status >= 400 && head.status != 412))
     return proceed();
   // The writer's next read, at whichever edge, must see the write.
   cache_.OnWrite(request->url, head.headers, std::move(proceed));
@@ -74,17 +84,20 @@ void PassThrough::NoteIfShareable(const ReaderRequest& request,
   const CacheStatus& status = request.status;
   const Headers& headers = request.http.headers;
   // A mark for a large body stays, since only the headers are known here. So
-  // does one for a key cookie: with the reader's other cookies, it may get a
-  // page that a shared fetch does not.
+  // does one for a reader whose cookies may get a page that a shared fetch does
+  // not.
   const bool was_hit_for_pass =
       status.source != Source::kBypass && status.source != Source::kMethod &&
       status.detail != Reason::kTooLarge && status.detail != Reason::kNoCache &&
-      KeyCookiesIn(headers, request.rules).empty();
+      KeyCookiesOf(headers).empty() &&
+      UnlistedCookiesIn(headers, request.rules).empty();
   const bool is_template_for_all = IsCredential(status.detail) && is_template &&
                                    !VariesOnCredentials(head.headers);
   if (!was_hit_for_pass && !is_template_for_all) return;
-  if (JudgeResponse(head, {absl::Now(), {}, request.rules}).refusal !=
-      Reason::kNone)
+  if (JudgeResponse(
+          head,
+          {absl::Now(), {}, request.rules, request.url, SharedHeaders(headers)})
+          .refusal != Reason::kNone)
     return;
   if (was_hit_for_pass) return cache_.RemoveHitForPass(request.url, headers);
   // On a site where every reader has a cookie, no other read would bring it in.

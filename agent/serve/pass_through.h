@@ -27,6 +27,7 @@ class PassThrough {
   void Forward(const RequestRef& request);
 
  private:
+  void Send(const RequestRef& request);
   void OnHead(const RequestRef& request, HttpResponse& head,
               const HttpClient& origin);
   void NoteIfShareable(const ReaderRequest& request, const HttpResponse& head,

@@ -7,6 +7,7 @@
 #include "agent/serve/streamed_reply.h"
 #include "agent/serve/withheld_parts.h"
 #include "cache/cookies.h"
+#include "cache/request_headers.h"
 #include "cache/shared_request.h"
 #include "cache/storability.h"
 #include "cache/variant.h"
@@ -33,6 +34,16 @@ bool IsTemplateForAll(const std::shared_ptr<const StoredCopy>& stored) {
 bool IsHealthCheck(const HttpRequest& request) {
   return request.method == "OPTIONS" &&
          request.headers.Get("Max-Forwards") == "0";
+}
+
+// A template is still to be assembled, a redirect may have to keep the ignored
+// parameters, and a lifetime of ours does not hold for every reader.
+bool IsReadyToSend(const Copy& copy, const HttpRequest& request, const Url& url,
+                   const RouteRules& rules) {
+  return !copy.is_template &&
+         (copy.status / 100 != 3 || url.target == request.target) &&
+         (!copy.lifetime.is_assumed ||
+          OwnHeadersIn(request.headers, copy.headers, rules).empty());
 }
 
 ReadResult Bypassing(Reason reason) {
@@ -84,10 +95,7 @@ void RequestHandler::Handle(IncomingRequest incoming,
   const Instant now = Now();
   HitTable::Hit hit;
   if (bypass == Reason::kNone) hit = cache_.FindHit(now, url_, http.headers);
-  // A template is still to be assembled, and a redirect may have to keep the
-  // ignored parameters.
-  if (hit.stored && !hit.stored->copy().is_template &&
-      (hit.stored->copy().status / 100 != 3 || url_.target == http.target)) {
+  if (hit.stored && IsReadyToSend(hit.stored->copy(), http, url_, rules)) {
     return writer_.SendHit(now, http, std::move(hit), responder);
   }
   if (HasPassed(Hop::kAgent, http.headers) ||
@@ -117,10 +125,12 @@ void RequestHandler::LookUp(const RequestRef& request, Reason bypass) {
       result = Bypassing(bypass);
     Answer(request, std::move(result));
   };
+  ReadOptions options;
+  if (bypass == Reason::kNone)
+    options = {StreamingFor(request->http),
+               CookieNeedOf(headers, request->rules)};
   if (std::optional<ReadResult> result =
-          cache_.Read(request->url, headers, answer,
-                      bypass == Reason::kNone ? StreamingFor(request->http)
-                                              : Streaming::kNone))
+          cache_.Read(request->url, headers, answer, options))
     answer(*std::move(result));
 }
 
@@ -130,15 +140,12 @@ void RequestHandler::Answer(const RequestRef& request, ReadResult result) {
           ReasonToAskAgain(request->http, request->rules, result);
       reason != Reason::kNone)
     result = Bypassing(reason);
-  CacheStatus& status = request->status = result.status;
+  request->status = result.status;
   request->served = ServedFrom(result);
   request->unshared_headers = std::move(result.unshared_headers);
   KeepReadersCookies(request->unshared_headers, headers);
+  NoteObstacles(*request);
   if (result.kind == Kind::kOrigin) {
-    if (status.detail == Reason::kCookie)
-      status.cookie = SessionCookieIn(headers, request->rules).value_or("");
-    if (IsCredential(status.detail))
-      tally_.NoteObstacle(request->url, status.detail, status.cookie);
     pass_through_.Forward(request);
   } else if (result.kind == Kind::kStream) {
     writer_.SendStream(*request, *result.head, std::move(result.source));
@@ -150,6 +157,33 @@ void RequestHandler::Answer(const RequestRef& request, ReadResult result) {
   } else {
     CarryIgnoredQuery(request->http, request->rules, result.response);
     writer_.SendResponse(*request, std::move(result.response));
+  }
+}
+
+// Names what it was of the reader's that kept a copy from it.
+void RequestHandler::NoteObstacles(ReaderRequest& request) {
+  const Headers& headers = request.http.headers;
+  switch (const Reason reason = request.status.detail) {
+    case Reason::kCookie:
+      request.status.cookie =
+          SessionCookieIn(headers, request.rules).value_or("");
+      [[fallthrough]];
+    case Reason::kAuthorization:
+      return tally_.NoteObstacle(request.url, reason, request.status.cookie);
+    case Reason::kRequestHeader:
+      for (const absl::string_view name :
+           OwnHeadersIn(headers, {}, request.rules))
+        tally_.NoteObstacle(request.url, reason, name);
+      return;
+    case Reason::kPrivate:
+    case Reason::kNoStore:
+    case Reason::kNoCache:
+    case Reason::kSetCookie:
+      for (const std::string& name : UnlistedCookiesIn(headers, request.rules))
+        tally_.NoteObstacle(request.url, Reason::kCookie, name);
+      return;
+    default:
+      return;
   }
 }
 

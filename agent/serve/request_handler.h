@@ -31,6 +31,7 @@ class RequestHandler {
  private:
   void LookUp(const RequestRef& request, Reason bypass);
   void Answer(const RequestRef& request, ReadResult result);
+  void NoteObstacles(ReaderRequest& request);
   void Report();
 
   Origins origins_;

@@ -5,6 +5,7 @@
 #include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
 #include "cache/cookies.h"
+#include "cache/request_headers.h"
 
 namespace freshet {
 namespace {
@@ -13,35 +14,67 @@ bool IsRedirect(int status, const Headers& headers) {
   return status >= 300 && status < 400 && headers.Has("Location");
 }
 
-bool IsPersonal(const ReadResult& result) {
-  const Reason reason = result.status.detail;
-  return result.kind == ReadResult::Kind::kResponse &&
-         (reason == Reason::kPrivate || reason == Reason::kNoStore ||
-          reason == Reason::kNoCache || reason == Reason::kSetCookie);
-}
+// What a ReadResult of any kind but kOrigin says of its response.
+struct Answer {
+  explicit Answer(const ReadResult& result)
+      : status(result.stored ? result.stored->copy().status
+                             : ResponseOf(result).status),
+        headers(result.stored ? result.stored->copy().headers
+                              : ResponseOf(result).headers),
+        had_cookies(result.head ? result.head->had_cookies
+                                : result.had_cookies) {
+    if (result.stored) lifetime = &result.stored->copy().lifetime;
+    if (result.head && result.head->refusal == Reason::kNone)
+      lifetime = &result.head->lifetime;
+  }
+  static const HttpResponse& ResponseOf(const ReadResult& result) {
+    return result.head ? result.head->response : result.response;
+  }
+
+  int status;
+  const Headers& headers;
+  bool had_cookies;
+  const Lifetime* lifetime = nullptr;  // Null unless it is a shared copy.
+};
 
 }  // namespace
 
+CookieNeed CookieNeedOf(const Headers& request, const RouteRules& rules) {
+  if (!request.Has("Cookie")) return CookieNeed::kNever;
+  return UnlistedCookiesIn(request, rules).empty() ? CookieNeed::kIfPrivate
+                                                   : CookieNeed::kIfUntried;
+}
+
+Reason ReasonToAskForFragment(const Headers& request, const RouteRules& rules,
+                              const ReadResult& result) {
+  if (result.kind == ReadResult::Kind::kOrigin) return Reason::kNone;
+  const Answer answer(result);
+  if (answer.had_cookies) return Reason::kNone;
+  const Lifetime* lifetime = answer.lifetime;
+  if (lifetime != nullptr && lifetime->is_assumed &&
+      !OwnHeadersIn(request, answer.headers, rules).empty())
+    return Reason::kRequestHeader;
+  if (OverwritesReadersCookie(answer.headers, request, rules))
+    return Reason::kSetCookie;
+  // A page that is checked for each reader may as well be made for each. But a
+  // failing origin must not be asked twice.
+  const bool is_private = lifetime != nullptr ? lifetime->IsZero()
+                                              : !IsOriginFailure(answer.status);
+  if (!is_private || UnlistedCookiesIn(request, rules).empty())
+    return Reason::kNone;
+  return lifetime != nullptr ? Reason::kNoCache : result.status.detail;
+}
+
 Reason ReasonToAskAgain(const HttpRequest& request, const RouteRules& rules,
                         const ReadResult& result) {
-  if (result.kind == ReadResult::Kind::kOrigin) return Reason::kNone;
-  const HttpResponse& response =
-      result.head ? result.head->response : result.response;
-  const int status =
-      result.stored ? result.stored->copy().status : response.status;
-  const Headers& headers =
-      result.stored ? result.stored->copy().headers : response.headers;
-  if (OverwritesReadersCookie(headers, request.headers, rules))
-    return Reason::kSetCookie;
-  // The cookie may be what the origin missed, as in a login that is under way.
-  if (!result.stored && (status == 400 || status == 401 || status == 403) &&
-      HasUnlistedCookie(request.headers, rules))
-    return Reason::kStatus;
+  const Reason reason = ReasonToAskForFragment(request.headers, rules, result);
+  if (reason != Reason::kNone || !result.stored) return reason;
   // Only the origin knows whether its redirect keeps the query.
-  if (IsRedirect(status, headers) && !IsPersonal(result) &&
-      !rules.IgnoredQuery(request.target).empty())
-    return Reason::kRedirect;
-  return Reason::kNone;
+  const Copy& copy = result.stored->copy();
+  return IsRedirect(copy.status, copy.headers) &&
+                 !rules.IgnoredQuery(request.target).empty()
+             ? Reason::kRedirect
+             : Reason::kNone;
 }
 
 void CarryIgnoredQuery(const HttpRequest& request, const RouteRules& rules,

@@ -1,5 +1,6 @@
-// A shared fetch leaves out the reader's ignored parameters and cookies. These
-// functions catch the answers on which that had an effect.
+// A shared fetch leaves out the reader's ignored parameters and cookies, and
+// may have been made for a reader with other headers. These functions catch the
+// answers on which that may have had an effect.
 
 #ifndef FRESHET_AGENT_SERVE_WITHHELD_PARTS_H_
 #define FRESHET_AGENT_SERVE_WITHHELD_PARTS_H_
@@ -10,10 +11,17 @@
 
 namespace freshet {
 
+// When a fetch for this request should carry its cookies.
+CookieNeed CookieNeedOf(const Headers& request, const RouteRules& rules);
+
 // Why the reader must ask the origin itself rather than take `result`, or
 // kNone.
 Reason ReasonToAskAgain(const HttpRequest& request, const RouteRules& rules,
                         const ReadResult& result);
+
+// The same for an ESI fragment, whose URL has none of the reader's parameters.
+Reason ReasonToAskForFragment(const Headers& request, const RouteRules& rules,
+                              const ReadResult& result);
 
 // Adds the reader's ignored parameters to a redirect within the site. It is for
 // a personal one, which may answer a link that works only once and so cannot be

@@ -103,8 +103,8 @@ Diagnosis Diagnose(const Survey& survey, const RouteTable& routes) {
   for (const SampledPage& page : survey.pages) {
     const HttpResponse& response = page.first;
     const RouteRules rules = routes.For(page.url);
-    Storability verdict =
-        JudgeResponse(response, {.time = page.arrived, .rules = rules});
+    Storability verdict = JudgeResponse(
+        response, {.time = page.arrived, .rules = rules, .url = page.url});
     if (response.body.size() > FetchRules().max_object_size)
       verdict.refusal = Reason::kTooLarge;
     if (rules.Bypasses(page.url.target)) verdict.refusal = Reason::kRoute;

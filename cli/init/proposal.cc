@@ -94,7 +94,9 @@ std::set<std::string> UnknownSessionCookies(const Survey& survey) {
         continue;
       const Headers request = {
           {"Cookie", std::string(value.substr(0, value.find(';')))}};
-      if (HasUnlistedCookie(request, rules) && !SessionCookieIn(request, rules))
+      if (!UnlistedCookiesIn(request, rules).empty() &&
+          !IsIgnoredCookie(CookieName(value), rules) &&
+          !SessionCookieIn(request, rules))
         names.insert(Quoted(std::string(CookieName(value))));
     }
   }
@@ -126,9 +128,12 @@ std::string GeneralRules(const Survey& survey) {
       "\n", kGeneralRules,
       lacks_lifetimes
           ? Key("For responses that state no lifetime. One that is personal "
-                "without a cookie or an Authorization header must be marked "
-                "private, or be in a route with `bypass = true`.",
-                "lifetime", Quoted("1m"))
+                "without a cookie or a header of the reader's own must be "
+                "marked private, or be in a route with `bypass = true`.",
+                "lifetime", Quoted("1m")) +
+                Key("That is a guess, so it is for pages and files alone. For "
+                    "data such as JSON, give its path a lifetime in a route.",
+                    "documents_only", "true")
           : "");
 }
 

@@ -33,6 +33,7 @@ void MessageBatch::AddRequest(const UpstreamRequest& request) {
   wire.set_takes_own_stream(request.streaming >= Streaming::kOwn);
   wire.set_takes_shared_stream(request.streaming == Streaming::kShared);
   wire.set_readers(request.readers);
+  wire.set_cookies(request.cookies);
   bytes_ += wire.ByteSizeLong();
 }
 
@@ -130,7 +131,7 @@ void ParentOutbox::DrainInventory(v1::AgentMessage& wire) {
     v1::Inventory::Holding& holding = *inventory.add_holdings();
     Encode(holdings.back().key, holding.mutable_key());
     holding.set_version(holdings.back().version);
-    Encode(holdings.back().varied, holding.mutable_varied());
+    Encode(holdings.back().refresh_headers, holding.mutable_varied());
     bytes += holdings.back().key.size() + sizeof(ObjectKey);
   }
   inventory.set_complete(urls.empty() && holdings.empty());

@@ -16,6 +16,7 @@
 #include "absl/strings/string_view.h"
 #include "base/json.h"
 #include "base/settings.h"
+#include "cache/cookies.h"
 #include "cache/esi.h"
 #include "scheduler/cost_model.h"
 #include "server/admin/explanation.h"
@@ -66,11 +67,23 @@ std::string WhyUntracked(const Site& site, const Url& url,
   return "No agent has asked for it lately.";
 }
 
-std::string ExplainObstacle(const Obstacle& obstacle) {
+std::string ExplainObstacle(const Obstacle& obstacle, const RouteRules& rules) {
   if (obstacle.cause == Reason::kEsi)
     return absl::StrCat("A fragment failed: ", obstacle.detail, ".");
+  if (obstacle.cause == Reason::kRequestHeader)
+    return absl::StrCat("Reads with the header ", obstacle.detail,
+                        " went to the origin, which gives this page no "
+                        "lifetime. If that header "
+                        "does not change the page, list it in ignore_headers.");
   if (obstacle.cause != Reason::kCookie)
     return "Reads with Authorization went straight to the origin.";
+  if (!SessionCookieIn({{"Cookie", obstacle.detail + "=1"}}, rules))
+    return absl::StrCat(
+        "A reader with the cookie ", obstacle.detail,
+        " got a private page. If that cookie is a login or a basket, list it "
+        "in "
+        "session_cookies, or such readers get the guests' copies of other "
+        "pages.");
   return absl::StrCat("Reads with the cookie ", obstacle.detail,
                       " went straight to the origin. That is right for a login "
                       "or a basket; for other cookies see session_cookies.");
@@ -79,11 +92,14 @@ std::string ExplainObstacle(const Obstacle& obstacle) {
 json::array ObstaclesJson(Instant now, const Site& site, const Url& url) {
   json::array obstacles;
   for (const auto& [obstacle, time] : site.obstacles().Of(now, url)) {
-    obstacles.push_back({{"host", JsonText(obstacle.url.host)},
-                         {"cause", JsonText(ReasonToken(obstacle.cause))},
-                         {"detail", JsonText(obstacle.detail)},
-                         {"seconds_ago", ToSeconds(now - time)},
-                         {"why", JsonText(ExplainObstacle(obstacle))}});
+    obstacles.push_back(
+        {{"host", JsonText(obstacle.url.host)},
+         {"cause", JsonText(ReasonToken(obstacle.cause))},
+         {"detail", JsonText(obstacle.detail)},
+         {"seconds_ago", ToSeconds(now - time)},
+         {"why",
+          JsonText(ExplainObstacle(
+              obstacle, site.options().rules.routes.For(obstacle.url)))}});
   }
   return obstacles;
 }

@@ -244,11 +244,10 @@ void Cluster::Purge(Selector selector,
       {.requests =
            [selector = std::move(selector)](const View& view) {
              std::map<size_t, v1::PeerRequest> requests;
-             for (const auto& [member, part] :
-                  SplitByOwner(selector, view, true))
-               Encode(part, selector.keeps_published
-                                ? requests[member].mutable_purge_of_copies()
-                                : requests[member].mutable_purge());
+             for (size_t member = 0; member < view.shards(); ++member)
+               Encode(selector, selector.keeps_published
+                                    ? requests[member].mutable_purge_of_copies()
+                                    : requests[member].mutable_purge());
              return requests;
            },
        .done =

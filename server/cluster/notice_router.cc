@@ -22,8 +22,8 @@ void NoticeRouter::Route(Instant now, const Selector& selector,
   const auto tally = std::make_shared<Tally>();
   tally->done = std::move(done);
   if (!peers_.view().is_cluster()) return;
-  for (auto& [member, part] : SplitByOwner(selector, peers_.view(), false))
-    Queue(member, {std::move(part), tally});
+  for (size_t member = 0; member < lanes_.size(); ++member)
+    Queue(member, {selector, tally});
 }
 
 void NoticeRouter::Queue(size_t member, Notice notice) {

@@ -13,7 +13,8 @@
 
 namespace freshet {
 
-// Delivers each notice to the servers that it concerns, in batches. None is
+// Delivers each notice to every server, in batches, since a page's other
+// spellings and its router's copies may have any owner. None is
 // lost while this server lives: one that cannot be delivered is tried again,
 // and those that may have gone to an old owner go again when the view changes.
 // If too many pile up, they are replaced by one notice for everything.

@@ -43,27 +43,4 @@ absl::StatusOr<Selector> Decode(const v1::Selection& wire) {
   return selector;
 }
 
-std::map<size_t, Selector> SplitByOwner(const Selector& selector,
-                                        const View& view, bool is_purge) {
-  std::map<size_t, Selector> parts;
-  if (selector.DependsOnResponse() || !selector.prefixes.empty()) {
-    const Selector common{
-        {}, selector.prefixes, selector.tags, selector.ban, selector.host};
-    for (size_t member = 0; member < view.shards(); ++member)
-      parts[member] = common;
-  }
-  for (const Url& url : selector.urls) {
-    const bool is_often_respelt =
-        url.target.find_first_of("%~") != std::string::npos ||
-        CanonicalTarget(url.target) != url.target;
-    const size_t owner = view.OwnerOf(url.target);
-    for (size_t member = 0; member < view.shards(); ++member) {
-      if (member == owner || is_purge || is_often_respelt)
-        parts[member].urls.push_back(url);
-    }
-  }
-  for (auto& [member, part] : parts) part.site = selector.site;
-  return parts;
-}
-
 }  // namespace freshet

@@ -14,6 +14,13 @@ constexpr size_t kRememberedRefusals = 1000;
 // its updates by. This is its share of a fetch.
 constexpr double kPublishedShare = 0.01;
 
+// For the waiter whose request the answer is to.
+Refusal OwnAnswer(Reason reason, const OriginAnswer& answer) {
+  return {.reason = reason,
+          .private_response = answer.response,
+          .had_cookies = answer.had_cookies};
+}
+
 }  // namespace
 
 // Counts a fetch from the origin, and returns its cost in the budget's unit.
@@ -51,11 +58,7 @@ FetchResults::Waiters FetchResults::OnAnswer(Instant now, ObjectId id,
   if (fetch.missed_notice && !catalog.IsNoticed(id)) objects_.OnNotice(now, id);
   const std::shared_ptr<const Copy> held = catalog.records().CopyOf(id);
   if (fetch.is_spoilt) {
-    scheduler.OnFetchDiscarded(now, id, cost);
-    if (held) {  // The held copy is older than the discarded answer.
-      catalog.SetNoticed(id, true);
-      scheduler.OnChange(now, id);
-    }
+    Discard(now, id, cost);
     return std::move(fetch.waiters);
   }
   if (answer.kind == OriginAnswer::Kind::kFailed)
@@ -63,6 +66,10 @@ FetchResults::Waiters FetchResults::OnAnswer(Instant now, ObjectId id,
   if (is_published && answer.may_be_kept())
     return Store(now, id, std::move(fetch), std::move(answer),
                  {.cost = cost, .from_origin = false});
+  if (!fetch.is_refresh && ConcernsOneReader(answer.storability.refusal)) {
+    Discard(now, id, cost);
+    return AnswerOneReader(id, std::move(fetch), answer);
+  }
   if (answer.IsInconclusive(fetch.is_refresh, held.get())) {
     scheduler.OnFetchDiscarded(now, id, cost);
     return LeaveToNextReader(now, id, std::move(fetch), answer);
@@ -84,6 +91,31 @@ FetchResults::Waiters FetchResults::OnAnswer(Instant now, ObjectId id,
   return Store(now, id, std::move(fetch), std::move(answer), {.cost = cost});
 }
 
+void FetchResults::Discard(Instant now, ObjectId id, double cost) {
+  objects_.scheduler().OnFetchDiscarded(now, id, cost);
+  if (!objects_.catalog().records().VersionOf(id)) return;
+  // The held copy is older than the discarded answer.
+  objects_.catalog().SetNoticed(id, true);
+  objects_.scheduler().OnChange(now, id);
+}
+
+// The page could be shared, but for something of the first waiter's. So the
+// others ask again, and the object stays for them.
+FetchResults::Waiters FetchResults::AnswerOneReader(
+    ObjectId id, OpenFetch fetch, const OriginAnswer& answer) {
+  Refusal refusal = OwnAnswer(answer.storability.refusal, answer);
+  refusal.hit_for_pass = refusal.reason == Reason::kRequestHeader;
+  if (refusal.reason == Reason::kUnlistedCookie) {
+    objects_.catalog().SetUntried(id, false);
+  } else if (objects_.catalog().IsUntried(id)) {
+    RememberRefusal(fetch.url, refusal.reason);
+    objects_.Drop(id);
+  }
+  const Waiter& first = fetch.waiters.front();
+  agents_.Refuse(first.agent, first, refusal);
+  return {fetch.waiters.begin() + 1, fetch.waiters.end()};
+}
+
 // No purge concerns a response that is one reader's alone, and it may be one
 // that the origin gives only once.
 void FetchResults::AnswerIfPersonal(OpenFetch& fetch,
@@ -93,7 +125,7 @@ void FetchResults::AnswerIfPersonal(OpenFetch& fetch,
     return;
   const Waiter& first = fetch.waiters.front();
   agents_.Refuse(first.agent, first,
-                 {answer.storability.refusal, answer.response});
+                 OwnAnswer(answer.storability.refusal, answer));
   fetch.waiters.erase(fetch.waiters.begin());
 }
 
@@ -145,9 +177,8 @@ FetchResults::Waiters FetchResults::LeaveToNextReader(
   if (fetch.for_first_waiter) {
     const Waiter& first = fetch.waiters.front();
     agents_.Refuse(first.agent, first,
-                   fetch.is_refresh
-                       ? Refusal{Reason::kUnsettled}
-                       : Refusal{Reason::kStatus, answer.response});
+                   fetch.is_refresh ? Refusal{Reason::kUnsettled}
+                                    : OwnAnswer(Reason::kStatus, answer));
     fetch.waiters.erase(fetch.waiters.begin());
   }
   return std::move(fetch.waiters);
@@ -159,11 +190,10 @@ void FetchResults::GiveUpSharing(ObjectId id, const OpenFetch& fetch,
   objects_.Drop(id);
   bool is_own = fetch.for_first_waiter;
   for (const Waiter& waiter : fetch.waiters) {
-    Refusal refusal{
-        .reason = answer.storability.refusal,
-        .hit_for_pass = answer.storability.refusal != Reason::kNoRoom};
-    if (std::exchange(is_own, false))
-      refusal.private_response = answer.response;
+    const Reason reason = answer.storability.refusal;
+    Refusal refusal = std::exchange(is_own, false) ? OwnAnswer(reason, answer)
+                                                   : Refusal{reason};
+    refusal.hit_for_pass = reason != Reason::kNoRoom;
     agents_.Refuse(waiter.agent, waiter, refusal);
   }
 }
@@ -227,6 +257,7 @@ FetchResults::Waiters FetchResults::Fail(Instant now, ObjectId id,
     } else {
       Refusal refusal = ErrorFor(now, id, waiter.headers);
       if (is_own) refusal.private_response = answer.response;
+      refusal.had_cookies = is_own && answer.had_cookies;
       agents_.Refuse(waiter.agent, waiter, refusal);
     }
   }

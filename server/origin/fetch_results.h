@@ -58,6 +58,9 @@ class FetchResults {
  private:
   double Measure(Instant now, const OpenFetch& fetch,
                  const OriginAnswer& answer);
+  void Discard(Instant now, ObjectId id, double cost);
+  Waiters AnswerOneReader(ObjectId id, OpenFetch fetch,
+                          const OriginAnswer& answer);
   void AnswerIfPersonal(OpenFetch& fetch, const OriginAnswer& answer);
   Waiters Store(Instant now, ObjectId id, OpenFetch fetch, OriginAnswer answer,
                 FetchResult result);

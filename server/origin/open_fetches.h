@@ -28,7 +28,7 @@ struct OpenFetch {
   Headers headers = {};  // That the request carries.
   std::vector<Waiter> waiters = {};
   bool for_first_waiter = false;  // `headers` are those of waiters[0].
-  bool is_refresh = true;  // They are no reader's, but only what the key has.
+  bool is_refresh = true;         // They are RefreshHeaders, and no reader's.
   bool is_first_read = false;  // No usable copy existed when it was decided on.
   Instant due_at = {};
 

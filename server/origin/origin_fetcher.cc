@@ -160,16 +160,20 @@ void OriginFetcher::OnReply(Instant now, ObjectId id,
   if (finder_) finder_->OnReply(now, reply);
 }
 
+Arrival OriginFetcher::ArrivalOf(Instant now, absl::Time wall_time,
+                                 const OpenFetch& fetch) const {
+  return {wall_time, now - fetch.began, options_.rules.routes.For(fetch.url),
+          fetch.url, fetch.headers};
+}
+
 std::shared_ptr<BodyFeed> OriginFetcher::OnHead(
     Instant now, absl::Time wall_time, ObjectId id, HttpResponse head,
     std::optional<uint64_t> length) {
   OnReply(now, id, &head);
   OpenFetch& fetch = fetches_.Get(id);
-  const auto download =
-      std::make_shared<Download>(now, std::move(head), length,
-                                 Arrival{wall_time, now - fetch.began,
-                                         options_.rules.routes.For(fetch.url)},
-                                 options_.rules.max_object_size, memory_);
+  const auto download = std::make_shared<Download>(
+      now, std::move(head), length, ArrivalOf(now, wall_time, fetch),
+      options_.rules.max_object_size, memory_);
   fetches_.OnHead(id, download);
   Waiter* first = fetch.for_first_waiter && !fetch.is_refresh
                       ? &fetch.waiters.front()
@@ -226,11 +230,11 @@ void OriginFetcher::OnWhole(Instant now, absl::Time wall_time, ObjectId id,
   }
   const std::shared_ptr<const Copy> held =
       objects_.catalog().records().CopyOf(id);
+  Arrival arrival = ArrivalOf(now, wall_time, fetch);
+  if (is_published) arrival.request = {};  // No request has shaped it.
   End(now, id,
-      Interpret(
-          std::move(response),
-          {wall_time, now - fetch.began, options_.rules.routes.For(fetch.url)},
-          held.get(), held && held->IsUsableOnError(now)),
+      Interpret(std::move(response), arrival, held.get(),
+                held && held->IsUsableOnError(now)),
       is_published);
 }
 

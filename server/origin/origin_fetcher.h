@@ -62,6 +62,8 @@ class OriginFetcher {
   void QueueDue(Instant now);
   OriginFetch Start(Instant now, ObjectId id);
   void OnReply(Instant now, ObjectId id, const HttpResponse* head);
+  Arrival ArrivalOf(Instant now, absl::Time wall_time,
+                    const OpenFetch& fetch) const;
   void ShareDownload(Instant now, ObjectId id, size_t first_waiter);
   void End(Instant now, ObjectId id, OriginAnswer answer, bool is_published);
   void GiveUp(Instant now, ObjectId id);

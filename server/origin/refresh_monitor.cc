@@ -1,6 +1,10 @@
 #include "server/origin/refresh_monitor.h"
 
+#include <set>
+
 #include "absl/strings/str_cat.h"
+#include "absl/strings/str_join.h"
+#include "cache/request_headers.h"
 #include "cache/variant.h"
 
 namespace freshet {
@@ -13,6 +17,19 @@ std::string OutcomeOf(const OriginAnswer& answer) {
              ? response
              : absl::StrCat(response, " that may not be kept (",
                             ReasonToken(answer.storability.refusal), ")");
+}
+
+// How a refresh differs from the reader's request.
+std::string DifferenceFrom(const Headers& request, const std::string& variant) {
+  const Headers repeated = RefreshHeaders(VaryNamesIn(variant), request);
+  std::set<absl::string_view> missing;
+  for (const auto& [name, value] : request) {
+    if (!repeated.Has(name) && !SameName(name, "Via")) missing.insert(name);
+  }
+  constexpr size_t kLongestList = 300;
+  return absl::StrCat("A refresh adds ", ProductName(), " to the User-Agent",
+                      missing.empty() ? "" : ", and lacks the reader's ",
+                      absl::StrJoin(missing, ", ").substr(0, kLongestList));
 }
 
 }  // namespace
@@ -31,16 +48,18 @@ std::optional<std::string> RefreshMonitor::OnReadersAnswer(
   if (refresh == nullptr ||
       VariantOf(VaryNamesIn(refresh->variant), request) != refresh->variant)
     return std::nullopt;
-  const std::string outcome = refresh->outcome;
+  const auto [variant, outcome] = *refresh;
   doubts_.Remove(url);
   if (!answer.may_be_kept() || OutcomeOf(answer) == outcome)
     return std::nullopt;
   ++total_;
-  last_mismatch_ = absl::StrCat(
-      "a refresh of ", url.host, url.path(), " got ", outcome,
-      ", but a reader got ", OutcomeOf(answer),
-      ". For now only readers' requests renew it. Let the User-Agent Freshet "
-      "through at the origin, or send what is missing with --origin-header");
+  last_mismatch_ =
+      absl::StrCat("a refresh of ", url.host, url.path(), " got ", outcome,
+                   ", but a reader got ", OutcomeOf(answer),
+                   ". For now only readers' requests renew it. ",
+                   DifferenceFrom(request, variant),
+                   ". Have the origin accept that, or send what it needs with "
+                   "--origin-header");
   mismatches_.Put(now, url, last_mismatch_,
                   last_mismatch_.size() + 2 * url.target.size());
   return last_mismatch_;

@@ -5,22 +5,27 @@
 
 #include "absl/strings/string_view.h"
 #include "base/check.h"
+#include "cache/request_headers.h"
+#include "cache/router_copies.h"
 #include "cache/tags.h"
 
 namespace freshet {
 
 void Catalog::Add(ObjectId id, const ObjectKey& key, const Headers& request) {
-  records_.Add(id, key, VariedHeaders(VaryNamesIn(key.variant), request));
+  records_.Add(id, key, RefreshHeaders(VaryNamesIn(key.variant), request));
   const bool is_new = index_.insert(id).second;
   FRESHET_CHECK(is_new);
   if (std::string canonical = CanonicalTarget(key.url.target);
       canonical != key.url.target)
     respelt_.emplace(std::move(canonical), id);
+  for (std::string& page : PagesCopiedBy(key.url.target))
+    router_copies_.emplace(std::move(page), id);
   if (id >= entries_.size()) entries_.resize(id + 1);
   Entry& entry = entries_[id];
   entry.place = order_.Add(id, 0);
   ++entry.generation;
   entry.noticed = false;
+  entry.untried = false;
   Weigh(id, {});
 }
 
@@ -30,9 +35,12 @@ void Catalog::Weigh(ObjectId id, const std::vector<std::string>& tags) {
   constexpr size_t kBytesPerObject = 600;
   constexpr size_t kBytesPerIndexedName = 150;
   size_t bytes = kBytesPerObject + records_.MemoryBytesOf(id);
-  if (const absl::string_view target = records_.KeyOf(id).target;
-      !respelt_.empty() && CanonicalTarget(target) != target)
+  const absl::string_view target = records_.KeyOf(id).target;
+  if (!respelt_.empty() && CanonicalTarget(target) != target)
     bytes += kBytesPerIndexedName + target.size();
+  if (!router_copies_.empty())
+    bytes +=
+        PagesCopiedBy(target).size() * (kBytesPerIndexedName + target.size());
   for (const std::string& tag : tags)
     bytes += kBytesPerIndexedName + tag.size();
   if (const auto found = fragments_.find(id); found != fragments_.end()) {
@@ -52,6 +60,8 @@ void Catalog::Remove(ObjectId id) {
   SetFragments(id, {});
   if (!respelt_.empty())
     respelt_.erase({CanonicalTarget(records_.KeyOf(id).target), id});
+  for (std::string& page : PagesCopiedBy(records_.KeyOf(id).target))
+    router_copies_.erase({std::move(page), id});
   index_.erase(id);
   order_.Remove(entries_[id].place);
   tags_unknown_.erase(id);
@@ -63,6 +73,7 @@ void Catalog::SetCopy(ObjectId id, const std::shared_ptr<const Copy>& copy,
   const std::vector<std::string> tags = TagsOf(copy->headers);
   IndexTags(id, tags);
   tags_unknown_.erase(id);
+  entries_[id].untried = false;
   records_.Set(id, tags, copy, is_pushed);
   Weigh(id, tags);
 }
@@ -153,14 +164,24 @@ std::vector<ObjectId> Catalog::Select(const Selector& selector) const {
   selector.ForEachByTarget(
       index_, [](const std::string& target) { return KeyView{target}; },
       [&](ObjectId id) { return records_.KeyOf(id).target; }, take);
-  if (!respelt_.empty()) {
-    selector.ForEachByTarget(
-        respelt_,
+  const auto take_named = [&](const Selector& names, const NameIndex& index) {
+    names.ForEachByTarget(
+        index,
         [](const std::string& target) { return std::pair(target, ObjectId()); },
         [](const auto& entry) -> absl::string_view { return entry.first; },
         [&](const auto& entry, absl::string_view host) {
           take(entry.second, host);
         });
+  };
+  if (!respelt_.empty()) take_named(selector, respelt_);
+  if (!router_copies_.empty()) {
+    Selector pages{.prefixes = selector.prefixes};
+    // A prefix that ends in a slash may be a page too.
+    for (const std::vector<Url>* list : {&selector.urls, &selector.prefixes}) {
+      for (const Url& url : *list)
+        pages.urls.push_back({url.host, PageName(url.target)});
+    }
+    take_named(pages, router_copies_);
   }
   for (const std::string& tag : selector.tags) {
     const auto found = tagged_.find(tag);

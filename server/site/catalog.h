@@ -55,6 +55,10 @@ class Catalog {
   }
   // The object that EvictionOrder picks. REQUIRES: the catalog is not empty.
   ObjectId NextVictim() { return order_.NextVictim(); }
+  // An object is untried from its first request until the origin gives an
+  // answer that could be shared. Its URL may be private, or work only once.
+  void SetUntried(ObjectId id, bool untried) { entries_[id].untried = untried; }
+  bool IsUntried(ObjectId id) const { return entries_[id].untried; }
   void SetNoticed(ObjectId id, bool noticed) { entries_[id].noticed = noticed; }
 
   const ObjectRecords& records() const { return records_; }
@@ -76,9 +80,9 @@ class Catalog {
   // Whether the first few thousand objects include one on that host.
   bool SeemsToHave(absl::string_view host) const;
   Inclusion InclusionOf(const Url& url) const;
-  // Each object once, in order of id. Equivalent spellings of a URL are one.
-  // A ban is O(N); the rest is linear in the
-  // result.
+  // Each object once, in order of id. Equivalent spellings of a URL are one,
+  // and a page stands for its router's copies too. A ban is O(N); the rest is
+  // linear in the result.
   std::vector<ObjectId> Select(const Selector& selector) const;
   // In order of target, then host.
   void ForEach(absl::FunctionRef<void(ObjectId)> visit) const;
@@ -91,10 +95,12 @@ class Catalog {
 
  private:
   using KeyView = ObjectRecords::KeyView;
+  using NameIndex = absl::btree_set<std::pair<std::string, ObjectId>>;
   struct Entry {
     EvictionOrder<ObjectId>::Handle place = {};
-    uint32_t generation : 31 = 0;  // How many objects have had this id.
+    uint32_t generation : 30 = 0;  // How many objects have had this id.
     bool noticed : 1 = false;
+    bool untried : 1 = false;
   };
   struct KeyOrder {
     using is_transparent = void;
@@ -121,7 +127,8 @@ class Catalog {
   std::deque<Entry> entries_;  // By id.
   absl::btree_set<ObjectId, KeyOrder> index_{KeyOrder{&records_}};
   // The few objects whose target is not canonical, by its canonical spelling.
-  absl::btree_set<std::pair<std::string, ObjectId>> respelt_;
+  NameIndex respelt_;
+  NameIndex router_copies_;  // By PagesCopiedBy.
   absl::flat_hash_map<std::string, absl::flat_hash_set<ObjectId>> tagged_;
   absl::flat_hash_map<ObjectId, std::vector<Url>> fragments_;
   absl::flat_hash_map<Url, Inclusion> included_;

@@ -13,9 +13,10 @@ enum Flag : uint8_t {
   kPublished = 4,
   kAssumed = 8,
   kHasLied = 16,
+  kHasReplicas = 32,
   // These two say that an optional part follows, which most copies lack.
-  kValidators = 32,
-  kLanguages = 64
+  kValidators = 64,
+  kLanguages = 128
 };
 
 Duration UnpackDuration(Unpacker& in) {
@@ -26,7 +27,7 @@ Duration UnpackDuration(Unpacker& in) {
 
 Unpacker ObjectRecords::Seek(ObjectId id, Part part) const {
   Unpacker in(KeyOf(id).variant.end());
-  if (part > kVaried) dictionary_.Find(in, "");
+  if (part > kRefreshHeaders) dictionary_.Find(in, "");
   if (part > kTags) {
     for (size_t tags = in.Number(); tags > 0; --tags) in.Text();
   }
@@ -42,13 +43,13 @@ void ObjectRecords::Keep(ObjectId id) {
 }
 
 void ObjectRecords::Add(ObjectId id, const ObjectKey& key,
-                        const Headers& varied) {
+                        const Headers& refresh_headers) {
   if (id >= records_.size()) records_.resize(id + 1);
   draft_.clear();
   PackText(key.url.target, draft_);
   PackText(key.url.host, draft_);
   PackText(key.variant, draft_);
-  dictionary_.Pack(varied, draft_);
+  dictionary_.Pack(refresh_headers, draft_);
   draft_.append(2, '\0');  // No tags and no copy.
   Keep(id);
 }
@@ -68,7 +69,8 @@ void ObjectRecords::Set(ObjectId id, const std::vector<std::string>& tags,
                         const std::shared_ptr<const Copy>& copy, bool is_busy) {
   ReleaseCopy(id);
   const char* start = records_[id].get();
-  draft_.assign(start, Seek(id, kTags).next());
+  draft_.assign(start, Seek(id, copy ? kRefreshHeaders : kTags).next());
+  if (copy) dictionary_.Pack(copy->refresh_headers, draft_);
   PackNumber(tags.size(), draft_);
   for (const std::string& tag : tags) PackText(tag, draft_);
   PackNumber(copy ? copy->body->size() + 1 : 0, draft_);
@@ -88,20 +90,21 @@ void ObjectRecords::Set(ObjectId id, const std::vector<std::string>& tags,
 void ObjectRecords::PackCopy(const Copy& copy) {
   PackNumber(copy.version, draft_);
   dictionary_.Pack(copy.headers, draft_);
-  dictionary_.Pack(copy.varied, draft_);
   PackNumber(copy.status, draft_);
   for (const Duration span :
        {copy.born.time_since_epoch(), copy.lifetime.fresh,
         copy.lifetime.stale_while_revalidate, copy.lifetime.stale_if_error})
     PackNumber(span.count(), draft_);
   const ValidatorHistory& history = copy.validators;
-  const bool has_history =
-      history.confirmations > 0 || !history.entity_tags.empty();
+  const bool has_history = history.confirmations > 0 ||
+                           !history.entity_tags.empty() ||
+                           !history.origin_tag.empty();
   PackNumber((copy.lifetime.immutable ? kImmutable : 0) |
                  (copy.is_template ? kTemplate : 0) |
                  (copy.is_published ? kPublished : 0) |
                  (copy.lifetime.is_assumed ? kAssumed : 0) |
                  (history.has_lied ? kHasLied : 0) |
+                 (history.has_replicas ? kHasReplicas : 0) |
                  (has_history ? kValidators : 0) |
                  (copy.language_lists.empty() ? 0 : kLanguages),
              draft_);
@@ -109,6 +112,7 @@ void ObjectRecords::PackCopy(const Copy& copy) {
     PackNumber(history.unseen_for.count(), draft_);
     PackNumber(history.confirmations, draft_);
     PackText(history.entity_tags, draft_);
+    PackText(history.origin_tag, draft_);
   }
   if (copy.language_lists.empty()) return;
   PackNumber(copy.language_lists_since.time_since_epoch().count(), draft_);
@@ -121,7 +125,7 @@ Copy ObjectRecords::UnpackCopy(ObjectId id, size_t body_size) const {
   Copy copy{.version = in.Number(),
             .headers = dictionary_.Unpack(in),
             .body = nullptr};
-  copy.varied = dictionary_.Unpack(in);
+  copy.refresh_headers = RefreshHeadersOf(id);
   copy.status = static_cast<int>(in.Number());
   copy.born = Instant(UnpackDuration(in));
   copy.lifetime = {UnpackDuration(in), UnpackDuration(in), UnpackDuration(in)};
@@ -132,8 +136,9 @@ Copy ObjectRecords::UnpackCopy(ObjectId id, size_t body_size) const {
   copy.lifetime.is_assumed = (flags & kAssumed) != 0;
   if ((flags & kValidators) != 0)
     copy.validators = {UnpackDuration(in), static_cast<uint32_t>(in.Number()),
-                       std::string(in.Text())};
+                       std::string(in.Text()), std::string(in.Text())};
   copy.validators.has_lied = (flags & kHasLied) != 0;
+  copy.validators.has_replicas = (flags & kHasReplicas) != 0;
   if ((flags & kLanguages) != 0) {
     copy.language_lists_since = Instant(UnpackDuration(in));
     copy.language_lists.resize(in.Number());
@@ -169,8 +174,8 @@ std::shared_ptr<const Copy> ObjectRecords::CopyOf(ObjectId id) const {
   return copy;
 }
 
-Headers ObjectRecords::VariedOf(ObjectId id) const {
-  Unpacker in = Seek(id, kVaried);
+Headers ObjectRecords::RefreshHeadersOf(ObjectId id) const {
+  Unpacker in = Seek(id, kRefreshHeaders);
   return dictionary_.Unpack(in);
 }
 
@@ -202,10 +207,7 @@ size_t ObjectRecords::MemoryBytesOf(ObjectId id) const {
   constexpr size_t kUncounted = 50;
   const std::optional<size_t> body_size = BodySizeOf(id);
   Unpacker in = Seek(id, body_size ? kRest : kBodySize);
-  if (body_size) {
-    dictionary_.Find(in, "");
-    dictionary_.Find(in, "");
-  }
+  if (body_size) dictionary_.Find(in, "");
   return in.next() - records_[id].get() + kUncounted + body_size.value_or(0);
 }
 

@@ -41,10 +41,10 @@ class ObjectRecords {
     absl::string_view variant = {};
   };
 
-  void Add(ObjectId id, const ObjectKey& key, const Headers& varied);
+  void Add(ObjectId id, const ObjectKey& key, const Headers& refresh_headers);
   void Remove(ObjectId id);
-  // `copy` may be null. The body of a busy or large one is not packed, so that
-  // using it copies nothing.
+  // `copy` may be null, and the last one's refresh headers then stay. The body
+  // of a busy or large one is not packed, so that using it copies nothing.
   void Set(ObjectId id, const std::vector<std::string>& tags,
            const std::shared_ptr<const Copy>& copy, bool is_busy = false);
 
@@ -56,7 +56,7 @@ class ObjectRecords {
     Unpacker in(records_[id].get());
     return {in.Text(), in.Text(), in.Text()};
   }
-  Headers VariedOf(ObjectId id) const;
+  Headers RefreshHeadersOf(ObjectId id) const;
   std::vector<std::string> TagsOf(ObjectId id) const;
   // Null if there is none. Returns the same pointer while anyone holds it.
   std::shared_ptr<const Copy> CopyOf(ObjectId id) const;
@@ -70,7 +70,7 @@ class ObjectRecords {
 
  private:
   // The parts of a record, in order. Without a copy it ends with kBodySize.
-  enum Part : uint8_t { kVaried, kTags, kBodySize, kVersion, kRest };
+  enum Part : uint8_t { kRefreshHeaders, kTags, kBodySize, kVersion, kRest };
 
   Unpacker Seek(ObjectId id, Part part) const;
   std::optional<size_t> BodySizeOf(ObjectId id) const;

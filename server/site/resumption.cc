@@ -24,9 +24,9 @@ std::optional<ObjectId> Recognise(Instant now, const Holding& holding,
   // Nobody can say how stale the agent's copy is.
   if (objects.RulesFor(key.url).max_stale) return std::nullopt;
   if (!id) {
-    if (!shard.Owns(key.url) || !objects.FitsIn(key, holding.varied))
+    if (!shard.Owns(key.url) || !objects.FitsIn(key, holding.refresh_headers))
       return std::nullopt;
-    id = objects.Track(now, key, holding.varied);
+    id = objects.Track(now, key, holding.refresh_headers);
   }
   objects.catalog().SetTagsUnknown(*id);
   objects.scheduler().OnCopyInherited(now, *id);
@@ -52,8 +52,8 @@ std::vector<SavedObject> ObjectsToSave(Instant now, const SiteObjects& objects,
         (rates.evidence.empty() ||
          rates.request_rate < least_rate_with_evidence))
       continue;
-    saved.push_back(
-        {catalog.KeyOf(id), catalog.records().VariedOf(id), std::move(rates)});
+    saved.push_back({catalog.KeyOf(id), catalog.records().RefreshHeadersOf(id),
+                     std::move(rates)});
   }
   return saved;
 }
@@ -61,10 +61,11 @@ std::vector<SavedObject> ObjectsToSave(Instant now, const SiteObjects& objects,
 void RestoreObject(Instant now, const SavedObject& saved,
                    SiteObjects& objects) {
   // An earlier release may have spelt the variant another way.
-  const ObjectKey key{saved.key->url,
-                      VariantOf(VaryNamesIn(saved.key->variant), saved.varied)};
-  if (!objects.catalog().Find(key) && objects.FitsIn(key, saved.varied))
-    objects.Restore(now, key, saved.varied, saved.rates);
+  const ObjectKey key{saved.key->url, VariantOf(VaryNamesIn(saved.key->variant),
+                                                saved.refresh_headers)};
+  if (!objects.catalog().Find(key) &&
+      objects.FitsIn(key, saved.refresh_headers))
+    objects.Restore(now, key, saved.refresh_headers, saved.rates);
 }
 
 void CorrectHolding(Instant now, const Holding& holding, bool missed_purges,

@@ -15,7 +15,7 @@ namespace freshet {
 // What outlasts a run of the server, of one object.
 struct SavedObject {
   std::shared_ptr<const ObjectKey> key;
-  Headers varied;
+  Headers refresh_headers;
   KnownRates rates;
 };
 

@@ -5,6 +5,7 @@
 #include <memory>
 #include <string>
 
+#include "cache/request_headers.h"
 #include "cache/via.h"
 
 namespace freshet {
@@ -15,6 +16,14 @@ namespace {
 constexpr int kMaxRounds = 3;
 // A wider purge is a flush, and says nothing of how often each page changes.
 constexpr size_t kMostPagesOfAnEdit = 20;
+
+// A fetch for such a reader could not renew the copy, and might end it.
+bool NeedsOwnAnswer(const Waiter& waiter,
+                    const std::shared_ptr<const Copy>& copy,
+                    const RouteRules& rules) {
+  return copy && copy->lifetime.is_assumed &&
+         !OwnHeadersIn(waiter.headers, copy->headers, rules).empty();
+}
 
 Refusal ShedRefusal(bool held_will_do) {
   HttpResponse error = TextResponse(503, "the origin's budget is spent");
@@ -90,8 +99,8 @@ void Site::Dispatch(Instant now, Waiter waiter) {
     return refuse({Reason::kLoop, LoopError()});
   // An agent may not know the rule: it may be older, or not have the rules yet.
   // A copy kept under ignored parameters would miss its URL's purges.
-  if (const RouteRules rules = options_.rules.routes.For(waiter.url);
-      rules.Bypasses(waiter.url.target) ||
+  const RouteRules rules = options_.rules.routes.For(waiter.url);
+  if (rules.Bypasses(waiter.url.target) ||
       !rules.IgnoredQuery(waiter.url.target).empty())
     return refuse({.reason = Reason::kRoute, .hit_for_pass = true});
   std::optional<ObjectId> id = objects_.Find(waiter);
@@ -101,21 +110,16 @@ void Site::Dispatch(Instant now, Waiter waiter) {
     if (!objects_.MakeRoomFor(now, key))
       return refuse({Reason::kTooManyVariants});
     id = objects_.Track(now, key, waiter.headers);
+    objects_.catalog().SetUntried(*id, true);
+  } else if (NeedsOwnAnswer(waiter, catalog().records().CopyOf(*id), rules)) {
+    return refuse({.reason = Reason::kRequestHeader, .hit_for_pass = true});
   }
   objects_.scheduler().SetOriginRoom(fetcher_.gate().Room(now));
   switch (objects_.scheduler().OnMiss(now, *id)) {
     case MissVerdict::kUseCopy:
       return agents_.Answer(waiter.agent, waiter, objects_.StateOf(*id));
     case MissVerdict::kFetch:
-      // An agent that serves a stale copy asks for a new one with only the
-      // key's headers, on no reader's behalf.
-      fetcher_.AddForReader(
-          now, *id,
-          {.url = waiter.url,
-           .headers = waiter.headers,
-           .for_first_waiter = true,
-           .is_refresh = catalog().records().VersionOf(*id) &&
-                         waiter.headers == catalog().records().VariedOf(*id)});
+      fetcher_.AddForReader(now, *id, FetchFor(*id, waiter));
       [[fallthrough]];
     case MissVerdict::kJoin:
       return fetcher_.Join(now, *id, std::move(waiter));
@@ -128,6 +132,23 @@ void Site::Dispatch(Instant now, Waiter waiter) {
       refuse(ShedRefusal(scheduler().is_inherited(*id)));
       if (is_new) objects_.Drop(*id);
   }
+}
+
+OpenFetch Site::FetchFor(ObjectId id, const Waiter& waiter) const {
+  // An agent that serves a stale copy asks for a new one with the headers of a
+  // refresh, on no reader's behalf.
+  const ObjectRecords& records = catalog().records();
+  OpenFetch fetch{.url = waiter.url,
+                  .headers = waiter.headers,
+                  .for_first_waiter = true,
+                  .is_refresh = records.VersionOf(id) &&
+                                waiter.cookies.empty() &&
+                                waiter.headers == records.RefreshHeadersOf(id)};
+  // A private page needs the cookies, and a link that works once cannot be
+  // asked for again with them.
+  if (!waiter.cookies.empty() && catalog().IsUntried(id))
+    fetch.headers.Add("Cookie", waiter.cookies);
+  return fetch;
 }
 
 size_t Site::Notify(Instant now, Selector selector) {
@@ -182,8 +203,8 @@ bool Site::StartRefresh(Instant now, ObjectId id) {
     objects_.scheduler().OnFetchDiscarded(now, id, 0);
     return false;
   }
-  fetcher_.AddRefresh(now, id,
-                      {std::move(url), catalog().records().VariedOf(id)});
+  fetcher_.AddRefresh(
+      now, id, {std::move(url), catalog().records().RefreshHeadersOf(id)});
   return true;
 }
 

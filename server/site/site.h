@@ -91,6 +91,7 @@ class Site {
 
  private:
   void Dispatch(Instant now, Waiter waiter);
+  OpenFetch FetchFor(ObjectId id, const Waiter& waiter) const;
   size_t Invalidate(Instant now, Selector selector, Invalidation kind);
   void OnCopyOutdated(Instant now, ObjectId id);
   bool StartRefresh(Instant now, ObjectId id);

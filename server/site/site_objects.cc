@@ -6,6 +6,7 @@
 
 #include "cache/esi.h"
 #include "cache/gzip.h"
+#include "cache/request_headers.h"
 #include "cache/tags.h"
 
 namespace freshet {
@@ -99,7 +100,7 @@ std::optional<ObjectId> SiteObjects::Find(UpstreamRequest& request) const {
   if (id)
     request.headers.Set(
         "Accept-Language",
-        catalog_.records().VariedOf(*id).Joined("Accept-Language"));
+        catalog_.records().RefreshHeadersOf(*id).Joined("Accept-Language"));
   return id;
 }
 
@@ -114,11 +115,13 @@ bool SiteObjects::MakeRoomFor(Instant now, const ObjectKey& key) {
   return true;
 }
 
-bool SiteObjects::FitsIn(const ObjectKey& key, const Headers& varied) const {
-  if (VariantOf(VaryNamesIn(key.variant), varied) != key.variant) return false;
+bool SiteObjects::FitsIn(const ObjectKey& key,
+                         const Headers& refresh_headers) const {
+  if (VariantOf(VaryNamesIn(key.variant), refresh_headers) != key.variant)
+    return false;
   const size_t variants = catalog_.VariantsOf(key.url).size();
   return variants == 0 || (variants < options_.max_variants &&
-                           catalog_.KeyFor(key.url, varied) == key);
+                           catalog_.KeyFor(key.url, refresh_headers) == key);
 }
 
 std::shared_ptr<const Copy> SiteObjects::Store(Instant now, ObjectId id,
@@ -129,7 +132,7 @@ std::shared_ptr<const Copy> SiteObjects::Store(Instant now, ObjectId id,
   const VaryNames names = NamesToVaryOn(catalog_, id, answer.response->headers);
   const RouteRules rules = options_.rules.routes.For(fetch.url);
   auto copy = std::make_shared<Copy>(answer.TakeCopy(
-      now, held.get(), VariedHeaders(names, fetch.headers), rules));
+      now, held.get(), RefreshHeaders(names, fetch.headers), rules));
   const ObjectKey key{fetch.url, VariantOf(names, fetch.headers)};
   const bool is_rekeyed = key != *catalog_.KeyOf(id);
   if (is_rekeyed) {
@@ -138,13 +141,14 @@ std::shared_ptr<const Copy> SiteObjects::Store(Instant now, ObjectId id,
     InheritLanguageLists(now, *held, *copy);
   }
   result.changed = answer.kind == OriginAnswer::Kind::kChanged;
-  if (result.changed || is_rekeyed) copy->version = TakeVersion();
+  if (copy->version == 0 || is_rekeyed) copy->version = TakeVersion();
   // Edges get the new copy all the same, since a nonce in it may expire.
   if (result.changed && held) {
     result.changed =
         !change_filter_.DifferOnlyIn(rules.ignore_changes, *held, *copy);
     result.differs_slightly = DifferSlightly(*held, *copy);
   }
+  result.changed |= answer.header_change == HeaderChange::kCertain;
   copy->is_published = !result.from_origin;
   if (!held || copy->version != held->version ||
       copy->is_template != held->is_template) {

@@ -39,7 +39,7 @@ class SiteObjects {
   // not worth that.
   bool MakeRoomFor(Instant now, const ObjectKey& key);
   // Whether a new key fits beside the present variants of its URL, as they are.
-  bool FitsIn(const ObjectKey& key, const Headers& varied) const;
+  bool FitsIn(const ObjectKey& key, const Headers& refresh_headers) const;
 
   // Makes an answer that may be kept the object's copy, and sends that to the
   // agents.

@@ -152,11 +152,11 @@ absl::Status StateStore::ReplaceObjects(
     absl::Status status = database_.Run("DELETE FROM objects");
     status.Update(database_.Run("DELETE FROM evidence"));
     for (size_t i = 0; i < objects.size() && status.ok(); ++i) {
-      const auto& [key, varied, rates] = objects[i];
-      status = database_.Run(
-          "INSERT INTO objects VALUES (?, ?, ?, ?, ?, ?)",
-          {key->url.host, key->url.target, key->variant, HeaderLines(varied),
-           rates.request_rate, rates.update_rate});
+      const auto& [key, refresh_headers, rates] = objects[i];
+      status = database_.Run("INSERT INTO objects VALUES (?, ?, ?, ?, ?, ?)",
+                             {key->url.host, key->url.target, key->variant,
+                              HeaderLines(refresh_headers), rates.request_rate,
+                              rates.update_rate});
       if (!status.ok() || rates.evidence.empty()) continue;
       status = database_.Run(
           "REPLACE INTO evidence VALUES (?, ?, ?, ?)",

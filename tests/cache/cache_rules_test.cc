@@ -72,9 +72,10 @@ TEST(StorabilityTest, TheMostSpecificLifetimeWins) {
 TEST(StorabilityTest, AMalformedTargetedFieldDoesNotHideCacheControl) {
   for (const char* value :
        {"", "Max-Age=60", "max-age=\"60\"", "max-age =60", "max-age=60, &&(",
-        "max-age=60,", ",max-age=60", "max-age=60,,a", "max-age=60;", "max-age=60;A",
-        "max-age=60, a=\"b", "max-age=60, a=b c", "max-age=60, 1a", "max-age=60, a=(b",
-        "max-age=60, a=?2", "max-age=60, a=1.2345", "max-age=1234567890123456"}) {
+        "max-age=60,", ",max-age=60", "max-age=60,,a", "max-age=60;",
+        "max-age=60;A", "max-age=60, a=\"b", "max-age=60, a=b c",
+        "max-age=60, 1a", "max-age=60, a=(b", "max-age=60, a=?2",
+        "max-age=60, a=1.2345", "max-age=1234567890123456"}) {
     EXPECT_EQ(
         Judge({{"Cache-Control", "private"}, {"CDN-Cache-Control", value}})
             .refusal,
@@ -88,10 +89,12 @@ TEST(StorabilityTest, AMalformedTargetedFieldDoesNotHideCacheControl) {
 }
 
 TEST(StorabilityTest, ATargetedFieldMayHoldAnythingThatADictionaryMay) {
-  EXPECT_EQ(Judge({{"CDN-Cache-Control",
-                    R"(a="b,\"c", d=(e 1.5;f :YQ==:);g=?0,	*h=@1, max-age=60; i)"}})
-                .lifetime.fresh,
-            60s);
+  EXPECT_EQ(
+      Judge(
+          {{"CDN-Cache-Control",
+            R"(a="b,\"c", d=(e 1.5;f :YQ==:);g=?0,	*h=@1, max-age=60; i)"}})
+          .lifetime.fresh,
+      60s);
 }
 
 TEST(StorabilityTest, AnExpiresThatIsNotExactlyADateHasPassed) {

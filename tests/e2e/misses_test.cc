@@ -149,14 +149,16 @@ TEST_F(MissTest, AnEndlessResponseEndsAtTheOriginWhenItsReaderLeaves) {
 }
 
 TEST_F(MissTest, EarlyHintsArePassedOnAheadOfAResponseWithNoReasonPhrase) {
-  StartWith([this](RawSocket& socket) {
-    socket.Send(
-        "HTTP/1.1 103 Early Hints\r\nLink: </a.css>; rel=preload\r\n\r\n");
-    AwaitRelease();
-    socket.Send(
-        "HTTP/1.1 200\r\nCache-Control: max-age=60\r\nContent-Length: "
-        "4\r\n\r\npage");
-  }, 0);
+  StartWith(
+      [this](RawSocket& socket) {
+        socket.Send(
+            "HTTP/1.1 103 Early Hints\r\nLink: </a.css>; rel=preload\r\n\r\n");
+        AwaitRelease();
+        socket.Send(
+            "HTTP/1.1 200\r\nCache-Control: max-age=60\r\nContent-Length: "
+            "4\r\n\r\npage");
+      },
+      0);
   site_.agents.push_back(OrThrow(
       StartAgent(raw_origin_->url(), site_.server.listen, {"--early-hints"})));
   RawSocket reader(edge());

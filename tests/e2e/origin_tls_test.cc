@@ -21,14 +21,16 @@ class OriginTlsTest : public SiteTest {
   void StartFor(const BaseUrl& origin, std::vector<std::string> flags = {}) {
     flags.insert(flags.end(), {"--origin-ca", certificates_.Pem("ca")});
     SiteTest::StartFor(origin, 0, flags);
-    site_.agents.push_back(OrThrow(StartAgent(
-        origin, site_.server.listen, {"--origin-ca", certificates_.Pem("ca")})));
+    site_.agents.push_back(
+        OrThrow(StartAgent(origin, site_.server.listen,
+                           {"--origin-ca", certificates_.Pem("ca")})));
   }
 
   void StartPythonOrigin() {
     certificates_.Certify("origin", "ca");
     python_ = OrThrow(ChildProcess::Start(
-        {"/usr/bin/python3", "-B", FRESHET_SOURCE_DIR "/tests/e2e/tls_origin.py",
+        {"/usr/bin/python3", "-B",
+         FRESHET_SOURCE_DIR "/tests/e2e/tls_origin.py",
          certificates_.Pem("origin"), certificates_.Key("origin")}));
     StartFor(OrThrow(ParseBaseUrl("https://127.0.0.1:" +
                                   OrThrow(python_->AwaitLine("port ", 30s)))));
@@ -71,7 +73,8 @@ TEST_F(OriginTlsTest, ABodyWithNoLengthIsWholeOnlyAfterACloseNotify) {
   EXPECT_THAT(Get(edge(), "/whole").headers.Joined("Cache-Status"),
               HasSubstr("hit"));
   EXPECT_EQ(
-      ErrorOf(site_.server.process->AwaitLine("without close_notify", 30s)), "");
+      ErrorOf(site_.server.process->AwaitLine("without close_notify", 30s)),
+      "");
 }
 
 TEST_F(OriginTlsTest, SessionsAreResumedAndEndWithACloseNotify) {

@@ -35,14 +35,6 @@ class ReadersTest : public SiteTest {
                        const std::string& cookies) const {
     return Get(edge(), target, {{"Cookie", cookies}});
   }
-  bool IsExplainedBy(const std::string& target, const std::string& text) const {
-    return Eventually([&] {
-      return absl::StrContains(RunToEnd({SiblingProgram("freshet"), "explain",
-                                         target, "--admin", admin().ToString()})
-                                   .output,
-                               text);
-    });
-  }
 
   Scratch files_;
 };
@@ -67,10 +59,12 @@ TEST_F(ReadersTest, TheSchemeInForwardedCountsAndTheAddressDoesNot) {
 TEST_F(ReadersTest, OnlySessionCookiesBypassAndExplainNamesThem) {
   ServeEcho("/a", "Cookie");
   Start(1, {"--session-cookies", "member_*"});
+  // The page might have been private, so the first reader gets its own.
+  EXPECT_EQ(GetWith("/a", "theme=dark").body, "theme=dark");
   for (const char* cookies :
        {"_ga=1; consent_v3=yes", "csrftoken=1", "wordpress_test_cookie=1"})
     EXPECT_EQ(GetWith("/a", cookies).body, "");
-  EXPECT_EQ(origin_.Requests("/a").size(), 1);
+  EXPECT_EQ(origin_.Requests("/a").size(), 2);
   EXPECT_EQ(GetWith("/a", "_ga=1; member_7=x").body, "_ga=1; member_7=x");
   EXPECT_TRUE(IsExplainedBy("/a", "the cookie member_7 "));
 }
@@ -141,6 +135,7 @@ TEST_F(ReadersTest, TheMagentoPresetDoesWhatItsVclDoes) {
   EXPECT_FALSE(page.headers.Has("X-Magento-Tags"));
   EXPECT_THAT(page.headers.Joined("Cache-Control"), HasSubstr("no-store"));
   EXPECT_EQ(origin_.Requests("/").size(), 1);
+  GetWith("/", "X-Magento-Vary=a; form_key=2");
   EXPECT_EQ(GetWith("/", "X-Magento-Vary=a; form_key=1").body,
             "X-Magento-Vary=amenu");
   EXPECT_EQ(Get(edge(), "/static/a.css").headers.Get("Cache-Control"),

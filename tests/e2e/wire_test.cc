@@ -115,8 +115,9 @@ TEST_F(WireTest, AnOriginThatLeadsBackToFreshetIsRefusedByName) {
 TEST_F(WireTest, SoIsOneThatLeadsToAnotherAgentOfTheSameServer) {
   const Address second = FreeAddress();
   StartFor({.address = second});
-  site_.agents.push_back(OrThrow(StartAgent(
-      {.address = second}, site_.server.listen, {"--listen", second.ToString()})));
+  site_.agents.push_back(
+      OrThrow(StartAgent({.address = second}, site_.server.listen,
+                         {"--listen", second.ToString()})));
   EXPECT_EQ(Get(edge(), "/").status, 508);
 }
 
@@ -133,7 +134,8 @@ TEST_F(WireTest, EmptyLinesBeforeARequestAreIgnored) {
   origin_.Serve("/a", "page");
   Start();
   RawSocket reader(edge());
-  reader.Send("\r\nPOST /a HTTP/1.1\r\nHost: x\r\nContent-Length: 1\r\n\r\nx\r");
+  reader.Send(
+      "\r\nPOST /a HTTP/1.1\r\nHost: x\r\nContent-Length: 1\r\n\r\nx\r");
   EXPECT_THAT(reader.ReadUntil("page"), StartsWith("HTTP/1.1 200"));
   reader.Send("\n\n\r\nGET /a HTTP/1.1\r\nHost: x\r\n\r\n");
   EXPECT_THAT(reader.ReadUntil("page"), StartsWith("HTTP/1.1 200"));

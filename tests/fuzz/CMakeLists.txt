@@ -25,14 +25,18 @@ set(sources
   cli/input/log_fields.cc
   cli/input/log_time.cc
   cli/input/time_column.cc
+  cache/assumed_lifetime.cc
   cache/content_coding.cc
   cache/cookies.cc
+  cache/device.cc
   cache/directives.cc
   cache/esi.cc
   cache/gzip.cc
   cache/language.cc
   cache/object_key.cc
   cache/reason.cc
+  cache/request_headers.cc
+  cache/router_copies.cc
   cache/routes.cc
   cache/shared_request.cc
   cache/storability.cc
@@ -52,6 +56,7 @@ set(sources
   base/event_loop.cc
   base/gzip_stream.cc
   base/log.cc
+  base/release.cc
   base/task.cc
   base/text_decoder.cc
   base/text_file.cc
@@ -60,6 +65,7 @@ cmake_path(NORMAL_PATH root)
 list(TRANSFORM sources PREPEND ${root})
 add_library(parsers ${sources})
 target_include_directories(parsers PUBLIC ${root})
+target_compile_definitions(parsers PRIVATE FRESHET_VERSION="0")
 target_link_libraries(parsers PUBLIC
   absl::flat_hash_map absl::statusor absl::str_format absl::strings absl::synchronization absl::time
   Boost::json Boost::url OpenSSL::SSL PkgConfig::Compression PkgConfig::RE2 ZLIB::ZLIB)

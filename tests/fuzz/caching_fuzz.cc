@@ -6,9 +6,13 @@
 
 #include "absl/strings/ascii.h"
 #include "absl/strings/str_split.h"
+#include "cache/assumed_lifetime.h"
 #include "cache/content_coding.h"
+#include "cache/device.h"
 #include "cache/esi.h"
 #include "cache/gzip.h"
+#include "cache/request_headers.h"
+#include "cache/router_copies.h"
 #include "cache/routes.h"
 #include "cache/shared_request.h"
 #include "cache/storability.h"
@@ -57,7 +61,9 @@ void Fuzz(absl::string_view input) {
     const std::string variant = VariantOf(names, headers);
     // A refresh must be filed under the same variant.
     Require(VaryNamesIn(variant) == names &&
-            VariantOf(names, VariedHeaders(names, headers)) == variant);
+            VariantOf(names, RefreshHeaders(names, headers)) == variant);
+    const Headers repeated = RefreshHeaders(names, headers);
+    Require(RefreshHeaders(names, repeated) == repeated);
   }
   const RangeRequest range = RequestedRange(headers, headers, 100);
   Require(range.kind != RangeRequest::Kind::kPart ||
@@ -76,6 +82,12 @@ void Fuzz(absl::string_view input) {
   const std::string canonical = CanonicalTarget(url.target);
   Robots(input, "Freshet").Allows(canonical);
   AddKeyHeaders(headers, rules);
+  DoubtAbout(headers, {.time = now,
+                       .rules = {.documents_only = true},
+                       .url = url,
+                       .request = headers});
+  PagesCopiedBy(url.target);
+  DeviceOf(input);
   IsEsiTemplate(headers, rules);
   Require(BypassReason({.headers = headers}, false, rules) != Reason::kNone ||
           !headers.Has("Authorization"));

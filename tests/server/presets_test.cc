@@ -103,6 +103,11 @@ TEST(PresetsTest, TheUsersOwnSettingsWin) {
   EXPECT_TRUE(Bypasses(routes, "/", "wordpress_logged_in_1=1"));
 }
 
+TEST(PresetsTest, MediaWikisPromisesNoStaleArticleWhichItsHeadersForbid) {
+  EXPECT_FALSE(
+      RoutesFor({"--preset", "mediawiki"}).For({"", "/wiki/A"}).stale_if_error);
+}
+
 TEST(PresetsTest, AnUnknownNameGetsTheList) {
   EXPECT_THAT(ErrorOf(PresetRoutes("joomla")), testing::HasSubstr("mediawiki"));
 }

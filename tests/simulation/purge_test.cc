@@ -7,6 +7,7 @@
 
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_cat.h"
+#include "server/admin/reports.h"
 #include "tests/simulation/simulated_site.h"
 #include "tests/support/seeds.h"
 
@@ -274,6 +275,35 @@ TEST(PurgeRaceTest, NoReadAfterAPurgeGetsTheOldVersionAndNoEdgeGoesBack) {
     PurgeRace race(seed);
     race.Run();
     EXPECT_GT(race.checked_reads(), 600);
+  }
+}
+
+TEST(RouterCopiesTest, ANoticeOrAPurgeOfAPageCoversThemAndNoOtherPages) {
+  const std::vector<std::string> covered = {
+      "/isr/1", "/isr/1?_rsc=a", "/isr/1?page=2&_rsc=b",
+      "/_next/data/build/isr/1.json?id=1"};
+  const std::vector<std::string> others = {"/isr/10?_rsc=a", "/isr?_rsc=a",
+                                           "/_next/data/build/isr/10.json"};
+  for (const bool is_purge : {false, true}) {
+    SimulatedSite site({.scheduler = {.budget = 10, .polled = false}}, 1);
+    for (const auto* targets : {&covered, &others}) {
+      for (const std::string& target : *targets) {
+        site.Read(0, target);
+        site.page(target).Change();
+      }
+    }
+    if (is_purge) {
+      EXPECT_EQ(site.Purge(Path("/isr/1")).matched, covered.size());
+    } else {
+      site.Notify(Path("/isr/1"));
+    }
+    site.Run(2s);
+    for (const std::string& target : covered)
+      EXPECT_EQ(site.Read(0, target).body(), "v2") << target;
+    for (const std::string& target : others)
+      EXPECT_EQ(site.Read(0, target).body(), "v1") << target;
+    EXPECT_THAT(ExplainJson(site.now(), site.server(), {"", "/isr/1"}),
+                testing::HasSubstr("/_next/data/build/isr/1.json"));
   }
 }
 

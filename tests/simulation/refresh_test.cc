@@ -67,7 +67,70 @@ TEST(RefreshTest, NamesFreshetToAFirewallThatWantsAName) {
   ReadFor(site, 10s, {{"User-Agent", "Mozilla"}},
           [](const auto& reading) { EXPECT_EQ(reading.status(), 200); });
   EXPECT_THAT(site.page("/a").requests.back().headers.Joined("User-Agent"),
-              testing::StartsWith("Freshet/"));
+              testing::StartsWith("Mozilla Freshet/"));
+}
+
+// Reads until the server has refreshed the page, then an edge without it, and
+// then a server that knows the page only from that edge.
+void CheckEveryRefresher(SimulatedSite& site,
+                         const std::function<void()>& read) {
+  const auto read_until_fetched = [&](const std::vector<Instant>& fetches) {
+    const size_t before = fetches.size();
+    for (int i = 0; i < 1000 && fetches.size() < before + 5;
+         ++i, site.Run(100ms))
+      read();
+    EXPECT_GE(fetches.size(), before + 5);
+  };
+  read_until_fetched(site.origin_request_times());
+  EXPECT_EQ(site.server().site().refreshes().mismatches(), 0);
+  site.RestartServer(false);
+  read_until_fetched(site.edge_request_times());
+  site.Connect(0);
+  read_until_fetched(site.origin_request_times());
+  EXPECT_EQ(site.server().site().refreshes().mismatches(), 0);
+}
+
+TEST(RefreshTest, RepeatsTheUserAgentThatAProxysHeaderStandsFor) {
+  SimulatedSite site(Polled(), 1);
+  site.page("/a").script = [](const HttpRequest& request) {
+    return HttpResponse{
+        200,
+        {{"Cache-Control", "max-age=3600"}, {"Vary", "X-Device"}},
+        request.headers.Joined("User-Agent").substr(0, 5)};
+  };
+  CheckEveryRefresher(site, [&] {
+    for (const std::string device : {"phone", "table"})
+      EXPECT_EQ(
+          site.Read(0, "/a", {{"X-Device", device}, {"User-Agent", device}})
+              .body(),
+          device);
+  });
+}
+
+TEST(RefreshTest, RepeatsARoutersHeadersThatVaryLeavesOut) {
+  SimulatedSite site(Polled(), 1);
+  site.page("/a").script = [](const HttpRequest& request) {
+    if (request.headers.Get("Next-Url") != "/isr/2")
+      return HttpResponse{307, {{"Location", "/a?_rsc=other"}}};
+    return HttpResponse{200,
+                        {{"Cache-Control", "s-maxage=3600"}, {"Vary", "rsc"}}};
+  };
+  CheckEveryRefresher(site, [&] {
+    EXPECT_EQ(
+        site.Read(0, "/a", {{"RSC", "1"}, {"Next-Url", "/isr/2"}}).status(),
+        200);
+  });
+}
+
+TEST(RefreshTest, TheWarningNamesWhatARefreshLacked) {
+  SimulatedSite site(Polled(), 1);
+  site.page("/a").script = [](const HttpRequest& request) {
+    return HttpResponse{request.headers.Has("Referer") ? 200 : 403, kAnHour};
+  };
+  ReadFor(site, 10s, {{"Referer", "/"}, {"Accept", "*/*"}},
+          [](const auto& reading) { EXPECT_EQ(reading.status(), 200); });
+  EXPECT_THAT(site.server().site().refreshes().last_mismatch(),
+              HasSubstr("lacks the reader's Referer."));
 }
 
 class RefusedRefreshTest : public testing::TestWithParam<HttpResponse> {};

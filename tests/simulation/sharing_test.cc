@@ -124,7 +124,8 @@ TEST(SharingTest, APageThatTurnsPrivateLeavesEveryEdge) {
   EXPECT_EQ(site.server().site().catalog().size(), 0);
 }
 
-TEST(SharingTest, ARefreshCarriesOfAReaderOnlyTheHostAndWhatTheKeyVariesOn) {
+TEST(SharingTest,
+     ARefreshCarriesWhatTheKeyVariesOnAndNothingThatNamesTheReader) {
   SimulatedSite site(Notified(), 1);
   site.page("/a").script = EchoLanguage;
   for (int i = 0; i < 40; ++i) {
@@ -138,8 +139,8 @@ TEST(SharingTest, ARefreshCarriesOfAReaderOnlyTheHostAndWhatTheKeyVariesOn) {
   site.Run(1s);
   ASSERT_THAT(site.page("/a").requests, SizeIs(2));
   EXPECT_THAT(Names(site.page("/a").requests[1].headers),
-              ElementsAre("Accept-Language", "Host", "User-Agent", "Accept",
-                          "Surrogate-Capability"));
+              ElementsAre("Accept-Language", "User-Agent", "Host", "Accept",
+                          "Surrogate-Capability", "Via"));
   EXPECT_EQ(site.page("/a").requests[1].headers.Get("Accept-Language"),
             "pt-BR, de");
 }

@@ -10,6 +10,7 @@
 #include "absl/strings/ascii.h"
 #include "absl/strings/str_cat.h"
 #include "absl/time/time.h"
+#include "agent/serve/withheld_parts.h"
 #include "freshet/v1/edge.pb.h"
 
 namespace freshet {
@@ -352,8 +353,10 @@ std::shared_ptr<const SimulatedSite::Reading> SimulatedSite::StartRead(
     HitTable& hits = edges_[edge].caches->hits;
     auto stored = hits.Find(now_, UrlOf(target), headers).stored;
     if (!stored)
-      return edges_[edge].caches->shards.Read(now_, UrlOf(target), headers,
-                                              answer, Streaming::kShared);
+      return edges_[edge].caches->shards.Read(
+          now_, UrlOf(target), headers, answer,
+          {Streaming::kShared,
+           CookieNeedOf(headers, *hits.RulesFor(UrlOf(target)))});
     for (const auto& [key, count] : hits.TakeHits())
       edges_[edge].cache->CountReads(now_, {key, count});
     answer({.kind = ReadResult::Kind::kCopy, .stored = std::move(stored)});

@@ -13,8 +13,7 @@ namespace freshet {
 class Certificates {
  public:
   // It is signed by `authority`, or else by itself.
-  void Certify(const std::string& name,
-               const std::string& authority = "",
+  void Certify(const std::string& name, const std::string& authority = "",
                const std::string& subjects = "IP:127.0.0.1") const {
     std::vector<std::string> command = {
         "sh",

@@ -16,7 +16,7 @@ namespace {
 using namespace std::chrono_literals;
 
 // Debian keeps daemons where an ordinary user's PATH does not look.
-std::string Daemon(const std::string& name) {
+std::string DaemonPath(const std::string& name) {
   return std::filesystem::exists("/usr/sbin/" + name) ? "/usr/sbin/" + name
                                                       : name;
 }
@@ -44,7 +44,8 @@ size_t MemoryKib(pid_t pid, const std::string& field) {
 
 Proxy::Proxy() : address_(FreeAddress()) {}
 
-std::string Proxy::WriteConfig(const std::string& config, const std::string& name) const {
+std::string Proxy::WriteConfig(const std::string& config,
+                               const std::string& name) const {
   return scratch_.Write(
       name,
       absl::StrReplaceAll(config, {{"@LISTEN@", address_.ToString()},
@@ -52,7 +53,8 @@ std::string Proxy::WriteConfig(const std::string& config, const std::string& nam
                                    {"@FOLDER@", scratch_.PathOf("")}}));
 }
 
-void Proxy::Start(const std::vector<std::string>& command, const std::vector<std::string>& environment) {
+void Proxy::Start(const std::vector<std::string>& command,
+                  const std::vector<std::string>& environment) {
   process_ = OrThrow(ChildProcess::Start(command, environment));
   if (!Eventually([&] { return RawSocket(address_).connected(); })) {
     throw std::runtime_error(command[0] +
@@ -70,7 +72,7 @@ std::unique_ptr<Proxy> Proxy::Nginx(const std::string& config) {
        {"client_body", "proxy", "fastcgi", "uwsgi", "scgi"}) {
     absl::StrAppend(&whole, kind, "_temp_path @FOLDER@", kind, ";\n");
   }
-  proxy->Start({Daemon("nginx"), "-e", "stderr", "-c",
+  proxy->Start({DaemonPath("nginx"), "-e", "stderr", "-c",
                 proxy->WriteConfig(whole + config + "}\n")});
   return proxy;
 }
@@ -78,7 +80,7 @@ std::unique_ptr<Proxy> Proxy::Nginx(const std::string& config) {
 std::unique_ptr<Proxy> Proxy::Varnish(const std::string& config,
                                       const std::vector<std::string>& flags) {
   std::unique_ptr<Proxy> proxy(new Proxy);
-  std::vector<std::string> command = {Daemon("varnishd"),
+  std::vector<std::string> command = {DaemonPath("varnishd"),
                                       "-F",
                                       "-j",
                                       "none",
@@ -100,7 +102,8 @@ std::unique_ptr<Proxy> Proxy::Varnish(const std::string& config,
 
 std::unique_ptr<Proxy> Proxy::Haproxy(const std::string& config) {
   std::unique_ptr<Proxy> proxy(new Proxy);
-  proxy->Start({Daemon("haproxy"), "-db", "-f", proxy->WriteConfig(config)});
+  proxy->Start(
+      {DaemonPath("haproxy"), "-db", "-f", proxy->WriteConfig(config)});
   return proxy;
 }
 
@@ -127,7 +130,7 @@ std::unique_ptr<Proxy> Proxy::Apache(const std::string& config) {
                     "_module /usr/lib/apache2/modules/mod_", name, ".so\n");
   // As one process, since Apache signals its whole group when it stops.
   proxy->Start(
-      {Daemon("apache2"), "-X", "-f", proxy->WriteConfig(whole + config)});
+      {DaemonPath("apache2"), "-X", "-f", proxy->WriteConfig(whole + config)});
   return proxy;
 }
 
@@ -140,10 +143,10 @@ std::string Proxy::TraefikProgram() {
 
 std::unique_ptr<Proxy> Proxy::Traefik(const std::string& config) {
   std::unique_ptr<Proxy> proxy(new Proxy);
-  proxy->Start(
-      {TraefikProgram(), "--global.checkNewVersion=false",
-       "--entryPoints.web.address=" + proxy->address_.ToString(),
-       "--providers.file.filename=" + proxy->WriteConfig(config, "config.yml")});
+  proxy->Start({TraefikProgram(), "--global.checkNewVersion=false",
+                "--entryPoints.web.address=" + proxy->address_.ToString(),
+                "--providers.file.filename=" +
+                    proxy->WriteConfig(config, "config.yml")});
   // It listens before it has read the file, and answers 404 meanwhile.
   Eventually([&] {
     return Send(proxy->address_,

@@ -4,6 +4,7 @@
 #include <cmath>
 #include <utility>
 
+#include "absl/strings/match.h"
 #include "http/client.h"
 
 namespace freshet {
@@ -51,6 +52,16 @@ void SiteTest::StartFor(const BaseUrl& origin, int agents,
   std::vector<std::string> all = {"--budget", "100", "--changes", "notified"};
   all.insert(all.end(), flags.begin(), flags.end());
   site_ = OrThrow(Deployment::Start(origin, agents, all));
+}
+
+bool SiteTest::IsExplainedBy(const std::string& target,
+                             const std::string& text) const {
+  return Eventually([&] {
+    return absl::StrContains(RunToEnd({SiblingProgram("freshet"), "explain",
+                                       target, "--admin", admin().ToString()})
+                                 .output,
+                             text);
+  });
 }
 
 bool SiteTest::AllEdgesGet(const std::string& target,

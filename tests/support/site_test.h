@@ -63,6 +63,8 @@ class SiteTest : public testing::Test {
   }
   // Whether every edge comes to serve this body.
   bool AllEdgesGet(const std::string& target, const std::string& body) const;
+  // Whether `freshet explain` comes to say this.
+  bool IsExplainedBy(const std::string& target, const std::string& text) const;
 
   TestOrigin origin_;
   Deployment site_;

@@ -22,7 +22,8 @@ auto FieldsOf(const Copy& copy) {
                     copy.born, copy.lifetime.fresh,
                     copy.lifetime.stale_while_revalidate,
                     copy.lifetime.stale_if_error, copy.lifetime.immutable,
-                    copy.varied, copy.is_template, copy.is_published);
+                    copy.refresh_headers, copy.is_template, copy.is_published,
+                    copy.validators);
 }
 
 Copy CopyNumber(uint32_t n) {
@@ -46,9 +47,11 @@ Copy CopyNumber(uint32_t n) {
           std::make_shared<std::string>(kSizes[n % 4], static_cast<char>(n)),
       .born = Instant(1s * n - 5s),
       .lifetime = {1ns * n, 24h, 1ms, n % 2 == 0},
-      .varied = {{"Accept-Language", absl::StrCat("l", n)}},
+      .refresh_headers = {{"Accept-Language", absl::StrCat("l", n)}},
       .is_template = n % 3 == 0,
-      .is_published = n % 5 == 0};
+      .is_published = n % 5 == 0,
+      .validators = {.origin_tag = n % 7 == 0 ? "\"a\"" : "",
+                     .has_replicas = n % 11 == 0}};
 }
 
 TEST(ObjectRecordsTest, GivesBackExactlyWhatItWasGiven) {
@@ -60,7 +63,7 @@ TEST(ObjectRecordsTest, GivesBackExactlyWhatItWasGiven) {
   const std::vector<std::string> tags = {"news", std::string(200, 't')};
   ObjectRecords records;
   for (ObjectId id = 0; id < kObjects; ++id) {
-    records.Add(id, key(id), CopyNumber(id + 1).varied);
+    records.Add(id, key(id), CopyNumber(id + 1).refresh_headers);
     records.Set(id, tags, std::make_shared<Copy>(CopyNumber(id)), id % 7 == 0);
   }
   for (ObjectId id = 0; id < kObjects; ++id) {
@@ -68,7 +71,7 @@ TEST(ObjectRecordsTest, GivesBackExactlyWhatItWasGiven) {
     ASSERT_TRUE(FieldsOf(*records.CopyOf(id)) == FieldsOf(given)) << id;
     ASSERT_EQ(records.KeyOf(id).url(), key(id).url);
     ASSERT_EQ(records.KeyOf(id).variant, key(id).variant);
-    ASSERT_EQ(records.VariedOf(id), CopyNumber(id + 1).varied);
+    ASSERT_EQ(records.RefreshHeadersOf(id), given.refresh_headers);
     ASSERT_EQ(records.TagsOf(id), tags);
     ASSERT_EQ(records.VersionOf(id), given.version);
     ASSERT_EQ(records.ContentTypeOf(id), given.headers.Get("Content-Type"));
@@ -89,6 +92,7 @@ TEST(ObjectRecordsTest, ThoseWhoHoldACopyShareItAndKeepItWhenItIsDropped) {
   records.Set(7, {}, nullptr);
   EXPECT_EQ(records.CopyOf(7), nullptr);
   EXPECT_EQ(records.VersionOf(7), std::nullopt);
+  EXPECT_EQ(records.RefreshHeadersOf(7), held->refresh_headers);
   EXPECT_TRUE(FieldsOf(*held) == FieldsOf(CopyNumber(1)));
 }
 
