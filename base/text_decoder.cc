@@ -25,9 +25,7 @@ constexpr auto kOtherKinds =
           "it is a ZIP archive or a workbook; save it as CSV or plain text"},
          {"\xD0\xCF\x11\xE0", "it is a workbook; save it as CSV"},
          {"BZh9", "it is packed with bzip2; pipe it in from bzcat"},
-         {"\xFD\x37\x7A\x58", "it is packed with xz; pipe it in from xzcat"},
-         {"\x28\xB5\x2F\xFD",
-          "it is packed with zstd; pipe it in from zstdcat"}});
+         {"\xFD\x37\x7A\x58", "it is packed with xz; pipe it in from xzcat"}});
 
 // Converts and consumes `bytes`, except for an incomplete last character.
 std::optional<std::string> Convert(std::string& bytes, const char* from,

@@ -10,7 +10,7 @@
 
 #include "absl/cleanup/cleanup.h"
 #include "absl/strings/str_cat.h"
-#include "base/gzip_stream.h"
+#include "base/packed_stream.h"
 
 namespace freshet {
 namespace {
@@ -59,7 +59,7 @@ absl::StatusOr<std::string> ReadBytes(const std::string& path,
 absl::Status ReadTextBlocks(
     const std::string& path,
     absl::FunctionRef<absl::Status(absl::string_view, size_t)> take) {
-  GzipStream packed;
+  PackedStream packed;
   TextDecoder decoder;
   size_t offset = 0;
   const auto decode = [&](absl::string_view bytes, bool is_last) {

@@ -15,9 +15,9 @@ namespace freshet {
 absl::StatusOr<std::string> ReadBytes(const std::string& path,
                                       size_t max_bytes);
 
-// Reads a file, or standard input for "-", through a TextDecoder. A gzipped
-// file is decompressed. `take` gets each block and the number of raw bytes read
-// so far; an error from it stops the reading.
+// Reads a file, or standard input for "-", through a TextDecoder. A file in
+// gzip or zstd is decompressed. `take` gets each block and the number of raw
+// bytes read so far; an error from it stops the reading.
 absl::Status ReadTextBlocks(
     const std::string& path,
     absl::FunctionRef<absl::Status(absl::string_view text, size_t offset)>

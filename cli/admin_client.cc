@@ -42,7 +42,8 @@ absl::StatusOr<json::object> CallAdmin(const AdminPort& admin,
   return AdminReply(FetchOnce(
       {.server = {admin.has_tls || !admin.ca_file.empty(), admin.address},
        .ca_file = admin.ca_file,
-       .timeout = std::chrono::seconds(10)},
+       // A cluster's order may have to outlast a long lease in etcd.
+       .timeout = std::chrono::seconds(90)},
       std::move(request)));
 }
 

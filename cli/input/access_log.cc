@@ -140,6 +140,30 @@ absl::string_view AppendedDuration(absl::string_view rest) {
   return TakeLastWord(rest);
 }
 
+// Envoy, after the status: "flags received sent milliseconds upstream_time" and
+// then, in quotes, "forwarded_for agent id authority upstream". Istio puts up
+// to three more values after the flags. Returns false for another format.
+bool ReadEnvoysFields(absl::string_view rest, LogFields& fields) {
+  const auto is_count = [](absl::string_view word) {
+    return !word.empty() && std::ranges::all_of(word, absl::ascii_isdigit);
+  };
+  if (is_count(TakeValue(rest))) return false;
+  absl::string_view received = TakeValue(rest);
+  for (int more = 0; more < 3 && !is_count(received); ++more)
+    received = TakeValue(rest);
+  const absl::string_view sent = TakeWord(rest);
+  const absl::string_view milliseconds = TakeWord(rest);
+  TakeWord(rest);
+  if (!is_count(received) || !is_count(sent) || !absl::StartsWith(rest, " \""))
+    return false;
+  std::array<absl::string_view, 4> quoted;
+  for (absl::string_view& value : quoted) value = TakeValue(rest);
+  fields.Set(LogField::kBodyBytes, sent);
+  fields.Set(LogField::kMilliseconds, milliseconds);
+  fields.Set(LogField::kHost, quoted.back());
+  return true;
+}
+
 std::optional<LogFields> SplitCommon(absl::string_view line) {
   for (size_t open = line.find('['); open != kNowhere;
        open = line.find('[', open + 1)) {
@@ -164,10 +188,11 @@ std::optional<LogFields> SplitCommon(absl::string_view line) {
                  words[3].substr(words[3].rfind('/') + 1));
     }
     line.remove_prefix(quote);
-    for (const LogField field :
-         {LogField::kRequestLine, LogField::kStatus, LogField::kBodyBytes}) {
-      fields.Set(field, TakeValue(line));
-    }
+    fields.Set(LogField::kRequestLine, TakeValue(line));
+    fields.Set(LogField::kStatus, TakeValue(line));
+    if (StartsInShape(time, "0000-") && ReadEnvoysFields(line, fields))
+      return fields;
+    fields.Set(LogField::kBodyBytes, TakeValue(line));
     fields.Set(LogField::kSeconds, AppendedDuration(line));
     return fields;
   }
@@ -304,7 +329,7 @@ std::optional<LogFields> AccessLogParser::Split(absl::string_view line) {
   }
   // After a prefix from syslog, Compose or Kubernetes, or in Caddy's console
   // format.
-  if (const size_t brace = line.find("{\"");
+  if (const size_t brace = std::min(line.find("{\""), line.find("{ \""));
       brace != kNowhere && line.back() == '}') {
     std::optional<LogFields> fields = SplitJson(line.substr(brace));
     if (fields)

@@ -29,9 +29,9 @@ struct LogEntry {
 };
 
 // Parses the lines of one access log, and tells each line's format by its look:
-// Common Log Format with any fields before or after, which covers Combined;
-// JSON; W3C, which covers IIS and CloudFront; that of AWS's Application and
-// Classic Load Balancers; or Squid's.
+// Common Log Format with any fields before or after, which covers Combined,
+// HAProxy's and Envoy's; JSON; W3C, which covers IIS and CloudFront; that of
+// AWS's Application and Classic Load Balancers; or Squid's.
 class AccessLogParser {
  public:
   // Nothing for a line that is no request.

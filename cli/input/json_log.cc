@@ -4,6 +4,9 @@
 #include <boost/json/monotonic_resource.hpp>
 #include <boost/json/parser.hpp>
 #include <charconv>
+#include <string>
+
+#include "absl/strings/str_cat.h"
 
 namespace freshet {
 
@@ -24,17 +27,19 @@ struct JsonLogReader::State {
     return {first, static_cast<size_t>(end - first)};
   }
 
-  void Collect(const json::object& object, LogFields& fields) {
+  // `parent` is the object's dotted path, with a dot at its end.
+  void Collect(const json::object& object, const std::string& parent,
+               LogFields& fields) {
+    std::string path;
     for (const auto& [key, value] : object) {
-      if (key == "log") wrapped = TextOf(value);
-      const std::optional<LogFields::Meaning> meaning =
-          LogFields::MeaningOf({key.data(), key.size()});
-      if (!meaning) continue;
-      // Caddy's "request" is an object.
-      if (meaning->field == LogField::kRequestLine && value.is_object()) {
-        Collect(value.get_object(), fields);
-      } else {
-        fields.Offer(*meaning, TextOf(value));
+      if (key == "log" || key == "textPayload") wrapped = TextOf(value);
+      absl::string_view name(key.data(), key.size());
+      if (!parent.empty()) name = path = absl::StrCat(parent, name);
+      if (!value.is_object()) {
+        if (const auto meaning = LogFields::MeaningOf(name))
+          fields.Offer(*meaning, TextOf(value));
+      } else if (LogFields::HoldsFields(name)) {
+        Collect(value.get_object(), absl::StrCat(name, "."), fields);
       }
     }
   }
@@ -71,10 +76,16 @@ std::optional<LogFields> JsonLogReader::Read(absl::string_view line) {
   if (error || !state.line.emplace(state.parser.release()).is_object())
     return std::nullopt;
   LogFields fields;
-  state.Collect(state.line->get_object(), fields);
+  const json::object& object = state.line->get_object();
+  state.Collect(object, "", fields);
+  // In Envoy's logs, bytes_sent has no headers and duration is in milliseconds.
+  if (object.contains("authority") || object.contains("response_flags")) {
+    fields.Set(LogField::kBodyBytes, fields[LogField::kTotalBytes]);
+    fields.Set(LogField::kMilliseconds, fields[LogField::kDuration]);
+  }
   if (fields[LogField::kMethod].empty() &&
       fields[LogField::kRequestLine].empty())
-    state.FindMethod(state.line->get_object(), fields);
+    state.FindMethod(object, fields);
   return fields;
 }
 

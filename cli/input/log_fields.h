@@ -45,8 +45,11 @@ class LogFields {
     uint8_t rank = 0;
   };
 
-  // Takes the names of nginx, Caddy, Traefik, IIS and CloudFront, in any case.
+  // Takes the names of the usual proxies, CDNs and clouds, in any case. For a
+  // member of an object, it takes the dotted path.
   static std::optional<Meaning> MeaningOf(absl::string_view name);
+  // Whether some such path leads through an object of this name.
+  static bool HoldsFields(absl::string_view name);
 
   // Ignores an empty value. Also ignores "-", except as the method, where it
   // distinguishes a malformed request from a log that leaves methods out.

@@ -24,15 +24,13 @@ constexpr size_t kLargestPage = 4 << 20;
 
 constexpr absl::string_view kKnownFormats =
     "Common or Combined Log Format, JSON lines, W3C, or the format of "
-    "CloudFront, AWS's load balancers or Squid";
+    "CloudFront, AWS's load balancers, Envoy, HAProxy or Squid";
 
 class LogReader {
  public:
-  LogReader(const RouteTable& routes, const LoadOptions& options,
-            SightingSorter& reads)
+  LogReader(const RouteTable& routes, const LoadOptions& options)
       : routes_(routes),
         keep_hosts_apart_(options.keep_hosts_apart),
-        reads_(reads),
         progress_(options.progress) {}
 
   absl::Status ReadAll(const std::vector<std::string>& paths) {
@@ -52,7 +50,7 @@ class LogReader {
     for (const std::string& path : paths) {
       if (absl::Status status = Read(path); !status.ok()) return status;
     }
-    if (reads_.size() > 0) return absl::OkStatus();
+    if (contents.reads->size() > 0) return PlaceReadsWithNoHost();
     return absl::InvalidArgumentError(absl::StrCat(
         absl::StrJoin(paths, ", "), paths.size() == 1 ? " has" : " have",
         " no GET or HEAD request in ", kKnownFormats,
@@ -86,7 +84,7 @@ class LogReader {
             absl::StrAppend(&unfinished, text);
           bytes_read_ = bytes_before + offset;
           ShowProgress();
-          return reads_.status();
+          return contents.reads->status();
         });
     if (!status.ok()) return status;
     TakeLine(file, unfinished);
@@ -144,8 +142,47 @@ class LogReader {
     if (entry.method_is_assumed) ++contents.assumed_methods;
     contents.has_local_times |= entry.time_is_local;
     if (entry.fraction == 0) ++contents.reads_in_whole_seconds;
-    reads_.Add({static_cast<double>(entry.unix_seconds) + entry.fraction,
-                found->second, static_cast<uint32_t>(bytes)});
+    if (url.host.empty()) ++reads_with_no_host_;
+    contents.reads->Add(
+        {static_cast<double>(entry.unix_seconds) + entry.fraction,
+         found->second, static_cast<uint32_t>(bytes)});
+  }
+
+  // HAProxy logs the host of an HTTP/2 request, and not that of an HTTP/1.1
+  // one. If the logs name only one host, the reads with none are for that one.
+  absl::Status PlaceReadsWithNoHost() {
+    if (reads_with_no_host_ == 0) return absl::OkStatus();
+    std::set<std::string> hosts;
+    for (const Page& page : contents.pages) hosts.insert(page.host);
+    if (hosts.size() > 2) contents.unplaced_reads = reads_with_no_host_;
+    if (hosts.size() != 2) return absl::OkStatus();
+
+    std::vector<Page> pages = std::exchange(contents.pages, {});
+    const std::vector<Transfer> transfers =
+        std::exchange(contents.transfers, {});
+    absl::flat_hash_map<std::string, PageIndex> by_path;
+    std::vector<PageIndex> new_index(pages.size());
+    for (PageIndex old = 0; old < pages.size(); ++old) {
+      Page& page = pages[old];
+      const auto [found, is_new] =
+          by_path.try_emplace(page.path, contents.pages.size());
+      new_index[old] = found->second;
+      if (is_new) {
+        page.host = *hosts.rbegin();
+        contents.pages.push_back(std::move(page));
+        contents.transfers.emplace_back();
+      }
+      Transfer& transfer = contents.transfers[found->second];
+      transfer.Merge(transfers[old]);
+      if (const std::optional<size_t> bytes = transfer.bytes();
+          bytes && !is_new)
+        contents.pages[found->second].size = std::min(*bytes, kLargestPage);
+    }
+    return std::exchange(contents.reads, std::make_unique<SightingSorter>())
+        ->Drain([&](Sighting read) {
+          read.page = new_index[read.page];
+          contents.reads->Add(read);
+        });
   }
 
   void Skip(File& file, absl::string_view line, absl::string_view problem) {
@@ -169,9 +206,9 @@ class LogReader {
 
   const RouteTable& routes_;
   const bool keep_hosts_apart_;
-  SightingSorter& reads_;
   Progress* const progress_;
   absl::flat_hash_map<Url, PageIndex> indexes_;
+  size_t reads_with_no_host_ = 0;
   size_t lines_ = 0;
   size_t milestones_ = 0;
   bool has_size_ = true;
@@ -183,9 +220,8 @@ class LogReader {
 
 absl::StatusOr<LogContents> ReadLogFiles(const std::vector<std::string>& paths,
                                          const RouteTable& routes,
-                                         const LoadOptions& options,
-                                         SightingSorter& reads) {
-  LogReader reader(routes, options, reads);
+                                         const LoadOptions& options) {
+  LogReader reader(routes, options);
   if (absl::Status status = reader.ReadAll(paths); !status.ok()) return status;
   return std::move(reader.contents);
 }

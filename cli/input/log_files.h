@@ -1,6 +1,7 @@
 #ifndef FRESHET_CLI_INPUT_LOG_FILES_H_
 #define FRESHET_CLI_INPUT_LOG_FILES_H_
 
+#include <memory>
 #include <set>
 #include <string>
 #include <vector>
@@ -13,8 +14,10 @@
 
 namespace freshet {
 
-// What a set of access logs holds, apart from the reads themselves.
+// What a set of access logs holds.
 struct LogContents {
+  // Each GET and HEAD, with its Unix time.
+  std::unique_ptr<SightingSorter> reads = std::make_unique<SightingSorter>();
   std::vector<Page> pages;          // The pages with at least one read.
   std::vector<Transfer> transfers;  // By page.
   size_t requests = 0;              // Lines understood.
@@ -28,16 +31,17 @@ struct LogContents {
   size_t reads_with_size = 0;
   size_t stripped_queries = 0;  // URLs that end in "?", as Squid logs them.
   size_t assumed_methods = 0;   // Reads that name no method.
+  // Reads that name no host, in logs that name several.
+  size_t unplaced_reads = 0;
   bool has_local_times = false;
   bool sizes_include_headers = false;
 };
 
-// Streams the logs, and adds each GET and HEAD to `reads` with its Unix time.
-// Refuses a file that is named twice, and logs with no such request.
+// Streams the logs. Refuses a file that is named twice, and logs with no GET or
+// HEAD.
 absl::StatusOr<LogContents> ReadLogFiles(const std::vector<std::string>& paths,
                                          const RouteTable& routes,
-                                         const LoadOptions& options,
-                                         SightingSorter& reads);
+                                         const LoadOptions& options);
 
 }  // namespace freshet
 

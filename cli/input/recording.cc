@@ -74,12 +74,10 @@ class Recorder {
   absl::Status LoadLogs() {
     std::vector<std::string> paths = files_.more_requests;
     paths.insert(paths.begin(), files_.requests);
-    auto logged = std::make_unique<SightingSorter>();
     std::vector<Route> all = files_.routes;
     if (files_.rules != RouteRules()) all.push_back({.rules = files_.rules});
     const RouteTable routes(std::move(all));
-    absl::StatusOr<LogContents> log =
-        ReadLogFiles(paths, routes, options_, *logged);
+    absl::StatusOr<LogContents> log = ReadLogFiles(paths, routes, options_);
     if (!log.ok()) return log.status();
     recording_ = {.workload = {.pages = std::move(log->pages),
                                .reads = {},
@@ -108,7 +106,7 @@ class Recorder {
     SightingSorter reads;
     SightingSorter changes;
     const absl::StatusOr<double> last_time =
-        Spread(*log, *std::exchange(logged, nullptr), reads, changes);
+        Spread(*log, *std::exchange(log->reads, nullptr), reads, changes);
     if (!last_time.ok()) return last_time.status();
     const absl::StatusOr<double> period =
         PeriodOf(absl::StrJoin(paths, " with "), 0, *last_time);
@@ -143,6 +141,12 @@ class Recorder {
       recording_.notes.push_back(
           absl::StrCat(log.assumed_methods, " of the ", log.requests,
                        " requests name no method, and are taken as GET"));
+    }
+    if (log.unplaced_reads > 0) {
+      recording_.notes.push_back(absl::StrCat(
+          log.unplaced_reads,
+          " reads name no host while others name several, so their pages count "
+          "as a site of their own; log the Host of every request"));
     }
     if (log.has_local_times && !files_.updates.empty()) {
       recording_.notes.push_back(absl::StrCat(
@@ -305,7 +309,8 @@ std::vector<Setting> RecordingSettings(RecordingFiles& files,
   return {
       {.name = "requests",
        .placeholder = "LOG",
-       .help = "Access logs to replay, gzipped or not; - is standard input",
+       .help = "Access logs to replay, plain or in gzip or zstd; - is standard "
+               "input",
        .set = add_log,
        .required = requests_required,
        .repeated = true,

@@ -17,6 +17,14 @@ class Transfer {
     if (seconds) mean_seconds_ += (*seconds - mean_seconds_) / ++timed_;
   }
 
+  void Merge(const Transfer& other) {
+    bytes_ = std::max(bytes_, other.bytes_);
+    timed_ += other.timed_;
+    if (other.timed_ > 0)
+      mean_seconds_ +=
+          (other.mean_seconds_ - mean_seconds_) * other.timed_ / timed_;
+  }
+
   // The largest, since a transfer that is cut short is logged as smaller.
   std::optional<size_t> bytes() const { return bytes_; }
   std::optional<double> mean_seconds() const {

@@ -54,7 +54,7 @@ Cluster::Cluster(Host host, const ServerConfig& config)
                OnPeerRequest(request, done);
              }),
       notices_(peers_),
-      calls_(peers_),
+      calls_(peers_, Membership::kLease),
       lease_(peers_, kViewTerm),
       timer_(host_.loop, [this] { Tick(); }),
       ticked_at_(Now()),
@@ -105,8 +105,19 @@ void Cluster::Join(std::unique_ptr<Etcd> etcd,
                   LogWarning(is_full ? "etcd is full, so nothing can be "
                                        "published and no server can join"
                                      : "etcd has room again");
-              }});
+              },
+          .on_lease = [this](Duration lifetime) { OnLease(lifetime); }});
   Tick();
+}
+
+void Cluster::OnLease(Duration lifetime) {
+  calls_.set_lease(std::max(lifetime, Membership::kLease));
+  if (lifetime <= Membership::kLease) return;
+  LogWarning(
+      "etcd granted a lease of ", ToSeconds(lifetime), " s in place of ",
+      ToSeconds(Membership::kLease),
+      " s, so a dead server is replaced only after that long, and purges "
+      "wait for it; a lower --election-timeout at etcd shortens it");
 }
 
 void Cluster::Reconfigure(const ServerConfig& config) {

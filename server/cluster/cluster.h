@@ -73,6 +73,7 @@ class Cluster final : public Control {
 
  private:
   void OnView(const ViewNews& news);
+  void OnLease(Duration lifetime);
   void OnViewUnchanged(Instant as_of, uint64_t purge_mark);
   void OnNewerView(View view);
   void Tick();

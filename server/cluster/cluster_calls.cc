@@ -9,6 +9,8 @@ namespace freshet {
 namespace {
 
 constexpr Duration kTimeout = kPurgeTimeout + std::chrono::seconds(3);
+// For the next view to form and settle, and for the call to be made in it.
+constexpr Duration kTimeAfterLease = std::chrono::seconds(5);
 constexpr Duration kFirstPause = std::chrono::milliseconds(100);
 
 // Whether a retry may succeed. Any other error is a fault of the request.
@@ -21,7 +23,7 @@ bool IsTransient(const absl::Status& status) {
 
 void ClusterCalls::Run(Instant now, ClusterCall call) {
   const auto job = std::make_shared<Job>(
-      Job{++last_number_, std::move(call), now + kTimeLimit});
+      Job{++last_number_, std::move(call), now + lease_ + kTimeAfterLease});
   jobs_[job->number] = job;
   if (is_stopped_) return Stop();
   Advance(now, job);

@@ -18,9 +18,6 @@ namespace freshet {
 // starts the call over, until it is done or out of time.
 class ClusterCalls {
  public:
-  // Long enough for a dead member's lease to expire.
-  static constexpr Duration kTimeLimit = std::chrono::seconds(8);
-
   struct ClusterCall {
     // What to ask of each member, by its index.
     std::function<std::map<size_t, v1::PeerRequest>(const View&)> requests;
@@ -33,9 +30,11 @@ class ClusterCalls {
     Duration settling = {};
   };
 
-  // `peers` must outlive it.
-  explicit ClusterCalls(PeerSet& peers) : peers_(peers) {}
+  // `peers` must outlive it. A call has time for a dead member's `lease` to
+  // end.
+  ClusterCalls(PeerSet& peers, Duration lease) : peers_(peers), lease_(lease) {}
 
+  void set_lease(Duration lease) { lease_ = lease; }
   void Run(Instant now, ClusterCall call);
   void OnViewChanged(Instant now) { view_began_ = now; }
 
@@ -70,6 +69,7 @@ class ClusterCalls {
               absl::StatusOr<v1::PeerReply> result);
 
   PeerSet& peers_;
+  Duration lease_;
   Instant view_began_;
   std::map<uint64_t, std::shared_ptr<Job>> jobs_;  // By number.
   uint64_t last_number_ = 0;

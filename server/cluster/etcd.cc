@@ -101,11 +101,12 @@ absl::StatusOr<int64_t> Etcd::Commit(const Transaction& transaction) {
   return IntegerAt((*reply)["header"], "revision");
 }
 
-absl::StatusOr<int64_t> Etcd::GrantLease(Duration lifetime) {
+absl::StatusOr<Etcd::Lease> Etcd::GrantLease(Duration lifetime) {
   const absl::StatusOr<json::object> reply = gateway_->Call(
       "lease/grant", {{"TTL", lifetime / std::chrono::seconds(1)}});
   if (!reply.ok()) return reply.status();
-  return IntegerAt(*reply, "ID");
+  return Lease{IntegerAt(*reply, "ID"),
+               FromSeconds(static_cast<double>(IntegerAt(*reply, "TTL")))};
 }
 
 absl::StatusOr<bool> Etcd::RenewLease(int64_t lease) {

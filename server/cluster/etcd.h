@@ -44,6 +44,11 @@ class Etcd {
     std::vector<Range> deletions = {};
   };
 
+  struct Lease {
+    int64_t id = 0;
+    Duration lifetime{};
+  };
+
   static Transaction::Range Below(const std::string& prefix) {
     return {prefix, prefix + '\xFF'};
   }
@@ -63,7 +68,9 @@ class Etcd {
   // Returns the revision. Aborted if a condition does not hold.
   absl::StatusOr<int64_t> Commit(const Transaction& transaction);
 
-  absl::StatusOr<int64_t> GrantLease(Duration lifetime);
+  // etcd grants no lease that could end during an election of its own, so it
+  // may be longer than was asked for.
+  absl::StatusOr<Lease> GrantLease(Duration lifetime);
   // Returns false if the lease has expired.
   absl::StatusOr<bool> RenewLease(int64_t lease);
   absl::Status RevokeLease(int64_t lease);

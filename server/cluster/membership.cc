@@ -133,9 +133,12 @@ absl::Status Membership::KeepLease() {
     if (!*is_alive) lease_ = 0;
   }
   if (lease_ == 0) {
-    const absl::StatusOr<int64_t> lease = etcd_->GrantLease(kLease);
+    const absl::StatusOr<Etcd::Lease> lease = etcd_->GrantLease(kLease);
     if (!lease.ok()) return lease.status();
-    lease_ = *lease;
+    lease_ = lease->id;
+    loop_.Post([on_lease = listeners_.on_lease, lifetime = lease->lifetime] {
+      on_lease(lifetime);
+    });
   }
   if (renew_at_ <= now) renew_at_ = now + kLease / 6;
   return absl::OkStatus();

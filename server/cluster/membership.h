@@ -39,7 +39,8 @@ struct ViewNews {
 // on the given loop.
 class Membership {
  public:
-  // A server that is silent for this long is dropped from the view.
+  // A server that is silent for this long is dropped from the view, unless etcd
+  // grants only longer leases.
   static constexpr Duration kLease = std::chrono::seconds(3);
 
   struct Listeners {
@@ -48,6 +49,7 @@ class Membership {
     std::function<void(Instant as_of, uint64_t purge_mark)> on_unchanged;
     std::function<void(const absl::Status&)> on_failure;
     std::function<void(bool is_full)> on_room;
+    std::function<void(Duration lifetime)> on_lease;  // As etcd granted it.
   };
 
   Membership(EventLoop& loop, std::unique_ptr<Etcd> etcd,

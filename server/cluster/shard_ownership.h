@@ -42,13 +42,13 @@ class ShardOwnership {
     return std::nullopt;
   }
 
-  // Above every version of earlier views. A version is a revision of etcd
-  // followed by a count. The top bit marks versions that agents make. The count
-  // starts from a part of the cluster's id, since an etcd that is restored
-  // gives out its revisions again.
-  uint64_t first_version() const {
-    return (terms_.view.revision() << 32 | terms_.view.cluster() % (1 << 30)) &
-           INT64_MAX;
+  // A version is a revision of etcd followed by a count, so this is above every
+  // version of earlier views. But the top bit marks versions that agents make,
+  // so revisions wrap at 2^31, which restores can reach. The count starts from
+  // a part of the cluster's id, since an etcd that is restored gives out its
+  // revisions again.
+  static uint64_t FirstVersionOf(const View& view) {
+    return (view.revision() << 32 | view.cluster() % (1 << 30)) & INT64_MAX;
   }
 
   const ShardTerms& terms() const { return terms_; }

@@ -249,9 +249,14 @@ void Site::OnShardChanged(Instant now, const View& before) {
   if (options_.concurrency)
     fetcher_.gate().limit().set_limit(
         std::max<size_t>(*options_.concurrency / view.shards(), 1));
-  objects_.set_next_version(std::max(
-      shard_.first_version(),
-      view.cluster() == before.cluster() ? objects_.next_version() : 0));
+  // If the versions start lower, an edge would take each new one for older than
+  // any copy that stayed.
+  const uint64_t first_version = ShardOwnership::FirstVersionOf(view);
+  const bool starts_over =
+      view.cluster() != before.cluster() ||
+      first_version < ShardOwnership::FirstVersionOf(before);
+  objects_.set_next_version(
+      std::max(first_version, starts_over ? 0 : objects_.next_version()));
   // In a view that we never saw, purges of our objects may have gone elsewhere.
   const bool has_skipped_a_view =
       !before.Is(view.cluster(), view.previous_revision());
@@ -259,7 +264,7 @@ void Site::OnShardChanged(Instant now, const View& before) {
     if (!catalog().records().Has(id)) continue;
     if (!shard_.Owns(catalog().UrlOf(id))) {
       objects_.Drop(id);
-    } else if (has_skipped_a_view) {
+    } else if (has_skipped_a_view || starts_over) {
       OnCopyOutdated(now, id);
     }
   }

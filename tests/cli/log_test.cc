@@ -16,6 +16,7 @@
 #include "absl/strings/str_split.h"
 #include "absl/time/time.h"
 #include "base/text_file.h"
+#include "cache/content_coding.h"
 #include "cache/gzip.h"
 #include "cli/input/access_log.h"
 #include "cli/input/recording.h"
@@ -51,6 +52,10 @@ std::vector<std::string> Lines(const std::string& pattern) {
 
 std::string Log(const std::string& pattern) {
   return absl::StrJoin(Lines(pattern), "\n") + "\n";
+}
+
+std::string Zstd(const std::string& text) {
+  return Compress(Coding::kZstd, text);
 }
 
 // What the last line of `log` holds, or why it is no request.
@@ -112,37 +117,96 @@ TEST_F(LogTest, EveryFormatGivesTheSameReplay) {
       "%Y-%m-%d\t%H:%M:%S\tLHR3\tBYTES\t::1\tGET\td1.example.net\tPATH\t200\t-"
       "\tA%%20B\tQUERY\t-\tHit\tid\texample.com";
   for (
-      const std::string& log :
-      {Log(R"(example.com:443 [::1] - ann [%d/%b/%Y:%H:%M:%S +0000] "GET PATH?QUERY HTTP/2.0" 200 BYTES "-" "A [b] \"c\"" 0.003)"),
-       Log(R"(Nov 14 edge nginx[7]: ::1 - - [%Y-%m-%dT%H:%M:%S+00:00] HIT "GET PATH?QUERY HTTP/1.1" 200 BYTES)"),
-       Log(R"({"time_local":"%d/%b/%Y:%H:%M:%S +0000","request":"GET PATH?QUERY HTTP/1.1","status":"200","body_bytes_sent":"BYTES","request_time":"0.1"})"),
-       Log(R"({"@timestamp":"%Y-%m-%dT%H:%M:%S+00:00","method":"GET","uri":"PATH","args":"QUERY","status":200,"bytes_sent":BYTES})"),
-       Log(R"({"level":"info","ts":%s.0,"request":{"method":"GET","host":"example.com","uri":"PATH?QUERY","headers":{"Host":["x"]}},"bytes_read":0,"size":BYTES,"status":200})"),
-       Log(R"({"DownstreamContentSize":BYTES,"DownstreamStatus":200,"OriginStatus":304,"RequestMethod":"GET","RequestPath":"PATH?QUERY","StartUTC":"%Y-%m-%dT%H:%M:%S.000000000Z","time":"2030-01-01T00:00:00Z"})"),
-       Log(R"({"log":"::1 - - [%d/%b/%Y:%H:%M:%S +0000] \"GET PATH?QUERY HTTP/1.1\" 200 BYTES\n","stream":"stdout"})"),
-       "#Software: IIS\n#Fields: date time s-ip cs-method cs-uri-stem "
-       "cs-uri-query cs(User-Agent) sc-status sc-bytes\n" +
-           Log("%Y-%m-%d %H:%M:%S ::1 GET PATH QUERY \"A B\" 200 BYTES"),
-       "#Date: 2023-11-14 00:00:00\n#Fields: time cs-method cs-uri sc-bytes\n" +
-           Log("%H:%M:%S GET PATH?QUERY BYTES"),
-       "#Version: 1.0\n#Fields: date time x-edge-location sc-bytes c-ip "
-       "cs-method cs(Host) cs-uri-stem sc-status cs(Referer) cs(User-Agent) "
-       "cs-uri-query\n" +
-           Log(cloud_front),
-       Log(cloud_front),
-       Log(R"(caddy-1  | {"ts":%s,"request":{"method":"GET","uri":"PATH?QUERY"},"size":BYTES,"status":200})"),
-       Log("%Y/%m/%d %H:%M:%S.000\tINFO\thttp.log.access\t"
-           R"({"request": {"method": "GET", "uri": "PATH?QUERY"}, "size": BYTES})"),
-       Log(R"(haproxy[7]: ::1:5 [%d/%b/%Y:%H:%M:%S.000] in web/a 1/0/3/6/9 200 BYTES - - ---- 1/1/1/1/0 0/0 "GET PATH?QUERY HTTP/1.1")"),
-       Log(R"(h2 %Y-%m-%dT%H:%M:%S.000000Z app/web/1f 192.0.2.1:5 10.0.0.1:80 0.000 0.002 0.000 200 200 40 BYTES "GET https://example.com:443PATH?QUERY HTTP/2.0" "A [b]" - - arn "Root=1" "-" "-" 0)"),
-       Log(R"(%Y-%m-%dT%H:%M:%S.000000Z web 192.0.2.1:5 10.0.0.1:80 0.00004 0.002 0.00003 200 200 0 BYTES "GET http://example.com:80PATH?QUERY HTTP/1.1" "A b" - -)"),
-       "#Fields: date-local time-local cs(User-Agent) cs-uri sc-bytes\n" +
-           Log(R"(%Y-%m-%d %H:%M:%S.000 "A ""b"" c" "PATH?QUERY" BYTES)"),
-       Log(R"({"date":"%Y-%m-%dT%H:%M:%SZ","path":"PATH?QUERY","size":BYTES})"),
-       Log("%s.000    12 ::1 TCP_MISS/200 BYTES GET "
-           "http://example.comPATH?QUERY - HIER_DIRECT/::1 text/html")}) {
+      const std::string& log : {Log(R"(example.com:443 [::1] - ann [%d/%b/%Y:%H:%M:%S +0000] "GET PATH?QUERY HTTP/2.0" 200 BYTES "-" "A [b] \"c\"" 0.003)"),
+                                Log(R"(Nov 14 edge nginx[7]: ::1 - - [%Y-%m-%dT%H:%M:%S+00:00] HIT "GET PATH?QUERY HTTP/1.1" 200 BYTES)"),
+                                Log(R"({"time_local":"%d/%b/%Y:%H:%M:%S +0000","request":"GET PATH?QUERY HTTP/1.1","status":"200","body_bytes_sent":"BYTES","request_time":"0.1"})"),
+                                Log(R"({"@timestamp":"%Y-%m-%dT%H:%M:%S+00:00","method":"GET","uri":"PATH","args":"QUERY","status":200,"bytes_sent":BYTES})"),
+                                Log(R"({"level":"info","ts":%s.0,"request":{"method":"GET","host":"example.com","uri":"PATH?QUERY","headers":{"Host":["x"]}},"bytes_read":0,"size":BYTES,"status":200})"),
+                                Log(R"({"DownstreamContentSize":BYTES,"DownstreamStatus":200,"OriginStatus":304,"RequestMethod":"GET","RequestPath":"PATH?QUERY","StartUTC":"%Y-%m-%dT%H:%M:%S.000000000Z","time":"2030-01-01T00:00:00Z"})"),
+                                Log(R"({"log":"::1 - - [%d/%b/%Y:%H:%M:%S +0000] \"GET PATH?QUERY HTTP/1.1\" 200 BYTES\n","stream":"stdout"})"),
+                                "#Software: IIS\n#Fields: date time s-ip "
+                                "cs-method cs-uri-stem "
+                                "cs-uri-query cs(User-Agent) sc-status "
+                                "sc-bytes\n" +
+                                    Log("%Y-%m-%d %H:%M:%S ::1 GET PATH QUERY "
+                                        "\"A B\" 200 BYTES"),
+                                "#Date: 2023-11-14 00:00:00\n#Fields: time "
+                                "cs-method cs-uri sc-bytes\n" +
+                                    Log("%H:%M:%S GET PATH?QUERY BYTES"),
+                                "#Version: 1.0\n#Fields: date time "
+                                "x-edge-location sc-bytes c-ip "
+                                "cs-method cs(Host) cs-uri-stem sc-status "
+                                "cs(Referer) cs(User-Agent) "
+                                "cs-uri-query\n" +
+                                    Log(cloud_front),
+                                Log(cloud_front),
+                                Log(R"(caddy-1  | {"ts":%s,"request":{"method":"GET","uri":"PATH?QUERY"},"size":BYTES,"status":200})"),
+                                Log("%Y/%m/%d "
+                                    "%H:%M:%S.000\tINFO\thttp.log.access\t"
+                                    R"({"request": {"method": "GET", "uri": "PATH?QUERY"}, "size": BYTES})"),
+                                Log(R"(haproxy[7]: ::1:5 [%d/%b/%Y:%H:%M:%S.000] in web/a 1/0/3/6/9 200 BYTES - - ---- 1/1/1/1/0 0/0 "GET PATH?QUERY HTTP/1.1")"),
+                                Log(R"([%Y-%m-%dT%H:%M:%S.000Z] "GET PATH?QUERY HTTP/1.1" 200 - 0 BYTES 12 11 "-" "x" "id" "a.test" "10.0.0.1:80")"),
+                                Log(R"([%Y-%m-%dT%H:%M:%S.000Z] "GET PATH?QUERY HTTP/2" 200 - via_upstream - "-" 0 BYTES 4 - "-" "A b" "id" "a.test" "10.0.0.1:80" outbound|80||web - default)"),
+                                Log(R"({"start_time":"%Y-%m-%dT%H:%M:%S.000Z","method":"GET","path":"PATH?QUERY","authority":"a.test","response_code":200,"bytes_sent":BYTES,"duration":12})"),
+                                Log(R"(<134>%Y-%m-%dT%H:%M:%SZ cache-lhr1 logs[1]: { "timestamp": "%Y-%m-%dT%H:%M:%S+0000", "request":"GET", "url":"PATH?QUERY", "response_body_size":BYTES })"),
+                                Log(R"({"EdgeStartTimestamp":%s000000000,"ClientRequestMethod":"GET","ClientRequestHost":"a.test","ClientRequestPath":"PATH","ClientRequestURI":"PATH?QUERY","EdgeResponseStatus":200,"EdgeResponseBytes":BYTES})"),
+                                Log(R"({"timestamp":"%Y-%m-%dT%H:%M:%SZ","receiveTimestamp":"2030-01-01T00:00:00Z","httpRequest":{"requestMethod":"GET","requestUrl":"https://a.testPATH?QUERY","status":200,"responseSize":"BYTES","latency":"0.05s"},"resource":{"labels":{"host":"x"}}})"),
+                                Log(R"(h2 %Y-%m-%dT%H:%M:%S.000000Z app/web/1f 192.0.2.1:5 10.0.0.1:80 0.000 0.002 0.000 200 200 40 BYTES "GET https://example.com:443PATH?QUERY HTTP/2.0" "A [b]" - - arn "Root=1" "-" "-" 0)"),
+                                Log(R"(%Y-%m-%dT%H:%M:%S.000000Z web 192.0.2.1:5 10.0.0.1:80 0.00004 0.002 0.00003 200 200 0 BYTES "GET http://example.com:80PATH?QUERY HTTP/1.1" "A b" - -)"),
+                                "#Fields: date-local time-local cs(User-Agent) "
+                                "cs-uri sc-bytes\n" +
+                                    Log(R"(%Y-%m-%d %H:%M:%S.000 "A ""b"" c" "PATH?QUERY" BYTES)"),
+                                Log(R"({"date":"%Y-%m-%dT%H:%M:%SZ","path":"PATH?QUERY","size":BYTES})"),
+                                Log("%s.000    12 ::1 TCP_MISS/200 BYTES GET "
+                                    "http://example.comPATH?QUERY - "
+                                    "HIER_DIRECT/::1 text/html")}) {
     EXPECT_EQ(Replay({log}), expected) << log.substr(0, 300);
   }
+}
+
+TEST(AccessLogTest, ProxiesAndCloudsGiveTheirHostsSizesAndTimes) {
+  for (
+      const auto& [line, expected] :
+      {std::pair(
+           R"([2024-01-31T16:00:00.000Z] "GET /p HTTP/1.1" 200 - 0 5000 12 11 "-" "x" "id" "a.test" "10.0.0.1:80")",
+           "GET a.test/p 5000"),
+       {R"([2024-01-31T16:00:00.000Z] "GET /p HTTP/1.1" 200 UF,URX via_upstream - "a b" 0 5000 12 - "-" "x" "id" "a.test" "-")",
+        "GET a.test/p 5000"},
+       {R"({"start_time":"2024-01-31T16:00:00.000Z","method":"GET","path":"/p","authority":"a.test","response_code":200,"bytes_sent":5000,"duration":12})",
+        "GET a.test/p 5000"},
+       {R"({"timestamp":"2024-01-31T16:00:00Z","httpRequest":{"requestMethod":"GET","requestUrl":"https://a.test/p","responseSize":"5000","latency":"0.012s"}})",
+        "GET https://a.test/p 5000 with headers"}}) {
+    EXPECT_EQ(Parsed(line), std::string("2024-01-31 16:00:00 ") + expected);
+    AccessLogParser parser;
+    EXPECT_DOUBLE_EQ(parser.Parse(line)->seconds_taken.value_or(0), 0.012)
+        << line;
+  }
+  EXPECT_EQ(
+      Parsed(
+          R"({"EdgeStartTimestamp":1706716801000000000,"ClientRequestMethod":"GET","ClientRequestHost":"a.test","ClientRequestURI":"/q"})"),
+      "2024-01-31 16:00:01 GET a.test/q");
+  EXPECT_EQ(
+      Parsed(
+          R"(logs[1]: { "timestamp":"2024-01-31T16:00:00+0000", "host":"a.test", "request":"GET", "url":"/p", "response_body_size":5000 })"),
+      "2024-01-31 16:00:00 GET a.test/p 5000");
+}
+
+TEST_F(LogTest, ReadsWithNoHostAreTheOnlyHostsOrElseAreNoted) {
+  const auto line = [](const std::string& request) {
+    return Log(
+        "haproxy[7]: ::1:5 [%d/%b/%Y:%H:%M:%S.000] in web/a 1/0/3/6/9 200 "
+        "BYTES "
+        "- - ---- 1/1/1/1/0 0/0 \"" +
+        request + "\"");
+  };
+  const std::string old = line("GET PATH HTTP/1.1");
+  const std::string modern = line("GET https://a.testPATH HTTP/2.0");
+  EXPECT_EQ(Replay({old, modern}), Replay({modern, modern}));
+  EXPECT_EQ(Replay({modern, old}), Replay({modern, modern}));
+  EXPECT_EQ(Load({old, modern})->workload.pages.size(), 3);
+  EXPECT_THAT(
+      Load({old, modern, line("GET https://b.testPATH HTTP/2.0")})->notes,
+      testing::Contains(HasSubstr("120 reads name no host")));
 }
 
 TEST(AccessLogTest, TheAgentsOwnLogIsRead) {
@@ -318,6 +382,10 @@ TEST_F(LogTest, PackingEncodingSplittingAndOrderChangeNothing) {
   for (const std::vector<std::string>& logs :
        std::vector<std::vector<std::string>>{
            {Gzip(clean)},
+           {Zstd(clean)},
+           {Zstd(first) + Zstd(rest)},
+           {first + Zstd(rest)},
+           {Zstd(first) + Gzip(rest)},
            {windows + "\x1A"},
            {wide},
            {absl::StrCat(first, "\n\xEF\xBB\xBF", rest)},
@@ -346,7 +414,8 @@ TEST_F(LogTest, WhatCannotBeReadGetsAMessageWithTheCause) {
           ->notes[0],
       HasSubstr("has a gap"));
   EXPECT_THAT(Replay({Gzip(clean).substr(0, 100)}), HasSubstr("cut short"));
-  EXPECT_THAT(Replay({"\x28\xB5\x2F\xFD..."}), HasSubstr("zstdcat"));
+  EXPECT_THAT(Replay({Zstd(clean).substr(0, 100)}), HasSubstr("cut short"));
+  EXPECT_THAT(Replay({"BZh9..."}), HasSubstr("bzcat"));
   EXPECT_THAT(
       ErrorOf(Load({clean}, {.more_requests = {scratch_.PathOf("./0.log")}})),
       HasSubstr("given twice"));

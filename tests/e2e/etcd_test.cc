@@ -208,6 +208,15 @@ TEST_F(EtcdTest, AFullEtcdRefusesPagesTakesPurgesAndRecoversAsTheManualSays) {
       [&] { return cluster_->Sum("freshet_cluster_etcd_full") == 0; }));
 }
 
+TEST_F(EtcdTest, APurgeOutlastsALeaseThatEtcdMadeLonger) {
+  LocalCluster cluster(origin_.url(), 2, 0, {"--budget", "100"},
+                       {"--election-timeout", "7000"});
+  EXPECT_THAT(cluster.servers[0].process->output(),
+              HasSubstr("etcd granted a lease of 11 s in place of 3 s"));
+  cluster.servers[1].process->Signal(SIGKILL);
+  EXPECT_EQ(Purge(cluster.servers[0], "/"), 200);
+}
+
 TEST_F(EtcdTest, WithOneOfThreeMembersDownTheNextIsTried) {
   std::deque<LocalEtcd> members(3);
   Flags urls;

@@ -54,8 +54,8 @@ set(sources
   http/tls_stream.cc
   http/wire.cc
   base/event_loop.cc
-  base/gzip_stream.cc
   base/log.cc
+  base/packed_stream.cc
   base/release.cc
   base/task.cc
   base/text_decoder.cc

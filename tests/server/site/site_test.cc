@@ -63,6 +63,28 @@ TEST_F(TwoSitesTest, AFetchThatAPurgeOvertakesIsMadeAgain) {
   EXPECT_EQ(first_.catalog().body_bytes(), 4);
 }
 
+TEST_F(TwoSitesTest, VersionsStartOverWhenEtcdsRevisionPassesTwoToThe31) {
+  uint64_t previous = 0;
+  const auto version_in_view = [&](uint64_t revision) {
+    const View before = shard_.terms().view;
+    shard_ = {Instant(),
+              {View(7, revision, std::exchange(previous, revision), {"a:1"})},
+              0};
+    first_.OnShardChanged(Instant(), before);
+    if (first_.catalog().body_bytes() == 0) {
+      Request(first_);
+      AnswerFetch(first_);
+    }
+    return first_.catalog().records().VersionOf(0);
+  };
+  const std::optional<uint64_t> first = version_in_view(1'000'000'005);
+  EXPECT_EQ(version_in_view(2'000'000'005), first);
+  // It is what a server that joins now would give, and not a count that each
+  // member has carried on from one start.
+  EXPECT_EQ(version_in_view(3'000'000'005),
+            uint64_t{3'000'000'005 - (1U << 31)} << 32 | 7);
+}
+
 TEST(ShardOwnershipTest, AnAgentFromAnEarlierViewIsJudgedByItsPurgeMark) {
   const ShardOwnership shard(Instant(), {View(1, 9, 8, {"a:1"}), 0, 77, 100},
                              5);

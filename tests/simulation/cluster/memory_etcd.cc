@@ -77,10 +77,10 @@ absl::StatusOr<int64_t> Etcd::Commit(const Transaction& transaction) {
   return revision;
 }
 
-absl::StatusOr<int64_t> Etcd::GrantLease(Duration lifetime) {
+absl::StatusOr<Etcd::Lease> Etcd::GrantLease(Duration lifetime) {
   if (absl::Status status = the_etcd->Reach(); !status.ok()) return status;
   the_etcd->leases_[++the_etcd->last_lease_] = {lifetime, Now() + lifetime};
-  return the_etcd->last_lease_;
+  return Lease{the_etcd->last_lease_, lifetime};
 }
 
 absl::StatusOr<bool> Etcd::RenewLease(int64_t lease) {
