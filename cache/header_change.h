@@ -12,10 +12,10 @@ enum class HeaderChange : uint8_t {
   // Only in what describes one delivery, such as Date or a request's id, or in
   // validators.
   kNone,
-  // In a header that we do not know. It makes a new version, in case readers
-  // act
-  // on it. But it may differ every time, so it says nothing of how often the
-  // page changes.
+  // In a header that we do not know, as an application's own would be. It makes
+  // a new version, in case a script in the reader's browser acts on it. But it
+  // may differ in every response, so it says nothing of how often the page
+  // changes.
   kUnknown,
   // In one that browsers act on, such as Location or a security policy.
   kCertain,

@@ -31,8 +31,7 @@ constexpr auto kDescriptions = std::to_array<Description>({
     {Reason::kNotADocument, "not-a-document",
      "The origin gives it no lifetime, and it is data rather than a page or a "
      "file, so it may be one reader's. If it is the same for all, give its "
-     "path "
-     "a `lifetime` in a route."},
+     "path a `lifetime` in a route."},
     {Reason::kSessionHeader, "session-header",
      "The origin gives it no lifetime, and one of its headers seems to hold a "
      "session or a token."},
@@ -44,8 +43,7 @@ constexpr auto kDescriptions = std::to_array<Description>({
      "The URL has as many variants as may be kept."},
     {Reason::kRequestHeader, "request-header",
      "The origin gives it no lifetime, and the reader sent a header of its "
-     "own, "
-     "which may have made it personal."},
+     "own, which may have made it personal."},
     {Reason::kUnlistedCookie, "unlisted-cookie"},
     {Reason::kRoute, "route", "A route says to bypass it."},
     {Reason::kUnknownHost, "unknown-host", "No site has its host."},

@@ -104,9 +104,9 @@ bool MayNameAReader(const Headers::Line& header) {
       "customer|hmac|ident|jwt|key|login|mail|member|nonce|pass|reader|secret|"
       "sess|sign|ticket|token|trace|user|visitor|xsrf|"
       "(^|[-_])(for|ip|otp|pin|[gu]{0,2}s?id)($|[-_])|id$");
-  // An address, a long number, or a long run of letters with digits among them.
+  // An address, a query, a long number, or letters with digits among them.
   static const re2::RE2 kValue(
-      R"((?i)@|\d+\.\d+\.\d+\.\d+|\d{6}|[a-z\d+/=_-]{24}|^(basic|bearer) |)"
+      R"((?i)@|\?.*=|\d+\.\d+\.\d+\.\d+|\d{6}|[a-z\d+/=_-]{24}|^(basic|bearer) |)"
       R"([a-z]\d+[a-z]+\d)");
   const auto matches = [](absl::string_view text, const re2::RE2& pattern) {
     return re2::RE2::PartialMatch({text.data(), text.size()}, pattern);

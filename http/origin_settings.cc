@@ -23,8 +23,7 @@ std::vector<Setting> OriginSettings(HttpClientOptions& origin) {
        .refuses_repeats = true},
       {"origin-host", "NAME",
        "The Host and the TLS name that the origin gets; by default the "
-       "reader's "
-       "Host",
+       "reader's Host",
        Into(&origin.host, ParseHost)},
       {"origin-ca", "FILE",
        "Certificates to trust for an HTTPS origin, in place of the system's",

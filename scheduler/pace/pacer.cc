@@ -16,6 +16,8 @@ namespace {
 
 constexpr double kLongestBudgetWait = 1;
 constexpr Duration kTimeToReportReads = 4 * kReportInterval;
+// A page that was read this lately is likely to be read again.
+constexpr Duration kRecentRead = std::chrono::seconds(10);
 
 constexpr Duration kLongestErrorMemory = std::chrono::seconds(2);
 constexpr int kFailuresBeforeMemory = 3;
@@ -26,6 +28,8 @@ constexpr Duration kLongestRetryAfter = std::chrono::hours(1);
 constexpr double kPatienceSeconds = 10;
 constexpr double kLongestPatience = 60;
 constexpr double kPatienceWithoutCopy = 600;
+// A poll may find nothing, so a fetch that a notice asked for overtakes it.
+constexpr double kHeadStartOnPolls = 20;
 
 // Such a page is stale for nobody, since its next reader fetches it. So its
 // refresh goes last, and takes nothing of the floor.
@@ -98,9 +102,8 @@ void Pacer::OnReads(Instant now, ObjectId id, double count) {
   if (was_awaited && object.unspent_reads > 0) {
     if (object.policy.mode == Mode::kPush) {
       object.cadence.MoveTo(std::max(object.cadence.next(), now));
-    } else if (object.serving && !object.IsFetching() &&
-               now >= due_.TrustedUntil(now, id)) {
-      object.wanted = true;
+    } else {
+      CheckBehind(now, id);
     }
     Reschedule(now, id);
   }
@@ -123,7 +126,19 @@ void Pacer::OnChange(Instant now, ObjectId id) {
         std::min(object.attempt->changed_in_flight, now);
   }
   if (object.inherited) inherited_.Set(id, started_);
+  if (object.policy.mode == Mode::kCheckBehind && object.unspent_reads > 0 &&
+      now - object.last_read < kRecentRead)
+    CheckBehind(now, id);
+  if (backlog_.Has(id) && object.IsPolled(options_)) Enqueue(now, id);
   Reschedule(now, id);
+}
+
+// Asks for a fetch if the copy that edges serve is no longer trusted.
+void Pacer::CheckBehind(Instant now, ObjectId id) {
+  TrackedObject& object = objects_[id];
+  if (object.serving && !object.IsFetching() &&
+      now >= due_.TrustedUntil(now, id))
+    object.wanted = true;
 }
 
 void Pacer::Recheck(Instant now, ObjectId id) {
@@ -406,13 +421,18 @@ void Pacer::Enqueue(Instant now, ObjectId id) {
   const TrackedObject& object = objects_[id];
   const double worth = learner_.ReadRate(now, id, 1) * object.Weight() *
                        budget_.typical_cost() / object.fetch_cost;
-  const double patience =
-      std::min(kPatienceSeconds / std::sqrt(worth), kLongestPatience) +
-      (IsPurged(object) ? kPatienceWithoutCopy : 0);
+  double patience =
+      std::min(kPatienceSeconds / std::sqrt(worth), kLongestPatience);
+  if (IsPurged(object)) {
+    patience += kPatienceWithoutCopy;
+  } else if (object.IsPolled(options_) && object.changed_at != kNever) {
+    patience -= kHeadStartOnPolls;
+  }
   const bool bounded =
       !IsPurged(object) && due_.StaleDeadline(object) != kNever;
-  backlog_.Set(id, std::min(backlog_.TimeOf(id),
-                            bounded ? started_ : now + FromSeconds(patience)));
+  backlog_.Set(
+      id, std::min(backlog_.TimeOf(id),
+                   bounded ? Instant::min() : now + FromSeconds(patience)));
 }
 
 // Returns when the next queued fetch can start, or kNever if there is none.

@@ -62,6 +62,7 @@ class Pacer {
 
  private:
   MissVerdict OnMissWithoutCopy(Instant now, ObjectId id, bool affordable);
+  void CheckBehind(Instant now, ObjectId id);
   bool IsTrustedAgain(Instant now, ObjectId id) const;
   void CountDeferredMiss(Instant now, ObjectId id, bool was_planned);
   bool IsWorthWaitingFor(Instant now, ObjectId id) const;

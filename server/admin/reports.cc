@@ -81,8 +81,7 @@ std::string ExplainObstacle(const Obstacle& obstacle, const RouteRules& rules) {
     return absl::StrCat(
         "A reader with the cookie ", obstacle.detail,
         " got a private page. If that cookie is a login or a basket, list it "
-        "in "
-        "session_cookies, or such readers get the guests' copies of other "
+        "in session_cookies, or such readers get the guests' copies of other "
         "pages.");
   return absl::StrCat("Reads with the cookie ", obstacle.detail,
                       " went straight to the origin. That is right for a login "

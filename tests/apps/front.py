@@ -28,10 +28,12 @@ def shipped_config(replacements: dict[str, str]) -> str:
 
 
 class Front:
-    """The readers' Entrance. Freshet has no settings but those of `init`."""
+    """The readers' Entrance. Freshet has `init`'s settings, and `flags`."""
 
-    def __init__(self, workspace: Workspace, origin: Origin) -> None:
+    def __init__(self, workspace: Workspace, origin: Origin, *flags: str,
+                 admin: str = "127.0.0.1:0") -> None:
         self.host = origin.host
+        self._workspace = workspace
 
         config = workspace.folder / "freshet.toml"
         workspace.run(BIN_DIR / "freshet", "init",
@@ -40,7 +42,7 @@ class Front:
         self.config = config.read_text()
         self.freshet = workspace.start(
             BIN_DIR / "freshet", "serve", "--config", config,
-            "--listen", "127.0.0.1:0", "--admin", "127.0.0.1:0")
+            "--listen", "127.0.0.1:0", "--admin", admin, *flags)
         readers, self.admin = self.freshet.await_output(
             r"info: serving readers on (\S+) and admin on (\S+) for ").groups()
 
@@ -67,6 +69,10 @@ class Front:
             "127.0.0.1:7401": self.admin,
             "127.0.0.1:8080": f"127.0.0.1:{origin.port}",
         }))
+
+    def status(self) -> str:
+        return self._workspace.run(
+            BIN_DIR / "freshet", "status", "--admin", self.admin)
 
     def metric(self, name: str) -> float:
         """Returns one of Freshet's metrics, summed over its labels."""

@@ -1,8 +1,8 @@
 """Tests real applications behind the shipped nginx config and Freshet.
 
-Each application is tested in a process of its own, all at once, because most
-of the time is spent waiting for polls. BIN_DIR names the folder of Freshet's
-programs, and NGINX_CONF the config.
+Each application is tested in a process of its own. BIN_DIR names the folder of
+Freshet's programs, NEXT_DIR that of Next.js's packages, and NGINX_CONF the
+config.
 """
 
 import argparse
@@ -13,20 +13,14 @@ import sys
 import tempfile
 from pathlib import Path
 
-APPLICATIONS = ("wordpress", "mediawiki", "django")
+# Those of a group run at once, because they spend most of their time waiting
+# for polls. Next.js is timed in a browser, so it has the machine to itself.
+GROUPS = (("wordpress", "mediawiki", "django"), ("nextjs",))
+APPLICATIONS = [name for group in GROUPS for name in group]
 
 
-def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("names", nargs="*", metavar="APPLICATION",
-                        help=f"any of {', '.join(APPLICATIONS)}; all if none")
-    names = parser.parse_args().names or APPLICATIONS
-    if not set(names) <= set(APPLICATIONS):
-        parser.error(f"choose from {', '.join(APPLICATIONS)}")
-
-    for number in (signal.SIGTERM, signal.SIGHUP):
-        signal.signal(number, signal.default_int_handler)
-    failed = []
+def run_together(names: list[str]) -> list[str]:
+    """Tests the applications, and returns those that failed."""
     with contextlib.ExitStack() as stack:
         runs = []
         for name in names:
@@ -43,11 +37,25 @@ def main() -> int:
             runs.append((name, child, report))
         for _, child, _ in runs:
             child.wait()
-        for name, child, report in runs:
+        for name, _, report in runs:
             report.seek(0)
-            print(f"\n== {name}\n{report.read()}", end="")
-            if child.returncode != 0:
-                failed.append(name)
+            print(f"\n== {name}\n{report.read()}", end="", flush=True)
+        return [name for name, child, _ in runs if child.returncode != 0]
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", metavar="APPLICATION",
+                        help=f"any of {', '.join(APPLICATIONS)}; all if none")
+    names = parser.parse_args().names or APPLICATIONS
+    if not set(names) <= set(APPLICATIONS):
+        parser.error(f"choose from {', '.join(APPLICATIONS)}")
+
+    for number in (signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, signal.default_int_handler)
+    failed = []
+    for group in GROUPS:
+        failed += run_together([name for name in group if name in names])
     print(f"\nFailed: {', '.join(failed)}" if failed else "\nAll passed.")
     return 1 if failed else 0
 

@@ -3,7 +3,7 @@
 import socket
 from dataclasses import dataclass
 
-from client import TIMEOUT_SECONDS, USER_AGENT
+from client import TIMEOUT_SECONDS
 from processes import Workspace, free_port
 from servers import start_nginx
 
@@ -15,8 +15,8 @@ class LoggedRequest:
 
     @property
     def is_poll(self) -> bool:
-        """A fetch for a waiting reader has that reader's User-Agent."""
-        return self.user_agent != USER_AGENT
+        """A fetch for a waiting reader has only that reader's User-Agent."""
+        return "Freshet/" in self.user_agent
 
 
 class Origin:

@@ -1,10 +1,11 @@
 #include "cache/reason.h"
 
-#include <gmock/gmock.h>
 #include <gtest/gtest.h>
 
 #include <string>
 #include <vector>
+
+#include "absl/strings/str_join.h"
 
 namespace freshet {
 namespace {
@@ -17,14 +18,13 @@ TEST(ReasonTest, EachReasonKeepsItsToken) {
     EXPECT_EQ(ParseReason(ReasonToken(reason)), reason);
     tokens.emplace_back(ReasonToken(reason));
   }
-  EXPECT_THAT(tokens, testing::ElementsAre(
-                          "", "private", "no-store", "no-cache", "set-cookie",
-                          "status", "vary", "streaming", "no-lifetime",
-                          "expired", "too-large", "too-many-variants", "route",
-                          "unknown-host", "method", "request-body", "upgrade",
-                          "precondition", "authorization", "cookie", "redirect",
-                          "purging", "server-away", "unsettled", "origin-error",
-                          "shed", "origin-busy", "no-room", "esi", "unknown"));
+  EXPECT_EQ(absl::StrJoin(tokens, " "),
+            " private no-store no-cache set-cookie status vary streaming "
+            "no-lifetime not-a-document session-header expired too-large "
+            "too-many-variants request-header unlisted-cookie route "
+            "unknown-host loop method request-body upgrade precondition "
+            "authorization cookie redirect purging server-away unsettled "
+            "origin-error shed origin-busy no-room esi unknown");
 }
 
 TEST(ReasonTest, ANewerParentsReasonIsNotMistakenForAnother) {

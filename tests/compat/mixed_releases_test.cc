@@ -150,7 +150,7 @@ TEST_P(MixedReleasesTest, PublishedAndLargePagesArrive) {
   EXPECT_TRUE(AllEdgesGet("/large", large));
 }
 
-TEST_P(MixedReleasesTest, AChangingPageArrivesWhetherOrNotAsADelta) {
+TEST_P(MixedReleasesTest, AChangingPageArrivesAsDeltas) {
   ChangingText text(30'000, 1);
   StartChain();
   for (int change = 0; change < 4; ++change, text.Edit()) {
@@ -159,31 +159,89 @@ TEST_P(MixedReleasesTest, AChangingPageArrivesWhetherOrNotAsADelta) {
     for (size_t index : {0, 1})
       EXPECT_TRUE(ComesToHit(index, "/a", {}, text.text()));
   }
-  // A relay makes its own deltas, whatever its parent sends.
-  const bool parent_is_new = GetParam()[GetParam().size() - 2] == 'N';
-  EXPECT_EQ(Metric(site_.agents[1].admin, "freshet_agent_deltas_total") > 0,
-            parent_is_new);
+  for (const Daemon& agent : site_.agents)
+    EXPECT_GT(Metric(agent.admin, "freshet_agent_deltas_total"), 0);
 }
 
-TEST_F(MixedReleasesTest,
-       AReleasedAgentGetsEverySitesSharedPagesAndNoSitesRules) {
+TEST_P(MixedReleasesTest, ANewEdgeGivesAPrivatePageItsReadersCookies) {
+  origin_.Run("/a", [](const HttpRequest& request, const Responder& responder) {
+    responder.Send(HttpResponse{
+        200, {{"Cache-Control", "private"}}, request.headers.Joined("Cookie")});
+  });
+  origin_.Serve("/shared", "page");
+  StartChain({"--preset", "nextjs"});
+  for (const char* cookie : {"sid=ann", "sid=bob"}) {
+    EXPECT_EQ(Get(edge(1), "/a", {{"Cookie", cookie}}).body, cookie);
+    for (size_t index : {1, 0})
+      EXPECT_TRUE(ComesToHit(index, "/shared", {{"Cookie", cookie}}, "page"));
+  }
+}
+
+class NewServerTest : public MixedReleasesTest {};
+INSTANTIATE_TEST_SUITE_P(, NewServerTest, testing::Values("NO", "NON", "NNO"),
+                         [](const auto& test) { return test.param; });
+
+TEST_P(NewServerTest, NoEdgeSharesWhatAReadersOwnHeaderShaped) {
+  origin_.Run("/a", [](const HttpRequest& request, const Responder& responder) {
+    responder.Send(HttpResponse{200,
+                                {{"Content-Type", "text/html"}},
+                                "for " + request.headers.Joined("X-Acme")});
+  });
+  StartChain({"--preset", "wordpress"});
+  for (size_t index : {0, 1}) {
+    for (const std::string reader : {"ann", "bob"}) {
+      EXPECT_EQ(Get(edge(index), "/a", {{"X-Acme", reader}}).body,
+                "for " + reader);
+    }
+  }
+  for (size_t index : {0, 1}) EXPECT_EQ(Get(edge(index), "/a").body, "for ");
+}
+
+TEST_P(NewServerTest, AReleasedEdgeDoesNotMixUpTheDevicesOfANewOne) {
+  origin_.Run("/a", [](const HttpRequest& request, const Responder& responder) {
+    responder.Send(HttpResponse{200,
+                                {{"Cache-Control", "max-age=600"}},
+                                request.headers.Joined("User-Agent")});
+  });
+  StartChain({"--key-device"});
+  site_.agents.push_back(
+      OrThrow(StartAgent(origin_.url(), site_.server.listen)));
+  const std::string phone = "Mozilla/5.0 (iPhone) Mobile";
+  const std::string desktop = "Mozilla/5.0 (X11; Linux x86_64)";
+  EXPECT_TRUE(ComesToHit(0, "/a", {{"User-Agent", phone}}, phone));
+  for (const std::string& device : {desktop, phone})
+    EXPECT_TRUE(ComesToHit(2, "/a", {{"User-Agent", device}}, device));
+}
+
+TEST_F(MixedReleasesTest, AnAgentOpensTheStateFolderOfTheOtherRelease) {
   TestOrigin shop;
   shop.Serve("/a", "shop");
   origin_.Serve("/a", "main");
-  site_.server = OrThrow(StartServer(
-      origin_.url(),
-      {"--budget", "9", "--ignore-cookies", "id", "--config",
-       state_.Write("sites.toml", "[[site]]\nhosts = 'shop.test'\norigin = '" +
-                                      shop.url().ToString() + "'")}));
-  site_.agents.push_back(
-      OrThrow(StartAgent(origin_.url(), site_.server.listen, {}, Folder('O'))));
-  EXPECT_TRUE(ComesToHit(0, "/a", {}, "main"));
-  EXPECT_TRUE(ComesToHit(0, "/a", {{"Host", "shop.test"}}, "shop"));
-  EXPECT_THAT(Get(edge(), "/a", {{"Host", "shop.test"}, {"Cookie", "id=1"}})
-                  .headers.Joined("Cache-Status"),
-              HasSubstr("bypass"));
-  EXPECT_THAT(site_.server.process->output(),
-              HasSubstr("too old to know sites"));
+  const std::string sites =
+      state_.Write("sites.toml", "[[site]]\nhosts = 'shop.test'\norigin = '" +
+                                     shop.url().ToString() + "'");
+  for (const std::string order : {"ON", "NO"}) {
+    const std::vector<std::string> flags = {"--state-dir",
+                                            state_.PathOf(order)};
+    site_.server = OrThrow(
+        StartServer(origin_.url(), {"--budget", "9", "--config", sites}));
+    const Address server = site_.server.listen;
+    site_.agents.push_back(
+        OrThrow(StartAgent(origin_.url(), server, flags, Folder(order[0]))));
+    EXPECT_TRUE(ComesToHit(0, "/a", {{"Host", "shop.test"}}, "shop"));
+    site_.agents[0].process->Stop();
+    site_ = {};
+
+    // With no server, only the folder can tell it of the shop.
+    const Address address = FreeAddress();
+    const auto agent = OrThrow(ChildProcess::Start(
+        {Folder(order[1]) + "freshet-agent", "--server", server.ToString(),
+         "--listen", address.ToString(), "--admin", "0", flags[0], flags[1]}));
+    OrThrow(agent->AwaitLine("serving readers", std::chrono::seconds(30)));
+    EXPECT_EQ(Get(address, "/a", {{"Host", "shop.test"}}).body, "shop")
+        << order;
+    EXPECT_EQ(Get(address, "/a").body, "main") << order;
+  }
 }
 
 TEST_F(MixedReleasesTest, ANewServerJoinsAReleasedClusterAndKeepsItsPages) {

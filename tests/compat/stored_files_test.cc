@@ -66,10 +66,11 @@ TEST_F(StateFormat1Test, ObjectsResumeWithTheirVariantsAndRates) {
 }
 
 TEST(ReleasedConfigTest, AFileWithEveryKindOfValueIsValid) {
-  for (const std::string role : {"server", "agent"}) {
-    EXPECT_EQ(RunToEnd({SiblingProgram("freshet-" + role), "--check-config",
-                        "--config",
-                        absl::StrCat(kFolder, "released_", role, ".toml")})
+  for (const auto& [program, file] : {std::pair("freshet-server", "server"),
+                                      {"freshet-server", "sites"},
+                                      {"freshet-agent", "agent"}}) {
+    EXPECT_EQ(RunToEnd({SiblingProgram(program), "--check-config", "--config",
+                        absl::StrCat(kFolder, "released_", file, ".toml")})
                   .output,
               "The settings are valid.\n");
   }

@@ -192,7 +192,8 @@ TEST_P(DeployTest, AnUpgradeBecomesATunnel) {
         absl::StrContains(socket.ReadHead(), "Upgrade: websocket");
     socket.Send(absl::StrCat(
         "HTTP/1.1 101 Switching Protocols\r\nConnection: Upgrade\r\nUpgrade: ",
-        is_websocket ? "websocket" : "derp", "\r\n\r\n"));
+        is_websocket ? "websocket" : "derp",
+        "\r\nSec-WebSocket-Accept: s3pPLMBiTxaQ9kYGzzhZRbK+xOo=\r\n\r\n"));
     socket.Send("echo " + socket.ReadUntil(";"));
   });
   StartAll();
@@ -201,7 +202,7 @@ TEST_P(DeployTest, AnUpgradeBecomesATunnel) {
     reader.Send(absl::StrCat(
         "GET /tunnel HTTP/1.1\r\nHost: x\r\nAuthorization: x\r\nConnection: "
         "Upgrade\r\nUpgrade: ",
-        protocol, "\r\n\r\n"));
+        protocol, "\r\nSec-WebSocket-Key: dGhlIHNhbXBsZSBub25jZQ==\r\n\r\n"));
     ASSERT_THAT(reader.ReadHead(), StartsWith("HTTP/1.1 101")) << protocol;
     reader.Send("ping;");
     EXPECT_EQ(reader.ReadUntil(";"), "echo ping;");

@@ -219,7 +219,7 @@ TEST_F(GuessTest, PhonesAndDesktopsEachGetTheirSkinFromMediaWiki) {
       EXPECT_THAT(read(desktop), testing::StartsWith("desktop"));
     return origin_.Requests("/wiki/A").size() > 8;
   }));
-  EXPECT_EQ(Metric(site_.agents[0].admin, "freshet_agent_objects"), 2);
+  EXPECT_EQ(Metric(site_.agents[0].admin, "freshet_agent_copies"), 2);
   EXPECT_FALSE(origin_.Requests("/wiki/A")[0].headers.Has("Freshet-Device"));
 }
 

@@ -87,9 +87,10 @@ TEST_F(OneMachineTest, SighupNamesTheChangesThatItIgnores) {
             "origin = 'http://127.0.0.1:4'\npreset = 'django'\n"
             "[[site.route]]\nbypass = true");
   freshet.process->Signal(SIGHUP);
-  EXPECT_EQ(OrThrow(freshet.process->AwaitLine("ignored the change of ",
-                                               std::chrono::seconds(30))),
-            "origin, shed, site 1's origin, which needs a restart");
+  EXPECT_EQ(
+      OrThrow(freshet.process->AwaitLine("ignored the change of ",
+                                         std::chrono::seconds(30))),
+      "origin, shed, site 1's origin, site 1's shed, which needs a restart");
 }
 
 TEST_F(OneMachineTest, TwoOriginsAreRefusedButALaterBudgetWins) {

@@ -79,7 +79,8 @@ TEST_F(ManySitesTest, EachHostHasItsOwnOriginRulesAndSecrets) {
   EXPECT_EQ(news_.Requests("/a").back().target, "/a?ref=1");
   EXPECT_FALSE(news_.Requests("/a").back().headers.Has("X-Secret"));
 
-  EXPECT_EQ(Read("shop.test", "/a", {{"Cookie", "id=1"}}).body, "shop");
+  EXPECT_EQ(Read("www.shop.test:8443", "/a", {{"Cookie", "id=1"}}).body,
+            "shop");
   EXPECT_FALSE(shop_.Requests("/a").back().headers.Has("Cookie"));
   EXPECT_EQ(Read("news.test", "/a", {{"Cookie", "id=1"}}).body, "news");
   EXPECT_EQ(news_.Requests("/a").back().headers.Get("Cookie"), "id=1");

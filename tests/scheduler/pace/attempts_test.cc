@@ -187,6 +187,42 @@ TEST(PolledTest, ANoticeCutsALongBackOffShort) {
   EXPECT_THAT(page.fetch_times, SizeIs(1));
 }
 
+TEST(PolledTest, ANoticeFetchesASeldomReadPageOnlyIfItWasReadLately) {
+  for (const auto& [pause, fetches] : {std::pair(2, 1), {15, 0}}) {
+    SchedulerRig rig({.budget = 10});
+    Page& page = rig.Add({.rules = {.mode = Mode::kCheckBehind}});
+    for (int i = 0; i < 100; ++i) {
+      rig.Read(page);
+      rig.Run(2);
+    }
+    // The first of these may start a check, which leaves the second unspent.
+    for (int i = 0; i < 2; ++i) {
+      rig.Read(page);
+      rig.Run(0.5);
+    }
+    rig.Run(pause);
+    rig.ClearHistory();
+    rig.scheduler().OnChange(rig.now(), page.id.value_or(0));
+    rig.Run(0.5);
+    EXPECT_THAT(page.fetch_times, SizeIs(fetches)) << pause;
+  }
+}
+
+TEST(PolledTest, ANoticeOvertakesThePollsThatWaitForTheBudget) {
+  SchedulerRig rig({.budget = 2});
+  for (int i = 0; i < 20; ++i) rig.Add({20, 0.2});
+  Page& page = rig.Add({2, 0});
+  rig.Run(60);
+  rig.scheduler().HoldRefreshes(rig.now() + 20s);
+  rig.Run(10);
+  rig.scheduler().OnChange(rig.now(), page.id.value_or(0));
+  rig.Run(9.9);
+  ASSERT_GT(rig.scheduler().Report(rig.now()).backlog, 10);
+  rig.ClearHistory();
+  rig.Run(0.2);
+  EXPECT_THAT(page.fetch_times, SizeIs(1));
+}
+
 TEST(ForgettingTest, APageThatNobodyReadsIsForgotten) {
   SchedulerRig rig({.budget = 10, .forget_after = 60s});
   Page& page = rig.Add({100, 10});

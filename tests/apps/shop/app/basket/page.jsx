@@ -1,0 +1,5 @@
+import { cookies } from "next/headers";
+
+export default async function Basket() {
+  return <p id="basket">{(await cookies()).get("cartId")?.value ?? "empty"}</p>;
+}
