@@ -44,8 +44,9 @@ bool IsFile(const Headers& response, absl::string_view path) {
 // Some APIs hand each newcomer a session in a header, in place of a cookie.
 bool HoldsASession(const Headers::Line& header) {
   static const std::vector<std::string> kNames = {
-      "*session*", "*token*", "*nonce*",  "*csrf*",        "*xsrf*",
-      "*jwt*",     "*-sid",   "*secret*", "*authorization"};
+      "*session*", "*token*",    "*nonce*",  "*csrf*",         "*xsrf*",
+      "*jwt*",     "*-sid",      "*secret*", "*authorization", "*cart*",
+      "*basket*",  "*customer*", "*guest*",  "*visitor*",      "*user-id"};
   return MatchesAnyGlob(kNames, absl::AsciiStrToLower(header.name));
 }
 

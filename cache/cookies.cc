@@ -120,6 +120,14 @@ std::vector<std::string> UnlistedCookiesIn(const Headers& request,
   return names;
 }
 
+bool HasWithheldCookie(const Headers& request, const RouteRules& rules) {
+  return FindCookie(request,
+                    [&](absl::string_view cookie) {
+                      return !IsKeyCookie(CookieName(cookie), rules);
+                    })
+      .has_value();
+}
+
 std::string AllCookiesIn(const Headers& request) {
   std::string cookies;
   for (const auto& [name, value] : request) {

@@ -36,6 +36,9 @@ bool IsKeyCookie(absl::string_view name, const RouteRules& rules);
 std::vector<std::string> UnlistedCookiesIn(const Headers& request,
                                            const RouteRules& rules);
 
+// Whether a shared fetch leaves out any of the request's cookies.
+bool HasWithheldCookie(const Headers& request, const RouteRules& rules);
+
 // All of the request's cookies, as the value of one Cookie header.
 std::string AllCookiesIn(const Headers& request);
 

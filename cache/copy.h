@@ -25,6 +25,8 @@ struct ValidatorHistory {
   std::string entity_tags = {};
   // The one that the origin gave last, if the copy's ETag is another.
   std::string origin_tag = {};
+  // The one that readers were shown for this body before the present one.
+  std::string former_tag = {};
   bool has_lied = false;      // The body once changed while they did not.
   bool has_replicas = false;  // An earlier tag once came back.
 };
@@ -55,7 +57,7 @@ struct Copy {
   bool is_assembled = false;     // It was made from a template, at this edge.
   // False from a server whose keys have only what Vary names; see variant.h.
   bool has_key_headers = true;
-  // Only whoever fetched the copy knows more of it than `origin_tag`.
+  // Only whoever fetched the copy knows more than the single tags in it.
   ValidatorHistory validators = {};
   // Other Accept-Language lists that get this copy, and when the first was
   // found.

@@ -12,8 +12,9 @@
 namespace freshet {
 namespace {
 
-// For a header that differs. `response` has it.
-HeaderChange WeightOf(absl::string_view name, const Headers& response) {
+// For a header that differs between the two.
+HeaderChange WeightOf(absl::string_view name, const Headers& before,
+                      const Headers& after) {
   // clang-format off
   static const std::vector<std::string> kOfOneDelivery = {
       "age", "content-length", "date", "etag", "expires", "last-modified", "nel",
@@ -28,7 +29,8 @@ HeaderChange WeightOf(absl::string_view name, const Headers& response) {
   const std::string lower = absl::AsciiStrToLower(name);
   if (IsTagHeader(name) || MatchesAnyGlob(kOfOneDelivery, lower))
     return HeaderChange::kNone;
-  return MatchesAnyGlob(kActedOn, lower) && !HasNonce(name, response)
+  const bool may_be_the_nonce = HasNonce(name, before) && HasNonce(name, after);
+  return MatchesAnyGlob(kActedOn, lower) && !may_be_the_nonce
              ? HeaderChange::kCertain
              : HeaderChange::kUnknown;
 }
@@ -43,7 +45,7 @@ HeaderChange CompareHeaders(const Headers& before, const Headers& after) {
       if (std::ranges::none_of(*other, [&](const Headers::Line& twin) {
             return SameName(line.name, twin.name) && line.value == twin.value;
           }))
-        change = std::max(change, WeightOf(line.name, *one));
+        change = std::max(change, WeightOf(line.name, before, after));
     }
   }
   return change;

@@ -27,8 +27,8 @@ enum class Kind : uint8_t {
 };
 
 // In both lists, a name that ends in a dash stands for all that begin so. No
-// such prefix may cover a header in which a proxy names a signed-in user, as
-// x-forwarded- and cf- would.
+// such prefix may cover a header in which a proxy could name a signed-in user,
+// as x-forwarded-, cf- and even sec- would.
 // clang-format off
 constexpr auto kOfClient = std::to_array<absl::string_view>({
     "accept", "accept-charset", "accept-language", "content-type",
@@ -44,13 +44,19 @@ constexpr auto kOfVisit = std::to_array<absl::string_view>({
     "accept-encoding", "alt-used", "attribution-reporting-",
     "available-dictionary", "cache-control", "cookie", "dictionary-id",
     "downlink", "ect", "from", "host", "pragma", "priority", "purpose",
-    "referer", "rtt", "sec-", "service-worker-navigation-preload", "x-moz",
-    "x-purpose",
+    "referer", "rtt", "sec-ad-auction-fetch", "sec-browsing-topics",
+    "sec-cookie-deprecation", "sec-metadata", "sec-ms-gec", "sec-ms-gec-version",
+    "sec-purpose", "sec-speculation-tags", "sec-websocket-",
+    "service-worker-navigation-preload", "x-moz", "x-purpose",
     // From proxies and load balancers.
     "cdn-loop", "client-ip", "connect-time", "early-data", "forwarded",
     "max-forwards", "surrogate-capability", "total-route-time",
     "true-client-ip", "via", "x-appgw-trace-id", "x-arr-log-id", "x-arr-ssl",
-    "x-client-ip", "x-cluster-client-ip", "x-envoy-", "x-forwarded-by",
+    "x-client-ip", "x-cluster-client-ip", "x-envoy-attempt-count",
+    "x-envoy-decorator-operation", "x-envoy-downstream-service-",
+    "x-envoy-expected-rq-timeout-ms", "x-envoy-external-address",
+    "x-envoy-internal", "x-envoy-original-host", "x-envoy-original-path",
+    "x-envoy-peer-metadata", "x-envoy-peer-metadata-id", "x-forwarded-by",
     "x-forwarded-for", "x-forwarded-http-version", "x-original-forwarded-for",
     "x-original-uri", "x-queue-start", "x-real-ip", "x-real-port",
     "x-request-start", "x-varnish",
@@ -58,11 +64,20 @@ constexpr auto kOfVisit = std::to_array<absl::string_view>({
     "akamai-origin-hop", "cf-connecting-", "cf-ew-via", "cf-ipcity",
     "cf-ipcontinent", "cf-iplatitude", "cf-iplongitude", "cf-metro-code",
     "cf-postal-code", "cf-pseudo-ipv4", "cf-ray", "cf-region", "cf-region-code",
-    "cf-timezone", "cf-warp-tag-id", "cf-worker", "cloudfront-viewer-",
+    "cf-timezone", "cf-warp-tag-id", "cf-worker", "cloudfront-viewer-address",
+    "cloudfront-viewer-asn", "cloudfront-viewer-city",
+    "cloudfront-viewer-country-", "cloudfront-viewer-header-",
+    "cloudfront-viewer-http-version", "cloudfront-viewer-ja3-fingerprint",
+    "cloudfront-viewer-ja4-fingerprint", "cloudfront-viewer-latitude",
+    "cloudfront-viewer-longitude", "cloudfront-viewer-metro-code",
+    "cloudfront-viewer-postal-code", "cloudfront-viewer-time-zone",
+    "cloudfront-viewer-tls",
     "fastly-client", "fastly-client-ip", "fastly-ff",
     "fastly-orig-accept-encoding", "fly-client-ip", "fly-forwarded-",
     "fly-region", "fly-request-id", "x-akamai-config-log-detail", "x-amz-cf-id",
-    "x-azure-", "x-timer",
+    "x-azure-clientip", "x-azure-fdid", "x-azure-ja4-fingerprint", "x-azure-ref",
+    "x-azure-requestchain", "x-azure-requestchainv2", "x-azure-socketip",
+    "x-timer",
     // For tracing.
     "b3", "baggage", "newrelic", "request-context", "request-id",
     "sentry-trace", "traceparent", "tracestate", "uber-trace-id",
@@ -96,33 +111,30 @@ Kind KindOf(const Headers::Line& header) {
 }
 
 // For a header that we do not know. A refresh that lacks one too many is found
-// out and reported, while a credential would be used again in silence. So this
-// errs towards true.
-bool MayNameAReader(const Headers::Line& header) {
-  static const re2::RE2 kName(
-      "(?i)account|addr|auth|basket|bearer|cart|cert|client|cookie|cred|csrf|"
-      "customer|hmac|ident|jwt|key|login|mail|member|nonce|pass|reader|secret|"
-      "sess|sign|ticket|token|trace|user|visitor|xsrf|"
-      "(^|[-_])(for|ip|otp|pin|[gu]{0,2}s?id)($|[-_])|id$");
-  // An address, a query, a long number, or letters with digits among them.
-  static const re2::RE2 kValue(
-      R"((?i)@|\?.*=|\d+\.\d+\.\d+\.\d+|\d{6}|[a-z\d+/=_-]{24}|^(basic|bearer) |)"
-      R"([a-z]\d+[a-z]+\d)");
-  const auto matches = [](absl::string_view text, const re2::RE2& pattern) {
-    return re2::RE2::PartialMatch({text.data(), text.size()}, pattern);
-  };
-  // A path, as in Next-Url, may hold anything but a query.
-  const bool is_path = absl::StartsWith(header.value, "/") &&
-                       !absl::StrContains(header.value, '?');
-  return matches(header.name, kName) ||
-         (!is_path && matches(header.value, kValue));
+// out and reported, while a credential would be used again in silence. So the
+// value must be too plain to be a secret, and the name must not suggest one.
+bool IsPlainSetting(const Headers::Line& header) {
+  static const re2::RE2 kOfReader(
+      "(?i)access|account|addr|auth|basket|bearer|cart|cert|client|cookie|cred|"
+      "csrf|customer|email|group|hmac|ident|jwt|key|licen|login|member|name|"
+      "nonce|owner|pass|person|reader|remote|role|secret|sess|sign|subject|"
+      "subscri|ticket|token|trace|user|visitor|xsrf|"
+      "(^|[-_])(for|forwarded|ip|mail|otp|pin|[gu]{0,2}s?id)($|[-_])|id$");
+  // A flag, a small number, a version, a date, a word, or a path with no query.
+  static const re2::RE2 kPlain(
+      R"(\?[01]|v?\d{1,3}(\.\d{1,3}){0,2}|\d{4}-\d\d-\d\d|[A-Za-z][a-z]{0,11}|)"
+      R"([A-Z]{2,3}|[a-z]{2}[-_][A-Z]{2}|XMLHttpRequest|/[^?]*)");
+  const auto& [name, value] = header;
+  return re2::RE2::FullMatch({value.data(), value.size()}, kPlain) &&
+         (absl::EndsWithIgnoreCase(name, "-version") ||
+          !re2::RE2::PartialMatch({name.data(), name.size()}, kOfReader));
 }
 
 bool IsRepeated(const Headers::Line& header) {
   const Kind kind = KindOf(header);
   return kind == Kind::kOfClient ||
          (kind == Kind::kUnknown && IsSharedHeader(header.name) &&
-          !MayNameAReader(header));
+          IsPlainSetting(header));
 }
 
 }  // namespace
@@ -152,15 +164,17 @@ Headers RefreshHeaders(const VaryNames& names, const Headers& request) {
       continue;
     }
     if (!IsRepeated(header)) continue;
-    const bool lacks_our_name = SameName(name, "User-Agent") &&
-                                !value.empty() &&
-                                !absl::StrContains(value, "Freshet/");
-    const std::string text = lacks_our_name
-                                 ? absl::StrCat(value, " ", ProductName())
-                                 : std::string(value);
-    if (bytes + name.size() + text.size() > kMostRepeatedBytes) continue;
-    bytes += name.size() + text.size();
-    repeated.Add(name, text);
+    if (SameName(name, "User-Agent")) {
+      // It may choose the device's page, so no other header may crowd it out.
+      const bool lacks_our_name =
+          !value.empty() && !absl::StrContains(value, "Freshet/");
+      repeated.Add(name, lacks_our_name
+                             ? absl::StrCat(value, " ", ProductName())
+                             : std::string(value));
+    } else if (bytes + name.size() + value.size() <= kMostRepeatedBytes) {
+      bytes += name.size() + value.size();
+      repeated.Add(name, value);
+    }
   }
   return repeated;
 }

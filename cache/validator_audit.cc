@@ -64,7 +64,9 @@ void FollowEntityTag(const Copy& held, const Validation& validation,
   ValidatorHistory& history = copy.validators;
   const bool is_repeated = tag == LatestTag(held);
   history.has_replicas |= !is_repeated && (is_listed || tag == shown);
+  history.former_tag = held.validators.former_tag;
   if (is_repeated && !history.has_replicas) {
+    if (shown != tag) history.former_tag = shown;
     shown = tag;
     tags = {tag};
   } else if (!is_listed) {
@@ -120,8 +122,12 @@ void AuditValidators(const Copy& held, const Validation& validation,
 
 std::optional<std::string> OriginsTagFor(absl::string_view readers_tag,
                                          const Copy& copy) {
-  const std::optional<absl::string_view> shown = copy.headers.Get("ETag");
-  if (readers_tag != shown && absl::StripPrefix(readers_tag, "W/") != shown)
+  const auto is = [&](absl::string_view tag) {
+    return !tag.empty() &&
+           (readers_tag == tag || absl::StripPrefix(readers_tag, "W/") == tag);
+  };
+  if (!is(copy.headers.Get("ETag").value_or("")) &&
+      !is(copy.validators.former_tag))
     return std::nullopt;
   return LatestTag(copy);
 }

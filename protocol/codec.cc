@@ -91,6 +91,8 @@ void Encode(Instant now, const Copy& copy, v1::Update* wire) {
   wire->set_lifetime_is_assumed(copy.lifetime.is_assumed);
   if (!copy.validators.origin_tag.empty())
     wire->set_origin_tag(copy.validators.origin_tag);
+  if (!copy.validators.former_tag.empty())
+    wire->set_former_tag(copy.validators.former_tag);
   Encode(copy.refresh_headers, wire->mutable_varied());
   v1::Response* response = wire->mutable_response();
   response->set_status(copy.status);
@@ -194,6 +196,8 @@ absl::StatusOr<Copy> Decode(Instant now, v1::Update* wire) {
   if (!refresh_headers.ok()) return refresh_headers.status();
   absl::StatusOr<std::string> origin_tag = FieldValue(wire->origin_tag());
   if (!origin_tag.ok()) return origin_tag.status();
+  absl::StatusOr<std::string> former_tag = FieldValue(wire->former_tag());
+  if (!former_tag.ok()) return former_tag.status();
   return Copy{.version = wire->version(),
               .status = response->status,
               .headers = std::move(response->headers),
@@ -208,7 +212,8 @@ absl::StatusOr<Copy> Decode(Instant now, v1::Update* wire) {
               .is_template = wire->is_template(),
               .is_published = wire->is_published(),
               .has_key_headers = wire->has_key_headers(),
-              .validators = {.origin_tag = *std::move(origin_tag)},
+              .validators = {.origin_tag = *std::move(origin_tag),
+                             .former_tag = *std::move(former_tag)},
               .language_lists = DecodeNames(wire->language_lists())};
 }
 

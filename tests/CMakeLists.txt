@@ -57,6 +57,7 @@ freshet_test(logic_test
     cache/cache_rules_test.cc
     cache/guess_rules_test.cc
     cache/reason_test.cc
+    cli/access_log_test.cc
     cli/fragment_advice_test.cc
     cli/init_test.cc
     cli/input_test.cc

@@ -96,8 +96,14 @@ ObjectKey CopyStore::Evict() {
   return key;
 }
 
+CopyStore::UnreportedReads& CopyStore::UnreportedReadsOf(const ObjectKey& key) {
+  const auto [entry, is_new] = reads_.try_emplace(key);
+  if (is_new) report_order_.push_back(&entry->first);
+  return entry->second;
+}
+
 void CopyStore::CountReads(Instant now, const ReadCount& reads) {
-  UnreportedReads& unreported = reads_[reads.key];
+  UnreportedReads& unreported = UnreportedReadsOf(reads.key);
   unreported.count += reads.count;
   if (reads.weight) {
     unreported.weighted += reads.count;
@@ -111,7 +117,8 @@ void CopyStore::CountReads(Instant now, const ReadCount& reads) {
 
 // Accounts for a slot that is about to go.
 void CopyStore::Release(const Url& url, Slot& slot) {
-  if (slot.reads > 0) reads_[{url, slot.variant}].count += slot.reads;
+  if (slot.reads > 0)
+    UnreportedReadsOf({url, slot.variant}).count += slot.reads;
   body_bytes_ -= slot.copy().body->size();
   order_.Remove(slot.place);
   NoteChange({url, slot.variant}, true);
@@ -134,8 +141,9 @@ void CopyStore::RemoveAllVariants(const Url& url) {
 
 bool CopyStore::TakeReads(absl::FunctionRef<bool(const ReadCount&)> take) {
   bool has_room = true;
-  for (auto it = reads_.begin(); it != reads_.end() && has_room;) {
-    const auto& [key, unreported] = *it;
+  for (; !report_order_.empty() && has_room; report_order_.pop_front()) {
+    const auto entry = reads_.find(*report_order_.front());
+    const auto& [key, unreported] = *entry;
     ReadCount reads{key, unreported.count, weight_};
     if (Slot* slot = Find(key)) reads.count += std::exchange(slot->reads, 0);
     if (unreported.weighted > 0)
@@ -144,7 +152,7 @@ bool CopyStore::TakeReads(absl::FunctionRef<bool(const ReadCount&)> take) {
            weight_.value_or(1) * (reads.count - unreported.weighted)) /
           reads.count;
     has_room = take(reads);
-    reads_.erase(it++);
+    reads_.erase(entry);
   }
   return !reads_.empty();
 }

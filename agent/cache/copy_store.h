@@ -3,12 +3,14 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <deque>
 #include <memory>
 #include <string>
 #include <utility>
 #include <vector>
 
 #include "absl/container/flat_hash_map.h"
+#include "absl/container/node_hash_map.h"
 #include "absl/functional/function_ref.h"
 #include "absl/types/span.h"
 #include "agent/cache/stored_copy.h"
@@ -79,7 +81,7 @@ class CopyStore {
   void CountHit(Instant now, const Url& url, Slot& slot) {
     order_.Use(slot.place);
     slot.subscription.OnReads(now, 1, slot.copy().body->size());
-    if (slot.reads++ == 0) reads_.try_emplace({url, slot.variant});
+    if (slot.reads++ == 0) UnreportedReadsOf({url, slot.variant});
   }
   // The reads count even if the copy is not kept.
   void CountReads(Instant now, const ReadCount& reads);
@@ -109,11 +111,14 @@ class CopyStore {
     double weight_sum = 0;
   };
 
+  UnreportedReads& UnreportedReadsOf(const ObjectKey& key);
   void Release(const Url& url, Slot& slot);
 
   absl::flat_hash_map<Url, Resource> resources_;
-  // Each key that has reads to report.
-  absl::flat_hash_map<ObjectKey, UnreportedReads> reads_;
+  // Each key that has reads to report. They go in the order of their first
+  // reads, since a hash table's order would differ from run to run.
+  absl::node_hash_map<ObjectKey, UnreportedReads> reads_;
+  std::deque<const ObjectKey*> report_order_;
   std::optional<double> weight_;
   EvictionOrder<ObjectKey> order_;
   size_t body_bytes_ = 0;

@@ -54,8 +54,13 @@ Reason ReasonToAskForFragment(const Headers& request, const RouteRules& rules,
   if (lifetime != nullptr && lifetime->is_assumed &&
       !OwnHeadersIn(request, answer.headers, rules).empty())
     return Reason::kRequestHeader;
+  if (!HasWithheldCookie(request, rules)) return Reason::kNone;
   if (OverwritesReadersCookie(answer.headers, request, rules))
     return Reason::kSetCookie;
+  // Even a bot check's cookie may be what the origin missed.
+  if (lifetime == nullptr &&
+      (answer.status == 400 || answer.status == 401 || answer.status == 403))
+    return Reason::kStatus;
   // A page that is checked for each reader may as well be made for each. But a
   // failing origin must not be asked twice.
   const bool is_private = lifetime != nullptr ? lifetime->IsZero()

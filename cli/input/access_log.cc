@@ -308,6 +308,8 @@ bool AccessLogParser::NamesItsFields() const {
 
 std::optional<LogFields> AccessLogParser::Split(absl::string_view line) {
   if (line.front() == '{') return SplitJson(line);
+  if (line == "[" || absl::StartsWith(line, "[{"))
+    return Refuse("it begins a JSON array; make lines of it with jq -c '.[]'");
   if (std::optional<LogFields> fields = SplitLoadBalancer(line)) {
     format_ = "AWS load balancer";
     return fields;

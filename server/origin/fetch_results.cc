@@ -245,7 +245,10 @@ FetchResults::Waiters FetchResults::Fail(Instant now, ObjectId id,
   warnings_.failures.push_back(counters_.last_failure);
 
   const bool has_copy = scheduler.HasUsableCopy(now, id);
-  if (!has_copy) errors_.Add(now, catalog.SerialOf(id), fetch.headers, answer);
+  if (!has_copy) {
+    errors_.Add(now, catalog.SerialOf(id), fetch.headers,
+                options_.rules.routes.For(fetch.url), answer);
+  }
   Waiters unanswered;
   bool is_first = fetch.for_first_waiter && answer.response;
   for (Waiter& waiter : fetch.waiters) {

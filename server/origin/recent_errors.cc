@@ -3,11 +3,12 @@
 #include <utility>
 
 #include "base/check.h"
+#include "cache/request_headers.h"
 
 namespace freshet {
 
 void RecentErrors::Add(Instant now, uint64_t serial, const Headers& request,
-                       const OriginAnswer& answer) {
+                       const RouteRules& rules, const OriginAnswer& answer) {
   FRESHET_CHECK(answer.kind == OriginAnswer::Kind::kFailed);
   if (answer.response && !IsShareableError(*answer.response))
     return errors_.Remove(serial);
@@ -16,7 +17,9 @@ void RecentErrors::Add(Instant now, uint64_t serial, const Headers& request,
   if (const Error* last = errors_.Find(now, serial);
       last != nullptr && last->response.status == error.response.status &&
       last->response.body == error.response.body)
-    error.is_for_all |= last->is_for_all || last->request != request;
+    error.is_for_all |=
+        last->is_for_all || (last->request != request && !answer.had_cookies &&
+                             OwnHeadersIn(request, {}, rules).empty());
   const size_t bytes = error.response.body.size() +
                        error.response.headers.MemoryBytes() +
                        request.MemoryBytes();

@@ -13,7 +13,8 @@ namespace freshet {
 // need not all ask a failing origin.
 //
 // An error page may echo the request, or refuse only that client. So it goes to
-// other readers only once two different requests have got the same.
+// other readers only once two different requests have got the same, and the
+// second had nothing of one reader's.
 class RecentErrors {
  public:
   struct Error {
@@ -24,7 +25,7 @@ class RecentErrors {
 
   // Objects go by the serials of their keys. REQUIRES: the fetch failed.
   void Add(Instant now, uint64_t serial, const Headers& request,
-           const OriginAnswer& answer);
+           const RouteRules& rules, const OriginAnswer& answer);
   // Null if there is none that a reader with this request may get.
   const Error* Find(Instant now, uint64_t serial, const Headers& request) const;
 

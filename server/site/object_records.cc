@@ -96,9 +96,9 @@ void ObjectRecords::PackCopy(const Copy& copy) {
         copy.lifetime.stale_while_revalidate, copy.lifetime.stale_if_error})
     PackNumber(span.count(), draft_);
   const ValidatorHistory& history = copy.validators;
-  const bool has_history = history.confirmations > 0 ||
-                           !history.entity_tags.empty() ||
-                           !history.origin_tag.empty();
+  const bool has_history =
+      history.confirmations > 0 || !history.entity_tags.empty() ||
+      !history.origin_tag.empty() || !history.former_tag.empty();
   PackNumber((copy.lifetime.immutable ? kImmutable : 0) |
                  (copy.is_template ? kTemplate : 0) |
                  (copy.is_published ? kPublished : 0) |
@@ -113,6 +113,7 @@ void ObjectRecords::PackCopy(const Copy& copy) {
     PackNumber(history.confirmations, draft_);
     PackText(history.entity_tags, draft_);
     PackText(history.origin_tag, draft_);
+    PackText(history.former_tag, draft_);
   }
   if (copy.language_lists.empty()) return;
   PackNumber(copy.language_lists_since.time_since_epoch().count(), draft_);
@@ -136,7 +137,8 @@ Copy ObjectRecords::UnpackCopy(ObjectId id, size_t body_size) const {
   copy.lifetime.is_assumed = (flags & kAssumed) != 0;
   if ((flags & kValidators) != 0)
     copy.validators = {UnpackDuration(in), static_cast<uint32_t>(in.Number()),
-                       std::string(in.Text()), std::string(in.Text())};
+                       std::string(in.Text()), std::string(in.Text()),
+                       std::string(in.Text())};
   copy.validators.has_lied = (flags & kHasLied) != 0;
   copy.validators.has_replicas = (flags & kHasReplicas) != 0;
   if ((flags & kLanguages) != 0) {

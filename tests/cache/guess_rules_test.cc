@@ -50,8 +50,10 @@ TEST(AssumedLifetimeTest, APresetsIsForDocumentsAndFiles) {
         {"/export",
          Type("text/html", {{"Content-Disposition", "attachment"}})}})
     EXPECT_EQ(Guess(target, response), Reason::kNotADocument) << target;
-  EXPECT_EQ(Guess("/", Type("text/html", {{"Cart-Token", "1"}})),
-            Reason::kSessionHeader);
+  for (const char* name : {"Cart-Token", "X-Cart-Id", "X-Visitor"})
+    EXPECT_EQ(Guess("/", Type("text/html", {{name, "1"}})),
+              Reason::kSessionHeader)
+        << name;
 }
 
 TEST(AssumedLifetimeTest, TheOperatorMayGiveDataALifetime) {
@@ -66,9 +68,11 @@ TEST(AssumedLifetimeTest, TheOperatorMayGiveDataALifetime) {
 }
 
 TEST(RequestHeadersTest, AProxysHeaderThatNamesAUserIsTheReadersOwn) {
-  for (const char* name : {"X-Forwarded-User", "X-Forwarded-Client-Cert",
-                           "Cf-Access-Jwt-Assertion", "X-Amzn-Oidc-Data",
-                           "Remote-User", "X-Requested-With", "HX-Request"})
+  for (const char* name :
+       {"X-Forwarded-User", "X-Forwarded-Client-Cert",
+        "Cf-Access-Jwt-Assertion", "X-Amzn-Oidc-Data", "Remote-User",
+        "Sec-Username", "X-Envoy-User", "X-Azure-User",
+        "CloudFront-Viewer-User", "X-Requested-With", "HX-Request"})
     EXPECT_THAT(OwnHeadersIn({{name, "a"}}, {}, {}), ElementsAre(name));
   for (const char* name : {"X-Forwarded-For", "X-Forwarded-Proto", "SEC-CH-UA",
                            "Range", "If-None-Match", "X-B3-TraceId"})
@@ -82,6 +86,9 @@ TEST(RequestHeadersTest, ARefreshRepeatsWhatShapesAPage) {
                            {"X-Forwarded-Proto", "https"},
                            {"Next-Url", "/orders/3f2a9c71d04b4e6f8a5b"},
                            {"X-Api-Version", "2024-01-31"},
+                           {"X-Client-Version", "3.1"},
+                           {"RSC", "1"},
+                           {"HX-Request", "true"},
                            {"X-Requested-With", "XMLHttpRequest"}};
   EXPECT_EQ(RefreshHeaders({}, request), request);
 }
@@ -102,9 +109,23 @@ TEST(RequestHeadersTest,
                                    {"X-Acme", "ann@example.com"},
                                    {"X-Acme", "3f2a9c71"},
                                    {"X-Acme", "192.0.2.1"},
+                                   {"X-Acme", "hunter2"},
+                                   {"X-Acme", "sk_live_abcDEF"},
+                                   {"X-Acme", "Ann Smith"},
+                                   {"X-Acme", "4711"},
+                                   {"X-Acme", "ABCD-EFGH"},
+                                   {"Remote-Name", "ann"},
+                                   {"X-Forwarded-Groups", "admins"},
                                    {"X-Acme", "/a?ticket=b"},
                                    {"Accept", std::string(3000, 'a')}})
-    EXPECT_EQ(RefreshHeaders({}, {header}), Headers()) << header.name;
+    EXPECT_EQ(RefreshHeaders({}, {header}), Headers())
+        << header.name << ": " << header.value;
+}
+
+TEST(RequestHeadersTest, NoOtherHeaderCrowdsOutTheUserAgent) {
+  const Headers request = {{"Accept", std::string(2040, 'a')},
+                           {"User-Agent", "iPhone"}};
+  EXPECT_TRUE(RefreshHeaders({}, request).Has("User-Agent"));
 }
 
 TEST(RequestHeadersTest, ARefreshSaysThatItIsFreshetUnlessTheKeyForbidsIt) {

@@ -171,6 +171,27 @@ TEST_F(GuessTest, APasswordResetWorksAndItsLinkIsUsedOnce) {
   EXPECT_THAT(origin_.Requests("/confirm"), SizeIs(1));
 }
 
+TEST_F(GuessTest, ALinkThatChangesAKeyCookieIsUsedOnce) {
+  origin_.Run(
+      "/a", [](const HttpRequest& /*request*/, const Responder& responder) {
+        responder.Send(HttpResponse{
+            302, {{"Location", "/"}, {"Set-Cookie", "django_language=de"}}});
+      });
+  Start(1, {"--preset", "django"});
+  EXPECT_EQ(Get(edge(), "/a", {{"Cookie", "django_language=en"}})
+                .headers.Get("Set-Cookie"),
+            "django_language=de");
+  EXPECT_THAT(origin_.Requests("/a"), SizeIs(1));
+}
+
+TEST_F(GuessTest, AReaderWhoPassedABotCheckIsNotRefused) {
+  origin_.Run("/a", [](const HttpRequest& request, const Responder& responder) {
+    responder.Send(HttpResponse{request.headers.Has("Cookie") ? 200 : 403});
+  });
+  Start(1, {"--preset", "django"});
+  EXPECT_EQ(Get(edge(), "/a", {{"Cookie", "cf_clearance=1"}}).status, 200);
+}
+
 TEST_F(GuessTest, APublishedPageGoesToAFirstReaderWithAnyCookie) {
   Start(1, {"--preset", "wordpress", "--state-dir", files_.PathOf("")});
   Post("/api/publish", R"({"path": "/p", "body": "published"})");

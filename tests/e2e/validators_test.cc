@@ -57,12 +57,13 @@ TEST_F(ValidatorsTest, AWriteSucceedsAfterASaveOfTheSameBytes) {
   EXPECT_EQ(Put(ReadTag()), 204);
 }
 
-TEST_F(ValidatorsTest, ReadersComeToSeeTheNewTagToo) {
+TEST_F(ValidatorsTest, ReadersComeToSeeTheNewTagAndTheOldOneStillWorks) {
   ServeDocument();
   Start(1, {"--changes", "polled"});
   ReadTag();
   ++saves_;
   EXPECT_TRUE(Eventually([&] { return ReadTag() == "\"1\""; }));
+  EXPECT_EQ(Put("\"0\""), 204);
 }
 
 TEST_F(ValidatorsTest, AWriterWhoIsRefusedReadsThePresentTagNext) {

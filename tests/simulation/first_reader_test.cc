@@ -70,6 +70,21 @@ TEST_P(FirstReaderTest, ACrowdWithCookiesCostsOneFetchMoreAndGetsNoneOfThem) {
   EXPECT_EQ(renders_, 2);
 }
 
+TEST_P(FirstReaderTest, AnErrorThatOneReaderGotTwiceGoesToNoOther) {
+  for (const std::string name : {"Cookie", "X-Acme"}) {
+    const std::string path = "/" + name;
+    site_.page(path).script = [name](const HttpRequest& request) {
+      return HttpResponse{500, {}, request.headers.Joined(name)};
+    };
+    site_.Read(0, path, {{name, "sid=alice"}});
+    site_.Run(2500ms);
+    site_.StartRead(0, path, {{name, "sid=alice"}, {"Pragma", "no-cache"}});
+    const auto other = site_.StartRead(0, path, {{name, "sid=bob"}});
+    site_.Run(1s);
+    EXPECT_NE(other->body(), "sid=alice") << name;
+  }
+}
+
 TEST_P(FirstReaderTest, ALinkThatFailedStillHasItsCookiesTheNextTime) {
   site_.page("/a").status = 500;
   site_.page("/a").headers = {};

@@ -4,6 +4,7 @@
 #include <gtest/gtest.h>
 
 #include "absl/strings/str_cat.h"
+#include "cache/header_change.h"
 #include "tests/simulation/simulated_site.h"
 
 namespace freshet {
@@ -55,6 +56,14 @@ TEST_P(HeaderVersionsTest, WhatAnEdgeFetchedInAnOutageOutlastsItsRestart) {
     site_.Run(100ms);
     ASSERT_EQ(Read(0), "new");
   }
+}
+
+TEST(HeaderChangeTest, APolicyWithANonceChangesForCertainOnlyIfItComesOrGoes) {
+  const Headers one = {{"Content-Security-Policy", "script-src 'nonce-a'"}};
+  const Headers other = {{"Content-Security-Policy", "script-src 'nonce-b'"}};
+  EXPECT_EQ(CompareHeaders(one, other), HeaderChange::kUnknown);
+  EXPECT_EQ(CompareHeaders(one, {}), HeaderChange::kCertain);
+  EXPECT_EQ(CompareHeaders({}, one), HeaderChange::kCertain);
 }
 
 TEST(HeaderChangeTest,

@@ -51,6 +51,7 @@ Copy CopyNumber(uint32_t n) {
       .is_template = n % 3 == 0,
       .is_published = n % 5 == 0,
       .validators = {.origin_tag = n % 7 == 0 ? "\"a\"" : "",
+                     .former_tag = n % 13 == 0 ? "\"b\"" : "",
                      .has_replicas = n % 11 == 0}};
 }
 
