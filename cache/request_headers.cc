@@ -120,12 +120,17 @@ bool IsPlainSetting(const Headers::Line& header) {
       "nonce|owner|pass|person|reader|remote|role|secret|sess|sign|subject|"
       "subscri|ticket|token|trace|user|visitor|xsrf|"
       "(^|[-_])(for|forwarded|ip|mail|otp|pin|[gu]{0,2}s?id)($|[-_])|id$");
-  // A flag, a small number, a version, a date, a word, or a path with no query.
+  // A flag, a small number, a version, a date or a word.
   static const re2::RE2 kPlain(
       R"(\?[01]|v?\d{1,3}(\.\d{1,3}){0,2}|\d{4}-\d\d-\d\d|[A-Za-z][a-z]{0,11}|)"
-      R"([A-Z]{2,3}|[a-z]{2}[-_][A-Z]{2}|XMLHttpRequest|/[^?]*)");
+      R"([A-Z]{2,3}|[a-z]{2}[-_][A-Z]{2}|XMLHttpRequest)");
   const auto& [name, value] = header;
-  return re2::RE2::FullMatch({value.data(), value.size()}, kPlain) &&
+  // A page's path, as in Next-Url, may hold anything but a query.
+  const bool is_path = absl::EndsWithIgnoreCase(name, "-url") &&
+                       absl::StartsWith(value, "/") &&
+                       !absl::StrContains(value, '?');
+  return (is_path ||
+          re2::RE2::FullMatch({value.data(), value.size()}, kPlain)) &&
          (absl::EndsWithIgnoreCase(name, "-version") ||
           !re2::RE2::PartialMatch({name.data(), name.size()}, kOfReader));
 }

@@ -21,8 +21,8 @@ APPLICATIONS = [name for group in GROUPS for name in group]
 
 def run_together(names: list[str]) -> list[str]:
     """Tests the applications, and returns those that failed."""
+    runs = []
     with contextlib.ExitStack() as stack:
-        runs = []
         for name in names:
             # Figures appear as they are measured. unittest's own reports are
             # held back, so that they do not interleave.
@@ -40,7 +40,7 @@ def run_together(names: list[str]) -> list[str]:
         for name, _, report in runs:
             report.seek(0)
             print(f"\n== {name}\n{report.read()}", end="", flush=True)
-        return [name for name, child, _ in runs if child.returncode != 0]
+    return [name for name, child, _ in runs if child.returncode != 0]
 
 
 def main() -> int:

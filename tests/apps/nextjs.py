@@ -1,28 +1,19 @@
 """The site in shop/, built and run by Next.js from npm."""
 
 import os
-import re
 import shutil
 from pathlib import Path
 
 from front import REPO
+from manual import file_in_manual
 from origin import Origin
 from processes import Workspace, free_port
 
 HOST = "shop.test"
 PACKAGES = Path(os.environ.get("NEXT_DIR", REPO / "build/next"))
-MANUAL = REPO / "docs/applications.md"
 DRAW_BANNER = """require("./shop/node_modules/sharp")({create: {
     width: 1280, height: 800, channels: 3, background: "teal",
 }}).toFile("shop/public/banner.png")"""
-
-
-def notifier_in_manual() -> str:
-    snippet = re.search(r"```ts\n(// lib/freshet\.ts\n.*?)```",
-                        MANUAL.read_text(), re.DOTALL)
-    if not snippet:
-        raise RuntimeError(f"{MANUAL} has no lib/freshet.ts")
-    return snippet[1]
 
 
 class Shop:
@@ -32,8 +23,8 @@ class Shop:
         self.admin = f"127.0.0.1:{free_port()}"
         site = workspace.folder / "shop"
         shutil.copytree(Path(__file__).parent / "shop", site)
-        workspace.write("shop/lib/freshet.ts", notifier_in_manual().replace(
-            "127.0.0.1:7401", self.admin))
+        workspace.write("shop/lib/freshet.ts",
+                        file_in_manual("lib/freshet.ts", self.admin))
         # Next.js builds with nothing outside the site, so a link will not do.
         shutil.copytree(PACKAGES, site, symlinks=True, dirs_exist_ok=True)
         (site / "public").mkdir()

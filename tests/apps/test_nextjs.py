@@ -1,5 +1,6 @@
 """Next.js behind Freshet, driven in a browser."""
 
+import functools
 import time
 import tomllib
 import unittest
@@ -17,15 +18,15 @@ CHANGE_SECONDS = 2
 WARM_UP_SECONDS = 30
 READING_SECONDS = 15
 
-shop: Shop
 
-
-def setUpModule() -> None:
-    global shop
+@functools.cache
+def shop() -> Shop:
+    """Returns the one site of all the tests, since it is slow to build."""
     workspace = Workspace()
     unittest.addModuleCleanup(workspace.close)
-    shop = Shop(workspace)
-    print(f"nextjs: {shop.version}", flush=True)
+    site = Shop(workspace)
+    print(f"nextjs: {site.version}", flush=True)
+    return site
 
 
 def visit(browser: Browser, path: str) -> None:
@@ -55,8 +56,8 @@ class PolledTest(unittest.TestCase):
     def setUpClass(cls) -> None:
         cls.workspace = Workspace()
         cls.addClassCleanup(cls.workspace.close)
-        cls.front = Front(cls.workspace, shop.origin, *cls.flags,
-                          admin=shop.admin)
+        cls.front = Front(cls.workspace, shop().origin, *cls.flags,
+                          admin=shop().admin)
 
     def tearDown(self) -> None:
         self.assertNotIn("Warning", self.front.status())
@@ -98,10 +99,10 @@ class PolledTest(unittest.TestCase):
             return reader.text("#price")
 
         def spares_the_origin(look: Callable[[], str]) -> bool:
-            earlier = len(shop.origin.requests())
+            earlier = len(shop().origin.requests())
             look()
             return not any(path in each.url and not each.is_poll
-                           for each in shop.origin.requests()[earlier:])
+                           for each in shop().origin.requests()[earlier:])
 
         for look, other_look in ((reload, click), (click, reload)):
             await_condition(f"a hit on a {look.__name__}", WARM_UP_SECONDS,
@@ -187,7 +188,7 @@ class PolledTest(unittest.TestCase):
 
     def test_readers_with_analytics_and_consent_cookies_get_hits(self) -> None:
         pages = ["/", "/login", "/products/cup", "/offers", "/offers/cup"]
-        assets = sorted({asset for page in read(shop.origin, pages)
+        assets = sorted({asset for page in read(shop().origin, pages)
                          for asset in page.assets()})
         read_until(self.front, pages + assets, WARM_UP_SECONDS, "hits",
                    lambda response: response.is_hit)

@@ -116,7 +116,8 @@ TEST(RequestHeadersTest,
                                    {"X-Acme", "ABCD-EFGH"},
                                    {"Remote-Name", "ann"},
                                    {"X-Forwarded-Groups", "admins"},
-                                   {"X-Acme", "/a?ticket=b"},
+                                   {"X-Acme", "/3fQ+9zK"},
+                                   {"X-Acme-Url", "/a?ticket=b"},
                                    {"Accept", std::string(3000, 'a')}})
     EXPECT_EQ(RefreshHeaders({}, {header}), Headers())
         << header.name << ": " << header.value;
