@@ -192,6 +192,21 @@ TEST_F(GuessTest, AReaderWhoPassedABotCheckIsNotRefused) {
   EXPECT_EQ(Get(edge(), "/a", {{"Cookie", "cf_clearance=1"}}).status, 200);
 }
 
+TEST_F(GuessTest, ABrowserMayKeepNextsFilesButNoStaleCopyOfAPage) {
+  const std::string stated = "s-maxage=60, stale-while-revalidate=600";
+  Start(1, {"--preset", "nextjs"});
+  for (const auto& [path, is_page] : {std::pair("/a", true),
+                                      {"/_next/data/id/a.json", true},
+                                      {"/_next/image", false},
+                                      {"/_next/static/a.js", false},
+                                      {"/a.woff2", false}}) {
+    ServeEcho(path, "Accept", {{"Cache-Control", stated}});
+    EXPECT_EQ(Get(edge(), path).headers.Joined("Cache-Control"),
+              is_page ? "max-age=0, must-revalidate" : stated)
+        << path;
+  }
+}
+
 TEST_F(GuessTest, APublishedPageGoesToAFirstReaderWithAnyCookie) {
   Start(1, {"--preset", "wordpress", "--state-dir", files_.PathOf("")});
   Post("/api/publish", R"({"path": "/p", "body": "published"})");
