@@ -7,8 +7,8 @@
 
 #include "absl/status/status.h"
 #include "base/settings.h"
-#include "http/address.h"
 #include "http/client.h"
+#include "net/address.h"
 #include "protocol/grpc/rpc_client.h"
 
 namespace freshet {

@@ -7,7 +7,7 @@
 
 #include "agent/state_folder.h"
 #include "base/log.h"
-#include "cache/object_key.h"
+#include "cache/keys/object_key.h"
 
 namespace freshet {
 

@@ -9,7 +9,7 @@
 
 #include "absl/status/statusor.h"
 #include "base/event_loop.h"
-#include "cache/site_table.h"
+#include "cache/rules/site_table.h"
 #include "http/client.h"
 
 namespace freshet {

@@ -6,7 +6,7 @@
 #include <string>
 
 #include "agent/state_folder.h"
-#include "cache/site_table.h"
+#include "cache/rules/site_table.h"
 
 namespace freshet {
 

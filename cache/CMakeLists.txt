@@ -1,29 +1,28 @@
 freshet_folder(cache
-  assumed_lifetime.cc
-  content_coding.cc
-  cookies.cc
-  device.cc
-  directives.cc
-  download.cc
-  esi.cc
-  gzip.cc
-  header_change.cc
-  language.cc
-  object_key.cc
-  origin_exchange.cc
-  reader_headers.cc
-  reason.cc
-  request_headers.cc
-  router_copies.cc
-  routes.cc
-  shared_request.cc
-  site_table.cc
-  storability.cc
-  tags.cc
-  validation.cc
-  validator_audit.cc
-  variant.cc
-  via.cc)
+  bodies/content_coding.cc
+  bodies/esi.cc
+  bodies/gzip.cc
+  keys/cookies.cc
+  keys/device.cc
+  keys/language.cc
+  keys/object_key.cc
+  keys/request_headers.cc
+  keys/router_copies.cc
+  keys/selector.cc
+  keys/shared_request.cc
+  keys/tags.cc
+  keys/variant.cc
+  rules/assumed_lifetime.cc
+  rules/directives.cc
+  rules/header_change.cc
+  rules/reader_headers.cc
+  rules/reason.cc
+  rules/routes.cc
+  rules/site_table.cc
+  rules/storability.cc
+  rules/validation.cc
+  rules/validator_audit.cc
+  rules/via.cc)
 target_link_libraries(freshet_cache
   PUBLIC freshet_http freshet_scheduler absl::flat_hash_map
   PRIVATE Boost::url PkgConfig::Compression PkgConfig::RE2 ZLIB::ZLIB)

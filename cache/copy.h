@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "base/time.h"
-#include "cache/storability.h"
+#include "cache/rules/storability.h"
 #include "http/headers.h"
 
 namespace freshet {

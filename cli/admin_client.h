@@ -7,8 +7,8 @@
 #include "absl/status/statusor.h"
 #include "base/json.h"
 #include "base/settings.h"
-#include "http/address.h"
 #include "http/message.h"
+#include "net/address.h"
 
 namespace freshet {
 

@@ -16,17 +16,17 @@
 #include "base/log.h"
 #include "base/settings.h"
 #include "base/text_file.h"
-#include "cache/site_table.h"
+#include "cache/rules/site_table.h"
 #include "cli/admin_client.h"
 #include "cli/commands.h"
 #include "cli/plan_view.h"
-#include "cli/seconds_parser.h"
-#include "cli/text_table.h"
-#include "cli/tiers/page_model.h"
-#include "cli/tiers/tier_file.h"
 #include "http/headers.h"
 #include "http/routing.h"
 #include "protocol/limits.h"
+#include "simulator/seconds_parser.h"
+#include "simulator/text_table.h"
+#include "simulator/tiers/page_model.h"
+#include "simulator/tiers/tier_file.h"
 
 namespace freshet {
 namespace {

@@ -15,12 +15,12 @@
 #include "base/log.h"
 #include "cli/admin_client.h"
 #include "cli/commands.h"
-#include "cli/input/recording.h"
 #include "cli/live/deployment.h"
 #include "cli/live/replay.h"
 #include "cli/live/scoreboard.h"
 #include "cli/plan_view.h"
-#include "cli/text_table.h"
+#include "simulator/input/recording.h"
+#include "simulator/text_table.h"
 
 namespace freshet {
 namespace {

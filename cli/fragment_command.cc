@@ -6,8 +6,8 @@
 #include "base/json.h"
 #include "base/settings.h"
 #include "cli/commands.h"
-#include "cli/text_table.h"
-#include "scheduler/simulator/fragment_experiment.h"
+#include "simulator/replay/fragment_experiment.h"
+#include "simulator/text_table.h"
 
 namespace freshet {
 namespace {

@@ -6,11 +6,11 @@
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
 #include "base/log.h"
-#include "cli/fragment_advice.h"
 #include "cli/plan_view.h"
-#include "cli/text_table.h"
 #include "scheduler/cost_model.h"
 #include "server/admin/plan_json.h"
+#include "simulator/fragment_advice.h"
+#include "simulator/text_table.h"
 
 namespace freshet {
 namespace {

@@ -6,7 +6,7 @@
 
 #include "absl/status/statusor.h"
 #include "base/json.h"
-#include "cli/input/fragment_map.h"
+#include "simulator/input/fragment_map.h"
 
 namespace freshet {
 

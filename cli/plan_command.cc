@@ -8,12 +8,12 @@
 #include "base/settings.h"
 #include "cli/commands.h"
 #include "cli/fragment_report.h"
-#include "cli/input/rates_file.h"
 #include "cli/plan_view.h"
-#include "cli/text_table.h"
 #include "scheduler/refined_planner.h"
 #include "scheduler/thesis_planners.h"
 #include "server/admin/plan_json.h"
+#include "simulator/input/rates_file.h"
+#include "simulator/text_table.h"
 
 namespace freshet {
 namespace {

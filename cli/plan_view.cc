@@ -4,7 +4,7 @@
 #include <optional>
 
 #include "absl/strings/str_cat.h"
-#include "cli/text_table.h"
+#include "simulator/text_table.h"
 
 namespace freshet {
 

@@ -16,13 +16,13 @@
 #include "absl/strings/string_view.h"
 #include "base/log.h"
 #include "cli/commands.h"
-#include "cli/input/recording.h"
-#include "cli/report/html_report.h"
-#include "cli/seconds_parser.h"
-#include "cli/sizing/sizing.h"
-#include "cli/text_table.h"
-#include "scheduler/simulator/comparison.h"
 #include "server/route_settings.h"
+#include "simulator/input/recording.h"
+#include "simulator/replay/comparison.h"
+#include "simulator/report/html_report.h"
+#include "simulator/seconds_parser.h"
+#include "simulator/sizing/sizing.h"
+#include "simulator/text_table.h"
 
 namespace freshet {
 namespace {

@@ -10,10 +10,10 @@
 #include "base/settings.h"
 #include "cli/admin_client.h"
 #include "cli/commands.h"
-#include "cli/text_table.h"
-#include "cli/tiers/hop_model.h"
-#include "cli/tiers/page_model.h"
-#include "cli/tiers/tier_file.h"
+#include "simulator/text_table.h"
+#include "simulator/tiers/hop_model.h"
+#include "simulator/tiers/page_model.h"
+#include "simulator/tiers/tier_file.h"
 
 namespace freshet {
 namespace {

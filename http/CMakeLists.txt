@@ -1,27 +1,17 @@
 freshet_folder(http
-  address.cc
   body_feed.cc
   client.cc
-  connection.cc
   connection_pool.cc
-  dialer.cc
   downstream.cc
   headers.cc
-  listener.cc
   mended_lines.cc
   message.cc
-  name_resolver.cc
   origin_settings.cc
   percent_encoding.cc
   proxy.cc
-  read_buffer.cc
   reply.cc
   routing.cc
   server.cc
   session.cc
-  socket.cc
-  tls_context.cc
-  tls_peer.cc
-  tls_stream.cc
   wire.cc)
-target_link_libraries(freshet_http PUBLIC freshet_base PRIVATE Boost::url OpenSSL::SSL)
+target_link_libraries(freshet_http PUBLIC freshet_net PRIVATE Boost::url)

@@ -4,8 +4,8 @@
 #include <utility>
 
 #include "absl/strings/str_cat.h"
+#include "base/wake_up.h"
 #include "http/connection_pool.h"
-#include "http/wake_up.h"
 #include "http/wire.h"
 
 namespace freshet {

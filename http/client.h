@@ -12,10 +12,10 @@
 #include "absl/status/statusor.h"
 #include "base/event_loop.h"
 #include "base/time.h"
-#include "http/address.h"
 #include "http/body_feed.h"
 #include "http/message.h"
-#include "http/name_resolver.h"
+#include "net/address.h"
+#include "net/name_resolver.h"
 
 namespace freshet {
 

@@ -4,7 +4,7 @@
 #include <chrono>
 
 #include "absl/strings/str_cat.h"
-#include "http/tls_context.h"
+#include "net/tls_context.h"
 
 namespace freshet {
 namespace {
@@ -26,10 +26,11 @@ absl::StatusOr<std::shared_ptr<ConnectionPool>> ConnectionPool::Create(
       new ConnectionPool(loop, std::move(options)));
   if (!pool->options_.server.tls) return pool;
 
-  absl::StatusOr<TlsContext> tls = ClientTlsContext(pool->options_);
+  const HttpClientOptions& kept = pool->options_;
+  absl::StatusOr<TlsContext> tls = ClientTlsContext(
+      {kept.ca_file, kept.ca_text, kept.certificate_file, kept.key_file});
   if (!tls.ok()) return tls.status();
   pool->tls_ = *std::move(tls);
-  const HttpClientOptions& kept = pool->options_;
   pool->tls_peers_.emplace(kept.host.empty()
                                ? kept.server.address.host
                                : std::string(HostName(kept.host)));

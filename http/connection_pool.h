@@ -11,9 +11,9 @@
 #include "absl/status/statusor.h"
 #include "base/log.h"
 #include "http/client.h"
-#include "http/connection.h"
-#include "http/dialer.h"
-#include "http/tls_peer.h"
+#include "net/connection.h"
+#include "net/dialer.h"
+#include "net/tls_peer.h"
 
 namespace freshet {
 

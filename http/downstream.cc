@@ -5,7 +5,7 @@
 #include "absl/status/status.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/string_view.h"
-#include "http/wake_up.h"
+#include "base/wake_up.h"
 
 namespace freshet {
 namespace {

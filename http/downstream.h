@@ -11,9 +11,9 @@
 #include "absl/status/status.h"
 #include "absl/strings/string_view.h"
 #include "base/event_loop.h"
-#include "http/connection.h"
 #include "http/responder.h"
 #include "http/wire.h"
+#include "net/connection.h"
 
 namespace freshet {
 

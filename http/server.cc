@@ -8,9 +8,9 @@
 
 #include "absl/strings/str_cat.h"
 #include "base/check.h"
-#include "http/listener.h"
 #include "http/session.h"
-#include "http/tls_context.h"
+#include "net/listener.h"
+#include "net/tls_context.h"
 
 namespace freshet {
 

@@ -12,9 +12,9 @@
 #include "absl/status/statusor.h"
 #include "absl/strings/string_view.h"
 #include "base/event_loop.h"
-#include "http/address.h"
 #include "http/message.h"
 #include "http/responder.h"
+#include "net/address.h"
 
 namespace freshet {
 

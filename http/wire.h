@@ -10,8 +10,8 @@
 #include <string>
 
 #include "absl/status/status.h"
-#include "http/connection.h"
 #include "http/message.h"
+#include "net/connection.h"
 
 namespace freshet {
 

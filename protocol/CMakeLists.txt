@@ -17,5 +17,5 @@ freshet_folder(protocol
   rules_codec.cc
   view.cc)
 target_link_libraries(freshet_protocol
-  PUBLIC freshet_cache freshet_proto
+  PUBLIC freshet_origin freshet_proto
   PRIVATE gRPC::grpc++_reflection OpenSSL::SSL PkgConfig::Compression)

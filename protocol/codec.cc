@@ -8,9 +8,9 @@
 #include "absl/strings/ascii.h"
 #include "absl/strings/match.h"
 #include "base/check.h"
-#include "cache/shared_request.h"
-#include "cache/tags.h"
-#include "cache/variant.h"
+#include "cache/keys/shared_request.h"
+#include "cache/keys/tags.h"
+#include "cache/keys/variant.h"
 #include "protocol/limits.h"
 
 namespace freshet {

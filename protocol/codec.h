@@ -8,7 +8,7 @@
 #include "absl/status/statusor.h"
 #include "base/time.h"
 #include "cache/copy.h"
-#include "cache/object_key.h"
+#include "cache/keys/object_key.h"
 #include "freshet/v1/edge.pb.h"
 #include "http/message.h"
 #include "protocol/messages.h"

@@ -11,11 +11,11 @@
 #include <utility>
 #include <vector>
 
-#include "cache/object_key.h"
-#include "cache/obstacle.h"
-#include "cache/reason.h"
-#include "cache/stream_head.h"
+#include "cache/keys/object_key.h"
+#include "cache/rules/obstacle.h"
+#include "cache/rules/reason.h"
 #include "http/message.h"
+#include "origin/stream_head.h"
 
 namespace freshet {
 

@@ -2,7 +2,7 @@
 #define FRESHET_PROTOCOL_RULES_CODEC_H_
 
 #include "absl/status/statusor.h"
-#include "cache/site_table.h"
+#include "cache/rules/site_table.h"
 #include "protocol/codec.h"
 
 namespace freshet {

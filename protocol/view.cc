@@ -6,7 +6,7 @@
 #include "absl/strings/str_cat.h"
 #include "base/check.h"
 #include "freshet/v1/edge.pb.h"
-#include "http/address.h"
+#include "net/address.h"
 
 namespace freshet {
 namespace {

@@ -29,13 +29,6 @@ freshet_folder(scheduler
   refined_planner.cc
   replanner.cc
   scheduler.cc
-  simulator/age_meter.cc
-  simulator/comparison.cc
-  simulator/fragment_experiment.cc
-  simulator/peer_policies.cc
-  simulator/scheduled_policy.cc
-  simulator/workload.cc
-  simulator/world.cc
   thesis_planners.cc)
 # It links only Abseil. Of base/ it takes two plain headers: time.h and check.h.
 target_include_directories(freshet_scheduler PUBLIC ${PROJECT_BINARY_DIR}/include/base)

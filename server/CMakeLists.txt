@@ -29,27 +29,20 @@ freshet_folder(server
   config_messages.cc
   coordinator.cc
   local_control.cc
-  origin/budget_finder.cc
-  origin/change_filter.cc
-  origin/concurrency_limit.cc
-  origin/fetch_results.cc
-  origin/open_fetches.cc
-  origin/origin_fetcher.cc
-  origin/origin_gate.cc
-  origin/recent_errors.cc
-  origin/recent_invalidations.cc
-  origin/refresh_monitor.cc
-  origin/unloaded_level.cc
   route_settings.cc
   server.cc
   server_config.cc
   site/catalog.cc
+  site/change_filter.cc
+  site/fetch_results.cc
   site/header_dictionary.cc
   site/object_records.cc
+  site/open_fetches.cc
+  site/origin_fetcher.cc
   site/recent_obstacles.cc
   site/rechecks.cc
+  site/refresh_monitor.cc
   site/resumption.cc
-  site/selector.cc
   site/site.cc
   site/site_objects.cc
   site/variants.cc

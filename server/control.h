@@ -6,9 +6,9 @@
 #include <string>
 
 #include "absl/status/statusor.h"
+#include "cache/keys/selector.h"
 #include "http/message.h"
 #include "protocol/parent/child_sessions.h"
-#include "server/site/selector.h"
 
 namespace freshet {
 

@@ -9,7 +9,7 @@
 
 #include "absl/container/flat_hash_map.h"
 #include "absl/status/status.h"
-#include "cache/site_table.h"
+#include "cache/rules/site_table.h"
 #include "protocol/parent/child_sessions.h"
 #include "server/cluster/shard_ownership.h"
 #include "server/site/site.h"

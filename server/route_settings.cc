@@ -7,8 +7,8 @@
 #include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/strip.h"
+#include "cache/keys/selector.h"
 #include "http/headers.h"
-#include "server/site/selector.h"
 
 namespace freshet {
 namespace {

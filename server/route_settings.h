@@ -8,7 +8,7 @@
 #include "absl/status/statusor.h"
 #include "absl/strings/string_view.h"
 #include "base/settings.h"
-#include "cache/routes.h"
+#include "cache/rules/routes.h"
 
 namespace freshet {
 

@@ -9,10 +9,10 @@
 
 #include "absl/status/status.h"
 #include "base/settings.h"
-#include "cache/routes.h"
-#include "http/address.h"
+#include "cache/rules/routes.h"
 #include "http/client.h"
 #include "http/server.h"
+#include "net/address.h"
 #include "protocol/grpc/tls_files.h"
 #include "server/admin/access.h"
 #include "server/cluster/etcd.h"

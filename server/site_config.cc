@@ -8,10 +8,10 @@
 #include "absl/strings/str_join.h"
 #include "absl/strings/str_split.h"
 #include "base/text_file.h"
-#include "cache/shared_request.h"
+#include "cache/keys/shared_request.h"
 #include "http/origin_settings.h"
+#include "origin/concurrency_limit.h"
 #include "protocol/limits.h"
-#include "server/origin/concurrency_limit.h"
 
 namespace freshet {
 namespace {

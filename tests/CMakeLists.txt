@@ -23,7 +23,7 @@ endfunction()
 
 add_library(freshet_rig support/scheduler_rig.cc)
 target_compile_options(freshet_rig PRIVATE -O2)
-target_link_libraries(freshet_rig PUBLIC freshet_scheduler)
+target_link_libraries(freshet_rig PUBLIC freshet_simulator)
 
 freshet_test(scheduler_test
   SOURCES
@@ -38,7 +38,7 @@ freshet_test(scheduler_test
     scheduler/pace/budget_test.cc
     scheduler/pace/timetable_test.cc
     scheduler/refined_planner_test.cc
-    scheduler/simulator/simulator_test.cc
+    simulator/simulator_test.cc
     scheduler/thesis_planners_test.cc
   LIBRARIES freshet_rig)
 
@@ -57,16 +57,16 @@ freshet_test(logic_test
     cache/cache_rules_test.cc
     cache/guess_rules_test.cc
     cache/reason_test.cc
-    cli/access_log_test.cc
-    cli/fragment_advice_test.cc
+    simulator/access_log_test.cc
+    simulator/fragment_advice_test.cc
     cli/init_test.cc
-    cli/input_test.cc
-    cli/log_test.cc
-    cli/sizing_test.cc
-    cli/tiers_test.cc
-    cli/what_if_test.cc
+    simulator/input_test.cc
+    simulator/log_test.cc
+    simulator/sizing_test.cc
+    simulator/tiers_test.cc
+    simulator/what_if_test.cc
     http/body_feed_test.cc
-    http/connection_test.cc
+    net/connection_test.cc
     http/headers_test.cc
     protocol/child/parent_session_test.cc
     protocol/parent/child_port_test.cc
@@ -74,7 +74,7 @@ freshet_test(logic_test
     protocol/view_test.cc
     server/cluster/restore_detector_test.cc
     server/config_test.cc
-    server/origin/open_fetches_test.cc
+    server/site/open_fetches_test.cc
     server/presets_test.cc
     server/site/object_records_test.cc
     server/site/site_test.cc

@@ -7,7 +7,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "absl/strings/string_view.h"
-#include "cache/reason.h"
+#include "cache/rules/reason.h"
 
 namespace freshet {
 

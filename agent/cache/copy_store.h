@@ -16,8 +16,8 @@
 #include "agent/cache/stored_copy.h"
 #include "agent/cache/subscription.h"
 #include "cache/eviction_order.h"
-#include "cache/object_key.h"
-#include "cache/variant.h"
+#include "cache/keys/object_key.h"
+#include "cache/keys/variant.h"
 #include "protocol/messages.h"
 
 namespace freshet {

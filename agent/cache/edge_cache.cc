@@ -9,7 +9,7 @@
 #include <utility>
 #include <variant>
 
-#include "cache/request_headers.h"
+#include "cache/keys/request_headers.h"
 #include "scheduler/scheduler_options.h"
 
 namespace freshet {

@@ -7,9 +7,9 @@
 #include <vector>
 
 #include "base/expiring_map.h"
-#include "cache/object_key.h"
-#include "cache/storability.h"
-#include "cache/variant.h"
+#include "cache/keys/object_key.h"
+#include "cache/keys/variant.h"
+#include "cache/rules/storability.h"
 
 namespace freshet {
 

@@ -16,10 +16,10 @@
 #include "absl/container/flat_hash_map.h"
 #include "absl/container/inlined_vector.h"
 #include "agent/cache/stored_copy.h"
-#include "cache/object_key.h"
-#include "cache/routes.h"
-#include "cache/site_table.h"
-#include "cache/variant.h"
+#include "cache/keys/object_key.h"
+#include "cache/keys/variant.h"
+#include "cache/rules/routes.h"
+#include "cache/rules/site_table.h"
 
 namespace freshet {
 

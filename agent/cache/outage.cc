@@ -8,7 +8,7 @@
 
 #include "absl/hash/hash.h"
 #include "base/check.h"
-#include "cache/request_headers.h"
+#include "cache/keys/request_headers.h"
 #include "protocol/limits.h"
 
 namespace freshet {

@@ -19,10 +19,10 @@
 #include "agent/cache/revalidator.h"
 #include "agent/cache/served_directly.h"
 #include "base/expiring_map.h"
-#include "cache/download.h"
-#include "cache/fetch_queue.h"
-#include "cache/origin_exchange.h"
-#include "cache/site_table.h"
+#include "cache/rules/site_table.h"
+#include "origin/download.h"
+#include "origin/fetch_queue.h"
+#include "origin/origin_exchange.h"
 #include "protocol/messages.h"
 
 namespace freshet {

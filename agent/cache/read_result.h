@@ -7,9 +7,9 @@
 
 #include "agent/cache/cache_status.h"
 #include "agent/cache/stored_copy.h"
-#include "cache/stream_head.h"
 #include "http/body_source.h"
 #include "http/message.h"
+#include "origin/stream_head.h"
 
 namespace freshet {
 

@@ -7,7 +7,7 @@
 
 #include "absl/container/flat_hash_map.h"
 #include "base/time.h"
-#include "cache/object_key.h"
+#include "cache/keys/object_key.h"
 #include "scheduler/pace/token_bucket.h"
 
 namespace freshet {

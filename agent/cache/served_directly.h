@@ -8,7 +8,7 @@
 
 #include "absl/container/flat_hash_set.h"
 #include "base/time.h"
-#include "cache/object_key.h"
+#include "cache/keys/object_key.h"
 
 namespace freshet {
 

@@ -4,8 +4,8 @@
 #include <memory>
 #include <string>
 
-#include "cache/cookies.h"
-#include "cache/shared_request.h"
+#include "cache/keys/cookies.h"
+#include "cache/keys/shared_request.h"
 
 namespace freshet {
 namespace {

@@ -11,9 +11,9 @@
 #include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/string_view.h"
-#include "cache/gzip.h"
-#include "cache/reader_headers.h"
-#include "cache/validation.h"
+#include "cache/bodies/gzip.h"
+#include "cache/rules/reader_headers.h"
+#include "cache/rules/validation.h"
 #include "protocol/limits.h"
 
 namespace freshet {

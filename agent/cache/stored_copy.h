@@ -8,9 +8,9 @@
 #include <string>
 
 #include "agent/cache/cache_status.h"
-#include "cache/content_coding.h"
+#include "cache/bodies/content_coding.h"
+#include "cache/bodies/esi.h"
 #include "cache/copy.h"
-#include "cache/esi.h"
 #include "http/message.h"
 #include "http/reply.h"
 

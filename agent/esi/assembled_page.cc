@@ -7,9 +7,9 @@
 
 #include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
-#include "cache/directives.h"
-#include "cache/reader_headers.h"
-#include "cache/validation.h"
+#include "cache/rules/directives.h"
+#include "cache/rules/reader_headers.h"
+#include "cache/rules/validation.h"
 #include "http/message.h"
 
 namespace freshet {

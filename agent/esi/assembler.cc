@@ -9,9 +9,9 @@
 #include "absl/time/clock.h"
 #include "agent/esi/assembled_page.h"
 #include "agent/serve/withheld_parts.h"
-#include "cache/directives.h"
-#include "cache/shared_request.h"
-#include "cache/variant.h"
+#include "cache/keys/shared_request.h"
+#include "cache/keys/variant.h"
+#include "cache/rules/directives.h"
 
 namespace freshet {
 namespace {

@@ -11,8 +11,8 @@
 
 #include "absl/status/status.h"
 #include "agent/cache/stored_copy.h"
-#include "cache/esi.h"
-#include "cache/object_key.h"
+#include "cache/bodies/esi.h"
+#include "cache/keys/object_key.h"
 
 namespace freshet {
 

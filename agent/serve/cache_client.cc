@@ -3,7 +3,7 @@
 #include <utility>
 #include <vector>
 
-#include "cache/tags.h"
+#include "cache/keys/tags.h"
 
 namespace freshet {
 

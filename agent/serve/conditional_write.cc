@@ -7,7 +7,7 @@
 
 #include "absl/strings/match.h"
 #include "absl/strings/str_join.h"
-#include "cache/validator_audit.h"
+#include "cache/rules/validator_audit.h"
 
 namespace freshet {
 namespace {

@@ -6,13 +6,13 @@
 
 #include "absl/time/clock.h"
 #include "agent/serve/conditional_write.h"
-#include "cache/content_coding.h"
-#include "cache/cookies.h"
-#include "cache/directives.h"
-#include "cache/gzip.h"
-#include "cache/shared_request.h"
-#include "cache/storability.h"
-#include "cache/variant.h"
+#include "cache/bodies/content_coding.h"
+#include "cache/bodies/gzip.h"
+#include "cache/keys/cookies.h"
+#include "cache/keys/shared_request.h"
+#include "cache/keys/variant.h"
+#include "cache/rules/directives.h"
+#include "cache/rules/storability.h"
 
 namespace freshet {
 

@@ -5,8 +5,8 @@
 
 #include "agent/cache/cache_status.h"
 #include "agent/serve/request_tally.h"
-#include "cache/object_key.h"
-#include "cache/routes.h"
+#include "cache/keys/object_key.h"
+#include "cache/rules/routes.h"
 #include "http/message.h"
 #include "http/responder.h"
 

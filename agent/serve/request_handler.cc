@@ -6,12 +6,12 @@
 
 #include "agent/serve/streamed_reply.h"
 #include "agent/serve/withheld_parts.h"
-#include "cache/cookies.h"
-#include "cache/request_headers.h"
-#include "cache/shared_request.h"
-#include "cache/storability.h"
-#include "cache/variant.h"
-#include "cache/via.h"
+#include "cache/keys/cookies.h"
+#include "cache/keys/request_headers.h"
+#include "cache/keys/shared_request.h"
+#include "cache/keys/variant.h"
+#include "cache/rules/storability.h"
+#include "cache/rules/via.h"
 #include "scheduler/scheduler_options.h"
 
 namespace freshet {

@@ -11,7 +11,7 @@
 #include "agent/cache/cache_status.h"
 #include "agent/serve/access_log.h"
 #include "cache/copy.h"
-#include "cache/obstacle.h"
+#include "cache/rules/obstacle.h"
 #include "http/message.h"
 
 namespace freshet {

@@ -8,9 +8,9 @@
 #include "absl/strings/str_cat.h"
 #include "agent/serve/streamed_reply.h"
 #include "base/event_loop.h"
-#include "cache/directives.h"
-#include "cache/reader_headers.h"
-#include "cache/via.h"
+#include "cache/rules/directives.h"
+#include "cache/rules/reader_headers.h"
+#include "cache/rules/via.h"
 
 namespace freshet {
 namespace {

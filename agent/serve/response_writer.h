@@ -9,7 +9,7 @@
 #include "agent/serve/reply_files.h"
 #include "agent/serve/request_tally.h"
 #include "base/log.h"
-#include "cache/stream_head.h"
+#include "origin/stream_head.h"
 
 namespace freshet {
 

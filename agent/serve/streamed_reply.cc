@@ -3,8 +3,8 @@
 #include <cstdint>
 #include <utility>
 
-#include "cache/content_coding.h"
-#include "cache/gzip.h"
+#include "cache/bodies/content_coding.h"
+#include "cache/bodies/gzip.h"
 
 namespace freshet {
 

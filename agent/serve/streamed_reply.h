@@ -3,10 +3,10 @@
 
 #include <memory>
 
-#include "cache/stream_head.h"
 #include "http/body_source.h"
 #include "http/message.h"
 #include "http/reply.h"
+#include "origin/stream_head.h"
 
 namespace freshet {
 

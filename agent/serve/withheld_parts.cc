@@ -4,8 +4,8 @@
 
 #include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
-#include "cache/cookies.h"
-#include "cache/request_headers.h"
+#include "cache/keys/cookies.h"
+#include "cache/keys/request_headers.h"
 
 namespace freshet {
 namespace {

@@ -6,7 +6,7 @@
 #define FRESHET_AGENT_SERVE_WITHHELD_PARTS_H_
 
 #include "agent/cache/read_result.h"
-#include "cache/routes.h"
+#include "cache/rules/routes.h"
 #include "http/message.h"
 
 namespace freshet {

@@ -5,10 +5,10 @@
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
 #include "absl/time/time.h"
-#include "cache/cookies.h"
-#include "cache/fetch_rules.h"
-#include "cache/storability.h"
-#include "cache/variant.h"
+#include "cache/keys/cookies.h"
+#include "cache/keys/variant.h"
+#include "cache/rules/fetch_rules.h"
+#include "cache/rules/storability.h"
 
 namespace freshet {
 namespace {

@@ -6,7 +6,7 @@
 #include <string>
 #include <vector>
 
-#include "cache/routes.h"
+#include "cache/rules/routes.h"
 #include "cli/init/survey.h"
 
 namespace freshet {

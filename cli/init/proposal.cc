@@ -13,11 +13,11 @@
 #include "absl/strings/str_join.h"
 #include "absl/strings/str_split.h"
 #include "base/json.h"
-#include "cache/cookies.h"
-#include "cache/storability.h"
+#include "cache/keys/cookies.h"
+#include "cache/rules/storability.h"
 #include "cli/init/diagnosis.h"
-#include "cli/text_table.h"
 #include "server/server_config.h"
+#include "simulator/text_table.h"
 
 namespace freshet {
 namespace {

@@ -8,8 +8,8 @@
 #include "absl/strings/match.h"
 #include "absl/strings/str_split.h"
 #include "absl/strings/strip.h"
-#include "cache/object_key.h"
-#include "cache/routes.h"
+#include "cache/keys/object_key.h"
+#include "cache/rules/routes.h"
 #include "http/headers.h"
 
 namespace freshet {

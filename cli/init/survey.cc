@@ -8,7 +8,7 @@
 #include "absl/strings/str_replace.h"
 #include "absl/time/clock.h"
 #include "base/settings.h"
-#include "cache/gzip.h"
+#include "cache/bodies/gzip.h"
 #include "cli/init/robots.h"
 #include "http/client.h"
 #include "re2/re2.h"

@@ -10,8 +10,8 @@
 
 #include "absl/status/statusor.h"
 #include "absl/time/time.h"
-#include "cache/object_key.h"
-#include "cache/routes.h"
+#include "cache/keys/object_key.h"
+#include "cache/rules/routes.h"
 #include "cli/init/applications.h"
 #include "http/message.h"
 

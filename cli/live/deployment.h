@@ -10,7 +10,7 @@
 
 #include "absl/status/statusor.h"
 #include "cli/live/child_process.h"
-#include "http/address.h"
+#include "net/address.h"
 
 namespace freshet {
 

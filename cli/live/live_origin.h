@@ -13,7 +13,7 @@
 #include "absl/status/status.h"
 #include "base/event_loop.h"
 #include "http/server.h"
-#include "scheduler/simulator/workload.h"
+#include "simulator/replay/workload.h"
 
 namespace freshet {
 

@@ -11,8 +11,8 @@
 #include "base/event_loop.h"
 #include "cli/live/live_origin.h"
 #include "http/client.h"
-#include "scheduler/simulator/age_meter.h"
-#include "scheduler/simulator/workload.h"
+#include "simulator/replay/age_meter.h"
+#include "simulator/replay/workload.h"
 
 namespace freshet {
 

@@ -7,7 +7,7 @@
 #include <cstddef>
 
 #include "http/message.h"
-#include "scheduler/simulator/workload.h"
+#include "simulator/replay/workload.h"
 
 namespace freshet {
 

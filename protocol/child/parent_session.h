@@ -11,7 +11,7 @@
 
 #include "absl/functional/function_ref.h"
 #include "absl/status/statusor.h"
-#include "cache/site_table.h"
+#include "cache/rules/site_table.h"
 #include "protocol/child/parent_events.h"
 #include "protocol/child/parent_lease.h"
 #include "protocol/child/parent_outbox.h"

@@ -4,7 +4,7 @@
 #include <memory>
 
 #include "base/event_loop.h"
-#include "http/address.h"
+#include "net/address.h"
 #include "protocol/grpc/tls_files.h"
 #include "protocol/stream.h"
 

@@ -8,7 +8,7 @@
 
 #include "absl/status/statusor.h"
 #include "base/event_loop.h"
-#include "http/address.h"
+#include "net/address.h"
 #include "protocol/grpc/tls_files.h"
 #include "protocol/stream.h"
 

@@ -10,7 +10,7 @@
 
 #include "absl/functional/function_ref.h"
 #include "absl/status/statusor.h"
-#include "cache/site_table.h"
+#include "cache/rules/site_table.h"
 #include "protocol/parent/outbox.h"
 #include "protocol/view.h"
 

@@ -10,7 +10,7 @@
 
 #include "absl/types/span.h"
 #include "cache/copy.h"
-#include "cache/object_key.h"
+#include "cache/keys/object_key.h"
 #include "protocol/messages.h"
 #include "protocol/parent/packed_bodies.h"
 #include "protocol/serialized_message.h"

@@ -8,8 +8,8 @@
 #include <utility>
 #include <vector>
 
-#include "cache/stream_head.h"
 #include "http/body_source.h"
+#include "origin/stream_head.h"
 #include "protocol/parent/message_writer.h"
 
 namespace freshet {

@@ -14,7 +14,7 @@
 #include "base/json.h"
 #include "base/log.h"
 #include "base/value_parsers.h"
-#include "cache/shared_request.h"
+#include "cache/keys/shared_request.h"
 #include "server/admin/admin_requests.h"
 #include "server/admin/fastly_api.h"
 #include "server/admin/purge_dialects.h"

@@ -7,8 +7,8 @@
 
 #include "absl/status/statusor.h"
 #include "absl/strings/string_view.h"
+#include "cache/keys/selector.h"
 #include "http/message.h"
-#include "server/site/selector.h"
 
 namespace freshet {
 

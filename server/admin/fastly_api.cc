@@ -10,7 +10,7 @@
 #include "base/check.h"
 #include "base/json.h"
 #include "base/value_parsers.h"
-#include "cache/tags.h"
+#include "cache/keys/tags.h"
 #include "http/percent_encoding.h"
 
 namespace freshet {

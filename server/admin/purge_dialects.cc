@@ -13,8 +13,8 @@
 #include "absl/strings/str_split.h"
 #include "absl/strings/strip.h"
 #include "base/value_parsers.h"
-#include "cache/shared_request.h"
-#include "cache/tags.h"
+#include "cache/keys/shared_request.h"
+#include "cache/keys/tags.h"
 #include "server/admin/fastly_api.h"
 
 namespace freshet {

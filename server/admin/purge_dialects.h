@@ -9,8 +9,8 @@
 #include <string>
 
 #include "absl/status/statusor.h"
+#include "cache/keys/selector.h"
 #include "http/message.h"
-#include "server/site/selector.h"
 
 namespace freshet {
 

@@ -11,7 +11,7 @@
 #include <vector>
 
 #include "base/time.h"
-#include "cache/object_key.h"
+#include "cache/keys/object_key.h"
 #include "scheduler/plan.h"
 
 namespace freshet {

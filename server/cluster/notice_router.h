@@ -8,8 +8,8 @@
 #include <vector>
 
 #include "absl/status/statusor.h"
+#include "cache/keys/selector.h"
 #include "server/cluster/peer_set.h"
-#include "server/site/selector.h"
 
 namespace freshet {
 

@@ -8,7 +8,7 @@
 #include <mutex>
 #include <optional>
 
-#include "cache/object_key.h"
+#include "cache/keys/object_key.h"
 #include "http/message.h"
 #include "protocol/view.h"
 

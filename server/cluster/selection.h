@@ -2,8 +2,8 @@
 #define FRESHET_SERVER_CLUSTER_SELECTION_H_
 
 #include "absl/status/statusor.h"
+#include "cache/keys/selector.h"
 #include "freshet/v1/cluster.pb.h"
-#include "server/site/selector.h"
 
 namespace freshet {
 

@@ -5,9 +5,9 @@
 
 #include "absl/strings/string_view.h"
 #include "base/check.h"
-#include "cache/request_headers.h"
-#include "cache/router_copies.h"
-#include "cache/tags.h"
+#include "cache/keys/request_headers.h"
+#include "cache/keys/router_copies.h"
+#include "cache/keys/tags.h"
 
 namespace freshet {
 

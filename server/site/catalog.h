@@ -14,9 +14,9 @@
 #include "absl/container/flat_hash_set.h"
 #include "absl/functional/function_ref.h"
 #include "cache/eviction_order.h"
-#include "cache/variant.h"
+#include "cache/keys/selector.h"
+#include "cache/keys/variant.h"
 #include "server/site/object_records.h"
-#include "server/site/selector.h"
 #include "server/site/site_options.h"
 
 namespace freshet {

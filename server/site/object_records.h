@@ -13,7 +13,7 @@
 #include "absl/strings/string_view.h"
 #include "base/check.h"
 #include "cache/copy.h"
-#include "cache/object_key.h"
+#include "cache/keys/object_key.h"
 #include "scheduler/pace/timetable.h"
 #include "server/site/header_dictionary.h"
 

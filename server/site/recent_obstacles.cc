@@ -2,7 +2,7 @@
 
 #include <utility>
 
-#include "server/site/selector.h"
+#include "cache/keys/selector.h"
 
 namespace freshet {
 namespace {

@@ -6,7 +6,7 @@
 #include <vector>
 
 #include "base/expiring_map.h"
-#include "cache/obstacle.h"
+#include "cache/rules/obstacle.h"
 
 namespace freshet {
 

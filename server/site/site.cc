@@ -5,8 +5,8 @@
 #include <memory>
 #include <string>
 
-#include "cache/request_headers.h"
-#include "cache/via.h"
+#include "cache/keys/request_headers.h"
+#include "cache/rules/via.h"
 
 namespace freshet {
 namespace {

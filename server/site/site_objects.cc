@@ -4,10 +4,10 @@
 #include <string>
 #include <utility>
 
-#include "cache/esi.h"
-#include "cache/gzip.h"
-#include "cache/request_headers.h"
-#include "cache/tags.h"
+#include "cache/bodies/esi.h"
+#include "cache/bodies/gzip.h"
+#include "cache/keys/request_headers.h"
+#include "cache/keys/tags.h"
 
 namespace freshet {
 namespace {

@@ -6,14 +6,14 @@
 #include <optional>
 #include <vector>
 
-#include "cache/origin_exchange.h"
+#include "origin/origin_exchange.h"
 #include "protocol/parent/child_sessions.h"
 #include "scheduler/scheduler.h"
-#include "server/origin/change_filter.h"
-#include "server/origin/open_fetches.h"
-#include "server/origin/refresh_monitor.h"
 #include "server/site/catalog.h"
+#include "server/site/change_filter.h"
+#include "server/site/open_fetches.h"
 #include "server/site/rechecks.h"
+#include "server/site/refresh_monitor.h"
 #include "server/site/site_options.h"
 #include "server/site/variants.h"
 

@@ -5,9 +5,9 @@
 #include <cstdint>
 #include <optional>
 
-#include "cache/fetch_queue.h"
-#include "cache/fetch_rules.h"
-#include "cache/site_table.h"
+#include "cache/rules/fetch_rules.h"
+#include "cache/rules/site_table.h"
+#include "origin/fetch_queue.h"
 #include "scheduler/scheduler_options.h"
 
 namespace freshet {

@@ -5,7 +5,7 @@
 #include <functional>
 #include <string>
 
-#include "cache/language.h"
+#include "cache/keys/language.h"
 
 namespace freshet {
 namespace {

@@ -9,7 +9,7 @@
 #include <utility>
 #include <vector>
 
-#include "cache/variant.h"
+#include "cache/keys/variant.h"
 #include "http/message.h"
 #include "server/site/catalog.h"
 

@@ -4,7 +4,7 @@
 
 #include "absl/status/status.h"
 #include "base/check.h"
-#include "cache/tags.h"
+#include "cache/keys/tags.h"
 
 namespace freshet {
 namespace {

@@ -18,7 +18,7 @@
 #include "absl/status/status.h"
 #include "base/event_loop.h"
 #include "base/log.h"
-#include "server/site/selector.h"
+#include "cache/keys/selector.h"
 #include "server/store/state_store.h"
 
 namespace freshet {

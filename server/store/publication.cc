@@ -5,8 +5,8 @@
 #include "absl/strings/str_cat.h"
 #include "absl/time/clock.h"
 #include "base/value_parsers.h"
-#include "cache/storability.h"
-#include "cache/variant.h"
+#include "cache/keys/variant.h"
+#include "cache/rules/storability.h"
 
 namespace freshet {
 namespace {

@@ -5,8 +5,8 @@
 
 #include "absl/status/statusor.h"
 #include "absl/strings/string_view.h"
-#include "cache/object_key.h"
-#include "cache/site_table.h"
+#include "cache/keys/object_key.h"
+#include "cache/rules/site_table.h"
 #include "http/message.h"
 
 namespace freshet {

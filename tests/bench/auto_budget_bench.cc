@@ -8,8 +8,8 @@
 
 #include "absl/strings/str_cat.h"
 #include "cli/live/deployment.h"
-#include "cli/text_table.h"
 #include "http/client.h"
+#include "simulator/text_table.h"
 #include "tests/bench/busy_origin.h"
 #include "tests/bench/percentile.h"
 #include "tests/support/programs.h"

@@ -4,7 +4,7 @@
 #include <cstdint>
 #include <memory>
 
-#include "http/address.h"
+#include "net/address.h"
 
 namespace freshet {
 

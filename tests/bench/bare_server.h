@@ -8,7 +8,7 @@
 #include <thread>
 #include <vector>
 
-#include "http/address.h"
+#include "net/address.h"
 
 namespace freshet {
 

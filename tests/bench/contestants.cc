@@ -9,8 +9,8 @@
 #include "absl/strings/str_format.h"
 #include "cli/live/deployment.h"
 #include "cli/live/replay.h"
-#include "cli/text_table.h"
-#include "scheduler/simulator/comparison.h"
+#include "simulator/replay/comparison.h"
+#include "simulator/text_table.h"
 #include "tests/support/programs.h"
 
 namespace freshet {

@@ -6,9 +6,9 @@
 #include <cstdint>
 #include <string>
 
-#include "scheduler/simulator/age_meter.h"
-#include "scheduler/simulator/workload.h"
-#include "scheduler/simulator/world.h"
+#include "simulator/replay/age_meter.h"
+#include "simulator/replay/workload.h"
+#include "simulator/replay/world.h"
 
 namespace freshet {
 

@@ -11,7 +11,7 @@
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_format.h"
 #include "cli/live/deployment.h"
-#include "cli/text_table.h"
+#include "simulator/text_table.h"
 #include "tests/bench/bare_agent.h"
 #include "tests/bench/cpu_time.h"
 #include "tests/bench/quick_origin.h"

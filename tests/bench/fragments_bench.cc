@@ -13,8 +13,8 @@
 #include "absl/strings/str_split.h"
 #include "cli/live/deployment.h"
 #include "cli/live/replay.h"
-#include "cli/text_table.h"
-#include "scheduler/simulator/fragment_experiment.h"
+#include "simulator/replay/fragment_experiment.h"
+#include "simulator/text_table.h"
 #include "tests/bench/cpu_time.h"
 #include "tests/support/programs.h"
 

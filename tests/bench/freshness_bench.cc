@@ -11,9 +11,9 @@
 
 #include "absl/status/statusor.h"
 #include "absl/strings/str_cat.h"
-#include "cli/input/recording.h"
-#include "cli/report/line_plot.h"
-#include "cli/text_table.h"
+#include "simulator/input/recording.h"
+#include "simulator/report/line_plot.h"
+#include "simulator/text_table.h"
 #include "tests/bench/contestants.h"
 #include "tests/support/programs.h"
 

@@ -4,8 +4,8 @@
 #include <random>
 
 #include "absl/strings/str_format.h"
-#include "cli/text_table.h"
 #include "scheduler/thesis_planners.h"
+#include "simulator/text_table.h"
 #include "tests/support/thesis_examples.h"
 
 namespace freshet {

@@ -13,7 +13,7 @@
 #include "absl/strings/str_cat.h"
 #include "base/event_loop.h"
 #include "cli/live/deployment.h"
-#include "cli/text_table.h"
+#include "simulator/text_table.h"
 #include "tests/bench/bare_server.h"
 #include "tests/bench/cpu_time.h"
 #include "tests/bench/paced_client.h"

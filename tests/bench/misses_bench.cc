@@ -11,7 +11,7 @@
 #include "absl/strings/str_cat.h"
 #include "base/event_loop.h"
 #include "cli/live/deployment.h"
-#include "cli/text_table.h"
+#include "simulator/text_table.h"
 #include "tests/bench/percentile.h"
 #include "tests/support/programs.h"
 #include "tests/support/raw_socket.h"

@@ -6,7 +6,7 @@
 #include <string>
 #include <vector>
 
-#include "http/address.h"
+#include "net/address.h"
 
 namespace freshet {
 

@@ -8,10 +8,10 @@
 #include <random>
 
 #include "base/event_loop.h"
-#include "cli/text_table.h"
 #include "scheduler/refined_planner.h"
 #include "scheduler/scheduler.h"
 #include "scheduler/thesis_planners.h"
+#include "simulator/text_table.h"
 #include "tests/bench/percentile.h"
 
 namespace freshet {

@@ -5,7 +5,7 @@
 
 #include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
-#include "cache/content_coding.h"
+#include "cache/bodies/content_coding.h"
 #include "cli/live/deployment.h"
 #include "tests/bench/bare_server.h"
 #include "tests/bench/cpu_time.h"

@@ -11,7 +11,7 @@
 #include <string>
 #include <vector>
 
-#include "http/address.h"
+#include "net/address.h"
 
 namespace freshet {
 

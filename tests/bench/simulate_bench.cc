@@ -16,7 +16,7 @@
 #include "absl/time/time.h"
 #include "base/event_loop.h"
 #include "cli/live/deployment.h"
-#include "cli/text_table.h"
+#include "simulator/text_table.h"
 #include "tests/support/programs.h"
 
 namespace freshet {

@@ -12,9 +12,9 @@
 #include <vector>
 
 #include "absl/strings/str_cat.h"
-#include "cli/input/recording.h"
-#include "cli/text_table.h"
-#include "scheduler/simulator/comparison.h"
+#include "simulator/input/recording.h"
+#include "simulator/replay/comparison.h"
+#include "simulator/text_table.h"
 #include "tests/support/programs.h"
 
 namespace freshet {

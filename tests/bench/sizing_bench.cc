@@ -4,8 +4,8 @@
 #include <string>
 
 #include "base/settings.h"
-#include "cli/sizing/edge_replay.h"
-#include "cli/text_table.h"
+#include "simulator/sizing/edge_replay.h"
+#include "simulator/text_table.h"
 #include "tests/support/hit_rates.h"
 #include "tests/support/programs.h"
 

@@ -6,7 +6,7 @@
 
 #include "cli/live/deployment.h"
 #include "cli/live/replay.h"
-#include "cli/text_table.h"
+#include "simulator/text_table.h"
 #include "tests/support/gaps.h"
 #include "tests/support/programs.h"
 

@@ -2,15 +2,15 @@
 #include <gtest/gtest.h>
 
 #include "absl/strings/str_cat.h"
-#include "cache/content_coding.h"
-#include "cache/gzip.h"
-#include "cache/object_key.h"
-#include "cache/routes.h"
-#include "cache/shared_request.h"
-#include "cache/storability.h"
-#include "cache/tags.h"
-#include "cache/validation.h"
-#include "cache/variant.h"
+#include "cache/bodies/content_coding.h"
+#include "cache/bodies/gzip.h"
+#include "cache/keys/object_key.h"
+#include "cache/keys/shared_request.h"
+#include "cache/keys/tags.h"
+#include "cache/keys/variant.h"
+#include "cache/rules/routes.h"
+#include "cache/rules/storability.h"
+#include "cache/rules/validation.h"
 
 namespace freshet {
 namespace {

@@ -3,10 +3,10 @@
 #include <gmock/gmock.h>
 #include <gtest/gtest.h>
 
-#include "cache/device.h"
-#include "cache/request_headers.h"
-#include "cache/router_copies.h"
-#include "cache/storability.h"
+#include "cache/keys/device.h"
+#include "cache/keys/request_headers.h"
+#include "cache/keys/router_copies.h"
+#include "cache/rules/storability.h"
 
 namespace freshet {
 namespace {

@@ -1,4 +1,4 @@
-#include "cache/reason.h"
+#include "cache/rules/reason.h"
 
 #include <gtest/gtest.h>
 

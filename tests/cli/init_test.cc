@@ -9,7 +9,7 @@
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_replace.h"
 #include "base/config_file.h"
-#include "cache/gzip.h"
+#include "cache/bodies/gzip.h"
 #include "cli/init/proposal.h"
 #include "cli/init/robots.h"
 #include "server/route_settings.h"

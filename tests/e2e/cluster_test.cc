@@ -13,7 +13,7 @@
 #include "cli/admin_client.h"
 #include "cli/live/replay.h"
 #include "scheduler/refined_planner.h"
-#include "scheduler/simulator/age_meter.h"
+#include "simulator/replay/age_meter.h"
 #include "tests/support/busy_site.h"
 #include "tests/support/local_cluster.h"
 

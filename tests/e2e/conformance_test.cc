@@ -9,7 +9,7 @@
 #include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
 #include "base/json.h"
-#include "cli/text_table.h"
+#include "simulator/text_table.h"
 #include "tests/support/site_test.h"
 
 namespace freshet {

@@ -5,7 +5,7 @@
 #include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
 #include "base/json.h"
-#include "cache/gzip.h"
+#include "cache/bodies/gzip.h"
 #include "tests/support/raw_socket.h"
 #include "tests/support/site_test.h"
 

@@ -8,7 +8,7 @@
 #include <vector>
 
 #include "absl/strings/str_cat.h"
-#include "cache/gzip.h"
+#include "cache/bodies/gzip.h"
 #include "tests/support/raw_socket.h"
 #include "tests/support/site_test.h"
 

@@ -6,7 +6,7 @@
 #include <vector>
 
 #include "base/json.h"
-#include "cli/sizing/topology_replay.h"
+#include "simulator/sizing/topology_replay.h"
 #include "tests/support/busy_site.h"
 #include "tests/support/raw_socket.h"
 

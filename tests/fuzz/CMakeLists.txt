@@ -19,39 +19,39 @@ add_link_options(-fsanitize=fuzzer,address,undefined)
 
 set(sources
   cli/init/robots.cc
-  cli/input/access_log.cc
-  cli/input/csv_table.cc
-  cli/input/json_log.cc
-  cli/input/log_fields.cc
-  cli/input/log_time.cc
-  cli/input/time_column.cc
-  cache/assumed_lifetime.cc
-  cache/content_coding.cc
-  cache/cookies.cc
-  cache/device.cc
-  cache/directives.cc
-  cache/esi.cc
-  cache/gzip.cc
-  cache/language.cc
-  cache/object_key.cc
-  cache/reason.cc
-  cache/request_headers.cc
-  cache/router_copies.cc
-  cache/routes.cc
-  cache/shared_request.cc
-  cache/storability.cc
-  cache/tags.cc
-  cache/validation.cc
-  cache/variant.cc
-  http/address.cc
-  http/connection.cc
+  simulator/input/access_log.cc
+  simulator/input/csv_table.cc
+  simulator/input/json_log.cc
+  simulator/input/log_fields.cc
+  simulator/input/log_time.cc
+  simulator/input/time_column.cc
+  cache/rules/assumed_lifetime.cc
+  cache/bodies/content_coding.cc
+  cache/keys/cookies.cc
+  cache/keys/device.cc
+  cache/rules/directives.cc
+  cache/bodies/esi.cc
+  cache/bodies/gzip.cc
+  cache/keys/language.cc
+  cache/keys/object_key.cc
+  cache/rules/reason.cc
+  cache/keys/request_headers.cc
+  cache/keys/router_copies.cc
+  cache/rules/routes.cc
+  cache/keys/shared_request.cc
+  cache/rules/storability.cc
+  cache/keys/tags.cc
+  cache/rules/validation.cc
+  cache/keys/variant.cc
+  net/address.cc
+  net/connection.cc
   http/headers.cc
   http/mended_lines.cc
   http/message.cc
   http/percent_encoding.cc
-  http/read_buffer.cc
-  http/socket.cc
-  http/tls_stream.cc
+  net/read_buffer.cc
+  net/socket.cc
+  net/tls_stream.cc
   http/wire.cc
   base/event_loop.cc
   base/log.cc

@@ -4,8 +4,8 @@
 #include <vector>
 
 #include "base/text_file.h"
-#include "cli/input/csv_table.h"
-#include "cli/input/time_column.h"
+#include "simulator/input/csv_table.h"
+#include "simulator/input/time_column.h"
 #include "tests/fuzz/fuzz.h"
 
 namespace freshet {

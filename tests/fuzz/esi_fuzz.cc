@@ -2,7 +2,7 @@
 
 #include "absl/strings/ascii.h"
 #include "absl/strings/match.h"
-#include "cache/esi.h"
+#include "cache/bodies/esi.h"
 #include "tests/fuzz/fuzz.h"
 
 namespace freshet {

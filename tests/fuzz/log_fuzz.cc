@@ -1,7 +1,7 @@
 #include "absl/strings/match.h"
 #include "absl/strings/str_split.h"
-#include "cache/object_key.h"
-#include "cli/input/access_log.h"
+#include "cache/keys/object_key.h"
+#include "simulator/input/access_log.h"
 #include "tests/fuzz/fuzz.h"
 
 namespace freshet {

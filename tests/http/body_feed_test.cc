@@ -5,7 +5,7 @@
 #include <memory>
 #include <string>
 
-#include "cache/gzip.h"
+#include "cache/bodies/gzip.h"
 
 namespace freshet {
 namespace {

@@ -8,7 +8,7 @@
 
 #include "scheduler/alignment.h"
 #include "scheduler/refined_planner.h"
-#include "scheduler/simulator/fragment_experiment.h"
+#include "simulator/replay/fragment_experiment.h"
 #include "tests/support/gaps.h"
 #include "tests/support/scheduler_rig.h"
 

@@ -4,8 +4,8 @@
 #include <gtest/gtest.h>
 
 #include "absl/strings/str_cat.h"
-#include "cache/shared_request.h"
-#include "cache/storability.h"
+#include "cache/keys/shared_request.h"
+#include "cache/rules/storability.h"
 #include "server/server_config.h"
 #include "tests/support/scratch.h"
 

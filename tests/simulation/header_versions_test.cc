@@ -4,7 +4,7 @@
 #include <gtest/gtest.h>
 
 #include "absl/strings/str_cat.h"
-#include "cache/header_change.h"
+#include "cache/rules/header_change.h"
 #include "tests/simulation/simulated_site.h"
 
 namespace freshet {

@@ -6,7 +6,7 @@
 #include <vector>
 
 #include "absl/strings/str_cat.h"
-#include "scheduler/simulator/workload.h"
+#include "simulator/replay/workload.h"
 #include "tests/simulation/simulated_site.h"
 
 namespace freshet {

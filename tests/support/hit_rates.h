@@ -3,7 +3,7 @@
 
 #include <cstddef>
 
-#include "cli/input/recording.h"
+#include "simulator/input/recording.h"
 
 namespace freshet {
 

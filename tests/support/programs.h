@@ -13,7 +13,7 @@
 
 #include "absl/status/statusor.h"
 #include "cli/live/child_process.h"
-#include "http/address.h"
+#include "net/address.h"
 #include "tests/support/scratch.h"
 
 namespace freshet {

@@ -10,7 +10,7 @@
 #include <vector>
 
 #include "absl/strings/string_view.h"
-#include "http/address.h"
+#include "net/address.h"
 
 namespace freshet {
 

@@ -3,7 +3,7 @@
 #include <gmock/gmock.h>
 #include <gtest/gtest.h>
 
-#include "cache/gzip.h"
+#include "cache/bodies/gzip.h"
 
 namespace freshet {
 namespace {

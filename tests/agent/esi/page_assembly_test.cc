@@ -7,7 +7,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "agent/esi/assembled_page.h"
-#include "cache/gzip.h"
+#include "cache/bodies/gzip.h"
 #include "tests/support/scratch.h"
 
 namespace freshet {

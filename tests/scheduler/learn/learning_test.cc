@@ -12,7 +12,7 @@
 #include <vector>
 
 #include "absl/strings/str_cat.h"
-#include "scheduler/simulator/scheduled_policy.h"
+#include "simulator/replay/scheduled_policy.h"
 
 namespace freshet {
 namespace {

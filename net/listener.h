@@ -1,0 +1,48 @@
+#ifndef FRESHET_NET_LISTENER_H_
+#define FRESHET_NET_LISTENER_H_
+
+#include <functional>
+#include <memory>
+#include <utility>
+
+#include "absl/status/statusor.h"
+#include "base/log.h"
+#include "net/address.h"
+#include "net/socket.h"
+
+namespace freshet {
+
+// A listening socket.
+class Listener final : private EventLoop::Watcher {
+ public:
+  using OnConnection =
+      std::function<void(Descriptor, const SocketAddress& peer)>;
+
+  // Binds a socket, and puts the real port in `address`.
+  static absl::StatusOr<Descriptor> Bind(Address& address);
+
+  Listener(EventLoop& loop, Descriptor socket, OnConnection on_connection)
+      : loop_(loop),
+        socket_(std::move(socket)),
+        on_connection_(std::move(on_connection)),
+        pause_(loop, [this] { Start(); }) {}
+  ~Listener() { Close(); }
+
+  // Call these on the loop's thread, or once it has stopped.
+  void Start();
+  void Close();
+
+ private:
+  void OnReady(uint32_t events) override;
+  void Pause(int error);
+
+  EventLoop& loop_;
+  Descriptor socket_;
+  const OnConnection on_connection_;
+  Timer pause_;
+  ThrottledWarning warning_;
+};
+
+}  // namespace freshet
+
+#endif  // FRESHET_NET_LISTENER_H_

@@ -1,0 +1,135 @@
+#include "origin/concurrency_limit.h"
+
+#include <algorithm>
+#include <chrono>
+#include <cmath>
+#include <utility>
+
+namespace freshet {
+namespace {
+
+using namespace std::chrono_literals;
+
+constexpr double kTolerance = 2;
+// Differences of this order are the network's and the scheduler's.
+constexpr double kNoiseSeconds = 0.005;
+constexpr size_t kLeastRound = 8;
+constexpr size_t kRoundsBeforeProbe = 8;
+// Rounds that take this long are worth saving, so the limit grows by more.
+constexpr double kLongRoundSeconds = 0.25;
+// A limit that has not been reached for this long is no longer known to be
+// right.
+constexpr Duration kLimitLifetime = 10s;
+
+// Long polls and pages that hang must not hold every place. So when nothing has
+// moved for a while, one more may leave. And a fetch no longer counts once
+// another that left much later has been answered in the usual time.
+constexpr Duration kStandstill = 1s;
+constexpr Duration kMuchLater = 2s;
+
+}  // namespace
+
+size_t ConcurrencyLimit::Free(Instant now) const {
+  if (is_fixed_) return limit_ - std::min(in_flight_, limit_);
+  const size_t free = counted_.size() < limit_ ? limit_ - counted_.size()
+                      : now >= free_at()       ? 1
+                                               : 0;
+  return std::min(free, kMost - in_flight_);
+}
+
+Instant ConcurrencyLimit::free_at() const {
+  return is_fixed_ || in_flight_ == kMost ? kNever : moved_at_ + kStandstill;
+}
+
+ConcurrencyLimit::Ticket ConcurrencyLimit::Begin(Instant now) {
+  ++in_flight_;
+  if (is_fixed_) return 0;
+  if (now - needed_at_ > kLimitLifetime) {
+    limit_ =
+        std::max(kFirst, std::min(limit_, 2 * std::exchange(peak_since_, 0)));
+    errors_from_ = kMost + 1;
+    needed_at_ = now;
+    round_ = {};
+  }
+  counted_[++last_ticket_] = moved_at_ = now;
+  round_.peak = std::max(round_.peak, counted_.size());
+  peak_since_ = std::max(peak_since_, counted_.size());
+  if (counted_.size() >= limit_) needed_at_ = now;
+  return last_ticket_;
+}
+
+void ConcurrencyLimit::End(Instant now, Ticket ticket) {
+  --in_flight_;
+  counted_.erase(ticket);
+  moved_at_ = now;
+}
+
+// A baseline rises only by replies at the least limit. If the origin has become
+// slower for good, the limit falls to that, and then grows again.
+double ConcurrencyLimit::Slowdown(const OriginReply& reply) {
+  Baseline& baseline = baselines_[reply.kind];
+  const double latency = std::log(reply.seconds + kNoiseSeconds);
+  if (reply.concurrency <= kLeast || baseline.samples == 0)
+    baseline.mean += (latency - baseline.mean) /
+                     (baseline.samples = std::min(baseline.samples + 1, 8));
+  return latency - baseline.mean;
+}
+
+void ConcurrencyLimit::OnReply(Instant now, const OriginReply& reply) {
+  if (is_fixed_) return;
+  const double slowdown = reply.is_error ? 0 : Slowdown(reply);
+  while (!reply.is_error && slowdown < std::log(kTolerance) &&
+         !counted_.empty() &&
+         counted_.begin()->second < reply.began - kMuchLater)
+    counted_.erase(counted_.begin());
+  if (reply.began < lowered_at_) return;
+  ++round_.replies;
+  // In a burst, the last to leave show best what the limit does.
+  round_.weight += static_cast<double>(reply.concurrency);
+  round_.slowdown += static_cast<double>(reply.concurrency) * slowdown;
+  round_.seconds += reply.seconds;
+  if (reply.is_error)
+    round_.least_error_concurrency =
+        std::min(round_.least_error_concurrency, reply.concurrency);
+  if (reply.is_error && reply.concurrency > kLeast && ++round_.errors >= 2 &&
+      5 * round_.errors > round_.replies) {
+    errors_from_ = std::min(limit_, reply.concurrency);
+    limit_ = std::max(kLeast, errors_from_ * 2 / 3);
+    clean_rounds_ = 0;
+    lowered_at_ = now;
+    round_ = {};
+  } else if (round_.replies >=
+             std::max(kLeastRound, std::min(round_.peak, limit_))) {
+    EndRound(now);
+  }
+}
+
+void ConcurrencyLimit::EndRound(Instant now) {
+  const auto replies = static_cast<double>(round_.replies);
+  const double ratio = std::exp(round_.slowdown / round_.weight);
+  double factor = std::clamp(kTolerance / ratio, 0.5, 2.0);
+  if (ratio < 1.15 && round_.seconds / replies > kLongRoundSeconds) factor = 4;
+  const auto fitting = static_cast<size_t>(
+      std::lround(static_cast<double>(round_.peak) * factor));
+  if (factor < 1 && round_.peak > kLeast) {
+    limit_ = std::max(kLeast, std::min(limit_, fitting));
+    lowered_at_ = now;
+  } else if (round_.errors > 0 && round_.least_error_concurrency >= limit_ &&
+             errors_from_ <= kMost) {
+    // Only the last place brought errors, so the origin has no more.
+    errors_from_ = limit_;
+    limit_ = std::max(kLeast, limit_ - 1);
+    clean_rounds_ = 0;
+  } else if (round_.peak >= limit_) {
+    if (++clean_rounds_ > kRoundsBeforeProbe)
+      errors_from_ = std::min(errors_from_ + clean_rounds_ - kRoundsBeforeProbe,
+                              kMost + 1);
+    limit_ = std::clamp(std::min(fitting, errors_from_ - 1), limit_, kMost);
+  }
+  // Replies that were quicker than the baselines show that those are too high.
+  for (Baseline& baseline : baselines_)
+    baseline.mean += std::min(std::log(ratio), 0.0) / 4;
+  round_ = {};
+}
+
+}  // namespace freshet

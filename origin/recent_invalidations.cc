@@ -1,0 +1,50 @@
+#include "origin/recent_invalidations.h"
+
+#include <algorithm>
+#include <cstddef>
+
+namespace freshet {
+namespace {
+
+constexpr size_t kMaxEntries = 10'000;
+
+}  // namespace
+
+RecentInvalidations::Mark RecentInvalidations::Begin() {
+  return *open_marks_.insert(next());
+}
+
+void RecentInvalidations::End(Mark mark) {
+  open_marks_.erase(open_marks_.find(mark));
+  const Mark needed = open_marks_.empty() ? next() : *open_marks_.begin();
+  for (; first_ < needed; ++first_) entries_.pop_front();
+}
+
+void RecentInvalidations::Record(const Selector& selector, Invalidation kind) {
+  if (open_marks_.empty() || !selector.DependsOnResponse()) return;
+  entries_.push_back(
+      {{.tags = selector.tags, .ban = selector.ban, .host = selector.host},
+       kind});
+  if (entries_.size() > kMaxEntries) {
+    ++first_;
+    if (entries_.front().kind == Invalidation::kPurge)
+      dropped_purges_end_ = first_;
+    entries_.pop_front();
+  }
+}
+
+Invalidation RecentInvalidations::StrongestSince(
+    Mark mark, const ObjectFacts& object) const {
+  if (mark < dropped_purges_end_) return Invalidation::kPurge;
+  Invalidation strongest =
+      mark < first_ ? Invalidation::kNotice : Invalidation::kNone;
+  for (Mark number = std::max(mark, first_); number < next(); ++number) {
+    const Entry& entry = entries_[number - first_];
+    if (entry.kind > strongest && entry.selector.MatchesResponse(object)) {
+      strongest = entry.kind;
+    }
+  }
+  return strongest;
+}
+
+}  // namespace freshet

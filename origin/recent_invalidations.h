@@ -1,0 +1,47 @@
+#ifndef FRESHET_ORIGIN_RECENT_INVALIDATIONS_H_
+#define FRESHET_ORIGIN_RECENT_INVALIDATIONS_H_
+
+#include <cstdint>
+#include <deque>
+
+#include "absl/container/btree_set.h"
+#include "cache/keys/selector.h"
+
+namespace freshet {
+
+enum class Invalidation : uint8_t { kNone, kNotice, kPurge };  // Weakest first.
+
+// The notices and purges by tag or pattern that came while fetches were in
+// flight. A response's tags are known only when it arrives, so it is checked
+// against those then.
+class RecentInvalidations {
+ public:
+  using Mark = uint64_t;
+
+  // A fetch begins. Each mark must be ended once.
+  Mark Begin();
+  void End(Mark mark);
+
+  void Record(const Selector& selector, Invalidation kind);
+
+  // The strongest one since `mark` that names the object. Memory is bounded:
+  // one that had to be dropped counts as naming everything.
+  Invalidation StrongestSince(Mark mark, const ObjectFacts& object) const;
+
+ private:
+  struct Entry {
+    Selector selector;
+    Invalidation kind;
+  };
+
+  Mark next() const { return first_ + entries_.size(); }
+
+  absl::btree_multiset<Mark> open_marks_;
+  std::deque<Entry> entries_;
+  Mark first_ = 0;               // The number of entries_[0].
+  Mark dropped_purges_end_ = 0;  // One past the last purge that was dropped.
+};
+
+}  // namespace freshet
+
+#endif  // FRESHET_ORIGIN_RECENT_INVALIDATIONS_H_

@@ -1,0 +1,45 @@
+#ifndef FRESHET_ORIGIN_STREAM_HEAD_H_
+#define FRESHET_ORIGIN_STREAM_HEAD_H_
+
+#include <cstdint>
+#include <optional>
+#include <string>
+
+#include "base/time.h"
+#include "cache/rules/reason.h"
+#include "cache/rules/storability.h"
+#include "http/message.h"
+
+namespace freshet {
+
+// Which bodies a reader can take while they arrive. Each includes the one
+// before.
+enum class Streaming : uint8_t {
+  kNone,
+  kOwn,     // One that is for this reader alone.
+  kShared,  // Any. It has no range or condition that a whole copy must answer.
+};
+
+// What comes before a body that streams.
+struct StreamHead {
+  // Whether it may go to other readers than the one whose request it answers.
+  bool IsForOthers(Instant now) const {
+    return refusal == Reason::kNone &&
+           now - born < lifetime.fresh + lifetime.stale_while_revalidate;
+  }
+
+  HttpResponse response;  // Without a body.
+  std::optional<uint64_t> length = std::nullopt;
+  Reason refusal = Reason::kNone;  // Why it may not be kept.
+  bool had_cookies = false;        // As in Refusal.
+
+  // The rest is for one that may.
+  std::string variant = {};
+  Instant born = {};
+  Lifetime lifetime = {};
+  Headers unshared_headers = {};
+};
+
+}  // namespace freshet
+
+#endif  // FRESHET_ORIGIN_STREAM_HEAD_H_

@@ -1,0 +1,41 @@
+freshet_folder(simulator
+  fragment_advice.cc
+  input/access_log.cc
+  input/csv_table.cc
+  input/fragment_map.cc
+  input/json_log.cc
+  input/log_fields.cc
+  input/log_files.cc
+  input/log_time.cc
+  input/rates_file.cc
+  input/recording.cc
+  input/size_changes.cc
+  input/spool.cc
+  input/time_column.cc
+  input/updates_file.cc
+  progress.cc
+  replay/age_meter.cc
+  replay/comparison.cc
+  replay/fragment_experiment.cc
+  replay/peer_policies.cc
+  replay/scheduled_policy.cc
+  replay/workload.cc
+  replay/world.cc
+  report/findings.cc
+  report/html_parts.cc
+  report/html_report.cc
+  report/line_plot.cc
+  report/sizing_report.cc
+  report/what_if.cc
+  sizing/edge_replay.cc
+  sizing/finite_cache.cc
+  sizing/replica_area.cc
+  sizing/sized_log.cc
+  sizing/sizing.cc
+  sizing/topology_replay.cc
+  text_table.cc
+  tiers/hop_model.cc
+  tiers/page_model.cc
+  tiers/tier_file.cc)
+# Of the agent, it takes only what a copy weighs there.
+target_link_libraries(freshet_simulator PUBLIC freshet_agent)
