@@ -10,7 +10,6 @@ freshet_folder(agent
   cache/outage.cc
   cache/pending_requests.cc
   cache/pending_writes.cc
-  cache/revalidator.cc
   cache/shards.cc
   cache/stored_copy.cc
   direct_read_journal.cc
@@ -25,6 +24,7 @@ freshet_folder(agent
   serve/access_log.cc
   serve/cache_client.cc
   serve/conditional_write.cc
+  serve/copy_sender.cc
   serve/pass_through.cc
   serve/reply_files.cc
   serve/request_handler.cc

@@ -5,6 +5,7 @@
 
 #include <unistd.h>
 
+#include <algorithm>
 #include <array>
 #include <chrono>
 #include <cstdint>
@@ -23,16 +24,28 @@
 #include "agent/relay/relay_port.h"
 #include "agent/saved_sites.h"
 #include "agent/serve/request_handler.h"
+#include "base/bounds.h"
 #include "base/log.h"
 #include "base/memory_limit.h"
 #include "base/metrics.h"
+#include "base/process.h"
 #include "http/routing.h"
 #include "http/server.h"
 
 namespace freshet {
 namespace {
 
-constexpr Duration kDrainTime = std::chrono::seconds(3);
+// Each reader may need a connection to the origin too, and a quarter is left
+// for the rest.
+int ConnectionsThatFit(int wanted) {
+  const size_t files = FileLimit();
+  const size_t room = (files - std::min<size_t>(files / 4, 1024)) / 2;
+  if (room >= static_cast<size_t>(wanted)) return wanted;
+  LogWarning("the limit of ", files, " open files leaves room for ", room,
+             " connections, not --max-connections ", wanted,
+             "; raise it with LimitNOFILE or ulimit -n");
+  return static_cast<int>(room);
+}
 
 std::string DefaultName(const Address& listen) {
   std::array<char, 256> host{};
@@ -87,8 +100,10 @@ class Agent {
   absl::Status Run() {
     main_loop_.OnStopSignal([this] { Stop(); });
     main_loop_.OnReloadSignal([this] { Reload(); });
-    RaiseFileLimit();
-    SpeedUpLocks();
+    PrepareProcess();
+    max_connections_ = ConnectionsThatFit(config_.max_connections);
+    gate_ = std::make_shared<ReaderGate>(max_connections_);
+    CheckMemory();
     absl::Status status = OpenAccessLog();
     const std::shared_ptr<const SiteTable> sites =
         local_server_ == nullptr ? saved_sites_.Load() : nullptr;
@@ -138,8 +153,7 @@ class Agent {
         .on_news_for_servers =
             [this] { main_loop_.Post([this] { links_.Flush(); }); },
         .on_news_for_children = [this] { relay_.StepSoon(); },
-        .on_fetch = [this](uint64_t shard,
-                           OwnFetch fetch) { Fetch(shard, std::move(fetch)); },
+        .on_fetch = [this](OwnFetch fetch) { Fetch(std::move(fetch)); },
         .on_sites =
             [this](const std::shared_ptr<const SiteTable>& sites) {
               if (local_server_ == nullptr)
@@ -177,7 +191,7 @@ class Agent {
       absl::StatusOr<Origins> origins =
           Origins::Create(loop, config_.OwnOrigin(), saved);
       if (!origins.ok()) return origins.status();
-      handlers_.emplace_back(loop, cache_, *std::move(origins),
+      handlers_.emplace_back(loop, cache_, *std::move(origins), gate_,
                              access_log_.get());
     }
     return absl::OkStatus();
@@ -195,7 +209,7 @@ class Agent {
                handlers_[responder.worker()].Handle(incoming, responder);
              },
          .idle_timeout = config_.idle_timeout,
-         .max_connections = config_.max_connections,
+         .max_connections = max_connections_,
          .sends_interim = config_.sends_early_hints});
     if (readers.ok()) readers_ = std::move(*readers);
     return readers.status();
@@ -213,58 +227,38 @@ class Agent {
         SimpleEndpoint("/readyz", [this] { return Readiness(); }),
         SimpleEndpoint("/metrics", [this] { return Metrics(); })};
     auto admin = HttpServer::Listen(
-        {&main_loop_}, {.address = config_.admin,
-                        .handler = [endpoints](IncomingRequest incoming,
-                                               const Responder& responder) {
-                          RouteRequest(endpoints, incoming.request, responder);
-                        }});
+        {&main_loop_},
+        {.address = config_.admin,
+         .handler =
+             [endpoints](IncomingRequest incoming, const Responder& responder) {
+               RouteRequest(endpoints, incoming.request, responder);
+             },
+         .max_connections =
+             static_cast<int>(std::min<size_t>(FileLimit() / 16, 1000))});
     if (admin.ok()) admin_ = std::move(*admin);
     return admin.status();
   }
 
-  void Fetch(uint64_t shard, OwnFetch own) {
-    main_loop_.Post([this, shard, own = std::move(own)]() mutable {
-      ResponseObserver observer = ObserverOf(shard, own.fetch.id, own.epoch);
-      observer.max_whole = own.fetch.max_body;
+  void Fetch(OwnFetch own) {
+    main_loop_.Post([this, own = std::move(own)]() mutable {
+      const std::string& host = own.fetch.url.host;
+      ResponseObserver observer = Fetcher::ObserverOf(
+          own.fetch, [this, shard = own.shard, host](Fetcher::Use use) {
+            cache_.WithShard(shard, [&](Instant now, EdgeCache& cache) {
+              cache.UseFetcher(now, absl::Now(), host, use);
+            });
+          });
       const absl::StatusOr<const HttpClient*> origin =
-          origins_->For(own.sites, own.fetch.url.host);
+          origins_->For(own.sites, host);
       if (!origin.ok()) return observer.on_whole(origin.status());
       (*origin)->Stream(std::move(own.fetch.request), std::move(observer));
     });
   }
 
-  ResponseObserver ObserverOf(uint64_t shard, uint64_t id, uint64_t epoch) {
-    const auto with = [=, this](absl::FunctionRef<void(Instant, Outage&)> use) {
-      cache_.WithShard(shard, [&](Instant now, EdgeCache& cache) {
-        if (Outage* outage = cache.OutageOf(epoch)) use(now, *outage);
-      });
-    };
-    return {
-        .on_hints =
-            [=](const Headers& hints) {
-              with([&](Instant /*now*/, Outage& outage) {
-                outage.OnHints(id, hints);
-              });
-            },
-        .on_whole =
-            [=](absl::StatusOr<HttpResponse> response) {
-              with([&](Instant now, Outage& outage) {
-                outage.OnWhole(now, absl::Now(), id, std::move(response));
-              });
-            },
-        .on_head =
-            [=](HttpResponse head, std::optional<uint64_t> length) {
-              std::shared_ptr<BodyFeed> feed;
-              with([&](Instant now, Outage& outage) {
-                feed = outage.OnHead(now, absl::Now(), id, std::move(head),
-                                     length);
-              });
-              return feed;
-            },
-        .on_progress =
-            [=] {
-              with([](Instant now, Outage& outage) { outage.OnProgress(now); });
-            }};
+  void CheckMemory() {
+    memory_.Update(Now(), Report().memory_bytes);
+    cache_.memory()->limit = memory_.room();
+    memory_timer_.Set(Now() + kReportInterval);
   }
 
   void Reload() {
@@ -278,17 +272,22 @@ class Agent {
     LogInfo("reloaded the credentials");
   }
 
+  // A second call does not wait for readers.
   void Stop() {
-    if (std::exchange(stopping_, true)) return;
-    LogInfo("stopping");
-    const auto leave = [this] { links_.Stop([this] { main_loop_.Stop(); }); };
+    const bool is_first = !std::exchange(stopping_, true);
+    if (is_first) LogInfo("stopping");
+    const auto leave = [this] {
+      if (!std::exchange(has_left_, true))
+        links_.Stop([this] { main_loop_.Stop(); });
+    };
     if (!readers_) return leave();
-    readers_->Drain(kDrainTime, [this, leave] {
-      // This is a serving thread, so the main loop can end the children's
-      // streams.
-      relay_.Close();
-      main_loop_.Post(leave);
-    });
+    readers_->Drain(is_first ? config_.drain_timeout : Duration(),
+                    [this, leave] {
+                      // This is a serving thread, so the main loop can end the
+                      // children's streams.
+                      relay_.Close();
+                      main_loop_.Post(leave);
+                    });
   }
 
   EdgeReport Report() {
@@ -306,7 +305,13 @@ class Agent {
   }
 
   void WriteMetrics(MetricsPage& page) {
-    WriteAgentMetrics(cache_, handlers_, access_log_.get(), page);
+    SecondsHistogram turns = main_loop_.turn_seconds();
+    for (const auto& worker : workers_)
+      turns.Add(worker->loop().turn_seconds());
+    WriteAgentMetrics(cache_, handlers_, access_log_.get(),
+                      {turns, memory_.overhead(), gate_->taken()}, page);
+    // A server in this process has these already.
+    if (local_server_ == nullptr) WriteBoundMetrics(page);
   }
 
   HttpResponse Metrics() {
@@ -330,7 +335,12 @@ class Agent {
   std::deque<RequestHandler> handlers_;  // By worker.
   std::unique_ptr<HttpServer> readers_;
   std::unique_ptr<HttpServer> admin_;
+  int max_connections_ = 0;
+  std::shared_ptr<ReaderGate> gate_;
+  MemoryLimit memory_{config_.max_memory};
+  Timer memory_timer_{main_loop_, [this] { CheckMemory(); }};
   bool stopping_ = false;
+  bool has_left_ = false;
 };
 
 }  // namespace

@@ -129,6 +129,7 @@ Command AgentCommand(AgentConfig& config) {
         Into(&config.idle_timeout,
              TimeSpan(std::chrono::milliseconds(100), std::chrono::hours(24))),
         "75s"},
+       DrainSetting(config.drain_timeout),
        {"early-hints", "",
         "Pass on 103 Early Hints; only if the proxy takes them, as Caddy and "
         "HAProxy do",

@@ -31,6 +31,7 @@ struct AgentConfig {
   size_t max_memory = 0;
   int max_connections = 0;
   Duration idle_timeout{};
+  Duration drain_timeout{};
   bool sends_early_hints = false;
   std::string access_log;  // Empty for none.
   ClientCredentials credentials;

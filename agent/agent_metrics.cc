@@ -1,5 +1,6 @@
 #include "agent/agent_metrics.h"
 
+#include <algorithm>
 #include <cstdint>
 #include <vector>
 
@@ -48,7 +49,7 @@ void WriteCache(const EdgeReport& report, MetricsPage& page) {
   page.Gauge("agent_copies", "Copies held.", report.copies);
   page.Gauge("agent_stored_bytes", "The bodies of those copies.",
              report.body_bytes);
-  page.Gauge("agent_memory_bytes", "What counts against --max-memory.",
+  page.Gauge("agent_owned_bytes", "The memory of copies and bodies in flight.",
              report.memory_bytes);
   page.Counter("agent_evictions_total", "Copies dropped for lack of room.",
                report.evictions);
@@ -72,7 +73,8 @@ void WriteCache(const EdgeReport& report, MetricsPage& page) {
 
 void WriteAgentMetrics(SharedCache& cache,
                        const std::deque<RequestHandler>& handlers,
-                       const AccessLog* log, MetricsPage& page) {
+                       const AccessLog* log, const AgentLoad& load,
+                       MetricsPage& page) {
   const auto [report, children] = cache.Inspect([](const Shards& shards) {
     const Instant now = Now();
     return std::pair(shards.Report(now), shards.ReportChildren(now));
@@ -84,6 +86,15 @@ void WriteAgentMetrics(SharedCache& cache,
                "Lines that the access log could not take.",
                log == nullptr ? 0 : log->dropped_lines());
   WriteCache(report, page);
+  page.Gauge(
+      "agent_memory_bytes", "What counts against --max-memory.",
+      std::max<int64_t>(
+          static_cast<int64_t>(report.memory_bytes) + load.memory_overhead, 0));
+  page.Gauge("agent_waiting_requests",
+             "Requests that are not hits and have not been answered.",
+             load.places_taken);
+  page.Histogram("agent_turn_seconds", "How long each turn of a loop took.",
+                 load.turn_seconds);
   page.Gauge("agent_children", "Streams from agents one tier down.",
              children.size());
   WriteChildMetrics(children, page);

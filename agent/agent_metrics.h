@@ -8,10 +8,18 @@
 
 namespace freshet {
 
+// What only the whole of an agent knows.
+struct AgentLoad {
+  SecondsHistogram turn_seconds;  // Of all its loops.
+  int64_t memory_overhead;        // As MemoryLimit's.
+  int places_taken;               // In its ReaderGate.
+};
+
 // docs/metrics.md lists them all. `log` may be null.
 void WriteAgentMetrics(SharedCache& cache,
                        const std::deque<RequestHandler>& handlers,
-                       const AccessLog* log, MetricsPage& page);
+                       const AccessLog* log, const AgentLoad& load,
+                       MetricsPage& page);
 
 }  // namespace freshet
 

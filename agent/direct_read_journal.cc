@@ -14,7 +14,9 @@
 #include "absl/strings/ascii.h"
 #include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
+#include "base/bounds.h"
 #include "base/event_loop.h"
+#include "protocol/messages.h"
 
 namespace freshet {
 namespace {
@@ -106,6 +108,11 @@ void DirectReadJournal::Append(const std::vector<Url>& urls) {
   std::string lines;
   for (const Url& url : urls)
     absl::StrAppend(&lines, "\n", url.host, " ", url.target);
+  // Nothing is written or read back past the limit.
+  if (bytes_ + lines.size() >= kMaxBytes) {
+    NoteBound(Bound::kDirectReads);
+    lines.insert(0, absl::StrCat("\n", kEveryHost, " /"));
+  }
   if ((descriptor_ >= 0 || OpenOwnFile()) &&
       write(descriptor_, lines.data(), lines.size()) == std::ssize(lines)) {
     bytes_ += lines.size();

@@ -22,6 +22,8 @@ class Descriptor {
   }
 
   int get() const { return number_; }
+  // The caller then owns it.
+  int release() { return std::exchange(number_, -1); }
   bool is_open() const { return number_ >= 0; }
 
  private:

@@ -3,7 +3,6 @@
 #include <fcntl.h>
 #include <sys/epoll.h>
 #include <sys/eventfd.h>
-#include <sys/resource.h>
 #include <sys/timerfd.h>
 
 #include <algorithm>
@@ -19,7 +18,6 @@
 #include <utility>
 #include <vector>
 
-#include "absl/synchronization/mutex.h"
 #include "absl/time/time.h"
 #include "base/check.h"
 #include "base/descriptor.h"
@@ -132,17 +130,6 @@ uint64_t RandomSeed() {
   return std::uniform_int_distribution<uint64_t>()(random);
 }
 
-void RaiseFileLimit() {
-  rlimit limit{};
-  if (getrlimit(RLIMIT_NOFILE, &limit) != 0) return;
-  limit.rlim_cur = limit.rlim_max;
-  setrlimit(RLIMIT_NOFILE, &limit);
-}
-
-void SpeedUpLocks() {
-  absl::SetMutexDeadlockDetectionMode(absl::OnDeadlockCycle::kIgnore);
-}
-
 struct Timer::State : std::enable_shared_from_this<State> {
   using Queue = std::multimap<Instant, State*>;
 
@@ -177,6 +164,7 @@ struct EventLoop::Impl {
     const int count =
         epoll_wait(epoll.get(), events.data(), events.size(), sleeps ? -1 : 0);
     if (sleeps) inbox.WakeUp();
+    turn_began = Now();
     for (int i = 0; i < count && !inbox.is_closed(); ++i) {
       const uint64_t tag = events[i].data.u64;
       if (tag == kWakeUp) continue;
@@ -229,7 +217,11 @@ struct EventLoop::Impl {
   Timer::State::Queue timers;
   Instant now = Now();  // When timers were last fired.
   Instant alarm_at = Instant::min();
-  Inbox inbox;
+  Instant turn_began;
+  std::mutex turns_mutex;
+  SecondsHistogram turns;
+  const std::shared_ptr<Inbox> shared_inbox = std::make_shared<Inbox>();
+  Inbox& inbox = *shared_inbox;
   Inbox::Tasks tasks;  // Taken from the inbox.
   std::vector<std::coroutine_handle<>> deferred;
   std::list<std::coroutine_handle<>> coroutines;
@@ -241,6 +233,7 @@ EventLoop::EventLoop() : impl_(std::make_unique<Impl>()) {}
 
 // What is destroyed here may still post tasks and cancel timers.
 EventLoop::~EventLoop() {
+  Stop();
   while (!impl_->coroutines.empty()) impl_->coroutines.front().destroy();
   do {
     impl_->tasks.clear();
@@ -257,6 +250,8 @@ void EventLoop::Run() {
     impl_->FireTimers();
     impl_->RunTasks();
     impl_->RunDeferred();
+    const std::lock_guard lock(impl_->turns_mutex);
+    impl_->turns.Observe(ToSeconds(Now() - impl_->turn_began));
   }
   impl_->runner = std::thread::id();
 }
@@ -265,6 +260,17 @@ void EventLoop::Stop() { impl_->inbox.Close(); }
 
 void EventLoop::Post(std::function<void()> task) {
   impl_->inbox.Add(std::move(task));
+}
+
+std::function<void(std::function<void()>)> EventLoop::Poster() const {
+  return [inbox = impl_->shared_inbox](std::function<void()> task) {
+    if (!inbox->is_closed()) inbox->Add(std::move(task));
+  };
+}
+
+SecondsHistogram EventLoop::turn_seconds() const {
+  const std::lock_guard lock(impl_->turns_mutex);
+  return impl_->turns;
 }
 
 bool EventLoop::IsCurrentThread() const {

@@ -11,19 +11,13 @@
 #include <memory>
 #include <thread>
 
+#include "base/metrics.h"
 #include "base/time.h"
 
 namespace freshet {
 
 Instant Now();
 uint64_t RandomSeed();
-
-// Lets the process have as many connections as the system allows it.
-void RaiseFileLimit();
-
-// Debian builds Abseil, and so gRPC, with a check for deadlocks that takes a
-// global lock at each acquisition. This turns it off.
-void SpeedUpLocks();
 
 // Runs tasks on one thread. The loop must outlive every object that uses it,
 // and must be stopped before another thread destroys such an object.
@@ -37,6 +31,8 @@ class EventLoop {
 
   // Thread-safe. Tasks run in the order in which they were posted.
   void Post(std::function<void()> task);
+  // The same, by a function that may outlive the loop. It then does nothing.
+  std::function<void(std::function<void()>)> Poster() const;
   void Stop();
   bool IsCurrentThread() const;
 
@@ -46,6 +42,9 @@ class EventLoop {
   // Calls `handler` on the loop for each SIGHUP. REQUIRES: OnStopSignal has
   // been called.
   void OnReloadSignal(std::function<void()> handler);
+
+  // How long each turn has kept the loop from looking for events. Thread-safe.
+  SecondsHistogram turn_seconds() const;
 
   class Watcher {
    public:

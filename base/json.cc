@@ -9,7 +9,7 @@
 
 #include "absl/strings/escaping.h"
 #include "absl/strings/str_cat.h"
-#include "base/text_file.h"
+#include "base/text_decoder.h"
 
 namespace freshet {
 namespace {

@@ -1,33 +1,30 @@
 #ifndef FRESHET_BASE_TEXT_DECODER_H_
 #define FRESHET_BASE_TEXT_DECODER_H_
 
+#include <memory>
 #include <string>
 
-#include "absl/status/statusor.h"
 #include "absl/strings/string_view.h"
+
+struct UConverter;
 
 namespace freshet {
 
-// Turns text as editors and spreadsheets save it into UTF-8 with LF line ends,
-// a block at a time. Takes UTF-8 and UTF-16, with or without a byte-order mark,
-// and LF, CRLF or CR. Bytes of other code pages are left as they are.
+// Turns text in the encoding that its byte-order mark names into UTF-8, a block
+// at a time. Text with no mark is left as it is.
 class TextDecoder {
  public:
-  // Returns the text that can be decoded so far, and buffers any incomplete
-  // ending. The total output does not depend on where blocks are split. An
-  // error names the input's format and says how to save it instead.
-  absl::StatusOr<std::string> Decode(absl::string_view bytes, bool is_last);
+  // The first block must hold the whole mark. A character that a block cuts in
+  // two comes with the next.
+  std::string Decode(absl::string_view bytes);
 
  private:
-  absl::Status ChooseEncoding();
-
-  bool has_encoding_ = false;
   bool has_begun_ = false;
-  const char* wide_encoding_ = nullptr;
-  std::string undecoded_;
-  // A line ending or byte-order mark that the next block may complete.
-  std::string unfinished_;
+  std::shared_ptr<UConverter> converter_;
 };
+
+// Decodes the whole of an input, and ends its lines with LF.
+std::string DecodeText(absl::string_view bytes);
 
 bool IsUtf8(absl::string_view text);
 

@@ -20,15 +20,16 @@ class WakeUp {
   // The call ends a Wait that has begun by the time that the loop gets to it.
   // It does nothing once this object has gone.
   std::function<void()> Call() const {
-    return [&loop = loop_, weak = std::weak_ptr(state_)] {
-      if (weak.expired()) return;
-      loop.Post([&loop, weak] {
-        const std::shared_ptr<State> state = weak.lock();
-        if (!state) return;
-        state->parking.Wake(loop);
-        if (state->also) state->also();
-      });
-    };
+    return
+        [&loop = loop_, post = loop_.Poster(), weak = std::weak_ptr(state_)] {
+          if (weak.expired()) return;
+          post([&loop, weak] {
+            const std::shared_ptr<State> state = weak.lock();
+            if (!state) return;
+            state->parking.Wake(loop);
+            if (state->also) state->also();
+          });
+        };
   }
 
   auto Wait() const { return state_->parking.Wait(); }

@@ -84,6 +84,11 @@ class EvictionOrder {
     }
   }
 
+  // For a victim that cannot go yet.
+  void Requeue(Handle entry) {
+    MoveTo(nodes_[entry].on_probation ? kProbation : kMain, entry);
+  }
+
   size_t size() const { return size_; }
   size_t bytes() const { return bytes_; }
 

@@ -33,6 +33,7 @@ struct ServeConfig {
     config.servers = {Address()};
     config.admin = {"127.0.0.1"};
     config.origin = server.main_site.origin;
+    config.drain_timeout = server.drain_timeout;
     config.takes_whole_updates = true;
     config.max_memory = server.max_memory / 2;
     config.allow_unauthenticated = server.allow_unauthenticated;

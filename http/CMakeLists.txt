@@ -1,5 +1,6 @@
 freshet_folder(http
   body_feed.cc
+  body_filters.cc
   client.cc
   connection_pool.cc
   downstream.cc

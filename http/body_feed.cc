@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "absl/strings/match.h"
+#include "base/bounds.h"
 
 namespace freshet {
 namespace {
@@ -93,7 +94,9 @@ void BodyFeed::End(absl::Status status) {
   if (status.ok() && terms_.length.value_or(Size()) != Size())
     status = absl::DataLossError("the body does not have its stated length");
   end_ = std::move(status);
-  if (is_kept_) bytes_->shrink_to_fit();
+  // A large body has a mapping of its own, whose spare pages are not resident.
+  if (is_kept_ && bytes_->size() <= BodyMemory::kLargestSmall)
+    bytes_->shrink_to_fit();
   Account();
   const Calls calls = TakeWaiting();
   lock.unlock();
@@ -169,10 +172,10 @@ bool BodyFeed::MakeRoomToKeep(uint64_t size) {
   if (size > terms_.keep_limit) return false;
   if (size <= bytes_->capacity()) return true;
   const size_t capacity = std::max(size, 2 * bytes_->capacity());
-  const size_t others = terms_.memory->used - accounted_;
-  // A body alone may take all, or one near the limit could never be kept.
-  if (others + capacity > terms_.memory->limit / (others == 0 ? 1 : 2))
+  if (!terms_.memory->HasRoomFor(capacity, accounted_, 0.5)) {
+    NoteBound(Bound::kBodyMemory);
     return false;
+  }
   bytes_->reserve(capacity);
   Account();
   return true;

@@ -1,7 +1,6 @@
 #ifndef FRESHET_HTTP_BODY_FEED_H_
 #define FRESHET_HTTP_BODY_FEED_H_
 
-#include <atomic>
 #include <cstddef>
 #include <cstdint>
 #include <functional>
@@ -14,17 +13,10 @@
 
 #include "absl/status/status.h"
 #include "absl/strings/string_view.h"
+#include "http/body_memory.h"
 #include "http/body_source.h"
 
 namespace freshet {
-
-// The memory that a process's bodies in flight take. Thread-safe.
-struct BodyMemory {
-  explicit BodyMemory(size_t bytes) : limit(bytes) {}
-
-  const size_t limit;  // Shared with the copies, which give way.
-  std::atomic<size_t> used = 0;
-};
 
 // A body on its way from one writer to any number of readers, each at its own
 // pace. Thread-safe.
@@ -37,7 +29,7 @@ class BodyFeed : public std::enable_shared_from_this<BodyFeed> {
  public:
   struct Terms {
     std::optional<uint64_t> length;
-    // It is kept up to this size, while kept bodies take at most half of the
+    // It is kept up to this size, while large bodies take at most half of the
     // memory. Zero keeps nothing.
     size_t keep_limit;
     std::shared_ptr<BodyMemory> memory;

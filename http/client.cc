@@ -22,7 +22,8 @@ constexpr int kMostLooks = 10;
 constexpr int kMostHints = 8;
 
 // One fetch, from its first byte out to its last byte in.
-class Exchange final : public RequestSender {
+class Exchange final : public RequestSender,
+                       public std::enable_shared_from_this<Exchange> {
  public:
   Exchange(std::shared_ptr<ConnectionPool> pool, HttpRequest request)
       : pool_(std::move(pool)),
@@ -33,10 +34,11 @@ class Exchange final : public RequestSender {
                            absl::StrCat(request_.body.size()));
   }
 
-  Task<absl::StatusOr<HttpResponse>> ReadWhole(size_t max_body) {
+  Task<absl::StatusOr<HttpResponse>> ReadWhole(FetchLimits limits) {
+    CloseOnStop(std::move(limits.stop));
     absl::Status status = co_await ReadHead();
     if (!status.ok()) co_return status;
-    status = co_await reader_->ReadWholeBody(*connection_, max_body);
+    status = co_await reader_->ReadWholeBody(*connection_, limits.max_body);
     if (absl::IsResourceExhausted(status)) co_return status;
     if (!status.ok()) co_return pool_->DescribeFailure(status);
     Release();
@@ -45,6 +47,7 @@ class Exchange final : public RequestSender {
 
   Task<void> Stream(ResponseObserver observer) {
     observer_ = std::move(observer);
+    CloseOnStop(observer_.stop);
     absl::Status status = co_await ReadHead();
     if (!status.ok()) co_return observer_.on_whole(status);
     const Duration timeout = pool_->options().timeout;
@@ -64,6 +67,19 @@ class Exchange final : public RequestSender {
   }
 
  private:
+  void CloseOnStop(std::stop_token stop) {
+    if (!stop.stop_possible()) return;
+    stop_ = std::move(stop);
+    on_stop_.emplace(stop_,
+                     [post = pool_->loop().Poster(), weak = weak_from_this()] {
+                       post([weak] {
+                         const std::shared_ptr<Exchange> self = weak.lock();
+                         if (self && self->connection_ && !self->feed_)
+                           self->connection_->Close();
+                       });
+                     });
+  }
+
   Task<absl::Status> ReadHead() {
     const std::optional<Instant> connect_deadline = deadline_;
     const absl::string_view host = pool_->SetHost(request_.headers);
@@ -74,6 +90,8 @@ class Exchange final : public RequestSender {
 
   Task<absl::Status> SendOn(
       const std::shared_ptr<Connection>& connection) override {
+    if (stop_.stop_requested()) co_return GivenUpError();
+    connection_ = connection;
     connection->SetDeadline(deadline_);
     const std::string head = SerializeHead(request_);
     const Connection::Parts parts = {head, "\r\n", request_.body};
@@ -88,12 +106,12 @@ class Exchange final : public RequestSender {
           observer_.on_hints)
         observer_.on_hints(std::move(response.headers));
     }
-    if (status.ok()) connection_ = connection;
     co_return status;
   }
 
-  bool response_started() const override {
-    return interim_ > 0 || (reader_ && reader_->started());
+  bool may_send_again() const override {
+    return interim_ == 0 && !(reader_ && reader_->started()) &&
+           !stop_.stop_requested();
   }
 
   int response_status() const override { return reader_->message().status; }
@@ -178,6 +196,8 @@ class Exchange final : public RequestSender {
   HttpRequest request_;
   const Instant deadline_;
   ResponseObserver observer_;
+  std::stop_token stop_;
+  std::optional<std::stop_callback<std::function<void()>>> on_stop_;
   int interim_ = 0;
   std::shared_ptr<Connection> connection_;
   std::optional<MessageReader<HttpResponse>> reader_;
@@ -185,10 +205,10 @@ class Exchange final : public RequestSender {
   std::optional<WakeUp> wake_up_;
 };
 
-Task<void> RunFetch(std::shared_ptr<Exchange> exchange, size_t max_body,
+Task<void> RunFetch(std::shared_ptr<Exchange> exchange, FetchLimits limits,
                     HttpClient::Callback done) {
   absl::StatusOr<HttpResponse> response =
-      co_await exchange->ReadWhole(max_body);
+      co_await exchange->ReadWhole(std::move(limits));
   done(std::move(response));
 }
 
@@ -200,8 +220,10 @@ Task<void> RunStream(std::shared_ptr<Exchange> exchange,
 }  // namespace
 
 absl::Status HttpClientOptions::Check() const {
-  EventLoop loop;
-  return HttpClient::Create(loop, *this).status();
+  return server.tls
+             ? ClientTlsContext({ca_file, ca_text, certificate_file, key_file})
+                   .status()
+             : absl::OkStatus();
 }
 
 absl::StatusOr<HttpClient> HttpClient::Create(EventLoop& loop,
@@ -217,9 +239,8 @@ void HttpClient::Fetch(HttpRequest request, Callback done,
   EventLoop& loop = pool_->loop();
   loop.Post([&loop,
              exchange = std::make_shared<Exchange>(pool_, std::move(request)),
-             limits, done = std::move(done)]() mutable {
-    Spawn(loop,
-          RunFetch(std::move(exchange), limits.max_body, std::move(done)));
+             limits = std::move(limits), done = std::move(done)]() mutable {
+    Spawn(loop, RunFetch(std::move(exchange), limits, std::move(done)));
   });
 }
 

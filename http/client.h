@@ -6,6 +6,7 @@
 #include <functional>
 #include <memory>
 #include <optional>
+#include <stop_token>
 #include <string>
 #include <utility>
 
@@ -45,6 +46,7 @@ struct HttpClientOptions {
 
 struct FetchLimits {
   size_t max_body = size_t{64} << 20;
+  std::stop_token stop = {};  // As in ResponseObserver.
 };
 
 // Is told of a response as it comes. Exactly one of `on_whole` and `on_head` is
@@ -63,6 +65,9 @@ struct ResponseObserver {
   // The feed has grown or ended.
   std::function<void()> on_progress;
   size_t max_whole = SIZE_MAX;  // A larger body is never given whole.
+  // A stop before the body has begun to stream closes the connection, and
+  // `on_whole` gets an error. It may be asked for on any thread.
+  std::stop_token stop = {};
 };
 
 // An HTTP/1.1 client for one server, over kept-alive connections. Each request

@@ -53,7 +53,7 @@ Task<absl::Status> ConnectionPool::SendWithRetry(
   absl::Status status;
   if (connection) status = co_await sender.SendOn(connection);
   if (!connection || (!status.ok() && !absl::IsDeadlineExceeded(status) &&
-                      is_repeatable && !sender.response_started())) {
+                      is_repeatable && sender.may_send_again())) {
     const Instant deadline =
         connect_deadline ? *connect_deadline : Now() + options_.timeout;
     auto opened = co_await Open(host, deadline);

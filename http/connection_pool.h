@@ -23,8 +23,8 @@ class RequestSender {
   // Sends the request and reads the head of the final response.
   virtual Task<absl::Status> SendOn(
       const std::shared_ptr<Connection>& connection) = 0;
-  // Whether any byte of that response has arrived.
-  virtual bool response_started() const = 0;
+  // False once any byte of that response has arrived, or nobody wants it.
+  virtual bool may_send_again() const = 0;
   // Valid once SendOn has succeeded.
   virtual int response_status() const = 0;
 

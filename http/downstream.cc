@@ -19,17 +19,20 @@ void Deliver(const std::shared_ptr<Responder::Mailbox>& mailbox,
           Deliver(mailbox, std::move(decision));
         });
   }
+  if (mailbox->departure.stop_requested()) return;
   mailbox->decision.emplace(std::forward<Kind>(decision));
   mailbox->reader.Wake(mailbox->loop);
 }
 
 constexpr size_t kPieceSize = 128 << 10;
+// Some clients end their stream with their request, and still read the answer.
+constexpr Duration kLatestHalfClose = std::chrono::milliseconds(100);
 
 // Nothing is written to the reader of a silent stream, so only a read shows
 // that it has gone.
-Task<void> WatchReader(std::shared_ptr<Connection> reader,
-                       std::shared_ptr<bool> has_left,
-                       std::function<void()> wake) {
+Task<void> AwaitDeparture(std::shared_ptr<Connection> reader,
+                          std::shared_ptr<bool> has_left,
+                          std::function<void()> wake) {
   co_await reader->DiscardInput();
   *has_left = true;
   wake();
@@ -58,7 +61,8 @@ Task<absl::Status> SendStream(const Downstream& downstream, const Reply& reply,
   const auto has_left = std::make_shared<bool>(false);
   if (stream.may_be_silent) {
     connection.SetStallLimit(kLongestSilence);
-    Spawn(loop, WatchReader(downstream.connection, has_left, wake_up.Call()));
+    Spawn(loop,
+          AwaitDeparture(downstream.connection, has_left, wake_up.Call()));
   }
   while (status.ok() && !*has_left) {
     const BodyPiece piece = stream.source->Read(kPieceSize, wake_up.Call());
@@ -96,8 +100,30 @@ void Responder::Hint(const Headers& hints) const {
   mailbox_->reader.Wake(mailbox_->loop);
 }
 
+std::stop_token Responder::WatchReader() const {
+  mailbox_->departure = {};
+  return mailbox_->departure.get_token();
+}
+
+void Downstream::BeginWatch() const {
+  if (!mailbox->departure.stop_possible()) return;
+  connection->OnHangUp([this, until = Now() + kLatestHalfClose](bool is_reset) {
+    if (!is_reset && Now() < until) return;
+    connection->Close();
+    mailbox->departure.request_stop();
+    mailbox->decision.reset();
+    mailbox->reader.Wake(mailbox->loop);
+  });
+}
+
+void Downstream::EndWatch() const {
+  if (!mailbox->departure.stop_possible()) return;
+  connection->OnHangUp(nullptr);
+  if (!has_left()) mailbox->departure = std::stop_source(std::nostopstate);
+}
+
 Task<void> Downstream::AwaitDecision() const {
-  while (!HasDecision()) {
+  while (!HasDecision() && !has_left()) {
     if (const std::string hints = std::exchange(mailbox->hints, {});
         !hints.empty()) {
       // A failure shows again when the response is written.

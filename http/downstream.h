@@ -32,15 +32,22 @@ struct Responder::Mailbox {
   std::optional<Decision> decision = std::nullopt;
   Parking reader = {};
   std::string hints = {};  // Serialised, and not yet written.
+  // Has a state while the present request is watched.
+  std::stop_source departure = std::stop_source(std::nostopstate);
 };
 
 struct Downstream {
-  // Waits for a Responder made from `mailbox` to be used.
+  // Waits for a Responder made from `mailbox` to be used, or for `has_left`.
   Task<void> AwaitDecision() const;
   // Whether there is no need to wait.
   bool HasDecision() const {
     return mailbox->decision && mailbox->hints.empty();
   }
+  // Between these two, a reader who leaves is noticed if the handler asked for
+  // that. The connection is then closed, and no decision is waited for.
+  void BeginWatch() const;
+  void EndWatch() const;
+  bool has_left() const { return mailbox->departure.stop_requested(); }
   // REQUIRES: HasDecision.
   Decision TakeDecision() const {
     Decision decision = *std::move(mailbox->decision);

@@ -35,4 +35,10 @@ std::vector<Setting> OriginSettings(HttpClientOptions& origin) {
   };
 }
 
+Setting DrainSetting(Duration& timeout) {
+  return {"drain-timeout", "TIME", "How long a stop lets requests finish",
+          Into(&timeout, TimeSpan(Duration::zero(), std::chrono::hours(24))),
+          "30s"};
+}
+
 }  // namespace freshet

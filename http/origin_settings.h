@@ -12,6 +12,9 @@ namespace freshet {
 // agent share.
 std::vector<Setting> OriginSettings(HttpClientOptions& origin);
 
+// --drain-timeout, which they share too.
+Setting DrainSetting(Duration& timeout);
+
 }  // namespace freshet
 
 #endif  // FRESHET_HTTP_ORIGIN_SETTINGS_H_

@@ -92,6 +92,8 @@ class ProxyExchange final : public RequestSender {
         forwarding_.request.headers.Get("Host").value_or("");
     const absl::Status status =
         co_await pool_->SendWithRetry(*this, host, is_repeatable, no_deadline);
+    downstream_.EndWatch();
+    if (downstream_.has_left()) co_return false;
     if (status.ok() && response_->message().status == 101) {
       co_await Tunnel();
       co_return false;
@@ -151,7 +153,10 @@ class ProxyExchange final : public RequestSender {
 
   Task<absl::Status> SendOn(
       const std::shared_ptr<Connection>& connection) override {
+    if (downstream_.has_left()) co_return GivenUpError();
     upstream_ = connection;
+    const std::stop_callback give_up(downstream_.mailbox->departure.get_token(),
+                                     [this] { upstream_->Close(); });
     upstream_->SetStallLimit(pool_->options().timeout);
     absl::Status status;
     // A request with a body is sent only once.
@@ -191,8 +196,9 @@ class ProxyExchange final : public RequestSender {
     co_return status;
   }
 
-  bool response_started() const override {
-    return response_ != nullptr && response_->started();
+  bool may_send_again() const override {
+    return !downstream_.has_left() &&
+           (response_ == nullptr || !response_->started());
   }
 
   int response_status() const override { return response_->message().status; }

@@ -4,6 +4,7 @@
 #include <cstddef>
 #include <functional>
 #include <memory>
+#include <stop_token>
 #include <utility>
 
 #include "absl/status/status.h"
@@ -49,6 +50,11 @@ class Responder {
   // Buffers the forwarded request's response and passes it to `done` instead of
   // relaying it. The caller must then Send a response.
   void Capture(size_t max_body, HttpClient::Callback done) const;
+
+  // The token is stopped if the reader leaves before its response begins. A
+  // forwarded request is then given up, and no decision is needed. Call it in
+  // the handler, and only for a request that is safe to give up.
+  std::stop_token WatchReader() const;
 
   // Which of the server's loops has the reader's connection.
   size_t worker() const;

@@ -7,7 +7,9 @@
 #include <utility>
 
 #include "absl/strings/str_cat.h"
+#include "base/bounds.h"
 #include "base/check.h"
+#include "base/process.h"
 #include "http/session.h"
 #include "net/listener.h"
 #include "net/tls_context.h"
@@ -27,6 +29,7 @@ struct ServerSettings {
   std::deque<Busy> busy;  // By loop.
   std::atomic<bool> draining = false;
   std::atomic<int> connections = 0;
+  std::atomic<int> refusals = 0;  // In progress.
 };
 
 struct HttpServer::State {
@@ -50,8 +53,12 @@ Task<void> Serve(std::shared_ptr<ServerSettings> settings, size_t worker,
   const HttpServerOptions& options = settings->options;
   if (++settings->connections > options.max_connections) {
     --settings->connections;
-    if (!settings->tls)
+    NoteBound(Bound::kConnections);
+    // A polite refusal holds a descriptor too.
+    if (++settings->refusals <= static_cast<int>(FileLimit() / 16) &&
+        !settings->tls)
       co_await RefuseConnection(downstream, options.max_connections);
+    --settings->refusals;
     co_return;
   }
   absl::Status handshake;

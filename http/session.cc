@@ -135,6 +135,7 @@ class Session {
       std::optional<HttpResponse> refusal =
           head->ok() ? Screen(reader) : Refusal(*head, 431);
       open = co_await Answer(std::move(refusal));
+      downstream_.EndWatch();
       AddAsOnlyWriter(-1, busy);
     }
     // Over TLS, a close_notify is still to come.
@@ -178,10 +179,13 @@ class Session {
     } else {
       options_.handler({reader.message(), !reader.done(), peer_}, responder_);
     }
+    downstream_.BeginWatch();
     if (!downstream_.HasDecision()) co_await downstream_.AwaitDecision();
+    if (downstream_.has_left()) co_return false;
     Decision decision = downstream_.TakeDecision();
     if (auto* forwarding = std::get_if<Forwarding>(&decision))
       co_return co_await Proxy(downstream_, *forwarding);
+    downstream_.EndWatch();
     const auto* reply = std::get_if<Reply>(&decision);
     if (reply == nullptr) co_return false;
     const bool keep_alive = !is_refused && downstream_.MayKeepAlive();

@@ -2,8 +2,10 @@
 #define FRESHET_NET_CONNECTION_H_
 
 #include <array>
+#include <functional>
 #include <memory>
 #include <string>
+#include <utility>
 
 #include "absl/status/status.h"
 #include "absl/strings/string_view.h"
@@ -80,6 +82,11 @@ class Connection {
   bool LooksIdle() { return !HoldsInput() && !socket_.HadInput(); }
   // Frees what an idle connection does not need.
   void Rest() { buffer_.Shelve(); }
+
+  // As Socket's.
+  void OnHangUp(std::function<void(bool is_reset)> listener) {
+    socket_.OnHangUp(std::move(listener));
+  }
 
   void EndSending();
   // Ends all operations in progress.

@@ -11,7 +11,6 @@ namespace freshet {
 namespace {
 
 constexpr Duration kAttemptDelay = std::chrono::milliseconds(250);
-constexpr Duration kLookUpPollInterval = std::chrono::milliseconds(2);
 
 // Alternates between IPv6 and IPv4, since one of them may be broken as a whole.
 void InterleaveFamilies(IpAddresses& addresses) {
@@ -56,23 +55,11 @@ Task<void> Attempt(EventLoop& loop, std::shared_ptr<Race> race,
 
 }  // namespace
 
-Task<absl::StatusOr<IpAddresses>> Dialer::Resolve(Instant deadline) {
-  if (ParseIpAddress(server_.host).ok()) co_return IpAddresses(1, server_.host);
-  const Instant asked_at = Now();
-  Sleeper sleeper(loop_);
-  std::optional<absl::StatusOr<IpAddresses>> found;
-  // The resolver's thread cannot post to the loop, which it may outlast.
-  while (!(found = resolver_.Poll(Now(), asked_at))) {
-    if (Now() >= deadline)
-      co_return absl::DeadlineExceededError("looking its name up timed out");
-    co_await sleeper.Until(Now() + kLookUpPollInterval);
-  }
-  co_return *std::move(found);
-}
-
 Task<absl::StatusOr<std::shared_ptr<Connection>>> Dialer::Dial(
     Instant deadline) {
-  absl::StatusOr<IpAddresses> addresses = co_await Resolve(deadline);
+  absl::StatusOr<IpAddresses> addresses = IpAddresses(1, server_.host);
+  if (!ParseIpAddress(server_.host).ok())
+    addresses = co_await resolver_.Resolve(deadline);
   if (!addresses.ok()) co_return addresses.status();
   std::erase_if(*addresses, [](const std::string& ip) {
     return !SocketAddress::OfIp(ip, 0);

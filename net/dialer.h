@@ -19,14 +19,12 @@ class Dialer {
   Dialer(EventLoop& loop, Address server, LookUp look_up)
       : loop_(loop),
         server_(std::move(server)),
-        resolver_(server_.host, std::move(look_up)) {}
+        resolver_(loop, server_.host, std::move(look_up)) {}
 
   // The deadline covers the look-up too.
   Task<absl::StatusOr<std::shared_ptr<Connection>>> Dial(Instant deadline);
 
  private:
-  Task<absl::StatusOr<IpAddresses>> Resolve(Instant deadline);
-
   EventLoop& loop_;
   const Address server_;
   NameResolver resolver_;

@@ -54,6 +54,28 @@ absl::StatusOr<Descriptor> Listener::Bind(Address& address) {
   return socket;
 }
 
+absl::StatusOr<std::vector<Descriptor>> Listener::BindAll(Address& address) {
+  absl::StatusOr<IpAddresses> ips = SystemLookUp(address.host);
+  if (!ips.ok()) return ips.status();
+  // Once the first is bound for both families, the second fails.
+  if (address.host == "0.0.0.0" || address.host == "::")
+    *ips = {"::", "0.0.0.0"};
+  std::vector<Descriptor> sockets;
+  absl::Status status;
+  for (const std::string& ip : *ips) {
+    Address one{ip, address.port};
+    absl::StatusOr<Descriptor> socket = Bind(one);
+    status.Update(socket.status());
+    // Another server has the port, on one address at least.
+    if (socket.status() == SystemError(EADDRINUSE) && sockets.empty()) break;
+    if (!socket.ok()) continue;
+    address.port = one.port;
+    sockets.push_back(*std::move(socket));
+  }
+  if (sockets.empty()) return status;
+  return sockets;
+}
+
 // Level-triggered, with one accept for each event, since an accept that finds
 // nothing costs as much as one that succeeds.
 void Listener::Start() {

@@ -4,6 +4,7 @@
 #include <functional>
 #include <memory>
 #include <utility>
+#include <vector>
 
 #include "absl/status/statusor.h"
 #include "base/log.h"
@@ -20,6 +21,9 @@ class Listener final : private EventLoop::Watcher {
 
   // Binds a socket, and puts the real port in `address`.
   static absl::StatusOr<Descriptor> Bind(Address& address);
+  // The same for each address of the host's name. One that works is enough.
+  // The wildcard of either family stands for both.
+  static absl::StatusOr<std::vector<Descriptor>> BindAll(Address& address);
 
   Listener(EventLoop& loop, Descriptor socket, OnConnection on_connection)
       : loop_(loop),

@@ -3,14 +3,14 @@
 #include <netdb.h>
 #include <sys/socket.h>
 
+#include <algorithm>
 #include <array>
 #include <chrono>
-#include <mutex>
-#include <thread>
 #include <utility>
 
 #include "absl/strings/str_cat.h"
 #include "base/event_loop.h"
+#include "base/workers.h"
 
 namespace freshet {
 namespace {
@@ -42,37 +42,45 @@ absl::StatusOr<IpAddresses> SystemLookUp(const std::string& host) {
 }
 
 struct NameResolver::State {
-  void Run() {
-    absl::StatusOr<IpAddresses> found = look_up(host);
-    const std::lock_guard lock(mutex);
-    if (found.ok() || !answer.ok()) answer = std::move(found);
-    answered_at = Now();
-    is_looking = false;
-  }
-
-  std::string host;
-  LookUp look_up;
-  std::mutex mutex;  // Guards the rest.
   absl::StatusOr<IpAddresses> answer;
   Instant answered_at = Instant::min();
   bool is_looking = false;
+  std::vector<std::weak_ptr<Sleeper>> callers;
 };
 
-NameResolver::NameResolver(std::string host, LookUp look_up)
-    : state_(std::make_shared<State>()) {
-  state_->host = std::move(host);
-  state_->look_up = std::move(look_up);
+NameResolver::NameResolver(EventLoop& loop, std::string host, LookUp look_up)
+    : loop_(loop),
+      host_(std::move(host)),
+      look_up_(std::move(look_up)),
+      state_(std::make_shared<State>()) {}
+
+void NameResolver::StartLookUp() {
+  RunOnWorker(Work::kBlocks, [host = host_, look_up = look_up_,
+                              post = loop_.Poster(), state = state_] {
+    post([state, found = look_up(host)] {
+      if (found.ok() || !state->answer.ok()) state->answer = found;
+      state->answered_at = Now();
+      state->is_looking = false;
+      for (const auto& caller : std::exchange(state->callers, {})) {
+        if (const auto sleeper = caller.lock()) sleeper->Wake();
+      }
+    });
+  });
 }
 
-std::optional<absl::StatusOr<IpAddresses>> NameResolver::Poll(
-    Instant now, Instant asked_at) {
+Task<absl::StatusOr<IpAddresses>> NameResolver::Resolve(Instant deadline) {
   State& state = *state_;
-  const std::lock_guard lock(state.mutex);
-  if (state.answered_at > asked_at - kAnswerLifetime) return state.answer;
-  if (!std::exchange(state.is_looking, true))
-    std::thread([state = state_] { state->Run(); }).detach();
-  if (state.answer.ok() && now - asked_at >= kPatience) return state.answer;
-  return std::nullopt;
+  if (state.answered_at > Now() - kAnswerLifetime) co_return state.answer;
+  if (!std::exchange(state.is_looking, true)) StartLookUp();
+  const auto sleeper = std::make_shared<Sleeper>(loop_);
+  std::erase_if(state.callers,
+                [](const auto& caller) { return caller.expired(); });
+  state.callers.push_back(sleeper);
+  if (state.answer.ok()) deadline = std::min(deadline, Now() + kPatience);
+  co_await sleeper->Until(deadline);
+  if (state.is_looking && !state.answer.ok())
+    co_return absl::DeadlineExceededError("looking its name up timed out");
+  co_return state.answer;
 }
 
 }  // namespace freshet

@@ -3,11 +3,11 @@
 
 #include <functional>
 #include <memory>
-#include <optional>
 #include <string>
 #include <vector>
 
 #include "absl/status/statusor.h"
+#include "base/task.h"
 #include "base/time.h"
 
 namespace freshet {
@@ -19,22 +19,24 @@ using LookUp =
 absl::StatusOr<IpAddresses> SystemLookUp(const std::string& host);
 
 // The addresses of one host. The system's look-up can be neither cancelled nor
-// limited in time, so it runs on a thread of its own, one at a time for all
-// callers. While look-ups fail or hang, the last addresses stay in use.
-// Thread-safe.
+// limited in time, so it runs on a worker, one at a time for all callers. While
+// look-ups fail or hang, the last addresses stay in use. Use it on its loop's
+// thread only.
 class NameResolver {
  public:
-  NameResolver(std::string host, LookUp look_up);
+  NameResolver(EventLoop& loop, std::string host, LookUp look_up);
 
-  // Returns the addresses or an error, or nullopt if the caller should poll
-  // again later. `asked_at` is the time of the caller's first poll.
-  std::optional<absl::StatusOr<IpAddresses>> Poll(Instant now,
-                                                  Instant asked_at);
+  Task<absl::StatusOr<IpAddresses>> Resolve(Instant deadline);
 
  private:
   struct State;
-  // Shared with the look-up thread, which may outlive this object.
-  std::shared_ptr<State> state_;
+
+  void StartLookUp();
+
+  EventLoop& loop_;
+  const std::string host_;
+  const LookUp look_up_;
+  const std::shared_ptr<State> state_;
 };
 
 }  // namespace freshet

@@ -146,13 +146,23 @@ IoResult Socket::SendFile(int file, size_t offset, size_t size) {
   return ResultOf(count, EPOLLOUT);
 }
 
+void Socket::Watch(uint32_t events) {
+  if ((events & ~watched_) == 0) return;
+  watched_ |= events | EPOLLIN;
+  if (!descriptor_.is_open() ||
+      !loop_.Watch(descriptor_.get(), watched_ | EPOLLRDHUP | EPOLLET, *this))
+    Close();
+}
+
+void Socket::OnHangUp(std::function<void(bool is_reset)> listener) {
+  on_hang_up_ = std::move(listener);
+  if (!on_hang_up_) return;
+  Watch(EPOLLIN);
+  if (has_ended_) on_hang_up_(false);
+}
+
 void Socket::Park(std::coroutine_handle<> task, Role role, uint32_t events) {
-  if ((events & ~watched_) != 0) {
-    watched_ |= events | EPOLLIN;
-    if (!descriptor_.is_open() ||
-        !loop_.Watch(descriptor_.get(), watched_ | EPOLLRDHUP | EPOLLET, *this))
-      Close();
-  }
+  Watch(events);
   roles_[role].events = events;
   if (events == 0 || !descriptor_.is_open()) return loop_.Post(task);
   roles_[role].parking.Wait().await_suspend(task);
@@ -161,6 +171,7 @@ void Socket::Park(std::coroutine_handle<> task, Role role, uint32_t events) {
 void Socket::OnReady(uint32_t events) {
   has_ended_ |= (events & (EPOLLRDHUP | kFailures)) != 0;
   may_have_input_ |= has_ended_ || (events & EPOLLIN) != 0;
+  if (has_ended_ && on_hang_up_) on_hang_up_((events & kFailures) != 0);
   // The socket may be gone once either has run.
   std::array<std::coroutine_handle<>, 2> ready;
   for (const Role role : {kReader, kWriter}) {

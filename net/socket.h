@@ -6,6 +6,7 @@
 #include <array>
 #include <cstddef>
 #include <cstdint>
+#include <functional>
 #include <optional>
 #include <string>
 #include <utility>
@@ -91,6 +92,11 @@ class Socket final : private EventLoop::Watcher {
   // The same, as of the loop's last look. It seldom needs a system call.
   bool HadInput() { return (may_have_input_ || watched_ == 0) && HasInput(); }
 
+  // `listener` is called when the peer ends its stream, or at once if it has,
+  // and again if it resets the connection. It must not destroy the socket. Null
+  // ends that.
+  void OnHangUp(std::function<void(bool is_reset)> listener);
+
   void EndSending();
   // Ends the waits. All attempts then fail.
   void Close();
@@ -106,12 +112,14 @@ class Socket final : private EventLoop::Watcher {
     uint32_t events = 0;
   };
 
+  void Watch(uint32_t events);
   void Park(std::coroutine_handle<> task, Role role, uint32_t events);
   void OnReady(uint32_t events) override;
 
   EventLoop& loop_;
   Descriptor descriptor_;
   std::array<Waiting, 2> roles_;
+  std::function<void(bool)> on_hang_up_;
   uint32_t watched_ = 0;  // Nothing is watched until the first wait.
   bool may_have_input_ = true;
   bool has_ended_ = false;  // Then reads never block again.

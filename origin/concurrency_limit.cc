@@ -21,29 +21,73 @@ constexpr double kLongRoundSeconds = 0.25;
 // right.
 constexpr Duration kLimitLifetime = 10s;
 
-// Long polls and pages that hang must not hold every place. So when nothing has
-// moved for a while, one more may leave. And a fetch no longer counts once
-// another that left much later has been answered in the usual time.
+// When nothing has moved for this long, one more may leave, to find out whether
+// the origin is busy or only holding what it has.
 constexpr Duration kStandstill = 1s;
-constexpr Duration kMuchLater = 2s;
+constexpr Duration kMuchLater = 500ms;
+// This many more can reach an origin that is slow from its very first request.
+constexpr size_t kMostUnproven = 64;
+constexpr size_t kSparePlaces = 2;
+constexpr Duration kWaitForSparePlace = 100ms;
+// A first reply that takes this many times the usual is taken for a long poll.
+constexpr double kIncomparable = 8;
+constexpr size_t kMostKinds = 4096;
 
 }  // namespace
 
+Instant ConcurrencyLimit::SetAsideAt(const Flight& flight) const {
+  if (is_fixed_)
+    return longest_counted_ ? flight.left_at + *longest_counted_ : kNever;
+  return unproven_.size() < kMostUnproven &&
+                 !answering_kinds_.contains(flight.kind)
+             ? flight.left_at + kStandstill
+             : kNever;
+}
+
+void ConcurrencyLimit::PassTime(Instant now) {
+  if (counted_.size() < limit_) return;
+  for (auto next = counted_.begin(); next != counted_.end();) {
+    const auto flight = next++;
+    if (SetAsideAt(flight->second) <= now)
+      unproven_.insert(counted_.extract(flight));
+  }
+}
+
 size_t ConcurrencyLimit::Free(Instant now) const {
-  if (is_fixed_) return limit_ - std::min(in_flight_, limit_);
-  const size_t free = counted_.size() < limit_ ? limit_ - counted_.size()
-                      : now >= free_at()       ? 1
-                                               : 0;
-  return std::min(free, kMost - in_flight_);
+  const size_t free = limit_ - std::min(counted_.size(), limit_);
+  if (is_fixed_) return free;
+  return std::min(std::max<size_t>(free, now >= moved_at_ + kStandstill),
+                  kMost - in_flight_);
 }
 
-Instant ConcurrencyLimit::free_at() const {
-  return is_fixed_ || in_flight_ == kMost ? kNever : moved_at_ + kStandstill;
+Instant ConcurrencyLimit::spare_at() const {
+  return is_fixed_ || in_flight_ == kMost || counted_.empty() ||
+                 counted_.size() >= limit_ + kSparePlaces
+             ? kNever
+             : counted_.begin()->second.left_at + kWaitForSparePlace;
 }
 
-ConcurrencyLimit::Ticket ConcurrencyLimit::Begin(Instant now) {
+Instant ConcurrencyLimit::WakeAt(Instant now) const {
+  if (Free(now) > 0) return kNever;
+  Instant wake_at =
+      is_fixed_ || in_flight_ == kMost ? kNever : moved_at_ + kStandstill;
+  if (spare_at() > now) wake_at = std::min(wake_at, spare_at());
+  for (const auto& [ticket, flight] : counted_) {
+    if (SetAsideAt(flight) > now)
+      wake_at = std::min(wake_at, SetAsideAt(flight));
+  }
+  return wake_at;
+}
+
+bool ConcurrencyLimit::IsCounting(UrlKind kind) const {
+  return std::ranges::any_of(
+      counted_, [&](const auto& entry) { return entry.second.kind == kind; });
+}
+
+ConcurrencyLimit::Ticket ConcurrencyLimit::Begin(Instant now, UrlKind kind) {
   ++in_flight_;
-  if (is_fixed_) return 0;
+  counted_[++last_ticket_] = {moved_at_ = now, kind};
+  if (is_fixed_) return last_ticket_;
   if (now - needed_at_ > kLimitLifetime) {
     limit_ =
         std::max(kFirst, std::min(limit_, 2 * std::exchange(peak_since_, 0)));
@@ -51,7 +95,6 @@ ConcurrencyLimit::Ticket ConcurrencyLimit::Begin(Instant now) {
     needed_at_ = now;
     round_ = {};
   }
-  counted_[++last_ticket_] = moved_at_ = now;
   round_.peak = std::max(round_.peak, counted_.size());
   peak_since_ = std::max(peak_since_, counted_.size());
   if (counted_.size() >= limit_) needed_at_ = now;
@@ -61,6 +104,7 @@ ConcurrencyLimit::Ticket ConcurrencyLimit::Begin(Instant now) {
 void ConcurrencyLimit::End(Instant now, Ticket ticket) {
   --in_flight_;
   counted_.erase(ticket);
+  unproven_.erase(ticket);
   moved_at_ = now;
 }
 
@@ -75,13 +119,40 @@ double ConcurrencyLimit::Slowdown(const OriginReply& reply) {
   return latency - baseline.mean;
 }
 
-void ConcurrencyLimit::OnReply(Instant now, const OriginReply& reply) {
-  if (is_fixed_) return;
+bool ConcurrencyLimit::IsSample(Ticket ticket, const OriginReply& reply) const {
+  if (reply.is_error) return true;
+  if (!counted_.contains(ticket) && !unproven_.contains(ticket)) return false;
+  const Baseline& baseline = baselines_[reply.kind];
+  return answering_kinds_.contains(reply.url_kind) || baseline.samples == 0 ||
+         unproven_.size() >= kMostUnproven ||
+         reply.seconds < std::max(ToSeconds(kStandstill),
+                                  kIncomparable * std::exp(baseline.mean));
+}
+
+void ConcurrencyLimit::SetAsideBefore(Instant time) {
+  for (Flights* flights : {&counted_, &unproven_}) {
+    while (!flights->empty() && flights->begin()->second.left_at < time) {
+      answering_kinds_.erase(flights->begin()->second.kind);
+      flights->erase(flights->begin());
+    }
+  }
+}
+
+bool ConcurrencyLimit::OnReply(Instant now, Ticket ticket,
+                               const OriginReply& reply) {
+  if (is_fixed_) return true;
+  if (!IsSample(ticket, reply)) return false;
   const double slowdown = reply.is_error ? 0 : Slowdown(reply);
-  while (!reply.is_error && slowdown < std::log(kTolerance) &&
-         !counted_.empty() &&
-         counted_.begin()->second < reply.began - kMuchLater)
-    counted_.erase(counted_.begin());
+  if (!reply.is_error && slowdown < std::log(kTolerance))
+    SetAsideBefore(reply.began - kMuchLater);
+  if (answering_kinds_.size() == kMostKinds) answering_kinds_.clear();
+  answering_kinds_.insert(reply.url_kind);
+  Adjust(now, reply, slowdown);
+  return true;
+}
+
+void ConcurrencyLimit::Adjust(Instant now, const OriginReply& reply,
+                              double slowdown) {
   if (reply.began < lowered_at_) return;
   ++round_.replies;
   // In a burst, the last to leave show best what the limit does.

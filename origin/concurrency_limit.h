@@ -7,8 +7,10 @@
 #include <map>
 #include <optional>
 
+#include "absl/container/flat_hash_set.h"
 #include "base/time.h"
 #include "origin/origin_reply.h"
+#include "origin/url_kind.h"
 
 namespace freshet {
 
@@ -16,29 +18,46 @@ namespace freshet {
 // limit is found from latency: an origin with w workers answers n requests at
 // once in n / w times its least latency, and the limit is moved toward where
 // that ratio is 2. So the workers never idle, and their queue stays short.
+//
+// Long polls hold no worker, and must not hold every place. So a fetch is *set
+// aside*, and no longer counts, once a much later one has been answered in the
+// usual time. A few are set aside without that proof, if their kind of URL has
+// never been seen to answer.
 class ConcurrencyLimit {
  public:
   using Ticket = uint64_t;
-
   static constexpr size_t kLeast = 4;
   static constexpr size_t kFirst = 16;
   static constexpr size_t kMost = 1024;
 
-  explicit ConcurrencyLimit(std::optional<size_t> fixed)
-      : is_fixed_(fixed.has_value()), limit_(fixed.value_or(kFirst)) {}
+  // Under a limit that is given, a fetch is set aside only after
+  // `longest_counted`, if that is set.
+  explicit ConcurrencyLimit(
+      std::optional<size_t> fixed,
+      std::optional<Duration> longest_counted = std::nullopt)
+      : is_fixed_(fixed.has_value()),
+        longest_counted_(longest_counted),
+        limit_(fixed.value_or(kFirst)) {}
 
   // REQUIRES: the limit was given.
   void set_limit(size_t limit) { limit_ = limit; }
 
+  // Sets aside the fetches whose time has come. Call it before the next three.
+  void PassTime(Instant now);
   // How many more may leave now.
   size_t Free(Instant now) const;
-  // When one may, if none ends before.
-  Instant free_at() const;
+  // Whether one may leave beyond those, if none of its kind is counted.
+  bool HasSparePlace(Instant now) const { return spare_at() <= now; }
+  // When either may change, if no fetch ends before.
+  Instant WakeAt(Instant now) const;
+  bool IsCounting(UrlKind kind) const;
 
-  // Each ticket is ended once, after at most one reply.
-  Ticket Begin(Instant now);
-  void OnReply(Instant now, const OriginReply& reply);
+  // Each ticket is ended once, after at most one reply. OnReply returns false
+  // for a reply whose time says nothing of load.
+  Ticket Begin(Instant now, UrlKind kind);
+  bool OnReply(Instant now, Ticket ticket, const OriginReply& reply);
   void End(Instant now, Ticket ticket);
+
   // Whether a fetch that left with this many in flight, and has just been
   // turned away, may have been so because the limit was too high.
   bool MayHaveOvershot(size_t concurrency) const {
@@ -49,8 +68,7 @@ class ConcurrencyLimit {
 
   size_t limit() const { return limit_; }
   size_t in_flight() const { return in_flight_; }
-  // Without those that have been overtaken.
-  size_t counted() const { return is_fixed_ ? in_flight_ : counted_.size(); }
+  size_t counted() const { return counted_.size(); }
   bool is_fixed() const { return is_fixed_; }
 
  private:
@@ -70,13 +88,27 @@ class ConcurrencyLimit {
     double seconds = 0;
   };
 
+  struct Flight {
+    Instant left_at;
+    UrlKind kind;
+  };
+  using Flights = std::map<Ticket, Flight>;
+
+  Instant spare_at() const;
+  Instant SetAsideAt(const Flight& flight) const;
+  bool IsSample(Ticket ticket, const OriginReply& reply) const;
+  void SetAsideBefore(Instant time);
   double Slowdown(const OriginReply& reply);
+  void Adjust(Instant now, const OriginReply& reply, double slowdown);
   void EndRound(Instant now);
 
   const bool is_fixed_;
+  const std::optional<Duration> longest_counted_;
   size_t limit_;
   size_t in_flight_ = 0;
-  std::map<Ticket, Instant> counted_;  // To when each left.
+  Flights counted_;
+  Flights unproven_;  // Set aside without proof.
+  absl::flat_hash_set<UrlKind> answering_kinds_;
   Ticket last_ticket_ = 0;
   Instant moved_at_;
   std::array<Baseline, OriginReply::kKinds> baselines_;

@@ -2,14 +2,18 @@
 #define FRESHET_ORIGIN_FETCH_QUEUE_H_
 
 #include <chrono>
-#include <cstddef>
 #include <cstdint>
 #include <map>
+#include <optional>
 #include <set>
 #include <tuple>
+#include <utility>
 #include <vector>
 
+#include "absl/functional/function_ref.h"
 #include "base/time.h"
+#include "origin/url_kind.h"
+#include "scheduler/pace/timetable.h"
 
 namespace freshet {
 
@@ -21,29 +25,36 @@ class FetchQueue {
   static constexpr Duration kUsualPatience = std::chrono::seconds(15);
 
   // REQUIRES: it is not queued.
-  void Add(uint64_t id, double readers, Instant deadline) {
-    const Entry& entry =
-        entries_[id] = {{-readers, ++last_order_, id}, deadline};
-    by_rank_.insert(entry.rank);
-    by_deadline_.emplace(deadline, id);
+  void Add(ObjectId id, UrlKind kind, double readers, Instant deadline) {
+    Insert({{-readers, ++last_order_, id}, kind, deadline});
   }
 
-  // Does nothing unless it is queued.
-  void SetReaders(uint64_t id, double readers) {
-    const auto found = entries_.find(id);
-    if (found == entries_.end()) return;
-    Rank& rank = found->second.rank;
-    by_rank_.erase(rank);
-    std::get<double>(rank) = -readers;
-    by_rank_.insert(rank);
+  // These two do nothing unless it is queued.
+  void SetReaders(ObjectId id, double readers) {
+    if (!entries_.contains(id)) return;
+    Entry entry = Extract(id);
+    std::get<double>(entry.rank) = -readers;
+    Insert(entry);
+  }
+  void Remove(ObjectId id) {
+    if (entries_.contains(id)) Extract(id);
   }
 
   // REQUIRES: the queue is not empty.
-  uint64_t TakeFirst() { return Take(std::get<2>(*by_rank_.begin())); }
+  ObjectId TakeFirst() { return Take(std::get<2>(*by_rank_.begin())); }
+
+  // The first of some kind that is not `is_busy`.
+  std::optional<ObjectId> TakeOfIdleKind(
+      absl::FunctionRef<bool(UrlKind)> is_busy) {
+    for (const auto& [kind, ranks] : by_kind_) {
+      if (!is_busy(kind)) return Take(std::get<2>(*ranks.begin()));
+    }
+    return std::nullopt;
+  }
 
   // Those whose deadline has come, and the last in line past the capacity.
-  std::vector<uint64_t> TakeRefused(Instant now) {
-    std::vector<uint64_t> ids;
+  std::vector<ObjectId> TakeRefused(Instant now) {
+    std::vector<ObjectId> ids;
     while (first_deadline() <= now)
       ids.push_back(Take(by_deadline_.begin()->second));
     while (size() > kCapacity)
@@ -57,22 +68,37 @@ class FetchQueue {
   size_t size() const { return entries_.size(); }
 
  private:
-  using Rank = std::tuple<double, uint64_t, uint64_t>;  // It ends in the id.
+  using Rank = std::tuple<double, uint64_t, ObjectId>;
   struct Entry {
     Rank rank;
+    UrlKind kind;
     Instant deadline;
   };
 
-  uint64_t Take(uint64_t id) {
-    const Entry entry = entries_.extract(id).mapped();
-    by_rank_.erase(entry.rank);
-    by_deadline_.erase({entry.deadline, id});
-    return id;
+  void Insert(const Entry& entry) {
+    const ObjectId id = std::get<2>(entry.rank);
+    entries_[id] = entry;
+    by_rank_.insert(entry.rank);
+    by_kind_[entry.kind].insert(entry.rank);
+    by_deadline_.emplace(entry.deadline, id);
   }
 
-  std::map<uint64_t, Entry> entries_;
+  Entry Extract(ObjectId id) {
+    const Entry entry = entries_.extract(id).mapped();
+    by_rank_.erase(entry.rank);
+    std::set<Rank>& ranks = by_kind_[entry.kind];
+    ranks.erase(entry.rank);
+    if (ranks.empty()) by_kind_.erase(entry.kind);
+    by_deadline_.erase({entry.deadline, id});
+    return entry;
+  }
+
+  ObjectId Take(ObjectId id) { return std::get<2>(Extract(id).rank); }
+
+  std::map<ObjectId, Entry> entries_;
   std::set<Rank> by_rank_;
-  std::set<std::pair<Instant, uint64_t>> by_deadline_;
+  std::map<UrlKind, std::set<Rank>> by_kind_;
+  std::set<std::pair<Instant, ObjectId>> by_deadline_;
   uint64_t last_order_ = 0;
 };
 

@@ -33,7 +33,7 @@ size_t WireBytes(const HttpResponse& response) {
 
 }  // namespace
 
-OriginFetch MakeOriginFetch(Instant now, uint64_t id, const Url& url,
+OriginFetch MakeOriginFetch(Instant now, ObjectId id, const Url& url,
                             const Headers& headers, const Copy* held,
                             const FetchRules& rules) {
   HttpRequest request{.target = url.target, .headers = SharedHeaders(headers)};

@@ -8,6 +8,7 @@
 #include <cstdint>
 #include <memory>
 #include <optional>
+#include <stop_token>
 #include <string>
 
 #include "absl/status/statusor.h"
@@ -20,20 +21,22 @@
 #include "cache/rules/validator_audit.h"
 #include "http/client.h"
 #include "http/message.h"
+#include "scheduler/pace/timetable.h"
 
 namespace freshet {
 
 struct OriginFetch {
-  uint64_t id = 0;  // The caller's own number for it.
+  ObjectId id = 0;
   Url url;
   HttpRequest request;
   size_t max_body = 0;
+  std::stop_token stop = {};  // Stopped if nobody wants the answer any more.
 };
 
 // `headers` are a reader's SharedHeaders, or RefreshHeaders. With that reader's
 // Cookie among them, the answer will be that reader's alone. With `held`, the
 // request may be conditional on that copy.
-OriginFetch MakeOriginFetch(Instant now, uint64_t id, const Url& url,
+OriginFetch MakeOriginFetch(Instant now, ObjectId id, const Url& url,
                             const Headers& headers, const Copy* held,
                             const FetchRules& rules);
 

@@ -41,11 +41,15 @@ Instant OriginGate::BookGap(Instant now) {
 }
 
 std::optional<ObjectId> OriginGate::TakeNext(Instant now) {
-  if (limit_.Free(now) == 0 || (refreshes_.empty() && queue_.size() == 0))
-    return std::nullopt;
+  if (refreshes_.empty() && queue_.size() == 0) return std::nullopt;
+  if (limit_.Free(now) == 0) {
+    if (!limit_.HasSparePlace(now)) return std::nullopt;
+    return queue_.TakeOfIdleKind(
+        [this](UrlKind kind) { return limit_.IsCounting(kind); });
+  }
   // Each place earns refreshes their share. A few may be saved up.
   places_owed_ = std::min(places_owed_ + refresh_floor_, 4.0);
-  if (refreshes_.empty()) return static_cast<ObjectId>(queue_.TakeFirst());
+  if (refreshes_.empty()) return queue_.TakeFirst();
   places_owed_ = std::max(places_owed_ - 1, 0.0);
   const ObjectId id = refreshes_.front();
   refreshes_.pop_front();
@@ -55,7 +59,7 @@ std::optional<ObjectId> OriginGate::TakeNext(Instant now) {
 Instant OriginGate::WakeAt(Instant now) const {
   return std::min({queue_.first_deadline(),
                    next_refresh_ > now ? next_refresh_ : kNever,
-                   limit_.Free(now) == 0 ? limit_.free_at() : kNever});
+                   limit_.WakeAt(now)});
 }
 
 }  // namespace freshet

@@ -4,6 +4,7 @@
 #include <cstddef>
 #include <deque>
 #include <optional>
+#include <utility>
 #include <vector>
 
 #include "origin/concurrency_limit.h"
@@ -19,8 +20,8 @@ namespace freshet {
 // places.
 class OriginGate {
  public:
-  OriginGate(std::optional<size_t> fixed_limit, double refresh_floor)
-      : limit_(fixed_limit), refresh_floor_(refresh_floor) {}
+  OriginGate(ConcurrencyLimit limit, double refresh_floor)
+      : limit_(std::move(limit)), refresh_floor_(refresh_floor) {}
 
   // Refreshes come at least this far apart. Zero lets them come in bursts.
   void set_refresh_gap(Duration gap) { refresh_gap_ = gap; }

@@ -7,6 +7,7 @@
 
 #include "base/time.h"
 #include "http/message.h"
+#include "origin/url_kind.h"
 
 namespace freshet {
 
@@ -30,6 +31,7 @@ struct OriginReply {
   double seconds = 0;
   size_t concurrency = 1;  // Our fetches in flight as it left, itself included.
   Kind kind = kPage;
+  UrlKind url_kind = 0;
   bool is_error = false;       // Of a sort that load can cause.
   bool is_first_read = false;  // The budget had no say in it.
 };

@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <cstddef>
 
+#include "base/bounds.h"
+
 namespace freshet {
 namespace {
 
@@ -33,18 +35,22 @@ void RecentInvalidations::Record(const Selector& selector, Invalidation kind) {
   }
 }
 
-Invalidation RecentInvalidations::StrongestSince(
+RecentInvalidations::Missed RecentInvalidations::Since(
     Mark mark, const ObjectFacts& object) const {
-  if (mark < dropped_purges_end_) return Invalidation::kPurge;
-  Invalidation strongest =
-      mark < first_ ? Invalidation::kNotice : Invalidation::kNone;
-  for (Mark number = std::max(mark, first_); number < next(); ++number) {
+  Missed missed{.has_notice = mark < first_};
+  if (missed.has_notice) NoteBound(Bound::kInvalidations);
+  if (mark < dropped_purges_end_) missed.first_purge = mark;
+  for (Mark number = std::max(mark, first_);
+       number < next() && !missed.first_purge; ++number) {
     const Entry& entry = entries_[number - first_];
-    if (entry.kind > strongest && entry.selector.MatchesResponse(object)) {
-      strongest = entry.kind;
+    if (entry.kind == Invalidation::kNotice) {
+      missed.has_notice =
+          missed.has_notice || entry.selector.MatchesResponse(object);
+    } else if (entry.selector.MatchesResponse(object)) {
+      missed.first_purge = number;
     }
   }
-  return strongest;
+  return missed;
 }
 
 }  // namespace freshet

@@ -3,13 +3,14 @@
 
 #include <cstdint>
 #include <deque>
+#include <optional>
 
 #include "absl/container/btree_set.h"
 #include "cache/keys/selector.h"
 
 namespace freshet {
 
-enum class Invalidation : uint8_t { kNone, kNotice, kPurge };  // Weakest first.
+enum class Invalidation : uint8_t { kNotice, kPurge };
 
 // The notices and purges by tag or pattern that came while fetches were in
 // flight. A response's tags are known only when it arrives, so it is checked
@@ -24,17 +25,22 @@ class RecentInvalidations {
 
   void Record(const Selector& selector, Invalidation kind);
 
-  // The strongest one since `mark` that names the object. Memory is bounded:
-  // one that had to be dropped counts as naming everything.
-  Invalidation StrongestSince(Mark mark, const ObjectFacts& object) const;
+  // What a reader who comes now knows of.
+  Mark next() const { return first_ + entries_.size(); }
+
+  struct Missed {
+    bool has_notice = false;
+    std::optional<Mark> first_purge = std::nullopt;
+  };
+  // Those since `mark` that name the object. Memory is bounded: one that had to
+  // be dropped counts as naming everything.
+  Missed Since(Mark mark, const ObjectFacts& object) const;
 
  private:
   struct Entry {
     Selector selector;
     Invalidation kind;
   };
-
-  Mark next() const { return first_ + entries_.size(); }
 
   absl::btree_multiset<Mark> open_marks_;
   std::deque<Entry> entries_;

@@ -17,15 +17,22 @@ namespace freshet {
 enum class Streaming : uint8_t {
   kNone,
   kOwn,     // One that is for this reader alone.
+  kSized,   // Also a shared one whose length is stated, for a range of it.
   kShared,  // Any. It has no range or condition that a whole copy must answer.
 };
 
 // What comes before a body that streams.
 struct StreamHead {
-  // Whether it may go to other readers than the one whose request it answers.
-  bool IsForOthers(Instant now) const {
-    return refusal == Reason::kNone &&
-           now - born < lifetime.fresh + lifetime.stale_while_revalidate;
+  // Whether a reader may have this body, which is to be shared, as it arrives.
+  // `is_own` says that it answers that reader's own request.
+  bool Suits(Streaming streaming, bool is_own) const {
+    return (is_own || !lifetime.IsZero()) &&
+           streaming >= (length ? Streaming::kSized : Streaming::kShared);
+  }
+  // Whether it has grown too old for a reader who comes only now.
+  bool HasExpired(Instant now) const {
+    return !lifetime.IsZero() &&
+           now - born >= lifetime.fresh + lifetime.stale_while_revalidate;
   }
 
   HttpResponse response;  // Without a body.

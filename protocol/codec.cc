@@ -52,6 +52,7 @@ PassedCounts PassedIn(const v1::AgentMessage& wire) {
 
 Streaming StreamingOf(const v1::Pull& pull) {
   if (pull.takes_shared_stream()) return Streaming::kShared;
+  if (pull.takes_sized_stream()) return Streaming::kSized;
   return pull.takes_own_stream() ? Streaming::kOwn : Streaming::kNone;
 }
 
@@ -282,12 +283,14 @@ absl::StatusOr<ChildMessage> Decode(const v1::AgentMessage& wire) {
          SharedHeaders(ValueOf(Decode(pull.headers()), status)),
          pull.held_version(), pull.takes_language_lists(), StreamingOf(pull),
          std::max(pull.readers(), 1U),
-         ValueOf(FieldValue(pull.cookies()), status)});
+         ValueOf(FieldValue(pull.cookies()), status),
+         pull.closes_at_barriers()});
   }
   for (const v1::Crowd& crowd : wire.crowds())
     message.crowds.push_back({crowd.pull_id(),
                               {crowd.url().host(), crowd.url().target()},
-                              crowd.readers()});
+                              crowd.readers(),
+                              crowd.abandoned()});
   message.reads.reserve(wire.reads_size());
   for (const v1::ReadCount& reads : wire.reads())
     message.reads.push_back(

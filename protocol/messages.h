@@ -15,6 +15,7 @@
 #include "cache/rules/obstacle.h"
 #include "cache/rules/reason.h"
 #include "http/message.h"
+#include "origin/pull.h"
 #include "origin/stream_head.h"
 
 namespace freshet {
@@ -54,32 +55,16 @@ struct Holding {
   Headers refresh_headers = {};
 };
 
+// Stands for every URL, in a Write or among the URLs that were served directly,
+// once there are too many to list. No reader's Host can be this.
+inline constexpr const char* kEveryHost = "<all>";
+
 // What a request that passed through has changed, all on one host. On the wire
 // it is a PurgeOrder.
 struct Write {
   std::string host;
   std::vector<std::string> targets;
   std::vector<std::string> tags = {};
-};
-
-// A child's request for an object, on behalf of all its readers who wait for
-// it. On the wire it is a Pull.
-struct UpstreamRequest {
-  uint64_t id = 0;
-  Url url;
-  Headers headers = {};
-  uint64_t held_version = 0;
-  bool takes_language_lists = false;
-  Streaming streaming = Streaming::kNone;
-  uint32_t readers = 1;
-  std::string cookies = {};
-};
-
-// More readers have come to wait for such a request.
-struct Crowd {
-  uint64_t request_id = 0;
-  Url url;
-  uint32_t readers = 0;
 };
 
 // What one agent may ask of the origin, should it lose its parent.
@@ -109,21 +94,6 @@ struct ReadCount {
 // Requests that went straight to an origin, by the name of their site. An empty
 // name stands for the main site.
 using PassedCounts = std::map<std::string, uint64_t>;
-
-// The answer to such a request when there is no copy to share.
-struct Refusal {
-  Reason reason;
-  // The origin's response to the request's own headers, for that reader alone.
-  std::optional<HttpResponse> private_response = std::nullopt;
-  // For the other readers. Without one, they go to the origin themselves.
-  std::optional<HttpResponse> error = std::nullopt;
-  // In place of an error, the child may serve its own copy if that is in date.
-  bool held_will_do = false;
-  // Later readers should go to the origin for a while, without asking.
-  bool hit_for_pass = false;
-  // `private_response` was made with the request's `cookies`.
-  bool had_cookies = false;
-};
 
 // The parts of an AgentMessage that a server and a relay handle differently, in
 // the order in which they must be handled.

@@ -5,6 +5,7 @@
 #include <cmath>
 
 #include "scheduler/price_response.h"
+#include "scheduler/strategy.h"
 
 namespace freshet {
 namespace {
@@ -72,7 +73,7 @@ Demand DemandFor(Instant now, const TrackedObject& object,
                 .current = object.policy.mode,
                 .polled = object.IsPolled(options)};
   if (demand.polled) demand.min_interval = ToSeconds(options.min_poll_interval);
-  if (options.planner != Planner::kRefined) return demand;
+  if (!StrategyOf(options).weighs_costs) return demand;
 
   const ObjectRules& rules = *object.rules;
   demand.weight = object.Weight();

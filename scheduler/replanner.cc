@@ -9,6 +9,7 @@
 #include "scheduler/demand.h"
 #include "scheduler/prefetch.h"
 #include "scheduler/price_response.h"
+#include "scheduler/strategy.h"
 
 namespace freshet {
 namespace {
@@ -33,7 +34,7 @@ constexpr double kSwitchMargin = 0.05;
 }  // namespace
 
 Terms Replanner::terms() const {
-  if (options_.planner == Planner::kHeuristic2) return {};
+  if (!StrategyOf(options_).weighs_costs) return {};
   return {.wait_cost = options_.wait_cost,
           .origin_latency = budget_.health().latency()};
 }
@@ -83,7 +84,7 @@ void Replanner::BeginPlan(Instant now) {
   const double fed_back = budget_.NextPlanBudget(now, pacer_.backlog().size(),
                                                  plan_.summary.price > 0);
   planned_budget_ =
-      options_.planner == Planner::kRefined
+      StrategyOf(options_).adapts_budget
           ? fed_back
           : BudgetFeedback::Target(options_.budget, budget_.typical_cost());
   job_ = {
@@ -117,7 +118,7 @@ void Replanner::CollectSlice(Instant now, SchedulerActions& actions) {
       if (!object.IsFetching()) actions.idle.push_back(id);
     } else if (!object.NeedsCheckingEachTime()) {
       Demand demand = DemandOf(now, id);
-      if (options_.planner == Planner::kRefined) {
+      if (StrategyOf(options_).follows_price) {
         const Choice present{
             object.policy, Evaluate(demand, object.policy, job_.problem.terms)};
         const double value = present.ValueAt(plan_.summary.price);
@@ -198,7 +199,7 @@ void Replanner::RespondToPrice(Instant now, ObjectId id) {
   if (object.NeedsCheckingEachTime()) {
     object.in_snapshot = false;
     pacer_.Adopt(now, id, Policy{});
-  } else if (options_.planner == Planner::kRefined) {
+  } else if (StrategyOf(options_).follows_price) {
     object.in_snapshot = false;
     const Demand demand = DemandOf(now, id);
     pacer_.Adopt(

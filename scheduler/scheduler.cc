@@ -10,6 +10,7 @@
 #include "scheduler/learn/site_learner.h"
 #include "scheduler/pace/pacer.h"
 #include "scheduler/replanner.h"
+#include "scheduler/strategy.h"
 
 namespace freshet {
 namespace {
@@ -23,9 +24,9 @@ constexpr double kWeighedSeconds = 10;
 
 std::unique_ptr<Learner> LearnerFor(Instant now,
                                     const SchedulerOptions& options) {
-  if (options.planner == Planner::kHeuristic2)
-    return std::make_unique<PoissonLearner>(now, options);
-  return std::make_unique<SiteLearner>(now, options);
+  if (StrategyOf(options).learns_from_like_pages)
+    return std::make_unique<SiteLearner>(now, options);
+  return std::make_unique<PoissonLearner>(now, options);
 }
 
 }  // namespace
@@ -105,7 +106,7 @@ void Scheduler::OnReads(Instant now, ObjectId id, double count) {
 void Scheduler::OnReads(Instant now, ObjectId id, double count, double weight) {
   if (TrackedObject& object = parts_->objects[id];
       weight != object.reader_weight && count > 0 &&
-      parts_->options.planner == Planner::kRefined) {
+      StrategyOf(parts_->options).weighs_costs) {
     const double earlier =
         object.read_count == 0
             ? 0
@@ -163,7 +164,7 @@ void Scheduler::OnFetched(Instant now, ObjectId id, const FetchResult& result) {
   pacer.OnFetched(now, id, result);
   if (result.facts != nullptr) learner->OnSeen(id, *result.facts);
   const bool has_news = is_poll && learner->OnPoll(now, id, poll) && was_polled;
-  if (has_news && options.planner == Planner::kHeuristic2) {
+  if (has_news && !StrategyOf(options).follows_price) {
     replanner.OnSuddenRise(now, id);
   } else if (has_news || is_first ||
              was_unplannable != object.NeedsCheckingEachTime() ||

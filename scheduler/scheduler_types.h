@@ -87,6 +87,9 @@ struct FetchFailure {
   // backs off; a copy that is held is refreshed, which shows whether others are
   // refused.
   bool concerns_one_reader = false;
+  // The wait is for a rate limit. A notice shows that the origin is back, and
+  // so cuts any other wait short.
+  bool is_rate_limit = false;
 };
 
 struct SchedulerActions {

@@ -37,14 +37,14 @@ freshet_folder(server
   site/fetch_results.cc
   site/header_dictionary.cc
   site/object_records.cc
-  site/open_fetches.cc
-  site/origin_fetcher.cc
   site/recent_obstacles.cc
   site/rechecks.cc
   site/refresh_monitor.cc
   site/resumption.cc
+  site/selection.cc
   site/site.cc
   site/site_objects.cc
+  site/sweeps.cc
   site/variants.cc
   site_config.cc
   site_runner.cc

@@ -5,6 +5,7 @@
 
 #include "base/check.h"
 #include "protocol/limits.h"
+#include "scheduler/strategy.h"
 
 namespace freshet {
 namespace {
@@ -40,9 +41,21 @@ SiteTable TableOf(const std::deque<Site>& sites) {
     const SiteOptions& options = site.options();
     rules.push_back({options.name, options.hosts, options.edge_origin,
                      options.rules,
-                     options.scheduler.planner == Planner::kHeuristic2});
+                     !StrategyOf(options.scheduler).follows_readers});
   }
   return SiteTable(std::move(rules));
+}
+
+// Returns what each of `parts` calls when it is done. The last calls `done`.
+Site::Done Gather(size_t parts, Site::Done done) {
+  if (parts == 1) return done;
+  return [done = std::move(done),
+          totals = std::make_shared<std::pair<size_t, size_t>>(parts, 0)](
+             Instant now, size_t matched) {
+    auto& [open, all] = *totals;
+    all += matched;
+    if (--open == 0) done(now, all);
+  };
 }
 
 }  // namespace
@@ -74,7 +87,7 @@ absl::Status Coordinator::OnAgentMessage(Instant now, AgentId agent,
     sites_[index].OnInventory(now, agent, parts[index]);
   if (ends_inventory) {
     agents_.Resume(agent);
-    for (Site& site : sites_) site.OnResumed(agent);
+    for (Site& site : sites_) site.OnResumed(now, agent);
   }
   for (const auto& [id, write] : writes) OnWrite(now, agent, id, write);
   for (size_t index = 0; index < sites_.size(); ++index)
@@ -109,7 +122,12 @@ std::vector<ChildMessage> Coordinator::SplitBySite(ChildMessage message,
   const auto url_of_key = [](const auto& item) -> const Url& {
     return item.key.url;
   };
-  deal(&ChildMessage::served_directly, std::identity());
+  for (const Url& url : message.served_directly) {
+    for (size_t index = 0; index < parts.size(); ++index) {
+      if (url.host == kEveryHost || table_.IndexOf(url.host) == index)
+        parts[index].served_directly.push_back(url);
+    }
+  }
   deal(&ChildMessage::holdings, url_of_key);
   deal(&ChildMessage::evicted, &ObjectKey::url);
   deal(&ChildMessage::requests, &UpstreamRequest::url);
@@ -126,12 +144,45 @@ std::vector<ChildMessage> Coordinator::SplitBySite(ChildMessage message,
 
 void Coordinator::OnWrite(Instant now, AgentId agent, uint64_t id,
                           const Write& write) {
+  const auto confirm = [this, agent, id](const FinishedPurge& /*purge*/) {
+    if (Outbox* writer = agents_.Find(agent)) writer->ConfirmWrite(id);
+  };
+  const bool is_everywhere = write.host == kEveryHost;
   const std::optional<size_t> index = table_.IndexOf(write.host);
-  const size_t matched = index ? sites_[*index].OnWrite(now, write) : 0;
-  // Most writes go to URLs that are never kept, and need no barrier.
-  if (matched == 0) return agents_.Find(agent)->ConfirmWrite(id);
-  writes_[agents_.AwaitConfirmations(now + kWritePurgeTimeout, matched)] = {
-      agent, id};
+  if (!index && !is_everywhere) return confirm({});
+  agents_.BeginPurge();
+  const Site::Done done =
+      Gather(is_everywhere ? sites_.size() : 1,
+             [this, confirm, has_tags = !write.tags.empty()](Instant then,
+                                                             size_t matched) {
+               agents_.EndPurge();
+               // Most writes go to URLs that are never kept, and need no
+               // barrier. Tags may yet name a fetch that is in flight.
+               if (matched == 0 && !has_tags) return confirm({});
+               purges_[agents_.AwaitConfirmations(then + kWritePurgeTimeout,
+                                                  matched)] = confirm;
+             });
+  if (!is_everywhere) return sites_[*index].OnWrite(now, write, done);
+  for (Site& site : sites_) site.OnWrite(now, write, done);
+}
+
+void Coordinator::SetRoom(size_t bytes) {
+  for (Site& site : sites_)
+    site.SetMemoryShare(std::min(
+        static_cast<double>(bytes) / static_cast<double>(max_memory_), 1.0));
+}
+
+size_t Coordinator::MemoryBytes() const {
+  size_t bytes = 0;
+  for (const Site& site : sites_) bytes += site.memory_bytes();
+  return bytes;
+}
+
+bool Coordinator::HasReadersFrom(Instant time) const {
+  return agents_.HasStreams() ||
+         std::ranges::any_of(sites_, [&](const Site& site) {
+           return site.fetcher().HasReadersFrom(time);
+         });
 }
 
 size_t Coordinator::CopyLimit() const {
@@ -174,26 +225,41 @@ Coordinator::SiteParts Coordinator::Split(Selector selector) const {
   return parts;
 }
 
-size_t Coordinator::Notify(Instant now, Selector selector) {
-  size_t matched = 0;
-  for (auto& [index, part] : Split(std::move(selector)))
-    matched += sites_[index].Notify(now, std::move(part));
-  return matched;
+void Coordinator::Notify(Instant now, Selector selector,
+                         std::function<void(size_t)> done) {
+  SiteParts parts = Split(std::move(selector));
+  if (parts.empty()) return done(0);
+  const Site::Done finish_part = Gather(
+      parts.size(), [done = std::move(done)](Instant /*now*/, size_t matched) {
+        done(matched);
+      });
+  for (auto& [index, part] : parts)
+    sites_[index].Notify(now, std::move(part), finish_part);
 }
 
-PurgeId Coordinator::Purge(Instant now, SiteParts parts) {
-  size_t matched = 0;
-  for (auto& part : parts)
-    matched += sites_[part.first].Purge(now, std::move(part.second));
-  return agents_.AwaitConfirmations(now + kPurgeTimeout, matched);
+void Coordinator::Purge(Instant now, SiteParts parts, PurgeDone done) {
+  agents_.BeginPurge();
+  const Site::Done finish_part = Gather(
+      parts.size() + 1,
+      [this, done = std::move(done)](Instant then, size_t matched) {
+        agents_.EndPurge();
+        purges_[agents_.AwaitConfirmations(then + kPurgeTimeout, matched)] =
+            done;
+      });
+  for (auto& [index, part] : parts)
+    sites_[index].Purge(now, std::move(part), finish_part);
+  finish_part(now, 0);
 }
 
 void Coordinator::OnPublished(Instant now, const Url& url) {
   Site& site = sites_[IndexFor(url)];
   // The origin may have had no such page, which agents would remember.
-  if (site.Notify(now, {.urls = {url}}) == 0 ||
-      site.results().LastRefusal(url) != Reason::kNone)
-    agents_.ClearHitForPass();
+  site.Notify(
+      now, {.urls = {url}},
+      [this, was_refused = site.results().LastRefusal(url) != Reason::kNone](
+          Instant /*now*/, size_t matched) {
+        if (matched == 0 || was_refused) agents_.ClearHitForPass();
+      });
 }
 
 void Coordinator::SendRules() {
@@ -214,13 +280,12 @@ Coordinator::Actions Coordinator::Poll(Instant now) {
     actions.wake_at = std::min(
         actions.wake_at, actions.sites.emplace_back(site.Poll(now)).wake_at);
   for (FinishedPurge& purge : agents_.TakeFinishedPurges(now)) {
-    const auto write = writes_.extract(purge.id);
-    if (write.empty()) {
-      actions.finished_purges.push_back(std::move(purge));
-    } else if (Outbox* writer = agents_.Find(write.mapped().first)) {
-      writer->ConfirmWrite(write.mapped().second);
-    }
+    actions.completions.emplace_back(
+        [done = std::move(purges_.extract(purge.id).mapped()),
+         finished = std::move(purge)] { done(finished); });
   }
+  // A completion may queue an event.
+  if (!actions.completions.empty()) actions.wake_at = now;
   actions.agents_with_news = agents_.AgentsWithNews(now);
   actions.wake_at = std::min(actions.wake_at, agents_.NextDeadline(now));
   return actions;

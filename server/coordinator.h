@@ -3,6 +3,7 @@
 
 #include <cstdint>
 #include <deque>
+#include <functional>
 #include <string>
 #include <utility>
 #include <vector>
@@ -27,7 +28,8 @@ class Coordinator {
     std::vector<Site::Actions> sites;
     // Call NextMessage for each when it can take one.
     std::vector<AgentId> agents_with_news;
-    std::vector<FinishedPurge> finished_purges;
+    // To call, for the purges that have finished.
+    std::vector<std::function<void()>> completions;
     Instant wake_at = kNever;
   };
   // For each site that a selector concerns, its index and its part.
@@ -47,10 +49,13 @@ class Coordinator {
   bool NextMessage(Instant now, AgentId agent, SerializedMessage& wire);
 
   SiteParts Split(Selector selector) const;
-  // Returns the number of objects named.
-  size_t Notify(Instant now, Selector selector);
-  // The result comes from a later Poll, within kPurgeTimeout.
-  PurgeId Purge(Instant now, SiteParts parts);
+  // `done` gets the number of objects named: at once, or from a later Poll if
+  // they are many.
+  void Notify(Instant now, Selector selector, std::function<void(size_t)> done);
+  // `done` comes from a later Poll, within kPurgeTimeout of when the last
+  // object was removed.
+  using PurgeDone = std::function<void(const FinishedPurge&)>;
+  void Purge(Instant now, SiteParts parts, PurgeDone done);
   // A notice for a URL whose fetches the caller now answers with published
   // content.
   void OnPublished(Instant now, const Url& url);
@@ -59,6 +64,8 @@ class Coordinator {
   void SendRules();
   // In a cluster. O(N). REQUIRES: no agent is connected.
   void TakeShard(Instant now, ShardTerms terms);
+  // The sites may use this much of their memory.
+  void SetRoom(size_t bytes);
   void SetPurgeMark(uint64_t mark) { agents_.SetPurgeMark(mark); }
 
   [[nodiscard]] Actions Poll(Instant now);
@@ -72,6 +79,10 @@ class Coordinator {
   const Site& SiteOf(const Url& url) const { return sites_[IndexFor(url)]; }
   const ChildSessions& agents() const { return agents_; }
   const ShardTerms& shard() const { return shard_.terms(); }
+  size_t MemoryBytes() const;
+  // Whether a body is streaming to an agent, or a reader waits for a fetch from
+  // before `time`.
+  bool HasReadersFrom(Instant time) const;
   // The most copies that each agent is asked to hold.
   size_t CopyLimit() const;
 
@@ -89,8 +100,8 @@ class Coordinator {
   ShardOwnership shard_;
   std::deque<Site> sites_;
   SiteTable table_;
-  // For each purge that a write caused: the writer's agent, and the write's id.
-  absl::flat_hash_map<PurgeId, std::pair<AgentId, uint64_t>> writes_;
+  absl::flat_hash_map<PurgeId, PurgeDone>
+      purges_;  // That await their barriers.
 };
 
 }  // namespace freshet

@@ -10,7 +10,7 @@ namespace freshet {
 
 void LocalControl::Notify(Selector selector, std::function<void(size_t)> done) {
   step_soon_();
-  done(coordinator_.Notify(Now(), std::move(selector)));
+  coordinator_.Notify(Now(), std::move(selector), std::move(done));
 }
 
 // Adds the pages to `selector`, since one for every host goes from every host
@@ -36,26 +36,23 @@ void LocalControl::Purge(
   const auto removed = std::make_shared<absl::Status>();
   Coordinator::SiteParts parts = coordinator_.Split(std::move(selector));
   for (auto& [index, part] : parts) Unpublish(index, part, removed);
-  purges_[coordinator_.Purge(Now(), std::move(parts))] =
-      [this, removed, done = std::move(done)](PurgeResult result) {
-        if (persistence_ == nullptr) return done(std::move(result));
+  coordinator_.Purge(
+      Now(), std::move(parts),
+      [this, removed, done = std::move(done)](const FinishedPurge& purge) {
+        const PurgeResult& result = purge.result;
+        if (!result.unconfirmed_agents.empty())
+          purge_warning_.Log(
+              Now(), "a purge was not confirmed by " +
+                         absl::StrJoin(result.unconfirmed_agents, ", "));
+        if (persistence_ == nullptr) return done(result);
         // The next run must know of it, to tell which agents have missed it.
         // The disk works in order, so the removal is settled by then too.
         persistence_->SaveLastPurge(
-            coordinator_.agents().last_purge(),
-            [removed, done, result = std::move(result)] {
+            coordinator_.agents().last_purge(), [removed, done, result] {
               done(removed->ok() ? absl::StatusOr<PurgeResult>(result)
                                  : *removed);
             });
-      };
-}
-
-void LocalControl::OnPurgeFinished(Instant now, FinishedPurge purge) {
-  if (const auto& names = purge.result.unconfirmed_agents; !names.empty()) {
-    purge_warning_.Log(
-        now, "a purge was not confirmed by " + absl::StrJoin(names, ", "));
-  }
-  purges_.extract(purge.id).mapped()(std::move(purge.result));
+      });
 }
 
 void LocalControl::Publish(const std::string& path, HttpResponse page,

@@ -5,7 +5,6 @@
 #include <string>
 #include <utility>
 
-#include "absl/container/flat_hash_map.h"
 #include "absl/status/statusor.h"
 #include "base/log.h"
 #include "server/control.h"
@@ -25,7 +24,6 @@ class LocalControl final : public Control {
   // Without one, nothing can be published.
   void set_persistence(Persistence* persistence) { persistence_ = persistence; }
 
-  // Notify and Explain call `done` at once.
   void Notify(Selector selector, std::function<void(size_t)> done) override;
   void Purge(Selector selector,
              std::function<void(absl::StatusOr<PurgeResult>)> done) override;
@@ -34,8 +32,6 @@ class LocalControl final : public Control {
   void Explain(Url url,
                std::function<void(absl::StatusOr<std::string>)> done) override;
 
-  void OnPurgeFinished(Instant now, FinishedPurge purge);
-
  private:
   void Unpublish(size_t site, Selector& selector,
                  const std::shared_ptr<absl::Status>& outcome);
@@ -43,7 +39,6 @@ class LocalControl final : public Control {
   Coordinator& coordinator_;
   const std::function<void()> step_soon_;
   Persistence* persistence_ = nullptr;
-  absl::flat_hash_map<PurgeId, std::function<void(PurgeResult)>> purges_;
   ThrottledWarning purge_warning_;
 };
 

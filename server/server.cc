@@ -3,8 +3,6 @@
 
 #include "server/server.h"
 
-#include <malloc.h>
-
 #include <algorithm>
 #include <deque>
 #include <memory>
@@ -15,6 +13,8 @@
 
 #include "absl/time/clock.h"
 #include "base/check.h"
+#include "base/memory_limit.h"
+#include "base/process.h"
 #include "http/server.h"
 #include "protocol/grpc/rpc_server.h"
 #include "protocol/local_stream.h"
@@ -31,14 +31,7 @@
 namespace freshet {
 namespace {
 
-// Left to itself, glibc learns to keep blocks of the size that a replan takes,
-// and they stay resident between replans.
-void ReturnLargeBlocks() {
-  mallopt(M_MMAP_THRESHOLD, 512 << 10);
-  mallopt(M_TRIM_THRESHOLD, 2 << 20);
-}
-
-constexpr Duration kDrainTime = std::chrono::seconds(3);
+constexpr Duration kMemoryCheckGap = std::chrono::milliseconds(250);
 // A wake-up costs as much as a fetch, so timers this close share one.
 constexpr Duration kTimerGrain = std::chrono::milliseconds(2);
 // A server has one shard at a time, so its id can stay the same.
@@ -47,7 +40,7 @@ constexpr ChildPort::ShardId kOwnShard = 1;
 constexpr Duration kMembershipTimeout = Membership::kLease / 3;
 constexpr Duration kPageTimeout = std::chrono::seconds(4);
 
-class Server final : public RunningServer {
+class Server final : public RunningServer, private Cluster::Observer {
  public:
   Server(const ServerConfig& config, std::vector<SiteOptions> sites)
       : config_(config),
@@ -56,13 +49,15 @@ class Server final : public RunningServer {
         agents_(AsParent()),
         cluster_(NewCluster()),
         access_(config.AllCredentials()),
-        admin_(coordinator_, control(), access_, config.soft_purges),
+        admin_(coordinator_, control(), access_, {thread_.loop(), memory_},
+               config.soft_purges),
         timer_(thread_.loop(),
                [this] {
                  timer_fired_at_ = Now();
                  Step();
                }),
         sample_timer_(thread_.loop(), [this] { SampleActivity(); }),
+        memory_timer_(thread_.loop(), [this] { CheckMemory(); }),
         saved_purge_(coordinator_.agents().last_purge()) {
     services_ = {NewControlService(thread_.loop(), control(), access_,
                                    coordinator_.site_table())};
@@ -98,6 +93,7 @@ class Server final : public RunningServer {
       if (cluster_) status = Join();
       StepSoon();
       SampleActivity();
+      CheckMemory();
     });
     return status;
   }
@@ -131,7 +127,9 @@ class Server final : public RunningServer {
   }
 
   void Drain(std::function<void()> done) override {
-    admin_server_->Drain(kDrainTime, std::move(done));
+    const Instant began = Now();
+    admin_server_->Drain(config_.drain_timeout,
+                         [=, this] { AwaitReaders(began, done); });
   }
 
   std::shared_ptr<StreamToServer> Connect(EventLoop& agents_loop) override {
@@ -196,16 +194,18 @@ class Server final : public RunningServer {
 
   std::unique_ptr<Cluster> NewCluster() {
     if (!config_.is_clustered()) return nullptr;
-    const auto dismiss = [this] { agents_.DismissShardsBefore(kOwnShard + 1); };
-    const auto on_view = [this](const ViewNews& news) {
-      cluster_pages_->SetView(news.view, news.own_index);
-      persistence_->ReplaceIndex(news.published);
-    };
-    return std::make_unique<Cluster>(
-        Cluster::Host{thread_.loop(), coordinator_, local_control_, dismiss,
-                      on_view, [this] { StepSoon(); }},
-        config_);
+    return std::make_unique<Cluster>(thread_.loop(), coordinator_,
+                                     local_control_,
+                                     static_cast<Observer&>(*this), config_);
   }
+
+  void OnView(const ViewNews& news) override {
+    OnCutOff();
+    cluster_pages_->SetView(news.view, news.own_index);
+    persistence_->ReplaceIndex(news.published);
+  }
+  void OnCutOff() override { agents_.DismissShardsBefore(kOwnShard + 1); }
+  void OnShardChanged() override { StepSoon(); }
 
   absl::Status Restore(std::optional<SavedState> state) {
     if (cluster_) {
@@ -301,6 +301,8 @@ class Server final : public RunningServer {
              [this](IncomingRequest incoming) {
                return admin_.Screen(incoming);
              },
+         .max_connections =
+             static_cast<int>(std::min<size_t>(FileLimit() / 4, 1000)),
          .tls = config_.admin_tls});
     if (server.ok()) admin_server_ = std::move(*server);
     return server.status();
@@ -336,14 +338,31 @@ class Server final : public RunningServer {
     for (size_t index = 0; index < runners_.size(); ++index)
       runners_[index].Carry(now, std::move(actions.sites[index]));
     for (const AgentId id : actions.agents_with_news) agents_.Flush(id);
-    for (FinishedPurge& purge : actions.finished_purges)
-      local_control_.OnPurgeFinished(now, std::move(purge));
+    for (const auto& completion : actions.completions) completion();
     if (const PurgeId last = coordinator_.agents().last_purge();
         persistence_ && last != saved_purge_) {
       persistence_->SaveLastPurge(saved_purge_ = last, [] {});
     }
     if (actions.wake_at <= now) return StepSoon();
     timer_.Set(std::max(actions.wake_at, timer_fired_at_ + kTimerGrain));
+  }
+
+  // An agent can ask the origin for anything else itself, but not for the rest
+  // of a private body, nor again for a URL that works once.
+  void AwaitReaders(Instant began, const std::function<void()>& done) {
+    if (!coordinator_.HasReadersFrom(began) ||
+        Now() >= began + config_.drain_timeout)
+      return done();
+    drain_timer_ = std::make_unique<Timer>(
+        thread_.loop(), [=, this] { AwaitReaders(began, done); });
+    drain_timer_->Set(Now() + std::chrono::milliseconds(50));
+  }
+
+  void CheckMemory() {
+    memory_.Update(Now(), coordinator_.MemoryBytes());
+    coordinator_.SetRoom(memory_.room());
+    memory_timer_.Set(Now() + kMemoryCheckGap);
+    StepSoon();
   }
 
   void SampleActivity() {
@@ -360,12 +379,15 @@ class Server final : public RunningServer {
   ChildPort agents_;
   std::unique_ptr<Cluster> cluster_;  // These two are null without --etcd.
   std::shared_ptr<EtcdPages> cluster_pages_;
+  MemoryLimit memory_{config_.max_memory};
   Access access_;
   Admin admin_;
   std::vector<std::shared_ptr<grpc::Service>> services_;
   Timer timer_;
   Instant timer_fired_at_;
   Timer sample_timer_;
+  Timer memory_timer_;
+  std::unique_ptr<Timer> drain_timer_;
   // Null with neither --state-dir nor --etcd.
   std::unique_ptr<Persistence> persistence_;
   std::optional<StateSaver> saver_;  // Unset without --state-dir.
@@ -392,9 +414,7 @@ absl::StatusOr<std::unique_ptr<RunningServer>> RunningServer::Start(
   }
   for (SiteOptions& site : *sites) site.history = history;
   WarnOfDoubtfulSettings(config);
-  RaiseFileLimit();
-  SpeedUpLocks();
-  ReturnLargeBlocks();
+  PrepareProcess();
 
   auto server = std::make_unique<Server>(config, *std::move(sites));
   if (absl::Status status = server->Open(std::move(state)); !status.ok())
@@ -406,7 +426,11 @@ absl::Status RunServer(const ServerConfig& config,
                        std::function<absl::StatusOr<ServerConfig>()> reload) {
   EventLoop main_loop;
   std::unique_ptr<RunningServer> server;
-  main_loop.OnStopSignal([&] { server->Drain([&] { main_loop.Stop(); }); });
+  // A second signal does not wait.
+  main_loop.OnStopSignal([&, is_stopping = false]() mutable {
+    if (std::exchange(is_stopping, true)) return main_loop.Stop();
+    server->Drain([&] { main_loop.Stop(); });
+  });
   main_loop.OnReloadSignal([&] {
     absl::StatusOr<ServerConfig> fresh = reload();
     const absl::Status status =

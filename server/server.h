@@ -26,7 +26,8 @@ class RunningServer {
 
   // Takes a new budget, rules and tokens, or says why it cannot.
   virtual absl::Status Reload(ServerConfig fresh) = 0;
-  // Closes the admin port, and calls `done` once its requests have ended.
+  // Closes the admin port, and calls `done` once its requests have ended, and
+  // those of agents that only this server can finish.
   virtual void Drain(std::function<void()> done) = 0;
 
   // These two are for an agent in the same process.

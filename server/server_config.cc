@@ -19,6 +19,7 @@
 #include "base/memory_limit.h"
 #include "base/text_file.h"
 #include "http/headers.h"
+#include "http/origin_settings.h"
 
 namespace freshet {
 namespace {
@@ -44,6 +45,7 @@ std::vector<Setting> ServingSettings(ServerConfig& config) {
        Into(&config.max_memory, ByteSize(1 << 20, size_t{1} << 40)), "1GiB"},
       {"max-objects", "N", "The most objects to track",
        Into(&config.max_objects, Integer(10, 1'000'000'000)), "1000000"},
+      DrainSetting(config.drain_timeout),
       {"soft-purges", "",
        "Take the PURGE and BAN of publishing systems as notices",
        Into(&config.soft_purges, Boolean)},

@@ -46,6 +46,7 @@ struct ServerConfig {
   Credentials credentials;  // Without what follows from `tls`.
   bool allow_unauthenticated = false;
   bool soft_purges = false;
+  Duration drain_timeout{};
   // For all sites together.
   size_t max_memory = SiteOptions().max_memory;
   size_t max_objects = SiteOptions().max_objects;

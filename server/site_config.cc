@@ -12,6 +12,7 @@
 #include "http/origin_settings.h"
 #include "origin/concurrency_limit.h"
 #include "protocol/limits.h"
+#include "scheduler/strategy.h"
 
 namespace freshet {
 namespace {
@@ -242,7 +243,7 @@ absl::Status SiteConfig::Check(bool is_clustered) const {
       return absl::InvalidArgumentError(
           "--budget-window is for a single server; the shares of a cluster "
           "move, so it cannot save for a burst");
-    if (options.scheduler.planner != Planner::kRefined)
+    if (!StrategyOf(options.scheduler).weighs_costs)
       return absl::InvalidArgumentError(
           "--budget-window needs --planner refined");
   }

@@ -26,35 +26,19 @@ void SiteRunner::Carry(Instant now, Site::Actions actions) {
 }
 
 void SiteRunner::Fetch(OriginFetch fetch) {
-  const auto id = static_cast<ObjectId>(fetch.id);
-  const auto finish = [this, id](bool is_published) {
-    return [=, this](absl::StatusOr<HttpResponse> response) {
-      site_.OnFetchDone(Now(), absl::Now(), id, std::move(response),
-                        is_published);
-      host_.step_soon();
-    };
+  const auto on_published = [this, id = fetch.id, stop = fetch.stop](
+                                absl::StatusOr<HttpResponse> response) {
+    if (stop.stop_requested()) return;
+    site_.fetcher().OnPublished(Now(), absl::Now(), id, std::move(response));
+    host_.step_soon();
   };
-  if (host_.fetch_published(fetch.url, finish(true))) return;
-  origin_.Stream(
-      std::move(fetch.request),
-      {.on_hints =
-           [this, id](const Headers& hints) {
-             site_.OnFetchHints(id, hints);
-             host_.step_soon();
-           },
-       .on_whole = finish(false),
-       .on_head =
-           [this, id](HttpResponse head, std::optional<uint64_t> length) {
-             host_.step_soon();
-             return site_.OnFetchHead(Now(), absl::Now(), id, std::move(head),
-                                      length);
-           },
-       .on_progress =
-           [this] {
-             site_.OnFetchProgress(Now());
-             host_.step_soon();
-           },
-       .max_whole = fetch.max_body});
+  if (host_.fetch_published(fetch.url, on_published)) return;
+  ResponseObserver observer =
+      Fetcher::ObserverOf(fetch, [this](Fetcher::Use use) {
+        use(Now(), absl::Now(), site_.fetcher());
+        host_.step_soon();
+      });
+  origin_.Stream(std::move(fetch.request), std::move(observer));
 }
 
 void SiteRunner::Replan(PlanJob job) {

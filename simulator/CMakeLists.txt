@@ -7,6 +7,7 @@ freshet_folder(simulator
   input/log_fields.cc
   input/log_files.cc
   input/log_time.cc
+  input/packed_file.cc
   input/rates_file.cc
   input/recording.cc
   input/size_changes.cc
@@ -38,4 +39,4 @@ freshet_folder(simulator
   tiers/page_model.cc
   tiers/tier_file.cc)
 # Of the agent, it takes only what a copy weighs there.
-target_link_libraries(freshet_simulator PUBLIC freshet_agent)
+target_link_libraries(freshet_simulator PUBLIC freshet_agent PRIVATE LibArchive::LibArchive csv)

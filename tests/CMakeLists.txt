@@ -74,13 +74,15 @@ freshet_test(logic_test
     protocol/view_test.cc
     server/cluster/restore_detector_test.cc
     server/config_test.cc
-    server/site/open_fetches_test.cc
+    origin/open_fetches_test.cc
     server/presets_test.cc
     server/site/object_records_test.cc
     server/site/site_test.cc
     server/store/state_store_test.cc
     simulation/auto_budget_test.cc
+    simulation/bounds_test.cc
     simulation/edge_plans_test.cc
+    simulation/floods_test.cc
     simulation/fault_simulation_test.cc
     simulation/first_reader_test.cc
     simulation/header_versions_test.cc
@@ -140,6 +142,7 @@ freshet_test(e2e_test
     e2e/purging_test.cc
     e2e/readers_test.cc
     e2e/relay_test.cc
+    e2e/resilience_test.cc
     e2e/secrets_test.cc
     e2e/security_test.cc
     e2e/serving_test.cc

@@ -10,21 +10,21 @@ namespace {
 // The slot, its entries in four tables, and what the allocator adds.
 constexpr size_t kBytesPerSlot = 1200;
 
-CopyStore::Slot* SlotFor(std::vector<CopyStore::Slot>& slots,
-                         const std::string& variant) {
-  const auto found =
-      std::ranges::find(slots, variant, &CopyStore::Slot::variant);
-  return found == slots.end() ? nullptr : &*found;
+size_t WeightOf(const Url& url, const CopyStore::Slot& slot) {
+  return kBytesPerSlot +
+         4 * (url.host.size() + url.target.size() + slot.variant.size()) +
+         slot.stored->MemoryBytes();
 }
 
 }  // namespace
 
 CopyStore::Lookup CopyStore::Find(const Url& url, const Headers& request,
-                                  bool by_language) {
+                                  bool by_language) const {
   const auto found = resources_.find(url);
   if (found == resources_.end()) return {.variant = VariantOf({}, request)};
   std::string wanted = VariantOf(found->second.vary, request);
-  Slot* slot = FindVariant(found->second.slots, wanted, request, by_language);
+  const Slot* slot =
+      FindVariant(found->second.slots, wanted, request, by_language);
   if (slot != nullptr && slot->variant != wanted) wanted = slot->variant;
   return {slot, true, std::move(wanted)};
 }
@@ -34,10 +34,10 @@ VaryNames CopyStore::VaryOf(const Url& url) const {
   return found == resources_.end() ? VaryNames() : found->second.vary;
 }
 
-CopyStore::Slot* CopyStore::Find(const ObjectKey& key) {
-  const auto found = resources_.find(key.url);
-  return found == resources_.end() ? nullptr
-                                   : SlotFor(found->second.slots, key.variant);
+const CopyStore::Slot* CopyStore::Find(const ObjectKey& key) const {
+  const absl::Span<const Slot> slots = VariantsOf(key.url);
+  const auto* found = std::ranges::find(slots, key.variant, &Slot::variant);
+  return found == slots.end() ? nullptr : found;
 }
 
 CopyStore::Slot& CopyStore::Put(const ObjectKey& key,
@@ -61,10 +61,10 @@ CopyStore::Slot& CopyStore::Put(const ObjectKey& key,
     body_bytes_ -= slot->copy().body->size();
   }
   body_bytes_ += stored->copy().body->size();
-  order_.Resize(slot->place,
-                kBytesPerSlot + 4 * key.size() + stored->MemoryBytes());
+  slot->keeping = stored->Keep();
   changes_.push_back(
       {key, false, std::exchange(slot->stored, std::move(stored))});
+  order_.Resize(slot->place, WeightOf(key.url, *slot));
   slot->serving = serving;
   slot->moved = Moved::kNo;
   slot->fetched_at = fetched_at;
@@ -78,10 +78,15 @@ void CopyStore::SetServing(const ObjectKey& key, bool serving) {
     NoteChange(key);
 }
 
-absl::Span<CopyStore::Slot> CopyStore::VariantsOf(const Url& url) {
+absl::Span<const CopyStore::Slot> CopyStore::VariantsOf(const Url& url) const {
   const auto found = resources_.find(url);
-  return found == resources_.end() ? absl::Span<Slot>()
-                                   : absl::MakeSpan(found->second.slots);
+  return found == resources_.end() ? absl::Span<const Slot>()
+                                   : absl::MakeConstSpan(found->second.slots);
+}
+
+void CopyStore::Reweigh(const Url& url) {
+  for (const Slot& slot : VariantsOf(url))
+    order_.Resize(slot.place, WeightOf(url, slot));
 }
 
 void CopyStore::ForEach(absl::FunctionRef<void(const Url&, Slot&)> visit) {
@@ -116,9 +121,7 @@ void CopyStore::CountReads(Instant now, const ReadCount& reads) {
 }
 
 // Accounts for a slot that is about to go.
-void CopyStore::Release(const Url& url, Slot& slot) {
-  if (slot.reads > 0)
-    UnreportedReadsOf({url, slot.variant}).count += slot.reads;
+void CopyStore::Release(const Url& url, const Slot& slot) {
   body_bytes_ -= slot.copy().body->size();
   order_.Remove(slot.place);
   NoteChange({url, slot.variant}, true);
@@ -136,7 +139,7 @@ void CopyStore::Remove(const ObjectKey& key) {
 void CopyStore::RemoveAllVariants(const Url& url) {
   auto node = resources_.extract(url);
   if (node.empty()) return;
-  for (Slot& slot : node.mapped().slots) Release(url, slot);
+  for (const Slot& slot : node.mapped().slots) Release(url, slot);
 }
 
 bool CopyStore::TakeReads(absl::FunctionRef<bool(const ReadCount&)> take) {
@@ -145,7 +148,6 @@ bool CopyStore::TakeReads(absl::FunctionRef<bool(const ReadCount&)> take) {
     const auto entry = reads_.find(*report_order_.front());
     const auto& [key, unreported] = *entry;
     ReadCount reads{key, unreported.count, weight_};
-    if (Slot* slot = Find(key)) reads.count += std::exchange(slot->reads, 0);
     if (unreported.weighted > 0)
       reads.weight =
           (unreported.weight_sum +

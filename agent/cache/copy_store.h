@@ -37,15 +37,15 @@ class CopyStore {
     std::shared_ptr<const StoredCopy> stored;
     bool serving = false;  // If not, the server wants to be asked first.
     Moved moved = Moved::kNo;
-    uint32_t reads = 0;
     Instant ask_again_at = Instant::min();  // For a refresh in the background.
     Instant fetched_at = {};  // When it was asked for, or else when it came.
     uint64_t epoch = 0;       // The session or outage in which it came.
     EvictionOrder<ObjectKey>::Handle place = {};
     Subscription subscription = {};
+    std::shared_ptr<const void> keeping = nullptr;  // From StoredCopy::Keep.
   };
   struct Lookup {
-    Slot* slot = nullptr;
+    const Slot* slot = nullptr;
     bool knows_url = false;
     std::string variant = {};  // The slot's, or else the request's.
   };
@@ -61,10 +61,14 @@ class CopyStore {
       : weight_(weight) {}
 
   // `by_language` is as for Suits.
-  Lookup Find(const Url& url, const Headers& request, bool by_language = true);
+  Lookup Find(const Url& url, const Headers& request,
+              bool by_language = true) const;
   // Empty if the URL is not known.
   VaryNames VaryOf(const Url& url) const;
-  Slot* Find(const ObjectKey& key);
+  const Slot* Find(const ObjectKey& key) const;
+  Slot* Find(const ObjectKey& key) {
+    return const_cast<Slot*>(std::as_const(*this).Find(key));
+  }
 
   // A key that varies on other headers replaces all variants of its URL.
   Slot& Put(const ObjectKey& key, std::shared_ptr<const StoredCopy> stored,
@@ -72,17 +76,14 @@ class CopyStore {
   void SetServing(const ObjectKey& key, bool serving);
   void Remove(const ObjectKey& key);
   void RemoveAllVariants(const Url& url);
-  absl::Span<Slot> VariantsOf(const Url& url);
+  absl::Span<const Slot> VariantsOf(const Url& url) const;
+  // The URL's copies have grown by a coding.
+  void Reweigh(const Url& url);
   void ForEach(absl::FunctionRef<void(const Url&, Slot&)> visit);
   // Removes the copy that EvictionOrder picks, and returns its key. REQUIRES:
   // the store is not empty.
   ObjectKey Evict();
 
-  void CountHit(Instant now, const Url& url, Slot& slot) {
-    order_.Use(slot.place);
-    slot.subscription.OnReads(now, 1, slot.copy().body->size());
-    if (slot.reads++ == 0) UnreportedReadsOf({url, slot.variant});
-  }
   // The reads count even if the copy is not kept.
   void CountReads(Instant now, const ReadCount& reads);
   // Hands over counts until `take` returns false. Returns whether any are left.
@@ -105,14 +106,14 @@ class CopyStore {
   };
 
   struct UnreportedReads {
-    uint32_t count = 0;  // Beside those of the slot.
+    uint32_t count = 0;
     // Those of them that came with a weight, and the sum of their weights.
     uint32_t weighted = 0;
     double weight_sum = 0;
   };
 
   UnreportedReads& UnreportedReadsOf(const ObjectKey& key);
-  void Release(const Url& url, Slot& slot);
+  void Release(const Url& url, const Slot& slot);
 
   absl::flat_hash_map<Url, Resource> resources_;
   // Each key that has reads to report. They go in the order of their first

@@ -48,8 +48,6 @@ std::optional<ReadResult> EdgeCache::TryReadFor(Instant now, const Url& url,
                                                 const Reader* child) {
   if (!session_.PassTime(now)) EndSession(now);
   if (session_.lease().IsCatchingUp(now)) return std::nullopt;
-  // A copy from before the write may still be on its way here.
-  if (IsBeingPurged(url)) return ToOrigin(Source::kUriMiss, Reason::kPurging);
   // Until it has the server's rules, an agent does not know what it may keep.
   if (session_.sites() == nullptr) {
     served_directly_.Note(url);
@@ -58,7 +56,7 @@ std::optional<ReadResult> EdgeCache::TryReadFor(Instant now, const Url& url,
   const bool is_child = child != nullptr;
   const CopyStore::Lookup lookup =
       store_.Find(url, request, !is_child || child->takes_language_lists);
-  CopyStore::Slot* slot = lookup.slot;
+  const CopyStore::Slot* slot = lookup.slot;
   // A copy from before this session may have been purged. It may also be older
   // than one that a child has had from another parent.
   if (slot == nullptr || !MayServe(url, *slot) ||
@@ -71,11 +69,10 @@ std::optional<ReadResult> EdgeCache::TryReadFor(Instant now, const Url& url,
     if (mark == Reason::kNone) return std::nullopt;
     return ToOrigin(CauseOfMiss(lookup), mark);
   }
-  if (!is_child) store_.CountHit(now, url, *slot);
-  if (outage_) {
-    outage_->OnRead(url, *slot, 1);
-  } else if (!slot->copy().IsFresh(now) && now >= slot->ask_again_at) {
-    slot->ask_again_at = now + kBackgroundRequestGap;
+  if (!is_child) CountReads(now, {{url, slot->variant}, 1});
+  if (!outage_ && !slot->copy().IsFresh(now) && now >= slot->ask_again_at) {
+    store_.Find({url, slot->variant})->ask_again_at =
+        now + kBackgroundRequestGap;
     requests_.Open(now, {url, slot->variant}, slot->copy().refresh_headers,
                    lookup);
   }
@@ -85,6 +82,7 @@ std::optional<ReadResult> EdgeCache::TryReadFor(Instant now, const Url& url,
 }
 
 void EdgeCache::Read(Instant now, Reader reader) {
+  if (reader.departure.stop_requested()) return;
   if (std::optional<ReadResult> result =
           TryReadFor(now, reader.url, reader.headers,
                      reader.is_child ? &reader : nullptr)) {
@@ -95,27 +93,14 @@ void EdgeCache::Read(Instant now, Reader reader) {
     return held_readers_.push_back(std::move(reader));
   const CopyStore::Lookup lookup =
       store_.Find(reader.url, reader.headers, reader.takes_language_lists);
-  const uint64_t opened = requests_.opened();
   PendingRequest& request = requests_.Join(now, std::move(reader), lookup);
   incoming_.ShareStream(now, request, request.readers.size() - 1);
-  if (outage_)
-    outage_->OnWaitingReader(now, request, requests_.opened() != opened);
 }
 
 void EdgeCache::ReleaseHeldReaders(Instant now) {
   session_.lease().EndCatchUp();
   for (Reader& reader : std::exchange(held_readers_, {}))
     Read(now, std::move(reader));
-}
-
-void EdgeCache::Answer(Instant now, PendingRequest request,
-                       const ObjectKey& key,
-                       const std::shared_ptr<const StoredCopy>& stored,
-                       bool is_kept) {
-  PendingRequest::Outcome outcome =
-      request.Answer(now, key.variant, stored, is_kept);
-  if (outcome.reads > 0) store_.CountReads(now, {key, outcome.reads});
-  for (Reader& reader : outcome.to_retry) Read(now, std::move(reader));
 }
 
 void EdgeCache::Refuse(Instant now, PendingRequest request, Refusal refusal) {
@@ -140,7 +125,7 @@ void EdgeCache::CountReads(Instant now, const ReadCount& reads) {
     outage_->OnRead(reads.key.url, *slot, reads.count);
 }
 
-Servable EdgeCache::ServableCopies(const Url& url) {
+Servable EdgeCache::ServableCopies(const Url& url) const {
   Servable resource{url};
   for (const CopyStore::Slot& slot : store_.VariantsOf(url)) {
     if (!MayServe(url, slot)) continue;
@@ -160,11 +145,16 @@ Instant EdgeCache::TrustedUntil(Instant now) const {
   return session_.is_welcomed() ? session_.lease().ends_at() : kNever;
 }
 
+// Neither a copy of the URL nor an answer on its way will do for later readers.
+void EdgeCache::Outdate(const Url& url) {
+  store_.RemoveAllVariants(url);
+  requests_.Close(url);
+  if (outage_) outage_->OnOutdated(url);
+}
+
 void EdgeCache::OnWrite(Instant now, Write write, std::function<void()> done,
                         bool is_child) {
-  for (const std::string& target : write.targets)
-    store_.RemoveAllVariants({write.host, target});
-  if (outage_) requests_.MarkOvertaken(write);
+  for (const std::string& target : write.targets) Outdate({write.host, target});
   const Instant give_up_at =
       session_.is_welcomed() ? now + kLongestWriteWait : now;
   writes_.Add(
@@ -173,9 +163,8 @@ void EdgeCache::OnWrite(Instant now, Write write, std::function<void()> done,
 
 void EdgeCache::OnServedDirectly(const Url& url) {
   served_directly_.Note(url);
-  store_.RemoveAllVariants(url);
-  if (!session_.is_welcomed())
-    return requests_.MarkOvertaken({url.host, {url.target}});
+  Outdate(url);
+  if (!session_.is_welcomed()) return;
   served_directly_.OnPingSent(url);
   session_.Ping({url}, [this, url] {
     served_directly_.OnPong(url);
@@ -184,6 +173,13 @@ void EdgeCache::OnServedDirectly(const Url& url) {
 }
 
 void EdgeCache::Distrust(const Url& url) {
+  if (url.host == kEveryHost) {
+    requests_.CloseAllSent();
+    store_.ForEach([this](const Url& each, const CopyStore::Slot& /*slot*/) {
+      Distrust(each);
+    });
+  }
+  requests_.Close(url);
   for (const CopyStore::Slot& slot : store_.VariantsOf(url))
     store_.SetServing({url, slot.variant}, false);
 }
@@ -214,12 +210,9 @@ void EdgeCache::EndSession(Instant now) {
 
 void EdgeCache::BeginOutage(Instant now) {
   requests_.MarkAllUnsent();
-  outage_.emplace(now,
-                  Outage::Cache{requests_, store_, served_directly_, memory_,
-                                totals_, [this] { Evict(); },
-                                std::bind_front(&EdgeCache::Settle, this)},
-                  session_.sites(), own_shares(), session_.name(),
-                  session_.epoch());
+  outage_.emplace(now, store_,
+                  Outage::Terms{session_.sites(), own_shares(), session_.name(),
+                                memory_, session_.doubted_before()});
 }
 
 absl::Status EdgeCache::OnServerMessage(Instant now,
@@ -244,12 +237,14 @@ void EdgeCache::Apply(Instant now, from_parent::Event event) {
       Overloaded{
           [&](parent::Welcome& welcome) { OnWelcome(now, welcome.from_relay); },
           [&](parent::Resumed& /*resumed*/) {
+            requests_.CloseAllSent();
             served_directly_.OnTold(now);
             store_.ForEach([](const Url& /*url*/, CopyStore::Slot& slot) {
               slot.moved = Moved::kNo;
             });
           },
           [&](parent::CaughtUp& /*caught_up*/) { ReleaseHeldReaders(now); },
+          [&](parent::Barrier& /*barrier*/) { requests_.CloseAllSent(); },
           [&](parent::ClearHitForPass& /*clear*/) { hit_for_pass_ = {}; },
           [&](parent::Update& update) { OnUpdate(now, update); },
           [&](parent::Invalidation& invalid) {
@@ -314,17 +309,30 @@ void EdgeCache::OnWelcome(Instant now, bool from_relay) {
 
 void EdgeCache::OnUpdate(Instant now, from_parent::Update& update) {
   const ObjectKey& key = update.key;
-  served_directly_.OnRenewed(key.url);
+  if (!outage_) served_directly_.OnRenewed(key.url);
   auto [answered, stored, is_kept] = incoming_.OnUpdate(now, update);
   if (is_kept) hit_for_pass_.Remove(key.url, stored->copy().refresh_headers);
-  for (PendingRequest& request : answered)
-    Answer(now, std::move(request), key, stored, is_kept);
+  for (PendingRequest& request : answered) {
+    PendingRequest::Outcome outcome =
+        request.Answer(key.variant, stored, is_kept);
+    if (outcome.reads > 0) store_.CountReads(now, {key, outcome.reads});
+    for (Reader& reader : outcome.to_retry) Read(now, std::move(reader));
+  }
+}
+
+size_t EdgeCache::MemoryBytes() const {
+  return store_.memory_bytes() + session_.bytes_in_flight() +
+         memory_->used / session_.view().shards();
 }
 
 void EdgeCache::Evict() {
-  while (store_.size() > session_.copy_limit() ||
-         (store_.size() > 0 &&
-          store_.memory_bytes() + memory_->used > memory_->limit)) {
+  // More than one message can bring, yet few enough for a short turn.
+  constexpr int kMostAtOnce = 4096;
+  for (int evicted = 0;
+       evicted < kMostAtOnce && store_.size() > 0 &&
+       (store_.size() > session_.copy_limit() ||
+        MemoryBytes() > memory_->limit / session_.view().shards());
+       ++evicted) {
     ObjectKey key = store_.Evict();
     ++totals_.evictions;
     if (session_.is_welcomed())
@@ -356,29 +364,50 @@ bool EdgeCache::NextMessage(v1::AgentMessage& message) {
   return true;
 }
 
-void EdgeCache::Settle(Instant now, PendingRequest request,
-                       Outage::Outcome outcome) {
-  if (outcome.refusal) {
-    Refuse(now, std::move(request), *std::move(outcome.refusal));
-  } else if (outcome.stored) {
-    Answer(now, std::move(request), outcome.key, outcome.stored,
-           outcome.is_kept);
-    Evict();
-  } else {
-    for (Reader& reader : request.readers) {
-      if (!reader.has_stream) Read(now, std::move(reader));
-    }
+void EdgeCache::ApplyOutageEvents(Instant now) {
+  for (Outage::Event& event : outage_->TakeEvents()) {
+    std::visit(
+        Overloaded{
+            [&](from_parent::Event& usual) { Apply(now, std::move(usual)); },
+            [&](Outage::NewerPage& page) { served_directly_.Note(page.url); },
+            [&](Outage::OwnStream& own) {
+              incoming_.OnOwnStream(now, own.request_id, std::move(own.head),
+                                    std::move(own.feed), std::move(own.source));
+            }},
+        event);
   }
+  Evict();
+}
+
+std::vector<OriginFetch> EdgeCache::TakeOwnFetches(Instant now) {
+  std::vector<OriginFetch> fetches;
+  if (!outage_) return fetches;
+  do {
+    while (requests_.HasUnsent())
+      outage_->OnRequest(now, requests_.TakeUnsent().ToUpstream());
+    for (const Crowd& crowd : requests_.TakeCrowds())
+      outage_->OnCrowd(now, crowd);
+    std::ranges::move(outage_->TakeFetches(now), std::back_inserter(fetches));
+    ApplyOutageEvents(now);
+  } while (requests_.HasUnsent());
+  totals_.own_fetches += fetches.size();
+  return fetches;
+}
+
+void EdgeCache::UseFetcher(Instant now, absl::Time wall_time,
+                           absl::string_view host, Fetcher::Use use) {
+  if (!outage_) return;
+  use(now, wall_time, outage_->FetcherOf(host));
+  ApplyOutageEvents(now);
 }
 
 void EdgeCache::Tick(Instant now) {
   if (!session_.PassTime(now)) EndSession(now);
   session_.lease().OnTick(now);
   if (!session_.lease().IsCatchingUp(now)) ReleaseHeldReaders(now);
-  if (outage_) {
-    outage_->OnProgress(now);
-    outage_->OpenDueChecks(now);
-  }
+  if (outage_) outage_->Tick(now);
+  requests_.DropAbandoned(now);
+  Evict();
   // Old counts would look like a burst to the next server.
   if (!session_.is_welcomed())
     store_.TakeReads([](const ReadCount& /*reads*/) { return true; });
@@ -415,8 +444,6 @@ std::vector<PendingWrites::Entry> EdgeCache::HandOver(
     kept.moved = slot.moved == Moved::kNo && is_next_view ? Moved::kLastView
                                                           : Moved::kEarlier;
   });
-  for (const Url& url : served_directly_.Untold())
-    heir_of(url).served_directly_.Note(url);
   // Children are dismissed, and ask again themselves.
   std::ranges::move(requests_.TakeReaders(), std::back_inserter(held_readers_));
   for (Reader& reader : held_readers_) {
@@ -440,7 +467,7 @@ EdgeReport EdgeCache::Report(Instant now) const {
   report.position = session_.facts().position;
   report.copies = store_.size();
   report.body_bytes = store_.body_bytes();
-  report.memory_bytes = store_.memory_bytes() + memory_->used;
+  report.memory_bytes = MemoryBytes();
   report.pulls = requests_.opened();
   report.pull_seconds = requests_.durations();
   return report;

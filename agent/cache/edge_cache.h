@@ -32,15 +32,15 @@ namespace freshet {
 // must only queue their work. Not thread-safe.
 class EdgeCache {
  public:
-  // `max_memory` bounds the copies, with their keys and headers, and the bodies
-  // in flight. `on_credit` is as for IncomingBodies.
-  EdgeCache(ParentSession session, size_t max_memory,
+  // `memory` bounds the copies, with their keys and headers, and the bodies in
+  // flight. The shards of the session's view divide it. `on_credit` is as for
+  // IncomingBodies.
+  EdgeCache(ParentSession session, std::shared_ptr<BodyMemory> memory,
             std::function<void()> on_credit = nullptr)
-      : memory_(std::make_shared<BodyMemory>(max_memory)),
+      : memory_(std::move(memory)),
         session_(std::move(session)),
         store_(session_.profile().weight),
-        incoming_({requests_, store_, session_, memory_},
-                  std::move(on_credit)) {}
+        incoming_(requests_, store_, session_, memory_, std::move(on_credit)) {}
   // Its parts refer to each other.
   EdgeCache(const EdgeCache&) = delete;
   EdgeCache& operator=(const EdgeCache&) = delete;
@@ -55,7 +55,7 @@ class EdgeCache {
   // Counts reads that a HitTable or a child has answered.
   void CountReads(Instant now, const ReadCount& reads);
   // What the HitTables may serve of the URL, and until when they may serve any.
-  Servable ServableCopies(const Url& url);
+  Servable ServableCopies(const Url& url) const;
   Instant TrustedUntil(Instant now) const;
 
   // Drops the copies here, and has the server purge them everywhere. `done`
@@ -67,7 +67,7 @@ class EdgeCache {
   // before that is served again.
   void OnServedDirectly(const Url& url);
   // Null also while a write to the URL is unconfirmed.
-  const CopyStore::Slot* FindForChild(const ObjectKey& key) {
+  const CopyStore::Slot* FindForChild(const ObjectKey& key) const {
     return IsBeingPurged(key.url) ? nullptr : store_.Find(key);
   }
   // The next read of the URL asks the parent.
@@ -82,13 +82,12 @@ class EdgeCache {
   // Returns false if there is nothing to send.
   bool NextMessage(v1::AgentMessage& message);
 
-  // Null while there is a session.
-  Outage* outage() { return outage_ ? &*outage_ : nullptr; }
-  // Null also if a session has begun since the fetch of that epoch left, as its
-  // request has then gone to that parent.
-  Outage* OutageOf(uint64_t epoch) {
-    return epoch == session_.epoch() ? outage() : nullptr;
-  }
+  // During an outage, the fetches to make. It must follow any other change.
+  std::vector<OriginFetch> TakeOwnFetches(Instant now);
+  // For the answer to such a fetch, of a URL on `host`. It does nothing if the
+  // outage is over.
+  void UseFetcher(Instant now, absl::Time wall_time, absl::string_view host,
+                  Fetcher::Use use);
 
   // Call it every kReportInterval.
   void Tick(Instant now);
@@ -100,17 +99,39 @@ class EdgeCache {
 
   // For a change of view. A new cache first succeeds an earlier one. Each old
   // cache then hands its copies and readers to their heirs, returns its
-  // unconfirmed writes, and is not used again.
+  // unconfirmed writes, and is not used again. The caller passes on what it has
+  // served directly.
   void Succeed(Instant now, const EdgeCache& earlier, OriginShares shares);
   std::vector<PendingWrites::Entry> HandOver(
       Instant now, absl::FunctionRef<EdgeCache&(const Url&)> heir_of);
 
   EdgeReport Report(Instant now) const;
+  // The URL's copies have grown by a coding, or bodies in flight have.
+  void MakeRoom(const Url& url) {
+    store_.Reweigh(url);
+    Evict();
+  }
+  void RemoveHitForPass(const Url& url, const Headers& request) {
+    hit_for_pass_.Remove(url, request);
+  }
+  // These two are as ServedDirectly's, and the next as CopyStore's.
+  void NoteServedDirectly(const Url& url) { served_directly_.Note(url); }
+  std::vector<Url> TakeNewlyServedDirectly() {
+    return served_directly_.TakeNewlyNoted();
+  }
+  std::vector<CopyStore::Change> TakeChanges() { return store_.TakeChanges(); }
+
+  // These two reach the parent. The second is as ParentSession's.
+  ParentOutbox& outbox() { return session_.outbox(); }
+  void Ping(const std::vector<Url>& served_directly,
+            std::function<void()> on_pong) {
+    session_.Ping(served_directly, std::move(on_pong));
+  }
+
   const ParentSession& session() const { return session_; }
-  ParentSession& session() { return session_; }
-  CopyStore& store() { return store_; }
-  HitForPass& hit_for_pass() { return hit_for_pass_; }
-  ServedDirectly& served_directly() { return served_directly_; }
+  const CopyStore& store() const { return store_; }
+  const HitForPass& hit_for_pass() const { return hit_for_pass_; }
+  const ServedDirectly& served_directly() const { return served_directly_; }
 
  private:
   bool IsBeingPurged(const Url& url) const {
@@ -125,16 +146,16 @@ class EdgeCache {
                                        const Headers& request,
                                        const Reader* child);
   void ReleaseHeldReaders(Instant now);
-  void Answer(Instant now, PendingRequest request, const ObjectKey& key,
-              const std::shared_ptr<const StoredCopy>& stored, bool is_kept);
   void Refuse(Instant now, PendingRequest request, Refusal refusal);
 
   void Apply(Instant now, from_parent::Event event);
   void OnWelcome(Instant now, bool from_relay);
   void OnUpdate(Instant now, from_parent::Update& update);
-  void Settle(Instant now, PendingRequest request, Outage::Outcome outcome);
+  void ApplyOutageEvents(Instant now);
+  void Outdate(const Url& url);
   void EndSession(Instant now);
   void BeginOutage(Instant now);
+  size_t MemoryBytes() const;
   void Evict();
 
   const std::shared_ptr<BodyMemory> memory_;

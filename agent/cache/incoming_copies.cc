@@ -9,20 +9,20 @@ namespace freshet {
 
 IncomingCopies::Arrival IncomingCopies::OnUpdate(Instant now,
                                                  from_parent::Update& update) {
-  ++updates_;
+  if (session_.is_welcomed()) ++updates_;
   const ObjectKey& key = update.key;
   const uint64_t version = update.copy.version;
-  const CopyStore::Slot* slot = cache_.store.Find(key);
+  const CopyStore::Slot* slot = store_.Find(key);
   std::shared_ptr<const StoredCopy> earlier =
       slot == nullptr ? nullptr : slot->stored;
   // Versions are compared only within a session. For a copy from an earlier
   // one, the parent has checked our inventory and sends nothing older.
-  const bool is_older = earlier && slot->epoch == cache_.session.epoch() &&
+  const bool is_older = earlier && slot->epoch == session_.epoch() &&
                         IsLaterVersion(earlier->copy().version, version);
 
   std::vector<PendingRequest> answered;
   for (const uint64_t id : update.request_ids) {
-    std::optional<PendingRequest> request = cache_.requests.End(now, id);
+    std::optional<PendingRequest> request = requests_.End(now, id);
     if (!request) continue;
     if (!is_older && request->held &&
         request->held->copy().version == version) {
@@ -45,12 +45,13 @@ IncomingCopies::Arrival IncomingCopies::OnUpdate(Instant now,
   }
   const bool is_kept = stored && update.retention != Retention::kDiscard;
   if (is_kept) {
-    cache_.store.Put(key, stored, update.retention == Retention::kServe, now,
-                     cache_.session.epoch());
+    store_.Put(key, stored, update.retention == Retention::kServe, now,
+               session_.epoch());
   } else {
-    cache_.store.Remove(key);
+    store_.Remove(key);
   }
-  if (is_kept && earlier && update.request_ids.empty())
+  if (is_kept && earlier && update.request_ids.empty() &&
+      session_.is_welcomed())
     ChargeFor(now, update, earlier->copy().version != version);
   return {std::move(answered), std::move(stored), is_kept};
 }
@@ -59,7 +60,7 @@ IncomingCopies::Arrival IncomingCopies::OnUpdate(Instant now,
 // holding nothing, and so get the whole.
 void IncomingCopies::ApplyDelta(from_parent::Update& update,
                                 const std::vector<PendingRequest>& answered) {
-  const CopyStore::Slot* slot = cache_.store.Find(update.key);
+  const CopyStore::Slot* slot = store_.Find(update.key);
   const StoredCopy* base = slot == nullptr ? nullptr : slot->stored.get();
   for (const PendingRequest& request : answered) {
     if (request.held && request.held->copy().version == update.delta_base)
@@ -84,40 +85,55 @@ void IncomingCopies::ApplyDelta(from_parent::Update& update,
 // origin could not replace in an outage.
 void IncomingCopies::ChargeFor(Instant now, const from_parent::Update& update,
                                bool has_changed) {
-  CopyStore::Slot& slot = *cache_.store.Find(update.key);
+  CopyStore::Slot& slot = *store_.Find(update.key);
   slot.subscription.OnUpdate(update.wire_bytes, slot.copy().body->size());
   if (!has_changed || slot.copy().is_published ||
-      !cache_.session.profile().picks_pages ||
-      !slot.subscription.HasLapsed(now) ||
-      cache_.session.sites()->IsPushedEverywhere(update.key.url))
+      !session_.profile().picks_pages || !slot.subscription.HasLapsed(now) ||
+      session_.sites()->IsPushedEverywhere(update.key.url))
     return;
   ++unsubscriptions_;
   GiveUp(update.key);
 }
 
 void IncomingCopies::GiveUp(const ObjectKey& key) const {
-  cache_.store.Remove(key);
-  cache_.session.outbox().ReportEviction(key);
+  store_.Remove(key);
+  session_.outbox().ReportEviction(key);
 }
 
 std::optional<Refusal> IncomingCopies::OnStreamBegun(Instant now, uint64_t id,
                                                      StreamHead head) {
-  PendingRequest* request = cache_.requests.Find(id);
+  PendingRequest* request = requests_.Find(id);
   const bool is_shared = request != nullptr && head.refusal == Reason::kNone;
   const auto writer = std::make_shared<FeedWriter>(BodyFeed::Terms{
-      head.length, is_shared ? MaxObjectSize(request->key.url) : 0,
-      cache_.memory});
+      head.length, is_shared ? MaxObjectSize(request->key.url) : 0, memory_});
   if (is_shared) {
-    // Whoever has had this body must not get the older copy afterwards.
-    cache_.store.Remove({request->key.url, head.variant});
-    request->stream = {std::make_shared<StreamHead>(std::move(head)),
-                       writer->feed().shared_from_this(), writer};
-    ShareStream(now, *request, 0);
+    BeginStream(now, *request,
+                {std::make_shared<StreamHead>(std::move(head)),
+                 writer->feed().shared_from_this(), writer});
   } else if (request != nullptr) {
     request->StreamToFirst(std::move(head), writer->feed().Open());
   }
   bodies_.Add(id, writer);
   return RefusalIfNotKept(id);
+}
+
+void IncomingCopies::OnOwnStream(Instant now, uint64_t id, StreamHead head,
+                                 std::shared_ptr<BodyFeed> feed,
+                                 std::shared_ptr<BodySource> source) {
+  PendingRequest* request = requests_.Find(id);
+  if (request == nullptr) return;
+  if (head.refusal != Reason::kNone)
+    return request->StreamToFirst(std::move(head), std::move(source));
+  BeginStream(now, *request,
+              {std::make_shared<StreamHead>(std::move(head)), std::move(feed)});
+}
+
+void IncomingCopies::BeginStream(Instant now, PendingRequest& request,
+                                 SharedStream stream) {
+  // Whoever has had this body must not get the older copy afterwards.
+  store_.Remove({request.key.url, stream.head->variant});
+  requests_.BeginStream(request, std::move(stream));
+  ShareStream(now, request, 0);
 }
 
 std::optional<Refusal> IncomingCopies::OnStreamData(uint64_t id,
@@ -129,7 +145,7 @@ std::optional<Refusal> IncomingCopies::OnStreamData(uint64_t id,
 // Without room for the whole body, it goes at its readers' pace. Others must
 // not wait for that, so they ask again.
 std::optional<Refusal> IncomingCopies::RefusalIfNotKept(uint64_t id) const {
-  const PendingRequest* request = cache_.requests.Find(id);
+  const PendingRequest* request = requests_.Find(id);
   if (request == nullptr || !request->stream ||
       request->stream->feed->is_kept())
     return std::nullopt;
@@ -142,8 +158,8 @@ std::optional<Refusal> IncomingCopies::RefusalIfNotKept(uint64_t id) const {
 
 void IncomingCopies::ShareStream(Instant now, PendingRequest& request,
                                  size_t first_reader) const {
-  if (const uint32_t reads = request.ShareStream(now, first_reader); reads > 0)
-    cache_.store.CountReads(
+  if (const uint32_t reads = request.ShareStream(first_reader); reads > 0)
+    store_.CountReads(
         now, {{request.key.url, request.stream->head->variant}, reads});
 }
 

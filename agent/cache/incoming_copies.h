@@ -19,17 +19,8 @@ namespace freshet {
 
 // Takes in the copies that the parent sends, whole, as deltas or as streams. It
 // stores them, and gives up those that are no longer worth their updates.
-// Outage does the same for copies from the origin.
 class IncomingCopies {
  public:
-  // What it works on, all of which must outlive it.
-  struct Cache {
-    PendingRequests& requests;
-    CopyStore& store;
-    ParentSession& session;
-    std::shared_ptr<BodyMemory> memory;
-  };
-
   // What an update came to. Without `stored`, the readers must ask again.
   struct Arrival {
     std::vector<PendingRequest> answered;  // They have ended.
@@ -37,9 +28,15 @@ class IncomingCopies {
     bool is_kept = false;
   };
 
-  // `on_credit` is as for IncomingBodies.
-  IncomingCopies(Cache cache, std::function<void()> on_credit)
-      : cache_(std::move(cache)), bodies_(std::move(on_credit)) {}
+  // The first three must outlive it. `on_credit` is as for IncomingBodies.
+  IncomingCopies(PendingRequests& requests, CopyStore& store,
+                 ParentSession& session, std::shared_ptr<BodyMemory> memory,
+                 std::function<void()> on_credit)
+      : requests_(requests),
+        store_(store),
+        session_(session),
+        memory_(std::move(memory)),
+        bodies_(std::move(on_credit)) {}
 
   // Takes the update's copy, and leaves its key.
   Arrival OnUpdate(Instant now, from_parent::Update& update);
@@ -48,6 +45,10 @@ class IncomingCopies {
   std::optional<Refusal> OnStreamBegun(Instant now, uint64_t id,
                                        StreamHead head);
   std::optional<Refusal> OnStreamData(uint64_t id, const BodyPiece& piece);
+  // For a body that comes straight from the origin. `source` reads `feed`.
+  void OnOwnStream(Instant now, uint64_t id, StreamHead head,
+                   std::shared_ptr<BodyFeed> feed,
+                   std::shared_ptr<BodySource> source);
   // Gives the request's stream, if any, to its readers from `first_reader` on,
   // and counts their reads.
   void ShareStream(Instant now, PendingRequest& request,
@@ -62,13 +63,17 @@ class IncomingCopies {
                   const std::vector<PendingRequest>& answered);
   void ChargeFor(Instant now, const from_parent::Update& update,
                  bool has_changed);
+  void BeginStream(Instant now, PendingRequest& request, SharedStream stream);
   void GiveUp(const ObjectKey& key) const;
   std::optional<Refusal> RefusalIfNotKept(uint64_t id) const;
   size_t MaxObjectSize(const Url& url) const {
-    return cache_.session.sites()->RulesFor(url.host).max_object_size;
+    return session_.sites()->RulesFor(url.host).max_object_size;
   }
 
-  const Cache cache_;
+  PendingRequests& requests_;
+  CopyStore& store_;
+  ParentSession& session_;
+  const std::shared_ptr<BodyMemory> memory_;
   IncomingBodies bodies_;
   uint64_t updates_ = 0;
   uint64_t deltas_ = 0;

@@ -1,10 +1,8 @@
 #include "agent/cache/outage.h"
 
 #include <algorithm>
-#include <chrono>
-#include <cmath>
 #include <functional>
-#include <utility>
+#include <iterator>
 
 #include "absl/hash/hash.h"
 #include "base/check.h"
@@ -14,7 +12,7 @@
 namespace freshet {
 namespace {
 
-using Kind = OriginAnswer::Kind;
+using Verdict = FetchVerdict;
 
 constexpr size_t kMaxOwnVariants = 32;
 // An agent's share of the limit may be one place, which a long poll or a long
@@ -25,282 +23,254 @@ double PhaseOf(const std::string& name) {
   return static_cast<double>(std::hash<std::string>()(name) % 1000) / 1000;
 }
 
-const Copy* HeldFor(const PendingRequest& request) {
-  return request.held ? &request.held->copy() : nullptr;
-}
-
-bool IsUsableOnError(Instant now, const PendingRequest& request) {
-  return request.held && request.held->copy().IsUsableOnError(now);
-}
-
-// As MakeOriginFetch takes them.
-Headers HeadersOf(const PendingRequest& request) {
-  Headers headers = request.headers;
-  if (!request.cookies.empty()) headers.Add("Cookie", request.cookies);
-  return headers;
+OriginGate GateFor(const OriginShare& share) {
+  const size_t places =
+      share.concurrency > 0
+          ? std::max<size_t>(static_cast<size_t>(share.concurrency), 1)
+          : ConcurrencyLimit::kMost;
+  return {ConcurrencyLimit(places, kLongestCounted), 0};
 }
 
 }  // namespace
 
-Outage::Outage(Instant now, Cache cache, std::shared_ptr<const SiteTable> sites,
-               const OriginShares& shares, std::string name, uint64_t epoch)
-    : cache_(std::move(cache)),
-      sites_(std::move(sites)),
-      name_(std::move(name)),
-      epoch_(epoch) {
-  FRESHET_CHECK(shares.size() == sites_->size());
-  for (const OriginShare& share : shares) {
-    origins_.push_back({Revalidator(now, share.rate, PhaseOf(name_)),
-                        share.concurrency > 0
-                            ? std::max(std::floor(share.concurrency), 1.0)
-                            : kInfinity});
+Outage::Outage(Instant now, const CopyStore& store, Terms terms)
+    : store_(store), terms_(std::move(terms)) {
+  FRESHET_CHECK(terms_.shares.size() == terms_.sites->size());
+  for (const OriginShare& share : terms_.shares) {
+    origins_.emplace_back(Revalidator(now, share.rate, PhaseOf(terms_.name)),
+                          Fetcher::Options{GateFor(share), terms_.memory},
+                          (*terms_.sites)[origins_.size()].fetch,
+                          static_cast<FetchOwner&>(*this));
   }
 }
 
-Outage::~Outage() {
-  for (const auto& [id, download] : downloads_) download.feed()->StopKeeping();
+const Copy* Outage::Trusted(const ObjectKey& key) const {
+  const CopyStore::Slot* slot = store_.Find(key);
+  return slot == nullptr || slot->epoch < terms_.doubted_before ? nullptr
+                                                                : &slot->copy();
 }
 
-void Outage::OnWaitingReader(Instant now, const PendingRequest& request,
-                             bool is_new) {
-  Origin& origin = OriginOf(request.key.url);
-  if (is_new) origin.revalidator.OnUnavoidableFetch(now);
-  origin.queue.SetReaders(request.id,
-                          static_cast<double>(request.readers.size()));
-}
-
-void Outage::OpenDueChecks(Instant now) {
-  for (Origin& origin : origins_) {
-    for (const ObjectKey& key : origin.revalidator.TakeDue(now)) {
-      if (CopyStore::Slot* slot = cache_.store.Find(key))
-        cache_.requests.Open(now, key, slot->copy().refresh_headers,
-                             {.slot = slot});
-    }
+OpenFetch Outage::Open(const ObjectKey& key, Headers headers) {
+  auto id = static_cast<ObjectId>(ids_.size());
+  if (!free_ids_.empty()) {
+    id = free_ids_.back();
+    free_ids_.pop_back();
   }
+  ids_[key] = id;
+  return {id, key, std::move(headers)};
 }
 
-std::optional<uint64_t> Outage::StartNext(Instant now) {
-  for (Origin& origin : origins_) {
-    if (origin.queue.size() == 0) continue;
-    std::erase_if(origin.counted, [&](const auto& fetch) {
-      return now - fetch.second > kLongestCounted;
-    });
-    if (static_cast<double>(origin.counted.size()) >= origin.concurrency)
-      continue;
-    const uint64_t id = origin.queue.TakeFirst();
-    origin.counted[id] = now;
-    return id;
-  }
-  return std::nullopt;
+void Outage::OnRequest(Instant now, UpstreamRequest request) {
+  Dispatch(now, {std::move(request)});
 }
 
-PendingRequest Outage::End(Instant now, uint64_t id) {
-  for (Origin& origin : origins_) origin.counted.erase(id);
-  downloads_.erase(id);
-  return *cache_.requests.End(now, id);
+void Outage::Dispatch(Instant now, Waiter waiter) {
+  const CopyStore::Lookup lookup = store_.Find(waiter.url, waiter.headers);
+  const ObjectKey key{waiter.url, lookup.variant};
+  auto& [revalidator, fetcher] = OriginOf(key.url.host);
+  if (const auto open = ids_.find(key); open != ids_.end())
+    return fetcher.Join(now, open->second, std::move(waiter));
+  const Copy* held = lookup.slot == nullptr ? nullptr : &lookup.slot->copy();
+  // The origin's own page would be a step back.
+  if (held != nullptr && held->is_published)
+    return Refuse(
+        waiter, key,
+        {.reason = Reason::kServerAway,
+         .error = TextResponse(503, "the published page has expired")});
+  const Copy* trusted = Trusted(key);
+  if (fetcher.failures().IsBackingOff(
+          now, key, trusted != nullptr && trusted->IsUsableOnError(now)))
+    return Refuse(waiter, key,
+                  fetcher.failures().RefusalFor(now, key, waiter.headers));
+
+  const bool is_refresh =
+      held != nullptr && (waiter.wants_refresh || waiter.readers == 0);
+  OpenFetch fetch =
+      Open(key, is_refresh ? held->refresh_headers : waiter.headers);
+  fetch.is_refresh = is_refresh;
+  fetch.for_first_waiter = !is_refresh;
+  if (held == nullptr && !waiter.cookies.empty() && !tried_.Has(key))
+    fetch.headers.Add("Cookie", waiter.cookies);
+  revalidator.OnUnavoidableFetch(now);
+  fetcher.FetchFor(now, now, std::move(fetch), std::move(waiter));
 }
 
-void Outage::Refuse(Instant now, uint64_t id, Reason reason,
-                    HttpResponse error) {
-  cache_.settle(
-      now, End(now, id),
-      {Refusal{
-          .reason = reason, .error = std::move(error), .held_will_do = true}});
+void Outage::ForEachFetchOf(const Url& url,
+                            absl::FunctionRef<void(ObjectId)> use) {
+  // A use may end its fetch.
+  for (auto next = ids_.lower_bound({url});
+       next != ids_.end() && next->first.url == url;)
+    use((next++)->second);
+}
+
+void Outage::OnCrowd(Instant now, const Crowd& crowd) {
+  ForEachFetchOf(crowd.url, [&](ObjectId id) {
+    FetcherOf(crowd.url.host).OnCrowd(now, id, 0, crowd);
+  });
+}
+
+void Outage::OnOutdated(const Url& url) {
+  ForEachFetchOf(url, [&](ObjectId id) { FetcherOf(url.host).Overtake(id); });
 }
 
 void Outage::OnRead(const Url& url, const CopyStore::Slot& slot,
                     uint32_t count) {
   const Copy& copy = slot.copy();
   if (!copy.is_published && !copy.headers.ListHas("Cache-Control", "immutable"))
-    OriginOf(url).revalidator.OnRead({url, slot.variant}, slot.fetched_at,
-                                     count);
+    OriginOf(url.host).revalidator.OnRead({url, slot.variant}, slot.fetched_at,
+                                          count);
 }
 
-std::vector<OwnFetch> Outage::TakeFetches(Instant now) {
-  while (cache_.requests.HasUnsent()) {
-    const PendingRequest& request = cache_.requests.TakeUnsent();
-    OriginOf(request.key.url)
-        .queue.Add(request.id, static_cast<double>(request.readers.size()),
-                   now + FetchQueue::kUsualPatience);
+void Outage::Tick(Instant now) {
+  for (Origin& origin : origins_) origin.revalidator.Choose(now);
+}
+
+void Outage::OpenChecks(Instant now, Origin& origin) {
+  auto& [revalidator, fetcher] = origin;
+  for (size_t room = fetcher.Room(now).refreshes; room > 0;) {
+    const std::optional<ObjectKey> key = revalidator.TakeChosen();
+    if (!key) return;
+    const CopyStore::Slot* slot = store_.Find(*key);
+    if (slot == nullptr || ids_.contains(*key) ||
+        fetcher.failures().IsBackingOff(now, *key, true))
+      continue;
+    fetcher.Refresh(now, now, Open(*key, slot->copy().refresh_headers));
+    --room;
   }
-  std::vector<OwnFetch> fetches;
-  while (const std::optional<uint64_t> id = StartNext(now)) {
-    PendingRequest& request = *cache_.requests.Find(*id);
-    const Url& url = request.key.url;
-    const Copy* held = HeldFor(request);
-    if (held != nullptr || tried_.Has(request.key)) request.cookies.clear();
-    // The origin's own page would be a step back.
-    if (held != nullptr && held->is_published) {
-      Refuse(now, *id, Reason::kServerAway,
-             TextResponse(503, "the published page has expired"));
-    } else {
-      fetches.push_back({MakeOriginFetch(now, *id, url, HeadersOf(request),
-                                         held, sites_->RulesFor(url.host)),
-                         epoch_, sites_});
-    }
-  }
+}
+
+std::vector<OriginFetch> Outage::TakeFetches(Instant now) {
+  std::vector<OriginFetch> fetches;
   for (Origin& origin : origins_) {
-    for (const uint64_t id : origin.queue.TakeRefused(now))
-      Refuse(now, id, Reason::kOriginBusy, BusyError());
+    Fetcher& fetcher = origin.fetcher;
+    for (Waiter& waiter : fetcher.TakeUnanswered()) {
+      const ObjectKey key{waiter.url,
+                          store_.Find(waiter.url, waiter.headers).variant};
+      if (const Copy* copy = Trusted(key);
+          copy != nullptr && copy->IsUsable(now)) {
+        Refuse(waiter, key, {Reason::kUnsettled});  // Its readers then find it.
+      } else {
+        Dispatch(now, std::move(waiter));
+      }
+    }
+    OpenChecks(now, origin);
+    std::ranges::move(fetcher.StartFetches(now), std::back_inserter(fetches));
+    fetcher.EndFinished(now);
   }
   return fetches;
 }
 
-Arrival Outage::ArrivalOf(Instant now, absl::Time wall_time,
-                          const PendingRequest& request) const {
-  const Url& url = request.key.url;
-  return {wall_time, now - request.began, sites_->RoutesFor(url), url,
-          HeadersOf(request)};
+void Outage::OnStart(Instant /*now*/, OpenFetch& fetch) {
+  if (const CopyStore::Slot* slot = store_.Find(fetch.key))
+    fetch.held = {slot->stored, &slot->copy()};
 }
 
-void Outage::OnHints(uint64_t id, const Headers& hints) {
-  if (PendingRequest* request = cache_.requests.Find(id)) request->Hint(hints);
+bool Outage::HasUsableCopy(Instant now, const OpenFetch& fetch) const {
+  const Copy* copy = Trusted(fetch.key);
+  return copy != nullptr && copy->IsUsable(now);
 }
 
-// Gives a body that is still arriving to the readers who can take it so.
-std::shared_ptr<BodyFeed> Outage::OnHead(Instant now, absl::Time wall_time,
-                                         uint64_t id, HttpResponse head,
-                                         std::optional<uint64_t> length) {
-  PendingRequest* found = cache_.requests.Find(id);
-  if (found == nullptr) return nullptr;
-  PendingRequest& request = *found;
-  const Url& url = request.key.url;
-  Download begun(now, std::move(head), length,
-                 ArrivalOf(now, wall_time, request),
-                 sites_->RulesFor(url.host).max_object_size, cache_.memory);
-  Download& download =
-      downloads_.emplace(request.id, std::move(begun)).first->second;
-  std::optional<Streaming> first_reader;
-  if (request.for_first_reader) first_reader = request.ToUpstream().streaming;
-  if (auto source = download.OpenIfUnshared(now, first_reader)) {
-    request.StreamToFirst(download.HeadFor(""), std::move(source));
-  } else if (download.IsShared() && !request.stream && !request.is_overtaken &&
-             !IsUsableOnError(now, request)) {
-    const VaryNames names =
-        UnionOf(VaryNamesOf(download.head().headers), cache_.store.VaryOf(url));
-    request.stream = {std::make_shared<StreamHead>(
-                          download.HeadFor(VariantOf(names, request.headers))),
-                      download.feed()};
-    // Whoever has had this body must not get an older copy afterwards.
-    cache_.store.Remove({url, request.stream->head->variant});
-    request.ShareStream(now);
+// A response that leaves Vary out does not speak for the other variants.
+std::optional<VaryNames> Outage::VaryNamesFor(const OpenFetch& fetch,
+                                              const Headers& response) const {
+  return UnionOf(VaryNamesOf(response), store_.VaryOf(fetch.url()));
+}
+
+std::optional<SharedAnswer> Outage::OnEnd(Instant now, EndedFetch& ended) {
+  const OpenFetch& fetch = ended.fetch;
+  const OriginAnswer& answer = ended.answer;
+  free_ids_.push_back(ids_.extract(fetch.key).mapped());
+  OriginHealth& health = OriginOf(fetch.url().host).revalidator.health();
+  if (ended.verdict < Verdict::kFailed) health.OnSuccess(now - fetch.began);
+  switch (ended.verdict) {
+    case Verdict::kKeep:
+    case Verdict::kOvertaken:
+      return Keep(now, ended);
+    case Verdict::kOneReaders:
+      if (answer.storability.refusal != Reason::kUnlistedCookie) break;
+      tried_.Put(now, fetch.key, {}, 2 * fetch.key.size());
+      tried_.Trim(now);
+      break;
+    case Verdict::kInconclusive:
+    case Verdict::kPersonal:
+      events_.emplace_back(from_parent::Removal{fetch.key});
+      if (answer.kind != OriginAnswer::Kind::kUnchanged)
+        events_.emplace_back(NewerPage{fetch.url()});
+      break;
+    case Verdict::kFailed:
+      if (!ended.concerns_one_reader &&
+          (ended.is_widespread || answer.failure_status == 429))
+        health.OnOverload(now, answer.retry_after);
+      break;
+    default:
+      break;
   }
+  return std::nullopt;
+}
+
+SharedAnswer Outage::Keep(Instant now, EndedFetch& ended) {
+  const OpenFetch& fetch = ended.fetch;
+  const Url& url = fetch.url();
+  const VaryNames names = *VaryNamesFor(fetch, ended.answer.response->headers);
+  const ObjectKey key{url, VariantOf(names, fetch.headers)};
+  Copy copy = ended.answer.TakeCopy(now, fetch.held.get(),
+                                    RefreshHeaders(names, fetch.headers),
+                                    terms_.sites->RoutesFor(url));
+  if (copy.version == 0) {
+    events_.emplace_back(NewerPage{url});
+    // At a relay it may meet other agents' versions, so it must differ from
+    // theirs.
+    copy.version = kOwnVersion | absl::HashOf(terms_.name, key,
+                                              now.time_since_epoch().count());
+  }
+  const CopyStore::Slot* slot = store_.Find(key);
+  // A fetch under another key may have brought a newer copy meanwhile.
+  const bool has_newer = slot != nullptr && slot->fetched_at > fetch.began;
+  if (has_newer) copy = slot->copy();
+  const bool is_kept =
+      has_newer ||
+      (!fetch.is_overtaken &&
+       (slot != nullptr || store_.VariantsOf(url).size() < kMaxOwnVariants));
+  SharedAnswer shared{fetch.id, key, std::make_shared<Copy>(copy), is_kept};
+  last_update_ = events_.size();
+  events_.emplace_back(
+      from_parent::Update{key,
+                          std::move(copy),
+                          true,
+                          is_kept ? Retention::kServe : Retention::kDiscard,
+                          {}});
+  return shared;
+}
+
+void Outage::Answer(const Waiter& waiter, const SharedAnswer& /*answer*/,
+                    const Headers& unshared) {
+  const auto update = events_.begin() + static_cast<ptrdiff_t>(last_update_);
+  std::get<from_parent::Update>(std::get<from_parent::Event>(*update))
+      .request_ids.push_back(waiter.id);
+  if (unshared == Headers()) return;
+  events_.emplace(update, from_parent::UnsharedHeaders{waiter.id, unshared});
+  ++last_update_;
+}
+
+void Outage::Refuse(const Waiter& waiter, const ObjectKey& /*key*/,
+                    Refusal refusal) {
+  refusal.held_will_do |= refusal.reason == Reason::kOriginError ||
+                          refusal.reason == Reason::kServerAway;
+  events_.emplace_back(from_parent::Refused{waiter.id, std::move(refusal)});
+}
+
+void Outage::Hint(const Waiter& waiter, const Headers& hints) {
+  events_.emplace_back(from_parent::EarlyHints{waiter.id, hints});
+}
+
+void Outage::Stream(const Waiter& waiter, StreamHead head,
+                    const std::shared_ptr<BodyFeed>& feed,
+                    std::shared_ptr<BodySource> source) {
   // A session may begin before it ends, with a server whose copy is older.
-  if (request.stream) cache_.served_directly.Note(url);
-  std::shared_ptr<BodyFeed> feed = download.feed();
-  OnProgress(now);
-  return feed;
-}
-
-void Outage::OnProgress(Instant now) {
-  std::vector<uint64_t> finished;
-  for (const auto& [id, download] : downloads_) {
-    if (download.IsOver(now)) finished.push_back(id);
-  }
-  for (const uint64_t id : finished) {
-    const PendingRequest& request = *cache_.requests.Find(id);
-    Conclude(now, id,
-             downloads_.at(id).Conclude(now, HeldFor(request),
-                                        IsUsableOnError(now, request)));
-  }
-  cache_.make_room();
-}
-
-void Outage::OnWhole(Instant now, absl::Time wall_time, uint64_t id,
-                     absl::StatusOr<HttpResponse> response) {
-  const PendingRequest* request = cache_.requests.Find(id);
-  if (request == nullptr) return;
-  Conclude(now, id,
-           Interpret(std::move(response), ArrivalOf(now, wall_time, *request),
-                     HeldFor(*request), IsUsableOnError(now, *request)));
-}
-
-void Outage::Conclude(Instant now, uint64_t id, OriginAnswer answer) {
-  PendingRequest request = End(now, id);
-  ++cache_.totals.own_fetches;
-  Outcome outcome;
-  if (!request.is_overtaken || answer.kind == Kind::kUnshareable)
-    outcome = Judge(now, request, std::move(answer));
-  if (outcome.saw_change) cache_.served_directly.Note(request.key.url);
-  cache_.settle(now, std::move(request), std::move(outcome));
-}
-
-// Brings the store up to date, and says how to answer the request.
-Outage::Outcome Outage::Judge(Instant now, PendingRequest& request,
-                              OriginAnswer answer) {
-  const Copy* held = HeldFor(request);
-  const bool is_usable = IsUsableOnError(now, request);
-  const bool is_refresh = !request.for_first_reader;
-  Revalidator& revalidator = OriginOf(request.key.url).revalidator;
-  if (answer.kind == Kind::kFailed) {
-    if (is_refresh || !answer.MayRefuseOneClient(is_usable ? held : nullptr))
-      revalidator.OnFailure(now, answer.retry_after);
-    Refusal refusal{.reason = Reason::kOriginError,
-                    .held_will_do = true,
-                    .had_cookies = answer.had_cookies};
-    if (!answer.response) refusal.error = GatewayError(answer.failure_status);
-    refusal.private_response = std::move(answer.response);
-    return {.refusal = std::move(refusal)};
-  }
-  revalidator.OnSuccess();
-  const bool is_inconclusive = answer.IsInconclusive(is_refresh, held);
-  if (answer.may_be_kept() && !is_inconclusive)
-    return Keep(now, request, std::move(answer));
-
-  const Reason reason = answer.storability.refusal;
-  Refusal refusal{.reason = reason,
-                  .private_response = std::move(answer.response),
-                  .hit_for_pass = !is_inconclusive &&
-                                  reason != Reason::kNoRoom &&
-                                  reason != Reason::kUnlistedCookie,
-                  .had_cookies = answer.had_cookies};
-  if (reason == Reason::kUnlistedCookie) {
-    tried_.Put(now, request.key, {}, 2 * request.key.size());
-    tried_.Trim(now);
-  }
-  if (!is_refresh && ConcernsOneReader(reason))
-    return {.refusal = std::move(refusal)};
-  cache_.store.Remove(request.key);
-  // As at the server, the next reader's own request decides.
-  if (is_inconclusive)
-    refusal.reason = is_refresh ? Reason::kUnsettled : Reason::kStatus;
-  return {.refusal = std::move(refusal),
-          .saw_change = answer.kind != Kind::kUnchanged};
-}
-
-Outage::Outcome Outage::Keep(Instant now, PendingRequest& request,
-                             OriginAnswer answer) const {
-  const Url& url = request.key.url;
-  // A response that leaves Vary out does not speak for the other variants.
-  const VaryNames names =
-      UnionOf(VaryNamesOf(answer.response->headers), cache_.store.VaryOf(url));
-  Copy copy = answer.TakeCopy(now, HeldFor(request),
-                              RefreshHeaders(names, request.headers),
-                              sites_->RoutesFor(url));
-  Outcome outcome{.key = {url, VariantOf(names, request.headers)},
-                  .saw_change = copy.version == 0};
-  // At a relay it may meet other agents' versions, so it must differ from
-  // theirs.
-  if (outcome.saw_change)
-    copy.version =
-        kOwnVersion |
-        absl::HashOf(name_, now.time_since_epoch().count(), request.id);
-  request.unshared_headers = std::move(answer.unshared_headers);
-
-  const CopyStore::Slot* slot = cache_.store.Find(outcome.key);
-  outcome.is_kept =
-      slot != nullptr || cache_.store.VariantsOf(url).size() < kMaxOwnVariants;
-  // A fetch under another key may have brought a newer copy of this one
-  // meanwhile.
-  if (slot != nullptr && slot->fetched_at > request.began) {
-    outcome.stored = slot->stored;
-    return outcome;
-  }
-  outcome.stored =
-      std::make_shared<StoredCopy>(std::move(copy), request.held.get());
-  if (outcome.is_kept)
-    cache_.store.Put(outcome.key, outcome.stored, true, request.began, epoch_);
-  return outcome;
+  if (head.refusal == Reason::kNone)
+    events_.emplace_back(NewerPage{waiter.url});
+  events_.emplace_back(
+      OwnStream{waiter.id, std::move(head), feed, std::move(source)});
 }
 
 }  // namespace freshet

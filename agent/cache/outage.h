@@ -1,122 +1,122 @@
 #ifndef FRESHET_AGENT_CACHE_OUTAGE_H_
 #define FRESHET_AGENT_CACHE_OUTAGE_H_
 
+#include <chrono>
 #include <cstdint>
 #include <deque>
-#include <functional>
 #include <map>
 #include <memory>
 #include <optional>
 #include <string>
+#include <utility>
 #include <variant>
 #include <vector>
 
-#include "absl/status/statusor.h"
-#include "absl/time/time.h"
 #include "agent/cache/copy_store.h"
-#include "agent/cache/edge_report.h"
-#include "agent/cache/pending_requests.h"
-#include "agent/cache/revalidator.h"
-#include "agent/cache/served_directly.h"
 #include "base/expiring_map.h"
 #include "cache/rules/site_table.h"
-#include "origin/download.h"
-#include "origin/fetch_queue.h"
-#include "origin/origin_exchange.h"
-#include "protocol/messages.h"
+#include "origin/fetcher.h"
+#include "origin/revalidator.h"
+#include "protocol/child/parent_events.h"
 
 namespace freshet {
 
-// A fetch that an agent makes for itself while its server is away.
-struct OwnFetch {
-  OriginFetch fetch;
-  uint64_t epoch;                          // To give back with `fetch.id`.
-  std::shared_ptr<const SiteTable> sites;  // They say where it goes.
-};
-
-// An agent's own fetching, from the end of one session to the next. It stands
-// in for the server: it turns each request into a fetch, and what the origin
-// says into a copy or a refusal.
-class Outage {
+// Stands in for an agent's parent, from the end of one session to the next. It
+// takes the agent's requests to a Fetcher for each site, and gives back the
+// events that a parent would have sent. It only reads the agent's copies, so
+// apply its events before the next call.
+class Outage final : private FetchOwner {
  public:
-  // With neither `refusal` nor `stored`, the readers must ask again.
-  struct Outcome {
-    std::optional<Refusal> refusal = std::nullopt;
-    ObjectKey key = {};
-    std::shared_ptr<const StoredCopy> stored = nullptr;
-    bool is_kept = false;
-    bool saw_change = false;  // The server's copy may now be older than ours.
+  // A body for a request, straight from the origin. `source` reads `feed`.
+  struct OwnStream {
+    uint64_t request_id;
+    StreamHead head;
+    std::shared_ptr<BodyFeed> feed;
+    std::shared_ptr<BodySource> source;
   };
+  // Readers may get a newer page than the server has.
+  struct NewerPage {
+    Url url;
+  };
+  using Event = std::variant<from_parent::Event, OwnStream, NewerPage>;
 
-  // What it works on, all of which must outlive it.
-  struct Cache {
-    PendingRequests& requests;
-    CopyStore& store;
-    ServedDirectly& served_directly;
+  struct Terms {
+    std::shared_ptr<const SiteTable> sites;
+    OriginShares shares;  // One for each site.
+    std::string name;     // The agent's.
     std::shared_ptr<BodyMemory> memory;
-    EdgeReport& totals;
-    // Evicts copies, for bodies that have grown.
-    std::function<void()> make_room;
-    // Takes each request that has ended.
-    std::function<void(Instant, PendingRequest, Outcome)> settle;
+    uint64_t doubted_before;  // As ParentSession's.
   };
 
-  // `name` is the agent's. Copies are stored under `epoch`. REQUIRES: there is
-  // a share for each site.
-  Outage(Instant now, Cache cache, std::shared_ptr<const SiteTable> sites,
-         const OriginShares& shares, std::string name, uint64_t epoch);
-  ~Outage();
+  // `store` must outlive it.
+  Outage(Instant now, const CopyStore& store, Terms terms);
 
+  void OnRequest(Instant now, UpstreamRequest request);
+  void OnCrowd(Instant now, const Crowd& crowd);
   // Reads of a held copy make it a candidate for a check.
   void OnRead(const Url& url, const CopyStore::Slot& slot, uint32_t count);
-  // A reader has joined the request, or has opened it.
-  void OnWaitingReader(Instant now, const PendingRequest& request, bool is_new);
-  // Opens a request for each check that is due.
-  void OpenDueChecks(Instant now);
+  // A fetch of the URL that is in flight may lack a change.
+  void OnOutdated(const Url& url);
+  // Opens the checks that are due. Call it several times a second.
+  void Tick(Instant now);
 
-  // Requests wait in their site's queue until this agent's share of its limit
-  // on fetches in flight lets them leave. This hands over each fetch once.
-  std::vector<OwnFetch> TakeFetches(Instant now);
+  // Must follow any other change. It hands over each fetch once.
+  std::vector<OriginFetch> TakeFetches(Instant now);
+  // For the answers to those.
+  Fetcher& FetcherOf(absl::string_view host) { return OriginOf(host).fetcher; }
 
-  // These four are as ResponseObserver's.
-  void OnHints(uint64_t id, const Headers& hints);
-  std::shared_ptr<BodyFeed> OnHead(Instant now, absl::Time wall_time,
-                                   uint64_t id, HttpResponse head,
-                                   std::optional<uint64_t> length);
-  void OnProgress(Instant now);
-  void OnWhole(Instant now, absl::Time wall_time, uint64_t id,
-               absl::StatusOr<HttpResponse> response);
+  std::vector<Event> TakeEvents() { return std::exchange(events_, {}); }
 
  private:
-  // One origin's trouble must not hold up another's fetches.
   struct Origin {
+    Origin(Revalidator checks, Fetcher::Options options,
+           const FetchRules& rules, FetchOwner& owner)
+        : revalidator(std::move(checks)),
+          fetcher(std::move(options), rules, owner) {}
+
     Revalidator revalidator;
-    double concurrency;
-    std::map<uint64_t, Instant> counted = {};  // In flight, to when each left.
-    FetchQueue queue = {};                     // By the ids of the requests.
+    Fetcher fetcher;
   };
 
-  Origin& OriginOf(const Url& url) {
-    return origins_[sites_->IndexOf(url.host).value_or(0)];
+  void OpenChecks(Instant now, Origin& origin);
+  Origin& OriginOf(absl::string_view host) {
+    return origins_[terms_.sites->IndexOf(host).value_or(0)];
   }
-  Arrival ArrivalOf(Instant now, absl::Time wall_time,
-                    const PendingRequest& request) const;
-  std::optional<uint64_t> StartNext(Instant now);
-  PendingRequest End(Instant now, uint64_t id);
-  void Refuse(Instant now, uint64_t id, Reason reason, HttpResponse error);
-  void Conclude(Instant now, uint64_t id, OriginAnswer answer);
-  Outcome Judge(Instant now, PendingRequest& request, OriginAnswer answer);
-  Outcome Keep(Instant now, PendingRequest& request, OriginAnswer answer) const;
+  // Null also if it may have been purged.
+  const Copy* Trusted(const ObjectKey& key) const;
+  void Dispatch(Instant now, Waiter waiter);
+  OpenFetch Open(const ObjectKey& key, Headers headers);
+  void ForEachFetchOf(const Url& url, absl::FunctionRef<void(ObjectId)> use);
+  SharedAnswer Keep(Instant now, EndedFetch& ended);
 
-  const Cache cache_;
-  const std::shared_ptr<const SiteTable> sites_;
-  const std::string name_;
-  const uint64_t epoch_;
-  std::deque<Origin> origins_;  // By site.
-  std::map<uint64_t, Download> downloads_;
+  void OnStart(Instant now, OpenFetch& fetch) override;
+  bool HasUsableCopy(Instant now, const OpenFetch& fetch) const override;
+  double ReadRate(Instant /*now*/, const OpenFetch& /*fetch*/) const override {
+    return 0;
+  }
+  std::optional<VaryNames> VaryNamesFor(const OpenFetch& fetch,
+                                        const Headers& response) const override;
+  std::optional<SharedAnswer> OnEnd(Instant now, EndedFetch& ended) override;
+  void Answer(const Waiter& waiter, const SharedAnswer& answer,
+              const Headers& unshared) override;
+  void Refuse(const Waiter& waiter, const ObjectKey& key,
+              Refusal refusal) override;
+  void Hint(const Waiter& waiter, const Headers& hints) override;
+  void Stream(const Waiter& waiter, StreamHead head,
+              const std::shared_ptr<BodyFeed>& feed,
+              std::shared_ptr<BodySource> source) override;
+
+  const CopyStore& store_;
+  const Terms terms_;
+  // One origin's trouble must not hold up another's fetches.
+  std::deque<Origin> origins_;
+  std::map<ObjectKey, ObjectId> ids_;  // Of the objects that are being fetched.
+  std::vector<ObjectId> free_ids_;
   // Objects that looked shareable when they were fetched with a reader's
   // cookies. The next fetch goes without.
   ExpiringMap<ObjectKey, std::monostate> tried_{std::chrono::hours(1), 1 << 20};
+  std::vector<Event> events_;
+  size_t last_update_ = 0;  // Its place among those.
 };
 
 }  // namespace freshet

@@ -12,7 +12,17 @@ namespace {
 
 using Kind = ReadResult::Kind;
 
-constexpr int kMaxRounds = 3;
+constexpr Duration kPatienceWithRefusals = std::chrono::seconds(10);
+
+// Whether the readers beside the first should ask again. Going to the origin
+// instead would flood it, and it may lack a page that was published.
+bool MayYetBeShared(const Refusal& refusal) {
+  const std::optional<HttpResponse>& response = refusal.private_response;
+  return ConcernsOneReader(refusal.reason) ||
+         (refusal.reason == Reason::kOriginError && response &&
+          !refusal.error &&
+          (response->status == 429 || IsShareableError(*response)));
+}
 
 bool Suits(const Copy& copy, const std::string& variant, const Reader& reader) {
   return Suits(copy, variant, VariantOf(VaryNamesIn(variant), reader.headers),
@@ -73,16 +83,15 @@ void PendingRequest::StreamToFirst(StreamHead head,
                         .source = std::move(source)});
 }
 
-uint32_t PendingRequest::ShareStream(Instant now, size_t first) {
-  if (!stream || stream->is_interrupted || is_overtaken) return 0;
+uint32_t PendingRequest::ShareStream(size_t first) {
+  if (!stream || stream->is_interrupted) return 0;
   const StreamHead& head = *stream->head;
   const VaryNames names = VaryNamesIn(head.variant);
   uint32_t reads = 0;
   for (size_t index = first; index < readers.size(); ++index) {
     Reader& reader = readers[index];
     const bool is_own = for_first_reader && index == 0;
-    if (reader.has_stream || reader.streaming != Streaming::kShared ||
-        (!is_own && !head.IsForOthers(now)) ||
+    if (reader.has_stream || !head.Suits(reader.streaming, is_own) ||
         VariantOf(names, reader.headers) != head.variant)
       continue;
     std::shared_ptr<BodySource> source = stream->feed->Open();
@@ -101,8 +110,8 @@ uint32_t PendingRequest::ShareStream(Instant now, size_t first) {
 }
 
 PendingRequest::Outcome PendingRequest::Answer(
-    Instant now, const std::string& variant,
-    const std::shared_ptr<const StoredCopy>& stored, bool is_kept) {
+    const std::string& variant, const std::shared_ptr<const StoredCopy>& stored,
+    bool is_kept) {
   if (stream && stream->is_interrupted && stored)
     Continue(*stream, stored->copy());
   Outcome outcome;
@@ -119,7 +128,7 @@ PendingRequest::Outcome PendingRequest::Answer(
       continue;
     }
     const bool fits = stored && Suits(stored->copy(), variant, reader);
-    if (fits && (is_own || stored->copy().IsUsableOnError(now))) {
+    if (fits && (is_own || !stored->copy().lifetime.IsZero())) {
       if (!reader.is_child) ++outcome.reads;
       reader.done(
           {.kind = Kind::kCopy,
@@ -127,7 +136,7 @@ PendingRequest::Outcome PendingRequest::Answer(
            .stored = stored,
            .variant = variant,
            .unshared_headers = is_own ? unshared_headers : Headers()});
-    } else if (!fits && ++reader.rounds < kMaxRounds) {
+    } else if (!stored || (!fits && !is_own)) {
       outcome.to_retry.push_back(std::move(reader));
     } else {
       reader.done({Kind::kOrigin,
@@ -140,7 +149,7 @@ PendingRequest::Outcome PendingRequest::Answer(
 
 PendingRequest::Outcome PendingRequest::Refuse(Instant now, Refusal refusal,
                                                const CopyStore::Slot* slot) {
-  if (stream) stream->feed->StopKeeping();
+  if (stream && stream->writer) stream->feed->StopKeeping();
   const CacheStatus status{.source = cause, .detail = refusal.reason};
   const bool has_copy = refusal.held_will_do && slot != nullptr &&
                         slot->copy().IsUsableOnError(now);
@@ -148,6 +157,7 @@ PendingRequest::Outcome PendingRequest::Refuse(Instant now, Refusal refusal,
   const bool may_repeat = refusal.private_response &&
                           refusal.reason == Reason::kOriginError &&
                           IsShareableError(*refusal.private_response);
+  const bool may_yet_be_shared = !has_copy && MayYetBeShared(refusal);
   Outcome outcome;
   bool is_first = for_first_reader;
   for (Reader& reader : readers) {
@@ -158,11 +168,11 @@ PendingRequest::Outcome PendingRequest::Refuse(Instant now, Refusal refusal,
       if (reader.is_child) reader.done({Kind::kOrigin, status});
       continue;
     }
-    // The reader asks again rather than go to the origin, which may lack a page
-    // that was published.
-    const bool may_yet_share = refusal.reason == Reason::kUnsettled ||
-                               (!is_own && ConcernsOneReader(refusal.reason));
-    if (may_yet_share && ++reader.rounds < kMaxRounds) {
+    if (refusal.reason == Reason::kUnsettled)
+      reader.patient_until =
+          std::min(reader.patient_until, now + kPatienceWithRefusals);
+    if (refusal.reason == Reason::kUnsettled ? now < reader.patient_until
+                                             : !is_own && may_yet_be_shared) {
       outcome.to_retry.push_back(std::move(reader));
       continue;
     }
@@ -188,15 +198,56 @@ PendingRequest::Outcome PendingRequest::Refuse(Instant now, Refusal refusal,
 PendingRequest& PendingRequests::Open(Instant now, const ObjectKey& key,
                                       const Headers& headers,
                                       const CopyStore::Lookup& lookup) {
-  const auto [entry, is_new] = id_by_key_.try_emplace(key, last_id_ + 1);
-  if (is_new) {
-    ++last_id_;
-    requests_.emplace(
-        last_id_,
-        PendingRequest{last_id_, key, headers, CauseOfMiss(lookup), now,
-                       lookup.slot == nullptr ? nullptr : lookup.slot->stored});
+  uint64_t& id = newest_[key];
+  if (PendingRequest* newest = Find(id)) {
+    const std::optional<SharedStream>& stream = newest->stream;
+    if (stream && !stream->is_interrupted ? !stream->head->HasExpired(now)
+                                          : id > closed_until_)
+      return *newest;
   }
-  return requests_.at(entry->second);
+  id = ++last_id_;
+  return requests_
+      .emplace(id, PendingRequest{id, key, headers, CauseOfMiss(lookup), now,
+                                  lookup.slot == nullptr ? nullptr
+                                                         : lookup.slot->stored})
+      .first->second;
+}
+
+void PendingRequests::Unlist(const PendingRequest& request) {
+  if (const auto found = newest_.find(request.key);
+      found != newest_.end() && found->second == request.id)
+    newest_.erase(found);
+}
+
+void PendingRequests::Close(const Url& url) {
+  for (auto next = newest_.lower_bound({url});
+       next != newest_.end() && next->first.url == url;)
+    next = newest_.erase(next);
+}
+
+void PendingRequests::BeginStream(PendingRequest& request,
+                                  SharedStream stream) {
+  if (request.id <= closed_until_) Unlist(request);
+  request.stream = std::move(stream);
+}
+
+void PendingRequests::DropAbandoned(Instant now) {
+  const auto has_left = [](const Reader& reader) {
+    return reader.departure.stop_requested();
+  };
+  for (auto next = requests_.begin(); next != requests_.end();) {
+    PendingRequest& request = (next++)->second;
+    std::vector<Reader>& readers = request.readers;
+    if (readers.empty()) continue;
+    // The first stays, so that no other is taken for the one who asked.
+    readers.erase(std::remove_if(readers.begin() + 1, readers.end(), has_left),
+                  readers.end());
+    if (readers.size() > 1 || !has_left(readers.front()) || request.stream)
+      continue;
+    if (request.id <= last_sent_)
+      abandoned_.push_back({request.id, request.key.url, 0, true});
+    End(now, request.id);
+  }
 }
 
 PendingRequest& PendingRequests::Join(Instant now, Reader reader,
@@ -216,7 +267,7 @@ PendingRequest& PendingRequests::Join(Instant now, Reader reader,
 }
 
 std::vector<Crowd> PendingRequests::TakeCrowds() {
-  std::vector<Crowd> crowds;
+  std::vector<Crowd> crowds = std::exchange(abandoned_, {});
   for (const uint64_t id : std::exchange(crowded_, {})) {
     if (const PendingRequest* request = Find(id))
       crowds.push_back({id, request->key.url,
@@ -227,8 +278,8 @@ std::vector<Crowd> PendingRequests::TakeCrowds() {
 
 void PendingRequests::MarkAllUnsent() {
   last_sent_ = 0;
+  abandoned_.clear();
   for (auto& [id, request] : requests_) {
-    request.is_overtaken = false;
     if (!request.stream) continue;
     request.stream->is_interrupted = true;
     // The origin goes on writing a body that we fetched ourselves.
@@ -244,7 +295,7 @@ PendingRequest* PendingRequests::Find(uint64_t id) {
 std::optional<PendingRequest> PendingRequests::End(Instant now, uint64_t id) {
   auto node = requests_.extract(id);
   if (node.empty()) return std::nullopt;
-  id_by_key_.erase(node.mapped().key);
+  Unlist(node.mapped());
   durations_.Observe(ToSeconds(now - node.mapped().began));
   return std::move(node.mapped());
 }
@@ -256,14 +307,6 @@ const PendingRequest& PendingRequests::TakeUnsent() {
   return request;
 }
 
-void PendingRequests::MarkOvertaken(const Write& write) {
-  for (auto& [id, request] : requests_) {
-    request.is_overtaken |=
-        id <= last_sent_ && request.key.url.host == write.host &&
-        std::ranges::count(write.targets, request.key.url.target) > 0;
-  }
-}
-
 std::vector<Reader> PendingRequests::TakeReaders() {
   std::vector<Reader> readers;
   for (auto& [id, request] : std::exchange(requests_, {})) {
@@ -271,7 +314,7 @@ std::vector<Reader> PendingRequests::TakeReaders() {
                   [](const Reader& reader) { return reader.has_stream; });
     std::ranges::move(request.readers, std::back_inserter(readers));
   }
-  id_by_key_.clear();
+  newest_.clear();
   return readers;
 }
 

@@ -1,15 +1,16 @@
 #ifndef FRESHET_AGENT_CACHE_PENDING_REQUESTS_H_
 #define FRESHET_AGENT_CACHE_PENDING_REQUESTS_H_
 
+#include <algorithm>
 #include <cstdint>
 #include <map>
 #include <memory>
 #include <optional>
 #include <set>
+#include <stop_token>
 #include <string>
 #include <vector>
 
-#include "absl/container/flat_hash_map.h"
 #include "agent/cache/copy_store.h"
 #include "agent/cache/read_result.h"
 #include "base/metrics.h"
@@ -28,8 +29,11 @@ struct Reader {
   bool is_child = false;
   bool takes_language_lists = true;
   Streaming streaming = Streaming::kNone;
-  std::string cookies = {};  // As Pull.cookies.
-  int rounds = 0;            // Requests that it has waited for in vain.
+  std::string cookies = {};        // As Pull.cookies.
+  std::stop_token departure = {};  // Stopped once nobody wants the answer.
+  // After this it goes to the origin rather than ask again, since the parent
+  // may be of a release that refuses for as long as purges come.
+  Instant patient_until = kNever;
   bool has_stream = false;
 };
 
@@ -56,7 +60,7 @@ struct PendingRequest {
   void StreamToFirst(StreamHead head, std::shared_ptr<BodySource> source);
   // Gives `stream` to those whom it suits, from `readers[first]` on. Returns
   // how many of them are our own.
-  uint32_t ShareStream(Instant now, size_t first = 0);
+  uint32_t ShareStream(size_t first = 0);
   // Null unless all of `stream` has come.
   std::shared_ptr<const std::string> StreamedBody() const {
     return stream ? stream->feed->Whole() : nullptr;
@@ -64,7 +68,7 @@ struct PendingRequest {
 
   // Each answers the readers. `stored` is filed under `variant`, and is null if
   // its body did not come.
-  Outcome Answer(Instant now, const std::string& variant,
+  Outcome Answer(const std::string& variant,
                  const std::shared_ptr<const StoredCopy>& stored, bool is_kept);
   // `slot` is what the store has for `key`, or null.
   Outcome Refuse(Instant now, Refusal refusal, const CopyStore::Slot* slot);
@@ -77,13 +81,14 @@ struct PendingRequest {
   std::shared_ptr<const StoredCopy> held;  // The answer may omit its body.
   std::vector<Reader> readers = {};
   bool for_first_reader = false;  // `headers` are those of readers[0].
-  std::string cookies = {};   // That reader's, unless they are not to be sent.
-  bool is_overtaken = false;  // It left for the origin before a write.
+  std::string cookies = {};  // That reader's, unless they are not to be sent.
   Headers unshared_headers = {};  // For the first reader.
   std::optional<SharedStream> stream = std::nullopt;
 };
 
-// An agent's open requests, at most one for each object.
+// An agent's requests that await their answers. Readers join the newest for
+// their object, unless it is *closed*: its answer may then be older than a
+// purge or a write, and is only for those who asked before.
 class PendingRequests {
  public:
   // Opens the request for `key`, unless there is one. `lookup` is what the
@@ -104,11 +109,19 @@ class PendingRequests {
   const PendingRequest& TakeUnsent();
   // For when the stream has changed, so that what was sent will get no answer.
   void MarkAllUnsent();
-  // The sent requests whose readers have doubled since the parent was told.
-  bool HasCrowds() const { return !crowded_.empty(); }
+  // The sent requests whose readers have doubled since the parent was told, or
+  // have all left.
+  bool HasCrowds() const { return !crowded_.empty() || !abandoned_.empty(); }
   std::vector<Crowd> TakeCrowds();
-  // Marks the sent requests for what `write` has changed.
-  void MarkOvertaken(const Write& write);
+  // Ends the requests whose readers have all left. O(N).
+  void DropAbandoned(Instant now);
+
+  void Close(const Url& url);
+  // For a barrier. One that streams stays open, as the parent refuses it first
+  // if the purge names it.
+  void CloseAllSent() { closed_until_ = std::max(closed_until_, last_sent_); }
+  // The request's body begins to arrive.
+  void BeginStream(PendingRequest& request, SharedStream stream);
   // Ends every request, and hands over its readers.
   std::vector<Reader> TakeReaders();
 
@@ -116,11 +129,15 @@ class PendingRequests {
   const SecondsHistogram& durations() const { return durations_; }
 
  private:
+  void Unlist(const PendingRequest& request);
+
   std::map<uint64_t, PendingRequest> requests_;
-  absl::flat_hash_map<ObjectKey, uint64_t> id_by_key_;
+  std::map<ObjectKey, uint64_t> newest_;
+  uint64_t closed_until_ = 0;
   uint64_t last_id_ = 0;
   uint64_t last_sent_ = 0;
   std::set<uint64_t> crowded_;
+  std::vector<Crowd> abandoned_;
   SecondsHistogram durations_;
 };
 

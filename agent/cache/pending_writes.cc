@@ -1,7 +1,10 @@
 #include "agent/cache/pending_writes.h"
 
+#include <algorithm>
 #include <string>
 #include <utility>
+
+#include "base/bounds.h"
 
 namespace freshet {
 namespace {
@@ -15,8 +18,22 @@ void Release(PendingWrites::Entry& entry) {
 }  // namespace
 
 void PendingWrites::Add(Instant now, Entry entry) {
-  if (writes_.size() >= kMaxPendingWrites) return Release(entry);
-  if (entry.give_up_at <= now) Release(entry);
+  const bool has_no_parent = entry.give_up_at <= now;
+  if (has_no_parent) Release(entry);
+  const auto is_covered = [&](const std::string& target) {
+    return Covers({entry.write.host, target});
+  };
+  // Beacons come again and again.
+  if (has_no_parent && entry.write.tags.empty() &&
+      std::ranges::all_of(entry.write.targets, is_covered))
+    return;
+  if (writes_.size() >= kMaxPendingWrites) {
+    NoteBound(Bound::kPendingWrites);
+    Release(entry);
+    if (purge_of_all_ > last_sent_ && writes_.contains(purge_of_all_)) return;
+    entry.write = {kEveryHost, {"/"}};
+    purge_of_all_ = last_id_ + 1;
+  }
   for (const std::string& target : entry.write.targets)
     ++count_by_url_[Url{entry.write.host, target}];
   writes_.emplace(++last_id_, std::move(entry));

@@ -24,8 +24,8 @@ class PendingWrites {
     Instant give_up_at;
   };
 
-  // Writes pile up only while the server is away. Past a limit, one is dropped
-  // and its writer released at once.
+  // Writes pile up only while the server is away. Past a limit, they become one
+  // purge of everything, and their writers are released at once.
   void Add(Instant now, Entry entry);
   // Returns the URLs that no write covers any more.
   std::vector<Url> Confirm(uint64_t id);
@@ -49,6 +49,7 @@ class PendingWrites {
   absl::flat_hash_map<Url, int> count_by_url_;
   uint64_t last_id_ = 0;
   uint64_t last_sent_ = 0;
+  uint64_t purge_of_all_ = 0;  // Its id.
 };
 
 }  // namespace freshet

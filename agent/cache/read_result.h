@@ -4,6 +4,7 @@
 #include <cstdint>
 #include <functional>
 #include <memory>
+#include <stop_token>
 
 #include "agent/cache/cache_status.h"
 #include "agent/cache/stored_copy.h"
@@ -23,6 +24,7 @@ enum class CookieNeed : uint8_t {
 struct ReadOptions {
   Streaming streaming = Streaming::kNone;
   CookieNeed cookies = CookieNeed::kNever;
+  std::stop_token departure = {};  // Stopped if the reader leaves.
 };
 
 // How to answer one read.

@@ -7,18 +7,26 @@
 #include <vector>
 
 #include "absl/container/flat_hash_set.h"
+#include "base/bounds.h"
 #include "base/time.h"
 #include "cache/keys/object_key.h"
+#include "protocol/messages.h"
 
 namespace freshet {
 
 // URLs whose readers this edge has answered from the origin. A parent's copy of
-// one may be older than what they saw, so the parent must be told. Bounded.
+// one may be older than what they saw, so the parent must be told. Past a
+// bound, it is told that every URL was.
 class ServedDirectly {
  public:
   void Note(const Url& url) {
     constexpr size_t kMaxBytes = 16 << 20;
-    if (bytes_ >= kMaxBytes || !untold_.insert(url).second) return;
+    if (bytes_ >= kMaxBytes && url.host != kEveryHost &&
+        !untold_.contains(url)) {
+      NoteBound(Bound::kDirectReads);
+      return Note({kEveryHost, "/"});
+    }
+    if (!untold_.insert(url).second) return;
     bytes_ += sizeof url + url.host.size() + url.target.size();
     newly_noted_.push_back(url);
   }

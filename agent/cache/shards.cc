@@ -25,17 +25,18 @@ void AddTotals(const EdgeReport& part, EdgeReport& all) {
 
 }  // namespace
 
-Shards::Shard::Shard(Instant now, size_t max_memory, const View& view,
-                     size_t index, ChildProfile profile,
+Shards::Shard::Shard(Instant now, std::shared_ptr<BodyMemory> memory,
+                     const View& view, size_t index, ChildProfile profile,
                      std::function<void()> on_credit)
-    : cache(ParentSession(now, view, index, profile), max_memory,
+    : cache(ParentSession(now, view, index, profile), std::move(memory),
             std::move(on_credit)) {
   if (profile.is_relay) relay.emplace(cache);
 }
 
-Shards::Shards(Instant now, size_t max_memory, ChildProfile profile,
-               HitLog& hits, std::function<void()> on_credit)
-    : max_memory_(max_memory),
+Shards::Shards(Instant now, std::shared_ptr<BodyMemory> memory,
+               ChildProfile profile, HitLog& hits,
+               std::function<void()> on_credit)
+    : memory_(std::move(memory)),
       profile_(profile),
       hits_(hits),
       on_credit_(std::move(on_credit)) {
@@ -44,8 +45,7 @@ Shards::Shards(Instant now, size_t max_memory, ChildProfile profile,
 
 void Shards::MakeShards(Instant now) {
   for (size_t index = 0; index < view_.shards(); ++index) {
-    shards_.emplace_back(now, max_memory_ / view_.shards(), view_, index,
-                         profile_, on_credit_);
+    shards_.emplace_back(now, memory_, view_, index, profile_, on_credit_);
   }
 }
 
@@ -79,7 +79,8 @@ void Shards::Read(Instant now, const Url& url, const Headers& request,
                    .headers = SharedHeaders(request),
                    .done = queue,
                    .streaming = options.streaming,
-                   .cookies = offers_cookies ? AllCookiesIn(request) : ""});
+                   .cookies = offers_cookies ? AllCookiesIn(request) : "",
+                   .departure = std::move(options.departure)});
 }
 
 void Shards::OnWrite(Instant now, const Write& write,
@@ -94,6 +95,7 @@ void Shards::SplitWrite(Instant now, const Write& write,
   std::vector<Write> parts(shards_.size(), {write.host, {}, write.tags});
   for (const std::string& target : write.targets)
     parts[view_.OwnerOf(target)].targets.push_back(target);
+  if (write.host == kEveryHost) std::ranges::fill(parts, write);
   const auto is_empty = [](const Write& part) {
     return part.targets.empty() && part.tags.empty();
   };
@@ -110,19 +112,23 @@ void Shards::SplitWrite(Instant now, const Write& write,
 }
 
 void Shards::NoteServedDirectly(const std::vector<Url>& urls) {
-  for (const Url& url : urls) For(url).served_directly().Note(url);
+  for (const Url& url : urls) {
+    For(url).NoteServedDirectly(url);
+    if (url.host != kEveryHost) continue;
+    for (Shard& shard : shards_) shard.cache.NoteServedDirectly(url);
+  }
 }
 
 std::vector<Url> Shards::TakeNewlyServedDirectly() {
   std::vector<Url> urls;
   for (Shard& shard : shards_)
-    std::ranges::move(shard.cache.served_directly().TakeNewlyNoted(),
+    std::ranges::move(shard.cache.TakeNewlyServedDirectly(),
                       std::back_inserter(urls));
   return urls;
 }
 
-bool Shards::HasServedDirectly() {
-  return std::ranges::any_of(shards_, [](Shard& shard) {
+bool Shards::HasServedDirectly() const {
+  return std::ranges::any_of(shards_, [](const Shard& shard) {
     return !shard.cache.served_directly().empty();
   });
 }
@@ -154,6 +160,7 @@ void Shards::Adopt(Instant now, View view) {
         shard.cache.HandOver(
             now, [&](const Url& url) -> EdgeCache& { return For(url); }),
         std::back_inserter(writes));
+    NoteServedDirectly(shard.cache.served_directly().Untold());
   }
   for (PendingWrites::Entry& entry : writes)
     SplitWrite(now, entry.write, std::move(entry.done));
@@ -162,7 +169,7 @@ void Shards::Adopt(Instant now, View view) {
 
 // It loops, since a relay that follows one change can cause more.
 void Shards::PassOnChanges(Instant now, Shard& shard) {
-  std::vector<CopyStore::Change> changes = shard.cache.store().TakeChanges();
+  std::vector<CopyStore::Change> changes = shard.cache.TakeChanges();
   do {
     for (size_t i = 0; i < changes.size(); ++i) {
       const Url& url = changes[i].key.url;
@@ -173,7 +180,7 @@ void Shards::PassOnChanges(Instant now, Shard& shard) {
     }
     if (shard.relay)
       work_.has_news_for_children |= shard.relay->Follow(now, changes);
-    changes = shard.cache.store().TakeChanges();
+    changes = shard.cache.TakeChanges();
   } while (!changes.empty());
 }
 
@@ -187,10 +194,9 @@ Shards::Work Shards::Settle(Instant now) {
       newest_rules_ = index;
       hits_.SetSites(work_.new_sites = cache.session().sites());
     }
-    if (Outage* outage = cache.outage()) {
-      for (OwnFetch& fetch : outage->TakeFetches(now))
-        work_.fetches.emplace_back(first_id_ + index, std::move(fetch));
-    }
+    for (OriginFetch& fetch : cache.TakeOwnFetches(now))
+      work_.fetches.push_back(
+          {std::move(fetch), first_id_ + index, cache.session().sites()});
     PassOnChanges(now, shard);
     const bool had_news = std::exchange(shard.had_news, cache.HasNews());
     work_.has_news_for_servers |= shard.had_news && !had_news;
@@ -200,10 +206,11 @@ Shards::Work Shards::Settle(Instant now) {
   return std::exchange(work_, {});
 }
 
-size_t Shards::SpareMemory() {
-  size_t used = 0;
-  for (Shard& shard : shards_) used += shard.cache.store().memory_bytes();
-  return max_memory_ - std::min(used, max_memory_);
+size_t Shards::SpareMemory() const {
+  size_t used = memory_->used;
+  for (const Shard& shard : shards_) used += shard.cache.store().memory_bytes();
+  const size_t limit = memory_->limit;
+  return limit - std::min(used, limit);
 }
 
 EdgeReport Shards::Report(Instant now) const {

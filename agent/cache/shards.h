@@ -14,6 +14,13 @@
 
 namespace freshet {
 
+// A fetch that an agent makes for itself while its server is away.
+struct OwnFetch {
+  OriginFetch fetch;
+  uint64_t shard;
+  std::shared_ptr<const SiteTable> sites;  // They say where it goes.
+};
+
 // All that an agent holds: an EdgeCache for each server of the cluster, or just
 // one, and with each a Relay if the agent is one. It takes `now` and does no
 // I/O. Not thread-safe.
@@ -22,8 +29,7 @@ class Shards {
   // What is to be done after a use, outside any lock.
   struct Work {
     std::vector<std::function<void()>> completions;
-    // Each with its shard's id.
-    std::vector<std::pair<uint64_t, OwnFetch>> fetches;
+    std::vector<OwnFetch> fetches;
     bool has_news_for_servers = false;
     bool has_news_for_children = false;
     bool has_new_template = false;
@@ -31,8 +37,8 @@ class Shards {
   };
 
   // `hits` must outlive it. `on_credit` is as for IncomingBodies.
-  Shards(Instant now, size_t max_memory, ChildProfile profile, HitLog& hits,
-         std::function<void()> on_credit = nullptr);
+  Shards(Instant now, std::shared_ptr<BodyMemory> memory, ChildProfile profile,
+         HitLog& hits, std::function<void()> on_credit = nullptr);
 
   const View& view() const { return view_; }
 
@@ -58,7 +64,7 @@ class Shards {
   // stored before Settle, which lets readers have the pages.
   void NoteServedDirectly(const std::vector<Url>& urls);
   std::vector<Url> TakeNewlyServedDirectly();
-  bool HasServedDirectly();
+  bool HasServedDirectly() const;
 
   // Ends every session, and deals the copies and the waiting readers out anew.
   void Adopt(Instant now, View view);
@@ -67,14 +73,14 @@ class Shards {
   [[nodiscard]] Work Settle(Instant now);
 
   // What copies may take and do not.
-  size_t SpareMemory();
+  size_t SpareMemory() const;
   EdgeReport Report(Instant now) const;
   std::vector<AgentReport> ReportChildren(Instant now) const;
 
  private:
   struct Shard {
-    Shard(Instant now, size_t max_memory, const View& view, size_t index,
-          ChildProfile profile, std::function<void()> on_credit);
+    Shard(Instant now, std::shared_ptr<BodyMemory> memory, const View& view,
+          size_t index, ChildProfile profile, std::function<void()> on_credit);
 
     EdgeCache cache;
     std::optional<Relay> relay;
@@ -86,7 +92,7 @@ class Shards {
   void SplitWrite(Instant now, const Write& write, std::function<void()> done);
   void PassOnChanges(Instant now, Shard& shard);
 
-  const size_t max_memory_;
+  const std::shared_ptr<BodyMemory> memory_;
   const ChildProfile profile_;
   HitLog& hits_;
   const std::function<void()> on_credit_;

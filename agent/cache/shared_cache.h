@@ -24,16 +24,18 @@ class SharedCache {
     std::function<void()> on_news_for_servers;
     // Called only if the agent is a relay.
     std::function<void()> on_news_for_children;
-    std::function<void(uint64_t shard, OwnFetch)> on_fetch;
+    std::function<void(OwnFetch)> on_fetch;
     std::function<void(std::shared_ptr<const SiteTable>)> on_sites = nullptr;
   };
 
   SharedCache(size_t max_memory, ChildProfile profile, Listeners listeners)
       : listeners_(std::move(listeners)),
-        shards_(Now(), max_memory, profile, hits_,
+        memory_(std::make_shared<BodyMemory>(max_memory)),
+        shards_(Now(), memory_, profile, hits_,
                 listeners_.on_news_for_servers) {}
 
-  // These three take no lock.
+  // These four take no lock.
+  const std::shared_ptr<BodyMemory>& memory() const { return memory_; }
   const HitLog& hits() const { return hits_; }
   bool has_held_template() const { return has_held_template_; }
   size_t spare_memory() const { return spare_memory_; }
@@ -63,8 +65,7 @@ class SharedCache {
     if (work.has_news_for_children) listeners_.on_news_for_children();
     if (work.new_sites && listeners_.on_sites)
       listeners_.on_sites(std::move(work.new_sites));
-    for (auto& [shard, fetch] : work.fetches)
-      listeners_.on_fetch(shard, std::move(fetch));
+    for (OwnFetch& fetch : work.fetches) listeners_.on_fetch(std::move(fetch));
     for (const std::function<void()>& completion : work.completions)
       completion();
   }
@@ -91,6 +92,7 @@ class SharedCache {
   }
 
   const Listeners listeners_;
+  const std::shared_ptr<BodyMemory> memory_;
   HitLog hits_;
   std::atomic<bool> has_held_template_ = false;
   std::atomic<size_t> spare_memory_ = 0;

@@ -14,6 +14,7 @@
 #include "cache/bodies/gzip.h"
 #include "cache/rules/reader_headers.h"
 #include "cache/rules/validation.h"
+#include "http/body_filters.h"
 #include "protocol/limits.h"
 
 namespace freshet {
@@ -29,18 +30,13 @@ int64_t WholeSeconds(Duration duration) {
 // `body` is kept alive by `owner`.
 Reply PartialReply(std::shared_ptr<const void> owner, Headers headers,
                    absl::string_view body, const RangeRequest& range) {
-  if (range.kind == RangeRequest::Kind::kUnsatisfiable) {
-    HttpResponse refusal = TextResponse(416, "the range starts past the end");
-    refusal.headers.Add("Content-Range", absl::StrCat("bytes */", body.size()));
-    return Reply::From(std::move(refusal));
-  }
-  headers.Set("Content-Length", absl::StrCat(range.length));
-  headers.Set("Content-Range",
-              absl::StrCat("bytes ", range.offset, "-",
-                           range.offset + range.length - 1, "/", body.size()));
+  HttpResponse partial =
+      PartialResponse(std::move(headers), range, body.size());
+  if (partial.status != 206) return Reply::From(std::move(partial));
+  partial.headers.Set("Content-Length", absl::StrCat(range.length));
   const auto parts =
       std::make_shared<std::pair<std::shared_ptr<const void>, std::string>>(
-          std::move(owner), SerializeHead(206, headers));
+          std::move(owner), SerializeHead(206, partial.headers));
   return {parts, parts->second, body.substr(range.offset, range.length)};
 }
 
@@ -66,6 +62,10 @@ StoredCopy::StoredCopy(Copy copy, const StoredCopy* earlier)
     // The markup points into the plain body, so it goes where that goes.
     if (same_encoding) parsed_body_ = earlier->parsed_body_;
     if (!parsed_body_) parsed_body_ = std::make_shared<ParsedBody>();
+  }
+  if (std::max(copy_.body->size(), PlainSize()) > kLargestSmall) {
+    if (same_body) holders_ = earlier->holders_;
+    if (!holders_) holders_ = std::make_shared<BodyHolders>();
   }
   original_.Prepare(copy_.status, std::move(headers), *copy_.body);
 }
@@ -98,13 +98,14 @@ size_t StoredCopy::PlainSize() const {
 size_t StoredCopy::MemoryBytes() const {
   // The headers are held as they came, and in two forms and a 304 for each
   // coding.
-  const size_t bytes =
-      sizeof *this + copy_.body->size() + copy_.refresh_headers.MemoryBytes() +
-      original_.head.capacity() * 2 / 3 * (other_bodies_ ? 3 : 1) +
-      copy_.headers.MemoryBytes() * (other_bodies_ ? 6 : 3);
+  size_t bytes = sizeof *this + copy_.body->size() +
+                 copy_.refresh_headers.MemoryBytes() +
+                 original_.head.capacity() * 2 / 3 * (other_bodies_ ? 3 : 1) +
+                 copy_.headers.MemoryBytes() * (other_bodies_ ? 6 : 3);
   if (!other_bodies_) return bytes;
-  // Text packs to about a quarter, in each of three codings.
-  return bytes + (is_gzipped_ ? PlainSize() : PlainSize() * 3 / 4);
+  for (const OtherBody& other : *other_bodies_)
+    bytes += other.is_made && other.bytes ? other.bytes->size() : 0;
+  return bytes;
 }
 
 void StoredCopy::MakeOther(Coding coding) const {
@@ -117,6 +118,7 @@ void StoredCopy::MakeOther(Coding coding) const {
     if (made.ok()) bytes = std::move(*made);
     (*other_bodies_)[index].is_too_large =
         absl::IsResourceExhausted(made.status());
+    (*other_bodies_)[index].is_made = has_grown_ = true;
   });
   if (!bytes) return;
 
@@ -129,23 +131,34 @@ void StoredCopy::MakeOther(Coding coding) const {
 
 // The original, if the other cannot be made.
 const StoredCopy::Representation& StoredCopy::In(Coding coding) const {
-  if (coding == (is_gzipped_ ? Coding::kGzip : Coding::kIdentity))
-    return original_;
+  if (coding == own_coding()) return original_;
   OtherRepresentation& other = others_[static_cast<size_t>(coding)];
   std::call_once(other.made, [&] { MakeOther(coding); });
   return other.representation ? *other.representation : original_;
 }
 
-const StoredCopy::Representation& StoredCopy::Choose(
-    const Headers& request) const {
-  if (!other_bodies_) return original_;
+Coding StoredCopy::CodingFor(const Headers& request) const {
+  if (!other_bodies_) return own_coding();
   if (is_gzipped_)
-    return In(AcceptsGzip(request) ? Coding::kGzip : Coding::kIdentity);
+    return AcceptsGzip(request) ? Coding::kGzip : Coding::kIdentity;
   // Our own codings have no ranges. If-Range comes from a reader who resumes
   // what it got before, which was one of those, so it gets the whole of it
   // again.
-  if (request.Has("Range") && !request.Has("If-Range")) return original_;
-  return In(PreferredCoding(request));
+  if (request.Has("Range") && !request.Has("If-Range")) return own_coding();
+  return PreferredCoding(request);
+}
+
+const StoredCopy::Representation& StoredCopy::Choose(
+    const Headers& request) const {
+  return In(CodingFor(request));
+}
+
+std::optional<Coding> StoredCopy::CodingToMake(const Headers& request) const {
+  const Coding coding = holders_ ? CodingFor(request) : own_coding();
+  if (coding == own_coding() ||
+      (*other_bodies_)[static_cast<size_t>(coding)].is_made)
+    return std::nullopt;
+  return coding;
 }
 
 std::optional<absl::string_view> StoredCopy::PlainBody() const {
@@ -186,7 +199,8 @@ Reply StoredCopy::Answer(std::shared_ptr<const StoredCopy> stored,
     Recode(headers, Coding::kIdentity);
     reply = Reply::Streamed(
         {copy.status, std::move(headers)}, std::nullopt,
-        Gunzipping(std::make_shared<WholeBodySource>(copy.body, *copy.body)));
+        ReadOnWorkers(Gunzipping(
+            std::make_shared<WholeBodySource>(copy.body, *copy.body))));
   } else if (range.kind != RangeRequest::Kind::kWhole) {
     reply = PartialReply(std::move(stored), chosen.headers, chosen.body, range);
   } else {
@@ -194,6 +208,19 @@ Reply StoredCopy::Answer(std::shared_ptr<const StoredCopy> stored,
   }
   reply.more_headers = std::move(more_headers);
   return reply;
+}
+
+HttpResponse PartialResponse(Headers whole, const RangeRequest& range,
+                             size_t size) {
+  if (range.kind == RangeRequest::Kind::kUnsatisfiable) {
+    HttpResponse refusal = TextResponse(416, "the range starts past the end");
+    refusal.headers.Add("Content-Range", absl::StrCat("bytes */", size));
+    return refusal;
+  }
+  whole.Set("Content-Range",
+            absl::StrCat("bytes ", range.offset, "-",
+                         range.offset + range.length - 1, "/", size));
+  return {206, std::move(whole)};
 }
 
 std::string AgeHeaders(Duration age, const Lifetime& lifetime,

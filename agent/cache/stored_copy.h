@@ -2,15 +2,18 @@
 #define FRESHET_AGENT_CACHE_STORED_COPY_H_
 
 #include <array>
+#include <atomic>
 #include <memory>
 #include <mutex>
 #include <optional>
 #include <string>
 
+#include "agent/cache/body_holders.h"
 #include "agent/cache/cache_status.h"
 #include "cache/bodies/content_coding.h"
 #include "cache/bodies/esi.h"
 #include "cache/copy.h"
+#include "cache/rules/validation.h"
 #include "http/message.h"
 #include "http/reply.h"
 
@@ -24,8 +27,27 @@ class StoredCopy : public std::enable_shared_from_this<StoredCopy> {
   explicit StoredCopy(Copy copy, const StoredCopy* earlier = nullptr);
 
   const Copy& copy() const { return copy_; }
-  // About what it takes once every coding is made.
+  // About what it takes, with the codings that have been made.
   size_t MemoryBytes() const;
+  // Whether one has been made since the last call.
+  bool TakeGrowth() const {
+    return has_grown_.load(std::memory_order_relaxed) &&
+           has_grown_.exchange(false);
+  }
+
+  // A large body is compressed on a worker, and counted while it is being sent.
+  static constexpr size_t kLargestSmall = 64 << 10;
+  // Null for a small one.
+  BodyHolders* holders() const { return holders_.get(); }
+  BodyHolders::Hold Keep() const {
+    return holders_ ? holders_->ForStore() : nullptr;
+  }
+  // The coding of a large body that the request needs, if that is still to be
+  // made. Answer would make it too.
+  std::optional<Coding> CodingToMake(const Headers& request) const;
+  void Make(Coding coding) const { In(coding); }
+  // What that takes for a while.
+  size_t WorkingBytes() const { return 4 * PlainSize(); }
 
   // The body without its Content-Encoding, if that can be undone.
   std::optional<absl::string_view> PlainBody() const;
@@ -58,6 +80,7 @@ class StoredCopy : public std::enable_shared_from_this<StoredCopy> {
     std::once_flag made;
     std::optional<std::string> bytes;  // Unset if it could not be made.
     bool is_too_large = false;
+    std::atomic<bool> is_made = false;  // The rest may then be read.
   };
   struct OtherRepresentation {
     std::once_flag made;
@@ -71,6 +94,10 @@ class StoredCopy : public std::enable_shared_from_this<StoredCopy> {
     EsiTemplate markup;
   };
 
+  Coding CodingFor(const Headers& request) const;
+  Coding own_coding() const {
+    return is_gzipped_ ? Coding::kGzip : Coding::kIdentity;
+  }
   const Representation& Choose(const Headers& request) const;
   const Representation& In(Coding coding) const;
   size_t PlainSize() const;
@@ -88,7 +115,13 @@ class StoredCopy : public std::enable_shared_from_this<StoredCopy> {
   std::shared_ptr<ByCoding<OtherBody>> other_bodies_;
   std::shared_ptr<ParsedBody> parsed_body_;  // Null unless it is a template.
   mutable ByCoding<OtherRepresentation> others_;
+  std::shared_ptr<BodyHolders> holders_;
+  mutable std::atomic<bool> has_grown_ = false;
 };
+
+// The head of the 206 for a part of a body of `size` bytes, or the whole 416.
+HttpResponse PartialResponse(Headers whole, const RangeRequest& range,
+                             size_t size);
 
 // The lines of Age and Cache-Status for a copy.
 std::string AgeHeaders(Duration age, const Lifetime& lifetime,

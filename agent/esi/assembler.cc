@@ -81,7 +81,7 @@ struct Assembler::Job {
 
 void Assembler::Serve(const RequestRef& request,
                       std::shared_ptr<const StoredCopy> page) {
-  if (!page->copy().is_template) return writer_.SendCopy(*request, page);
+  if (!page->copy().is_template) return copies_.Send(request, page);
   has_seen_template_ = true;
   Advance(std::make_shared<Job>(request, std::move(page)));
 }
@@ -93,14 +93,16 @@ void Assembler::Advance(const std::shared_ptr<Job>& job) {
     if (requests.empty()) return;
     for (const PageAssembly::Request request : requests) Read(job, request);
   }
-  if (std::exchange(job->is_answered, true)) return;
+  if (std::exchange(job->is_answered, true) ||
+      job->reader->departure.stop_requested())
+    return;
   if (!assembly.status().ok() || assembly.is_degraded())
     tally_.NoteObstacle(assembly.url(), Reason::kEsi,
                         assembly.status().ok() ? assembly.first_failure()
                                                : assembly.status().message());
   if (!assembly.status().ok())
     return writer_.SendFailure(*job->reader, Reason::kEsi, assembly.status());
-  writer_.SendCopy(*job->reader, Finish(assembly));
+  copies_.Send(job->reader, Finish(assembly));
 }
 
 void Assembler::Read(const std::shared_ptr<Job>& job,
@@ -125,10 +127,12 @@ void Assembler::Read(const std::shared_ptr<Job>& job,
                 {.kind = ReadResult::Kind::kCopy, .stored = std::move(stored)});
   }
   std::optional<ReadResult> result =
-      cache_.Read(url, headers, [=, this](ReadResult late) {
-        Take(job, request, has_credentials, std::move(late));
-        Advance(job);
-      });
+      cache_.Read(url, headers,
+                  [=, this](ReadResult late) {
+                    Take(job, request, has_credentials, std::move(late));
+                    Advance(job);
+                  },
+                  {.departure = job->reader->departure});
   if (result) Take(job, request, has_credentials, *std::move(result));
 }
 
@@ -162,7 +166,7 @@ void Assembler::Take(const std::shared_ptr<Job>& job,
                      }
                      Advance(job);
                    },
-                   {.max_body = kMaxAssembledBytes});
+                   {kMaxAssembledBytes, job->reader->departure});
 }
 
 void Assembler::SupplyPersonal(Job& job, PageAssembly::Request request,

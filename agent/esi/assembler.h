@@ -11,6 +11,7 @@
 #include "agent/esi/page_assembly.h"
 #include "agent/origins.h"
 #include "agent/serve/cache_client.h"
+#include "agent/serve/copy_sender.h"
 #include "agent/serve/request_tally.h"
 #include "agent/serve/response_writer.h"
 
@@ -33,9 +34,13 @@ HttpRequest PersonalRequest(const Url& url, const HttpRequest& reader);
 class Assembler {
  public:
   // All four must outlive it.
-  Assembler(CacheClient& cache, Origins& origins, ResponseWriter& writer,
-            RequestTally& tally)
-      : cache_(cache), origins_(origins), writer_(writer), tally_(tally) {}
+  Assembler(CacheClient& cache, Origins& origins, CopySender& copies,
+            ResponseWriter& writer, RequestTally& tally)
+      : cache_(cache),
+        origins_(origins),
+        copies_(copies),
+        writer_(writer),
+        tally_(tally) {}
 
   // Hands the page to the writer, assembled first if it is a template. That is
   // at once if every part is in memory.
@@ -58,6 +63,7 @@ class Assembler {
 
   CacheClient& cache_;
   Origins& origins_;
+  CopySender& copies_;
   ResponseWriter& writer_;
   RequestTally& tally_;
   bool has_seen_template_ = false;

@@ -92,6 +92,9 @@ absl::Status Relay::OnChildMessage(Instant now, AgentId id,
   }
   for (const UpstreamRequest& request : message->requests)
     Read(now, id, request);
+  for (const Crowd& crowd : message->crowds) {
+    if (crowd.is_abandoned) child.requests.erase(crowd.request_id);
+  }
   CountReads(now, child, *message);
   if (const uint64_t ping = message->ping; ping != 0) {
     AfterSync(std::exchange(child.served_directly, {}),
@@ -117,8 +120,7 @@ void Relay::AfterSync(const std::vector<Url>& served_directly, Task task) {
     for (const Url& url : served_directly) cache_.Distrust(url);
     task(now);
   };
-  cache_.session().Ping(served_directly,
-                        [this, then] { tasks_.push_back(then); });
+  cache_.Ping(served_directly, [this, then] { tasks_.push_back(then); });
 }
 
 // Only the server can vouch for a version that we do not have, so the child
@@ -149,17 +151,30 @@ void Relay::Resume(Instant now, AgentId id) {
 void Relay::Read(Instant now, AgentId id, const UpstreamRequest& request) {
   if (!sessions_->HasResumed(id))
     return children_.at(id).early_requests.push_back(request);
-  const auto done = [this, id, request](const ReadResult& result) {
+  const auto done = [this, id, request,
+                     barrier = cache_.session().facts().last_barrier](
+                        ReadResult result) {
+    // The answer may be older than a purge, and such a child may have let
+    // readers from after that join its request.
+    if (!request.closes_at_barriers &&
+        barrier != cache_.session().facts().last_barrier &&
+        !result.was_streamed &&
+        (result.stored ? !result.status.stored
+                       : result.head && result.head->refusal == Reason::kNone))
+      result = {};
     tasks_.emplace_back(
         [=, this](Instant later) { Answer(later, id, request, result); });
   };
-  cache_.Read(now, {.url = request.url,
-                    .headers = request.headers,
-                    .done = done,
-                    .is_child = true,
-                    .takes_language_lists = request.takes_language_lists,
-                    .streaming = request.streaming,
-                    .cookies = request.cookies});
+  cache_.Read(
+      now,
+      {.url = request.url,
+       .headers = request.headers,
+       .done = done,
+       .is_child = true,
+       .takes_language_lists = request.takes_language_lists,
+       .streaming = request.streaming,
+       .cookies = request.cookies,
+       .departure = children_.at(id).requests[request.id].source.get_token()});
 }
 
 void Relay::Answer(Instant now, AgentId id, const UpstreamRequest& request,
@@ -173,6 +188,7 @@ void Relay::Answer(Instant now, AgentId id, const UpstreamRequest& request,
     head.unshared_headers = result.unshared_headers;
     return outbox->Stream(request.id, std::move(head), result.source);
   }
+  children_.at(id).requests.erase(request.id);
   if (result.kind == ReadResult::Kind::kCopy) {
     // The cache may have moved on within the message that brought the answer.
     ObjectState state =
@@ -191,7 +207,7 @@ void Relay::Answer(Instant now, AgentId id, const UpstreamRequest& request,
 }
 
 void Relay::CountReads(Instant now, Child& child, const ChildMessage& message) {
-  ParentOutbox& to_parent = cache_.session().outbox();
+  ParentOutbox& to_parent = cache_.outbox();
   to_parent.CountPassed(message.passed_requests);
   for (const Obstacle& obstacle : message.obstacles)
     to_parent.ReportObstacle(obstacle);
@@ -228,8 +244,7 @@ bool Relay::Follow(Instant now, const std::vector<CopyStore::Change>& changes) {
     seen_ = facts;
     StartOver();
     // With no children, there is nobody to wait for.
-    if (seen_.is_live)
-      cache_.session().outbox().ConfirmBarrier(seen_.last_barrier);
+    if (seen_.is_live) cache_.outbox().ConfirmBarrier(seen_.last_barrier);
     has_news = true;
   }
   for (const auto& [key, was_removed, replaced] : changes) {
@@ -306,7 +321,7 @@ Relay::Actions Relay::Poll(Instant now) {
     ExpireLeases(now);
     expire_at_ = now + kLease / 6;
   }
-  ParentOutbox& to_parent = cache_.session().outbox();
+  ParentOutbox& to_parent = cache_.outbox();
   for (const FinishedPurge& purge : sessions_->TakeFinishedPurges(now))
     to_parent.ConfirmBarrier(purge.id, purge.result.unconfirmed_agents);
   if (cache_.session().facts().is_live) cache_.set_children(sessions_->size());

@@ -5,6 +5,7 @@
 #include <functional>
 #include <map>
 #include <optional>
+#include <stop_token>
 #include <string>
 #include <utility>
 #include <vector>
@@ -58,7 +59,13 @@ class Relay {
  private:
   using Task = std::function<void(Instant)>;
 
+  // Tells the cache that a request needs no answer, once it is destroyed.
+  struct Interest {
+    ~Interest() { source.request_stop(); }
+    std::stop_source source;
+  };
   struct Child {
+    std::map<uint64_t, Interest> requests;        // That await their answers.
     absl::flat_hash_map<KeyRef, Instant> leases;  // To when each ends.
     // These three wait until the child can be resumed.
     std::vector<Holding> holdings;

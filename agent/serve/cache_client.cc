@@ -18,13 +18,29 @@ std::optional<ReadResult> CacheClient::Read(const Url& url,
     shards.Read(
         now, url, request,
         [this, later = std::move(later)](ReadResult late) {
-          loop_.Post([later, late = std::move(late)]() mutable {
+          loop_.Post([this, later, late = std::move(late)]() mutable {
+            hits_.CatchUp();  // That frees what was evicted for this copy.
             later(std::move(late));
           });
         },
-        options);
+        std::move(options));
   });
   return result;
+}
+
+std::optional<ReadResult> CacheClient::TryRead(const Url& url,
+                                               const Headers& request) {
+  std::optional<ReadResult> result;
+  cache_.With([&](Instant now, Shards& shards) {
+    result = shards.For(url).TryRead(now, url, request);
+  });
+  return result;
+}
+
+void CacheClient::MakeRoom(const Url& url) {
+  cache_.With(
+      [&](Instant /*now*/, Shards& shards) { shards.For(url).MakeRoom(url); });
+  hits_.CatchUp();
 }
 
 std::shared_ptr<const StoredCopy> CacheClient::PeekTemplate(
@@ -51,7 +67,7 @@ std::vector<std::shared_ptr<const StoredCopy>> CacheClient::PeekCopies(
 
 void CacheClient::RemoveHitForPass(const Url& url, const Headers& request) {
   cache_.With([&](Instant /*now*/, Shards& shards) {
-    shards.For(url).hit_for_pass().Remove(url, request);
+    shards.For(url).RemoveHitForPass(url, request);
   });
 }
 
@@ -90,15 +106,17 @@ void CacheClient::CountPassed(absl::string_view host) {
 void CacheClient::Report(const std::set<Obstacle>& obstacles) {
   hits_.CatchUp();
   const std::vector<std::pair<ObjectKey, uint32_t>> hits = hits_.TakeHits();
-  if (hits.empty() && passed_.empty() && obstacles.empty()) return;
+  if (hits.empty() && passed_.empty() && obstacles.empty() && grown_.empty())
+    return;
   cache_.With([&](Instant now, Shards& shards) {
     for (const auto& [key, reads] : hits)
       shards.For(key.url).CountReads(now, {key, reads});
+    for (const Url& url : std::exchange(grown_, {}))
+      shards.For(url).MakeRoom(url);
     for (const Obstacle& obstacle : obstacles)
-      shards.For(obstacle.url).session().outbox().ReportObstacle(obstacle);
+      shards.For(obstacle.url).outbox().ReportObstacle(obstacle);
     shards.Find(shards.first_id())
-        ->session()
-        .outbox()
+        ->outbox()
         .CountPassed(std::exchange(passed_, {}));
   });
 }

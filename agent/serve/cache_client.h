@@ -35,6 +35,9 @@ class CacheClient {
   // Returns the result, or else calls `later` with it, on this loop.
   std::optional<ReadResult> Read(const Url& url, const Headers& request,
                                  ReadCallback later, ReadOptions options = {});
+  // Nothing if that would mean waiting.
+  std::optional<ReadResult> TryRead(const Url& url, const Headers& request);
+
   // The ESI template that is held for such a read, in whatever state, or null.
   std::shared_ptr<const StoredCopy> PeekTemplate(const Url& url,
                                                  const Headers& request);
@@ -53,6 +56,10 @@ class CacheClient {
   // A request for that host goes straight to the origin.
   void CountPassed(absl::string_view host);
 
+  // As EdgeCache's. The second waits for the next report.
+  void MakeRoom(const Url& url);
+  void MakeRoomSoon(const Url& url) { grown_.push_back(url); }
+  const std::shared_ptr<BodyMemory>& memory() const { return cache_.memory(); }
   size_t spare_memory() const { return cache_.spare_memory(); }
 
   // Passes on the counts since the last call, with these. Call it often, since
@@ -65,6 +72,7 @@ class CacheClient {
   HitTable hits_;
   WriteGroups writes_;
   PassedCounts passed_;
+  std::vector<Url> grown_;
 };
 
 }  // namespace freshet

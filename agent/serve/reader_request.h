@@ -2,6 +2,7 @@
 #define FRESHET_AGENT_SERVE_READER_REQUEST_H_
 
 #include <memory>
+#include <stop_token>
 
 #include "agent/cache/cache_status.h"
 #include "agent/serve/request_tally.h"
@@ -9,6 +10,7 @@
 #include "cache/rules/routes.h"
 #include "http/message.h"
 #include "http/responder.h"
+#include "origin/reader_gate.h"
 
 namespace freshet {
 
@@ -19,6 +21,8 @@ struct ReaderRequest {
   std::shared_ptr<const RouteRules> shared_rules;
   Responder responder;
   const RouteRules& rules = *shared_rules;
+  std::stop_token departure = {};     // Stopped if the reader leaves.
+  ReaderGate::Place place = nullptr;  // Without one, it must not wait.
   CacheStatus status = {};
   Served served = Served::kPassed;
   Headers unshared_headers = {};  // For this reader, beside those of the copy.

@@ -3,7 +3,10 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
+#include <algorithm>
 #include <atomic>
+
+#include "base/process.h"
 
 namespace freshet {
 namespace {
@@ -47,7 +50,8 @@ void ReplyFiles::Attach(Instant now, const StoredCopy& stored, bool is_busy,
   if (found != files_.end() && found->second.stored.expired())
     files_.erase(std::exchange(found, files_.end()));
   if (found == files_.end()) {
-    if (!is_busy || bytes_in_files + size > room_ || open_files >= kMostFiles)
+    if (!is_busy || bytes_in_files + size > room_ ||
+        open_files >= std::min(kMostFiles, FileLimit() / 16))
       return;
     found = files_
                 .emplace(reply.body.data(),

@@ -1,11 +1,13 @@
 #include "agent/serve/request_handler.h"
 
+#include <functional>
 #include <memory>
 #include <optional>
 #include <utility>
 
 #include "agent/serve/streamed_reply.h"
 #include "agent/serve/withheld_parts.h"
+#include "base/bounds.h"
 #include "cache/keys/cookies.h"
 #include "cache/keys/request_headers.h"
 #include "cache/keys/shared_request.h"
@@ -64,12 +66,16 @@ Served ServedFrom(const ReadResult& result) {
 }  // namespace
 
 RequestHandler::RequestHandler(EventLoop& loop, SharedCache& cache,
-                               Origins origins, AccessLog* log)
+                               Origins origins,
+                               std::shared_ptr<ReaderGate> gate, AccessLog* log)
     : origins_(std::move(origins)),
+      gate_(std::move(gate)),
       tally_(log),
       cache_(loop, cache),
       writer_(tally_),
-      assembler_(cache_, origins_, writer_, tally_),
+      copies_(loop, cache_, tally_,
+              std::bind_front(&RequestHandler::OnNoRoom, this)),
+      assembler_(cache_, origins_, copies_, writer_, tally_),
       pass_through_(loop, origins_, cache_, assembler_, writer_),
       report_timer_(loop, [this] { Report(); }) {
   loop.Post([this] { Report(); });
@@ -95,9 +101,9 @@ void RequestHandler::Handle(IncomingRequest incoming,
   const Instant now = Now();
   HitTable::Hit hit;
   if (bypass == Reason::kNone) hit = cache_.FindHit(now, url_, http.headers);
-  if (hit.stored && IsReadyToSend(hit.stored->copy(), http, url_, rules)) {
-    return writer_.SendHit(now, http, std::move(hit), responder);
-  }
+  if (hit.stored && IsReadyToSend(hit.stored->copy(), http, url_, rules) &&
+      copies_.TrySendHit(now, http, url_, hit, responder))
+    return;
   if (HasPassed(Hop::kAgent, http.headers) ||
       HasPassed(Hop::kFetcher, http.headers))
     return writer_.RefuseLoop(http, responder);
@@ -107,6 +113,9 @@ void RequestHandler::Handle(IncomingRequest incoming,
     http.headers.Append("X-Forwarded-For", incoming.peer);
   const auto request = std::make_shared<ReaderRequest>(
       ReaderRequest{std::move(http), url_, std::move(shared_rules), responder});
+  // A write that was given up might still be made, and then not be purged.
+  if (IsSafeMethod(request->http.method))
+    request->departure = responder.WatchReader();
   if (!hit.stored) return LookUp(request, bypass);
   Answer(request, {.kind = Kind::kCopy, .stored = std::move(hit.stored)});
 }
@@ -125,16 +134,46 @@ void RequestHandler::LookUp(const RequestRef& request, Reason bypass) {
       result = Bypassing(bypass);
     Answer(request, std::move(result));
   };
-  ReadOptions options;
-  if (bypass == Reason::kNone)
-    options = {StreamingFor(request->http),
-               CookieNeedOf(headers, request->rules)};
+  if (!TakePlace(*request)) {
+    std::optional<ReadResult> result = cache_.TryRead(request->url, headers);
+    if (result) return answer(*std::move(result));
+    NoteBound(Bound::kPlaces);
+    return writer_.RefuseForNow(*request, Reason::kOriginBusy);
+  }
+  ReadOptions options{.departure = request->departure};
+  if (bypass == Reason::kNone) {
+    options.streaming = StreamingFor(request->http);
+    options.cookies = CookieNeedOf(headers, request->rules);
+  }
   if (std::optional<ReadResult> result =
-          cache_.Read(request->url, headers, answer, options))
+          cache_.Read(request->url, headers, answer, std::move(options)))
     answer(*std::move(result));
 }
 
+bool RequestHandler::TakePlace(ReaderRequest& request) {
+  const std::shared_ptr<const SiteTable>& sites = cache_.sites();
+  if (!request.place)
+    request.place =
+        gate_->Enter(sites ? sites->IndexOf(request.url.host).value_or(0) : 0,
+                     KindOf(request.url));
+  return request.place != nullptr;
+}
+
+void RequestHandler::Pass(const RequestRef& request) {
+  if (TakePlace(*request)) return pass_through_.Forward(request);
+  NoteBound(Bound::kPlaces);
+  writer_.RefuseForNow(*request, Reason::kOriginBusy);
+}
+
+// A response that passes through goes at its reader's pace, in little memory.
+void RequestHandler::OnNoRoom(const RequestRef& request, const Copy& copy) {
+  if (copy.is_published || copy.is_assembled || copy.version == 0)
+    return writer_.RefuseForNow(*request, Reason::kNoRoom);
+  Answer(request, Bypassing(Reason::kNoRoom));
+}
+
 void RequestHandler::Answer(const RequestRef& request, ReadResult result) {
+  if (request->departure.stop_requested()) return;
   const Headers& headers = request->http.headers;
   if (const Reason reason =
           ReasonToAskAgain(request->http, request->rules, result);
@@ -146,7 +185,7 @@ void RequestHandler::Answer(const RequestRef& request, ReadResult result) {
   KeepReadersCookies(request->unshared_headers, headers);
   NoteObstacles(*request);
   if (result.kind == Kind::kOrigin) {
-    pass_through_.Forward(request);
+    Pass(request);
   } else if (result.kind == Kind::kStream) {
     writer_.SendStream(*request, *result.head, std::move(result.source));
   } else if (result.kind == Kind::kCopy) {
@@ -189,7 +228,7 @@ void RequestHandler::NoteObstacles(ReaderRequest& request) {
 
 void RequestHandler::Report() {
   report_timer_.Set(Now() + kHitReportInterval);
-  writer_.TrimFiles(Now(), cache_.spare_memory());
+  copies_.TrimFiles(Now());
   cache_.Report(tally_.TakeObstacles());
 }
 

@@ -7,6 +7,7 @@
 #include "agent/esi/assembler.h"
 #include "agent/origins.h"
 #include "agent/serve/cache_client.h"
+#include "agent/serve/copy_sender.h"
 #include "agent/serve/pass_through.h"
 #include "agent/serve/request_tally.h"
 #include "agent/serve/response_writer.h"
@@ -16,13 +17,14 @@ namespace freshet {
 
 // Answers the readers of one serving loop. It classifies each request and looks
 // it up. From there a request goes one way, skipping the stages that it does
-// not need: PassThrough, Assembler, ResponseWriter. Use it on that loop only.
+// not need: PassThrough, Assembler, and CopySender or ResponseWriter. Use it on
+// that loop only.
 class RequestHandler {
  public:
   // `origins` are on `loop`. The loop, the cache and the log, which may be
   // null, must outlive the handler. The cache must not have been used yet.
   RequestHandler(EventLoop& loop, SharedCache& cache, Origins origins,
-                 AccessLog* log);
+                 std::shared_ptr<ReaderGate> gate, AccessLog* log);
 
   void Handle(IncomingRequest incoming, const Responder& responder);
 
@@ -31,13 +33,18 @@ class RequestHandler {
  private:
   void LookUp(const RequestRef& request, Reason bypass);
   void Answer(const RequestRef& request, ReadResult result);
+  void OnNoRoom(const RequestRef& request, const Copy& copy);
+  void Pass(const RequestRef& request);
+  bool TakePlace(ReaderRequest& request);
   void NoteObstacles(ReaderRequest& request);
   void Report();
 
   Origins origins_;
+  const std::shared_ptr<ReaderGate> gate_;
   RequestTally tally_;
   CacheClient cache_;
   ResponseWriter writer_;
+  CopySender copies_;
   Assembler assembler_;
   PassThrough pass_through_;
   Url url_;  // Of the present request. It is kept for its buffers.

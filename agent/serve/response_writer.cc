@@ -6,19 +6,18 @@
 #include "absl/strings/ascii.h"
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_cat.h"
+#include "agent/cache/stored_copy.h"
 #include "agent/serve/streamed_reply.h"
 #include "base/event_loop.h"
 #include "cache/rules/directives.h"
 #include "cache/rules/reader_headers.h"
 #include "cache/rules/via.h"
+#include "origin/origin_exchange.h"
 
 namespace freshet {
 namespace {
 
 using Source = CacheStatus::Source;
-
-// A copy is busy if one thread serves it this often between two reports.
-constexpr uint32_t kHitsOfABusyCopy = 2;
 
 // For a response that is not a copy.
 void Decorate(Headers& headers, const CacheStatus& status,
@@ -32,14 +31,6 @@ void Decorate(Headers& headers, const CacheStatus& status,
   headers.Add("Cache-Status", status.ToString());
 }
 
-RequestTally::Response Describe(Instant now, const Copy& copy,
-                                const Reply& reply) {
-  return {reply.status(), copy.body->size(),
-          copy.version == 0 && !copy.is_assembled
-              ? std::nullopt
-              : std::optional(copy.AgeAt(now))};
-}
-
 std::optional<size_t> ContentLength(const Headers& headers) {
   size_t length = 0;
   return absl::SimpleAtoi(headers.Get("Content-Length").value_or(""), &length)
@@ -49,45 +40,12 @@ std::optional<size_t> ContentLength(const Headers& headers) {
 
 }  // namespace
 
-void ResponseWriter::SendHit(Instant now, const HttpRequest& request,
-                             HitTable::Hit hit, const Responder& responder) {
-  // The table keeps the copy alive.
-  const StoredCopy* stored = hit.stored.get();
-  Reply reply =
-      StoredCopy::Answer(std::move(hit.stored), request.headers, now, {});
-  tally_.Record(request, Served::kHit, {},
-                Describe(now, stored->copy(), reply));
-  // A range has another owner, and is never sent from a file.
-  if (reply.owner.get() == stored)
-    files_.Attach(now, *stored, hit.count >= kHitsOfABusyCopy, reply);
-  responder.Send(std::move(reply));
-}
-
-void ResponseWriter::SendCopy(const ReaderRequest& request,
-                              const std::shared_ptr<const StoredCopy>& stored) {
-  // Conditions and ranges on other methods were for the origin.
-  const bool is_read =
-      request.http.method == "GET" || request.http.method == "HEAD";
-  const Headers none;
-  const Instant now = Now();
-  Reply reply = StoredCopy::Answer(
-      stored, is_read ? request.http.headers : none, now, request.status);
-  for (const auto& [name, value] : request.unshared_headers)
-    absl::StrAppend(&reply.more_headers, name, ": ", value, "\r\n");
-  tally_.Record(request.http, request.served, request.status,
-                Describe(now, stored->copy(), reply));
-  request.responder.Send(std::move(reply));
-}
-
 void ResponseWriter::SendStream(const ReaderRequest& request,
                                 const StreamHead& head,
                                 std::shared_ptr<BodySource> source) {
   HttpResponse response = head.response;
   const bool is_shared = head.refusal == Reason::kNone;
   const Duration age = Now() - head.born;
-  tally_.Record(request.http, request.served, request.status,
-                {response.status, head.length,
-                 is_shared ? std::optional(age) : std::nullopt});
   if (is_shared) {
     response.headers = HeadersForReaders(response.headers);
     for (const auto& [name, value] : request.unshared_headers)
@@ -99,6 +57,9 @@ void ResponseWriter::SendStream(const ReaderRequest& request,
                               std::move(source));
   if (is_shared)
     reply.more_headers = AgeHeaders(age, head.lifetime, request.status);
+  tally_.Record(request.http, request.served, request.status,
+                {reply.status(), head.length,
+                 is_shared ? std::optional(age) : std::nullopt});
   request.responder.Send(std::move(reply));
 }
 
@@ -156,6 +117,10 @@ void ResponseWriter::RefuseLoop(const HttpRequest& request,
   HttpResponse error = LoopError();
   failure_warning_.Log(Now(), absl::StripTrailingAsciiWhitespace(error.body));
   Refuse(request, responder, std::move(error), Reason::kLoop);
+}
+
+void ResponseWriter::RefuseForNow(const ReaderRequest& request, Reason reason) {
+  Refuse(request.http, request.responder, BusyError(), reason);
 }
 
 void ResponseWriter::Refuse(const HttpRequest& request,

@@ -4,27 +4,21 @@
 #include <memory>
 
 #include "absl/status/status.h"
-#include "agent/cache/hit_table.h"
 #include "agent/serve/reader_request.h"
-#include "agent/serve/reply_files.h"
 #include "agent/serve/request_tally.h"
 #include "base/log.h"
 #include "origin/stream_head.h"
 
 namespace freshet {
 
-// The last stage of every request: it adds the cache's own headers, counts and
-// logs the answer, and sends it. Use it on one serving loop only.
+// The last stage of every request that gets no copy: it adds the cache's own
+// headers, counts and logs the answer, and sends it. Use it on one serving loop
+// only.
 class ResponseWriter {
  public:
   // `tally` must outlive it.
   explicit ResponseWriter(RequestTally& tally) : tally_(tally) {}
 
-  // A plain hit, which needs no ReaderRequest.
-  void SendHit(Instant now, const HttpRequest& request, HitTable::Hit hit,
-               const Responder& responder);
-  void SendCopy(const ReaderRequest& request,
-                const std::shared_ptr<const StoredCopy>& stored);
   void SendStream(const ReaderRequest& request, const StreamHead& head,
                   std::shared_ptr<BodySource> source);
   // A response that is this reader's alone.
@@ -40,17 +34,14 @@ class ResponseWriter {
   void RefusePurge(const HttpRequest& request, const Responder& responder);
   void RefuseLoop(const HttpRequest& request, const Responder& responder);
 
-  // Call it several times a second.
-  void TrimFiles(Instant now, size_t spare_memory) {
-    files_.Trim(now, spare_memory);
-  }
+  // For a request that would have to wait, or to hold memory, and may not.
+  void RefuseForNow(const ReaderRequest& request, Reason reason);
 
  private:
   void Refuse(const HttpRequest& request, const Responder& responder,
               HttpResponse error, Reason reason);
 
   RequestTally& tally_;
-  ReplyFiles files_;
   ThrottledWarning failure_warning_;
   ThrottledWarning purge_warning_;
 };

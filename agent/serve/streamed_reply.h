@@ -15,7 +15,7 @@ Streaming StreamingFor(const HttpRequest& request);
 
 // Sends a body that is still arriving. `response` is as readers are to see it.
 // As with a copy, it is packed or unpacked to suit the request, but only with
-// gzip.
+// gzip, and a range is cut from it.
 Reply StreamedReply(const Headers& request, HttpResponse response,
                     const StreamHead& head, std::shared_ptr<BodySource> source);
 

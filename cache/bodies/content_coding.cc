@@ -24,6 +24,8 @@ constexpr size_t kSmallestCompressed = 256;
 // copy may be replaced many times a second.
 constexpr int kBrotliQuality = 4;
 constexpr int kZstdLevel = 6;
+// The usual 22 takes 8 MiB for each body that is being compressed.
+constexpr int kBrotliWindowBits = 20;
 
 // A malformed weight is zero.
 float WeightIn(absl::string_view parameters) {
@@ -65,7 +67,7 @@ std::string Brotli(absl::string_view plain) {
   size_t size = BrotliEncoderMaxCompressedSize(plain.size());
   std::string packed(size, '\0');
   if (BrotliEncoderCompress(
-          kBrotliQuality, BROTLI_DEFAULT_WINDOW, BROTLI_MODE_TEXT, plain.size(),
+          kBrotliQuality, kBrotliWindowBits, BROTLI_MODE_TEXT, plain.size(),
           reinterpret_cast<const uint8_t*>(plain.data()), &size,
           reinterpret_cast<uint8_t*>(packed.data())) == BROTLI_FALSE) {
     throw std::bad_alloc();

@@ -76,7 +76,7 @@ struct Selector {
   // Calls `visit(entry, host)` for each entry of an ordered `index` whose
   // target one of `urls` or `prefixes` names; `host` is the one that it is
   // named on. `first_key` gives the lowest key for a canonical target, and
-  // `target_of` an entry's target.
+  // `target_of` an entry's target. It stops once `visit` returns false.
   template <typename Index, typename FirstKey, typename TargetOf,
             typename Visit>
   void ForEachByTarget(const Index& index, FirstKey first_key,
@@ -90,7 +90,7 @@ struct Selector {
           if (list == &urls ? target != named
                             : !absl::StartsWith(target, named))
             break;
-          visit(*it, url.host);
+          if (!visit(*it, url.host)) return;
         }
       }
     }

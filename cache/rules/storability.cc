@@ -128,13 +128,13 @@ Storability JudgeResponse(const HttpResponse& response,
     lifetime.stale_while_revalidate = directives.stale_while_revalidate;
     lifetime.stale_if_error = directives.stale_if_error.value_or(Duration());
   }
-  const bool has_use_left =
-      verdict.age < lifetime.fresh + std::max(lifetime.stale_while_revalidate,
-                                              lifetime.stale_if_error);
+  // One that is out of date as it arrives is still for all who wait for it.
+  const bool is_for_all =
+      !lifetime.IsZero() || verdict.age < lifetime.stale_if_error;
   const bool can_be_validated =
       response.status == 200 &&
       (headers.Has("ETag") || headers.Has("Last-Modified"));
-  if ((!has_use_left && !can_be_validated) ||
+  if ((!is_for_all && !can_be_validated) ||
       (arrival.had_cookies() && lifetime.IsZero())) {
     return {.refusal =
                 directives.no_cache ? Reason::kNoCache : Reason::kExpired};

@@ -16,6 +16,8 @@ x-freshet: &freshet
     context: ../..
     dockerfile: deploy/container/Dockerfile
   restart: unless-stopped
+  # A little longer than --drain-timeout.
+  stop_grace_period: 35s
   read_only: true
   cap_drop: [ALL]
   security_opt: ["no-new-privileges:true"]

@@ -73,6 +73,8 @@ spec:
         prometheus.io/port: "7481"
         prometheus.io/job: freshet-agent
     spec:
+      # A little longer than --drain-timeout.
+      terminationGracePeriodSeconds: 35
       automountServiceAccountToken: false
       enableServiceLinks: false
       securityContext:

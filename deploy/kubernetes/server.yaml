@@ -30,6 +30,8 @@ spec:
         prometheus.io/port: "7401"
         prometheus.io/job: freshet-server
     spec:
+      # A little longer than --drain-timeout.
+      terminationGracePeriodSeconds: 35
       automountServiceAccountToken: false
       # Those variables could be taken for FRESHET_* settings.
       enableServiceLinks: false

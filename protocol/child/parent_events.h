@@ -23,6 +23,8 @@ struct Welcome {
 struct Resumed {};
 // After a stall, all that the parent sent meanwhile has been applied.
 struct CaughtUp {};
+// A purge has been applied, whose objects only the parent knows.
+struct Barrier {};
 // URLs that could not be shared may now be.
 struct ClearHitForPass {};
 struct Update {
@@ -69,9 +71,10 @@ struct WriteConfirmed {
   uint64_t write_id;
 };
 
-using Event = std::variant<Welcome, Resumed, CaughtUp, ClearHitForPass, Update,
-                           Invalidation, Removal, Refused, UnsharedHeaders,
-                           EarlyHints, StreamBegun, StreamData, WriteConfirmed>;
+using Event =
+    std::variant<Welcome, Resumed, CaughtUp, Barrier, ClearHitForPass, Update,
+                 Invalidation, Removal, Refused, UnsharedHeaders, EarlyHints,
+                 StreamBegun, StreamData, WriteConfirmed>;
 
 }  // namespace from_parent
 

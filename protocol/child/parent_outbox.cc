@@ -32,6 +32,8 @@ void MessageBatch::AddRequest(const UpstreamRequest& request) {
   wire.set_takes_language_lists(request.takes_language_lists);
   wire.set_takes_own_stream(request.streaming >= Streaming::kOwn);
   wire.set_takes_shared_stream(request.streaming == Streaming::kShared);
+  wire.set_takes_sized_stream(request.streaming == Streaming::kSized);
+  wire.set_closes_at_barriers(request.closes_at_barriers);
   wire.set_readers(request.readers);
   wire.set_cookies(request.cookies);
   bytes_ += wire.ByteSizeLong();
@@ -42,6 +44,7 @@ void MessageBatch::AddCrowd(const Crowd& crowd) {
   wire.set_pull_id(crowd.request_id);
   Encode(crowd.url, wire.mutable_url());
   wire.set_readers(crowd.readers);
+  wire.set_abandoned(crowd.is_abandoned);
   bytes_ += wire.ByteSizeLong();
 }
 

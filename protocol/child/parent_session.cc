@@ -39,7 +39,7 @@ void ParentSession::Close() {
   state_ = State::kClosed;
   facts_.is_live = false;
   outbox_ = {};
-  pieces_ = {};
+  std::exchange(pieces_, {});  // Assigning would keep its buffer.
   on_pongs_.clear();
 }
 
@@ -140,7 +140,10 @@ absl::Status ParentSession::OnEvent(Instant now, v1::Event& event,
       apply(from_parent::Resumed());
       break;
     case v1::Event::kBodyPiece:
-      if (event.body_piece().offset() == 0) pieces_.clear();
+      if (event.body_piece().offset() == 0) {
+        std::exchange(pieces_, {});
+        pieces_.reserve(std::min(event.body_piece().size(), kLargestObject));
+      }
       if (event.body_piece().offset() != pieces_.size() ||
           pieces_.size() > kLargestObject) {
         return absl::InvalidArgumentError("a piece of a body is out of place");
@@ -175,6 +178,7 @@ absl::Status ParentSession::OnEvent(Instant now, v1::Event& event,
     case v1::Event::kStreamData:
       return OnStreamEvent(now, event, apply);
     case v1::Event::kBarrier:
+      apply(from_parent::Barrier());
       if (state_ != State::kLive) break;
       facts_.last_barrier = event.barrier().id();
       if (!profile_.is_relay) outbox_.ConfirmBarrier(facts_.last_barrier);

@@ -103,6 +103,8 @@ class ParentSession {
   // For this child and those below it together. There is one for each site.
   const OriginShares& shares() const { return shares_; }
   size_t copy_limit() const { return copy_limit_; }
+  // Of the large body that is on its way.
+  size_t bytes_in_flight() const { return pieces_.capacity(); }
   const ChildProfile& profile() const { return profile_; }
   const std::string& name() const { return name_; }
   const View& view() const { return view_; }

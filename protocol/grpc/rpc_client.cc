@@ -87,6 +87,10 @@ class ServerStream final : public ReactorStream<Reactor, v1::ServerMessage,
 
 std::shared_ptr<grpc::Channel> NewChannel(const std::string& address,
                                           const TlsFiles& tls) {
+  // gRPC shuts down with its last channel, and aborts if it then lacks the
+  // descriptors to start again.
+  static std::once_flag started;
+  std::call_once(started, grpc_init);
   grpc::ChannelArguments arguments;
   arguments.SetMaxReceiveMessageSize(kLargestMessage);
   arguments.SetInt(GRPC_ARG_KEEPALIVE_TIME_MS, kKeepaliveMilliseconds);

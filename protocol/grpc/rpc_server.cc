@@ -17,6 +17,7 @@
 #include "absl/strings/str_cat.h"
 #include "freshet/v1/edge.grpc.pb.h"
 #include "http/headers.h"
+#include "net/listener.h"
 #include "protocol/grpc/grpc_status.h"
 #include "protocol/grpc/reactor_stream.h"
 #include "protocol/limits.h"
@@ -172,11 +173,18 @@ struct RpcServer::Impl {
   std::unique_ptr<EdgeService> edge;
   std::shared_ptr<grpc::ServerCredentials> credentials;
   std::unique_ptr<grpc::Server> server;
+  std::unique_ptr<grpc::experimental::ExternalConnectionAcceptor> acceptor;
+  // gRPC's own listener stops for good once descriptors have run out. This one
+  // has a thread to itself, as gRPC may read files for a new connection.
+  LoopThread accepting;
+  std::vector<std::unique_ptr<Listener>> listeners;
 };
 
 RpcServer::RpcServer() : impl_(std::make_unique<Impl>()) {}
 
 RpcServer::~RpcServer() {
+  impl_->accepting.Join();
+  impl_->listeners.clear();
   if (!impl_->server) return;
   impl_->server->GetHealthCheckService()->Shutdown();
   impl_->server->Shutdown(std::chrono::system_clock::now() +
@@ -197,12 +205,18 @@ absl::StatusOr<std::unique_ptr<RpcServer>> RpcServer::Listen(
       std::make_unique<EdgeService>(loop, options, server->impl_->lease);
 
   grpc::ServerBuilder builder;
-  int port = 0;
-  server->impl_->credentials = CredentialsFrom(options.tls);
-  builder.AddListeningPort(options.address.ToString(),
-                           server->impl_->credentials, &port);
-  // By default a second server on the same port would silently share it.
-  builder.AddChannelArgument(GRPC_ARG_ALLOW_REUSEPORT, 0);
+  Impl& impl = *server->impl_;
+  absl::StatusOr<std::vector<Descriptor>> sockets =
+      Listener::BindAll(server->address_);
+  if (!sockets.ok()) {
+    return absl::UnavailableError(absl::StrCat(
+        "cannot listen on ", options.address.ToString(),
+        ": the address is in use, is not this machine's, or needs privileges"));
+  }
+  impl.credentials = CredentialsFrom(options.tls);
+  impl.acceptor = builder.experimental().AddExternalConnectionAcceptor(
+      grpc::ServerBuilder::experimental_type::ExternalConnectionType::FROM_FD,
+      impl.credentials);
   builder.AddChannelArgument(GRPC_ARG_KEEPALIVE_TIME_MS,
                              kKeepaliveMilliseconds);
   // Clients may ping as often as they like, with a call open or not.
@@ -213,18 +227,27 @@ absl::StatusOr<std::unique_ptr<RpcServer>> RpcServer::Listen(
   for (grpc::Service* service : options.more_services) {
     builder.RegisterService(service);
   }
-  server->impl_->server = builder.BuildAndStart();
-  if (!server->impl_->server) {
-    return absl::UnavailableError(absl::StrCat(
-        "cannot listen on ", options.address.ToString(),
-        ": the address is in use, is not this machine's, or needs privileges"));
-  }
+  impl.server = builder.BuildAndStart();
+  if (!impl.server) return absl::InternalError("cannot start gRPC");
+
   grpc::HealthCheckServiceInterface& health =
       *server->impl_->server->GetHealthCheckService();
   health.SetServingStatus("freshet.v1.Edge", true);
   if (!options.more_services.empty())
     health.SetServingStatus("freshet.v1.Control", true);
-  server->address_.port = static_cast<uint16_t>(port);
+  for (Descriptor& socket : *sockets) {
+    const auto hand_over = [&impl, listener = socket.get()](
+                               Descriptor accepted,
+                               const SocketAddress& /*peer*/) {
+      grpc::experimental::ExternalConnectionAcceptor::NewConnectionParameters
+          connection{listener, accepted.release(), {}};
+      impl.acceptor->HandleNewConnection(&connection);
+    };
+    impl.listeners.push_back(std::make_unique<Listener>(
+        impl.accepting.loop(), std::move(socket), hand_over));
+    impl.accepting.loop().Post(
+        [listener = impl.listeners.back().get()] { listener->Start(); });
+  }
   return server;
 }
 

@@ -267,6 +267,19 @@ bool ChildSessions::NextMessage(Instant now, AgentId id,
   return true;
 }
 
+size_t ChildSessions::LongestQueue() const {
+  size_t longest = 0;
+  for (const auto& [id, agent] : agents_)
+    longest = std::max(longest, agent.outbox.queued());
+  return longest;
+}
+
+bool ChildSessions::HasStreams() const {
+  return std::ranges::any_of(agents_, [](const auto& entry) {
+    return entry.second.outbox.has_streams();
+  });
+}
+
 std::vector<AgentId> ChildSessions::AgentsWithNews(Instant now) {
   std::vector<AgentId> ids;
   for (auto& [id, agent] : agents_) {

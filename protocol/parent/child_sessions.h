@@ -104,7 +104,7 @@ class ChildSessions {
     return agents_.at(id).IsReached(reach);
   }
   bool MissedPurges(AgentId id) const {
-    return agents_.at(id).confirmed < last_purge_;
+    return purges_in_progress_ > 0 || agents_.at(id).confirmed < last_purge_;
   }
 
   void Remove(AgentId id);
@@ -134,6 +134,10 @@ class ChildSessions {
   // See Event.purge_mark.
   void SetPurgeMark(uint64_t mark);
 
+  // Between these two, a purge is removing objects and has no barrier yet. An
+  // agent that joins meanwhile counts as having missed it.
+  void BeginPurge() { ++purges_in_progress_; }
+  void EndPurge() { --purges_in_progress_; }
   // Starts to wait until every agent has applied what is queued for it now. A
   // relay gives the number that its parent gave.
   PurgeId AwaitConfirmations(Instant deadline, size_t matched,
@@ -154,6 +158,9 @@ class ChildSessions {
     return found != agents_.end() && (found->second.outbox.queued() > 0 ||
                                       found->second.outbox.is_pressing());
   }
+  // The most events that wait for one agent.
+  size_t LongestQueue() const;
+  bool HasStreams() const;
   std::vector<AgentId> AgentsWithNews(Instant now);
 
   // The next message or purge deadline that is after `now`.
@@ -226,6 +233,7 @@ class ChildSessions {
   size_t packing_children_ = 0;
   std::map<AgentId, Agent> agents_;
   std::deque<OpenPurge> purges_;
+  int purges_in_progress_ = 0;
   PurgeId last_purge_;
   PurgeId next_purge_;
   uint64_t purge_mark_ = 0;

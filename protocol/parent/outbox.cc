@@ -34,10 +34,17 @@ void Outbox::MoveTo(Queue* queue, Pending& pending) {
     pending.place = queue->emplace(queue->end(), pending.state->serial);
 }
 
-// A large body would arrive after the barrier of the purge that has removed it.
-void Outbox::AbandonLargeBody(Pending& pending) {
-  if (pending.queue == &large_ && pending.place == large_.begin())
-    transfer_ = {};
+// A large body arrives after the barrier of the purge that has removed it. That
+// is right only for readers who asked before, and only if it is not kept.
+void Outbox::OnLargeBodyPurged(Pending& pending) {
+  const bool has_begun = transfer_.shared && pending.queue == &large_ &&
+                         pending.place == large_.begin();
+  if (!pending.request_ids.empty() && pending.all_close_at_barriers) {
+    transfer_.is_purged |= has_begun;
+    if (std::exchange(pending.was_sent, false)) Revoke(*pending.state->key);
+    return;
+  }
+  if (has_begun) transfer_ = {};
   MoveTo(nullptr, pending);
   for (const uint64_t request_id : std::exchange(pending.request_ids, {})) {
     Refuse(request_id, {Reason::kUnsettled});
@@ -54,7 +61,7 @@ void Outbox::Offer(const SharedStateRef& shared, bool subscribe) {
       !shared->copy && shared->retention == Retention::kDiscard;
   if (is_gone && pending.queue != nullptr &&
       (pending.queue == &large_ || pending.OwesLargeBody())) {
-    AbandonLargeBody(pending);
+    OnLargeBodyPurged(pending);
   }
   if (is_gone) pending.owes_removal = pending.was_sent;
   const bool owes_answer = !pending.request_ids.empty();
@@ -131,6 +138,9 @@ void Outbox::Answer(const UpstreamRequest& request, const ObjectState& state,
   const bool all_hold_it = pending.request_ids.empty() ||
                            pending.version_sent == request.held_version;
   pending.version_sent = all_hold_it ? request.held_version : 0;
+  pending.all_close_at_barriers =
+      request.closes_at_barriers &&
+      (pending.request_ids.empty() || pending.all_close_at_barriers);
   pending.request_ids.push_back(request.id);
 }
 
@@ -289,7 +299,10 @@ void Outbox::Drain(Instant now, UpdateRun& run, MessageWriter& message) {
       Answer(late.mapped().request, late.mapped().state);
   }
   const size_t limit = kBatchBytes + message.bytes() - before_streams;
-  while (urgent_.size() + ordered_.size() > 0 && message.bytes() < limit) {
+  // Large bodies may make small deltas, and it is they that take the time.
+  for (bytes_packed_ = 0; urgent_.size() + ordered_.size() > 0 &&
+                          message.bytes() < limit &&
+                          bytes_packed_ < 4 * kBatchBytes;) {
     Queue& queue = urgent_.empty() ? ordered_ : urgent_;
     if (const auto* serial = std::get_if<uint64_t>(&queue.front())) {
       Pending& pending = pending_.at(*serial);
@@ -314,7 +327,7 @@ void Outbox::Drain(Instant now, UpdateRun& run, MessageWriter& message) {
   is_pressing_ = queued() > 0;
   // A table does not shrink by itself, and a new agent is sent all at once.
   constexpr size_t kMostKept = 4096;
-  if (pending_.empty() && pending_.capacity() > kMostKept) pending_ = {};
+  if (pending_.empty() && pending_.capacity() > kMostKept) pending_.rehash(0);
 }
 
 // A newer state may take a removal's place only if it replaces the agent's copy
@@ -361,22 +374,26 @@ void Outbox::WritePiece(Instant now, MessageWriter& message) {
   v1::Event event;
   v1::BodyPiece* piece = event.mutable_body_piece();
   piece->set_offset(transfer_.sent);
+  piece->set_size(body.size());
   piece->set_data(body.substr(transfer_.sent, kPieceBytes));
   transfer_.sent += piece->data().size();
   message.Add(event);
   if (transfer_.sent < body.size()) return;
 
   const Transfer finished = std::exchange(transfer_, {});
-  message.AddUpdate(now, *finished.shared, pending.state->retention,
-                    MessageWriter::Body::kInPieces, finished.packed,
-                    {pending.request_ids.data(), finished.requests});
+  message.AddUpdate(
+      now, *finished.shared,
+      finished.is_purged ? Retention::kDiscard : pending.state->retention,
+      MessageWriter::Body::kInPieces, finished.packed,
+      {pending.request_ids.data(), finished.requests});
   OnUpdateWritten(pending, finished.shared->copy->version, finished.requests);
   if (pending.state->copy == finished.shared->copy &&
       pending.request_ids.empty())
     return Settle(pending);
   // What was sent may be discarded at once, so later requests cannot count on
   // it.
-  if (!pending.request_ids.empty()) pending.version_sent = 0;
+  if (!pending.request_ids.empty() || finished.is_purged)
+    pending.version_sent = 0;
   MoveTo(pending.request_ids.empty() ? &ordered_ : &urgent_, pending);
 }
 
@@ -396,6 +413,7 @@ void Outbox::WriteSmallUpdate(Instant now, const SharedState& shared,
 std::optional<PackedBody> Outbox::Pack(const SharedState& shared,
                                        uint64_t held_version) {
   if (packer_ == nullptr) return std::nullopt;
+  bytes_packed_ += shared.body_size;
   return packer_->For(shared.serial, *shared.copy, held_version);
 }
 

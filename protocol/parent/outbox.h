@@ -93,6 +93,7 @@ class Outbox {
   bool is_pressing() const {
     return is_pressing_ || !urgent_.empty() || streams_.HasNews();
   }
+  bool has_streams() const { return !streams_.empty(); }
   // The objects that the agent has been sent and still holds.
   size_t subscriptions() const { return held_.size(); }
 
@@ -114,6 +115,7 @@ class Outbox {
     bool was_sent = false;      // The agent may have some version.
     bool owes_removal = false;
     std::vector<uint64_t> request_ids = {};
+    bool all_close_at_barriers = true;  // Of those requests.
     Queue* queue = nullptr;
     Queue::iterator place = {};
   };
@@ -124,6 +126,7 @@ class Outbox {
     size_t sent = 0;
     size_t requests = 0;  // How many waiting requests it answers.
     std::optional<PackedBody> packed = std::nullopt;
+    bool is_purged = false;  // It goes on only for those requests.
   };
 
   struct LateAnswer {
@@ -141,7 +144,7 @@ class Outbox {
   void WriteRecent(Instant now, UpdateRun& run, MessageWriter& message);
   Pending* Open(uint64_t serial, bool subscribe);
   void MoveTo(Queue* queue, Pending& pending);
-  void AbandonLargeBody(Pending& pending);
+  void OnLargeBodyPurged(Pending& pending);
   static void WriteOvertakenRemoval(Pending& pending, MessageWriter& message);
   void Write(Instant now, Pending& pending, MessageWriter& message);
   void WritePiece(Instant now, MessageWriter& message);
@@ -165,6 +168,7 @@ class Outbox {
   std::vector<SharedStateRef> recent_;
   Transfer transfer_;
   PackedBodies* packer_ = nullptr;
+  size_t bytes_packed_ = 0;  // For the present message.
   StreamSender streams_;
   std::map<uint64_t, LateAnswer> late_answers_;  // By request.
   bool is_pressing_ = false;

@@ -30,6 +30,7 @@ class StreamSender {
   std::vector<uint64_t> Drain(Instant now, MessageWriter& message);
 
   bool Has(uint64_t id) const { return streams_.contains(id); }
+  bool empty() const { return streams_.empty(); }
   bool HasNews() const { return !turns_->empty(); }
 
  private:

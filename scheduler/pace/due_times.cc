@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
+#include "scheduler/strategy.h"
+
 namespace freshet {
 namespace {
 
@@ -104,7 +106,7 @@ std::optional<Instant> DueTimes::DueInPhase(Instant now, ObjectId id) const {
 // A polled object's interval may rest on a long calm that a notice has ended.
 Instant DueTimes::NoticeDue(Instant now, ObjectId id) const {
   const TrackedObject& object = objects_[id];
-  if (object.changed_at == kNever || options_.planner != Planner::kRefined)
+  if (object.changed_at == kNever || !StrategyOf(options_).follows_price)
     return kNever;
   const Duration hold =
       std::max(NoticeHold(object, learner_.ReadRate(now, id, 1), plan_.price),

@@ -1,5 +1,7 @@
 #include "scheduler/pace/origin_budget.h"
 
+#include "scheduler/strategy.h"
+
 namespace freshet {
 namespace {
 
@@ -16,7 +18,7 @@ constexpr double kFloodSeconds = 5;
 constexpr double kYouthFetches = 500;
 
 bool Saves(const SchedulerOptions& options) {
-  return options.saves_for_bursts && options.planner == Planner::kRefined;
+  return options.saves_for_bursts && StrategyOf(options).adapts_budget;
 }
 
 }  // namespace

@@ -17,6 +17,9 @@ inline Duration BackOff(int failures) {
   return std::chrono::milliseconds(250) * (1 << std::min(failures - 1, 6));
 }
 
+// An origin that sends a notice is tried again this long after it failed.
+inline constexpr Duration kWaitAfterNotice = std::chrono::seconds(1);
+
 // How fast the origin answers, and whether refreshes are paused for overload.
 class OriginHealth {
  public:
@@ -27,7 +30,9 @@ class OriginHealth {
   }
 
   // The origin answered 429 or 503 for an object that it served last time.
-  void OnOverload(Instant now, std::optional<Duration> retry_after) {
+  void OnOverload(Instant now, std::optional<Duration> retry_after,
+                  bool is_rate_limit = false) {
+    notice_ends_at_ = is_rate_limit ? kNever : now + kWaitAfterNotice;
     // A first overload may concern only one page, so its pause is kept short.
     const Duration longest = std::chrono::seconds(overloads_ == 0 ? 10 : 60);
     // Fetches that were in flight together count as one overload.
@@ -36,6 +41,8 @@ class OriginHealth {
         std::max(retry_after.value_or(Duration()), BackOff(overloads_));
     paused_until_ = std::max(paused_until_, now + std::min(pause, longest));
   }
+
+  void OnNotice() { paused_until_ = std::min(paused_until_, notice_ends_at_); }
 
   // Smoothed, in seconds. Zero until a fetch succeeds.
   double latency() const { return latency_; }
@@ -47,6 +54,7 @@ class OriginHealth {
   double samples_ = 0;
   int overloads_ = 0;  // Since the last success.
   Instant paused_until_ = Instant::min();
+  Instant notice_ends_at_ = kNever;  // The least that is left of that pause.
 };
 
 }  // namespace freshet

@@ -11,6 +11,8 @@
 #include <utility>
 #include <vector>
 
+#include "scheduler/strategy.h"
+
 namespace freshet {
 namespace {
 
@@ -43,7 +45,7 @@ void Pacer::Adopt(Instant now, ObjectId id, Policy policy, bool aligned) {
   TrackedObject& object = objects_[id];
   const bool polled = object.IsPolled(options_);
   if (polled && policy.mode == Mode::kPush &&
-      options_.planner == Planner::kHeuristic2) {
+      !StrategyOf(options_).weighs_costs) {
     policy.interval =
         std::max(policy.interval, ToSeconds(options_.min_poll_interval));
   }
@@ -126,6 +128,8 @@ void Pacer::OnChange(Instant now, ObjectId id) {
         std::min(object.attempt->changed_in_flight, now);
   }
   if (object.inherited) inherited_.Set(id, started_);
+  budget_.health().OnNotice();
+  object.ShortenBackOff();
   if (object.policy.mode == Mode::kCheckBehind && object.unspent_reads > 0 &&
       now - object.last_read < kRecentRead)
     CheckBehind(now, id);
@@ -213,7 +217,7 @@ MissVerdict Pacer::OnMiss(Instant now, ObjectId id) {
 bool Pacer::IsTrustedAgain(Instant now, ObjectId id) const {
   const TrackedObject& object = objects_[id];
   return object.policy.mode != Mode::kPull && object.IsPolled(options_) &&
-         options_.planner == Planner::kRefined && !object.IsFetching() &&
+         StrategyOf(options_).follows_price && !object.IsFetching() &&
          now < due_.TrustedUntil(now, id);
 }
 
@@ -257,7 +261,7 @@ bool Pacer::IsWorthWaitingFor(Instant now, ObjectId id) const {
       ToSeconds(std::max(budget_.RefreshStart(object.fetch_cost), now) - now) +
       static_cast<double>(backlog_.size()) * budget_.typical_cost() /
           options_.budget;
-  return options_.planner == Planner::kRefined && wait <= kLongestBudgetWait &&
+  return StrategyOf(options_).weighs_costs && wait <= kLongestBudgetWait &&
          due_.LikelyAge(now, id) > options_.wait_cost + wait;
 }
 
@@ -355,13 +359,15 @@ void Pacer::OnFetchFailed(Instant now, ObjectId id,
   // A page that stays broken has its own back-off, and must not keep pausing
   // all.
   if (failure.overloaded && object.has_copy && object.failures == 0) {
-    budget_.health().OnOverload(now, failure.retry_after);
+    budget_.health().OnOverload(now, failure.retry_after,
+                                failure.is_rate_limit);
   }
   if (!failure.concerns_one_reader) {
     if (object.failures < UINT8_MAX) ++object.failures;
     const Duration asked =
         std::min(failure.retry_after.value_or(Duration()), kLongestRetryAfter);
     object.attempt->failed_at = now;
+    object.attempt->is_rate_limited = failure.is_rate_limit;
     object.attempt->retry_at = now + std::max(asked, BackOff(object.failures));
   }
   object.wanted = HasUsableCopy(now, id) && object.policy.mode != Mode::kPull;

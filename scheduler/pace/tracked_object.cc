@@ -5,6 +5,8 @@
 #include <optional>
 
 #include "scheduler/cost_model.h"
+#include "scheduler/pace/origin_health.h"
+#include "scheduler/strategy.h"
 
 namespace freshet {
 
@@ -14,6 +16,12 @@ void TrackedObject::SetLifetime(const CopyLifetime& lifetime) {
       static_cast<float>(ToSeconds(lifetime.while_revalidating));
   seconds_on_error = static_cast<float>(ToSeconds(lifetime.on_error));
   immutable = lifetime.immutable;
+}
+
+void TrackedObject::ShortenBackOff() {
+  if (failures > 0 && !attempt->is_rate_limited)
+    attempt->retry_at =
+        std::min(attempt->retry_at, attempt->failed_at + kWaitAfterNotice);
 }
 
 double TrackedObject::PolledAge(Instant now,
@@ -71,7 +79,7 @@ Instant TrackedObject::RenewAt(double latency) const {
 Instant TrackedObject::StaleDeadline(const SchedulerOptions& options) const {
   const Instant stale_since = StaleSince(options);
   if (!rules->max_stale || !has_copy || stale_since == kNever ||
-      options.planner != Planner::kRefined) {
+      !StrategyOf(options).weighs_costs) {
     return kNever;
   }
   return stale_since + *rules->max_stale;

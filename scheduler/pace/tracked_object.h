@@ -10,6 +10,7 @@
 #include "scheduler/pace/cadence.h"
 #include "scheduler/plan.h"
 #include "scheduler/scheduler_options.h"
+#include "scheduler/strategy.h"
 #include "scheduler/time.h"
 
 namespace freshet {
@@ -54,15 +55,19 @@ struct TrackedObject {
   double PolledAge(Instant now, const ChangeEstimate& changes) const;
   Instant PolledAgeReaches(double age, const ChangeEstimate& changes) const;
 
-  // Whether no fetch may start until someone reads it. The refined planner
-  // polls an object no more often than it is read, unless a route forces push.
+  // Whether no fetch may start until someone reads it, and that reader is
+  // served at once unless the copy is likely to be older than a wait is worth.
+  // The plan chose kExpire for the usual gap between reads, so a reader who
+  // comes much sooner is treated in this way too.
   bool AwaitsReader(const SchedulerOptions& options) const {
     if (policy.mode == Mode::kCheckBehind) return true;
-    return policy.mode == Mode::kPush && unspent_reads <= 0 &&
-           IsPolled(options) && options.planner == Planner::kRefined &&
-           !rules->mode;
+    if (!IsPolled(options) || !StrategyOf(options).follows_readers ||
+        rules->mode)
+      return false;
+    return policy.mode == Mode::kExpire
+               ? changed_at == kNever && !rules->max_stale
+               : policy.mode == Mode::kPush && unspent_reads <= 0;
   }
-
   // A fetch from `began` to `now` has found a change. How long edges lacked it,
   // unless they have already been told of it.
   std::optional<double> DelayOfReplacement(Instant now, Instant began,
@@ -73,6 +78,8 @@ struct TrackedObject {
   Instant StaleDeadline(const SchedulerOptions& options) const;
 
   void SetLifetime(const CopyLifetime& lifetime);
+  // For a notice, which shows that the origin is back.
+  void ShortenBackOff();
 
   // kNever unless a fetch is in flight.
   Instant fetch_began() const { return attempt ? attempt->began : kNever; }
@@ -84,6 +91,7 @@ struct TrackedObject {
   // There may be millions of these, so what many lack is behind a pointer.
   struct Attempt {
     bool is_refresh = false;  // A usable copy exists.
+    bool is_rate_limited = false;
     Instant began = kNever;
     Instant changed_in_flight = kNever;
     Instant failed_at;

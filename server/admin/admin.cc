@@ -109,10 +109,11 @@ absl::Status ReadParameter(const HttpRequest& request, absl::string_view name,
 }  // namespace
 
 Admin::Admin(const Coordinator& coordinator, Control& control, Access& access,
-             bool soft_purges)
+             ServerProcess process, bool soft_purges)
     : coordinator_(coordinator),
       control_(control),
       access_(access),
+      process_(process),
       soft_purges_(soft_purges),
       activities_(coordinator.sites().size()) {
   const auto status = [this](const HttpRequest& request,
@@ -347,7 +348,7 @@ HttpResponse Admin::ReadinessResponse() const {
 
 HttpResponse Admin::MetricsResponse() const {
   MetricsPage page;
-  WriteServerMetrics(Now(), coordinator_, page);
+  WriteServerMetrics(Now(), coordinator_, process_, page);
   if (cluster_) WriteClusterMetrics(coordinator_, cluster_(), page);
   page.Counter(
       "refused_orders_total",

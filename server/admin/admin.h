@@ -15,6 +15,7 @@
 #include "server/admin/access.h"
 #include "server/admin/activity.h"
 #include "server/admin/purge_dialects.h"
+#include "server/admin/server_metrics.h"
 #include "server/admin/status_report.h"
 #include "server/control.h"
 
@@ -25,10 +26,10 @@ class Coordinator;
 // The routes of the server's admin port. Use it on the server's loop.
 class Admin {
  public:
-  // The first three must outlive it. With `soft_purges`, the purges of
+  // The first four must outlive it. With `soft_purges`, the purges of
   // publishing systems count as notices.
   Admin(const Coordinator& coordinator, Control& control, Access& access,
-        bool soft_purges);
+        ServerProcess process, bool soft_purges);
   Admin(const Admin&) = delete;
   Admin& operator=(const Admin&) = delete;
 
@@ -73,6 +74,7 @@ class Admin {
   const Coordinator& coordinator_;
   Control& control_;
   Access& access_;
+  const ServerProcess process_;
   const bool soft_purges_;
   std::vector<Endpoint> endpoints_;
   std::vector<Activity> activities_;        // By site.

@@ -53,7 +53,7 @@ std::string Reasoning(const BudgetFinder::Report& report) {
 
 boost::json::object OriginJson(const Site& site) {
   const OriginGate& gate = site.fetcher().gate();
-  const std::optional<BudgetFinder>& finder = site.fetcher().finder();
+  const std::optional<BudgetFinder>& finder = site.finder();
   return {
       {"in_flight", gate.limit().in_flight()},
       {"concurrency_limit", gate.limit().limit()},
@@ -78,10 +78,13 @@ void WriteOriginMetrics(const Site& site, MetricsPage& page) {
   page.Counter("busy_pulls_total",
                "Pulls refused because their fetch waited too long.",
                site.counters().busy_pulls);
+  page.Counter("cancelled_fetches_total",
+               "Fetches that were given up because all their readers had left.",
+               site.counters().cancelled_fetches);
   page.Gauge("body_bytes_in_flight", "The memory of bodies that are streaming.",
-             site.fetcher().bytes_in_flight());
+             site.bytes_in_flight());
 
-  const std::optional<BudgetFinder>& finder = site.fetcher().finder();
+  const std::optional<BudgetFinder>& finder = site.finder();
   const BudgetFinder::Report report =
       finder ? finder->Describe() : BudgetFinder::Report();
   page.Gauge("budget_auto", "1 if the budget is found automatically.",

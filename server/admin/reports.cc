@@ -19,6 +19,7 @@
 #include "cache/bodies/esi.h"
 #include "cache/keys/cookies.h"
 #include "scheduler/cost_model.h"
+#include "scheduler/strategy.h"
 #include "server/admin/explanation.h"
 #include "server/admin/learned_text.h"
 #include "server/admin/plan_json.h"
@@ -184,7 +185,7 @@ json::object ExplainObject(Instant now, const Site& site, ObjectId id,
   object["copy"] = CopyJson(now, site.catalog().records(), id);
   object["why"] = JsonText(ExplainPolicy(
       report, plan, site.options(), site.refreshes().NeedsReaders(key->url)));
-  if (site.options().scheduler.planner == Planner::kRefined) {
+  if (StrategyOf(site.options().scheduler).learns_from_like_pages) {
     const Learned learned = site.scheduler().LearnedOf(now, id);
     object["learned"] = JsonText(LearnedText(report.demand, learned));
     object["group"] = JsonText(learned.group.name);
@@ -247,7 +248,8 @@ std::string ExplainJson(Instant now, const Coordinator& coordinator, Url url) {
   json::array obstacles;
   for (const auto& [index, part] : parts) {
     const Site& site = coordinator.site(index);
-    for (const ObjectId id : site.catalog().Select(part))
+    const std::vector<ObjectId> ids = *site.catalog().Select(part);
+    for (const ObjectId id : ids)
       objects.push_back(
           ExplainObject(now, site, id, coordinator.agents().TierDelays()));
     std::ranges::move(ObstaclesJson(now, site, part.urls.front()),

@@ -5,6 +5,7 @@
 #include <string>
 #include <vector>
 
+#include "base/bounds.h"
 #include "base/settings.h"
 #include "protocol/parent/child_metrics.h"
 #include "server/admin/origin_report.h"
@@ -95,8 +96,8 @@ void WriteTraffic(const Site& site, const SchedulerReport& report,
   page.Gauge("stored_bytes", "The bodies that the server holds.",
              site.catalog().body_bytes());
 
-  page.Gauge("memory_bytes", "What counts against --max-memory.",
-             site.catalog().memory_bytes() + site.fetcher().bytes_in_flight());
+  page.Gauge("owned_bytes", "The memory of its objects and bodies in flight.",
+             site.memory_bytes());
   page.Counter("evictions_total", "Objects forgotten for lack of room.",
                counters.evictions);
 }
@@ -170,7 +171,7 @@ void WriteClusterMetrics(const Coordinator& coordinator,
 }
 
 void WriteServerMetrics(Instant now, const Coordinator& coordinator,
-                        MetricsPage& page) {
+                        const ServerProcess& process, MetricsPage& page) {
   page.Gauge("build_info", "1, with the release as a label.", 1,
              {{"version", Release()}});
   for (const Site& site : coordinator.sites()) {
@@ -181,8 +182,16 @@ void WriteServerMetrics(Instant now, const Coordinator& coordinator,
     WriteOriginMetrics(site, page);
     WriteTraffic(site, report, page);
     WriteFreshness(site, report, page);
+    page.Gauge("memory_bytes", "What counts against --max-memory.",
+               std::max<int64_t>(static_cast<int64_t>(site.memory_bytes()) +
+                                     process.memory.overhead() /
+                                         std::ssize(coordinator.sites()),
+                                 0));
   }
   page.set_common_labels({});
+  page.Histogram("turn_seconds", "How long each turn of the loop took.",
+                 process.loop.turn_seconds());
+  WriteBoundMetrics(page);
   WriteAgents(now, coordinator.agents(), page);
   page.Gauge("edge_copy_limit",
              "The most copies that each agent is asked to hold.",

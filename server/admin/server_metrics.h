@@ -1,6 +1,8 @@
 #ifndef FRESHET_SERVER_ADMIN_SERVER_METRICS_H_
 #define FRESHET_SERVER_ADMIN_SERVER_METRICS_H_
 
+#include "base/event_loop.h"
+#include "base/memory_limit.h"
 #include "base/metrics.h"
 #include "base/time.h"
 #include "server/admin/status_report.h"
@@ -10,8 +12,13 @@ namespace freshet {
 class Coordinator;
 
 // O(agents). docs/metrics.md lists them all.
+struct ServerProcess {
+  const EventLoop& loop;
+  const MemoryLimit& memory;
+};
+
 void WriteServerMetrics(Instant now, const Coordinator& coordinator,
-                        MetricsPage& page);
+                        const ServerProcess& process, MetricsPage& page);
 
 void WriteClusterMetrics(const Coordinator& coordinator,
                          const ClusterReport& cluster, MetricsPage& page);

@@ -16,6 +16,9 @@ namespace {
 
 constexpr Duration kTickInterval = std::chrono::milliseconds(100);
 constexpr int kTicksPerSync = 5;
+constexpr Duration kLongestCount = std::chrono::milliseconds(500);
+// At worst; see Sweeps.
+constexpr Duration kPurgeTimePerObject = std::chrono::microseconds(25);
 // For agents to come back after a change of view, so that a purge finds them.
 constexpr Duration kSettling = std::chrono::seconds(1);
 // Shorter than the lease in etcd, which may have been renewed a little before
@@ -46,9 +49,13 @@ std::map<size_t, v1::PeerRequest> EmptyNoticeForEach(const View& view) {
 
 }  // namespace
 
-Cluster::Cluster(Host host, const ServerConfig& config)
-    : host_(std::move(host)),
-      client_(host_.loop, PeerCredentials(config)),
+Cluster::Cluster(EventLoop& loop, Coordinator& coordinator, Control& shard,
+                 Observer& observer, const ServerConfig& config)
+    : loop_(loop),
+      coordinator_(coordinator),
+      shard_(shard),
+      observer_(observer),
+      client_(loop_, PeerCredentials(config)),
       peers_(client_,
              [this](const v1::PeerRequest& request, const PeerCallback& done) {
                OnPeerRequest(request, done);
@@ -56,9 +63,9 @@ Cluster::Cluster(Host host, const ServerConfig& config)
       notices_(peers_),
       calls_(peers_, Membership::kLease),
       lease_(peers_, kViewTerm),
-      timer_(host_.loop, [this] { Tick(); }),
+      timer_(loop_, [this] { Tick(); }),
       ticked_at_(Now()),
-      recorded_purge_(host_.coordinator.agents().last_purge()) {
+      recorded_purge_(coordinator_.agents().last_purge()) {
   for (const SiteConfig* site : config.Sites()) {
     const size_t index = allocators_.size();
     allocators_.emplace_back(
@@ -67,8 +74,8 @@ Cluster::Cluster(Host host, const ServerConfig& config)
         BudgetAllocator::Listeners{
             .on_share =
                 [this, index](double share) {
-                  host_.coordinator.site(index).SetBudget(share);
-                  host_.step_soon();
+                  coordinator_.site(index).SetBudget(share);
+                  observer_.OnShardChanged();
                 },
             .on_newer_view =
                 [this](View view) { OnNewerView(std::move(view)); }});
@@ -79,7 +86,7 @@ void Cluster::Join(std::unique_ptr<Etcd> etcd,
                    std::shared_ptr<PageLedger> ledger, std::string address) {
   address_ = std::move(address);
   membership_ = std::make_unique<Membership>(
-      host_.loop, std::move(etcd), std::move(ledger), address_,
+      loop_, std::move(etcd), std::move(ledger), address_,
       Membership::Listeners{
           .on_view =
               [this](const ViewNews& news) {
@@ -141,16 +148,15 @@ void Cluster::OnView(const ViewNews& news) {
   const Instant now = Now();
   // Agents' marks say nothing of a purge that etcd never heard of.
   const bool is_recorded =
-      recorded_purge_ == host_.coordinator.agents().last_purge();
+      recorded_purge_ == coordinator_.agents().last_purge();
 
-  host_.dismiss_agents();
-  host_.on_view(news);
-  host_.coordinator.TakeShard(
+  observer_.OnView(news);
+  coordinator_.TakeShard(
       now, {.view = news.view,
             .member = news.own_index,
             .lineage = 1 + RandomSeed() % INT64_MAX,
             .least_mark = is_recorded ? news.purge_mark : UINT64_MAX});
-  host_.coordinator.SetPurgeMark(news.purge_mark);
+  coordinator_.SetPurgeMark(news.purge_mark);
   peers_.SetView(news.view, news.own_index);
   lease_.OnViewChanged(now);
   has_resigned_ = false;
@@ -163,8 +169,8 @@ void Cluster::OnViewUnchanged(Instant as_of, uint64_t purge_mark) {
   if (!std::exchange(has_etcd_, true)) LogInfo("etcd is back");
   notices_.OnViewConfirmed(as_of);
   lease_.OnConfirmedByEtcd(as_of);
-  host_.coordinator.SetPurgeMark(purge_mark);
-  host_.step_soon();
+  coordinator_.SetPurgeMark(purge_mark);
+  observer_.OnShardChanged();
 }
 
 // If it has us, only etcd can say what goes with it.
@@ -185,13 +191,13 @@ void Cluster::BeforeStep(Instant now) {
             ? "neither etcd nor every member confirms the view, so this server "
               "has stopped serving its shard"
             : "the view is confirmed, and this server serves its shard again");
-    if (is_cut_off) host_.dismiss_agents();
+    if (is_cut_off) observer_.OnCutOff();
   }
   // After a stall our share may be another's. etcd or a peer will soon say.
   const bool has_stalled =
       now - std::exchange(ticked_at_, now) > Membership::kLease / 2;
   if (!is_cut_off && !has_stalled) return;
-  for (Site& site : host_.coordinator.sites())
+  for (Site& site : coordinator_.sites())
     site.HoldRefreshes(now + std::chrono::seconds(1));
 }
 
@@ -205,11 +211,11 @@ void Cluster::Tick() {
   ++ticks_;
   for (size_t site = 0; site < allocators_.size(); ++site) {
     allocators_[site].set_in_force(
-        host_.coordinator.site(site).options().scheduler.budget);
+        coordinator_.site(site).options().scheduler.budget);
     if ((ticks_ + site) % kTicksPerSync == 0) allocators_[site].Tick(has_etcd_);
   }
   // For the purges that agents order, and those that etcd was away for.
-  if (recorded_purge_ != host_.coordinator.agents().last_purge() &&
+  if (recorded_purge_ != coordinator_.agents().last_purge() &&
       !std::exchange(is_recording_, true)) {
     RecordPurges(
         [this](const absl::Status& /*status*/) { is_recording_ = false; });
@@ -219,9 +225,8 @@ void Cluster::Tick() {
 void Cluster::RecordPurges(std::function<void(absl::Status)> done) {
   if (!has_etcd_) return done(absl::UnavailableError("etcd is away"));
   membership_->RecordPurge(
-      view().revision(),
-      [this, last_purge = host_.coordinator.agents().last_purge(),
-       done = std::move(done)](const absl::Status& status) {
+      view().revision(), [this, last_purge = coordinator_.agents().last_purge(),
+                          done = std::move(done)](const absl::Status& status) {
         if (status.ok())
           recorded_purge_ = std::max(recorded_purge_, last_purge);
         done(status);
@@ -243,13 +248,17 @@ void Cluster::CommitPurge(const std::function<void(absl::Status)>& committed) {
 }
 
 void Cluster::Notify(Selector selector, std::function<void(size_t)> done) {
-  selector.StripIgnoredQueries(host_.coordinator.site_table());
+  selector.StripIgnoredQueries(coordinator_.site_table());
   notices_.Route(Now(), selector, std::move(done));
 }
 
 void Cluster::Purge(Selector selector,
                     std::function<void(absl::StatusOr<PurgeResult>)> done) {
-  selector.StripIgnoredQueries(host_.coordinator.site_table());
+  selector.StripIgnoredQueries(coordinator_.site_table());
+  // The other members have about as many objects as we do.
+  Duration work{};
+  for (const Site& site : coordinator_.sites())
+    work += kPurgeTimePerObject * site.catalog().size();
   calls_.Run(
       Now(),
       {.requests =
@@ -277,13 +286,14 @@ void Cluster::Purge(Selector selector,
            [this](const std::function<void(absl::Status)>& committed) {
              CommitPurge(committed);
            },
-       .settling = kSettling});
+       .settling = kSettling,
+       .work = work});
 }
 
 void Cluster::AskOwner(const Url& url, v1::PeerRequest request,
                        PeerCallback done) {
   Url keyed = url;
-  host_.coordinator.SiteOf(url).options().rules.routes.StripIgnoredQuery(keyed);
+  coordinator_.SiteOf(url).options().rules.routes.StripIgnoredQuery(keyed);
   calls_.Run(Now(), {.requests =
                          [target = keyed.target,
                           request = std::move(request)](const View& view) {
@@ -296,7 +306,7 @@ void Cluster::AskOwner(const Url& url, v1::PeerRequest request,
 void Cluster::Publish(const std::string& path, HttpResponse page,
                       std::function<void(absl::Status)> done) {
   const absl::StatusOr<Publication> publication =
-      Publication::From(path, std::move(page), host_.coordinator.site_table());
+      Publication::From(path, std::move(page), coordinator_.site_table());
   if (!publication.ok()) return done(publication.status());
   v1::PeerRequest request;
   request.mutable_publish()->set_path(path);
@@ -334,7 +344,7 @@ void Cluster::OnPeerRequest(const v1::PeerRequest& request,
     v1::Response response = request.publish().response();
     absl::StatusOr<HttpResponse> page = Decode(&response);
     if (!page.ok()) return done(page.status());
-    return host_.shard.Publish(
+    return shard_.Publish(
         request.publish().path(), *std::move(page),
         [this, done](const absl::Status& status) {
           if (absl::IsResourceExhausted(status)) membership_->CheckRoomSoon();
@@ -344,12 +354,12 @@ void Cluster::OnPeerRequest(const v1::PeerRequest& request,
   }
   if (!request.has_explain())
     return done(absl::UnimplementedError("that is from a newer server"));
-  host_.shard.Explain({request.explain().host(), request.explain().target()},
-                      [done](const absl::StatusOr<std::string>& explanation) {
-                        v1::PeerReply reply;
-                        reply.set_explanation(explanation.value_or(""));
-                        done(reply);
-                      });
+  shard_.Explain({request.explain().host(), request.explain().target()},
+                 [done](const absl::StatusOr<std::string>& explanation) {
+                   v1::PeerReply reply;
+                   reply.set_explanation(explanation.value_or(""));
+                   done(reply);
+                 });
 }
 
 v1::PeerReply Cluster::OnSync(const v1::PeerRequest& request) {
@@ -368,29 +378,51 @@ void Cluster::ApplyPurge(const v1::Selection& selection, bool keeps_published,
   absl::StatusOr<Selector> selector = Decode(selection);
   if (!selector.ok()) return done(selector.status());
   selector->keeps_published = keeps_published;
-  host_.shard.Purge(*std::move(selector),
-                    [done](const absl::StatusOr<PurgeResult>& result) {
-                      if (!result.ok()) return done(result.status());
-                      v1::PeerReply reply;
-                      reply.add_matched(result->matched);
-                      reply.mutable_unconfirmed_agents()->Assign(
-                          result->unconfirmed_agents.begin(),
-                          result->unconfirmed_agents.end());
-                      done(reply);
-                    });
+  shard_.Purge(*std::move(selector),
+               [done](const absl::StatusOr<PurgeResult>& result) {
+                 if (!result.ok()) return done(result.status());
+                 v1::PeerReply reply;
+                 reply.add_matched(result->matched);
+                 reply.mutable_unconfirmed_agents()->Assign(
+                     result->unconfirmed_agents.begin(),
+                     result->unconfirmed_agents.end());
+                 done(reply);
+               });
 }
 
 void Cluster::ApplyNotices(const v1::Notices& notices,
                            const PeerCallback& done) {
-  v1::PeerReply reply;
+  std::vector<Selector> selectors;
   for (const v1::Selection& selection : notices.selections()) {
     absl::StatusOr<Selector> selector = Decode(selection);
     if (!selector.ok()) return done(selector.status());
-    // A shard answers at once.
-    host_.shard.Notify(*std::move(selector),
-                       [&](size_t matched) { reply.add_matched(matched); });
+    selectors.push_back(*std::move(selector));
   }
-  done(reply);
+  // A notice of very many objects takes longer than the caller waits. It then
+  // goes on, but is not counted.
+  struct Tally {
+    void Finish() {
+      if (done) std::exchange(done, nullptr)(reply);
+    }
+    PeerCallback done;
+    size_t open = 1;
+    v1::PeerReply reply = {};
+    std::unique_ptr<Timer> deadline = nullptr;
+  };
+  const auto tally = std::make_shared<Tally>(Tally{done, selectors.size() + 1});
+  for (Selector& selector : selectors) {
+    tally->reply.add_matched(0);
+    shard_.Notify(
+        std::move(selector),
+        [tally, index = tally->reply.matched_size() - 1](size_t matched) {
+          tally->reply.set_matched(index, matched);
+          if (--tally->open == 0) tally->Finish();
+        });
+  }
+  if (--tally->open == 0) return tally->Finish();
+  tally->deadline =
+      std::make_unique<Timer>(loop_, [late = tally.get()] { late->Finish(); });
+  tally->deadline->Set(Now() + kLongestCount);
 }
 
 ClusterReport Cluster::Report() const {
@@ -405,7 +437,7 @@ ClusterReport Cluster::Report() const {
                        .has_resigned = has_resigned_};
   for (size_t site = 0; site < allocators_.size(); ++site) {
     const BudgetAllocator& allocator = allocators_[site];
-    report.sites.push_back({host_.coordinator.site(site).options().finds_budget
+    report.sites.push_back({coordinator_.site(site).options().finds_budget
                                 ? allocator.InForce()
                                 : allocator.budget(),
                             allocator.Warnings()});

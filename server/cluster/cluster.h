@@ -27,18 +27,23 @@ namespace freshet {
 // destroy it after that has stopped.
 class Cluster final : public Control {
  public:
-  // The server that it works on. All must outlive it.
-  struct Host {
-    EventLoop& loop;
-    Coordinator& coordinator;
-    Control& shard;  // Acts on this server's own objects.
-    std::function<void()> dismiss_agents;
-    // Called before the coordinator hears of a view.
-    std::function<void(const ViewNews&)> on_view;
-    std::function<void()> step_soon;
+  // What the server must do for its cluster.
+  class Observer {
+   public:
+    // These two must dismiss every agent. The first comes before the
+    // coordinator hears of the view.
+    virtual void OnView(const ViewNews& news) = 0;
+    virtual void OnCutOff() = 0;
+    // The coordinator needs a Poll.
+    virtual void OnShardChanged() = 0;
+
+   protected:
+    ~Observer() = default;
   };
 
-  Cluster(Host host, const ServerConfig& config);
+  // `shard` acts on this server's own objects. The first four must outlive it.
+  Cluster(EventLoop& loop, Coordinator& coordinator, Control& shard,
+          Observer& observer, const ServerConfig& config);
 
   // `address` is where agents and peers reach this server.
   void Join(std::unique_ptr<Etcd> etcd, std::shared_ptr<PageLedger> ledger,
@@ -85,7 +90,10 @@ class Cluster final : public Control {
   void ApplyNotices(const v1::Notices& notices, const PeerCallback& done);
   void AskOwner(const Url& url, v1::PeerRequest request, PeerCallback done);
 
-  const Host host_;
+  EventLoop& loop_;
+  Coordinator& coordinator_;
+  Control& shard_;
+  Observer& observer_;
   std::string address_;
   PeerClient client_;
   PeerSet peers_;

@@ -22,8 +22,9 @@ bool IsTransient(const absl::Status& status) {
 }  // namespace
 
 void ClusterCalls::Run(Instant now, ClusterCall call) {
-  const auto job = std::make_shared<Job>(
-      Job{++last_number_, std::move(call), now + lease_ + kTimeAfterLease});
+  const Instant deadline = now + lease_ + kTimeAfterLease + call.work;
+  const auto job =
+      std::make_shared<Job>(Job{++last_number_, std::move(call), deadline});
   jobs_[job->number] = job;
   if (is_stopped_) return Stop();
   Advance(now, job);
@@ -67,7 +68,7 @@ void ClusterCalls::Advance(Instant now, const std::shared_ptr<Job>& job) {
   for (size_t member = 0; member < peers_.view().shards(); ++member) {
     if (!job->unanswered.contains(member) || !job->asked.insert(member).second)
       continue;
-    peers_.Call(member, job->unanswered.at(member), kTimeout,
+    peers_.Call(member, job->unanswered.at(member), kTimeout + job->call.work,
                 [this, job, member, generation = job->generation](
                     const absl::StatusOr<v1::PeerReply>& reply) {
                   if (generation == peers_.generation())

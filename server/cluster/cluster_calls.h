@@ -28,6 +28,7 @@ class ClusterCalls {
     std::function<void(std::function<void(absl::Status)>)> commit = nullptr;
     // No request is sent until the view has been in force for this long.
     Duration settling = {};
+    Duration work = {};  // What a member may need beyond the usual time.
   };
 
   // `peers` must outlive it. A call has time for a dead member's `lease` to

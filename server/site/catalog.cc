@@ -50,11 +50,6 @@ void Catalog::Weigh(ObjectId id, const std::vector<std::string>& tags) {
   order_.Resize(entries_[id].place, bytes);
 }
 
-std::vector<ObjectId> Catalog::TakeTagsUnknown() {
-  const absl::btree_set<ObjectId> ids = std::exchange(tags_unknown_, {});
-  return {ids.begin(), ids.end()};
-}
-
 void Catalog::Remove(ObjectId id) {
   IndexTags(id, {});
   SetFragments(id, {});
@@ -156,10 +151,15 @@ std::vector<ObjectId> Catalog::VariantsOf(const Url& url) const {
   return ids;
 }
 
-std::vector<ObjectId> Catalog::Select(const Selector& selector) const {
+std::optional<std::vector<ObjectId>> Catalog::Select(const Selector& selector,
+                                                     size_t most) const {
+  if (selector.ban && id_limit() > most) return std::nullopt;
   std::vector<ObjectId> ids;
+  size_t seen = 0;
   const auto take = [&](ObjectId id, absl::string_view host) {
-    if (host.empty() || IsOnHost(UrlOf(id), host)) ids.push_back(id);
+    if (host.empty() || SameHostName(records_.KeyOf(id).host, host))
+      ids.push_back(id);
+    return ++seen <= most;
   };
   selector.ForEachByTarget(
       index_, [](const std::string& target) { return KeyView{target}; },
@@ -170,7 +170,7 @@ std::vector<ObjectId> Catalog::Select(const Selector& selector) const {
         [](const std::string& target) { return std::pair(target, ObjectId()); },
         [](const auto& entry) -> absl::string_view { return entry.first; },
         [&](const auto& entry, absl::string_view host) {
-          take(entry.second, host);
+          return take(entry.second, host);
         });
   };
   if (!respelt_.empty()) take_named(selector, respelt_);
@@ -186,8 +186,11 @@ std::vector<ObjectId> Catalog::Select(const Selector& selector) const {
   for (const std::string& tag : selector.tags) {
     const auto found = tagged_.find(tag);
     if (found == tagged_.end()) continue;
-    for (const ObjectId id : found->second) take(id, selector.host);
+    for (const ObjectId id : found->second) {
+      if (!take(id, selector.host)) break;
+    }
   }
+  if (seen > most) return std::nullopt;
   for (ObjectId id = 0; selector.ban && id < id_limit(); ++id) {
     if (records_.Has(id) &&
         selector.MatchesResponse(
@@ -197,6 +200,27 @@ std::vector<ObjectId> Catalog::Select(const Selector& selector) const {
   std::ranges::sort(ids);
   ids.erase(std::unique(ids.begin(), ids.end()), ids.end());
   return ids;
+}
+
+bool Catalog::IsInRangeOf(const Selector& selector, ObjectId id) const {
+  const KeyView key = records_.KeyOf(id);
+  const auto has_prefix = [&](const Url& prefix) {
+    if (!prefix.host.empty() && !SameHostName(key.host, prefix.host))
+      return false;
+    const auto is_page = [&](const std::string& page) {
+      return page.starts_with(prefix.target) || page == PageName(prefix.target);
+    };
+    return absl::StartsWith(key.target, prefix.target) ||
+           (!respelt_.empty() &&
+            CanonicalTarget(key.target).starts_with(prefix.target)) ||
+           (!router_copies_.empty() &&
+            std::ranges::any_of(PagesCopiedBy(key.target), is_page));
+  };
+  return std::ranges::any_of(selector.prefixes, has_prefix) ||
+         (selector.DependsOnResponse() &&
+          selector.MatchesResponse(
+              {key.url(), records_.TagsOf(id),
+               selector.ban ? records_.ContentTypeOf(id) : ""}));
 }
 
 void Catalog::ForEach(absl::FunctionRef<void(ObjectId)> visit) const {

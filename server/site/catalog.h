@@ -49,12 +49,18 @@ class Catalog {
   // Edges have a copy whose tags we do not know, so every purge by tag names
   // it.
   void SetTagsUnknown(ObjectId id) { tags_unknown_.insert(id); }
-  std::vector<ObjectId> TakeTagsUnknown();
+  void ClearTagsUnknown(ObjectId id) { tags_unknown_.erase(id); }
+  const absl::btree_set<ObjectId>& tags_unknown() const {
+    return tags_unknown_;
+  }
   void CountReads(ObjectId id, uint32_t count) {
     order_.Use(entries_[id].place, count);
   }
   // The object that EvictionOrder picks. REQUIRES: the catalog is not empty.
   ObjectId NextVictim() { return order_.NextVictim(); }
+  // Sends that one to the back of its queue instead.
+  void Spare(ObjectId id) { order_.Requeue(entries_[id].place); }
+
   // An object is untried from its first request until the origin gives an
   // answer that could be shared. Its URL may be private, or work only once.
   void SetUntried(ObjectId id, bool untried) { entries_[id].untried = untried; }
@@ -81,9 +87,13 @@ class Catalog {
   bool SeemsToHave(absl::string_view host) const;
   Inclusion InclusionOf(const Url& url) const;
   // Each object once, in order of id. Equivalent spellings of a URL are one,
-  // and a page stands for its router's copies too. A ban is O(N); the rest is
-  // linear in the result.
-  std::vector<ObjectId> Select(const Selector& selector) const;
+  // and a page stands for its router's copies too. It gives nothing if that
+  // means looking at more than `most` objects, as a ban does at every one.
+  std::optional<std::vector<ObjectId>> Select(const Selector& selector,
+                                              size_t most = SIZE_MAX) const;
+  // Whether Select would give the object, for any reason but the selector's
+  // `urls`. REQUIRES: its prefixes are canonical.
+  bool IsInRangeOf(const Selector& selector, ObjectId id) const;
   // In order of target, then host.
   void ForEach(absl::FunctionRef<void(ObjectId)> visit) const;
 

@@ -2,15 +2,14 @@
 #define FRESHET_SERVER_SITE_FETCH_RESULTS_H_
 
 #include <deque>
+#include <memory>
+#include <optional>
 #include <string>
 #include <utility>
 #include <vector>
 
-#include "absl/status/statusor.h"
-#include "absl/time/time.h"
-#include "origin/recent_errors.h"
+#include "origin/fetch_owner.h"
 #include "scheduler/learn/rate_estimator.h"
-#include "server/site/open_fetches.h"
 #include "server/site/refresh_monitor.h"
 #include "server/site/site_counters.h"
 #include "server/site/site_objects.h"
@@ -24,12 +23,10 @@ struct FetchWarnings {
   std::vector<std::string> false_validators;
 };
 
-// Decides what a finished fetch means for its object and for each of its
-// waiters. It remembers the origin's recent errors and refusals.
-class FetchResults {
+// A site's side of its Fetcher. It brings each fetch's verdict to the site's
+// objects and counters, and each answer to the agent that waits for it.
+class FetchResults final : public FetchOwner {
  public:
-  using Waiters = std::vector<Waiter>;
-
   // All must outlive it.
   FetchResults(Instant now, const SiteOptions& options, SiteObjects& objects,
                RefreshMonitor& refreshes, ChildSessions& agents,
@@ -41,37 +38,41 @@ class FetchResults {
         counters_(counters),
         fetch_rate_(now) {}
 
-  // Returns the waiters that it could not answer, who must ask again.
-  // `is_published` says that the answer is a published page, not the origin's.
-  Waiters OnAnswer(Instant now, ObjectId id, OpenFetch fetch,
-                   OriginAnswer answer, bool is_published);
+  void OnStart(Instant now, OpenFetch& fetch) override;
+  bool HasUsableCopy(Instant now, const OpenFetch& fetch) const override {
+    return IsListed(fetch) && objects_.scheduler().HasUsableCopy(now, fetch.id);
+  }
+  double ReadRate(Instant now, const OpenFetch& fetch) const override {
+    return objects_.scheduler().ReadRate(now, fetch.id);
+  }
+  std::optional<VaryNames> VaryNamesFor(const OpenFetch& fetch,
+                                        const Headers& response) const override;
+  std::optional<SharedAnswer> OnEnd(Instant now, EndedFetch& ended) override;
+  void Answer(const Waiter& waiter, const SharedAnswer& answer,
+              const Headers& unshared) override;
+  void Refuse(const Waiter& waiter, const ObjectKey& key,
+              Refusal refusal) override;
+  void Hint(const Waiter& waiter, const Headers& hints) override;
+  void Stream(const Waiter& waiter, StreamHead head,
+              const std::shared_ptr<BodyFeed>& feed,
+              std::shared_ptr<BodySource> source) override;
 
-  // For a waiter whose object has just failed. Sending every reader to a
-  // failing origin would make it worse, so they get its last error where they
-  // may.
-  Refusal ErrorFor(Instant now, ObjectId id, const Headers& request) const;
   // Why the URL was last found not to be shareable, if that was recently.
   Reason LastRefusal(const Url& url) const;
   double FetchRate(Instant now) const { return fetch_rate_.Rate(now); }
   FetchWarnings TakeWarnings() { return std::exchange(warnings_, {}); }
 
  private:
-  double Measure(Instant now, const OpenFetch& fetch,
-                 const OriginAnswer& answer);
-  void Discard(Instant now, ObjectId id, double cost);
-  Waiters AnswerOneReader(ObjectId id, OpenFetch fetch,
-                          const OriginAnswer& answer);
-  void AnswerIfPersonal(OpenFetch& fetch, const OriginAnswer& answer);
-  Waiters Store(Instant now, ObjectId id, OpenFetch fetch, OriginAnswer answer,
-                FetchResult result);
-  Waiters LeaveToNextReader(Instant now, ObjectId id, OpenFetch fetch,
-                            const OriginAnswer& answer);
-  void GiveUpSharing(ObjectId id, const OpenFetch& fetch,
-                     const OriginAnswer& answer);
-  bool ShareLanguage(Instant now, ObjectId id, const OpenFetch& fetch,
-                     const OriginAnswer& answer, double cost);
-  Waiters Fail(Instant now, ObjectId id, OpenFetch fetch,
-               const OriginAnswer& answer, double cost);
+  // False if the object was dropped during the fetch.
+  bool IsListed(const OpenFetch& fetch) const {
+    return objects_.catalog().records().Has(fetch.id);
+  }
+  double Measure(Instant now, const EndedFetch& ended);
+  SharedAnswer AnswerOf(ObjectId id, std::shared_ptr<const Copy> copy) const;
+  SharedAnswer Store(Instant now, EndedFetch& ended, double cost);
+  void Fail(Instant now, const EndedFetch& ended, double cost);
+  void KeepNothing(Instant now, const EndedFetch& ended);
+  void CompareWithRefresh(Instant now, const EndedFetch& ended);
   void RememberRefusal(const Url& url, Reason reason);
 
   const SiteOptions& options_;
@@ -79,7 +80,6 @@ class FetchResults {
   RefreshMonitor& refreshes_;
   ChildSessions& agents_;
   SiteCounters& counters_;
-  RecentErrors errors_;
   std::deque<std::pair<Url, Reason>> refusals_;  // Newest first.
   RateEstimator fetch_rate_;
   FetchWarnings warnings_;

@@ -23,14 +23,10 @@ std::optional<ObjectId> Recognise(Instant now, const Holding& holding,
 
   // Nobody can say how stale the agent's copy is.
   if (objects.RulesFor(key.url).max_stale) return std::nullopt;
-  if (!id) {
-    if (!shard.Owns(key.url) || !objects.FitsIn(key, holding.refresh_headers))
-      return std::nullopt;
-    id = objects.Track(now, key, holding.refresh_headers);
-  }
-  objects.catalog().SetTagsUnknown(*id);
-  objects.scheduler().OnCopyInherited(now, *id);
-  return id;
+  if (!id &&
+      (!shard.Owns(key.url) || !objects.FitsIn(key, holding.refresh_headers)))
+    return std::nullopt;
+  return objects.Inherit(now, key, holding.refresh_headers);
 }
 
 }  // namespace
@@ -81,14 +77,12 @@ void CorrectHolding(Instant now, const Holding& holding, bool missed_purges,
     agent.Offer(state, false);
 }
 
-void OfferPushedObjects(const SiteObjects& objects, ChildSessions& agents,
-                        AgentId agent) {
-  Outbox& outbox = *agents.Find(agent);
-  objects.catalog().ForEach([&](ObjectId id) {
-    if (agents.IsReached(agent, objects.ReachOf(id)) &&
-        !outbox.Has(objects.catalog().SerialOf(id)))
-      outbox.Offer(objects.StateOf(id), true);
-  });
+void OfferIfPushed(const SiteObjects& objects, ObjectId id,
+                   ChildSessions& agents, AgentId agent) {
+  Outbox* outbox = agents.Find(agent);
+  if (outbox != nullptr && agents.IsReached(agent, objects.ReachOf(id)) &&
+      !outbox->Has(objects.catalog().SerialOf(id)))
+    outbox->Offer(objects.StateOf(id), true);
 }
 
 }  // namespace freshet

@@ -30,9 +30,10 @@ void RestoreObject(Instant now, const SavedObject& saved, SiteObjects& objects);
 void CorrectHolding(Instant now, const Holding& holding, bool missed_purges,
                     const ShardOwnership& shard, SiteObjects& objects,
                     Outbox& agent);
-// Queues every pushed object that the agent lacks. O(N).
-void OfferPushedObjects(const SiteObjects& objects, ChildSessions& agents,
-                        AgentId agent);
+// Queues the object if it is pushed to an agent that lacks it, and has not
+// gone.
+void OfferIfPushed(const SiteObjects& objects, ObjectId id,
+                   ChildSessions& agents, AgentId agent);
 
 }  // namespace freshet
 

@@ -11,11 +11,8 @@
 namespace freshet {
 namespace {
 
-// Purges can spoil one fetch after another, and a reader must not wait for
-// ever.
-constexpr int kMaxRounds = 3;
-// A wider purge is a flush, and says nothing of how often each page changes.
-constexpr size_t kMostPagesOfAnEdit = 20;
+// Sweeps slow down while an agent has this many events to take.
+constexpr size_t kLongQueue = 2000;
 
 // A fetch for such a reader could not renew the copy, and might end it.
 bool NeedsOwnAnswer(const Waiter& waiter,
@@ -42,16 +39,30 @@ Site::Site(Instant now, SiteOptions options, ChildSessions& agents,
       shard_(shard),
       objects_(now, options_, refreshes_, agents),
       results_(now, options_, objects_, refreshes_, agents, counters_),
-      fetcher_(now, options_, objects_, results_, agents, counters_) {
+      memory_(std::make_shared<BodyMemory>(options_.max_memory)),
+      fetcher_({.gate = {ConcurrencyLimit(options_.concurrency),
+                         options_.scheduler.refresh_floor},
+                .memory = memory_,
+                .patience = options_.queue_patience,
+                .on_reply =
+                    [this](Instant time, const OriginReply& reply) {
+                      if (finder_) finder_->OnReply(time, reply);
+                    }},
+               options_.rules, results_),
+      sweeps_(catalog()) {
+  if (options_.finds_budget) finder_.emplace(now, options_.scheduler.budget);
   SetBudget(options_.scheduler.budget);
 }
 
 void Site::OnInventory(Instant now, AgentId agent,
                        const ChildMessage& message) {
   for (const Url& url : message.served_directly) {
-    for (const ObjectId id : catalog().VariantsOf(url)) OnCopyOutdated(now, id);
+    const auto outdate = [&](ObjectId id) { OnCopyOutdated(now, id); };
+    // The agent's next pull must find none of them, so this cannot be a sweep.
+    if (url.host == kEveryHost) catalog().ForEach(outdate);
+    std::ranges::for_each(catalog().VariantsOf(url), outdate);
   }
-  if (!message.served_directly.empty()) OnFetchProgress(now);
+  if (!message.served_directly.empty()) EndFetches(now);
   Outbox& outbox = *agents_.Find(agent);
   for (const Holding& holding : message.holdings)
     CorrectHolding(now, holding, agents_.MissedPurges(agent), shard_, objects_,
@@ -62,8 +73,19 @@ void Site::OnInventory(Instant now, AgentId agent,
   }
 }
 
+Selection Site::Everything() const {
+  return {catalog(), {.prefixes = {{"", "/"}}}, false};
+}
+
+void Site::OnResumed(Instant now, AgentId agent) {
+  sweeps_.Start(now, {Everything(), [this, agent](Instant /*now*/, ObjectId id,
+                                                  bool /*is_few*/) {
+                        OfferIfPushed(objects_, id, agents_, agent);
+                      }});
+}
+
 void Site::OnCopyOutdated(Instant now, ObjectId id) {
-  fetcher_.fetches().Spoil(id);
+  fetcher_.Overtake(id);
   objects_.OnCopyOutdated(now, id);
 }
 
@@ -73,15 +95,13 @@ void Site::OnTraffic(Instant now, AgentId agent, ChildMessage message) {
   counters_.pulls += message.requests.size();
   for (UpstreamRequest& request : message.requests)
     Dispatch(now, {std::move(request), agent});
-  for (const Crowd& crowd : message.crowds) fetcher_.OnCrowd(now, agent, crowd);
-  for (const auto& [key, count, weight] : message.reads) {
-    counters_.reads += count;
-    // Only a request makes an object known. A late count must not bring back
-    // one that turned out to be private.
-    if (const std::optional<ObjectId> id = catalog().Find(key)) {
-      objects_.scheduler().OnReads(now, *id, count, weight.value_or(1));
-      objects_.catalog().CountReads(*id, count);
-    }
+  for (const Crowd& crowd : message.crowds) {
+    for (const ObjectId id : catalog().VariantsOf(crowd.url))
+      fetcher_.OnCrowd(now, id, agent, crowd);
+  }
+  for (const ReadCount& reads : message.reads) {
+    counters_.reads += reads.count;
+    objects_.CountReads(now, reads);
   }
   for (Obstacle& obstacle : message.obstacles)
     obstacles_.Add(now, std::move(obstacle));
@@ -92,8 +112,8 @@ void Site::Dispatch(Instant now, Waiter waiter) {
   const auto refuse = [&](const Refusal& refusal) {
     agents_.Refuse(waiter.agent, waiter, refusal);
   };
-  if (waiter.rounds >= kMaxRounds || !shard_.Owns(waiter.url))
-    return refuse({Reason::kUnsettled});
+  if (agents_.Find(waiter.agent) == nullptr) return;
+  if (!shard_.Owns(waiter.url)) return refuse({Reason::kServerAway});
   // It would wait for the very fetch that brought it to that agent.
   if (HasPassed(Hop::kFetcher, waiter.headers))
     return refuse({Reason::kLoop, LoopError()});
@@ -110,21 +130,30 @@ void Site::Dispatch(Instant now, Waiter waiter) {
     if (!objects_.MakeRoomFor(now, key))
       return refuse({Reason::kTooManyVariants});
     id = objects_.Track(now, key, waiter.headers);
-    objects_.catalog().SetUntried(*id, true);
   } else if (NeedsOwnAnswer(waiter, catalog().records().CopyOf(*id), rules)) {
     return refuse({.reason = Reason::kRequestHeader, .hit_for_pass = true});
   }
-  objects_.scheduler().SetOriginRoom(fetcher_.gate().Room(now));
-  switch (objects_.scheduler().OnMiss(now, *id)) {
+  const auto repeat_failure = [&] {
+    const KeyRef key = catalog().KeyOf(*id);
+    results_.Refuse(waiter, *key,
+                    fetcher_.failures().RefusalFor(now, *key, waiter.headers));
+  };
+  if (!fetcher_.failures().empty() && !fetcher_.IsFetching(*id) &&
+      !scheduler().HasUsableCopy(now, *id) &&
+      fetcher_.failures().IsBackingOff(now, *catalog().KeyOf(*id), false))
+    return repeat_failure();
+  switch (objects_.OnMiss(now, *id, fetcher_.gate().Room(now))) {
     case MissVerdict::kUseCopy:
       return agents_.Answer(waiter.agent, waiter, objects_.StateOf(*id));
-    case MissVerdict::kFetch:
-      fetcher_.AddForReader(now, *id, FetchFor(*id, waiter));
-      [[fallthrough]];
+    case MissVerdict::kFetch: {
+      OpenFetch fetch = FetchFor(*id, waiter);
+      return fetcher_.FetchFor(now, scheduler().fetch_start(*id),
+                               std::move(fetch), std::move(waiter));
+    }
     case MissVerdict::kJoin:
       return fetcher_.Join(now, *id, std::move(waiter));
     case MissVerdict::kFail:
-      return refuse(results_.ErrorFor(now, *id, waiter.headers));
+      return repeat_failure();
     case MissVerdict::kBypass:
       return refuse({Reason::kNoCache});
     case MissVerdict::kShed:
@@ -134,11 +163,18 @@ void Site::Dispatch(Instant now, Waiter waiter) {
   }
 }
 
+OpenFetch Site::RefreshOf(ObjectId id) const {
+  return {id, *catalog().KeyOf(id), catalog().records().RefreshHeadersOf(id)};
+}
+
 OpenFetch Site::FetchFor(ObjectId id, const Waiter& waiter) const {
+  if (waiter.wants_refresh && catalog().records().VersionOf(id))
+    return RefreshOf(id);
   // An agent that serves a stale copy asks for a new one with the headers of a
   // refresh, on no reader's behalf.
   const ObjectRecords& records = catalog().records();
-  OpenFetch fetch{.url = waiter.url,
+  OpenFetch fetch{.id = id,
+                  .key = *catalog().KeyOf(id),
                   .headers = waiter.headers,
                   .for_first_waiter = true,
                   .is_refresh = records.VersionOf(id) &&
@@ -151,103 +187,97 @@ OpenFetch Site::FetchFor(ObjectId id, const Waiter& waiter) const {
   return fetch;
 }
 
-size_t Site::Notify(Instant now, Selector selector) {
+void Site::Notify(Instant now, Selector selector, Done done) {
   ++counters_.notices;
-  return Invalidate(now, std::move(selector), Invalidation::kNotice);
+  Invalidate(now, std::move(selector), Invalidation::kNotice, std::move(done));
 }
 
-size_t Site::Purge(Instant now, Selector selector) {
+void Site::Purge(Instant now, Selector selector, Done done) {
   ++counters_.purges;
-  return Invalidate(now, std::move(selector), Invalidation::kPurge);
+  Invalidate(now, std::move(selector), Invalidation::kPurge, std::move(done));
 }
 
-size_t Site::OnWrite(Instant now, const Write& write) {
+void Site::OnWrite(Instant now, const Write& write, Done done) {
   Selector selector{.tags = write.tags, .host = write.host};
   for (const std::string& target : write.targets)
     selector.urls.push_back({write.host, target});
-  const size_t matched =
-      Invalidate(now, std::move(selector), Invalidation::kPurge);
-  if (matched > 0) ++counters_.purges;
-  return matched;
+  if (write.host == kEveryHost) selector = {.prefixes = {{"", "/"}}};
+  Invalidate(now, std::move(selector), Invalidation::kPurge,
+             [this, done = std::move(done)](Instant then, size_t matched) {
+               if (matched > 0) ++counters_.purges;
+               done(then, matched);
+             });
 }
 
-size_t Site::Invalidate(Instant now, Selector selector, Invalidation kind) {
+void Site::Invalidate(Instant now, Selector selector, Invalidation kind,
+                      Done done) {
   selector.StripIgnoredQueries(options_.rules.routes);
-  fetcher_.fetches().OnInvalidation(selector, kind);
-  std::vector<ObjectId> ids = catalog().Select(selector);
-  if (kind == Invalidation::kPurge && selector.DependsOnResponse()) {
-    const std::vector<ObjectId> certain = std::exchange(ids, {});
-    std::ranges::set_union(certain, objects_.catalog().TakeTagsUnknown(),
-                           std::back_inserter(ids));
+  fetcher_.OnInvalidation(selector, kind);
+  const bool is_purge = kind == Invalidation::kPurge;
+  const auto visit = [this, is_purge](Instant then, ObjectId id, bool is_few) {
+    if (!fetcher_.failures().empty()) fetcher_.EndBackOff(*catalog().KeyOf(id));
+    if (!is_purge) return objects_.OnNotice(then, id);
+    using Purge = SiteObjects::Purge;
+    objects_.OnPurge(then, id, is_few ? Purge::kEdit : Purge::kFlush);
+    fetcher_.Overtake(id);
+  };
+  if (is_purge) {
+    done = [this, done = std::move(done)](Instant then, size_t matched) {
+      EndFetches(then);
+      done(then, matched);
+    };
   }
-  for (const ObjectId id : ids) {
-    if (kind == Invalidation::kNotice) {
-      objects_.OnNotice(now, id);
-    } else {
-      objects_.OnPurge(now, id, ids.size() <= kMostPagesOfAnEdit);
-      fetcher_.fetches().Spoil(id);
-    }
-  }
-  // Before the barrier, so that no later reader joins a body that is purged.
-  if (kind == Invalidation::kPurge) OnFetchProgress(now);
-  return ids.size();
+  sweeps_.Start(
+      now,
+      {{catalog(), std::move(selector), is_purge}, visit, std::move(done)});
 }
 
 // Returns false if the fetch is called off instead.
 bool Site::StartRefresh(Instant now, ObjectId id) {
-  Url url = catalog().UrlOf(id);
+  OpenFetch fetch = RefreshOf(id);
   // The origin answers refreshes of this URL differently from readers. So a
   // fetch that the budget put off is dropped, and the next reader makes it.
   if (scheduler().mode(id) != Mode::kPush && !scheduler().is_inherited(id) &&
-      refreshes_.NeedsReaders(url)) {
-    objects_.scheduler().OnFetchDiscarded(now, id, 0);
+      refreshes_.NeedsReaders(fetch.url())) {
+    objects_.Discard(now, id, 0);
     return false;
   }
-  fetcher_.AddRefresh(
-      now, id, {std::move(url), catalog().records().RefreshHeadersOf(id)});
+  fetcher_.Refresh(now, scheduler().fetch_start(id), std::move(fetch));
   return true;
 }
 
-std::shared_ptr<BodyFeed> Site::OnFetchHead(Instant now, absl::Time wall_time,
-                                            ObjectId id, HttpResponse head,
-                                            std::optional<uint64_t> length) {
-  std::shared_ptr<BodyFeed> feed =
-      fetcher_.OnHead(now, wall_time, id, std::move(head), length);
-  OnFetchProgress(now);
-  return feed;
-}
-
-void Site::OnFetchDone(Instant now, absl::Time wall_time, ObjectId id,
-                       absl::StatusOr<HttpResponse> response,
-                       bool is_published) {
-  fetcher_.OnWhole(now, wall_time, id, std::move(response), is_published);
-  OnFetchProgress(now);
-}
-
-void Site::OnFetchProgress(Instant now) {
+void Site::EndFetches(Instant now) {
   fetcher_.EndFinished(now);
-  for (Waiter& waiter : fetcher_.TakeUnanswered()) {
-    ++waiter.rounds;
+  for (Waiter& waiter : fetcher_.TakeUnanswered())
     Dispatch(now, std::move(waiter));
-  }
 }
 
 void Site::Reconfigure(Instant now, FetchRules rules, bool finds_budget) {
   options_.rules = std::move(rules);
   if (std::exchange(options_.finds_budget, finds_budget) != finds_budget) {
-    fetcher_.finder().reset();
-    if (finds_budget) fetcher_.finder().emplace(now, options_.scheduler.budget);
+    finder_.reset();
+    if (finds_budget) finder_.emplace(now, options_.scheduler.budget);
   }
-  catalog().ForEach([&](ObjectId id) {
-    objects_.scheduler().SetRules(now, id,
-                                  objects_.RulesFor(catalog().UrlOf(id)));
-  });
+  // Each object is tried against every route.
+  constexpr size_t kTriesInASlice = 40'000;
+  sweeps_.Start(
+      now,
+      {.selection = Everything(),
+       .visit = [this](Instant then, ObjectId id,
+                       bool /*is_few*/) { objects_.ApplyRules(then, id); },
+       .slice_size =
+           1 + kTriesInASlice / (20 + options_.rules.routes.routes().size())});
+}
+
+void Site::SetMemoryShare(double share) {
+  memory_->limit =
+      static_cast<size_t>(share * static_cast<double>(options_.max_memory));
 }
 
 void Site::OnShardChanged(Instant now, const View& before) {
   const View& view = shard_.terms().view;
   if (options_.concurrency)
-    fetcher_.gate().limit().set_limit(
+    fetcher_.set_limit(
         std::max<size_t>(*options_.concurrency / view.shards(), 1));
   // If the versions start lower, an edge would take each new one for older than
   // any copy that stayed.
@@ -271,39 +301,45 @@ void Site::OnShardChanged(Instant now, const View& before) {
 }
 
 void Site::SetBudget(double budget) {
-  if (!fetcher_.finder()) return Spend(budget);
-  fetcher_.finder()->set_ceiling(budget);
-  Spend(fetcher_.finder()->budget());
+  if (!finder_) return Spend(budget);
+  finder_->set_ceiling(budget);
+  Spend(finder_->budget());
 }
 
 void Site::FindBudget(Instant now) {
-  std::optional<BudgetFinder>& finder = fetcher_.finder();
-  if (!finder || !finder->IsDue(now)) return;
+  if (!finder_ || !finder_->IsDue(now)) return;
   const SchedulerReport report = scheduler().Report(now);
-  finder->Update(now, report.plan.price > 0 || report.backlog > 1);
-  Spend(finder->budget());
+  finder_->Update(now, report.plan.price > 0 || report.backlog > 1);
+  Spend(finder_->budget());
 }
 
 void Site::Spend(double budget) {
   // A found budget is near what the origin can take, so its refreshes must not
   // come in bursts.
-  fetcher_.gate().set_refresh_gap(
+  fetcher_.set_refresh_gap(
       FromSeconds(options_.finds_budget ? 0.8 / budget : 0));
   // Each change brings a replan, so a very small rise is ignored.
   constexpr double kLeastRise = 1.002;
   double& present = options_.scheduler.budget;
   if (budget < present || budget > kLeastRise * present)
-    objects_.scheduler().SetBudget(present = budget);
+    objects_.SetBudget(present = budget);
 }
 
 Site::Actions Site::Poll(Instant now) {
-  OnFetchProgress(now);
+  const Instant sweep_at =
+      sweeps_.empty()
+          ? kNever
+          : sweeps_.Advance(now, agents_.LongestQueue() > kLongQueue);
+  EndFetches(now);
   FindBudget(now);
-  counters_.evictions += objects_.Evict(fetcher_.bytes_in_flight());
-  for (const Url& url : refreshes_.TakeExpired(now))
-    objects_.ApplyRules(now, url);
-  objects_.scheduler().SetOriginRoom(fetcher_.Room(now));
-  SchedulerActions due = objects_.Poll(now);
+  const size_t limit = memory_->limit;
+  counters_.evictions +=
+      objects_.Evict(limit - std::min(bytes_in_flight(), limit));
+  for (const Url& url : refreshes_.TakeExpired(now)) {
+    for (const ObjectId id : catalog().VariantsOf(url))
+      objects_.ApplyRules(now, id);
+  }
+  SchedulerActions due = objects_.Poll(now, fetcher_.Room(now));
   for (const ObjectId id : due.fetches) {
     if (!StartRefresh(now, id)) due.wake_at = now;
   }
@@ -314,7 +350,8 @@ Site::Actions Site::Poll(Instant now) {
     counters_.change_delays.Observe(delay + agents_.typical_delay());
 
   return {fetcher_.StartFetches(now), results_.TakeWarnings(),
-          std::move(due.plan_job), std::min(due.wake_at, fetcher_.WakeAt(now))};
+          std::move(due.plan_job),
+          std::min({due.wake_at, sweep_at, fetcher_.WakeAt(now)})};
 }
 
 }  // namespace freshet

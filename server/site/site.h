@@ -2,19 +2,22 @@
 #define FRESHET_SERVER_SITE_SITE_H_
 
 #include <cstdint>
+#include <functional>
 #include <optional>
 #include <utility>
 #include <vector>
 
 #include "absl/status/statusor.h"
 #include "absl/time/time.h"
+#include "origin/budget_finder.h"
+#include "origin/fetcher.h"
 #include "server/cluster/shard_ownership.h"
 #include "server/site/fetch_results.h"
-#include "server/site/origin_fetcher.h"
 #include "server/site/recent_obstacles.h"
 #include "server/site/resumption.h"
 #include "server/site/site_counters.h"
 #include "server/site/site_objects.h"
+#include "server/site/sweeps.h"
 
 namespace freshet {
 
@@ -39,40 +42,29 @@ class Site {
   // What a connected agent says of its copies. This comes before its writes.
   void OnInventory(Instant now, AgentId agent, const ChildMessage& message);
   // Every site has corrected the agent's inventory.
-  void OnResumed(AgentId agent) {
-    OfferPushedObjects(objects_, agents_, agent);
-  }
+  void OnResumed(Instant now, AgentId agent);
   // What it says of its readers: requests, read counts and obstacles.
   void OnTraffic(Instant now, AgentId agent, ChildMessage message);
 
-  // Each returns the number of objects named. After a purge or a write, the
-  // caller sends the barrier.
-  size_t Notify(Instant now, Selector selector);
-  size_t Purge(Instant now, Selector selector);
-  size_t OnWrite(Instant now, const Write& write);
+  // Each tells `done` how many objects it named: at once, or from a later Poll
+  // if they are many. After a purge or a write, the caller sends the barrier.
+  using Done = std::function<void(Instant, size_t matched)>;
+  void Notify(Instant now, Selector selector, Done done);
+  void Purge(Instant now, Selector selector, Done done);
+  void OnWrite(Instant now, const Write& write, Done done);
 
-  // These four are as ResponseObserver's, for a fetch from Poll.
-  void OnFetchHints(ObjectId id, const Headers& hints) {
-    fetcher_.OnHints(id, hints);
-  }
-  std::shared_ptr<BodyFeed> OnFetchHead(Instant now, absl::Time wall_time,
-                                        ObjectId id, HttpResponse head,
-                                        std::optional<uint64_t> length);
-  void OnFetchProgress(Instant now);
-  void OnFetchDone(Instant now, absl::Time wall_time, ObjectId id,
-                   absl::StatusOr<HttpResponse> response,
-                   bool is_published = false);
-  void OnPlan(Plan plan) { objects_.scheduler().OnPlan(std::move(plan)); }
+  void OnPlan(Plan plan) { objects_.OnPlan(std::move(plan)); }
 
-  // These two are O(N). After the first, the caller sends agents the rules.
+  // The caller then sends agents the rules.
   void Reconfigure(Instant now, FetchRules rules, bool finds_budget);
   // Forgets the objects that are now another's. `before` is the view until now.
+  // O(N).
   void OnShardChanged(Instant now, const View& before);
   // If the budget is to be found, this is its ceiling.
   void SetBudget(double budget);
-  void HoldRefreshes(Instant until) {
-    objects_.scheduler().HoldRefreshes(until);
-  }
+  void HoldRefreshes(Instant until) { objects_.HoldRefreshes(until); }
+  // The site may use this share of its `max_memory`.
+  void SetMemoryShare(double share);
   void Restore(Instant now, const SavedObject& saved) {
     RestoreObject(now, saved, objects_);
   }
@@ -84,7 +76,15 @@ class Site {
   const Scheduler& scheduler() const { return objects_.scheduler(); }
   const Catalog& catalog() const { return objects_.catalog(); }
   const FetchResults& results() const { return results_; }
-  const OriginFetcher& fetcher() const { return fetcher_; }
+  const Fetcher& fetcher() const { return fetcher_; }
+  // For the answers to the fetches that Poll has given.
+  Fetcher& fetcher() { return fetcher_; }
+  // Unset unless the budget is to be found.
+  const std::optional<BudgetFinder>& finder() const { return finder_; }
+  size_t bytes_in_flight() const { return memory_->used; }
+  size_t memory_bytes() const {
+    return catalog().memory_bytes() + memory_->used;
+  }
   const SiteCounters& counters() const { return counters_; }
   const RefreshMonitor& refreshes() const { return refreshes_; }
   const RecentObstacles& obstacles() const { return obstacles_; }
@@ -92,7 +92,10 @@ class Site {
  private:
   void Dispatch(Instant now, Waiter waiter);
   OpenFetch FetchFor(ObjectId id, const Waiter& waiter) const;
-  size_t Invalidate(Instant now, Selector selector, Invalidation kind);
+  OpenFetch RefreshOf(ObjectId id) const;
+  void Invalidate(Instant now, Selector selector, Invalidation kind, Done done);
+  Selection Everything() const;
+  void EndFetches(Instant now);
   void OnCopyOutdated(Instant now, ObjectId id);
   bool StartRefresh(Instant now, ObjectId id);
   void FindBudget(Instant now);
@@ -106,7 +109,10 @@ class Site {
   RecentObstacles obstacles_;
   SiteObjects objects_;
   FetchResults results_;
-  OriginFetcher fetcher_;
+  std::optional<BudgetFinder> finder_;
+  const std::shared_ptr<BodyMemory> memory_;
+  Fetcher fetcher_;
+  Sweeps sweeps_;
 };
 
 }  // namespace freshet

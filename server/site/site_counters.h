@@ -13,6 +13,7 @@ namespace freshet {
 // Totals since the start.
 struct SiteCounters {
   std::array<uint64_t, 4> fetches{};  // By OriginAnswer::Kind.
+  uint64_t cancelled_fetches = 0;     // Beside those.
   uint64_t reads = 0;
   uint64_t passed_requests = 0;
   uint64_t pulls = 0;

@@ -8,6 +8,7 @@
 #include "cache/bodies/gzip.h"
 #include "cache/keys/request_headers.h"
 #include "cache/keys/tags.h"
+#include "scheduler/strategy.h"
 
 namespace freshet {
 namespace {
@@ -19,12 +20,6 @@ SchedulerOptions SchedulerOptionsFor(const SiteOptions& options) {
   if (options.budget_unit == BudgetUnit::kBytes)
     scheduler.first_fetch_cost = 16384;
   return scheduler;
-}
-
-Retention RetentionFor(EdgeState state) {
-  if (state == EdgeState::kServing) return Retention::kServe;
-  return state == EdgeState::kInvalid ? Retention::kInvalid
-                                      : Retention::kDiscard;
 }
 
 // The URLs that a template includes, each once.
@@ -48,11 +43,19 @@ std::vector<Url> FragmentsOf(const Copy& copy, const Url& url,
   return fragments;
 }
 
+// A copy that is out of date as it arrives is given an instant, so that the
+// scheduler does not take it for one that each reader must check alone.
 CopyLifetime Remaining(Instant now, const Copy& copy) {
   const Lifetime& lifetime = copy.lifetime;
-  return {.fresh = lifetime.fresh - copy.AgeAt(now),
+  const Duration fresh = lifetime.fresh - copy.AgeAt(now);
+  const Duration lent = lifetime.IsZero()
+                            ? Duration()
+                            : std::max(std::chrono::microseconds(1) - fresh -
+                                           lifetime.stale_while_revalidate,
+                                       Duration());
+  return {.fresh = fresh + lent,
           .while_revalidating = lifetime.stale_while_revalidate,
-          .on_error = lifetime.stale_if_error,
+          .on_error = std::max(lifetime.stale_if_error - lent, Duration()),
           .immutable = lifetime.immutable};
 }
 
@@ -80,16 +83,25 @@ ObjectId SiteObjects::Track(Instant now, const ObjectKey& key,
                             const Headers& request) {
   const ObjectId id = scheduler_.Track(now, RulesFor(key.url));
   catalog_.Add(id, key, request);
+  catalog_.SetUntried(id, true);
   return id;
 }
 
-ObjectId SiteObjects::Restore(Instant now, const ObjectKey& key,
-                              const Headers& request, const KnownRates& rates) {
+ObjectId SiteObjects::Inherit(Instant now, const ObjectKey& key,
+                              const Headers& request) {
+  std::optional<ObjectId> id = catalog_.Find(key);
+  if (!id) MarkTried(*(id = Track(now, key, request)));
+  catalog_.SetTagsUnknown(*id);
+  scheduler_.OnCopyInherited(now, *id);
+  return *id;
+}
+
+void SiteObjects::Restore(Instant now, const ObjectKey& key,
+                          const Headers& request, const KnownRates& rates) {
   const ObjectId id = scheduler_.Restore(now, RulesFor(key.url), rates);
   catalog_.Add(id, key, request);
   catalog_.CountReads(
       id, static_cast<uint32_t>(std::min(60 * rates.request_rate, 100.0)));
-  return id;
 }
 
 std::optional<ObjectId> SiteObjects::Find(UpstreamRequest& request) const {
@@ -110,7 +122,8 @@ bool SiteObjects::MakeRoomFor(Instant now, const ObjectKey& key) {
   if (!variant_admission_.Admit(key)) return false;
   ++evictions_;
   Drop(std::ranges::min(variants, {}, [&](ObjectId other) {
-    return scheduler_.ReadRate(now, other);
+    return std::pair(scheduler_.fetch_start(other) != kNever,
+                     scheduler_.ReadRate(now, other));
   }));
   return true;
 }
@@ -124,24 +137,105 @@ bool SiteObjects::FitsIn(const ObjectKey& key,
                            catalog_.KeyFor(key.url, refresh_headers) == key);
 }
 
-std::shared_ptr<const Copy> SiteObjects::Store(Instant now, ObjectId id,
+void SiteObjects::CountReads(Instant now, const ReadCount& reads) {
+  // Only a request makes an object known. A late count must not bring back one
+  // that turned out to be private.
+  if (const std::optional<ObjectId> id = catalog_.Find(reads.key)) {
+    scheduler_.OnReads(now, *id, reads.count, reads.weight.value_or(1));
+    catalog_.CountReads(*id, reads.count);
+  }
+}
+
+MissVerdict SiteObjects::OnMiss(Instant now, ObjectId id, OriginRoom room) {
+  scheduler_.SetOriginRoom(room);
+  return scheduler_.OnMiss(now, id);
+}
+
+bool SiteObjects::BeginFetch(ObjectId id) {
+  const bool is_noticed = catalog_.IsNoticed(id);
+  catalog_.SetNoticed(id, false);
+  return is_noticed;
+}
+
+// It also files the object under the key that the answer shows it to have.
+std::shared_ptr<Copy> SiteObjects::MakeCopy(Instant now, const OpenFetch& fetch,
+                                            OriginAnswer& answer,
+                                            const Copy* held,
+                                            const RouteRules& rules) {
+  const VaryNames names =
+      NamesToVaryOn(catalog_, fetch.id, answer.response->headers);
+  auto copy = std::make_shared<Copy>(
+      answer.TakeCopy(now, held, RefreshHeaders(names, fetch.headers), rules));
+  const ObjectKey key{fetch.url(), VariantOf(names, fetch.headers)};
+  const bool is_rekeyed = key != *catalog_.KeyOf(fetch.id);
+  if (is_rekeyed) {
+    Rekey(fetch.id, key, fetch.headers);
+  } else if (held != nullptr) {
+    InheritLanguageLists(now, *held, *copy);
+  }
+  // A purge ends a version.
+  if (copy->version == 0 || is_rekeyed || fetch.is_overtaken)
+    copy->version = TakeVersion();
+  return copy;
+}
+
+std::shared_ptr<const Copy> SiteObjects::HandOut(Instant now,
+                                                 const OpenFetch& fetch,
+                                                 OriginAnswer answer,
+                                                 double cost) {
+  std::shared_ptr<const Copy> copy =
+      MakeCopy(now, fetch, answer, fetch.held.get(),
+               options_.rules.routes.For(fetch.url()));
+  MarkTried(fetch.id);
+  Discard(now, fetch.id, cost);
+  MarkStale(now, fetch.id);
+  return copy;
+}
+
+std::optional<ObjectId> SiteObjects::ShareLanguage(Instant now,
+                                                   const OpenFetch& fetch,
+                                                   const HttpResponse& response,
+                                                   double cost) {
+  if (VaryNamesOf(response.headers) != VaryNamesIn(fetch.key.variant))
+    return std::nullopt;
+  const auto shared = ShareByLanguage(now, catalog_, fetch.key, response);
+  if (!shared) return std::nullopt;
+  const auto& [other, copy] = *shared;
+  Discard(now, fetch.id, cost);
+  Drop(fetch.id);
+  catalog_.SetCopy(other, copy, scheduler_.mode(other) == Mode::kPush);
+  Distribute(other);
+  return other;
+}
+
+void SiteObjects::Fail(Instant now, const OpenFetch& fetch,
+                       const FetchFailure& failure) {
+  scheduler_.OnFetchFailed(now, fetch.id, failure);
+  if (fetch.follows_notice) catalog_.SetNoticed(fetch.id, true);
+}
+
+void SiteObjects::Discard(Instant now, ObjectId id, double cost) {
+  scheduler_.OnFetchDiscarded(now, id, cost);
+  if (!catalog_.records().Has(id)) scheduler_.Forget(id);
+}
+
+void SiteObjects::MarkStale(Instant now, ObjectId id) {
+  if (!catalog_.records().VersionOf(id)) return;
+  catalog_.SetNoticed(id, true);
+  scheduler_.OnChange(now, id);
+}
+
+std::shared_ptr<const Copy> SiteObjects::Store(Instant now,
                                                const OpenFetch& fetch,
                                                OriginAnswer answer,
                                                FetchResult result) {
+  const ObjectId id = fetch.id;
+  const Url& url = fetch.url();
   const std::shared_ptr<const Copy> held = catalog_.records().CopyOf(id);
-  const VaryNames names = NamesToVaryOn(catalog_, id, answer.response->headers);
-  const RouteRules rules = options_.rules.routes.For(fetch.url);
-  auto copy = std::make_shared<Copy>(answer.TakeCopy(
-      now, held.get(), RefreshHeaders(names, fetch.headers), rules));
-  const ObjectKey key{fetch.url, VariantOf(names, fetch.headers)};
-  const bool is_rekeyed = key != *catalog_.KeyOf(id);
-  if (is_rekeyed) {
-    Rekey(id, key, fetch.headers);
-  } else if (held) {
-    InheritLanguageLists(now, *held, *copy);
-  }
+  const RouteRules rules = options_.rules.routes.For(url);
+  const std::shared_ptr<Copy> copy =
+      MakeCopy(now, fetch, answer, held.get(), rules);
   result.changed = answer.kind == OriginAnswer::Kind::kChanged;
-  if (copy->version == 0 || is_rekeyed) copy->version = TakeVersion();
   // Edges get the new copy all the same, since a nonce in it may expire.
   if (result.changed && held) {
     result.changed =
@@ -152,23 +246,22 @@ std::shared_ptr<const Copy> SiteObjects::Store(Instant now, ObjectId id,
   copy->is_published = !result.from_origin;
   if (!held || copy->version != held->version ||
       copy->is_template != held->is_template) {
-    catalog_.SetFragments(id,
-                          FragmentsOf(*copy, key.url, options_.rules.routes));
+    catalog_.SetFragments(id, FragmentsOf(*copy, url, options_.rules.routes));
   }
   catalog_.SetCopy(id, copy, scheduler_.mode(id) == Mode::kPush);
   result.lifetime = Remaining(now, *copy);
   // A published page changes only when it is published again, which is a
   // notice.
   result.lifetime.immutable |= copy->is_published;
-  result.shares_pages = catalog_.InclusionOf(key.url).pages_with_others > 0;
+  result.shares_pages = catalog_.InclusionOf(url).pages_with_others > 0;
   // A notice that came during the fetch is still to be followed up.
   if (!catalog_.IsNoticed(id))
     rechecks_.OnFetched(now, fetch.began, id,
                         result.changed || copy->is_published);
   const std::vector<std::string> tags = TagsOf(copy->headers);
   const PageFacts facts{
-      .target = key.url.target,
-      .host = key.url.host,
+      .target = url.target,
+      .host = url.host,
       .status = copy->status,
       .content_type = copy->headers.Get("Content-Type").value_or(""),
       .tag = tags.empty() ? absl::string_view() : tags.front(),
@@ -200,15 +293,21 @@ void SiteObjects::Rekey(ObjectId id, const ObjectKey& key,
 }
 
 ObjectState SiteObjects::StateOf(ObjectId id) const {
-  return {catalog_.KeyOf(id), catalog_.records().CopyOf(id),
-          RetentionFor(scheduler_.edge_state(id))};
+  return {catalog_.KeyOf(id), catalog_.records().CopyOf(id), RetentionOf(id)};
+}
+
+Retention SiteObjects::RetentionOf(ObjectId id) const {
+  const EdgeState state = scheduler_.edge_state(id);
+  if (state == EdgeState::kServing) return Retention::kServe;
+  return state == EdgeState::kInvalid ? Retention::kInvalid
+                                      : Retention::kDiscard;
 }
 
 Reach SiteObjects::ReachOf(ObjectId id) const {
   if (scheduler_.mode(id) != Mode::kPush ||
       scheduler_.edge_state(id) != EdgeState::kServing)
     return Reach::kHolders;
-  return options_.scheduler.planner == Planner::kHeuristic2 ||
+  return !StrategyOf(options_.scheduler).follows_readers ||
                  scheduler_.rules(id).mode == Mode::kPush
              ? Reach::kEveryone
              : Reach::kSubscribers;
@@ -229,9 +328,10 @@ void SiteObjects::OnNotice(Instant now, ObjectId id) {
   scheduler_.OnChange(now, id);
 }
 
-void SiteObjects::OnPurge(Instant now, ObjectId id, bool shows_change) {
+void SiteObjects::OnPurge(Instant now, ObjectId id, Purge kind) {
   catalog_.DropCopy(id);
-  scheduler_.OnPurge(now, id, shows_change);
+  catalog_.ClearTagsUnknown(id);
+  scheduler_.OnPurge(now, id, kind == Purge::kEdit);
   Distribute(id);
 }
 
@@ -266,22 +366,32 @@ ObjectRules SiteObjects::RulesFor(const Url& url) const {
   return rules;
 }
 
-void SiteObjects::ApplyRules(Instant now, const Url& url) {
-  for (const ObjectId id : catalog_.VariantsOf(url))
-    scheduler_.SetRules(now, id, RulesFor(url));
+void SiteObjects::ApplyRules(Instant now, ObjectId id) {
+  scheduler_.SetRules(now, id, RulesFor(catalog_.UrlOf(id)));
 }
 
-uint64_t SiteObjects::Evict(size_t other_bytes) {
-  while (catalog_.size() > options_.max_objects ||
-         (catalog_.size() > 0 &&
-          catalog_.memory_bytes() + other_bytes > options_.max_memory)) {
-    ++evictions_;
-    Drop(catalog_.NextVictim());
+uint64_t SiteObjects::Evict(size_t room) {
+  constexpr int kMostAtOnce = 2000;
+  constexpr int kMostSpared = 64;
+  for (int evicted = 0, spared = 0; evicted < kMostAtOnce &&
+                                    spared < kMostSpared &&
+                                    (catalog_.size() > options_.max_objects ||
+                                     catalog_.memory_bytes() > room);) {
+    const ObjectId id = catalog_.NextVictim();
+    if (scheduler_.fetch_start(id) == kNever) {
+      Drop(id);
+      ++evicted;
+      ++evictions_;
+    } else {
+      catalog_.Spare(id);
+      ++spared;
+    }
   }
   return std::exchange(evictions_, 0);
 }
 
-SchedulerActions SiteObjects::Poll(Instant now) {
+SchedulerActions SiteObjects::Poll(Instant now, OriginRoom room) {
+  scheduler_.SetOriginRoom(room);
   for (const ObjectId id : rechecks_.TakeDue(now)) {
     catalog_.SetNoticed(id, true);
     scheduler_.Recheck(now, id);

@@ -104,6 +104,7 @@ std::vector<Url> Persistence::Select(const PageIndex& index,
       [&](const auto& entry, absl::string_view host) {
         const Url& url = entry.first.second;
         if (url.host.empty() || IsOnHost(url, host)) urls.push_back(url);
+        return true;
       });
   if (selector.DependsOnResponse()) {
     // A page for every host is on whichever the selector asks for.

@@ -1,10 +1,13 @@
 #include "simulator/input/csv_table.h"
 
+#include <csv.h>
+
 #include <algorithm>
 #include <cmath>
 #include <optional>
 #include <utility>
 
+#include "absl/cleanup/cleanup.h"
 #include "absl/strings/ascii.h"
 #include "absl/strings/match.h"
 #include "absl/strings/numbers.h"
@@ -13,8 +16,10 @@
 #include "absl/strings/str_replace.h"
 #include "absl/strings/str_split.h"
 #include "absl/strings/strip.h"
+#include "base/text_decoder.h"
 #include "base/text_file.h"
 #include "base/value_parsers.h"
+#include "simulator/input/packed_file.h"
 
 namespace freshet {
 namespace {
@@ -34,36 +39,42 @@ std::string Trimmed(absl::string_view text) {
   return std::string(text);
 }
 
+absl::string_view TakeLine(absl::string_view& text, size_t& line) {
+  const absl::string_view first = text.substr(0, text.find('\n'));
+  text.remove_prefix(std::min(first.size() + 1, text.size()));
+  ++line;
+  return first;
+}
+
 // Takes one record off the front of `text`, counting the lines that it spans.
-// Returns nothing if a quote is never closed.
+// Returns nothing if its quotes are wrong.
 std::optional<std::vector<std::string>> TakeRecord(absl::string_view& text,
                                                    char separator,
                                                    size_t& line) {
-  std::vector<std::string> cells(1);
-  bool quoted = false;
-  bool blank = true;  // Whether the current cell is blank so far.
-  size_t i = 0;
-  for (; i < text.size() && (quoted || text[i] != '\n'); ++i) {
-    const char c = text[i];
-    if (c == '\n') ++line;
-    if (quoted && text.substr(i, 2) == "\"\"") {
-      cells.back().push_back(text[i++]);
-    } else if (c == '"' && (quoted || blank)) {
-      quoted = !quoted;
-      blank = false;
-    } else if (c == separator && !quoted) {
-      cells.emplace_back();
-      blank = true;
-    } else {
-      cells.back().push_back(c);
-      blank = blank && c == ' ';
-    }
+  struct Record {
+    std::vector<std::string> cells;
+    bool has_ended = false;
+  } record;
+  csv_parser parser{};
+  csv_init(&parser, CSV_STRICT | CSV_REPALL_NL);
+  const absl::Cleanup release = [&] { csv_free(&parser); };
+  csv_set_delim(&parser, separator);
+  while (!record.has_ended) {
+    if (text.empty()) return std::nullopt;
+    const std::string next = absl::StrCat(TakeLine(text, line), "\n");
+    csv_parse(
+        &parser, next.data(), next.size(),
+        [](void* cell, size_t size, void* state) {
+          static_cast<Record*>(state)->cells.push_back(
+              Trimmed({static_cast<const char*>(cell), size}));
+        },
+        [](int /*end*/, void* state) {
+          static_cast<Record*>(state)->has_ended = true;
+        },
+        &record);
+    if (csv_error(&parser) != CSV_SUCCESS) return std::nullopt;
   }
-  ++line;
-  text.remove_prefix(std::min(i + 1, text.size()));
-  if (quoted) return std::nullopt;
-  for (std::string& cell : cells) cell = Trimmed(cell);
-  return cells;
+  return std::move(record.cells);
 }
 
 std::string ColumnName(absl::string_view cell) {
@@ -96,9 +107,7 @@ std::optional<Header> TakeHeader(absl::string_view& text,
                                  const std::vector<std::string>& columns,
                                  size_t& line) {
   for (int tried = 0; tried < kMaxTitleLines && !text.empty(); ++tried) {
-    const absl::string_view first_line = text.substr(0, text.find('\n'));
-    text.remove_prefix(std::min(first_line.size() + 1, text.size()));
-    ++line;
+    const absl::string_view first_line = TakeLine(text, line);
     for (const char separator : {',', ';', '\t', '|'}) {
       absl::string_view candidate = first_line;
       size_t ignored = 0;
@@ -166,9 +175,14 @@ std::optional<double> ParseNumber(absl::string_view cell, char mark) {
 
 absl::StatusOr<CsvTable> CsvTable::Read(
     const std::string& path, const std::vector<std::string>& columns) {
-  const absl::StatusOr<std::string> text = ReadTextFile(path, kMaxFileBytes);
-  if (!text.ok()) return text.status();
-  return Parse(path, *text, columns);
+  std::string bytes;
+  const absl::Status status =
+      ReadUnpacked(path, [&](absl::string_view block, size_t /*offset*/) {
+        return AppendWithin(kMaxFileBytes, path, block, bytes);
+      });
+  if (!status.ok()) return status;
+  bytes = DecodeText(bytes);
+  return Parse(path, bytes, columns);
 }
 
 absl::StatusOr<CsvTable> CsvTable::Parse(
@@ -181,6 +195,9 @@ absl::StatusOr<CsvTable> CsvTable::Parse(
       text.substr(0, std::min<size_t>(text.find('\n'), 100)));
   size_t line = 1;
   const std::optional<Header> header = TakeHeader(text, columns, line);
+  if (!header && absl::StrContains(first_line, '\0'))
+    return CannotRead(table.name_,
+                      "it is not plain text; save it as CSV in UTF-8");
   if (!header) {
     return absl::InvalidArgumentError(
         absl::StrCat(table.name_, " needs a header row with the columns ",
@@ -196,13 +213,15 @@ absl::StatusOr<CsvTable> CsvTable::Parse(
           absl::StrCat(table.name_, ":", row.line, ": ", cause));
     };
     if (StartsWithComment(text, header->separator)) {
-      text.remove_prefix(std::min(text.find('\n'), text.size() - 1) + 1);
-      ++line;
+      TakeLine(text, line);
       continue;
     }
     std::optional<std::vector<std::string>> cells =
         TakeRecord(text, header->separator, line);
-    if (!cells) return failure("a quote is never closed");
+    if (!cells)
+      return failure(
+          "a quote is never closed, or stands inside a cell without being "
+          "doubled");
     // Files that were joined repeat their header.
     if (std::ranges::none_of(*cells, IsFilled) || *cells == header->cells)
       continue;

@@ -10,9 +10,10 @@
 #include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
-#include "base/text_file.h"
+#include "base/text_decoder.h"
 #include "cache/keys/object_key.h"
 #include "simulator/input/access_log.h"
+#include "simulator/input/packed_file.h"
 
 namespace freshet {
 namespace {
@@ -71,8 +72,11 @@ class LogReader {
     File file{path};
     const size_t bytes_before = bytes_read_;
     std::string unfinished;
+    TextDecoder decoder;
     absl::Status status =
-        ReadTextBlocks(path, [&](absl::string_view text, size_t offset) {
+        ReadUnpacked(path, [&](absl::string_view bytes, size_t offset) {
+          const std::string decoded = decoder.Decode(bytes);
+          absl::string_view text = decoded;
           for (size_t end = text.find('\n'); end != absl::string_view::npos;
                end = text.find('\n')) {
             absl::StrAppend(&unfinished, text.substr(0, end));

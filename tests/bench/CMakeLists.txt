@@ -13,8 +13,8 @@ freshet_bench(hits bare_server.cc paced_client.cc request_kinds.cc)
 add_executable(hold_connections hold_connections.cc)
 target_link_libraries(hold_connections PRIVATE freshet_programs)
 add_dependencies(hits_bench hold_connections)
-foreach(name auto_budget edges fanout fragments heuristics misses overload planner
-    scale simulate sites sizing soak spacing)
+foreach(name auto_budget edges fanout fragments heuristics memory misses overload planner
+    scale simulate sites sizing soak spacing stalls)
   freshet_bench(${name})
 endforeach()
 target_link_libraries(sizing_bench PRIVATE freshet_site_test)

@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "absl/strings/str_cat.h"
+#include "base/process.h"
 #include "cli/live/deployment.h"
 #include "http/client.h"
 #include "simulator/text_table.h"
@@ -136,7 +137,7 @@ Rows RowsFor(double capacity, size_t workers) {
 
 // The origins only wait, so they run side by side.
 void Run() {
-  RaiseFileLimit();
+  PrepareProcess();
   std::vector<std::future<Rows>> runs;
   for (const auto& [capacity, workers] :
        {std::pair<double, size_t>(5, 1), {50, 2}, {500, 8}})

@@ -11,6 +11,7 @@
 #include <vector>
 
 #include "absl/strings/str_cat.h"
+#include "base/process.h"
 #include "cli/live/deployment.h"
 #include "cli/live/replay.h"
 #include "scheduler/cost_model.h"
@@ -336,7 +337,7 @@ int main(int argc, char** argv) try {
       {"weights", WeighEdges},
       {"sites", ShareAServer}};
   const Flags chosen(argv + 1, argv + argc);
-  RaiseFileLimit();
+  PrepareProcess();
   for (const auto& [name, run] : parts) {
     if (chosen.empty() || std::ranges::count(chosen, name) > 0) run();
   }

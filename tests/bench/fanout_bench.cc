@@ -10,6 +10,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_format.h"
+#include "base/process.h"
 #include "cli/live/deployment.h"
 #include "simulator/text_table.h"
 #include "tests/bench/bare_agent.h"
@@ -122,7 +123,7 @@ void Run() {
 }  // namespace freshet
 
 int main() try {
-  freshet::SpeedUpLocks();
+  freshet::PrepareProcess();
   freshet::Run();
 } catch (const std::exception& error) {
   std::cerr << error.what() << "\n";

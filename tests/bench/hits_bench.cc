@@ -12,6 +12,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "base/event_loop.h"
+#include "base/process.h"
 #include "cli/live/deployment.h"
 #include "simulator/text_table.h"
 #include "tests/bench/bare_server.h"
@@ -157,7 +158,7 @@ class Contest {
 };
 
 void Run(const std::vector<std::string>& names) {
-  RaiseFileLimit();
+  PrepareProcess();
   const std::vector<RequestKind> kinds = RequestKinds();
   for (const std::string& name : names) {
     if (std::ranges::count(kinds, name, &RequestKind::name) == 0)

@@ -9,12 +9,13 @@
 #include <string>
 
 #include "base/event_loop.h"
+#include "base/process.h"
 #include "tests/support/programs.h"
 #include "tests/support/raw_socket.h"
 
 int main(int count, char** arguments) try {
   if (count != 4) return 2;
-  freshet::RaiseFileLimit();
+  freshet::PrepareProcess();
   const freshet::Address server =
       freshet::OrThrow(freshet::ParseAddress(arguments[1]));
   std::deque<freshet::RawSocket> sockets;

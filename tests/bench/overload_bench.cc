@@ -9,6 +9,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_format.h"
+#include "base/process.h"
 #include "cli/live/deployment.h"
 #include "http/client.h"
 #include "simulator/text_table.h"
@@ -215,7 +216,7 @@ Tallies RunVarnish(bool is_limited) {
 
 // One at a time, so that none waits for another's processor.
 void Run(const std::string& only) {
-  RaiseFileLimit();
+  PrepareProcess();
   const std::vector<std::pair<std::string, std::function<Tallies()>>> systems =
       {{"Freshet, budget 20", [] { return RunFreshet("20"); }},
        {"Freshet, auto", [] { return RunFreshet("auto"); }},

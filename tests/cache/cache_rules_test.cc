@@ -117,8 +117,8 @@ TEST(StorabilityTest, AgeComesFromTheHeaderOrTheDate) {
   // RFC 9111, 5.1: the first member counts, unless it is malformed.
   EXPECT_EQ(Judge({{"Cache-Control", "max-age=99"}, {"Age", "7, 500"}}).age,
             7s);
-  EXPECT_EQ(Judge({{"Cache-Control", "max-age=99"}, {"Age", "500, 7"}}).refusal,
-            Reason::kExpired);
+  EXPECT_EQ(Judge({{"Cache-Control", "max-age=99"}, {"Age", "500, 7"}}).age,
+            500s);
   for (const char* age : {"soon", "-500", "500.0", "500;a=b"})
     EXPECT_EQ(Judge({{"Cache-Control", "max-age=99"}, {"Age", age}}).age, 0s)
         << age;

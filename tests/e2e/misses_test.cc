@@ -1,6 +1,7 @@
 // Misses that are slow, large, private or oddly written, with real processes.
 
 #include <atomic>
+#include <chrono>
 #include <deque>
 #include <future>
 #include <string>
@@ -73,6 +74,76 @@ class MissTest : public SiteTest {
   std::atomic<bool> is_released_ = false;
   std::optional<RawServer> raw_origin_;
 };
+
+TEST_F(MissTest, ARangeOfAColdBodyIsSentAsSoonAsItsBytesHaveCome) {
+  StartWith([&](RawSocket& socket) {
+    socket.Send(absl::StrCat(kKept, "Content-Length: ", 12 * kMiB,
+                             "\r\n\r\n0123456789"));
+    AwaitRelease();
+    socket.Send(std::string(12 * kMiB - 10, 'x'));
+  });
+  const HttpResponse start = Get(edge(), "/clip", {{"Range", "bytes=0-1"}});
+  EXPECT_EQ(start.status, 206);
+  EXPECT_EQ(start.body, "01");
+  EXPECT_EQ(start.headers.Get("Content-Range"), "bytes 0-1/12582912");
+  EXPECT_EQ(Get(edge(), "/clip", {{"Range", "bytes=7-9"}}).body, "789");
+  EXPECT_EQ(Get(edge(), "/clip", {{"Range", "bytes=20000000-"}}).status, 416);
+  Release();
+  EXPECT_EQ(Get(edge(), "/clip", {{"Range", "bytes=-3"}}).body, "xxx");
+  EXPECT_EQ(requests_, 1);
+}
+
+TEST_F(MissTest, SlowDownloadsLeaveRoomToKeepASmallPage) {
+  raw_origin_.emplace([&](RawSocket& socket) {
+    for (std::string head; !(head = socket.ReadHead()).empty(); ++requests_) {
+      const bool is_small = head.starts_with("GET /small");
+      socket.Send(
+          absl::StrCat(kKept, "Content-Length: ", is_small ? 20'000 : 15 * kMiB,
+                       "\r\n\r\n", std::string(10'000, 'x')));
+      is_small ? std::this_thread::sleep_for(std::chrono::milliseconds(20))
+               : AwaitRelease();
+      socket.Send(std::string(10'000, 'x'));
+    }
+  });
+  // The room for large bodies is then a whole number of them.
+  StartFor(raw_origin_->url(), 1,
+           {"--max-memory", "281MiB", "--origin-concurrency", "100"});
+  std::deque<RawSocket> readers;
+  for (int i = 0; i < 70; ++i) {
+    readers.emplace_back(edge()).Send(RequestFor(absl::StrCat("/large/", i)));
+    readers.back().ReadHead();
+  }
+  for (int read = 0; read < 5; ++read)
+    EXPECT_EQ(Get(edge(), "/small").body.size(), 20'000);
+  EXPECT_EQ(requests_, 1);
+}
+
+TEST_F(MissTest,
+       ReadersWhoStallHoldOnlyTheirShareOfMemoryAndAllGetTheirBodies) {
+  origin_.Serve("/file", std::string(8 * kMiB, 'x'),
+                {{"Content-Type", "video/mp4"}});
+  Start(0);
+  site_.agents.push_back(OrThrow(StartAgent(origin_.url(), site_.server.listen,
+                                            {"--max-memory", "128MiB"})));
+  std::deque<RawSocket> readers;
+  for (int i = 0; i < 30; ++i) {
+    const std::string target = absl::StrCat("/file?", i);
+    ASSERT_EQ(Download(edge(), target), 8 * kMiB);
+    readers.emplace_back(edge()).Send(
+        absl::StrCat("GET ", target, " HTTP/1.0\r\n\r\n"));
+    readers.back().ReadHead();
+  }
+  const Address& agent = site_.agents[0].admin;
+  EXPECT_LE(Metric(agent, "freshet_agent_owned_bytes"), 100 * kMiB);
+  EXPECT_GT(
+      Metric(agent, R"(freshet_bounds_reached_total{bound="body_memory"})"), 0);
+  for (RawSocket& reader : readers) {
+    size_t size = 0;
+    for (std::string piece; !(piece = reader.ReadSome()).empty();)
+      size += piece.size();
+    EXPECT_EQ(size, 8 * kMiB);
+  }
+}
 
 TEST_F(MissTest, EveryWaitingReaderGetsTheStartOfAColdPageBeforeItsEnd) {
   StartWith(

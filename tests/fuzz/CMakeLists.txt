@@ -7,6 +7,8 @@ set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
 set(root ${PROJECT_SOURCE_DIR}/../..)
 find_package(absl CONFIG REQUIRED)
 find_package(Boost 1.81 CONFIG REQUIRED COMPONENTS json url)
+find_package(ICU REQUIRED COMPONENTS uc)
+find_package(LibArchive REQUIRED)
 find_package(OpenSSL REQUIRED)
 find_package(PkgConfig REQUIRED)
 find_package(ZLIB REQUIRED)
@@ -24,6 +26,7 @@ set(sources
   simulator/input/json_log.cc
   simulator/input/log_fields.cc
   simulator/input/log_time.cc
+  simulator/input/packed_file.cc
   simulator/input/time_column.cc
   cache/rules/assumed_lifetime.cc
   cache/bodies/content_coding.cc
@@ -55,7 +58,6 @@ set(sources
   http/wire.cc
   base/event_loop.cc
   base/log.cc
-  base/packed_stream.cc
   base/release.cc
   base/task.cc
   base/text_decoder.cc
@@ -68,7 +70,8 @@ target_include_directories(parsers PUBLIC ${root})
 target_compile_definitions(parsers PRIVATE FRESHET_VERSION="0")
 target_link_libraries(parsers PUBLIC
   absl::flat_hash_map absl::statusor absl::str_format absl::strings absl::synchronization absl::time
-  Boost::json Boost::url OpenSSL::SSL PkgConfig::Compression PkgConfig::RE2 ZLIB::ZLIB)
+  Boost::json Boost::url ICU::uc LibArchive::LibArchive OpenSSL::SSL csv
+  PkgConfig::Compression PkgConfig::RE2 ZLIB::ZLIB)
 
 foreach(name caching csv esi http log)
   add_executable(${name}_fuzz ${name}_fuzz.cc)

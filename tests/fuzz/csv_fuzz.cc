@@ -3,7 +3,7 @@
 #include <string>
 #include <vector>
 
-#include "base/text_file.h"
+#include "base/text_decoder.h"
 #include "simulator/input/csv_table.h"
 #include "simulator/input/time_column.h"
 #include "tests/fuzz/fuzz.h"
@@ -11,10 +11,8 @@
 namespace freshet {
 
 void Fuzz(absl::string_view input) {
-  const absl::StatusOr<std::string> text = DecodeText(std::string(input));
-  if (!text.ok()) return;
   const absl::StatusOr<CsvTable> table =
-      CsvTable::Parse("file", *text, {"time", "path"});
+      CsvTable::Parse("file", DecodeText(input), {"time", "path"});
   if (!table.ok()) return;
   const auto check = [&](const std::vector<double>& numbers) {
     Require(numbers.size() == table->rows().size());

@@ -90,6 +90,18 @@ class FaultRun {
     };
     return *this;
   }
+  // The origin has slow spells, in which it takes longer than its pages live,
+  // and every page is purged again and again for seconds on end.
+  FaultRun& WithStorms() {
+    has_storms_ = true;
+    site_.origin.latency = [this] {
+      return Below(site_.now() < slow_until_ ? 2500 : 200) * 1ms;
+    };
+    for (int page = 0; page < kPages; page += 2)
+      site_.page(Target(page)).headers.Set("Cache-Control", "max-age=1");
+    return *this;
+  }
+
   int deltas() const { return deltas_; }
   int streamed_reads() const { return streamed_reads_; }
 
@@ -106,9 +118,12 @@ class FaultRun {
         Fault(Below(edge_count()));
       }
       if (origin_fails_ && Below(40) == 0) Break(page);
+      if (has_storms_) Storm(page);
     }
     CheckConvergence();
     CheckBudget();
+    Expect(site_.most_fetches_of_a_page() <= 2,
+           "a page had more than two fetches in flight", 0, 0);
     return broken_;
   }
 
@@ -174,6 +189,10 @@ class FaultRun {
     if (reading.waited()) waits_.push_back(reading.asked_at);
     int version = site_.page(Target(page)).version;
     if (reading.went_to_origin() && site_.page(Target(page)).script) return;
+    // Such a request would be one more fetch, which the server does not see.
+    Expect(!reading.went_to_origin() || origin_fails_ ||
+               reading.result->status.detail == Reason::kServerAway,
+           "a reader of a shareable page was sent to the origin", edge, page);
     if (!reading.went_to_origin() && reading.status() != 200)
       return CheckError(edge, page, reading);
     // Its reader can tell, and only a fault may cause it.
@@ -255,6 +274,14 @@ class FaultRun {
     });
   }
 
+  void Storm(int page) {
+    if (Below(150) == 0) slow_until_ = site_.now() + Below(5000) * 1ms;
+    if (Below(150) == 0) storm_until_ = site_.now() + Below(5000) * 1ms;
+    if (site_.now() >= storm_until_) return;
+    Change(page, true);
+    for (int edge = 0; edge < edge_count(); ++edge) Read(edge, page);
+  }
+
   void ConnectLater(int edge) {
     site_.After(Below(Below(3) == 0 ? 6000 : 500) * 1ms,
                 [this, edge] { site_.Connect(edge); });
@@ -291,6 +318,7 @@ class FaultRun {
   // Within less than a lifetime, so that expiry cannot do the work.
   void CheckConvergence() {
     site_.origin.breaks_off = [] { return false; };
+    slow_until_ = Instant::min();
     site_.Run(6s);
     for (int page = 0; page < kPages; ++page) Change(page, false);
     for (int round = 0; round < 16; ++round, site_.Run(500ms)) {
@@ -330,6 +358,9 @@ class FaultRun {
   std::array<Instant, kPages> broken_until_{};
   std::set<std::string> cookies_;  // That readers got.
   int last_cookie_ = 0;
+  bool has_storms_ = false;
+  Instant slow_until_ = Instant::min();
+  Instant storm_until_ = Instant::min();
   size_t padding_ = 0;
   int streamed_reads_ = 0;
   int deltas_ = 0;
@@ -379,6 +410,14 @@ TEST_P(FaultSimulationTest, ThePromisesHoldWithDeltas) {
     deltas += run.deltas();
   }
   EXPECT_GT(deltas, 20 * SeedsToRun(80));
+}
+
+TEST_P(FaultSimulationTest, ThePromisesHoldInSlowSpellsAndPurgeStorms) {
+  for (int seed = GetParam(); seed < GetParam() + SeedsToRun(100); ++seed) {
+    FaultRun run(seed, seed % 4 < 2);
+    if (seed % 5 < 2) run.WithSlowBodies();
+    EXPECT_THAT(run.WithStorms().Run(), testing::IsEmpty()) << "seed " << seed;
+  }
 }
 
 TEST(RareFaultTest, AChildThatMovesTwiceAfterAnOutageDoesNotGoBack) {

@@ -80,7 +80,7 @@ void SimulatedSite::After(Duration delay, std::function<void()> task) {
 }
 
 void SimulatedSite::Step() {
-  if (server_wake_at_ < events_.begin()->first) {
+  if (server_wake_at_ <= now_ || server_wake_at_ < events_.begin()->first) {
     now_ = std::max(now_, server_wake_at_);
     return PumpServer();
   }
@@ -112,10 +112,7 @@ void SimulatedSite::PumpServer() {
       Fetch(site, fetch);
   }
   for (size_t index = 0; index < edges_.size(); ++index) SendDown(index);
-  for (const FinishedPurge& purge : actions.finished_purges) {
-    history_.last_purge = std::max(history_.last_purge, purge.id);
-    purges_.extract(purge.id).mapped()(purge.result);
-  }
+  for (const auto& completion : actions.completions) completion();
 }
 
 absl::Time SimulatedSite::WallTime() const {
@@ -133,35 +130,18 @@ std::unique_ptr<SimulatedSite::Caches> SimulatedSite::NewCaches(size_t index) {
 
 void SimulatedSite::FetchForEdge(size_t index, const OwnFetch& own) {
   edge_request_times_.push_back(now_);
-  const uint64_t id = own.fetch.id;
-  const uint64_t epoch = own.epoch;
   const auto on_edge = [this, index, restarts = edges_[index].restarts](
                            const std::function<void(EdgeCache&)>& use) {
     if (restarts == edges_[index].restarts)
       OnEdge(index, [=, this] { use(*edges_[index].cache); });
   };
-  const ResponseObserver observer{
-      .on_hints = nullptr,
-      .on_whole =
-          [=, this](const absl::StatusOr<HttpResponse>& response) {
-            if (Outage* outage = edges_[index].cache->OutageOf(epoch))
-              outage->OnWhole(now_, WallTime(), id, response);
-          },
-      .on_head =
-          [=, this](HttpResponse head, std::optional<uint64_t> length) {
-            Outage* outage = edges_[index].cache->OutageOf(epoch);
-            return outage == nullptr ? nullptr
-                                     : outage->OnHead(now_, WallTime(), id,
-                                                      std::move(head), length);
-          },
-      .on_progress =
-          [=, this] {
-            on_edge([=, this](EdgeCache& cache) {
-              if (Outage* outage = cache.OutageOf(epoch))
-                outage->OnProgress(now_);
-            });
-          },
-      .max_whole = own.fetch.max_body};
+  ResponseObserver observer = Fetcher::ObserverOf(
+      own.fetch, [this, index, host = own.fetch.url.host](Fetcher::Use use) {
+        edges_[index].cache->UseFetcher(now_, WallTime(), host, use);
+      });
+  observer.on_progress = [on_edge, go_on = observer.on_progress] {
+    on_edge([=](EdgeCache& /*cache*/) { go_on(); });
+  };
   const Page& source = page(NameOf(own.fetch.url));
   After(origin.latency() + source.latency,
         [=, this, response = source.Render(own.fetch.request)] {
@@ -180,29 +160,21 @@ void SimulatedSite::Fetch(size_t site, const OriginFetch& fetch) {
   Page& source = page(NameOf(fetch.url));
   source.requests.push_back(fetch.request);
   origin_request_times_.push_back(now_);
-  const auto id = static_cast<ObjectId>(fetch.id);
-  const ResponseObserver observer{
-      .on_hints = nullptr,
-      .on_whole =
-          [=, this](const absl::StatusOr<HttpResponse>& response) {
-            server_->site(site).OnFetchDone(now_, WallTime(), id, response);
-          },
-      .on_head =
-          [=, this](HttpResponse head, std::optional<uint64_t> length) {
-            return server_->site(site).OnFetchHead(now_, WallTime(), id,
-                                                   std::move(head), length);
-          },
-      .on_progress =
-          [this, site] {
-            server_->site(site).OnFetchProgress(now_);
-            PumpServer();
-          },
-      .max_whole = fetch.max_body};
+  // It lasts as long as the origin has the observer.
+  const auto flight = std::make_shared<bool>();
+  auto& flights = flights_[NameOf(fetch.url)];
+  std::erase_if(flights, [](const auto& one) { return one.expired(); });
+  flights.push_back(flight);
+  most_fetches_ = std::max(most_fetches_, flights.size());
+  const ResponseObserver observer =
+      Fetcher::ObserverOf(fetch, [this, site, flight](Fetcher::Use use) {
+        use(now_, WallTime(), server_->site(site).fetcher());
+        server_wake_at_ = now_;
+      });
   const absl::StatusOr<HttpResponse> response = source.Render(fetch.request);
   After(origin.latency() + source.latency, [=, this, run = server_runs_] {
     if (run != server_runs_) return;
     origin.Respond(response, observer);
-    PumpServer();
   });
 }
 
@@ -303,7 +275,7 @@ void SimulatedSite::PumpEdge(size_t index) {
                     std::back_inserter(edge.journal));
   if (!shards.HasServedDirectly()) edge.journal.clear();
   const Shards::Work work = shards.Settle(now_);
-  for (const auto& [shard, own] : work.fetches) FetchForEdge(index, own);
+  for (const OwnFetch& own : work.fetches) FetchForEdge(index, own);
   for (const auto& completion : work.completions) completion();
   if (edge.relay) PumpRelay(index);
   if (edge.session == 0 || edge.uplink_busy || !edge.cache->HasNews()) return;
@@ -326,9 +298,10 @@ void SimulatedSite::Tick(size_t index) {
 
 std::shared_ptr<const SimulatedSite::Reading> SimulatedSite::StartRead(
     size_t edge, const std::string& target, const Headers& headers,
-    std::function<void(const Reading&)> done) {
+    std::function<void(const Reading&)> done, std::stop_token departure) {
   const auto reading = std::make_shared<Reading>(Reading{.asked_at = now_});
-  OnEdge(edge, [this, edge, target, headers, reading, done = std::move(done)] {
+  OnEdge(edge, [this, edge, target, headers, reading, done = std::move(done),
+                departure = std::move(departure)] {
     const auto answer = [this, edge, target, reading, done](ReadResult result) {
       if (result.kind == ReadResult::Kind::kStream) {
         return ReadStream(
@@ -356,7 +329,7 @@ std::shared_ptr<const SimulatedSite::Reading> SimulatedSite::StartRead(
       return edges_[edge].caches->shards.Read(
           now_, UrlOf(target), headers, answer,
           {Streaming::kShared,
-           CookieNeedOf(headers, *hits.RulesFor(UrlOf(target)))});
+           CookieNeedOf(headers, *hits.RulesFor(UrlOf(target))), departure});
     for (const auto& [key, count] : hits.TakeHits())
       edges_[edge].cache->CountReads(now_, {key, count});
     answer({.kind = ReadResult::Kind::kCopy, .stored = std::move(stored)});
@@ -410,14 +383,18 @@ void SimulatedSite::Write(size_t edge, const std::string& target,
 }
 
 void SimulatedSite::Notify(Selector selector) {
-  server_->Notify(now_, std::move(selector));
+  server_->Notify(now_, std::move(selector), [](size_t /*matched*/) {});
   PumpServer();
 }
 
 void SimulatedSite::StartPurge(Selector selector,
                                std::function<void(const PurgeResult&)> done) {
-  purges_[server_->Purge(now_, server_->Split(std::move(selector)))] =
-      std::move(done);
+  server_->Purge(now_, server_->Split(std::move(selector)),
+                 [this, done = std::move(done)](const FinishedPurge& purge) {
+                   history_.last_purge =
+                       std::max(history_.last_purge, purge.id);
+                   done(purge.result);
+                 });
   PumpServer();
 }
 
@@ -488,7 +465,7 @@ void SimulatedSite::RestartServer(bool keeps_state) {
   for (SiteOptions& site : sites_) site.history = history_;
   server_ = std::make_unique<Coordinator>(now_, sites_);
   for (const SavedObject& object : saved) server_->site().Restore(now_, object);
-  purges_.clear();
+  flights_.clear();
   for (Edge& edge : edges_) {
     if (!edge.parent) edge.session = 0;
   }

@@ -10,6 +10,7 @@
 #include <memory>
 #include <optional>
 #include <random>
+#include <stop_token>
 #include <string>
 #include <utility>
 #include <vector>
@@ -68,7 +69,8 @@ class SimulatedSite {
 
   std::shared_ptr<const Reading> StartRead(
       size_t edge, const std::string& target, const Headers& headers = {},
-      std::function<void(const Reading&)> done = nullptr);
+      std::function<void(const Reading&)> done = nullptr,
+      std::stop_token departure = {});
   // Runs until the read is answered.
   Reading Read(size_t edge, const std::string& target,
                const Headers& headers = {});
@@ -122,6 +124,8 @@ class SimulatedSite {
   const std::vector<Instant>& origin_request_times() const {
     return origin_request_times_;
   }
+  // The most that one run of the server has had in flight for one page.
+  size_t most_fetches_of_a_page() const { return most_fetches_; }
   std::mt19937_64& random() { return random_; }
 
   ScriptedOrigin origin{[this](Duration delay, std::function<void()> task) {
@@ -141,7 +145,8 @@ class SimulatedSite {
   struct Caches {
     Caches(Instant now, size_t memory, ChildProfile profile,
            std::function<void()> on_credit)
-        : shards(now, memory, profile, log, std::move(on_credit)) {}
+        : shards(now, std::make_shared<BodyMemory>(memory), profile, log,
+                 std::move(on_credit)) {}
 
     HitLog log;
     HitTable hits{log};
@@ -199,9 +204,10 @@ class SimulatedSite {
   std::deque<Edge> edges_;
   AgentId last_session_ = 0;
 
-  std::map<PurgeId, std::function<void(const PurgeResult&)>> purges_;
   std::vector<Instant> origin_request_times_;
   std::vector<Instant> edge_request_times_;
+  std::map<std::string, std::vector<std::weak_ptr<void>>> flights_;
+  size_t most_fetches_ = 0;
   size_t largest_message_ = 0;
   std::mt19937_64 random_;
   // It goes first, since destroying a feed calls its readers back.

@@ -199,7 +199,7 @@ TEST_F(StreamedLargeMissTest,
   EXPECT_EQ(site_.server().site().results().LastRefusal({"example.com", "/a"}),
             Reason::kTooLarge);
   EXPECT_TRUE(site_.Read(1, "/a").went_to_origin());
-  EXPECT_EQ(site_.server().site().fetcher().bytes_in_flight(), 0);
+  EXPECT_EQ(site_.server().site().bytes_in_flight(), 0);
 }
 
 }  // namespace

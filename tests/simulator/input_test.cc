@@ -69,6 +69,12 @@ TEST(RatesFileTest, AnErrorNamesTheLineAndTheCause) {
               HasSubstr("row of totals"));
   EXPECT_THAT(ReadRates(header + "\"/a,1,1\n"), HasSubstr("never closed"));
   EXPECT_THAT(ReadRates(header + "/caf\xE9,1,1\n"), HasSubstr("not UTF-8"));
+  EXPECT_THAT(ReadRates("\xEF\xBB\xBF" + header + "/caf\xE9,1,1\n"),
+              HasSubstr("not UTF-8"));
+  EXPECT_THAT(ReadRates(header + "\"/a\"b,1,1\n\"/c\",1,1\n"),
+              HasSubstr("r.csv:2: a quote"));
+  EXPECT_THAT(ReadRates(Utf16(header).substr(2)),
+              HasSubstr("save it as CSV in UTF-8"));
 }
 
 class RecordingTest : public testing::Test {

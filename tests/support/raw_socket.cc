@@ -78,6 +78,8 @@ std::string RawSocket::ReadSome() {
   return bytes;
 }
 
+void RawSocket::EndSending() const { shutdown(descriptor_, SHUT_WR); }
+
 std::string RawSocket::ReadUntil(absl::string_view end) {
   std::string bytes;
   for (std::string more = ReadSome(); !more.empty(); more = ReadSome()) {

@@ -25,6 +25,7 @@ class RawSocket {
 
   bool connected() const { return connected_; }
   bool Send(absl::string_view bytes) const;
+  void EndSending() const;
   // Up to and including `end`; or all that came, if the peer closes first.
   std::string ReadUntil(absl::string_view end);
   std::string ReadHead() { return ReadUntil("\r\n\r\n"); }

@@ -47,7 +47,7 @@ TEST_F(PendingRequestsTest, ReadersShareOneRequestButNotItsCookie) {
   PendingRequest request = End();
   EXPECT_FALSE(requests_.HasUnsent());
   request.unshared_headers = {{"Set-Cookie", "a=1"}};
-  EXPECT_EQ(request.Answer(Instant(), "", copy_, true).reads, 2);
+  EXPECT_EQ(request.Answer("", copy_, true).reads, 2);
   ASSERT_EQ(results_.size(), 3);
   EXPECT_TRUE(results_[0].unshared_headers.Has("Set-Cookie"));
   EXPECT_FALSE(results_[1].unshared_headers.Has("Set-Cookie"));
@@ -58,7 +58,7 @@ TEST_F(PendingRequestsTest, AReaderOfAnotherVariantAsksAgain) {
   Join({{"Accept", "a"}});
   Join({{"Accept", "b"}});
   const PendingRequest::Outcome outcome =
-      End().Answer(Instant(), "accept:a\n", copy_, true);
+      End().Answer("accept:a\n", copy_, true);
   EXPECT_EQ(results_.size(), 1);
   ASSERT_EQ(outcome.to_retry.size(), 1);
   EXPECT_EQ(outcome.to_retry[0].headers.Get("Accept"), "b");
@@ -79,6 +79,16 @@ TEST_F(PendingRequestsTest, AnUnansweredRequestIsSentAgainToTheNextParent) {
   const uint64_t id = requests_.TakeUnsent().id;
   requests_.MarkAllUnsent();
   EXPECT_EQ(requests_.TakeUnsent().id, id);
+}
+
+TEST_F(PendingRequestsTest, NoReaderJoinsARequestThatWasSentBeforeABarrier) {
+  Join();
+  requests_.CloseAllSent();
+  EXPECT_FALSE(Join()) << "it has not been sent yet";
+  requests_.TakeUnsent();
+  requests_.CloseAllSent();
+  EXPECT_TRUE(Join());
+  EXPECT_FALSE(Join());
 }
 
 TEST(PendingWritesTest, AUrlIsCoveredUntilItsLastWriteIsConfirmed) {

@@ -29,9 +29,20 @@ class TwoSitesTest : public testing::Test {
   static void AnswerFetch(Site& site) {
     const Site::Actions actions = site.Poll(Instant());
     ASSERT_EQ(actions.fetches.size(), 1);
-    site.OnFetchDone(
-        Instant(), absl::UnixEpoch(), actions.fetches[0].id,
-        HttpResponse{200, {{"Cache-Control", "max-age=60"}}, "page"});
+    Answer(site, actions.fetches[0], "page");
+  }
+
+  static void Answer(Site& site, const OriginFetch& fetch, const char* body) {
+    Fetcher::ObserverOf(fetch, [&](Fetcher::Use use) {
+      use(Instant(), absl::UnixEpoch(), site.fetcher());
+    }).on_whole(HttpResponse{200, {{"Cache-Control", "max-age=60"}}, body});
+  }
+
+  static size_t Purge(Site& site) {
+    size_t count = 0;
+    site.Purge(Instant(), {.urls = {kUrl}},
+               [&](Instant /*now*/, size_t matched) { count = matched; });
+    return count;
   }
 
   static constexpr AgentId kAgent = 1;
@@ -46,18 +57,17 @@ TEST_F(TwoSitesTest, APurgeOfOneLeavesTheOthersObjects) {
     Request(*site);
     AnswerFetch(*site);
   }
-  EXPECT_EQ(first_.Purge(Instant(), {.urls = {kUrl}}), 1);
+  EXPECT_EQ(Purge(first_), 1);
   EXPECT_EQ(first_.catalog().body_bytes(), 0);
   EXPECT_EQ(second_.catalog().body_bytes(), 4);
 }
 
-TEST_F(TwoSitesTest, AFetchThatAPurgeOvertakesIsMadeAgain) {
+TEST_F(TwoSitesTest, AFetchThatAPurgeOvertakesIsMadeAgainForLaterReaders) {
   Request(first_);
-  const uint64_t id = first_.Poll(Instant()).fetches.at(0).id;
-  first_.Purge(Instant(), {.urls = {kUrl}});
-  first_.OnFetchDone(
-      Instant(), absl::UnixEpoch(), id,
-      HttpResponse{200, {{"Cache-Control", "max-age=60"}}, "an older page"});
+  const OriginFetch fetch = first_.Poll(Instant()).fetches.at(0);
+  Purge(first_);
+  Request(first_);
+  Answer(first_, fetch, "an older page");
   EXPECT_EQ(first_.catalog().body_bytes(), 0);
   AnswerFetch(first_);
   EXPECT_EQ(first_.catalog().body_bytes(), 4);

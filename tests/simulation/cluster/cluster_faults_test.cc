@@ -61,16 +61,16 @@ struct SimulatedAgent {
         .on_news_for_servers = [this] { loop.Post([this] { links.Flush(); }); },
         .on_news_for_children = nullptr,
         .on_fetch =
-            [this](uint64_t shard, const OwnFetch& own) {
-              origin.Fetch(
+            [this](const OwnFetch& own) {
+              origin.Stream(
                   own.fetch.request,
-                  [=, this](const absl::StatusOr<HttpResponse>& response) {
-                    cache.WithShard(shard, [&](Instant now, EdgeCache& edge) {
-                      if (Outage* outage = edge.OutageOf(own.epoch))
-                        outage->OnWhole(now, absl::UnixEpoch(), own.fetch.id,
-                                        response);
-                    });
-                  });
+                  Fetcher::ObserverOf(own.fetch, [=, this](Fetcher::Use use) {
+                    cache.WithShard(own.shard,
+                                    [&](Instant now, EdgeCache& edge) {
+                                      edge.UseFetcher(now, absl::UnixEpoch(),
+                                                      own.fetch.url.host, use);
+                                    });
+                  }));
             }};
     if (is_relay) listeners.on_news_for_children = [this] { relay.StepSoon(); };
     return listeners;

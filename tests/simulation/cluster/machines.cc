@@ -65,8 +65,6 @@ void Machines::Halt() {
 
 Instant Now() { return Machines::Get().now(); }
 uint64_t RandomSeed() { return Machines::Get().random()(); }
-void RaiseFileLimit() {}
-void SpeedUpLocks() {}
 
 struct EventLoop::Impl {
   Machine& machine = Machines::Get().current();
@@ -77,6 +75,7 @@ EventLoop::~EventLoop() = default;
 void EventLoop::Post(std::function<void()> task) {
   Machines::Get().Send(impl_->machine, std::move(task));
 }
+SecondsHistogram EventLoop::turn_seconds() const { return {}; }
 void EventLoop::Run() {}
 void EventLoop::Stop() {}
 // NOLINTBEGIN(performance-unnecessary-value-param): the real ones keep it.

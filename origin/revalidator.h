@@ -1,13 +1,14 @@
-#ifndef FRESHET_AGENT_CACHE_REVALIDATOR_H_
-#define FRESHET_AGENT_CACHE_REVALIDATOR_H_
+#ifndef FRESHET_ORIGIN_REVALIDATOR_H_
+#define FRESHET_ORIGIN_REVALIDATOR_H_
 
 #include <cstdint>
+#include <deque>
 #include <optional>
-#include <vector>
 
 #include "absl/container/flat_hash_map.h"
 #include "base/time.h"
 #include "cache/keys/object_key.h"
+#include "scheduler/pace/origin_health.h"
 #include "scheduler/pace/token_bucket.h"
 
 namespace freshet {
@@ -20,8 +21,7 @@ class Revalidator {
  public:
   // `share` is in requests a second, and above zero. The bucket starts empty,
   // and `phase`, from 0 to 1, keeps agents that lost the same server apart.
-  Revalidator(Instant now, double share, double phase)
-      : bucket_(now, share), paused_until_(now) {
+  Revalidator(Instant now, double share, double phase) : bucket_(now, share) {
     bucket_.Take(now, 0.9 * share + phase);
   }
 
@@ -32,11 +32,14 @@ class Revalidator {
   }
   // A reader with no usable copy is not refused, but checks then yield.
   void OnUnavoidableFetch(Instant now) { bucket_.Take(now, 1); }
-  void OnSuccess() { failures_ = 0; }
-  void OnFailure(Instant now, std::optional<Duration> retry_after);
+  // Checks wait for as long as this says.
+  OriginHealth& health() { return health_; }
 
-  // Hands over the checks to make now. It sorts the copies read since theirs.
-  std::vector<ObjectKey> TakeDue(Instant now);
+  // Chooses the checks that the share has paid for, unless the last ones still
+  // wait for a place. It sorts the copies read since theirs.
+  void Choose(Instant now);
+  // Hands over the next of those.
+  std::optional<ObjectKey> TakeChosen();
 
  private:
   struct Candidate {
@@ -46,10 +49,10 @@ class Revalidator {
 
   TokenBucket bucket_;
   absl::flat_hash_map<ObjectKey, Candidate> candidates_;
-  int failures_ = 0;
-  Instant paused_until_;
+  std::deque<ObjectKey> chosen_;
+  OriginHealth health_;
 };
 
 }  // namespace freshet
 
-#endif  // FRESHET_AGENT_CACHE_REVALIDATOR_H_
+#endif  // FRESHET_ORIGIN_REVALIDATOR_H_

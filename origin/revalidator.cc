@@ -1,32 +1,32 @@
-#include "agent/cache/revalidator.h"
+#include "origin/revalidator.h"
 
 #include <algorithm>
 #include <chrono>
 #include <utility>
-
-#include "scheduler/pace/origin_health.h"
+#include <vector>
 
 namespace freshet {
 namespace {
 
 constexpr Duration kShortestGap = std::chrono::seconds(1);
-constexpr Duration kLongestPause = std::chrono::seconds(60);
 // Under a scan, the least urgent are let go.
 constexpr size_t kMaxCandidates = 10'000;
 
 }  // namespace
 
-void Revalidator::OnFailure(Instant now, std::optional<Duration> retry_after) {
-  if (now >= paused_until_) ++failures_;
-  const Duration pause = std::max(retry_after.value_or(Duration()),
-                                  BackOff(std::max(failures_, 1)));
-  paused_until_ = std::max(paused_until_, now + std::min(pause, kLongestPause));
+std::optional<ObjectKey> Revalidator::TakeChosen() {
+  if (chosen_.empty()) return std::nullopt;
+  ObjectKey key = std::move(chosen_.front());
+  chosen_.pop_front();
+  return key;
 }
 
-std::vector<ObjectKey> Revalidator::TakeDue(Instant now) {
-  if (std::max(bucket_.ReadyAt(1), paused_until_) > now &&
-      candidates_.size() <= kMaxCandidates)
-    return {};
+void Revalidator::Choose(Instant now) {
+  const auto may_choose = [&, is_behind = !chosen_.empty()] {
+    return !is_behind &&
+           std::max(bucket_.ReadyAt(1), health_.paused_until()) <= now;
+  };
+  if (!may_choose() && candidates_.size() <= kMaxCandidates) return;
   std::vector<std::pair<double, const ObjectKey*>> ranked;
   ranked.reserve(candidates_.size());
   for (const auto& [key, candidate] : candidates_) {
@@ -41,17 +41,14 @@ std::vector<ObjectKey> Revalidator::TakeDue(Instant now) {
   std::ranges::sort(ranked, [](const auto& a, const auto& b) {
     return a.first != b.first ? a.first > b.first : *a.second < *b.second;
   });
-  std::vector<ObjectKey> due;
   for (size_t i = 0; i < ranked.size(); ++i) {
-    const bool is_due = ranked[i].first > 0 &&
-                        std::max(bucket_.ReadyAt(1), paused_until_) <= now;
+    const bool is_due = ranked[i].first > 0 && may_choose();
     if (!is_due && i < kMaxCandidates) continue;
     auto node = candidates_.extract(*ranked[i].second);
     if (!is_due) continue;
     bucket_.Take(now, 1);
-    due.push_back(std::move(node.key()));
+    chosen_.push_back(std::move(node.key()));
   }
-  return due;
 }
 
 }  // namespace freshet

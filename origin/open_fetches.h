@@ -1,34 +1,54 @@
-#ifndef FRESHET_SERVER_SITE_OPEN_FETCHES_H_
-#define FRESHET_SERVER_SITE_OPEN_FETCHES_H_
+#ifndef FRESHET_ORIGIN_OPEN_FETCHES_H_
+#define FRESHET_ORIGIN_OPEN_FETCHES_H_
 
-#include <cstddef>
+#include <cstdint>
 #include <memory>
 #include <optional>
 #include <set>
+#include <stop_token>
 #include <vector>
 
 #include "absl/container/flat_hash_map.h"
+#include "cache/copy.h"
 #include "origin/concurrency_limit.h"
 #include "origin/download.h"
+#include "origin/pull.h"
 #include "origin/recent_invalidations.h"
-#include "protocol/parent/child_sessions.h"
 #include "scheduler/pace/timetable.h"
 
 namespace freshet {
 
 // An agent's request, waiting for its answer.
 struct Waiter : UpstreamRequest {
-  AgentId agent = 0;
-  int rounds = 0;           // Fetches that it has waited for in vain.
+  uint64_t agent = 0;
+  // The origin has refused another reader's request, or this one's, so the next
+  // fetch must be a refresh, which shows whether it refuses everybody.
+  bool wants_refresh = false;
+  int times_turned_away = 0;
+
+  // These are for the fetch that it waits for.
+  RecentInvalidations::Mark mark = 0;
+  bool is_late = false;     // It came after a purge, and needs the next fetch.
   bool has_stream = false;  // It is being sent the body as that arrives.
 };
 
 struct OpenFetch {
-  Url url;
-  Headers headers = {};  // That the request carries.
-  std::vector<Waiter> waiters = {};
+  const Url& url() const { return key.url; }
+  bool IsOwn(const Waiter& waiter) const {
+    return for_first_waiter && &waiter == &waiters.front();
+  }
+  // Whether `held` may be served in place of an error.
+  bool HasStandIn(Instant now) const {
+    return held && !is_overtaken && held->IsUsableOnError(now);
+  }
+
+  ObjectId id = 0;
+  ObjectKey key;                  // As far as it is known before the answer.
+  Headers headers = {};           // That the request carries.
   bool for_first_waiter = false;  // `headers` are those of waiters[0].
   bool is_refresh = true;         // They are RefreshHeaders, and no reader's.
+  std::vector<Waiter> waiters = {};
+  bool is_for_readers = false;  // It is cancelled if they all leave.
   bool is_first_read = false;  // No usable copy existed when it was decided on.
   Instant due_at = {};
 
@@ -38,45 +58,54 @@ struct OpenFetch {
   ConcurrencyLimit::Ticket ticket = 0;
   size_t concurrency = 0;
   RecentInvalidations::Mark mark = 0;
+  std::stop_source stop = std::stop_source(std::nostopstate);
+  std::shared_ptr<const Copy> held = nullptr;  // It stays if that is purged.
   bool follows_notice = false;
-  // A purge has overtaken it, so its result must not be used.
-  bool is_spoilt = false;
+
+  // A purge came during it, so its answer is only for those who asked before.
+  bool is_overtaken = false;
   // A notice for one of the response's tags came while it was in flight.
   bool missed_notice = false;
   std::shared_ptr<Download> download = nullptr;  // While its body arrives.
 };
 
-// A site's fetches, at most one for each object, from when they are decided on
-// until they end. It notices those that an
-// invalidation overtakes.
+// One origin's fetches, at most one for each object, from when they are decided
+// on until they end. It notices those that an invalidation overtakes, and which
+// of their waiters came after that.
 class OpenFetches {
  public:
   // TakeDue gives it from `start` on, unless that is kNever. REQUIRES: the
   // object has no open fetch.
-  void Add(ObjectId id, Instant start, OpenFetch fetch);
-  // REQUIRES: the object has an open fetch.
+  void Add(Instant start, OpenFetch fetch);
+  OpenFetch* Find(ObjectId id);
+  const absl::flat_hash_map<ObjectId, OpenFetch>& all() const {
+    return fetches_;
+  }
+
+  // The rest REQUIRE that the object has an open fetch, except for Overtake.
   OpenFetch& Get(ObjectId id);
   const OpenFetch& Get(ObjectId id) const { return fetches_.at(id); }
-
-  OpenFetch* Find(ObjectId id);
+  Waiter& Join(ObjectId id, Waiter waiter);
 
   // Hands over each fetch once, when it is due.
   std::optional<ObjectId> TakeDue(Instant now);
   Instant next_due() const { return not_due_.first_time(); }
+
   // The fetch leaves for the origin.
   OpenFetch& Start(Instant now, ObjectId id);
-  // Its head has come. It is spoilt at once if a purge names that.
+
+  // Its head has come. It is overtaken at once if a purge names that.
   void OnHead(ObjectId id, std::shared_ptr<Download> download);
   // The objects whose bodies are arriving.
   const std::set<ObjectId>& downloads() const { return downloads_; }
 
   // Does nothing if the object has no fetch in flight.
-  void Spoil(ObjectId id);
+  void Overtake(ObjectId id);
   // A response's tags are known only when it arrives, so each invalidation is
   // kept until the fetches that it may name have ended.
   void OnInvalidation(const Selector& selector, Invalidation kind);
 
-  // Ends a fetch that was due. `response` is null unless it may be kept.
+  // `response` is null unless it may be kept.
   OpenFetch Finish(ObjectId id, const HttpResponse* response);
 
  private:
@@ -91,4 +120,4 @@ class OpenFetches {
 
 }  // namespace freshet
 
-#endif  // FRESHET_SERVER_SITE_OPEN_FETCHES_H_
+#endif  // FRESHET_ORIGIN_OPEN_FETCHES_H_
