@@ -256,9 +256,8 @@ class Agent {
   }
 
   void CheckMemory() {
-    memory_.Update(Now(), Report().memory_bytes);
+    memory_timer_.Set(memory_.Update(Now(), Report().memory_bytes));
     cache_.memory()->limit = memory_.room();
-    memory_timer_.Set(Now() + kReportInterval);
   }
 
   void Reload() {

@@ -25,8 +25,8 @@ class MemoryLimit {
   MemoryLimit& operator=(const MemoryLimit&) = delete;
   ~MemoryLimit();
 
-  // Call it several times a second, with the bytes that have an owner.
-  void Update(Instant now, size_t owned);
+  // Takes the bytes that have an owner, and returns when to call it again.
+  [[nodiscard]] Instant Update(Instant now, size_t owned);
 
   // What owners may take: RoomForObjects, or less if the overhead is more than
   // that allows for, but at least half of the limit.
@@ -36,11 +36,13 @@ class MemoryLimit {
   int64_t overhead() const { return overhead_; }
 
  private:
+  void TrimIfWorthIt(Instant now, int64_t overhead, int64_t growth);
+
   const int64_t limit_;
   int64_t owned_ = 0;
   std::atomic<int64_t> overhead_ = 0;
   int64_t least_overhead_ = INT64_MAX;  // Since memory was last handed back.
-  Instant next_trim_ = Instant::min();
+  Instant trimmed_at_ = Instant::min();
 };
 
 }  // namespace freshet

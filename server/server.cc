@@ -31,7 +31,6 @@
 namespace freshet {
 namespace {
 
-constexpr Duration kMemoryCheckGap = std::chrono::milliseconds(250);
 // A wake-up costs as much as a fetch, so timers this close share one.
 constexpr Duration kTimerGrain = std::chrono::milliseconds(2);
 // A server has one shard at a time, so its id can stay the same.
@@ -359,9 +358,8 @@ class Server final : public RunningServer, private Cluster::Observer {
   }
 
   void CheckMemory() {
-    memory_.Update(Now(), coordinator_.MemoryBytes());
+    memory_timer_.Set(memory_.Update(Now(), coordinator_.MemoryBytes()));
     coordinator_.SetRoom(memory_.room());
-    memory_timer_.Set(Now() + kMemoryCheckGap);
     StepSoon();
   }
 

@@ -12,6 +12,10 @@
 
 namespace freshet {
 
+// gRPC stops its pollers with its last channel or connection, and aborts if it
+// then lacks the descriptors to start them again. This keeps them for good.
+void KeepGrpcRunning();
+
 // A channel to HOST:PORT that shares no connection. TLS is on if any file is
 // named.
 std::shared_ptr<grpc::Channel> NewChannel(const std::string& address,

@@ -85,12 +85,16 @@ class ServerStream final : public ReactorStream<Reactor, v1::ServerMessage,
 
 }  // namespace
 
+void KeepGrpcRunning() {
+  // A channel that is never used dials nothing.
+  [[maybe_unused]] static const auto& kIdle =
+      *new std::shared_ptr(grpc::CreateChannel(
+          "ipv4:127.0.0.1:1", grpc::InsecureChannelCredentials()));
+}
+
 std::shared_ptr<grpc::Channel> NewChannel(const std::string& address,
                                           const TlsFiles& tls) {
-  // gRPC shuts down with its last channel, and aborts if it then lacks the
-  // descriptors to start again.
-  static std::once_flag started;
-  std::call_once(started, grpc_init);
+  KeepGrpcRunning();
   grpc::ChannelArguments arguments;
   arguments.SetMaxReceiveMessageSize(kLargestMessage);
   arguments.SetInt(GRPC_ARG_KEEPALIVE_TIME_MS, kKeepaliveMilliseconds);

@@ -18,6 +18,7 @@
 #include "freshet/v1/edge.grpc.pb.h"
 #include "http/headers.h"
 #include "net/listener.h"
+#include "protocol/grpc/channel.h"
 #include "protocol/grpc/grpc_status.h"
 #include "protocol/grpc/reactor_stream.h"
 #include "protocol/limits.h"
@@ -204,6 +205,7 @@ absl::StatusOr<std::unique_ptr<RpcServer>> RpcServer::Listen(
   server->impl_->edge =
       std::make_unique<EdgeService>(loop, options, server->impl_->lease);
 
+  KeepGrpcRunning();
   grpc::ServerBuilder builder;
   Impl& impl = *server->impl_;
   absl::StatusOr<std::vector<Descriptor>> sockets =

@@ -166,17 +166,16 @@ void ChangeHistory::FollowRhythm(const ByRate& belief, double gap, bool changed,
     if (!changed || own_->changes == 0) return;
     own_->rhythm = std::make_unique<Rhythm>();
   }
-  auto& [polls, lock, locks_lost] = *own_->rhythm;
+  auto& [polls, lock] = *own_->rhythm;
   polls.Add(gap, changed);
   if (lock) {
     if (lock->OnPoll(gap, changed,
                      Dot(belief, changed ? Changed(gap) : Unchanged(gap))))
       return;
     lock.reset();
-    locks_lost = std::min(locks_lost + 1, 3);
   } else if (changed) {
     if (const std::optional<TimerEstimate> timer =
-            polls.FindTimer(timer_evidence + locks_lost))
+            polls.FindTimer(timer_evidence))
       lock.emplace(*timer);
   }
 }

@@ -56,7 +56,6 @@ class ChangeHistory {
   struct Rhythm {
     PollLog polls;
     std::optional<TimerLock> lock;
-    int locks_lost = 0;
   };
   struct Own {
     PackedBelief belief{};

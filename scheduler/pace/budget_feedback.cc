@@ -18,11 +18,6 @@ constexpr double kBacklogSeconds = 5;
 constexpr double kUnavoidableSeconds = 3;
 constexpr double kLeastAvailable = 0.1;
 
-// The boost rises while the token bucket is fuller than this, by a factor of e
-// in the time of this many fetches, and falls slowly otherwise.
-constexpr double kNearlyFull = 0.8;
-constexpr double kBoostFetches = 2;
-constexpr double kBoostDecay = 0.3;
 constexpr double kGreatestBoost = 30;
 
 }  // namespace
@@ -31,22 +26,6 @@ double BudgetFeedback::Available(const Conditions& conditions) const {
   return std::max(Target(budget_, conditions.typical_cost) +
                       conditions.load_from_savings - unavoidable_rate_,
                   std::max(kLeastAvailable, floor_share_) * budget_);
-}
-
-// A plan is for a steady state. After a cold start every page has just been
-// fetched, so for minutes the plan spends far less than it expects to. A bucket
-// that is about to overflow shows that at once, long before the mean load does.
-void BudgetFeedback::UpdateBoost(double fetches, double error,
-                                 const Conditions& conditions) {
-  const double excess = conditions.is_young && conditions.budget_binds
-                            ? conditions.bucket_fill - kNearlyFull
-                            : kNearlyFull - 1;
-  const double push = excess > 0
-                          ? excess / (1 - kNearlyFull) * std::max(error, 0.0)
-                          : excess * kBoostDecay;
-  boost_ = std::clamp(
-      boost_ * std::exp(push * std::min(fetches / kBoostFetches, 2.0)), 1.0,
-      kGreatestBoost);
 }
 
 // In debt, the plan shares a small floor with many new pages that may never
@@ -68,8 +47,7 @@ void BudgetFeedback::UpdateFloorBoost(double elapsed, double planned_rate,
 
 double BudgetFeedback::NextBudget(Instant now, const Conditions& conditions) {
   const double elapsed = ToSeconds(now - updated_);
-  if (elapsed <= 0)
-    return Available(conditions) * correction_ * boost_ * floor_boost_;
+  if (elapsed <= 0) return Available(conditions) * correction_ * floor_boost_;
   updated_ = now;
   const double planned_rate = std::exchange(planned_cost_, 0) / elapsed;
   // Load beyond the budget is left out: the token bucket records it as debt.
@@ -92,15 +70,12 @@ double BudgetFeedback::NextBudget(Instant now, const Conditions& conditions) {
                       : std::pow(correction_, 1 - gain);
     correction_ =
         std::clamp(correction_, kLeastCorrection, kGreatestCorrection);
-    UpdateBoost(elapsed / fetch_seconds, error, conditions);
-  } else {
-    boost_ = 1;
   }
   UpdateFloorBoost(elapsed, planned_rate, conditions);
   const double memory = std::max(kUnavoidableSeconds, 10 * fetch_seconds);
   unavoidable_rate_ +=
       (unavoidable_rate - unavoidable_rate_) * -std::expm1(-elapsed / memory);
-  return Available(conditions) * correction_ * boost_ * floor_boost_;
+  return Available(conditions) * correction_ * floor_boost_;
 }
 
 }  // namespace freshet

@@ -31,9 +31,6 @@ class BudgetFeedback {
     bool in_debt = false;  // So that they have only the floor.
     // What may be spent beyond the budget for now. It may be negative.
     double load_from_savings = 0;
-    double bucket_fill = 0;  // The share of the token bucket that is full.
-    bool is_young =
-        false;  // Many polled pages have lately had their first fetch.
   };
 
   // `floor_share` of the budget is left for the plan, whatever else takes.
@@ -56,7 +53,6 @@ class BudgetFeedback {
   double Available(const Conditions& conditions) const;
   void UpdateFloorBoost(double elapsed, double planned_rate,
                         const Conditions& conditions);
-  void UpdateBoost(double fetches, double error, const Conditions& conditions);
 
   double floor_share_;
   double budget_;
@@ -65,7 +61,6 @@ class BudgetFeedback {
   double unavoidable_cost_ = 0;
   double unavoidable_rate_ = 0;
   double correction_ = 1;
-  double boost_ = 1;
   double floor_boost_ = 1;
 };
 

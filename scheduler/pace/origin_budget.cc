@@ -12,11 +12,6 @@ constexpr double kFetchesSaved = 10;
 // of this many fetches if that is longer.
 constexpr double kHorizonShare = 0.4;
 constexpr double kHorizonFetches = 50;
-// A debt this long comes from a flood of first reads. The site then counts as
-// young for the time of this many fetches.
-constexpr double kFloodSeconds = 5;
-constexpr double kYouthFetches = 500;
-
 bool Saves(const SchedulerOptions& options) {
   return options.saves_for_bursts && StrategyOf(options).adapts_budget;
 }
@@ -25,7 +20,6 @@ bool Saves(const SchedulerOptions& options) {
 
 OriginBudget::OriginBudget(Instant now, const SchedulerOptions& options)
     : sheds_(options.shed),
-      polls_(options.polled),
       span_(options.budget_window),
       floor_share_(options.refresh_floor),
       budget_(options.budget),
@@ -107,8 +101,6 @@ double OriginBudget::LoadFromSavings(Instant now) const {
 
 double OriginBudget::NextPlanBudget(Instant now, size_t backlog, bool binds) {
   const TokenBucket& bucket = all_.bucket();
-  if (polls_ && bucket.Held(now) < -kFloodSeconds)
-    young_until_ = now + FromSeconds(kYouthFetches * typical_cost_ / budget_);
   return feedback_.NextBudget(
       now, {.typical_cost = typical_cost_,
             .backlog_cost = static_cast<double>(backlog) * typical_cost_,
@@ -116,10 +108,7 @@ double OriginBudget::NextPlanBudget(Instant now, size_t backlog, bool binds) {
             .stalled = bucket.InDebt(now, typical_cost_) ||
                        now < health_.paused_until(),
             .in_debt = bucket.InDebt(now, typical_cost_),
-            .load_from_savings = LoadFromSavings(now),
-            .bucket_fill =
-                std::max(bucket.Held(now), 0.0) / ToSeconds(bucket.depth()),
-            .is_young = now < young_until_});
+            .load_from_savings = LoadFromSavings(now)});
 }
 
 }  // namespace freshet

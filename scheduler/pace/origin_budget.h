@@ -61,7 +61,6 @@ class OriginBudget {
   double LoadFromSavings(Instant now) const;
 
   const bool sheds_;
-  const bool polls_;
   const Duration span_;  // Of the window.
   const double floor_share_;
   double budget_;
@@ -72,7 +71,6 @@ class OriginBudget {
   OriginHealth health_;
   BudgetFeedback feedback_;
   Instant held_until_ = Instant::min();
-  Instant young_until_ = Instant::min();
   double typical_cost_;
 };
 

@@ -1,6 +1,7 @@
 // Whether a process keeps to its --max-memory under the loads that hold most,
 // and whether it reports what it holds.
 
+#include <atomic>
 #include <iostream>
 #include <memory>
 #include <stdexcept>
@@ -103,7 +104,11 @@ double Mib(const Watched& process, const std::string& field) {
 }
 
 void Measure(const Load& load, bool is_one_process, TextTable& table) {
-  const ScriptedOrigin origin(Answer);
+  // Otherwise the busy pages would be fetched again at once after the purge.
+  std::atomic<bool> has_pages = true;
+  const ScriptedOrigin origin([&](const std::string& target) {
+    return has_pages ? Answer(target) : HttpResponse{404};
+  });
   const std::string limit = absl::StrCat(load.limit_mib, "MiB");
   const std::vector<std::string> flags = {
       "--budget", "10000", "--changes", "notified", "--max-memory", limit};
@@ -136,6 +141,7 @@ void Measure(const Load& load, bool is_one_process, TextTable& table) {
          Rounded(reported / Mib(process, "VmRSS")), Rounded(failed)});
   }
   readers.clear();
+  has_pages = false;
   Send(server.admin,
        {.method = "POST", .target = "/api/purge", .body = R"({"all": true})"});
   std::this_thread::sleep_for(3s);

@@ -232,7 +232,8 @@ int main(int argc, char** argv) try {
       .settings = {{"pages", "N", "How many pages are cached",
                     Into(&pages, Integer(1000, 4'000'000)), "1000000"},
                    {"only", "KIND", "agent or serve; by default both",
-                    Into(&only, OneName({"agent", "serve"}))}}};
+                    Into(&only, OneOf<std::string>({{"agent", "agent"},
+                                                    {"serve", "serve"}}))}}};
   return RunCommand(command, {argv + 1, argv + argc}, [&] {
     if (only != "serve") Run(pages, false);
     if (only != "agent") Run(pages, true);

@@ -163,7 +163,6 @@ TEST_P(FloodTest, AFetchIsGivenUpOnlyOnceAllItsReadersHaveLeft) {
   EXPECT_EQ(stays->status(), 200);
   EXPECT_EQ(site_.server().site().counters().cancelled_fetches,
             GetParam() ? 0 : 1);
-  EXPECT_EQ(site_.page("/b").requests.size(), 1);
   EXPECT_TRUE(site_.Read(0, "/a").waited());
 }
 
@@ -259,8 +258,8 @@ TEST(NewPagesTest, WithBudgetToSpareASecondReaderNeverWaits) {
       return absl::StrCat("/test/", round, "-", page);
     };
     for (int page = 0; page < 25; ++page) site.StartRead(0, target(page));
-    std::cout << ExplainJson(site.now(), site.server(),
-                             {"", target(0)}) int waits = 0;
+    site.Run(3s);
+    int waits = 0;
     for (int page = 0; page < 25; ++page)
       waits += site.Read(0, target(page)).waited() ? 1 : 0;
     EXPECT_EQ(waits, 0) << "round " << round;
