@@ -27,6 +27,7 @@ find_package(ZLIB REQUIRED)
 find_package(gRPC CONFIG REQUIRED)
 find_package(prometheus-cpp CONFIG REQUIRED)
 find_package(tomlplusplus CONFIG REQUIRED)
+pkg_check_modules(Jemalloc REQUIRED IMPORTED_TARGET jemalloc)
 pkg_check_modules(RE2 REQUIRED IMPORTED_TARGET re2)
 pkg_check_modules(Compression REQUIRED IMPORTED_TARGET libbrotlienc libzstd)
 
@@ -43,6 +44,16 @@ function(freshet_folder name)
   file(MAKE_DIRECTORY ${headers})
   file(CREATE_LINK ${CMAKE_CURRENT_SOURCE_DIR} ${headers}/${name} SYMBOLIC)
   target_include_directories(freshet_${name} PUBLIC ${headers})
+endfunction()
+
+# Makes a program of the present folder's main.cc. base/process.cc says why it has
+# an allocator of its own. The sanitizers bring theirs.
+function(freshet_program name library)
+  add_executable(${name} main.cc)
+  if(NOT CMAKE_CXX_FLAGS MATCHES -fsanitize)
+    target_link_libraries(${name} PRIVATE PkgConfig::Jemalloc)
+  endif()
+  target_link_libraries(${name} PRIVATE ${library})
 endfunction()
 
 # Lets the target's sources include "NAME.inc" for each file, as a string literal.

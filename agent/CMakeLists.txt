@@ -38,5 +38,4 @@ target_link_libraries(freshet_agent
   PUBLIC freshet_protocol absl::flat_hash_set absl::node_hash_map
   PRIVATE OpenSSL::Crypto)
 
-add_executable(freshet-agent main.cc)
-target_link_libraries(freshet-agent PRIVATE freshet_agent)
+freshet_program(freshet-agent freshet_agent)

@@ -17,7 +17,7 @@ constexpr size_t RoomForObjects(size_t limit) {
 // Holds a server or an agent to its --max-memory, by comparing what its owners
 // have counted with the resident size of the process. The difference is the
 // *overhead*. Where both run in one process, they divide that by their limits.
-// It also hands freed memory back to the system. Use it on one thread.
+// Use it on one thread.
 class MemoryLimit {
  public:
   explicit MemoryLimit(size_t limit);
@@ -36,13 +36,9 @@ class MemoryLimit {
   int64_t overhead() const { return overhead_; }
 
  private:
-  void TrimIfWorthIt(Instant now, int64_t overhead, int64_t growth);
-
   const int64_t limit_;
   int64_t owned_ = 0;
   std::atomic<int64_t> overhead_ = 0;
-  int64_t least_overhead_ = INT64_MAX;  // Since memory was last handed back.
-  Instant trimmed_at_ = Instant::min();
 };
 
 }  // namespace freshet

@@ -1,10 +1,17 @@
 #include "base/process.h"
 
-#include <malloc.h>
 #include <sys/resource.h>
 
 #include "absl/synchronization/mutex.h"
 #include "base/workers.h"
+
+// The programs link jemalloc, which reads this. A thread of its own hands freed
+// memory back to the system, whereas glibc does so only on request and holds up
+// every other thread meanwhile. With one arena, what any thread frees is reused
+// by all.
+extern "C" const char* malloc_conf;
+const char* malloc_conf =
+    "background_thread:true,dirty_decay_ms:200,narenas:1,thp:never";
 
 namespace freshet {
 
@@ -13,10 +20,6 @@ void PrepareProcess() {
     limit.rlim_cur = limit.rlim_max;
     setrlimit(RLIMIT_NOFILE, &limit);
   }
-  // Left to itself, glibc learns to keep blocks of the size of a large body or
-  // a replan, and they stay resident once they are freed.
-  mallopt(M_MMAP_THRESHOLD, 512 << 10);
-  mallopt(M_TRIM_THRESHOLD, 2 << 20);
   // Debian builds Abseil, and so gRPC, with a check for deadlocks that takes a
   // global lock at each acquisition.
   absl::SetMutexDeadlockDetectionMode(absl::OnDeadlockCycle::kIgnore);

@@ -23,6 +23,5 @@ freshet_folder(cli
 target_link_libraries(freshet_cli PUBLIC freshet_server freshet_simulator PRIVATE PkgConfig::RE2)
 freshet_embed(freshet_cli init/applications.toml init/general_rules.toml)
 
-add_executable(freshet main.cc)
-target_link_libraries(freshet PRIVATE freshet_cli)
+freshet_program(freshet freshet_cli)
 add_dependencies(freshet freshet-server freshet-agent)

@@ -1,40 +1,10 @@
 #include "origin/budget_finder.h"
 
-#include <chrono>
 #include <utility>
 
+#include "origin/tuning.h"
+
 namespace freshet {
-namespace {
-
-using namespace std::chrono_literals;
-
-constexpr double kSlowFactor = 1.3;
-constexpr double kNoiseSeconds = 0.003;
-// Well under 5%, so that the 95th percentile stays under kSlowFactor.
-constexpr double kAllowedShare = 0.025;
-// Credit is kept for about this long, and debt is paid off within the other.
-constexpr double kCreditSeconds = 10;
-constexpr double kDebtSeconds = 30;
-
-// A sign or two may be chance.
-constexpr double kAlarm = 2.5;
-
-constexpr Duration kRound = 1s;
-constexpr Duration kRoundInTrouble = 250ms;
-constexpr Duration kLongestDrain = 2s;
-constexpr double kRepliesForLoad = 10;
-
-// Where first reads are most of the load, a lower budget would spare the origin
-// next to nothing, and leave the busiest pages stale.
-constexpr double kLeastShareOfLoad = 0.5;
-
-constexpr double kSafeShareOfKnee = 0.8;
-constexpr double kLeastGrowth = 0.01;
-constexpr double kNearKnee = 1.5;
-constexpr double kGrowthNearKnee = 0.04;
-constexpr double kGreatestGrowth = 0.5;
-
-}  // namespace
 
 void BudgetFinder::OnReply(Instant now, const OriginReply& reply) {
   unloaded_.OnReply(now, reply);
@@ -44,7 +14,8 @@ void BudgetFinder::OnReply(Instant now, const OriginReply& reply) {
   ++round_.replies;
   if (!reply.is_error &&
       reply.seconds <=
-          kSlowFactor * unloaded_.Latency(reply.kind) + kNoiseSeconds)
+          kOriginTuning.slow_factor * unloaded_.Latency(reply.kind) +
+              kOriginTuning.budget_noise_seconds)
     return;
   ++round_.signs;
   if (!reply.is_error)
@@ -55,30 +26,33 @@ void BudgetFinder::OnReply(Instant now, const OriginReply& reply) {
 }
 
 double BudgetFinder::AllowedSigns() const {
-  return round_.replies *
-         (kAllowedShare + std::min(1.5 * unloaded_.error_share(), 0.3));
+  return round_.replies * (kOriginTuning.allowed_share_loaded +
+                           std::min(1.5 * unloaded_.error_share(), 0.3));
 }
 
 bool BudgetFinder::IsDue(Instant now) const {
   const bool is_in_trouble = round_.signs >= 2 + 2 * AllowedSigns();
   return round_.replies >= 2 &&
-         now - round_.began >= (is_in_trouble ? kRoundInTrouble : kRound);
+         now - round_.began >= (is_in_trouble ? kOriginTuning.round_in_trouble
+                                              : kOriginTuning.budget_round);
 }
 
 void BudgetFinder::Update(Instant now, bool is_wanted) {
   budget_ = budget();
   const double elapsed = ToSeconds(now - round_.began);
   const double replies = std::exchange(replies_, 0);
-  load_ +=
-      (replies / elapsed - load_) *
-      std::min(std::max(budget_ * elapsed, replies) / kRepliesForLoad, 1.0);
+  load_ += (replies / elapsed - load_) *
+           std::min(std::max(budget_ * elapsed, replies) /
+                        kOriginTuning.replies_for_load,
+                    1.0);
   const double allowed = AllowedSigns();
   alarm_ = std::max(alarm_ + round_.signs - 2 * allowed, 0.0);
   credit_ = std::min(
       credit_ + allowed - round_.signs,
-      std::max(kLeastCredit, kAllowedShare * budget_ * kCreditSeconds));
-  if (round_.signs > allowed &&
-      (alarm_ >= kAlarm || credit_ < -GreatestDebt() - kLeastCredit)) {
+      std::max(kLeastCredit, kOriginTuning.allowed_share_loaded * budget_ *
+                                 kOriginTuning.credit_seconds));
+  if (round_.signs > allowed && (alarm_ >= kOriginTuning.signs_for_alarm ||
+                                 credit_ < -GreatestDebt() - kLeastCredit)) {
     Cut(now);
   } else {
     // A budget that goes unused says nothing of what the origin can take.
@@ -88,16 +62,17 @@ void BudgetFinder::Update(Instant now, bool is_wanted) {
       report_.step = Step::kEnough;
     }
   }
-  budget_ = std::max(budget_, kLeastShareOfLoad * load_);
+  budget_ = std::max(budget_, kOriginTuning.least_share_of_load * load_);
   round_ = {now};
 }
 
 double BudgetFinder::GreatestDebt() const {
-  return kAllowedShare * budget_ * kDebtSeconds;
+  return kOriginTuning.allowed_share_loaded * budget_ *
+         kOriginTuning.debt_seconds;
 }
 
 void BudgetFinder::Cut(Instant now) {
-  alarm_ = kAlarm / 3;
+  alarm_ = kOriginTuning.signs_for_alarm / 3;
   report_.loaded_share = round_.signs / round_.replies;
   report_.step = 2 * round_.errors > round_.signs ? Step::kCutForErrors
                                                   : Step::kCutForLatency;
@@ -105,8 +80,8 @@ void BudgetFinder::Cut(Instant now) {
   budget_ = std::max(load * std::clamp(1 - report_.loaded_share,
                                        has_grown_since_cut_ ? 0.7 : 0.5, 0.9),
                      kLeast);
-  judged_from_ =
-      now + std::min(FromSeconds(round_.longest_delay), kLongestDrain);
+  judged_from_ = now + std::min(FromSeconds(round_.longest_delay),
+                                kOriginTuning.longest_drain);
   // A flood of first reads says nothing of where the budget's own load tells.
   if (2 * round_.first_reads > round_.signs) {
     credit_ = std::max(credit_, 0.0);
@@ -114,23 +89,25 @@ void BudgetFinder::Cut(Instant now) {
   }
   if (std::exchange(has_grown_since_cut_, false)) report_.knee = load;
   credit_ = std::max(credit_, -GreatestDebt());
-  growth_ = kLeastGrowth;
+  growth_ = kOriginTuning.least_growth;
 }
 
 void BudgetFinder::Grow() {
-  const double safe = kSafeShareOfKnee * report_.knee;
+  const double safe = kOriginTuning.safe_share_of_knee * report_.knee;
   report_.step = Step::kGrowing;
   if (budget_ >= ceiling_) {
     report_.step = Step::kAtCeiling;
   } else if (budget_ < safe) {
-    budget_ =
-        std::min(budget_ * (1 + std::max(growth_, kGreatestGrowth / 2)), safe);
+    budget_ = std::min(
+        budget_ * (1 + std::max(growth_, kOriginTuning.greatest_growth / 2)),
+        safe);
   } else if (credit_ >= 0) {
     budget_ *= 1 + growth_;
-    growth_ = std::min(growth_ * 1.2, report_.knee < kInfinity &&
-                                              budget_ < kNearKnee * report_.knee
-                                          ? kGrowthNearKnee
-                                          : kGreatestGrowth);
+    growth_ = std::min(growth_ * 1.2,
+                       report_.knee < kInfinity &&
+                               budget_ < kOriginTuning.near_knee * report_.knee
+                           ? kOriginTuning.growth_near_knee
+                           : kOriginTuning.greatest_growth);
   } else {
     report_.step = Step::kHolding;
   }

@@ -1,36 +1,14 @@
 #include "origin/concurrency_limit.h"
 
 #include <algorithm>
-#include <chrono>
 #include <cmath>
 #include <utility>
+
+#include "origin/tuning.h"
 
 namespace freshet {
 namespace {
 
-using namespace std::chrono_literals;
-
-constexpr double kTolerance = 2;
-// Differences of this order are the network's and the scheduler's.
-constexpr double kNoiseSeconds = 0.005;
-constexpr size_t kLeastRound = 8;
-constexpr size_t kRoundsBeforeProbe = 8;
-// Rounds that take this long are worth saving, so the limit grows by more.
-constexpr double kLongRoundSeconds = 0.25;
-// A limit that has not been reached for this long is no longer known to be
-// right.
-constexpr Duration kLimitLifetime = 10s;
-
-// When nothing has moved for this long, one more may leave, to find out whether
-// the origin is busy or only holding what it has.
-constexpr Duration kStandstill = 1s;
-constexpr Duration kMuchLater = 500ms;
-// This many more can reach an origin that is slow from its very first request.
-constexpr size_t kMostUnproven = 64;
-constexpr size_t kSparePlaces = 2;
-constexpr Duration kWaitForSparePlace = 100ms;
-// A first reply that takes this many times the usual is taken for a long poll.
-constexpr double kIncomparable = 8;
 constexpr size_t kMostKinds = 4096;
 
 }  // namespace
@@ -38,9 +16,9 @@ constexpr size_t kMostKinds = 4096;
 Instant ConcurrencyLimit::SetAsideAt(const Flight& flight) const {
   if (is_fixed_)
     return longest_counted_ ? flight.left_at + *longest_counted_ : kNever;
-  return unproven_.size() < kMostUnproven &&
+  return unproven_.size() < kOriginTuning.most_unproven &&
                  !answering_kinds_.contains(flight.kind)
-             ? flight.left_at + kStandstill
+             ? flight.left_at + kOriginTuning.standstill
              : kNever;
 }
 
@@ -56,21 +34,24 @@ void ConcurrencyLimit::PassTime(Instant now) {
 size_t ConcurrencyLimit::Free(Instant now) const {
   const size_t free = limit_ - std::min(counted_.size(), limit_);
   if (is_fixed_) return free;
-  return std::min(std::max<size_t>(free, now >= moved_at_ + kStandstill),
-                  kMost - in_flight_);
+  return std::min(
+      std::max<size_t>(free, now >= moved_at_ + kOriginTuning.standstill),
+      kMost - in_flight_);
 }
 
 Instant ConcurrencyLimit::spare_at() const {
   return is_fixed_ || in_flight_ == kMost || counted_.empty() ||
-                 counted_.size() >= limit_ + kSparePlaces
+                 counted_.size() >= limit_ + kOriginTuning.spare_places
              ? kNever
-             : counted_.begin()->second.left_at + kWaitForSparePlace;
+             : counted_.begin()->second.left_at +
+                   kOriginTuning.wait_for_spare_place;
 }
 
 Instant ConcurrencyLimit::WakeAt(Instant now) const {
   if (Free(now) > 0) return kNever;
-  Instant wake_at =
-      is_fixed_ || in_flight_ == kMost ? kNever : moved_at_ + kStandstill;
+  Instant wake_at = is_fixed_ || in_flight_ == kMost
+                        ? kNever
+                        : moved_at_ + kOriginTuning.standstill;
   if (spare_at() > now) wake_at = std::min(wake_at, spare_at());
   for (const auto& [ticket, flight] : counted_) {
     if (SetAsideAt(flight) > now)
@@ -88,7 +69,7 @@ ConcurrencyLimit::Ticket ConcurrencyLimit::Begin(Instant now, UrlKind kind) {
   ++in_flight_;
   counted_[++last_ticket_] = {moved_at_ = now, kind};
   if (is_fixed_) return last_ticket_;
-  if (now - needed_at_ > kLimitLifetime) {
+  if (now - needed_at_ > kOriginTuning.limit_lifetime) {
     limit_ =
         std::max(kFirst, std::min(limit_, 2 * std::exchange(peak_since_, 0)));
     errors_from_ = kMost + 1;
@@ -112,7 +93,8 @@ void ConcurrencyLimit::End(Instant now, Ticket ticket) {
 // slower for good, the limit falls to that, and then grows again.
 double ConcurrencyLimit::Slowdown(const OriginReply& reply) {
   Baseline& baseline = baselines_[reply.kind];
-  const double latency = std::log(reply.seconds + kNoiseSeconds);
+  const double latency =
+      std::log(reply.seconds + kOriginTuning.limit_noise_seconds);
   if (reply.concurrency <= kLeast || baseline.samples == 0)
     baseline.mean += (latency - baseline.mean) /
                      (baseline.samples = std::min(baseline.samples + 1, 8));
@@ -124,9 +106,10 @@ bool ConcurrencyLimit::IsSample(Ticket ticket, const OriginReply& reply) const {
   if (!counted_.contains(ticket) && !unproven_.contains(ticket)) return false;
   const Baseline& baseline = baselines_[reply.kind];
   return answering_kinds_.contains(reply.url_kind) || baseline.samples == 0 ||
-         unproven_.size() >= kMostUnproven ||
-         reply.seconds < std::max(ToSeconds(kStandstill),
-                                  kIncomparable * std::exp(baseline.mean));
+         unproven_.size() >= kOriginTuning.most_unproven ||
+         reply.seconds <
+             std::max(ToSeconds(kOriginTuning.standstill),
+                      kOriginTuning.incomparable * std::exp(baseline.mean));
 }
 
 void ConcurrencyLimit::SetAsideBefore(Instant time) {
@@ -143,8 +126,8 @@ bool ConcurrencyLimit::OnReply(Instant now, Ticket ticket,
   if (is_fixed_) return true;
   if (!IsSample(ticket, reply)) return false;
   const double slowdown = reply.is_error ? 0 : Slowdown(reply);
-  if (!reply.is_error && slowdown < std::log(kTolerance))
-    SetAsideBefore(reply.began - kMuchLater);
+  if (!reply.is_error && slowdown < std::log(kOriginTuning.latency_tolerance))
+    SetAsideBefore(reply.began - kOriginTuning.much_later);
   if (answering_kinds_.size() == kMostKinds) answering_kinds_.clear();
   answering_kinds_.insert(reply.url_kind);
   Adjust(now, reply, slowdown);
@@ -169,8 +152,8 @@ void ConcurrencyLimit::Adjust(Instant now, const OriginReply& reply,
     clean_rounds_ = 0;
     lowered_at_ = now;
     round_ = {};
-  } else if (round_.replies >=
-             std::max(kLeastRound, std::min(round_.peak, limit_))) {
+  } else if (round_.replies >= std::max(kOriginTuning.least_round,
+                                        std::min(round_.peak, limit_))) {
     EndRound(now);
   }
 }
@@ -178,8 +161,10 @@ void ConcurrencyLimit::Adjust(Instant now, const OriginReply& reply,
 void ConcurrencyLimit::EndRound(Instant now) {
   const auto replies = static_cast<double>(round_.replies);
   const double ratio = std::exp(round_.slowdown / round_.weight);
-  double factor = std::clamp(kTolerance / ratio, 0.5, 2.0);
-  if (ratio < 1.15 && round_.seconds / replies > kLongRoundSeconds) factor = 4;
+  double factor = std::clamp(kOriginTuning.latency_tolerance / ratio, 0.5, 2.0);
+  if (ratio < 1.15 &&
+      round_.seconds / replies > kOriginTuning.long_round_seconds)
+    factor = 4;
   const auto fitting = static_cast<size_t>(
       std::lround(static_cast<double>(round_.peak) * factor));
   if (factor < 1 && round_.peak > kLeast) {
@@ -192,9 +177,10 @@ void ConcurrencyLimit::EndRound(Instant now) {
     limit_ = std::max(kLeast, limit_ - 1);
     clean_rounds_ = 0;
   } else if (round_.peak >= limit_) {
-    if (++clean_rounds_ > kRoundsBeforeProbe)
-      errors_from_ = std::min(errors_from_ + clean_rounds_ - kRoundsBeforeProbe,
-                              kMost + 1);
+    if (++clean_rounds_ > kOriginTuning.rounds_before_probe)
+      errors_from_ = std::min(
+          errors_from_ + clean_rounds_ - kOriginTuning.rounds_before_probe,
+          kMost + 1);
     limit_ = std::clamp(std::min(fitting, errors_from_ - 1), limit_, kMost);
   }
   // Replies that were quicker than the baselines show that those are too high.

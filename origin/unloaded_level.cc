@@ -1,22 +1,15 @@
 #include "origin/unloaded_level.h"
 
 #include <algorithm>
-#include <chrono>
 #include <cmath>
 #include <numeric>
 #include <utility>
 #include <vector>
 
+#include "origin/tuning.h"
+
 namespace freshet {
 namespace {
-
-// The level follows this many samples freely. Later ones are spaced out, and
-// move it by at most these shares a second.
-constexpr size_t kFirstSamples = 30;
-constexpr size_t kMostSamples = 200;
-constexpr Duration kSampleGap = std::chrono::milliseconds(500);
-constexpr double kFastestRise = 0.0025;
-constexpr double kFastestFall = 0.01;
 
 // A percentile of few samples is often too low. A log-normal fit shows by how
 // much it may be, but is trusted only so far.
@@ -42,22 +35,26 @@ void UnloadedLevel::OnReply(Instant now, const OriginReply& reply) {
   Latencies& kind = kinds_[reply.kind];
   if (kind.tail == 0 && !reply.is_error) kind.tail = reply.seconds;
   if (reply.concurrency > 1) return;
-  replies_ = std::min<double>(replies_ + 1, 2 * kMostSamples);
+  replies_ = std::min<double>(replies_ + 1, 2 * kOriginTuning.most_samples);
   error_share_ += ((reply.is_error ? 1 : 0) - error_share_) /
-                  std::max<double>(replies_, kFirstSamples);
+                  std::max<double>(replies_, kOriginTuning.first_samples);
 
-  const bool is_known = kind.recent.size() >= kFirstSamples;
-  if (reply.is_error || (is_known && now - kind.updated_at < kSampleGap))
+  const bool is_known = kind.recent.size() >= kOriginTuning.first_samples;
+  if (reply.is_error ||
+      (is_known && now - kind.updated_at < kOriginTuning.sample_gap))
     return;
   kind.recent.push_back(reply.seconds);
-  if (kind.recent.size() > kMostSamples) kind.recent.pop_front();
+  if (kind.recent.size() > kOriginTuning.most_samples) kind.recent.pop_front();
   const double elapsed =
       std::min(ToSeconds(now - std::exchange(kind.updated_at, now)), 10.0);
   const double tail = Tail(kind.recent);
   kind.tail =
-      is_known ? std::clamp(tail, kind.tail * std::exp(-kFastestFall * elapsed),
-                            kind.tail * std::exp(kFastestRise * elapsed))
-               : tail;
+      is_known
+          ? std::clamp(
+                tail,
+                kind.tail * std::exp(-kOriginTuning.fastest_fall * elapsed),
+                kind.tail * std::exp(kOriginTuning.fastest_rise * elapsed))
+          : tail;
 }
 
 }  // namespace freshet

@@ -71,5 +71,4 @@ list(TRANSFORM presets REPLACE "^.*/(.*)\\.toml$" "{\"\\1\",\n#include \"\\1.tom
 list(JOIN presets "" presets)
 file(CONFIGURE OUTPUT embedded/presets.inc CONTENT "@presets@" @ONLY)
 
-add_executable(freshet-server main.cc)
-target_link_libraries(freshet-server PRIVATE freshet_server)
+freshet_program(freshet-server freshet_server)

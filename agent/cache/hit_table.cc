@@ -38,6 +38,9 @@ void HitLog::Append(std::shared_ptr<Entry> entry) {
   last_->next = entry;
   last_->has_next.store(true, std::memory_order_release);
   last_ = std::move(entry);
+  constexpr uint64_t kEntriesBetweenWakes = 512;
+  if (++entries_ % kEntriesBetweenWakes != 0) return;
+  for (const std::function<void()>& wake : wakers_) wake();
 }
 
 void HitTable::Advance() {

@@ -8,6 +8,7 @@
 
 #include <atomic>
 #include <cstdint>
+#include <functional>
 #include <memory>
 #include <string>
 #include <utility>
@@ -40,6 +41,12 @@ struct Servable {
 // Has one writer at a time. An entry lasts until every table has passed it.
 class HitLog {
  public:
+  // `wake` is called after every few hundred entries, so that a table whose
+  // thread has no readers never has much to catch up on. Add all before use.
+  void AddWaker(std::function<void()> wake) {
+    wakers_.push_back(std::move(wake));
+  }
+
   // With no variants, it removes the URL.
   void Put(Servable resource);
   void SetSites(std::shared_ptr<const SiteTable> sites);
@@ -64,6 +71,8 @@ class HitLog {
   void Append(std::shared_ptr<Entry> entry);
 
   std::shared_ptr<Entry> last_ = std::make_shared<Entry>();
+  uint64_t entries_ = 0;
+  std::vector<std::function<void()>> wakers_;
   alignas(64) std::atomic<Instant> open_until_ = Instant::min();
 };
 

@@ -36,7 +36,7 @@ class SharedCache {
 
   // These four take no lock.
   const std::shared_ptr<BodyMemory>& memory() const { return memory_; }
-  const HitLog& hits() const { return hits_; }
+  HitLog& hits() { return hits_; }
   bool has_held_template() const { return has_held_template_; }
   size_t spare_memory() const { return spare_memory_; }
 

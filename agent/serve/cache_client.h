@@ -19,7 +19,10 @@ class CacheClient {
  public:
   // Both must outlive it, and the cache must not have been used yet.
   CacheClient(EventLoop& loop, SharedCache& cache)
-      : loop_(loop), cache_(cache), hits_(cache.hits()), writes_(loop, cache) {}
+      : loop_(loop), cache_(cache), hits_(cache.hits()), writes_(loop, cache) {
+    cache.hits().AddWaker(
+        [this, post = loop.Poster()] { post([this] { hits_.CatchUp(); }); });
+  }
 
   // Valid until the next call of any method.
   const RouteRules& RulesFor(const Url& url) { return *hits_.RulesFor(url); }

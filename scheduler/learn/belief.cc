@@ -5,20 +5,12 @@
 #include <cmath>
 #include <vector>
 
+#include "scheduler/learn/tuning.h"
+
 namespace freshet {
 namespace {
 
 constexpr size_t kCount = kRates.size();
-
-// A busy spell ends after about this many polls that find a change.
-constexpr float kChangesInASpell = 40;
-// At each change: the chance that a busy page leaps to a higher rate, and that
-// any page moves to each neighbouring rate.
-constexpr float kLeapChance = 0.01F;
-constexpr float kDriftChance = 0.02F;
-// After this many changes, the end of a spell and a leap are half as likely.
-constexpr float kChangesToSettle = 30;
-constexpr float kFastestQuietRate = 0.002F;
 
 // A float from 0 to 2 has two leading zeros, and the rest is cut to 16 bits.
 constexpr int kDroppedBits = 14;
@@ -81,7 +73,7 @@ ByRate AfterCalming(ByRate belief, double gap, float restlessness) {
         k == 0
             ? 0
             : belief[k] * std::min(kRates[k] * static_cast<float>(gap), 1.0F) *
-                  restlessness / kChangesInASpell;
+                  restlessness / kLearnTuning.changes_in_a_spell;
     belief[k] += falling - lost;
     if (k > 0) falling += lost / static_cast<float>(k);
   }
@@ -90,23 +82,23 @@ ByRate AfterCalming(ByRate belief, double gap, float restlessness) {
 
 ByRate AfterChange(const ByRate& belief, double wake_share,
                    float restlessness) {
-  const float leap_chance = kLeapChance * restlessness;
+  const float leap_chance = kLearnTuning.leap_chance * restlessness;
   ByRate next{};
   float waking = 0;
   float leaping = 0;
   for (size_t k = 0; k < kCount; ++k) {
     float kept = belief[k];
     next[k] += leaping;
-    if (kRates[k] <= kFastestQuietRate) {
+    if (kRates[k] <= kLearnTuning.fastest_quiet_rate) {
       waking += kept * static_cast<float>(wake_share);
       kept *= static_cast<float>(1 - wake_share);
     } else if (k + 1 < kCount) {
       leaping += kept * leap_chance / static_cast<float>(kCount - 1 - k);
       kept *= 1 - leap_chance;
     }
-    next[std::max<size_t>(k, 1) - 1] += kept * kDriftChance;
-    next[std::min(k + 1, kCount - 1)] += kept * kDriftChance;
-    next[k] += kept * (1 - 2 * kDriftChance);
+    next[std::max<size_t>(k, 1) - 1] += kept * kLearnTuning.drift_chance;
+    next[std::min(k + 1, kCount - 1)] += kept * kLearnTuning.drift_chance;
+    next[k] += kept * (1 - 2 * kLearnTuning.drift_chance);
   }
   for (size_t k = 0; k < kCount; ++k) next[k] += waking * AwakeRates()[k];
   return next;
@@ -191,7 +183,7 @@ ByRate Normalised(const ByRate& weights) {
 ByRate AfterPoll(const ByRate& belief, double gap, bool changed,
                  double wake_share, int changes) {
   const float restlessness =
-      1 / (1 + static_cast<float>(changes) / kChangesToSettle);
+      1 / (1 + static_cast<float>(changes) / kLearnTuning.changes_to_settle);
   const ByRate updated =
       Normalised(Product(AfterCalming(belief, gap, restlessness),
                          changed ? Changed(gap) : Unchanged(gap)));

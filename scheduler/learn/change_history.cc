@@ -4,29 +4,12 @@
 #include <cmath>
 #include <cstring>
 
+#include "scheduler/learn/tuning.h"
+
 namespace freshet {
 namespace {
 
 using Burst = FirstEvidence::Burst;
-
-// A first change is long in coming after this, and a second follows it soon if
-// it takes under this share of the time.
-constexpr double kLongWait = 60;
-constexpr double kSoonShare = 0.1;
-// A surge is noticed about this long after it began.
-constexpr double kSurgeDelay = 3;
-
-// The looks in a row that must differ. A page that has looked alike and still
-// seems always to differ probably just changes fast, and would soon get five by
-// chance.
-constexpr int kLooksNeeded = 5;
-constexpr int kLooksNeededOnceAlike = 40;
-// The slight changes until the next look, once enough have differed, and after
-// one that did not. Each look breaks the even spacing of the page's polls.
-constexpr uint16_t kChangesBetweenLooks = 12;
-constexpr uint16_t kChangesAfterSameLook = 2000;
-// What a page that differs on every render is taken to do.
-constexpr double kAssumedRate = 1.0 / 60;
 
 struct Saved {
   static constexpr uint8_t kFormat = 1;
@@ -83,7 +66,8 @@ void ChangeHistory::Adopt(const ByRate& belief) {
 
 void ChangeHistory::OnSurge(double since_poll) {
   if (surge_after_ < 0)
-    surge_after_ = static_cast<float>(std::max(since_poll - kSurgeDelay, 0.0));
+    surge_after_ = static_cast<float>(
+        std::max(since_poll - kLearnTuning.surge_delay, 0.0));
 }
 
 void ChangeHistory::OnPoll(const GroupPrior& prior, const PollResult& poll,
@@ -125,8 +109,9 @@ void ChangeHistory::NoteFirstEvidence(double gap, bool changed) {
     return;
   }
   const double wait = first_.quiet_seconds + first_.change_gap;
-  if (!own_ || own_->changes != 1 || wait < kLongWait) return;
-  if (own_->quiet_seconds + gap > kSoonShare * wait) {
+  if (!own_ || own_->changes != 1 || wait < kLearnTuning.wait_before_burst)
+    return;
+  if (own_->quiet_seconds + gap > kLearnTuning.burst_share * wait) {
     if (!changed) first_.burst = Burst::kDidNotFollow;
   } else if (changed) {
     first_.burst = Burst::kFollowed;
@@ -139,11 +124,12 @@ void ChangeHistory::NoteNoise(const PollResult& poll) {
   if (!poll.changed || !poll.differs_slightly) {
     const bool was_look = poll.is_back_to_back && WantsSecondLook();
     if (was_look && !poll.changed) own_->has_looked_alike = true;
-    until_look = std::max(
-        until_look, was_look ? kChangesAfterSameLook : kChangesBeforeLook);
+    until_look =
+        std::max(until_look, was_look ? kLearnTuning.changes_after_same_look
+                                      : kChangesBeforeLook);
   } else if (poll.is_back_to_back) {
     if (!DiffersEachTime()) ++own_->looks_differed;
-    until_look = DiffersEachTime() ? kChangesBetweenLooks : 1;
+    until_look = DiffersEachTime() ? kLearnTuning.changes_between_looks : 1;
   } else {
     // At zero, the look had to wait for a reader or the budget.
     until_look = until_look > 0 ? until_look - 1 : 2;
@@ -152,8 +138,9 @@ void ChangeHistory::NoteNoise(const PollResult& poll) {
 
 bool ChangeHistory::DiffersEachTime() const {
   return own_ &&
-         own_->looks_differed >=
-             (own_->has_looked_alike ? kLooksNeededOnceAlike : kLooksNeeded);
+         own_->looks_differed >= (own_->has_looked_alike
+                                      ? kLearnTuning.looks_needed_once_alike
+                                      : kLearnTuning.looks_needed);
 }
 
 bool ChangeHistory::WantsSecondLook() const {
@@ -187,7 +174,8 @@ void ChangeHistory::SetQuietFor(double seconds) {
 ChangeEstimate ChangeHistory::Estimate(const GroupPrior& prior,
                                        double horizon) const {
   if (DiffersEachTime())
-    return {.rate = kAssumedRate, .differs_each_time = true};
+    return {.rate = kLearnTuning.rate_if_always_different,
+            .differs_each_time = true};
   if (const TimerLock* lock = timer()) {
     return {.rate = 1 / lock->period(),
             .period = lock->period(),

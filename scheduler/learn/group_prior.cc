@@ -5,6 +5,8 @@
 #include <cmath>
 #include <map>
 
+#include "scheduler/learn/tuning.h"
+
 namespace freshet {
 namespace {
 
@@ -23,7 +25,6 @@ struct Presumption {
 constexpr Presumption kOfPages = {6, 0.3};
 // An asset's readers surge with those of the pages that use it.
 constexpr Presumption kOfAssets = {300, 0.01};
-constexpr double kPresumedWakeShare = 0.3;
 
 // The changed members that are looked at. More would tell little more.
 constexpr double kMostChanged = 200;
@@ -115,7 +116,7 @@ class Share {
 GroupPrior FitPrior(const std::vector<FirstEvidence>& members,
                     bool are_assets) {
   using Burst = FirstEvidence::Burst;
-  Share wakes(kPresumedWakeShare);
+  Share wakes(kLearnTuning.presumed_wake_share);
   Share surges((are_assets ? kOfAssets : kOfPages).surge_share);
   for (const FirstEvidence& member : members) {
     if (member.burst != Burst::kUnknown)

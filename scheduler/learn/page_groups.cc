@@ -5,18 +5,12 @@
 #include <utility>
 
 #include "absl/strings/str_cat.h"
+#include "scheduler/learn/tuning.h"
 
 namespace freshet {
 namespace {
 
 constexpr size_t kMostNames = 8192;
-
-// A folder with this share of the reads is a group before anything is known of
-// it. Otherwise a site's static files would hide its few live pages.
-constexpr double kLeastFolderShare = 0.01;
-constexpr size_t kMostFolders = 12;
-// Any other split must make the evidence e^3 times as likely.
-constexpr double kLeastGain = 3;
 
 struct Tally {
   void Add(const CensusEntry& page) {
@@ -66,11 +60,11 @@ std::vector<Candidate> BusiestFolders(const Members& members) {
   }
   std::vector<Candidate> busiest;
   for (const auto& [trait, tally] : folders) {
-    if (tally.reads >= kLeastFolderShare * all.reads)
+    if (tally.reads >= kLearnTuning.least_folder_share * all.reads)
       busiest.push_back({tally.reads, trait});
   }
   std::ranges::sort(busiest, std::greater());
-  busiest.resize(std::min(busiest.size(), kMostFolders));
+  busiest.resize(std::min(busiest.size(), kLearnTuning.most_folders));
   return busiest;
 }
 
@@ -134,7 +128,7 @@ void PageGroups::Fit(const std::vector<CensusEntry>& sample) {
   for (const Members& members : groups) best.push_back(BestSplit(members));
   while (groups.size() < kMostGroups) {
     const size_t from = std::ranges::max_element(best) - best.begin();
-    if (best[from].gain < kLeastGain) break;
+    if (best[from].gain < kLearnTuning.least_split_gain) break;
     split(from, best[from].trait);
     best[from] = BestSplit(groups[from]);
     best.push_back(BestSplit(groups.back()));

@@ -3,20 +3,9 @@
 #include <algorithm>
 #include <cmath>
 
+#include "scheduler/learn/tuning.h"
+
 namespace freshet {
-namespace {
-
-constexpr float kMemorySeconds = 30;
-constexpr float kMemoryEvents = 20;
-
-constexpr double kShiftFactor = 3;
-// A false alarm comes about once in e^9, or 8,000, events.
-constexpr double kEvidenceNeeded = 9;
-// Counts come in batches, so a shorter burst or silence means nothing.
-constexpr float kShortestRise = 1;
-constexpr float kShortestFall = 3;
-
-}  // namespace
 
 double RateEstimator::Run::Evidence(double factor) const {
   return tally.count * std::log(factor) -
@@ -30,24 +19,26 @@ RateEstimator::RateEstimator(Instant now, Duration quiet)
 bool RateEstimator::Add(Instant now, double count) {
   PassTime(now);
   const auto events = static_cast<float>(count);
-  if (rise_.Evidence(kShiftFactor) <= 0) {
+  if (rise_.Evidence(kLearnTuning.shift_factor) <= 0) {
     rise_ = {.tally = {}, .baseline = static_cast<float>(CurrentRate(0))};
   }
   memory_.count += events;
   rise_.tally.count += events;
   fall_.tally.count += events;
-  if (fall_.Evidence(1 / kShiftFactor) <= 0) {
+  if (fall_.Evidence(1 / kLearnTuning.shift_factor) <= 0) {
     fall_ = {.tally = {}, .baseline = static_cast<float>(CurrentRate(0))};
   }
 
-  if (rise_.tally.seconds >= kShortestRise &&
-      rise_.Evidence(kShiftFactor) > kEvidenceNeeded) {
+  if (rise_.tally.seconds >= kLearnTuning.shortest_rise &&
+      rise_.Evidence(kLearnTuning.shift_factor) > kLearnTuning.shift_evidence) {
     RestartFrom(rise_.tally);
     return true;
   }
-  if (memory_.seconds > kMemorySeconds && memory_.count > kMemoryEvents) {
-    const float kept = std::max(kMemorySeconds / memory_.seconds,
-                                kMemoryEvents / memory_.count);
+  if (memory_.seconds > kLearnTuning.rate_memory_seconds &&
+      memory_.count > kLearnTuning.rate_memory_events) {
+    const float kept =
+        std::max(kLearnTuning.rate_memory_seconds / memory_.seconds,
+                 kLearnTuning.rate_memory_events / memory_.count);
     memory_ = {memory_.count * kept, memory_.seconds * kept};
   }
   return false;
@@ -65,15 +56,17 @@ void RateEstimator::PassTime(Instant now) {
   memory_.seconds += elapsed;
   rise_.tally.seconds += elapsed;
   fall_.tally.seconds += elapsed;
-  if (fall_.tally.seconds >= kShortestFall &&
-      fall_.Evidence(1 / kShiftFactor) > kEvidenceNeeded) {
+  if (fall_.tally.seconds >= kLearnTuning.shortest_fall &&
+      fall_.Evidence(1 / kLearnTuning.shift_factor) >
+          kLearnTuning.shift_evidence) {
     // The event that came just before the silence keeps the rate above zero.
     RestartFrom({fall_.tally.count + 1, fall_.tally.seconds});
   }
 }
 
 double RateEstimator::CurrentRate(double prior) const {
-  return (memory_.count + prior) / std::max(memory_.seconds, kShortestRise);
+  return (memory_.count + prior) /
+         std::max(memory_.seconds, kLearnTuning.shortest_rise);
 }
 
 void RateEstimator::RestartFrom(Tally tally) {

@@ -1,33 +1,15 @@
 #include "scheduler/learn/site_learner.h"
 
 #include <algorithm>
-#include <chrono>
 
+#include "scheduler/learn/tuning.h"
 #include "scheduler/prefetch.h"
 
 namespace freshet {
 namespace {
 
-using namespace std::chrono_literals;
-
-// Added to the count of a page's notices, so that its rate never falls to zero.
-constexpr double kNoticePrior = 0.25;
-
-// A rise in a page's first reads is only its rate becoming known.
-constexpr int kReadsBeforeSurge = 12;
 // A URL that was read once, as a crawler's are, tells its group nothing.
 constexpr int kReadsBeforeSampling = 2;
-
-// The groups are made anew after a poll for every fiftieth page of the sample,
-// or after the longest gap. A first change counts as many polls.
-constexpr double kNewsPerSampledPage = 0.02;
-constexpr double kNewsOfAChange = 10;
-constexpr Duration kLongestFitGap = 20s;
-
-// The evidence that a timer needs. It is less where other pages have one.
-constexpr double kTimerEvidence = 7;
-constexpr double kTimerEvidenceAmongTimers = 1.5;
-constexpr double kShareWithTimers = 0.1;
 
 }  // namespace
 
@@ -57,7 +39,7 @@ void SiteLearner::Restore(Instant now, ObjectId id, const KnownRates& rates) {
 
 bool SiteLearner::OnReads(Instant now, ObjectId id, double count) {
   Page& page = pages_[id];
-  const bool was_known = page.read_count >= kReadsBeforeSurge;
+  const bool was_known = page.read_count >= kLearnTuning.reads_before_surge;
   one_offs_.OnReadAgain(page.read_count);
   page.read_count =
       static_cast<uint8_t>(std::min(page.read_count + count, 255.0));
@@ -78,7 +60,7 @@ bool SiteLearner::OnNotice(Instant now, ObjectId id) {
     if (!site_is_polled_) {
       page.changes.SetQuietFor(ToSeconds(now - page.checked_at));
       page.changes.OnFirstNotice();
-      news_ += kNewsOfAChange;
+      news_ += kLearnTuning.news_of_a_change;
     }
   }
   return page.notices->Add(now, 1);
@@ -87,14 +69,15 @@ bool SiteLearner::OnNotice(Instant now, ObjectId id) {
 bool SiteLearner::OnPoll(Instant now, ObjectId id, const PollResult& poll) {
   Page& page = pages_[id];
   if (!page.changes.first_evidence().has_changed())
-    news_ += poll.changed ? kNewsOfAChange : 1;
+    news_ += poll.changed ? kLearnTuning.news_of_a_change : 1;
   const bool is_wasted_look =
       page.changes.WantsSecondLook() && poll.is_back_to_back && !poll.changed;
   spare_looks_ =
       std::clamp(spare_looks_ + (is_wasted_look ? -1 : kSpareLooksPerPoll), 0.0,
                  kMostSpareLooks);
   page.changes.OnPoll(PriorOf(page), poll,
-                      has_timers_ ? kTimerEvidenceAmongTimers : kTimerEvidence);
+                      has_timers_ ? kLearnTuning.timer_evidence_among_timers
+                                  : kLearnTuning.timer_evidence);
   page.checked_at = now;
   return true;
 }
@@ -121,7 +104,8 @@ PageGroups::Group SiteLearner::GroupOf(const Page& page) const {
 ChangeEstimate SiteLearner::Changes(Instant now, ObjectId id, bool polled,
                                     double horizon) const {
   const Page& page = pages_[id];
-  if (!polled && page.notices) return {page.notices->Rate(now, kNoticePrior)};
+  if (!polled && page.notices)
+    return {page.notices->Rate(now, kLearnTuning.notice_prior)};
   const ChangeEstimate estimate = page.changes.Estimate(PriorOf(page), horizon);
   if (!polled) return {estimate.rate * estimate.credence};
   const double noticed = page.notices ? page.notices->Rate(now) : 0;
@@ -157,11 +141,13 @@ void SiteLearner::OnPlanned(Instant now, ObjectId id, double use) {
 
 bool SiteLearner::IsFitDue(Instant now) const {
   // While notices keep watch, time alone is evidence.
-  const Duration longest = site_is_polled_
-                               ? kLongestFitGap
-                               : std::min(kLongestFitGap, (now - started_) / 4);
+  const Duration longest =
+      site_is_polled_
+          ? kLearnTuning.longest_fit_gap
+          : std::min(kLearnTuning.longest_fit_gap, (now - started_) / 4);
   return now - fitted_at_ >= longest ||
-         news_ > kNewsPerSampledPage * static_cast<double>(census_.sampled());
+         news_ > kLearnTuning.news_per_sampled_page *
+                     static_cast<double>(census_.sampled());
 }
 
 void SiteLearner::OnAllPlanned(Instant now, double budget) {
@@ -178,7 +164,8 @@ void SiteLearner::OnAllPlanned(Instant now, double budget) {
     on_timers += static_cast<double>(report.pages_on_timers);
     reports_.push_back(std::move(report));
   }
-  has_timers_ = on_timers >= std::max(kShareWithTimers * changed, 2.0);
+  has_timers_ =
+      on_timers >= std::max(kLearnTuning.share_with_timers * changed, 2.0);
   if (IsFitDue(now)) {
     groups_.Fit(census_.Sample());
     ++fit_;

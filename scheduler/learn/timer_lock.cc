@@ -3,21 +3,10 @@
 #include <algorithm>
 #include <cmath>
 
+#include "scheduler/learn/tuning.h"
+
 namespace freshet {
 namespace {
-
-// A poll comes this many standard deviations after the expected change.
-constexpr double kMargin = 2;
-// The phase is too vague for that past this many times the jitter.
-constexpr double kVagueSpread = 5;
-// The chance that a poll goes against the timer, though there is one.
-constexpr double kOddPollChance = 0.005;
-
-constexpr double kFirstEvidence = 3;
-constexpr double kMostEvidence = 6;
-// A page that always changes would pass every poll that is in phase. So after
-// this many, one is made just before a tick.
-constexpr int kChangesBeforeAudit = 16;
 
 // The standard deviation by which a timer slips in one period.
 double SlipOf(double period) { return std::min(0.002 * period, 1.0); }
@@ -41,7 +30,8 @@ Posterior Condition(const TimerEstimate& timer, double spread, double gap,
     const double latest = tick - std::ceil(tick / timer.period) * timer.period;
     const double density = std::exp(-deviations * deviations / 2);
     const double weight =
-        density * ((latest > -gap) == changed ? 1 : kOddPollChance);
+        density *
+        ((latest > -gap) == changed ? 1 : kLearnTuning.odd_poll_chance);
     total += density;
     sums.chance += weight;
     sums.mean += weight * error;
@@ -58,7 +48,7 @@ TimerLock::TimerLock(const TimerEstimate& timer)
       jitter_(0.03 + 2 * SlipOf(timer.period)),
       next_change_(timer.tick + timer.period),
       next_spread_(std::sqrt(VarianceAfter(1))),
-      evidence_(kFirstEvidence) {}
+      evidence_(kLearnTuning.first_lock_evidence) {}
 
 double TimerLock::VarianceAfter(double ticks) const {
   const double slip = SlipOf(timer_.period);
@@ -97,34 +87,35 @@ bool TimerLock::OnPoll(double gap, bool changed, double random_chance) {
   timer_.tick_variance -= tick_gain * tick_gain * removed;
   timer_.covariance -= tick_gain * period_gain * removed;
   timer_.period_variance -= period_gain * period_gain * removed;
-  if (error.chance < 2 * kOddPollChance)
+  if (error.chance < 2 * kLearnTuning.odd_poll_chance)
     jitter_ = std::min(2 * jitter_, timer_.period / 10);
 
   if (!is_to_come) next_change_ = timer_.tick + timer_.period;
   next_spread_ = std::sqrt(is_to_come ? error.variance : VarianceAfter(1));
   if (is_overdue_ && !is_to_come) {
     next_change_ = 0;
-    next_spread_ = std::max(lateness, jitter_) / kMargin;
+    next_spread_ = std::max(lateness, jitter_) / kLearnTuning.tick_margin;
   }
   changes_in_a_row_ = changed ? changes_in_a_row_ + 1 : 0;
   evidence_ = std::min(
       evidence_ + std::log(error.chance / std::max(random_chance, 1e-9)),
-      kMostEvidence);
+      kLearnTuning.most_lock_evidence);
   return evidence_ > 0 && timer_.period > 0 &&
          !(is_overdue_ && lateness > timer_.period / 4);
 }
 
 double TimerLock::NextPoll(double interval) const {
-  if (changes_in_a_row_ >= kChangesBeforeAudit &&
+  if (changes_in_a_row_ >= kLearnTuning.changes_before_audit &&
       next_change_ > 2 * next_spread_)
     return next_change_ - next_spread_;
   const double skipped = std::max(std::round(interval / period()) - 1, 0.0);
   // A poll at the expected time halves the doubt, though it may need another.
-  if (skipped == 0 && !is_overdue_ && next_spread_ > kVagueSpread * jitter_)
+  if (skipped == 0 && !is_overdue_ &&
+      next_spread_ > kLearnTuning.vague_spread * jitter_)
     return next_change_;
   const double spread =
       skipped == 0 ? next_spread_ : std::sqrt(VarianceAfter(skipped + 1));
-  return next_change_ + skipped * period() + kMargin * spread;
+  return next_change_ + skipped * period() + kLearnTuning.tick_margin * spread;
 }
 
 }  // namespace freshet

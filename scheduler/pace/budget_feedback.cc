@@ -4,28 +4,15 @@
 #include <cmath>
 #include <utility>
 
+#include "scheduler/pace/tuning.h"
+
 namespace freshet {
-namespace {
-
-// The controller responds over this long, or over this many fetches if that is
-// longer: fewer would be mostly noise.
-constexpr double kResponseSeconds = 10;
-constexpr double kResponseFetches = 100;
-constexpr double kLeastCorrection = 0.25;
-constexpr double kGreatestCorrection = 2;
-// A backlog counts as the load that would clear it in this time.
-constexpr double kBacklogSeconds = 5;
-constexpr double kUnavoidableSeconds = 3;
-constexpr double kLeastAvailable = 0.1;
-
-constexpr double kGreatestBoost = 30;
-
-}  // namespace
 
 double BudgetFeedback::Available(const Conditions& conditions) const {
-  return std::max(Target(budget_, conditions.typical_cost) +
-                      conditions.load_from_savings - unavoidable_rate_,
-                  std::max(kLeastAvailable, floor_share_) * budget_);
+  return std::max(
+      Target(budget_, conditions.typical_cost) + conditions.load_from_savings -
+          unavoidable_rate_,
+      std::max(kPaceTuning.least_available, floor_share_) * budget_);
 }
 
 // In debt, the plan shares a small floor with many new pages that may never
@@ -41,7 +28,8 @@ void BudgetFeedback::UpdateFloorBoost(double elapsed, double planned_rate,
              std::max(floor, 2 * conditions.typical_cost)) {
     floor_boost_ = std::max(floor_boost_ / step, 1.0);
   } else if (conditions.budget_binds && planned_rate < floor) {
-    floor_boost_ = std::min(floor_boost_ * step, kGreatestBoost);
+    floor_boost_ =
+        std::min(floor_boost_ * step, kPaceTuning.greatest_floor_boost);
   }
 }
 
@@ -58,21 +46,23 @@ double BudgetFeedback::NextBudget(Instant now, const Conditions& conditions) {
 
   if (!conditions.stalled) {
     const double wanted =
-        planned_rate + conditions.backlog_cost / kBacklogSeconds;
+        planned_rate + conditions.backlog_cost / kPaceTuning.backlog_seconds;
     const double error =
         std::max((Available(conditions) - wanted) / budget_, -2.0);
     const double gain = std::min(
-        elapsed / std::max(kResponseSeconds, kResponseFetches * fetch_seconds),
+        elapsed / std::max(kPaceTuning.response_seconds,
+                           kPaceTuning.response_fetches * fetch_seconds),
         0.5);
     // Budget that the plan has no use for must not wind the correction up.
     correction_ = conditions.budget_binds || error < 0
                       ? correction_ * std::exp(gain * error)
                       : std::pow(correction_, 1 - gain);
-    correction_ =
-        std::clamp(correction_, kLeastCorrection, kGreatestCorrection);
+    correction_ = std::clamp(correction_, kPaceTuning.least_correction,
+                             kPaceTuning.greatest_correction);
   }
   UpdateFloorBoost(elapsed, planned_rate, conditions);
-  const double memory = std::max(kUnavoidableSeconds, 10 * fetch_seconds);
+  const double memory =
+      std::max(kPaceTuning.unavoidable_seconds, 10 * fetch_seconds);
   unavoidable_rate_ +=
       (unavoidable_rate - unavoidable_rate_) * -std::expm1(-elapsed / memory);
   return Available(conditions) * correction_ * floor_boost_;

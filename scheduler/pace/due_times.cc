@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "scheduler/pace/tuning.h"
 #include "scheduler/strategy.h"
 
 namespace freshet {
@@ -10,10 +11,6 @@ namespace {
 
 // The shortest gap for which an estimate is made.
 constexpr double kShortestHorizon = 0.5;
-// A page on a long timer may also be edited between its ticks, at about this
-// rate. It is polled for that too, but no more often than this.
-constexpr double kOffTickRate = 1e-5;
-constexpr double kShortestOffTickGap = 150;
 
 // How long edges may keep a polled copy that a notice has shown to be stale:
 // the interval that an object which always changes would get at this price.
@@ -95,10 +92,11 @@ std::optional<Instant> DueTimes::DueInPhase(Instant now, ObjectId id) const {
   const std::optional<double> gap =
       learner_.PollInPhase(id, object.policy.interval);
   if (!gap) return std::nullopt;
-  const double for_edits = std::max(
-      kShortestOffTickGap, std::cbrt(plan_.price * object.fetch_cost /
-                                     (learner_.ReadRate(now, id, 1) *
-                                      object.Weight() * kOffTickRate)));
+  const double for_edits =
+      std::max(kPaceTuning.shortest_off_tick_gap,
+               std::cbrt(plan_.price * object.fetch_cost /
+                         (learner_.ReadRate(now, id, 1) * object.Weight() *
+                          kPaceTuning.off_tick_rate)));
   return object.verified_at + std::max(FromSeconds(std::min(*gap, for_edits)),
                                        options_.min_poll_interval);
 }

@@ -1,17 +1,11 @@
 #include "scheduler/pace/origin_budget.h"
 
+#include "scheduler/pace/tuning.h"
 #include "scheduler/strategy.h"
 
 namespace freshet {
 namespace {
 
-// Enough to absorb a chance crowd of readers. A large budget earns more than
-// this in a second, so its bursts grow only with a longer window.
-constexpr double kFetchesSaved = 10;
-// Savings are spent, or made, over this share of the window, or over the time
-// of this many fetches if that is longer.
-constexpr double kHorizonShare = 0.4;
-constexpr double kHorizonFetches = 50;
 bool Saves(const SchedulerOptions& options) {
   return options.saves_for_bursts && StrategyOf(options).adapts_budget;
 }
@@ -43,8 +37,8 @@ void OriginBudget::OnSuccess(Duration latency, double cost) {
 }
 
 void OriginBudget::SetTerms() {
-  const Duration for_crowds =
-      std::min(FromSeconds(kFetchesSaved * typical_cost_ / budget_), span_);
+  const Duration for_crowds = std::min(
+      FromSeconds(kPaceTuning.fetches_saved * typical_cost_ / budget_), span_);
   const Duration depth = std::max(
       {TokenBucket::kLeastDepth, for_crowds, (span_ - kUsualBudgetWindow) / 2});
   all_.SetTerms(budget_, typical_cost_, depth);
@@ -81,10 +75,10 @@ double OriginBudget::LoadFromSavings(Instant now) const {
   const TokenBucket& bucket = all_.bucket();
   if (bucket.depth() == TokenBucket::kLeastDepth) return 0;
   const double fetch_seconds = typical_cost_ / budget_;
-  const double reserve = std::min(kFetchesSaved / 2 * fetch_seconds,
+  const double reserve = std::min(kPaceTuning.fetches_saved / 2 * fetch_seconds,
                                   ToSeconds(bucket.depth()) / 2);
-  const double horizon = std::max(ToSeconds(span_) * kHorizonShare,
-                                  kHorizonFetches * fetch_seconds);
+  const double horizon = std::max(ToSeconds(span_) * kPaceTuning.horizon_share,
+                                  kPaceTuning.horizon_fetches * fetch_seconds);
   const double saved = std::max(bucket.Held(now), 0.0) - reserve;
   if (span_ <= kUsualBudgetWindow)
     return budget_ * std::min(saved, 0.0) / horizon;

@@ -11,27 +11,15 @@
 #include <utility>
 #include <vector>
 
+#include "scheduler/pace/tuning.h"
 #include "scheduler/strategy.h"
 
 namespace freshet {
 namespace {
 
-constexpr double kLongestBudgetWait = 1;
 constexpr Duration kTimeToReportReads = 4 * kReportInterval;
-// A page that was read this lately is likely to be read again.
-constexpr Duration kRecentRead = std::chrono::seconds(10);
 
-constexpr Duration kLongestErrorMemory = std::chrono::seconds(2);
-constexpr int kFailuresBeforeMemory = 3;
 constexpr Duration kLongestRetryAfter = std::chrono::hours(1);
-
-// A fetch for one read a second lets busier ones overtake it for this long.
-// Patience is finite, so nothing waits for ever.
-constexpr double kPatienceSeconds = 10;
-constexpr double kLongestPatience = 60;
-constexpr double kPatienceWithoutCopy = 600;
-// A poll may find nothing, so a fetch that a notice asked for overtakes it.
-constexpr double kHeadStartOnPolls = 20;
 
 // Such a page is stale for nobody, since its next reader fetches it. So its
 // refresh goes last, and takes nothing of the floor.
@@ -131,7 +119,7 @@ void Pacer::OnChange(Instant now, ObjectId id) {
   budget_.health().OnNotice();
   object.ShortenBackOff();
   if (object.policy.mode == Mode::kCheckBehind && object.unspent_reads > 0 &&
-      now - object.last_read < kRecentRead)
+      now - object.last_read < kPaceTuning.recent_read)
     CheckBehind(now, id);
   if (backlog_.Has(id) && object.IsPolled(options_)) Enqueue(now, id);
   Reschedule(now, id);
@@ -236,15 +224,16 @@ MissVerdict Pacer::OnMissWithoutCopy(Instant now, ObjectId id,
   // A busy page that is broken must not take the whole budget.
   const bool just_failed =
       object.failures > 0 &&
-      now < std::min(object.retry_at(),
-                     object.attempt->failed_at + kLongestErrorMemory);
-  if (just_failed && (!affordable || object.failures >= kFailuresBeforeMemory))
+      now < std::min(object.retry_at(), object.attempt->failed_at +
+                                            kPaceTuning.longest_error_memory);
+  if (just_failed &&
+      (!affordable || object.failures >= kPaceTuning.failures_before_memory))
     return MissVerdict::kFail;
 
   const Instant ready = std::max(budget_.ReadyAt(object.fetch_cost), now);
   // Under shedding too the reader goes ahead of refreshes, by taking the next
   // token.
-  if (options_.shed && ToSeconds(ready - now) > kLongestBudgetWait)
+  if (options_.shed && ToSeconds(ready - now) > kPaceTuning.longest_budget_wait)
     return MissVerdict::kShed;
   if (!options_.shed && ready > now) ++counters_.excess_fetches;
   object.unavoidable = true;
@@ -261,7 +250,8 @@ bool Pacer::IsWorthWaitingFor(Instant now, ObjectId id) const {
       ToSeconds(std::max(budget_.RefreshStart(object.fetch_cost), now) - now) +
       static_cast<double>(backlog_.size()) * budget_.typical_cost() /
           options_.budget;
-  return StrategyOf(options_).weighs_costs && wait <= kLongestBudgetWait &&
+  return StrategyOf(options_).weighs_costs &&
+         wait <= kPaceTuning.longest_budget_wait &&
          due_.LikelyAge(now, id) > options_.wait_cost + wait;
 }
 
@@ -427,12 +417,12 @@ void Pacer::Enqueue(Instant now, ObjectId id) {
   const TrackedObject& object = objects_[id];
   const double worth = learner_.ReadRate(now, id, 1) * object.Weight() *
                        budget_.typical_cost() / object.fetch_cost;
-  double patience =
-      std::min(kPatienceSeconds / std::sqrt(worth), kLongestPatience);
+  double patience = std::min(kPaceTuning.patience_seconds / std::sqrt(worth),
+                             kPaceTuning.longest_patience);
   if (IsPurged(object)) {
-    patience += kPatienceWithoutCopy;
+    patience += kPaceTuning.patience_without_copy;
   } else if (object.IsPolled(options_) && object.changed_at != kNever) {
-    patience -= kHeadStartOnPolls;
+    patience -= kPaceTuning.head_start_on_polls;
   }
   const bool bounded =
       !IsPurged(object) && due_.StaleDeadline(object) != kNever;

@@ -18,7 +18,7 @@ constexpr Duration kTickInterval = std::chrono::milliseconds(100);
 constexpr int kTicksPerSync = 5;
 constexpr Duration kLongestCount = std::chrono::milliseconds(500);
 // At worst; see Sweeps.
-constexpr Duration kPurgeTimePerObject = std::chrono::microseconds(25);
+constexpr Duration kPurgeTimePerObject = std::chrono::microseconds(35);
 // For agents to come back after a change of view, so that a purge finds them.
 constexpr Duration kSettling = std::chrono::seconds(1);
 // Shorter than the lease in etcd, which may have been renewed a little before

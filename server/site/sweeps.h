@@ -28,8 +28,8 @@ class Sweeps {
   // The first slice runs at once, and so does `done` if that is all.
   void Start(Instant now, Sweep sweep);
 
-  // While `agents_lag`, slices are spaced out, so that the events of a sweep do
-  // not pile up in outboxes. Returns when to call it again.
+  // Slices are spaced out, and more so while `agents_lag`, so that the events
+  // of a sweep do not pile up in outboxes. Returns when to call it again.
   Instant Advance(Instant now, bool agents_lag);
 
   bool empty() const { return open_.empty(); }
@@ -37,7 +37,7 @@ class Sweeps {
  private:
   const Catalog& catalog_;
   std::deque<Sweep> open_;
-  Instant advanced_at_ = Instant::min();
+  Instant next_slice_at_ = Instant::min();
 };
 
 }  // namespace freshet

@@ -189,6 +189,9 @@ void Run(size_t pages, bool is_one_process) {
     spells.AwaitPlans(2);
     return absl::StrCat(kRoutes, " routes");
   });
+  // So many routes would slow the filling that follows.
+  scratch.Write("freshet.toml", "");
+  server.process->Signal(SIGHUP);
   spells.Measure("Compression",
                  [&] { return CompressLargePages(edge.listen); });
   spells.Measure("A purge by tag", [&] {

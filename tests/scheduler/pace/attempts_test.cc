@@ -212,6 +212,7 @@ TEST(PolledTest, ANoticeOvertakesThePollsThatWaitForTheBudget) {
   SchedulerRig rig({.budget = 2});
   for (int i = 0; i < 20; ++i) rig.Add({20, 0.2});
   Page& page = rig.Add({2, 0});
+  page.rules.mode = Mode::kPush;
   rig.Run(60);
   rig.scheduler().HoldRefreshes(rig.now() + 20s);
   rig.Run(10);
