@@ -179,10 +179,9 @@ size_t Coordinator::MemoryBytes() const {
 }
 
 bool Coordinator::HasReadersFrom(Instant time) const {
-  return agents_.HasStreams() ||
-         std::ranges::any_of(sites_, [&](const Site& site) {
-           return site.fetcher().HasReadersFrom(time);
-         });
+  return std::ranges::any_of(sites_, [&](const Site& site) {
+    return site.fetcher().HasReadersFrom(time);
+  });
 }
 
 size_t Coordinator::CopyLimit() const {

@@ -80,9 +80,12 @@ class Coordinator {
   const ChildSessions& agents() const { return agents_; }
   const ShardTerms& shard() const { return shard_.terms(); }
   size_t MemoryBytes() const;
-  // Whether a body is streaming to an agent, or a reader waits for a fetch from
-  // before `time`.
+  // Whether a reader waits for a fetch from before `time`, and whether a body
+  // from before then is streaming to an agent.
   bool HasReadersFrom(Instant time) const;
+  bool HasStreamsFrom(Instant time) const {
+    return agents_.HasStreamsFrom(time);
+  }
   // The most copies that each agent is asked to hold.
   size_t CopyLimit() const;
 

@@ -126,9 +126,8 @@ class Server final : public RunningServer, private Cluster::Observer {
   }
 
   void Drain(std::function<void()> done) override {
-    const Instant began = Now();
-    admin_server_->Drain(config_.drain_timeout,
-                         [=, this] { AwaitReaders(began, done); });
+    thread_.loop().Post(
+        [=, this, began = Now()] { AwaitReaders(began, began, done); });
   }
 
   std::shared_ptr<StreamToServer> Connect(EventLoop& agents_loop) override {
@@ -348,13 +347,22 @@ class Server final : public RunningServer, private Cluster::Observer {
 
   // An agent can ask the origin for anything else itself, but not for the rest
   // of a private body, nor again for a URL that works once.
-  void AwaitReaders(Instant began, const std::function<void()>& done) {
-    if (!coordinator_.HasReadersFrom(began) ||
-        Now() >= began + config_.drain_timeout)
-      return done();
-    drain_timer_ = std::make_unique<Timer>(
-        thread_.loop(), [=, this] { AwaitReaders(began, done); });
-    drain_timer_->Set(Now() + std::chrono::milliseconds(50));
+  // Notices and purges are taken for as long as agents rely on the server.
+  void AwaitReaders(Instant began, Instant streams_until,
+                    const std::function<void()>& done) {
+    constexpr Duration kGap = std::chrono::milliseconds(50);
+    const Instant now = Now();
+    const Duration left = began + config_.drain_timeout - now;
+    const bool has_fetches = coordinator_.HasReadersFrom(began);
+    // Any of those may turn into a stream before the next look.
+    if (has_fetches) streams_until = now + 2 * kGap;
+    if (left <= Duration::zero() ||
+        (!has_fetches && !coordinator_.HasStreamsFrom(streams_until)))
+      return admin_server_->Drain(left, done);
+    drain_timer_ = std::make_unique<Timer>(thread_.loop(), [=, this] {
+      AwaitReaders(began, streams_until, done);
+    });
+    drain_timer_->Set(now + kGap);
   }
 
   void CheckMemory() {

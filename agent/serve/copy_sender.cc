@@ -55,11 +55,17 @@ bool CopySender::TrySendHit(Instant now, const HttpRequest& request,
 bool CopySender::CompressFirst(const RequestRef& request,
                                const std::shared_ptr<const StoredCopy>& stored,
                                Coding coding) {
+  const std::pair job(stored.get(), coding);
+  if (const auto running = jobs_.find(job); running != jobs_.end()) {
+    running->second.push_back(request);
+    return true;
+  }
   const std::shared_ptr<BodyMemory>& memory = cache_.memory();
   const size_t bytes = stored->WorkingBytes();
   if (coding != Coding::kIdentity &&
       !memory->HasRoomFor(bytes, 0, BodyHolders::kReadersShare))
     return false;
+  jobs_[job] = {request};
   memory->used += bytes;
   cache_.MakeRoom(request->url);
   RunOnWorker(Work::kComputes, [=, this, post = loop_.Poster()] {
@@ -67,7 +73,10 @@ bool CopySender::CompressFirst(const RequestRef& request,
     post([=, this] {
       memory->used -= bytes;
       cache_.MakeRoom(request->url);
-      if (!request->departure.stop_requested()) Send(request, stored);
+      const auto finished = jobs_.extract(job);
+      for (const RequestRef& waiting : finished.mapped()) {
+        if (!waiting->departure.stop_requested()) Send(waiting, stored);
+      }
     });
   });
   return true;

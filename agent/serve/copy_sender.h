@@ -2,8 +2,10 @@
 #define FRESHET_AGENT_SERVE_COPY_SENDER_H_
 
 #include <functional>
+#include <map>
 #include <memory>
 #include <utility>
+#include <vector>
 
 #include "agent/serve/cache_client.h"
 #include "agent/serve/reader_request.h"
@@ -49,6 +51,8 @@ class CopySender {
   RequestTally& tally_;
   const NoRoom on_no_room_;
   ReplyFiles files_;
+  // The codings that workers are making, and who waits for each.
+  std::map<std::pair<const StoredCopy*, Coding>, std::vector<RequestRef>> jobs_;
 };
 
 }  // namespace freshet

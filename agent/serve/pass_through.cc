@@ -1,8 +1,11 @@
 #include "agent/serve/pass_through.h"
 
+#include <algorithm>
 #include <functional>
+#include <memory>
 #include <string>
 #include <utility>
+#include <vector>
 
 #include "absl/time/clock.h"
 #include "agent/serve/conditional_write.h"
@@ -15,6 +18,18 @@
 #include "cache/rules/storability.h"
 
 namespace freshet {
+namespace {
+
+bool MayBeNewer(const Headers& response,
+                const std::vector<std::shared_ptr<const StoredCopy>>& held) {
+  const char* validator = response.Has("ETag") ? "ETag" : "Last-Modified";
+  return !held.empty() && std::ranges::none_of(held, [&](const auto& stored) {
+    return response.Has(validator) &&
+           response.Get(validator) == stored->copy().headers.Get(validator);
+  });
+}
+
+}  // namespace
 
 void PassThrough::Forward(const RequestRef& request) {
   if (!request->http.headers.Has("If-Match")) return Send(request);
@@ -57,7 +72,12 @@ void PassThrough::OnHead(const RequestRef& request, HttpResponse& head,
   const bool is_template = IsEsiTemplate(head.headers, request->rules);
   NoteIfShareable(*request, head, is_template);
   // The origin has recovered, and a shared fetch may have left before this one.
-  if (request->status.detail == Reason::kOriginError && head.status < 400)
+  // Or there was no room to send the copy, and the page has changed since.
+  const Reason reason = request->status.detail;
+  if (head.status < 400 &&
+      (reason == Reason::kOriginError ||
+       (reason == Reason::kNoRoom &&
+        MayBeNewer(head.headers, cache_.PeekCopies(request->url)))))
     cache_.OnServedDirectly(request->url);
   std::function<void()> proceed = [responder = request->responder] {
     responder.Relay();

@@ -136,6 +136,7 @@ void ChildSessions::Remove(AgentId id) {
     if (node.mapped().confirmed < purge.outcome.id)
       purge.outcome.result.unconfirmed_agents.push_back(node.mapped().name);
   }
+  if (purges_in_progress_ > 0) left_during_purges_.insert(node.mapped().name);
 }
 
 Outbox* ChildSessions::Find(AgentId id) {
@@ -179,7 +180,12 @@ PurgeId ChildSessions::AwaitConfirmations(Instant deadline, size_t matched,
     if (number) agent.outbox.RefuseUnkeptAnswers();
     agent.outbox.SendBarrier(last_purge_);
   }
-  purges_.push_back({{last_purge_, {.matched = matched}}, deadline});
+  purges_.push_back({{last_purge_,
+                      {.matched = matched,
+                       .unconfirmed_agents = {left_during_purges_.begin(),
+                                              left_during_purges_.end()}}},
+                     deadline});
+  if (purges_in_progress_ == 0) left_during_purges_.clear();
   return last_purge_;
 }
 
@@ -274,9 +280,9 @@ size_t ChildSessions::LongestQueue() const {
   return longest;
 }
 
-bool ChildSessions::HasStreams() const {
-  return std::ranges::any_of(agents_, [](const auto& entry) {
-    return entry.second.outbox.has_streams();
+bool ChildSessions::HasStreamsFrom(Instant time) const {
+  return std::ranges::any_of(agents_, [&](const auto& entry) {
+    return entry.second.outbox.HasStreamsFrom(time);
   });
 }
 

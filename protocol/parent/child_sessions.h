@@ -5,6 +5,7 @@
 #include <deque>
 #include <map>
 #include <optional>
+#include <set>
 #include <string>
 #include <vector>
 
@@ -160,7 +161,7 @@ class ChildSessions {
   }
   // The most events that wait for one agent.
   size_t LongestQueue() const;
-  bool HasStreams() const;
+  bool HasStreamsFrom(Instant time) const;
   std::vector<AgentId> AgentsWithNews(Instant now);
 
   // The next message or purge deadline that is after `now`.
@@ -234,6 +235,7 @@ class ChildSessions {
   std::map<AgentId, Agent> agents_;
   std::deque<OpenPurge> purges_;
   int purges_in_progress_ = 0;
+  std::set<std::string> left_during_purges_;  // The names of agents.
   PurgeId last_purge_;
   PurgeId next_purge_;
   uint64_t purge_mark_ = 0;

@@ -40,7 +40,7 @@ void Outbox::OnLargeBodyPurged(Pending& pending) {
   const bool has_begun = transfer_.shared && pending.queue == &large_ &&
                          pending.place == large_.begin();
   if (!pending.request_ids.empty() && pending.all_close_at_barriers) {
-    transfer_.is_purged |= has_begun;
+    transfer_.is_discarded |= has_begun;
     if (std::exchange(pending.was_sent, false)) Revoke(*pending.state->key);
     return;
   }
@@ -66,10 +66,12 @@ void Outbox::Offer(const SharedStateRef& shared, bool subscribe) {
   if (is_gone) pending.owes_removal = pending.was_sent;
   const bool owes_answer = !pending.request_ids.empty();
   // Readers who asked before a purge still get the copy that they were given.
-  pending.state = owes_answer && !shared->copy
-                      ? Share(ObjectState{shared->key, pending.state->copy,
-                                          shared->retention})
-                      : shared;
+  if (!owes_answer || shared->copy) {
+    pending.state = shared;
+  } else if (pending.state->retention != Retention::kDiscard) {
+    pending.state =
+        Share(ObjectState{shared->key, pending.state->copy, shared->retention});
+  }
   if (pending.queue == nullptr) return MoveTo(&ordered_, pending);
   // The agent never got it, so there is nothing to take back.
   const bool is_moot = shared->retention == Retention::kDiscard &&
@@ -367,7 +369,8 @@ void Outbox::WritePiece(Instant now, MessageWriter& message) {
   if (!transfer_.shared) {
     if (!pending.OwesLargeBody()) return Write(now, pending, message);
     transfer_ = {pending.state, 0, pending.request_ids.size(),
-                 Pack(*pending.state, pending.version_sent)};
+                 Pack(*pending.state, pending.version_sent),
+                 pending.state->retention == Retention::kDiscard};
   }
   const std::string& body = transfer_.packed ? *transfer_.packed->bytes
                                              : *transfer_.shared->copy->body;
@@ -383,16 +386,18 @@ void Outbox::WritePiece(Instant now, MessageWriter& message) {
   const Transfer finished = std::exchange(transfer_, {});
   message.AddUpdate(
       now, *finished.shared,
-      finished.is_purged ? Retention::kDiscard : pending.state->retention,
+      finished.is_discarded ? Retention::kDiscard : pending.state->retention,
       MessageWriter::Body::kInPieces, finished.packed,
       {pending.request_ids.data(), finished.requests});
   OnUpdateWritten(pending, finished.shared->copy->version, finished.requests);
   if (pending.state->copy == finished.shared->copy &&
-      pending.request_ids.empty())
+      pending.request_ids.empty() &&
+      (!finished.is_discarded ||
+       pending.state->retention == Retention::kDiscard))
     return Settle(pending);
   // What was sent may be discarded at once, so later requests cannot count on
   // it.
-  if (!pending.request_ids.empty() || finished.is_purged)
+  if (!pending.request_ids.empty() || finished.is_discarded)
     pending.version_sent = 0;
   MoveTo(pending.request_ids.empty() ? &ordered_ : &urgent_, pending);
 }

@@ -93,7 +93,7 @@ class Outbox {
   bool is_pressing() const {
     return is_pressing_ || !urgent_.empty() || streams_.HasNews();
   }
-  bool has_streams() const { return !streams_.empty(); }
+  bool HasStreamsFrom(Instant time) const { return streams_.HasAnyFrom(time); }
   // The objects that the agent has been sent and still holds.
   size_t subscriptions() const { return held_.size(); }
 
@@ -126,7 +126,7 @@ class Outbox {
     size_t sent = 0;
     size_t requests = 0;  // How many waiting requests it answers.
     std::optional<PackedBody> packed = std::nullopt;
-    bool is_purged = false;  // It goes on only for those requests.
+    bool is_discarded = false;  // It is only for those requests.
   };
 
   struct LateAnswer {

@@ -34,6 +34,8 @@ std::vector<uint64_t> StreamSender::Drain(Instant now, MessageWriter& message) {
     event.mutable_stream_head()->set_pull_id(id);
     Encode(now, head, event.mutable_stream_head());
     message.Add(event);
+    if (const auto open = streams_.find(id); open != streams_.end())
+      open->second.began = now;
   }
   std::vector<uint64_t> ended;
   for (const size_t limit = message.bytes() + kPieceBytes;

@@ -1,6 +1,7 @@
 #ifndef FRESHET_PROTOCOL_PARENT_STREAM_SENDER_H_
 #define FRESHET_PROTOCOL_PARENT_STREAM_SENDER_H_
 
+#include <algorithm>
 #include <cstdint>
 #include <deque>
 #include <map>
@@ -30,7 +31,11 @@ class StreamSender {
   std::vector<uint64_t> Drain(Instant now, MessageWriter& message);
 
   bool Has(uint64_t id) const { return streams_.contains(id); }
-  bool empty() const { return streams_.empty(); }
+  // Whether one that began before `time` is still open.
+  bool HasAnyFrom(Instant time) const {
+    return std::ranges::any_of(
+        streams_, [&](const auto& entry) { return entry.second.began < time; });
+  }
   bool HasNews() const { return !turns_->empty(); }
 
  private:
@@ -38,6 +43,7 @@ class StreamSender {
     std::shared_ptr<BodySource> source;
     uint64_t credit;
     uint64_t sent = 0;
+    Instant began = Instant::min();  // When its head was written.
   };
 
   std::map<uint64_t, Stream> streams_;

@@ -188,7 +188,14 @@ std::shared_ptr<const Copy> SiteObjects::HandOut(Instant now,
                options_.rules.routes.For(fetch.url()));
   MarkTried(fetch.id);
   Discard(now, fetch.id, cost);
-  MarkStale(now, fetch.id);
+  // The purge may have named only the new response, by a tag. Whoever gets that
+  // must not get the older copy afterwards.
+  if (catalog_.records().VersionOf(fetch.id) ||
+      scheduler_.is_inherited(fetch.id)) {
+    OnPurge(now, fetch.id, Purge::kFlush);
+  } else {
+    MarkStale(now, fetch.id);
+  }
   return copy;
 }
 

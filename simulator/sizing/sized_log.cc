@@ -4,7 +4,6 @@
 #include <string>
 #include <utility>
 
-#include "absl/strings/ascii.h"
 #include "absl/strings/string_view.h"
 #include "agent/cache/copy_store.h"
 #include "http/headers.h"
@@ -14,26 +13,14 @@ namespace {
 
 constexpr double kAssumedBytesPerSecond = 12.5e6;
 
-// A log has no Content-Type, so the name must do.
-bool LooksLikeText(absl::string_view target) {
-  const absl::string_view path = target.substr(0, target.find('?'));
-  return !IsOneOf(
-      absl::AsciiStrToLower(path.substr(path.rfind('.') + 1)),
-      {"7z",  "avif", "bin",  "bmp",  "br",    "bz2",  "deb", "dmg",
-       "exe", "gif",  "gz",   "ico",  "iso",   "jpeg", "jpg", "m4a",
-       "m4s", "mov",  "mp3",  "mp4",  "mpeg",  "mpg",  "ogg", "otf",
-       "pdf", "png",  "tar",  "tif",  "tiff",  "ts",   "ttf", "wasm",
-       "wav", "webm", "webp", "woff", "woff2", "xz",   "zip", "zst"});
-}
-
 // What an agent counts for a copy with usual headers. The terms are measured on
 // the agent's own store, so that they follow its code.
 class AgentCharge {
  public:
-  explicit AgentCharge(const std::string& type)
-      : base_(Measure(type, kStep, kStep)),
-        per_url_byte_((Measure(type, 2 * kStep, kStep) - base_) / kStep),
-        per_body_byte_((Measure(type, kStep, 2 * kStep) - base_) / kStep) {}
+  AgentCharge()
+      : base_(Measure(kStep, kStep)),
+        per_url_byte_((Measure(2 * kStep, kStep) - base_) / kStep),
+        per_body_byte_((Measure(kStep, 2 * kStep) - base_) / kStep) {}
 
   size_t For(size_t url_bytes, size_t body_bytes) const {
     return static_cast<size_t>(
@@ -44,9 +31,8 @@ class AgentCharge {
  private:
   static constexpr size_t kStep = 4096;
 
-  static double Measure(const std::string& type, size_t url_bytes,
-                        size_t body_bytes) {
-    Copy copy{.headers = {{"Content-Type", type},
+  static double Measure(size_t url_bytes, size_t body_bytes) {
+    Copy copy{.headers = {{"Content-Type", "text/html"},
                           {"Cache-Control", "max-age=3600"},
                           {"Date", "Thu, 01 Jan 1970 00:00:00 GMT"},
                           {"ETag", "\"0123456789abcdef\""}},
@@ -70,8 +56,7 @@ SizedLog::SizedLog(const Recording& recording, const WorldOptions& options,
     : workload_(recording.workload),
       seconds_(options.seconds),
       warm_up_(options.warm_up) {
-  const AgentCharge text("text/html");
-  const AgentCharge binary("image/png");
+  const AgentCharge charge;
   pages_.reserve(workload_.pages.size());
   for (const Page& page : workload_.pages) {
     const Transfer transfer = pages_.size() < recording.transfers.size()
@@ -85,8 +70,7 @@ SizedLog::SizedLog(const Recording& recording, const WorldOptions& options,
         {bytes,
          bytes > max_object_size
              ? 0
-             : (LooksLikeText(page.path) ? text : binary)
-                   .For(page.host.size() + page.path.size(), bytes),
+             : charge.For(page.host.size() + page.path.size(), bytes),
          transfer.mean_seconds().value_or(options.origin_latency +
                                           static_cast<double>(bytes) /
                                               kAssumedBytesPerSecond)});

@@ -13,6 +13,12 @@ namespace freshet {
 namespace {
 
 absl::Status Compare(const std::string& path) {
+  if (path.empty()) {
+    std::cout << "Skipped: name an access log with --requests. The manual uses "
+                 "13 hours of NASA's, from\n"
+                 "https://ita.ee.lbl.gov/html/contrib/NASA-HTTP.html\n";
+    return absl::OkStatus();
+  }
   absl::StatusOr<Recording> recording =
       LoadRecording({.requests = path, .update_rate = 0});
   if (!recording.ok()) return recording.status();
@@ -41,8 +47,7 @@ int main(int argc, char** argv) try {
   return freshet::RunCommand(
       {.name = "sizing_bench",
        .settings = {{"requests", "LOG", "An access log",
-                     freshet::Into(&path, freshet::NonEmptyText),
-                     FRESHET_SOURCE_DIR "/../shared/data/nasa-access.log"}}},
+                     freshet::Into(&path, freshet::NonEmptyText)}}},
       {argv + 1, argv + argc}, [&] { return freshet::Compare(path); });
 } catch (const std::exception& error) {
   std::cerr << error.what() << "\n";

@@ -23,9 +23,9 @@
 #include "base/value_parsers.h"
 #include "cli/live/deployment.h"
 #include "simulator/text_table.h"
-#include "tests/bench/random_text.h"
 #include "tests/bench/scripted_origin.h"
 #include "tests/support/http_calls.h"
+#include "tests/support/random_text.h"
 #include "tests/support/raw_socket.h"
 
 namespace freshet {

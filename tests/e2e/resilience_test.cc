@@ -8,12 +8,14 @@
 #include <chrono>
 #include <csignal>
 #include <deque>
+#include <list>
 #include <string>
 #include <vector>
 
 #include "absl/cleanup/cleanup.h"
 #include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
+#include "tests/support/random_text.h"
 #include "tests/support/raw_socket.h"
 #include "tests/support/site_test.h"
 
@@ -53,6 +55,14 @@ class ResilienceTest : public SiteTest {
         socket.ReadToEnd();
         --hanging_;
         return;
+      }
+      if (head.find("/large") != std::string::npos) {
+        static const std::string kText = RandomText(2 << 20);
+        socket.Send(absl::StrCat(
+            "HTTP/1.1 200 OK\r\nCache-Control: max-age=600\r\nContent-Type: "
+            "text/html\r\nContent-Length: ",
+            kText.size(), "\r\n\r\n", kText));
+        continue;
       }
       const bool is_slow = head.find("/slow") != std::string::npos;
       const bool is_private = is_slow && head.starts_with("GET");
@@ -138,6 +148,21 @@ TEST_F(ResilienceTest, RequestsThatHangLeaveConnectionsForHitsAndOtherPages) {
   EXPECT_EQ(Get(edge(), "/cold").body, "page");
 }
 
+TEST_F(ResilienceTest, ACrowdAtAPageThatIsBeingCompressedEvictsNothing) {
+  StartWith({"--max-memory", "128MiB"}, {"--changes", "notified"});
+  for (int page = 0; page < 20; ++page)
+    Get(edge(), absl::StrCat("/large/", page));
+  ASSERT_TRUE(
+      Eventually([&] { return AgentMetric("freshet_agent_copies") == 20; }));
+  std::list<RawSocket> readers;
+  for (int reader = 0; reader < 40; ++reader) readers.emplace_back(edge());
+  for (const RawSocket& reader : readers)
+    reader.Send(RequestFor("/large/0", "Accept-Encoding: br\r\n"));
+  for (RawSocket& reader : readers)
+    EXPECT_THAT(reader.ReadHead(), HasSubstr("Content-Encoding: br"));
+  EXPECT_EQ(AgentMetric("freshet_agent_evictions_total"), 0);
+}
+
 TEST_F(ResilienceTest, AStopLetsAPostAndAPrivateStreamFinish) {
   StartWith();
   RawSocket writer(edge());
@@ -148,7 +173,10 @@ TEST_F(ResilienceTest, AStopLetsAPostAndAPrivateStreamFinish) {
   reader.ReadUntil("\r\n\r\npa");
   server().Signal(SIGTERM);
   agent().Signal(SIGTERM);
-  std::this_thread::sleep_for(4s);  // Longer than a stop once waited.
+  std::this_thread::sleep_for(4s);
+  EXPECT_EQ(
+      Send(site_.server.admin, {.method = "PURGE", .target = "/a"}).status,
+      200);
   Release();
   EXPECT_EQ(writer.ReadUntil("ge"), "ge");
   EXPECT_EQ(reader.ReadUntil("ge"), "ge");

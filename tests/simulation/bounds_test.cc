@@ -118,6 +118,16 @@ TEST_F(SweepTest, APatternNamesTheSameObjectsAsItsTag) {
   EXPECT_EQ(Copies(), kPages - kPages / 10);
 }
 
+TEST_F(SweepTest, AnEdgeThatLeavesDuringAPurgeIsNamed) {
+  PurgeResult result;
+  site_.StartPurge(Tag("many"),
+                   [&](const PurgeResult& done) { result = done; });
+  site_.Disconnect(0);
+  site_.Run(1s);
+  EXPECT_THAT(result.unconfirmed_agents, testing::ElementsAre("edge-0"));
+  EXPECT_THAT(site_.Purge(Tag("few")).unconfirmed_agents, testing::IsEmpty());
+}
+
 TEST_F(SweepTest, AnEdgeThatComesBackDuringAPurgeKeepsNoPurgedCopy) {
   site_.Disconnect(0);
   site_.network_delay = [] { return 0ms; };

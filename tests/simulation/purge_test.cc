@@ -4,6 +4,8 @@
 #include <gtest/gtest.h>
 
 #include <algorithm>
+#include <memory>
+#include <vector>
 
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_cat.h"
@@ -142,6 +144,44 @@ TEST(PurgeTest, ALargeSuccessorDoesNotLetTheOldCopyOutlastThePurge) {
                   [](const PurgeResult&) {});  // Keeps the streams busy.
   site.Purge(Path("/a"));
   EXPECT_NE(site.Read(1, "/a").body(), "v1");
+}
+
+TEST(PurgeTest, ALargeAnswerThatWasOvertakenIsNeverKept) {
+  SimulatedSite site(kNotified, 2);
+  site.network_delay = [] { return 20ms; };
+  site.origin.latency = [] { return 100ms; };
+  site.page("/a").status = 404;  // So that it does not stream.
+  site.page("/a").padding = 3 << 20;
+  site.StartRead(0, "/a");
+  site.Run(50ms);
+  site.page("/a").Change();
+  site.Purge(Path("/a"));
+  std::vector<std::shared_ptr<const SimulatedSite::Reading>> readings = {
+      site.StartRead(1, "/a")};
+  for (int read = 0; read < 200; ++read, site.Run(10ms))
+    readings.push_back(site.StartRead(0, "/a"));
+  site.Run(5s);
+  for (const auto& reading : readings) ASSERT_EQ(reading->body(), "v2");
+}
+
+TEST(PurgeTest, OneThatNamesOnlyTheNewAnswerDoesNotLeaveTheOldCopy) {
+  SimulatedSite site(kNotified, 1);
+  SimulatedSite::Page& page = site.page("/a");
+  site.Read(0, "/a");
+  page.Change();
+  page.headers.Add("Surrogate-Key", "new");
+  page.latency = 500ms;
+  site.Notify(Path("/a"));
+  site.Run(60s);
+  const auto first = site.StartRead(0, "/a");
+  site.Run(100ms);
+  site.Purge(Tag("new"));
+  page.script = [](const HttpRequest& /*request*/) {
+    return HttpResponse{500};
+  };
+  site.Run(2s);
+  ASSERT_EQ(first->body(), "v2");
+  EXPECT_EQ(site.Read(0, "/a").status(), 500);
 }
 
 TEST(WriteTest, AWriteAtOneEdgeIsSeenAtAllOnceItIsAnswered) {

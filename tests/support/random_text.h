@@ -1,5 +1,5 @@
-#ifndef FRESHET_TESTS_BENCH_RANDOM_TEXT_H_
-#define FRESHET_TESTS_BENCH_RANDOM_TEXT_H_
+#ifndef FRESHET_TESTS_SUPPORT_RANDOM_TEXT_H_
+#define FRESHET_TESTS_SUPPORT_RANDOM_TEXT_H_
 
 #include <random>
 #include <string>
@@ -18,4 +18,4 @@ inline std::string RandomText(size_t size) {
 
 }  // namespace freshet
 
-#endif  // FRESHET_TESTS_BENCH_RANDOM_TEXT_H_
+#endif  // FRESHET_TESTS_SUPPORT_RANDOM_TEXT_H_
