@@ -10,6 +10,7 @@ freshet_folder(agent
   cache/outage.cc
   cache/pending_requests.cc
   cache/pending_writes.cc
+  cache/recent_writers.cc
   cache/shards.cc
   cache/stored_copy.cc
   direct_read_journal.cc

@@ -1,7 +1,9 @@
 freshet_folder(cache
   bodies/content_coding.cc
+  bodies/differences.cc
   bodies/esi.cc
   bodies/gzip.cc
+  bodies/listing.cc
   keys/cookies.cc
   keys/device.cc
   keys/language.cc
@@ -12,6 +14,7 @@ freshet_folder(cache
   keys/shared_request.cc
   keys/tags.cc
   keys/variant.cc
+  keys/write_shape.cc
   rules/assumed_lifetime.cc
   rules/directives.cc
   rules/header_change.cc
@@ -25,4 +28,4 @@ freshet_folder(cache
   rules/via.cc)
 target_link_libraries(freshet_cache
   PUBLIC freshet_http freshet_scheduler absl::flat_hash_map
-  PRIVATE Boost::url PkgConfig::Compression PkgConfig::RE2 ZLIB::ZLIB)
+  PRIVATE absl::flat_hash_set Boost::url EXPAT::EXPAT PkgConfig::Compression PkgConfig::RE2 ZLIB::ZLIB)

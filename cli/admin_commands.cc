@@ -72,6 +72,31 @@ void PrintGroups(const json::array& groups) {
   std::cout << table.ToString() << "\n";
 }
 
+void PrintSignals(const json::value& status) {
+  constexpr size_t kMostShown = 10;
+  std::vector<std::string> lines;
+  for (const json::value& signal : ArrayAt(status, "signals")) {
+    if (lines.size() < kMostShown)
+      lines.push_back(absl::StrCat(TextAt(signal, "learned"), " (",
+                                   Rounded(NumberAt(signal, "count")),
+                                   " seen)"));
+  }
+  for (const json::value& watch : ArrayAt(status, "watched"))
+    lines.push_back(absl::StrCat(
+        TextAt(watch, "url"), " lists ", Rounded(NumberAt(watch, "pages")),
+        NumberAt(watch, "pages") == 1 ? " page" : " pages"));
+  for (const std::string& lead : TextsAt(status, "stamps")) {
+    if (lines.size() < 2 * kMostShown)
+      lines.push_back("what follows `" + lead +
+                      "` differs on every render, and is no change");
+  }
+  if (lines.empty()) return;
+  std::cout << "What tells Freshet of changes:\n";
+  for (const std::string& line : lines)
+    std::cout << "  " << Printable(line) << "\n";
+  std::cout << "\n";
+}
+
 void PrintSites(const json::value& status) {
   if (ArrayAt(status, "sites").size() < 2) return;
   TextTable table({"<SITE", "LOAD", "BUDGET", "OBJECTS", "<WARNINGS"});
@@ -123,6 +148,7 @@ void PrintStatus(const json::value& status, const json::value& plan) {
                                                   : agents.ToString())
             << "\n";
   PrintGroups(ArrayAt(status, "groups"));
+  PrintSignals(status);
   const json::array& objects = ArrayAt(plan, "objects");
   if (objects.empty()) {
     std::cout << "No object has been read yet.\n";

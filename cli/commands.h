@@ -23,6 +23,7 @@ int ExplainCommand(Arguments arguments);
 int NotifyCommand(Arguments arguments);
 int PublishCommand(Arguments arguments);
 int PurgeCommand(Arguments arguments);
+int WarmCommand(Arguments arguments);
 
 // Of `freshet serve` and of the server together.
 std::vector<std::string> ServeSettingNames();

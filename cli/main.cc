@@ -35,6 +35,8 @@ constexpr auto kSubcommands = std::to_array<Subcommand>({
     {"purge", "Remove pages from every edge now", PurgeCommand},
     {"publish", "Hand the server a page, so that no fetch is needed",
      PublishCommand},
+    {"warm", "Fill the cache from pages or sitemaps, within the budget",
+     WarmCommand},
 });
 
 std::string Usage() {

@@ -42,6 +42,8 @@ struct HttpServerOptions {
   // If set, bodies up to this size are read before the handler is called, and
   // larger ones are refused. If not, they are left for Responder::Forward.
   std::optional<size_t> max_body = std::nullopt;
+  // If set, it gives a lower limit for some requests.
+  std::function<size_t(const HttpRequest&)> max_body_of = nullptr;
   // If set, it sees each request before its body is read, and may refuse it.
   std::function<std::optional<HttpResponse>(IncomingRequest)> screen = nullptr;
   // Limits the wait for the next request's head, and any stall. The default

@@ -171,8 +171,12 @@ class Session {
   // Returns whether the connection can be kept alive.
   Task<bool> Answer(std::optional<HttpResponse> refusal) {
     MessageReader<HttpRequest>& reader = *downstream_.request;
-    if (!refusal && options_.max_body && !reader.done())
-      refusal = co_await ReadBody(downstream_, *options_.max_body);
+    if (!refusal && options_.max_body && !reader.done()) {
+      size_t limit = *options_.max_body;
+      if (options_.max_body_of)
+        limit = std::min(limit, options_.max_body_of(reader.message()));
+      refusal = co_await ReadBody(downstream_, limit);
+    }
     const bool is_refused = refusal.has_value();
     if (is_refused) {
       responder_.Send(*std::move(refusal));

@@ -29,6 +29,14 @@ bool IsTurnedAway(const OriginAnswer& answer) {
          answer.storability.lifetime.fresh <= Duration::zero();
 }
 
+void IgnoreCachingRules(HttpResponse& head) {
+  for (const char* name :
+       {"CDN-Cache-Control", "Surrogate-Control", "Set-Cookie", "Vary", "Age"})
+    head.headers.Remove(name);
+  head.headers.Set("Cache-Control",
+                   IsOriginFailure(head.status) ? "no-store" : "max-age=3600");
+}
+
 void RemoveWaiter(std::vector<Waiter>::iterator waiter, OpenFetch& fetch) {
   if (fetch.IsOwn(*waiter)) fetch.for_first_waiter = false;
   fetch.waiters.erase(waiter);
@@ -219,7 +227,8 @@ void Fetcher::OnReply(Instant now, const OpenFetch& fetch,
 
 Arrival Fetcher::ArrivalOf(Instant now, absl::Time wall_time,
                            const OpenFetch& fetch) const {
-  return {wall_time, now - fetch.began, rules_.routes.For(fetch.url()),
+  return {wall_time, now - fetch.began,
+          fetch.is_for_owner ? RouteRules() : rules_.routes.For(fetch.url()),
           fetch.url(), fetch.headers};
 }
 
@@ -228,6 +237,7 @@ std::shared_ptr<BodyFeed> Fetcher::OnHead(Instant now, absl::Time wall_time,
                                           std::optional<uint64_t> length) {
   OpenFetch& fetch = fetches_.Get(id);
   OnReply(now, fetch, &head);
+  if (fetch.is_for_owner) IgnoreCachingRules(head);
   const auto download = std::make_shared<Download>(
       now, std::move(head), length, ArrivalOf(now, wall_time, fetch),
       rules_.max_object_size, options_.memory);
@@ -277,6 +287,7 @@ void Fetcher::OnWhole(Instant now, absl::Time wall_time, ObjectId id,
                       absl::StatusOr<HttpResponse> response) {
   const OpenFetch& fetch = fetches_.Get(id);
   OnReply(now, fetch, response.ok() ? &*response : nullptr);
+  if (fetch.is_for_owner && response.ok()) IgnoreCachingRules(*response);
   End(now, id,
       Interpret(std::move(response), ArrivalOf(now, wall_time, fetch),
                 fetch.held.get(), fetch.HasStandIn(now)),

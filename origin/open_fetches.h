@@ -50,6 +50,9 @@ struct OpenFetch {
   std::vector<Waiter> waiters = {};
   bool is_for_readers = false;  // It is cancelled if they all leave.
   bool is_first_read = false;  // No usable copy existed when it was decided on.
+  // Its answer is for no reader, so the origin's rules for sharing it do not
+  // count.
+  bool is_for_owner = false;
   Instant due_at = {};
 
   // These are set as it leaves.

@@ -254,6 +254,41 @@ absl::StatusOr<Refusal> Decode(v1::PullRefusal* wire) {
   return refusal;
 }
 
+void Encode(const AcceptedWrites& writes, v1::AcceptedWrites* wire) {
+  wire->set_host(writes.host);
+  wire->set_method(writes.shape.method);
+  wire->set_pattern(writes.shape.pattern);
+  wire->set_redirects(writes.shape.redirects);
+  wire->set_has_session(writes.shape.has_session);
+  wire->set_count(writes.count);
+  Encode(writes.age, wire->mutable_age());
+  for (const auto& [how, target] : writes.pages) {
+    if (how == Naming::kReferer) wire->add_referers(target);
+    if (how == Naming::kLocation) wire->add_locations(target);
+    if (how == Naming::kReadNext) wire->add_next_reads(target);
+  }
+}
+
+AcceptedWrites Decode(const v1::AcceptedWrites& wire) {
+  constexpr size_t kLongest = WriteShape::kLongestPattern;
+  AcceptedWrites writes{
+      wire.host(),
+      {wire.method().substr(0, kLongest), wire.pattern().substr(0, kLongest),
+       wire.redirects(), wire.has_session()},
+      wire.count(),
+      std::min<Duration>(Decode(wire.age()), std::chrono::minutes(1))};
+  for (const auto& [how, targets] :
+       {std::pair(Naming::kReferer, &wire.referers()),
+        {Naming::kLocation, &wire.locations()},
+        {Naming::kReadNext, &wire.next_reads()}}) {
+    for (const std::string& target : *targets) {
+      if (writes.pages.size() < AcceptedWrites::kMostPages)
+        writes.pages.emplace(how, target);
+    }
+  }
+  return writes;
+}
+
 absl::StatusOr<ChildMessage> Decode(const v1::AgentMessage& wire) {
   ChildMessage message;
   absl::Status status;
@@ -301,6 +336,8 @@ absl::StatusOr<ChildMessage> Decode(const v1::AgentMessage& wire) {
          ParseReason(obstacle.cause()),
          obstacle.detail()});
   }
+  for (const v1::AcceptedWrites& writes : wire.accepted_writes())
+    message.accepted_writes.push_back(Decode(writes));
   message.passed_requests = PassedIn(wire);
   message.ping = wire.ping();
   if (!status.ok()) return status;

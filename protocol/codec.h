@@ -36,6 +36,7 @@ void Encode(Duration duration, google::protobuf::Duration* wire);
 void Encode(Instant now, const Copy& copy, v1::Update* wire);
 
 void Encode(const Hello& hello, v1::Hello* wire);
+void Encode(const AcceptedWrites& writes, v1::AcceptedWrites* wire);
 void Encode(const Refusal& refusal, v1::PullRefusal* wire);
 void Encode(Instant now, const StreamHead& head, v1::StreamHead* wire);
 
@@ -50,6 +51,8 @@ absl::StatusOr<StreamHead> Decode(Instant now, v1::StreamHead* wire);
 // These two are only ever compared or shown, so they need no check.
 ObjectKey Decode(const v1::Key& wire);
 Hello Decode(const v1::Hello& wire);
+// What is past a limit is left out.
+AcceptedWrites Decode(const v1::AcceptedWrites& wire);
 // Never negative.
 Duration Decode(const google::protobuf::Duration& wire);
 

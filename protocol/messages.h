@@ -7,16 +7,19 @@
 #include <cstdint>
 #include <map>
 #include <optional>
+#include <set>
 #include <string>
 #include <utility>
 #include <vector>
 
 #include "cache/keys/object_key.h"
+#include "cache/keys/write_shape.h"
 #include "cache/rules/obstacle.h"
 #include "cache/rules/reason.h"
 #include "http/message.h"
 #include "origin/pull.h"
 #include "origin/stream_head.h"
+#include "scheduler/signals/signal.h"
 
 namespace freshet {
 
@@ -67,6 +70,16 @@ struct Write {
   std::vector<std::string> tags = {};
 };
 
+struct AcceptedWrites {
+  static constexpr size_t kMostPages = 32;
+
+  std::string host;
+  WriteShape shape;
+  uint32_t count = 1;
+  Duration age = {};
+  std::set<std::pair<Naming, std::string>> pages = {};  // By their targets.
+};
+
 // What one agent may ask of the origin, should it lose its parent.
 struct OriginShare {
   double rate = 0;         // Requests a second.
@@ -108,6 +121,7 @@ struct ChildMessage {
   std::vector<Crowd> crowds;
   std::vector<ReadCount> reads;
   std::vector<Obstacle> obstacles;
+  std::vector<AcceptedWrites> accepted_writes;
   PassedCounts passed_requests;
   uint64_t ping = 0;
 };

@@ -29,6 +29,11 @@ freshet_folder(scheduler
   refined_planner.cc
   replanner.cc
   scheduler.cc
+  signals/companions.cc
+  signals/inquiry.cc
+  signals/signal_kind.cc
+  signals/signal_learner.cc
+  signals/worth.cc
   thesis_planners.cc)
 # It links only Abseil. Of base/ it takes two plain headers: time.h and check.h.
 target_include_directories(freshet_scheduler PUBLIC ${PROJECT_BINARY_DIR}/include/base)

@@ -21,16 +21,20 @@ constexpr double kLeastRate = 1e-6;
 // For a page that differs on every render.
 constexpr double kBlindPollInterval = 10;
 
+// A watched document is taken to change at least this often.
+constexpr double kLeastWatchedRate = 0.01;
+
 // A one-off URL is not worth a copy at every edge.
 constexpr int kReadsBeforePush = 3;
 constexpr Duration kLongestIdlePush = std::chrono::minutes(10);
 
 // A poll after `t` spares its own reader u t^2 / 2, and the others b u t^3 / 3.
 double LeastPollInterval(const Demand& demand, const ChangeEstimate& changes,
-                         bool is_forced) {
+                         double unsignalled_share, bool is_forced) {
   if (changes.differs_each_time) return kBlindPollInterval;
   if (demand.period > 0) return 0;
-  const double rate = changes.rate * changes.credence + kLeastRate;
+  const double rate =
+      (changes.rate * changes.credence + kLeastRate) * unsignalled_share;
   const double needed = kLeastAgeRemoved / (rate * demand.weight);
   const double back_off =
       std::min(1 / (kPollsPerChange * rate), kLongestBackOff);
@@ -65,17 +69,21 @@ ModeSet ForcedModes(Mode mode, bool polled) {
 
 Demand DemandFor(Instant now, const TrackedObject& object,
                  const SchedulerOptions& options, double read_rate,
-                 const ChangeEstimate& changes, double price,
+                 ChangeEstimate changes, double unsignalled_share, double price,
                  const Terms& terms) {
+  const ObjectRules& rules = *object.rules;
+  if (rules.watch_gap && changes.period == 0 &&
+      changes.rate * changes.credence < kLeastWatchedRate)
+    changes = {kLeastWatchedRate};
   Demand demand{.request_rate = read_rate,
                 .update_rate = changes.rate,
                 .fetch_cost = object.fetch_cost,
                 .current = object.policy.mode,
                 .polled = object.IsPolled(options)};
   if (demand.polled) demand.min_interval = ToSeconds(options.min_poll_interval);
+  if (rules.watch_gap) demand.min_interval = ToSeconds(*rules.watch_gap);
   if (!StrategyOf(options).weighs_costs) return demand;
 
-  const ObjectRules& rules = *object.rules;
   demand.weight = object.Weight();
   if (rules.max_stale) {
     const double bound = ToSeconds(*rules.max_stale);
@@ -83,15 +91,19 @@ Demand DemandFor(Instant now, const TrackedObject& object,
         std::max(bound - DeliveryAllowance(terms.origin_latency), bound / 2);
   }
   if (demand.polled) {
-    demand.credence = std::max(static_cast<float>(changes.credence), 1e-12F);
+    demand.credence = std::max(
+        static_cast<float>(changes.credence * unsignalled_share), 1e-12F);
     // A bound holds from one poll to the next, whatever the page is expected to
     // do.
     if (!rules.max_stale) demand.period = static_cast<float>(changes.period);
-    demand.min_interval = std::max(
-        {demand.min_interval, terms.origin_latency,
-         LeastPollInterval(demand, changes, rules.mode == Mode::kPush)});
+    demand.min_interval =
+        std::max({demand.min_interval, terms.origin_latency,
+                  LeastPollInterval(demand, changes, unsignalled_share,
+                                    rules.mode == Mode::kPush)});
   }
-  if (rules.mode) {
+  if (rules.watch_gap) {
+    demand.modes = {Mode::kPush};
+  } else if (rules.mode) {
     demand.modes = ForcedModes(*rules.mode, demand.polled);
   } else if (!IsWorthPushing(now, object, demand, price, terms)) {
     demand.modes.Remove(Mode::kPush);

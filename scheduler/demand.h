@@ -9,10 +9,11 @@
 namespace freshet {
 
 // What a planner is told of an object: its rates, and the modes and intervals
-// that would do no harm. `price` and `terms` are those in force.
+// that would do no harm. `price` and `terms` are those in force. Polls are
+// planned only for the `unsignalled_share` of its changes.
 Demand DemandFor(Instant now, const TrackedObject& object,
                  const SchedulerOptions& options, double read_rate,
-                 const ChangeEstimate& changes, double price,
+                 ChangeEstimate changes, double unsignalled_share, double price,
                  const Terms& terms);
 
 }  // namespace freshet

@@ -44,9 +44,10 @@ Demand Replanner::DemandOf(Instant now, ObjectId id) const {
   // The read that made the object known is reported a moment later.
   const double read_rate =
       learner_.ReadRate(now, id, object.read_count == 0 ? 1 : 0);
-  return DemandFor(now, object, options_, read_rate,
-                   pacer_.due().ChangesOf(now, id), plan_.summary.price,
-                   terms());
+  const ChangeEstimate changes = pacer_.due().ChangesOf(now, id);
+  return DemandFor(now, object, options_, read_rate, changes,
+                   pacer_.due().UnsignalledShare(id, changes),
+                   plan_.summary.price, terms());
 }
 
 SchedulerActions Replanner::Poll(Instant now) {
@@ -127,6 +128,8 @@ void Replanner::CollectSlice(Instant now, SchedulerActions& actions) {
             now, id,
             std::isfinite(present.outcome.use) ? present.outcome.use : 0);
       }
+      if (StrategyOf(options_).weighs_signals)
+        inquiry_.OnPlanned(id, demand.request_rate);
       object.in_snapshot = true;
       if (object.shares_pages)
         job_.alignment.candidates.push_back(plan_ids_.size());
@@ -136,6 +139,7 @@ void Replanner::CollectSlice(Instant now, SchedulerActions& actions) {
   }
   if (cursor_ == collect_end_) {
     learner_.OnAllPlanned(now, planned_budget_ / budget_.typical_cost());
+    inquiry_.OnAllPlanned();
     actions.plan_job = std::move(job_);
     phase_ = Phase::kAwaiting;
   }

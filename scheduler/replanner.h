@@ -8,6 +8,7 @@
 #include "scheduler/learn/learner.h"
 #include "scheduler/pace/pacer.h"
 #include "scheduler/plan_job.h"
+#include "scheduler/signals/inquiry.h"
 
 namespace freshet {
 
@@ -19,12 +20,14 @@ class Replanner {
  public:
   // All must outlive it.
   Replanner(Instant now, const SchedulerOptions& options, Learner& learner,
-            ObjectTable& objects, OriginBudget& budget, Pacer& pacer)
+            ObjectTable& objects, OriginBudget& budget, Pacer& pacer,
+            Inquiry& inquiry)
       : options_(options),
         learner_(learner),
         objects_(objects),
         budget_(budget),
         pacer_(pacer),
+        inquiry_(inquiry),
         planned_budget_(options.budget),
         began_(now) {}
 
@@ -60,6 +63,7 @@ class Replanner {
   ObjectTable& objects_;
   OriginBudget& budget_;
   Pacer& pacer_;
+  Inquiry& inquiry_;
   Phase phase_ = Phase::kIdle;
   // Into the table when collecting, and into plan_ids_ when applying.
   size_t cursor_ = 0;

@@ -37,14 +37,18 @@ struct Scheduler::Parts {
       : options(first_options),
         learner(given ? std::move(given) : LearnerFor(now, options)),
         budget(now, options),
-        pacer(now, options, *learner, objects, budget),
-        replanner(now, options, *learner, objects, budget, pacer) {}
+        signals(options.wait_cost),
+        pacer(now, options, *learner, signals, objects, budget),
+        inquiry(options, *learner, signals, objects, pacer),
+        replanner(now, options, *learner, objects, budget, pacer, inquiry) {}
 
   SchedulerOptions options;
   std::unique_ptr<Learner> learner;
   ObjectTable objects;
   OriginBudget budget;
+  SignalLearner signals;
   Pacer pacer;
+  Inquiry inquiry;
   Replanner replanner;
 };
 
@@ -78,6 +82,7 @@ ObjectId Scheduler::Restore(Instant now, const ObjectRules& rules,
 
 void Scheduler::Forget(ObjectId id) {
   parts_->pacer.Forget(id);
+  parts_->inquiry.Forget(id);
   parts_->learner->Forget(id);
   parts_->objects.Remove(id);
 }
@@ -116,16 +121,38 @@ void Scheduler::OnReads(Instant now, ObjectId id, double count, double weight) {
         double{object.reader_weight}, weight, count / (count + earlier)));
   }
   const bool rose = parts_->learner->OnReads(now, id, count);
+  parts_->inquiry.OnRead(now, id);
   parts_->pacer.OnReads(now, id, count);
   parts_->replanner.CountEvents(count);
   if (rose) parts_->replanner.OnSuddenRise(now, id);
 }
 
 void Scheduler::OnChange(Instant now, ObjectId id) {
+  OnChange(now, id, Notice::kNamed);
+}
+
+void Scheduler::OnChange(Instant now, ObjectId id, Notice notice) {
+  const TrackedObject& object = parts_->objects[id];
+  if (!StrategyOf(parts_->options).weighs_signals || !object.has_copy ||
+      !object.IsPolled(parts_->options))
+    notice = Notice::kSure;
+  if (notice == Notice::kNamed && object.changed_at == kNever)
+    parts_->signals.OnNotice(now);
   const bool rose = parts_->learner->OnNotice(now, id);
-  parts_->pacer.OnChange(now, id);
+  parts_->pacer.OnChange(now, id, notice);
   parts_->replanner.CountEvents(1);
   if (rose) parts_->replanner.OnSuddenRise(now, id);
+}
+
+void Scheduler::OnSignal(Instant now, const Signal& signal) {
+  if (StrategyOf(parts_->options).weighs_signals)
+    return parts_->inquiry.OnSignal(now, signal);
+  if (signal.source != SignalSource::kAnnouncement) return;
+  for (const NamedPage& page : signal.pages) OnChange(now, page.id);
+}
+
+void Scheduler::Check(Instant now, ObjectId id) {
+  parts_->pacer.Check(now, id);
 }
 
 void Scheduler::Recheck(Instant now, ObjectId id) {
@@ -136,7 +163,7 @@ void Scheduler::OnPurge(Instant now, ObjectId id, bool shows_change) {
   TrackedObject& object = parts_->objects[id];
   object.has_copy = object.serving = object.wanted = object.inherited = false;
   if (shows_change) return OnChange(now, id);
-  parts_->pacer.OnChange(now, id);
+  parts_->pacer.OnChange(now, id, Notice::kSure);
 }
 
 void Scheduler::OnCopyInherited(Instant now, ObjectId id) {
@@ -148,7 +175,8 @@ MissVerdict Scheduler::OnMiss(Instant now, ObjectId id) {
 }
 
 void Scheduler::OnFetched(Instant now, ObjectId id, const FetchResult& result) {
-  auto& [options, learner, objects, budget, pacer, replanner] = *parts_;
+  auto& [options, learner, objects, budget, signals, pacer, inquiry,
+         replanner] = *parts_;
   const TrackedObject& object = objects[id];
   const bool is_poll = object.has_copy && options.polled;
   const PollResult poll{
@@ -156,11 +184,14 @@ void Scheduler::OnFetched(Instant now, ObjectId id, const FetchResult& result) {
       .changed = result.changed,
       .differs_slightly = result.differs_slightly,
       .is_back_to_back =
-          object.fetch_began() - object.received_at <= kBackToBack};
+          object.fetch_began() - object.received_at <= kBackToBack,
+      .differs_in_stamps = result.differs_in_stamps};
   const bool was_unplannable = object.NeedsCheckingEachTime();
   const bool was_polled = object.IsPolled(options);
   const bool is_first = !object.has_copy && options.polled;
 
+  const bool weighs_signals = StrategyOf(options).weighs_signals;
+  if (weighs_signals) inquiry.BeforeFetched(now, id, result);
   pacer.OnFetched(now, id, result);
   if (result.facts != nullptr) learner->OnSeen(id, *result.facts);
   const bool has_news = is_poll && learner->OnPoll(now, id, poll) && was_polled;
@@ -171,7 +202,8 @@ void Scheduler::OnFetched(Instant now, ObjectId id, const FetchResult& result) {
              was_polled != object.IsPolled(options)) {
     replanner.OnEvidence(now, id);
   }
-  pacer.ServeCopy(now, id);
+  pacer.ServeCopy(now, id, result.wants_second_look);
+  if (weighs_signals) inquiry.AfterFetched(now, id);
 }
 
 void Scheduler::OnFetchFailed(Instant now, ObjectId id,
@@ -187,6 +219,7 @@ void Scheduler::OnPlan(Plan plan) { parts_->replanner.OnPlan(std::move(plan)); }
 
 SchedulerActions Scheduler::Poll(Instant now) {
   SchedulerActions planning = parts_->replanner.Poll(now);
+  planning.wake_at = std::min(planning.wake_at, parts_->inquiry.Poll(now));
   SchedulerActions actions = parts_->pacer.Poll(now);
   actions.idle = std::move(planning.idle);
   actions.plan_job = std::move(planning.plan_job);
@@ -244,6 +277,10 @@ Learned Scheduler::LearnedOf(Instant now, ObjectId id) const {
   const ChangeEstimate changes = parts_->pacer.due().ChangesOf(now, id);
   Learned learned = parts_->learner->Describe(now, id);
   learned.differs_each_time = changes.differs_each_time;
+  learned.unsignalled_share = parts_->pacer.due().UnsignalledShare(id, changes);
+  learned.signal =
+      parts_->signals.LikeliestKind(parts_->inquiry.ViewOf(now, id));
+  learned.doubt = parts_->pacer.due().DoubtOf(id).chance;
   if (changes.period > 0) {
     const double wait =
         changes.next_change - ToSeconds(now - object.verified_at);
@@ -257,6 +294,10 @@ std::vector<GroupReport> Scheduler::Groups() const {
   return parts_->learner->Groups();
 }
 
+std::vector<SignalReport> Scheduler::Signals() const {
+  return parts_->signals.Report();
+}
+
 KnownRates Scheduler::Known(Instant now, ObjectId id) const {
   const ChangeEstimate changes = parts_->pacer.due().ChangesOf(now, id);
   return {ReadRate(now, id), changes.rate * changes.credence,
@@ -264,7 +305,8 @@ KnownRates Scheduler::Known(Instant now, ObjectId id) const {
 }
 
 SchedulerReport Scheduler::Report(Instant now) const {
-  const auto& [options, learner, objects, budget, pacer, replanner] = *parts_;
+  const auto& [options, learner, objects, budget, signals, pacer, inquiry,
+               replanner] = *parts_;
   SchedulerReport report{.plan = replanner.summary(),
                          .planned_budget = replanner.planned_budget(),
                          .origin_latency = budget.health().latency(),

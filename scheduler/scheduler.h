@@ -15,9 +15,10 @@ namespace freshet {
 
 // Decides when each object is fetched and whether edges may serve it. Reads,
 // notices and fetch results go in; Poll says what to do. The server drives it
-// with a real clock and the simulator with events. It is a front over three
+// with a real clock and the simulator with events. It is a front over four
 // parts: a Learner estimates the rates, the Replanner turns them into policies,
-// and the Pacer carries those out within the budget.
+// the Inquiry turns signals into doubts, and the Pacer carries policies and
+// doubts out within the budget.
 //
 // It reads no clock and sends nothing. At most one fetch of an object is in
 // flight. Every call is O(log N), except that Poll is linear in what it
@@ -55,7 +56,15 @@ class Scheduler {
   // refined planner goes by the mean weight of an object's recent reads.
   void OnReads(Instant now, ObjectId id, double count, double weight);
   // A notice: the object changed, and edges follow when the plan says.
+  // Where objects are polled, it counts for what such notices have been worth.
   void OnChange(Instant now, ObjectId id);
+  void OnChange(Instant now, ObjectId id, Notice notice);
+  // Pages may have changed. They are checked sooner, by what signals of its
+  // kind have been worth. Without polls, or under heuristic II, nothing is
+  // learned, and only an announcement counts: as a notice of what it names.
+  void OnSignal(Instant now, const Signal& signal);
+  // Has the object fetched once, as soon as the budget allows.
+  void Check(Instant now, ObjectId id);
   // The copy may still lack a change that was noticed earlier. It is treated as
   // after a notice, but the rate of change stays as it is.
   void Recheck(Instant now, ObjectId id);
@@ -100,6 +109,7 @@ class Scheduler {
   Learned LearnedOf(Instant now, ObjectId id) const;
   // As of the last replan. There are none under heuristic II.
   std::vector<GroupReport> Groups() const;
+  std::vector<SignalReport> Signals() const;
   // What to Restore it from in a later run.
   KnownRates Known(Instant now, ObjectId id) const;
 

@@ -69,6 +69,9 @@ struct ObjectRules {
   std::optional<Duration> max_stale = std::nullopt;
   // kInvalidate and kExpire stand for whichever of the two applies.
   std::optional<Mode> mode = std::nullopt;
+  // Set for a document that says what else has changed. It is polled even where
+  // other objects are not, and with budget to spare about this often.
+  std::optional<Duration> watch_gap = std::nullopt;
 };
 
 }  // namespace freshet

@@ -6,6 +6,7 @@
 #include <array>
 #include <cstddef>
 #include <cstdint>
+#include <functional>
 #include <optional>
 #include <string>
 #include <vector>
@@ -15,6 +16,7 @@
 #include "scheduler/plan.h"
 #include "scheduler/plan_job.h"
 #include "scheduler/scheduler_options.h"
+#include "scheduler/signals/signal.h"
 #include "scheduler/time.h"
 
 namespace freshet {
@@ -70,6 +72,13 @@ struct FetchResult {
   // It changed so little that a timestamp or a nonce may be all that did.
   bool differs_slightly = false;
   const PageFacts* facts = nullptr;  // Used only during the call.
+  // It is not `changed`, since only known timestamps or nonces differ.
+  bool differs_in_stamps = false;
+  // What differs may be such stamps, which a fetch straight after would show.
+  bool wants_second_look = false;
+  // Gives the pages that share its tags, or are linked from what changed in it.
+  // It may be null, and is called only after a change that was not expected.
+  std::function<std::vector<NamedPage>()> related = nullptr;
 };
 
 // What an earlier run knew of an object.
@@ -124,6 +133,11 @@ struct Learned {
   // In seconds from now, if it changes on a timer.
   std::optional<double> next_change = std::nullopt;
   bool differs_each_time = false;
+  // Of the changes of pages like it, those that no signal or notice foretold.
+  double unsignalled_share = 1;
+  // The kind of signal that has foretold most of the others.
+  std::optional<SignalReport> signal = std::nullopt;
+  double doubt = 0;  // The chance that a signal has changed it since its fetch.
 };
 
 struct ObjectReport {

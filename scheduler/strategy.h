@@ -19,6 +19,9 @@ struct Strategy {
   // An object is polled no more often than it is read, and pushed only to edges
   // that read it, unless a route forces push.
   bool follows_readers = false;
+  // Writes, notices and the like make checks sooner, by what they have been
+  // worth.
+  bool weighs_signals = false;
 };
 
 constexpr Strategy StrategyOf(const SchedulerOptions& options) {
@@ -27,7 +30,8 @@ constexpr Strategy StrategyOf(const SchedulerOptions& options) {
           .weighs_costs = true,
           .follows_price = true,
           .adapts_budget = true,
-          .follows_readers = true};
+          .follows_readers = true,
+          .weighs_signals = options.polled};
 }
 
 }  // namespace freshet

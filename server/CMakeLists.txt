@@ -14,6 +14,8 @@ freshet_folder(server
   admin/server_metrics.cc
   admin/status_page/status_page.cc
   admin/status_report.cc
+  admin/warming.cc
+  admin/webhooks.cc
   cluster/budget_allocator.cc
   cluster/cluster.cc
   cluster/cluster_calls.cc
@@ -36,14 +38,17 @@ freshet_folder(server
   site/change_filter.cc
   site/fetch_results.cc
   site/header_dictionary.cc
+  site/notice_audit.cc
   site/object_records.cc
   site/recent_obstacles.cc
   site/rechecks.cc
   site/refresh_monitor.cc
+  site/related_pages.cc
   site/resumption.cc
   site/selection.cc
   site/site.cc
   site/site_objects.cc
+  site/stamps.cc
   site/sweeps.cc
   site/variants.cc
   site_config.cc
@@ -53,7 +58,12 @@ freshet_folder(server
   store/publication.cc
   store/saved_state.cc
   store/state_saver.cc
-  store/state_store.cc)
+  store/state_store.cc
+  watch/documents.cc
+  watch/listing_job.cc
+  watch/public_url.cc
+  watch/warmer.cc
+  watch/watcher.cc)
 target_link_libraries(freshet_server
   PUBLIC freshet_protocol absl::btree absl::flat_hash_set
   PRIVATE OpenSSL::Crypto PkgConfig::RE2 SQLite::SQLite3)

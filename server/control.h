@@ -30,6 +30,9 @@ class Control {
   // `done` gets the JSON of /api/explain.
   virtual void Explain(
       Url url, std::function<void(absl::StatusOr<std::string>)> done) = 0;
+  // Takes and gives the JSON of /api/warm.
+  virtual void Warm(const std::string& order,
+                    std::function<void(absl::StatusOr<std::string>)> done) = 0;
 };
 
 }  // namespace freshet

@@ -134,6 +134,9 @@ std::vector<ChildMessage> Coordinator::SplitBySite(ChildMessage message,
   deal(&ChildMessage::crowds, &Crowd::url);
   deal(&ChildMessage::reads, url_of_key);
   deal(&ChildMessage::obstacles, &Obstacle::url);
+  deal(&ChildMessage::accepted_writes, [](const AcceptedWrites& writes) {
+    return Url{writes.host, "/"};
+  });
   for (const auto& [name, count] : message.passed_requests) {
     if (const std::optional<size_t> index =
             table_.Named(name.empty() ? SiteRules().name : name))

@@ -4,7 +4,9 @@
 
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
+#include "base/value_parsers.h"
 #include "server/admin/reports.h"
+#include "server/admin/warming.h"
 
 namespace freshet {
 
@@ -84,6 +86,17 @@ void LocalControl::Publish(const std::string& path, HttpResponse page,
 void LocalControl::Explain(
     Url url, std::function<void(absl::StatusOr<std::string>)> done) {
   done(ExplainJson(Now(), coordinator_, std::move(url)));
+}
+
+void LocalControl::Warm(const std::string& order,
+                        std::function<void(absl::StatusOr<std::string>)> done) {
+  absl::StatusOr<WarmOrder> parsed = ParseWarmOrder(order);
+  if (!parsed.ok()) return done(parsed.status());
+  const std::string& host = parsed->address.url.host;
+  const std::optional<size_t> site = coordinator_.site_table().IndexOf(host);
+  if (!site) return done(BadValue("the host", host, "no site serves it"));
+  step_soon_();
+  done(WarmStateJson(coordinator_.site(*site).Warm(Now(), *std::move(parsed))));
 }
 
 }  // namespace freshet

@@ -295,6 +295,7 @@ class Server final : public RunningServer, private Cluster::Observer {
              },
          // Room for the largest page in base64, and its headers.
          .max_body = largest_page * 2 + (16 << 20),
+         .max_body_of = Admin::MaxBodyOf,
          .screen =
              [this](IncomingRequest incoming) {
                return admin_.Screen(incoming);

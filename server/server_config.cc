@@ -219,6 +219,8 @@ std::vector<Setting> SecuritySettings(ServerConfig& config) {
 Credentials ServerConfig::AllCredentials() const {
   Credentials all = credentials;
   all.has_client_certificates = !tls.authority.empty();
+  for (const SiteConfig* site : Sites())
+    all.webhook_secrets.push_back(site->webhook_secret);
   return all;
 }
 

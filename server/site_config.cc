@@ -7,12 +7,14 @@
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
 #include "absl/strings/str_split.h"
+#include "absl/strings/strip.h"
 #include "base/text_file.h"
 #include "cache/keys/shared_request.h"
 #include "http/origin_settings.h"
 #include "origin/concurrency_limit.h"
 #include "protocol/limits.h"
 #include "scheduler/strategy.h"
+#include "server/watch/watcher.h"
 
 namespace freshet {
 namespace {
@@ -33,6 +35,15 @@ Setter AddHeaderTo(Headers* headers) {
     headers->Add(field->name, field->value);
     return absl::OkStatus();
   };
+}
+
+// The publishing system may have chosen it, so any text will do.
+absl::StatusOr<std::string> ParseSecret(absl::string_view text) {
+  absl::StatusOr<std::string> secret = std::string(text);
+  if (absl::ConsumePrefix(&text, "file:"))
+    secret = ReadTextFile(std::string(text), 1 << 16);
+  if (!secret.ok()) return secret;
+  return NonEmptyText(absl::StripAsciiWhitespace(*secret));
 }
 
 // Calls `on_auto` with whether the text is "auto", and `set` if it is not.
@@ -142,6 +153,17 @@ std::vector<Setting> ApplicationSettings(SiteConfig& config) {
        Into(&config.options.scheduler.polled,
             OneOf<bool>({{"polled", true}, {"notified", false}})),
        "polled"},
+      {.name = "watch",
+       .placeholder = "URL",
+       .help = "A sitemap or a feed of the site, which says what has changed",
+       .set = AppendTo(&config.options.watched, PublicUrl::Parse),
+       .repeated = true},
+      {.name = "webhook-secret",
+       .placeholder = "SECRET",
+       .help = "What webhooks to /api/webhook are signed with, or file:PATH",
+       .set = Into(&config.webhook_secret, ParseSecret),
+       .secret = true,
+       .reloads = true},
       {.name = "preset",
        .placeholder = "NAME",
        .help = "Rules for " + absl::StrJoin(PresetNames(), ", ") +
@@ -246,6 +268,17 @@ absl::Status SiteConfig::Check(bool is_clustered) const {
     if (!StrategyOf(options.scheduler).weighs_costs)
       return absl::InvalidArgumentError(
           "--budget-window needs --planner refined");
+  }
+  if (options.watched.size() > Watcher::kMostDocuments)
+    return absl::InvalidArgumentError(absl::StrCat(
+        "--watch may be given at most ", Watcher::kMostDocuments, " times"));
+  for (const PublicUrl& watched : options.watched) {
+    if (!options.hosts.empty() &&
+        std::ranges::none_of(options.hosts, [&](const std::string& glob) {
+          return MatchesGlob(glob, HostName(watched.url.host));
+        }))
+      return BadValue("watch", watched.ToString(),
+                      "use a URL on one of the site's hosts");
   }
   return origin.Check();
 }

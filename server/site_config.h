@@ -47,6 +47,7 @@ struct SiteConfig {
   std::optional<size_t> max_objects;
   RouteConfig own_rules;
   std::vector<Route> preset;
+  std::string webhook_secret;
 };
 
 // What both the top level and a [[site]] take. They write to `config`. Without

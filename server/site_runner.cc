@@ -4,6 +4,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "absl/time/clock.h"
+#include "base/workers.h"
 #include "scheduler/budget_curve.h"
 #include "server/admin/explanation.h"
 
@@ -22,7 +23,20 @@ void SiteRunner::Carry(Instant now, Site::Actions actions) {
     mismatch_warning_.Log(now, warning);
   for (const std::string& warning : actions.warnings.false_validators)
     validator_warning_.Log(now, warning);
+  for (const std::string& warning : actions.warnings.of_signals)
+    signal_warning_.Log(now, warning);
   if (actions.plan_job) Replan(*std::move(actions.plan_job));
+  for (ListingJob& job : actions.listing_jobs) Read(std::move(job));
+}
+
+void SiteRunner::Read(ListingJob job) {
+  RunOnWorker(Work::kComputes,
+              [this, job = std::move(job), post = host_.loop.Poster()] {
+                post([this, result = job.Run()]() mutable {
+                  site_.OnListed(Now(), std::move(result));
+                  host_.step_soon();
+                });
+              });
 }
 
 void SiteRunner::Fetch(OriginFetch fetch) {

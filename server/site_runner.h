@@ -13,8 +13,8 @@
 namespace freshet {
 
 // Carries out what one Site asks for: it sends its fetches to the origin, has
-// its plans made, and logs its warnings. Use it on the server's loop, and
-// destroy it after both loops have stopped.
+// its plans made and its sitemaps read, and logs its warnings. Use it on the
+// server's loop, and destroy it after both loops have stopped.
 class SiteRunner {
  public:
   // The server that it works for.
@@ -40,6 +40,7 @@ class SiteRunner {
 
  private:
   void Fetch(OriginFetch fetch);
+  void Read(ListingJob job);
   void Replan(PlanJob job);
   void OnPlan(Plan plan);
 
@@ -51,6 +52,7 @@ class SiteRunner {
   ThrottledWarning fetch_warning_;
   ThrottledWarning mismatch_warning_;
   ThrottledWarning validator_warning_;
+  ThrottledWarning signal_warning_;
   ThrottledWarning rules_warning_;
 };
 

@@ -17,6 +17,7 @@ freshet_folder(simulator
   progress.cc
   replay/age_meter.cc
   replay/comparison.cc
+  replay/folder_ttls.cc
   replay/fragment_experiment.cc
   replay/peer_policies.cc
   replay/scheduled_policy.cc

@@ -55,8 +55,11 @@ freshet_test(logic_test
     agent/esi/page_assembly_test.cc
     base/event_loop_test.cc
     cache/cache_rules_test.cc
+    cache/differences_test.cc
     cache/guess_rules_test.cc
+    cache/listing_test.cc
     cache/reason_test.cc
+    cache/write_shape_test.cc
     simulator/access_log_test.cc
     simulator/fragment_advice_test.cc
     cli/init_test.cc
@@ -79,6 +82,7 @@ freshet_test(logic_test
     server/site/object_records_test.cc
     server/site/site_test.cc
     server/store/state_store_test.cc
+    server/webhooks_test.cc
     simulation/auto_budget_test.cc
     simulation/bounds_test.cc
     simulation/edge_plans_test.cc
@@ -96,9 +100,12 @@ freshet_test(logic_test
     simulation/relay_test.cc
     simulation/sharing_test.cc
     simulation/sites_test.cc
+    simulation/stamps_test.cc
     simulation/stream_test.cc
     simulation/streamed_miss_test.cc
     simulation/variants_test.cc
+    simulation/watch_test.cc
+    simulation/writes_test.cc
   LIBRARIES freshet_cli freshet_simulated_site SQLite::SQLite3)
 
 # Its own sources take the place of the event loop, gRPC, HTTP and etcd.
@@ -146,6 +153,7 @@ freshet_test(e2e_test
     e2e/secrets_test.cc
     e2e/security_test.cc
     e2e/serving_test.cc
+    e2e/signals_test.cc
     e2e/sites_test.cc
     e2e/sizing_test.cc
     e2e/validators_test.cc

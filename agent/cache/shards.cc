@@ -111,6 +111,16 @@ void Shards::SplitWrite(Instant now, const Write& write,
   }
 }
 
+void Shards::ReportWrites(AcceptedWrites writes) {
+  // A query may be personal, unless it is that of a shared page.
+  for (const auto& [how, target] : std::exchange(writes.pages, {})) {
+    const Url url{writes.host, target};
+    writes.pages.emplace(
+        how, For(url).store().VariantsOf(url).empty() ? url.path() : target);
+  }
+  for (Shard& shard : shards_) shard.cache.outbox().ReportWrites(writes);
+}
+
 void Shards::NoteServedDirectly(const std::vector<Url>& urls) {
   for (const Url& url : urls) {
     For(url).NoteServedDirectly(url);

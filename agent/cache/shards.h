@@ -59,6 +59,8 @@ class Shards {
   void Read(Instant now, const Url& url, const Headers& request,
             ReadCallback done, ReadOptions options = {});
   void OnWrite(Instant now, const Write& write, std::function<void()> done);
+  // Tells every server, since a write may change the pages of any.
+  void ReportWrites(AcceptedWrites writes);
 
   // These three are as ServedDirectly's, over all shards. What is noted must be
   // stored before Settle, which lets readers have the pages.

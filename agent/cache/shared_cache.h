@@ -9,6 +9,7 @@
 #include "absl/base/thread_annotations.h"
 #include "absl/functional/function_ref.h"
 #include "absl/synchronization/mutex.h"
+#include "agent/cache/recent_writers.h"
 #include "agent/cache/shards.h"
 #include "agent/direct_read_journal.h"
 #include "base/event_loop.h"
@@ -34,7 +35,8 @@ class SharedCache {
         shards_(Now(), memory_, profile, hits_,
                 listeners_.on_news_for_servers) {}
 
-  // These four take no lock.
+  // These five take no lock.
+  RecentWriters& writers() { return writers_; }
   const std::shared_ptr<BodyMemory>& memory() const { return memory_; }
   HitLog& hits() { return hits_; }
   bool has_held_template() const { return has_held_template_; }
@@ -94,6 +96,7 @@ class SharedCache {
   const Listeners listeners_;
   const std::shared_ptr<BodyMemory> memory_;
   HitLog hits_;
+  RecentWriters writers_;
   std::atomic<bool> has_held_template_ = false;
   std::atomic<size_t> spare_memory_ = 0;
   absl::Mutex mutex_;

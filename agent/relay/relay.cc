@@ -211,6 +211,8 @@ void Relay::CountReads(Instant now, Child& child, const ChildMessage& message) {
   to_parent.CountPassed(message.passed_requests);
   for (const Obstacle& obstacle : message.obstacles)
     to_parent.ReportObstacle(obstacle);
+  for (const AcceptedWrites& writes : message.accepted_writes)
+    to_parent.ReportWrites(writes);
   for (const ReadCount& reads : message.reads) {
     cache_.CountReads(now, reads);
     const auto known = keys_.find(reads.key);

@@ -3,6 +3,7 @@
 #include <utility>
 #include <vector>
 
+#include "cache/keys/shared_request.h"
 #include "cache/keys/tags.h"
 
 namespace freshet {
@@ -84,15 +85,44 @@ void CacheClient::OnWrite(const Url& url, const Headers& response,
               .targets = {url.target},
               .tags = CacheGroups(response, "Cache-Group-Invalidation")};
   for (const char* name : {"Location", "Content-Location"}) {
-    const std::optional<absl::string_view> reference = response.Get(name);
-    std::optional<Url> other =
-        reference ? ResolveReference(url, *reference) : std::nullopt;
-    // One site must not be able to purge another.
-    if (!other || other->host != url.host) continue;
-    RulesFor(*other).StripIgnoredQuery(other->target);
-    write.targets.push_back(other->target);
+    if (std::optional<std::string> target = TargetIn(response, name, url))
+      write.targets.push_back(*std::move(target));
   }
   writes_.Add(std::move(write), std::move(done));
+}
+
+std::optional<std::string> CacheClient::TargetIn(const Headers& headers,
+                                                 const char* name,
+                                                 const Url& base) {
+  const std::optional<absl::string_view> reference = headers.Get(name);
+  std::optional<Url> other =
+      reference ? ResolveReference(base, *reference) : std::nullopt;
+  // One site must not be able to purge another.
+  if (!other || other->host != base.host) return std::nullopt;
+  RulesFor(*other).StripIgnoredQuery(other->target);
+  return std::move(other->target);
+}
+
+void CacheClient::NoteWrite(const Url& url, const HttpRequest& request,
+                            const RouteRules& rules, const HttpResponse& head) {
+  AcceptedWrites write{
+      url.host,
+      WriteShape::Of(request.method, url.target, head.status,
+                     CredentialsIn(request.headers, rules) != Reason::kNone)};
+  cache_.writers().Add(Now(), request.headers, rules, write);
+  if (auto target = TargetIn(request.headers, "Referer", url))
+    write.pages.emplace(Naming::kReferer, *std::move(target));
+  if (auto target = TargetIn(head.headers, "Location", url))
+    write.pages.emplace(Naming::kLocation, *std::move(target));
+  accepted_.Add(std::move(write));
+}
+
+void CacheClient::NoteOwnRead(const Url& url, const Headers& request) {
+  for (AcceptedWrites& write : cache_.writers().OnRead(Now(), request)) {
+    if (write.host != url.host) continue;
+    write.pages.emplace(Naming::kReadNext, url.target);
+    accepted_.Add(std::move(write));
+  }
 }
 
 void CacheClient::CountPassed(absl::string_view host) {
@@ -106,13 +136,16 @@ void CacheClient::CountPassed(absl::string_view host) {
 void CacheClient::Report(const std::set<Obstacle>& obstacles) {
   hits_.CatchUp();
   const std::vector<std::pair<ObjectKey, uint32_t>> hits = hits_.TakeHits();
-  if (hits.empty() && passed_.empty() && obstacles.empty() && grown_.empty())
+  if (hits.empty() && passed_.empty() && obstacles.empty() && grown_.empty() &&
+      accepted_.empty())
     return;
   cache_.With([&](Instant now, Shards& shards) {
     for (const auto& [key, reads] : hits)
       shards.For(key.url).CountReads(now, {key, reads});
     for (const Url& url : std::exchange(grown_, {}))
       shards.For(url).MakeRoom(url);
+    for (AcceptedWrites& writes : accepted_.Take())
+      shards.ReportWrites(std::move(writes));
     for (const Obstacle& obstacle : obstacles)
       shards.For(obstacle.url).outbox().ReportObstacle(obstacle);
     shards.Find(shards.first_id())

@@ -10,6 +10,8 @@
 #include "agent/cache/shared_cache.h"
 #include "agent/serve/write_groups.h"
 #include "base/event_loop.h"
+#include "http/message.h"
+#include "protocol/child/write_tally.h"
 
 namespace freshet {
 
@@ -55,6 +57,11 @@ class CacheClient {
   // follows on this loop.
   void OnWrite(const Url& url, const Headers& response,
                std::function<void()> done);
+  // These two tell the server of a write that the origin has accepted, and of a
+  // page that a reader with a session reads, who may have just written.
+  void NoteWrite(const Url& url, const HttpRequest& request,
+                 const RouteRules& rules, const HttpResponse& head);
+  void NoteOwnRead(const Url& url, const Headers& request);
 
   // A request for that host goes straight to the origin.
   void CountPassed(absl::string_view host);
@@ -70,10 +77,15 @@ class CacheClient {
   void Report(const std::set<Obstacle>& obstacles);
 
  private:
+  // The target of a URL on the same host, to which a header refers.
+  std::optional<std::string> TargetIn(const Headers& headers, const char* name,
+                                      const Url& base);
+
   EventLoop& loop_;
   SharedCache& cache_;
   HitTable hits_;
   WriteGroups writes_;
+  WriteTally accepted_;
   PassedCounts passed_;
   std::vector<Url> grown_;
 };

@@ -7,6 +7,7 @@
 #include <utility>
 #include <vector>
 
+#include "absl/strings/match.h"
 #include "absl/time/clock.h"
 #include "agent/serve/conditional_write.h"
 #include "cache/bodies/content_coding.h"
@@ -79,6 +80,7 @@ void PassThrough::OnHead(const RequestRef& request, HttpResponse& head,
        (reason == Reason::kNoRoom &&
         MayBeNewer(head.headers, cache_.PeekCopies(request->url)))))
     cache_.OnServedDirectly(request->url);
+  NoteSignal(*request, head);
   std::function<void()> proceed = [responder = request->responder] {
     responder.Relay();
   };
@@ -96,6 +98,25 @@ void PassThrough::OnHead(const RequestRef& request, HttpResponse& head,
     return proceed();
   // The writer's next read, at whichever edge, must see the write.
   cache_.OnWrite(request->url, head.headers, std::move(proceed));
+}
+
+void PassThrough::NoteSignal(const ReaderRequest& request,
+                             const HttpResponse& head) {
+  const HttpRequest& http = request.http;
+  if (head.status >= 400) return;
+  if (!IsSafeMethod(http.method))
+    return cache_.NoteWrite(request.url, http, request.rules, head);
+  // A link may act too, as the one to WordPress's trash does.
+  const bool may_have_acted = (head.status == 302 || head.status == 303) &&
+                              absl::StrContains(request.url.target, '?');
+  if (may_have_acted &&
+      CredentialsIn(http.headers, request.rules) != Reason::kNone) {
+    cache_.NoteWrite(request.url, http, request.rules, head);
+  } else if (IsCredential(request.status.detail) &&
+             absl::StrContains(head.headers.Get("Content-Type").value_or(""),
+                               "html")) {
+    cache_.NoteOwnRead(request.url, http.headers);
+  }
 }
 
 void PassThrough::NoteIfShareable(const ReaderRequest& request,

@@ -30,6 +30,7 @@ class PassThrough {
   void Send(const RequestRef& request);
   void OnHead(const RequestRef& request, HttpResponse& head,
               const HttpClient& origin);
+  void NoteSignal(const ReaderRequest& request, const HttpResponse& head);
   void NoteIfShareable(const ReaderRequest& request, const HttpResponse& head,
                        bool is_template);
   void ReadTemplate(const RequestRef& request, const HttpResponse& head,

@@ -87,7 +87,8 @@ std::optional<Selector> Selector::PartFor(const SiteTable& sites,
     part.tags.clear();
     part.ban.reset();
   }
-  if (part.urls.empty() && part.prefixes.empty() && !part.DependsOnResponse())
+  if (part.urls.empty() && part.prefixes.empty() && !part.DependsOnResponse() &&
+      webhook.empty())
     return std::nullopt;
   part.StripIgnoredQueries(sites[index].fetch.routes);
   return part;

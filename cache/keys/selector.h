@@ -108,6 +108,9 @@ struct Selector {
   std::string host = {};         // Confines `tags` and `ban`.
   std::string site = {};         // Confines all, as SiteTable::Named reads it.
   bool keeps_published = false;  // A purge leaves published pages published.
+  // If set, it is no notice but a webhook of this kind, such as "a Ghost
+  // webhook". It has only `urls`, and perhaps none.
+  std::string webhook = {};
 };
 
 // As SiteTable::Named, with an error that lists the names.

@@ -21,12 +21,14 @@ std::vector<Application> ReadApplications() {
     const auto text = [&](const std::string& key) {
       return absl::StrJoin(table.keys[key].values, "");
     };
-    applications.push_back({.name = text("name"),
-                            .preset = text("preset"),
-                            .header_signs = table.keys["headers"].values,
-                            .body_signs = table.keys["body"].values,
-                            .probe = text("probe"),
-                            .advice = text("advice")});
+    applications.push_back(
+        {.name = text("name"),
+         .preset = text("preset"),
+         .header_signs = table.keys["headers"].values,
+         .body_signs = table.keys["body"].values,
+         .probe = text("probe"),
+         .advice = text("advice"),
+         .is_edited_in_place = text("edited_in_place") == "true"});
   }
   return applications;
 }

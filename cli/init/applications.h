@@ -18,6 +18,7 @@ struct Application {
   std::vector<std::string> body_signs;
   std::string probe;
   std::string advice;
+  bool is_edited_in_place = false;
 };
 
 const std::vector<Application>& KnownApplications();

@@ -80,8 +80,9 @@ void CheckRenders(const SampledPage& page, Sentences& found) {
   const bool has_same_tag = tag == page.second->headers.Joined("ETag");
   if (differs)
     found.emplace_back(
-        "It differs on each render, as with a timestamp or a nonce. Every "
-        "whole fetch looks like a change, and draws more of the budget.");
+        "It differs on each render, as with a timestamp or a nonce. "
+        "Freshet learns to ignore single words that do; name anything longer "
+        "in ignore_changes.");
   if (!has_same_tag && !differs)
     found.emplace_back(
         "Its ETag changes while its bytes do not, so the validator saves "

@@ -137,13 +137,36 @@ std::string GeneralRules(const Survey& survey) {
           : "");
 }
 
+// The editors of these applications save through Freshet, which learns of edits
+// from that, so polls of a sitemap would only add to the load.
+bool IsEditedInPlace(const Survey& survey) {
+  return survey.application != nullptr &&
+         survey.application->is_edited_in_place;
+}
+
+std::string Watch(const Survey& survey) {
+  if (survey.listings.empty()) return "";
+  std::vector<std::string> urls = survey.listings;
+  for (std::string& url : urls) url = Quoted(url);
+  const std::string list = absl::StrCat("[", absl::StrJoin(urls, ", "), "]");
+  if (IsEditedInPlace(survey))
+    return Key(
+        "Freshet learns of edits as they are saved through it. If some are "
+        "made another way, these say which pages have changed:",
+        "# watch", list);
+  return Key(
+      "These say which pages have changed, so Freshet polls them within the "
+      "budget.",
+      "watch", list);
+}
+
 std::string Settings(const Survey& survey, const HttpClientOptions& origin) {
   std::string settings = Key("Where Freshet reaches the application.", "origin",
                              Quoted(origin.server.ToString()));
   if (!origin.ca_file.empty())
     settings += Key("The certificates to trust for it.", "origin_ca",
                     Quoted(std::filesystem::absolute(origin.ca_file)));
-  return settings + Budget() +
+  return settings + Budget() + Watch(survey) +
          (survey.application != nullptr ? PresetRules(survey)
                                         : GeneralRules(survey));
 }
@@ -157,6 +180,12 @@ std::string Report(const Survey& survey, const Diagnosis& diagnosis) {
                           "config has general rules.");
   for (const std::string& remark : survey.remarks)
     report += "\n" + Paragraph("", remark);
+  if (!survey.listings.empty())
+    report +=
+        "\n" +
+        Paragraph("",
+                  "It has sitemaps or feeds for --watch and `freshet warm`: " +
+                      absl::StrJoin(survey.listings, " "));
   TextTable table({"<PAGE", "STATUS", "<WITH THIS CONFIG"});
   for (const PageVerdict& page : diagnosis.pages)
     table.Add({Ascii(page.target, kLongestTarget), absl::StrCat(page.status),

@@ -31,6 +31,8 @@ Robots::Robots(absl::string_view text, absl::string_view agent) {
       is_ours = is_ours || SameName(value, agent);
       is_for_all = is_for_all || value == "*";
       if (is_ours && !own) own.emplace();
+    } else if (SameName(key, "Sitemap")) {
+      sitemaps_.emplace_back(value);
     } else if (IsOneOf(key, {"Allow", "Disallow"})) {
       group_has_rules = true;
       if (value.empty()) continue;

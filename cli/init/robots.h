@@ -17,6 +17,7 @@ class Robots {
   Robots(absl::string_view text, absl::string_view agent);
 
   bool Allows(absl::string_view target) const;
+  const std::vector<std::string>& sitemaps() const { return sitemaps_; }
 
  private:
   struct Rule {
@@ -25,6 +26,7 @@ class Robots {
   };
 
   std::vector<Rule> rules_;
+  std::vector<std::string> sitemaps_;
 };
 
 }  // namespace freshet

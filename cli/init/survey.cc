@@ -9,6 +9,7 @@
 #include "absl/time/clock.h"
 #include "base/settings.h"
 #include "cache/bodies/gzip.h"
+#include "cache/bodies/listing.h"
 #include "cli/init/robots.h"
 #include "http/client.h"
 #include "re2/re2.h"
@@ -20,6 +21,7 @@ namespace {
 constexpr size_t kMostRedirects = 5;
 constexpr size_t kMostPages = 4;
 constexpr size_t kMostAssets = 1;
+constexpr size_t kMostSitemaps = 3;
 constexpr size_t kMostLinks = 500;
 constexpr size_t kLongestLink = 500;
 
@@ -32,6 +34,13 @@ const RE2& PageLink() {
 const RE2& AssetLink() {
   static const RE2 kPattern(
       R"re((?i)<(?:link|script)\s(?:[^>]*\s)?(?:href|src)=["']?([^"'#\s>?]+\.(?:css|js)\b[^"'#\s>]*))re",
+      RE2::Latin1);
+  return kPattern;
+}
+
+const RE2& FeedLink() {
+  static const RE2 kPattern(
+      R"re((?i)<link\s(?:[^>]*\s)?(?:type=["']application/(?:rss|atom)\+xml["'][^>]*\shref=["']([^"']+)|href=["']([^"']+)["'][^>]*\stype=["']application/(?:rss|atom)\+xml))re",
       RE2::Latin1);
   return kPattern;
 }
@@ -182,6 +191,44 @@ void ReadSome(const std::vector<Url>& links, size_t most, const Robots& robots,
   }
 }
 
+// Adds it to the survey if it is a sitemap or a feed of the front page's host.
+void TryListing(const Url& front, absl::string_view link, const Robots& robots,
+                Crawler& crawler, Survey& survey) {
+  bool is_https = crawler.is_secure();
+  std::string next =
+      absl::StrReplaceAll(link, {{"&amp;", "&"}, {"&#038;", "&"}});
+  for (int hops = 0; hops < 2 && !next.empty() && next.size() <= kLongestLink;
+       ++hops) {
+    is_https |= absl::StartsWithIgnoreCase(next, "https:");
+    const std::optional<Url> url = ResolveReference(front, next);
+    if (!url || url->host != front.host || !robots.Allows(url->target)) return;
+    const absl::StatusOr<SampledPage> page = crawler.Read(*url);
+    if (!page.ok()) return;
+    next = page->first.headers.Joined("Location");
+    if (page->first.status != 200) continue;
+    const std::string name =
+        (is_https ? "https://" : "http://") + url->ToString();
+    const absl::StatusOr<Listing> listing = ReadListing(page->first.body, *url);
+    if (listing.ok() && !listing->entries.empty() &&
+        std::ranges::count(survey.listings, name) == 0)
+      survey.listings.push_back(name);
+    return;
+  }
+}
+
+void FindListings(const SampledPage& front, const Robots& robots,
+                  Crawler& crawler, Survey& survey) {
+  std::vector<std::string> links = robots.sitemaps();
+  links.resize(std::min(links.size(), kMostSitemaps));
+  if (links.empty()) links.emplace_back("/sitemap.xml");
+  // The first feed is usually that of the pages, and the next of comments.
+  if (std::string after_type, before_type; RE2::PartialMatch(
+          front.first.body, FeedLink(), &after_type, &before_type))
+    links.push_back(after_type + before_type);
+  for (const std::string& link : links)
+    TryListing(front.url, link, robots, crawler, survey);
+}
+
 void ReadAgain(Crawler& crawler, SampledPage& page) {
   if (page.first.status != 200) return;
   if (absl::StatusOr<SampledPage> again = crawler.Read(page.url); again.ok()) {
@@ -210,6 +257,7 @@ absl::StatusOr<Survey> SurveySite(const SurveyOptions& options,
     return status;
   RecognizeApplication(survey);
 
+  const size_t front = survey.pages.size() - 1;
   const std::string host = survey.pages.back().url.host;
   const absl::StatusOr<SampledPage> file = crawler.Read({host, "/robots.txt"});
   const Robots robots = file.ok() && file->first.status == 200
@@ -236,6 +284,7 @@ absl::StatusOr<Survey> SurveySite(const SurveyOptions& options,
       RecognizeApplication(survey, &probed->first);
   }
   for (SampledPage& page : survey.pages) ReadAgain(crawler, page);
+  FindListings(survey.pages[front], robots, crawler, survey);
   if (!crawler.stop().ok())
     survey.remarks.push_back(
         absl::StrCat("The visit ended early: ", crawler.stop().message(), "."));

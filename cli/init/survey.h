@@ -31,6 +31,8 @@ struct Survey {
   std::vector<SampledPage> pages;  // The front page comes first.
   const Application* application = nullptr;
   std::vector<Route> preset;  // The routes of that application's preset.
+  // The public URLs of the sitemaps and feeds that could be read.
+  std::vector<std::string> listings;
   // Sentences on the site as a whole. They hold text from the site.
   std::vector<std::string> remarks;
 };

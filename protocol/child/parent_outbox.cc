@@ -85,7 +85,7 @@ void ParentOutbox::ReportObstacle(const Obstacle& obstacle) {
 
 bool ParentOutbox::HasNews() const {
   return hello_ || inventory_ || !evicted_.empty() || ping_ != 0 ||
-         barrier_ != 0 || probe_ != 0;
+         barrier_ != 0 || probe_ != 0 || !writes_.empty();
 }
 
 void ParentOutbox::Drain(v1::AgentMessage& wire,
@@ -110,6 +110,8 @@ void ParentOutbox::Drain(v1::AgentMessage& wire,
     added.set_cause(std::string(ReasonToken(obstacle.cause)));
     added.set_detail(obstacle.detail);
   }
+  for (const AcceptedWrites& writes : writes_.Take())
+    Encode(writes, wire.add_accepted_writes());
   if (probe_ != 0) {
     wire.set_answered_probe(std::exchange(probe_, 0));
     for (const double delay : delays_below_)

@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "absl/functional/function_ref.h"
+#include "protocol/child/write_tally.h"
 #include "protocol/messages.h"
 
 namespace freshet {
@@ -52,6 +53,7 @@ class ParentOutbox {
                       const std::vector<std::string>& unconfirmed = {});
   void AnswerProbe(uint64_t id) { probe_ = id; }
   void ReportEviction(ObjectKey key) { evicted_.push_back(std::move(key)); }
+  void ReportWrites(AcceptedWrites writes) { writes_.Add(std::move(writes)); }
 
   // These three wait for a message that leaves anyway.
   void CountPassed(const PassedCounts& counts) {
@@ -89,6 +91,7 @@ class ParentOutbox {
   std::vector<double> delays_below_;
   PassedCounts passed_;
   std::set<Obstacle> obstacles_;
+  WriteTally writes_;
 };
 
 }  // namespace freshet

@@ -30,6 +30,13 @@ struct PollResult {
   bool differs_slightly = false;  // As in FetchResult.
   // It began so soon after the last had ended that a real change is unlikely.
   bool is_back_to_back = false;
+  bool differs_in_stamps = false;  // As in FetchResult.
+};
+
+// Where a page stands, as far as signals need to know.
+struct Standing {
+  uint32_t section = 0;      // The trait of its folder, or of assets.
+  double quiet_seconds = 0;  // From its last change to its last poll.
 };
 
 // Turns reads, notices and polls into rates. The Scheduler knows its estimators
@@ -66,6 +73,7 @@ class Learner {
                                             double /*interval*/) const {
     return std::nullopt;
   }
+  virtual Standing StandingOf(ObjectId /*id*/) const { return {}; }
   // Whether a poll straight after the last would tell something.
   virtual bool WantsSecondLook(ObjectId /*id*/) const { return false; }
 

@@ -118,8 +118,7 @@ void PageGroups::Fit(const std::vector<CensusEntry>& sample) {
     groups[from].resize(groups[from].size() - members.size());
     groups.push_back(std::move(members));
   };
-  const Trait asset = TraitNamed(kAssetTraitName);
-  split(0, asset);
+  split(0, AssetTrait());
   for (const Candidate& folder : BusiestFolders(groups[0]))
     split(0, folder.trait);
 

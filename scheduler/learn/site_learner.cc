@@ -68,6 +68,12 @@ bool SiteLearner::OnNotice(Instant now, ObjectId id) {
 
 bool SiteLearner::OnPoll(Instant now, ObjectId id, const PollResult& poll) {
   Page& page = pages_[id];
+  // Until its stamps were known, they were taken for changes.
+  if (poll.differs_in_stamps && !page.has_known_stamps) {
+    page.has_known_stamps = true;
+    page.changes = {};
+    news_ += kLearnTuning.news_of_a_change;
+  }
   if (!page.changes.first_evidence().has_changed())
     news_ += poll.changed ? kLearnTuning.news_of_a_change : 1;
   const bool is_wasted_look =

@@ -44,6 +44,9 @@ class SiteLearner final : public Learner {
                          double horizon) const override;
   std::optional<double> PollInPhase(ObjectId id,
                                     double interval) const override;
+  Standing StandingOf(ObjectId id) const override {
+    return {pages_[id].traits[0], pages_[id].changes.quiet_seconds()};
+  }
   bool WantsSecondLook(ObjectId id) const override {
     const ChangeHistory& changes = pages_[id].changes;
     return changes.WantsSecondLook() &&
@@ -67,7 +70,8 @@ class SiteLearner final : public Learner {
     Instant checked_at;
     Traits traits{};
     uint8_t read_count = 0;  // Saturates.
-    mutable PageGroups::Group group = 0;
+    mutable PageGroups::Group group : 7 = 0;
+    bool has_known_stamps : 1 = false;
     mutable uint16_t fit = 0;  // The one that `group` is from.
   };
 

@@ -28,6 +28,11 @@ inline constexpr char kAssetTraitName[] = "that are images, styles or scripts";
 // The same in every run.
 Trait TraitNamed(const std::string& name);
 
+inline Trait AssetTrait() {
+  static const Trait kAsset = TraitNamed(kAssetTraitName);
+  return kAsset;
+}
+
 }  // namespace freshet
 
 #endif  // FRESHET_SCHEDULER_LEARN_TRAITS_H_

@@ -12,14 +12,6 @@ namespace {
 // The shortest gap for which an estimate is made.
 constexpr double kShortestHorizon = 0.5;
 
-// How long edges may keep a polled copy that a notice has shown to be stale:
-// the interval that an object which always changes would get at this price.
-Duration NoticeHold(const TrackedObject& object, double read_rate,
-                    double price) {
-  return FromSeconds(
-      std::sqrt(price * object.fetch_cost / (read_rate * object.Weight())));
-}
-
 }  // namespace
 
 ChangeEstimate DueTimes::ChangesOf(Instant now, ObjectId id) const {
@@ -31,12 +23,59 @@ ChangeEstimate DueTimes::ChangesOf(Instant now, ObjectId id) const {
              : kShortestHorizon);
 }
 
+Doubt DueTimes::DoubtOf(ObjectId id) const {
+  const TrackedObject& object = objects_[id];
+  const auto found = doubts_.find(id);
+  Doubt doubt = found == doubts_.end() ? Doubt() : found->second.first;
+  if (object.changed_at == kNever) return doubt;
+  const double trust =
+      signals_.Trust(object.notice, learner_.StandingOf(id).section);
+  if (trust >= doubt.chance) doubt.since = object.changed_at;
+  doubt.chance += (1 - doubt.chance) * trust;
+  return doubt;
+}
+
+Instant DueTimes::DoubtedAt(ObjectId id) const {
+  const auto found = doubts_.find(id);
+  return found == doubts_.end() ? Instant::min() : found->second.second;
+}
+
+double DueTimes::UnsignalledShare(ObjectId id,
+                                  const ChangeEstimate& changes) const {
+  const TrackedObject& object = objects_[id];
+  if (!object.IsPolled(options_) || changes.period > 0) return 1;
+  // A page may be unlike the rest of its folder.
+  return std::max(signals_.UnsignalledShare(learner_.StandingOf(id).section),
+                  object.changed_unsignalled ? 0.5 : 0);
+}
+
 double DueTimes::LikelyAge(Instant now, ObjectId id) const {
   const TrackedObject& object = objects_[id];
-  if (object.IsPolled(options_) && object.changed_at == kNever)
-    return object.PolledAge(
-        now, learner_.Changes(now, id, true, object.Staleness(now, options_)));
-  return ToSeconds(now - std::min(object.changed_at, now));
+  if (!object.IsPolled(options_))
+    return ToSeconds(now - std::min(object.changed_at, now));
+  const Doubt doubt = DoubtOf(id);
+  const ChangeEstimate changes =
+      learner_.Changes(now, id, true, object.Staleness(now, options_));
+  return std::lerp(
+      object.PolledAge(now, changes) * UnsignalledShare(id, changes),
+      ToSeconds(now - std::min(doubt.since, now)), doubt.chance);
+}
+
+Instant DueTimes::ServedUntil(Instant now, ObjectId id) const {
+  const TrackedObject& object = objects_[id];
+  const Doubt doubt = DoubtOf(id);
+  Instant too_old =
+      doubt.chance > 0
+          ? doubt.since + FromSeconds(options_.wait_cost / doubt.chance)
+          : kNever;
+  if (doubt.chance < 1) {
+    const ChangeEstimate changes = ChangesOf(now, id);
+    too_old = std::min(
+        too_old,
+        object.PolledAgeReaches(
+            options_.wait_cost / UnsignalledShare(id, changes), changes));
+  }
+  return std::max(TrustedUntil(now, id), too_old);
 }
 
 Instant DueTimes::NextAction(Instant now, ObjectId id) const {
@@ -45,12 +84,7 @@ Instant DueTimes::NextAction(Instant now, ObjectId id) const {
   const bool changed = object.changed_at != kNever;
   if (object.AwaitsReader(options_)) {
     // Its next reader is served at once, until the wait would be worth it.
-    if (!object.serving) return kNever;
-    const Instant too_old =
-        changed
-            ? object.changed_at + FromSeconds(options_.wait_cost)
-            : object.PolledAgeReaches(options_.wait_cost, ChangesOf(now, id));
-    return std::max(TrustedUntil(now, id), too_old);
+    return object.serving ? ServedUntil(now, id) : kNever;
   }
   switch (object.policy.mode) {
     case Mode::kPush: {
@@ -76,13 +110,13 @@ Instant DueTimes::NextAction(Instant now, ObjectId id) const {
   return kNever;
 }
 
-Instant DueTimes::TrustedUntil(Instant now, ObjectId id) const {
+Instant DueTimes::PlannedCheck(Instant now, ObjectId id) const {
   const TrackedObject& object = objects_[id];
   const Instant planned =
       object.policy.mode == Mode::kPush
           ? object.cadence.next()
           : object.verified_at + FromSeconds(object.policy.interval);
-  return std::min(DueInPhase(now, id).value_or(planned), NoticeDue(now, id));
+  return DueInPhase(now, id).value_or(planned);
 }
 
 std::optional<Instant> DueTimes::DueInPhase(Instant now, ObjectId id) const {
@@ -101,16 +135,58 @@ std::optional<Instant> DueTimes::DueInPhase(Instant now, ObjectId id) const {
                                        options_.min_poll_interval);
 }
 
-// A polled object's interval may rest on a long calm that a notice has ended.
-Instant DueTimes::NoticeDue(Instant now, ObjectId id) const {
+// A poll that is due has b p t^2 equal to the price, where p is the chance of a
+// change in the time t since the last one. The same holds for a doubt's chance.
+Instant DueTimes::DoubtDue(Instant now, ObjectId id) const {
   const TrackedObject& object = objects_[id];
-  if (object.changed_at == kNever || !StrategyOf(options_).follows_price)
-    return kNever;
+  const Doubt doubt = DoubtOf(id);
+  if (doubt.chance <= 0 || !StrategyOf(options_).follows_price) return kNever;
+  const double price = doubt.chance == 1 || doubt.urgent_until > now
+                           ? plan_.price
+                           : std::max(plan_.price, kPaceTuning.least_price);
   const Duration hold =
-      std::max(NoticeHold(object, learner_.ReadRate(now, id, 1), plan_.price),
+      std::max(FromSeconds(std::sqrt(price * object.fetch_cost /
+                                     (learner_.ReadRate(now, id, 1) *
+                                      object.Weight() * doubt.chance))),
                options_.min_poll_interval);
+  // Polls that come about as often keep their equal gaps.
   if (hold >= FromSeconds(object.policy.interval) / 2) return kNever;
-  return std::max(object.changed_at, object.verified_at + hold);
+  return std::max(doubt.since, object.verified_at + hold);
+}
+
+Instant DueTimes::PlaceForDoubt(Instant now, ObjectId id, bool has_reader,
+                                double typical_cost) const {
+  const TrackedObject& object = objects_[id];
+  const double worth = (learner_.ReadRate(now, id, 1) + (has_reader ? 1 : 0)) *
+                       DoubtOf(id).chance * object.Weight() * typical_cost /
+                       object.fetch_cost;
+  return now + FromSeconds(kPaceTuning.patience_with_doubt / std::sqrt(worth));
+}
+
+DueTimes::Place DueTimes::PlaceInQueue(Instant now, ObjectId id,
+                                       double typical_cost) const {
+  const TrackedObject& object = objects_[id];
+  const double worth = learner_.ReadRate(now, id, 1) * object.Weight() *
+                       typical_cost / object.fetch_cost;
+  const Duration patience =
+      FromSeconds(std::min(kPaceTuning.patience_seconds / std::sqrt(worth),
+                           kPaceTuning.longest_patience));
+  if (object.IsPurged())
+    return {now + patience + FromSeconds(kPaceTuning.patience_without_copy)};
+  if (StaleDeadline(object) != kNever) return {Instant::min()};
+  const Doubt doubt = DoubtOf(id);
+  if (!object.IsPolled(options_) || doubt.chance <= 0) return {now + patience};
+  const Instant otherwise_due =
+      object.failures > 0 || !object.has_copy
+          ? now
+          : std::max(std::min(PlannedCheck(now, id),
+                              object.RenewAt(health_.latency())),
+                     now);
+  return {
+      std::min(otherwise_due + patience,
+               PlaceForDoubt(now, id, object.wanted && doubt.urgent_until > now,
+                             typical_cost)),
+      otherwise_due > now};
 }
 
 Instant DueTimes::StaleDeadline(const TrackedObject& object) const {

@@ -32,7 +32,7 @@ class ObjectTable {
   }
   void Remove(ObjectId id) {
     --CountOf(id);
-    objects_[id] = {};
+    objects_[id] = TrackedObject();
     free_ids_.push_back(id);
   }
 

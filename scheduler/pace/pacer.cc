@@ -21,12 +21,6 @@ constexpr Duration kTimeToReportReads = 4 * kReportInterval;
 
 constexpr Duration kLongestRetryAfter = std::chrono::hours(1);
 
-// Such a page is stale for nobody, since its next reader fetches it. So its
-// refresh goes last, and takes nothing of the floor.
-bool IsPurged(const TrackedObject& object) {
-  return !object.has_copy && !object.inherited;
-}
-
 }  // namespace
 
 void Pacer::Adopt(Instant now, ObjectId id, Policy policy, bool aligned) {
@@ -77,6 +71,7 @@ void Pacer::Forget(ObjectId id) {
     timetable->Set(id, kNever);
   }
   std::erase(actions_.edge_changes, id);
+  due_.ClearDoubt(id);
 }
 
 void Pacer::OnReads(Instant now, ObjectId id, double count) {
@@ -105,8 +100,10 @@ void Pacer::OnReads(Instant now, ObjectId id, double count) {
   }
 }
 
-void Pacer::OnChange(Instant now, ObjectId id) {
+void Pacer::OnChange(Instant now, ObjectId id, Notice notice) {
   TrackedObject& object = objects_[id];
+  if (object.changed_at == kNever || notice < object.notice)
+    object.notice = notice;
   // The attempts that passed while nothing had changed needed no timer.
   if (object.changed_at == kNever && !object.IsPolled(options_))
     object.cadence.SkipTo(now);
@@ -118,11 +115,33 @@ void Pacer::OnChange(Instant now, ObjectId id) {
   if (object.inherited) inherited_.Set(id, started_);
   budget_.health().OnNotice();
   object.ShortenBackOff();
+  CheckIfReadLately(now, id);
+  if (backlog_.Has(id) && object.IsPolled(options_)) Enqueue(now, id);
+  Reschedule(now, id);
+}
+
+void Pacer::SetDoubt(Instant now, ObjectId id, const Doubt& doubt) {
+  TrackedObject& object = objects_[id];
+  const bool has_fallen = doubt.chance < due_.DoubtOf(id).chance;
+  due_.SetDoubt(now, id, doubt);
+  if (object.policy.mode == Mode::kPull) return;
+  if (has_fallen && backlog_.Has(id) && object.is_queued_for_doubt) {
+    backlog_.Set(id, kNever);
+    object.wanted = false;
+  }
+  if (doubt.urgent_until > now && !object.wanted &&
+      learner_.ReadRate(now, id, 0) < kPaceTuning.busy_read_rate)
+    SetServing(now, id, false);
+  CheckIfReadLately(now, id);
+  if (backlog_.Has(id)) Enqueue(now, id);
+  Reschedule(now, id);
+}
+
+void Pacer::CheckIfReadLately(Instant now, ObjectId id) {
+  const TrackedObject& object = objects_[id];
   if (object.policy.mode == Mode::kCheckBehind && object.unspent_reads > 0 &&
       now - object.last_read < kPaceTuning.recent_read)
     CheckBehind(now, id);
-  if (backlog_.Has(id) && object.IsPolled(options_)) Enqueue(now, id);
-  Reschedule(now, id);
 }
 
 // Asks for a fetch if the copy that edges serve is no longer trusted.
@@ -139,6 +158,15 @@ void Pacer::Recheck(Instant now, ObjectId id) {
     return;
   if (!object.IsPolled(options_)) object.cadence.SkipTo(now);
   object.changed_at = now;
+  object.notice =
+      StrategyOf(options_).weighs_signals ? Notice::kRepeat : Notice::kSure;
+  Reschedule(now, id);
+}
+
+void Pacer::Check(Instant now, ObjectId id) {
+  TrackedObject& object = objects_[id];
+  if (object.IsFetching()) return;
+  object.wanted = object.unavoidable = true;
   Reschedule(now, id);
 }
 
@@ -204,9 +232,13 @@ MissVerdict Pacer::OnMiss(Instant now, ObjectId id) {
 // to ask.
 bool Pacer::IsTrustedAgain(Instant now, ObjectId id) const {
   const TrackedObject& object = objects_[id];
-  return object.policy.mode != Mode::kPull && object.IsPolled(options_) &&
-         StrategyOf(options_).follows_price && !object.IsFetching() &&
-         now < due_.TrustedUntil(now, id);
+  if (object.policy.mode == Mode::kPull || !object.IsPolled(options_) ||
+      !StrategyOf(options_).follows_price || object.IsFetching() ||
+      due_.DoubtOf(id).urgent_until > now)
+    return false;
+  return now < (object.AwaitsReader(options_) && due_.DoubtOf(id).chance > 0
+                    ? due_.ServedUntil(now, id)
+                    : due_.TrustedUntil(now, id));
 }
 
 // `was_planned` says that the plan had promised this reader a fetch.
@@ -246,9 +278,15 @@ MissVerdict Pacer::OnMissWithoutCopy(Instant now, ObjectId id,
 // So that reader waits for the budget, if the wait is short.
 bool Pacer::IsWorthWaitingFor(Instant now, ObjectId id) const {
   const TrackedObject& object = objects_[id];
-  const double wait =
-      ToSeconds(std::max(budget_.RefreshStart(object.fetch_cost), now) - now) +
-      static_cast<double>(backlog_.size()) * budget_.typical_cost() /
+  double wait =
+      ToSeconds(std::max(budget_.RefreshStart(object.fetch_cost), now) - now);
+  if (due_.DoubtOf(id).urgent_until > now &&
+      wait <= kPaceTuning.longest_budget_wait &&
+      (backlog_.size() == 0 || backlog_.first() == id ||
+       backlog_.first_time() >
+           due_.PlaceForDoubt(now, id, true, budget_.typical_cost())))
+    return true;
+  wait += static_cast<double>(backlog_.size()) * budget_.typical_cost() /
           options_.budget;
   return StrategyOf(options_).weighs_costs &&
          wait <= kPaceTuning.longest_budget_wait &&
@@ -318,6 +356,7 @@ void Pacer::OnFetched(Instant now, ObjectId id, const FetchResult& result) {
   }
   object.has_copy = true;
   object.inherited = false;
+  due_.ClearDoubt(id);
   inherited_.Set(id, kNever);
   object.SetLifetime(result.lifetime);
   object.shares_pages = result.shares_pages;
@@ -332,13 +371,15 @@ void Pacer::OnFetched(Instant now, ObjectId id, const FetchResult& result) {
   object.wanted = false;
 }
 
-void Pacer::ServeCopy(Instant now, ObjectId id) {
+void Pacer::ServeCopy(Instant now, ObjectId id, bool wants_second_look) {
   TrackedObject& object = objects_[id];
   object.serving = object.policy.mode != Mode::kPull;
   // A second look that had to wait for the budget would show nothing.
   object.wanted = object.serving && !object.rules->mode &&
-                  object.unspent_reads > 0 && learner_.WantsSecondLook(id) &&
+                  (wants_second_look || (object.unspent_reads > 0 &&
+                                         learner_.WantsSecondLook(id))) &&
                   budget_.ReadyAt(object.fetch_cost) <= now;
+  if (object.wanted) backlog_.Set(id, Instant::min());
   Reschedule(now, id);
 }
 
@@ -414,21 +455,10 @@ void Pacer::Reschedule(Instant now, ObjectId id) {
 }
 
 void Pacer::Enqueue(Instant now, ObjectId id) {
-  const TrackedObject& object = objects_[id];
-  const double worth = learner_.ReadRate(now, id, 1) * object.Weight() *
-                       budget_.typical_cost() / object.fetch_cost;
-  double patience = std::min(kPaceTuning.patience_seconds / std::sqrt(worth),
-                             kPaceTuning.longest_patience);
-  if (IsPurged(object)) {
-    patience += kPaceTuning.patience_without_copy;
-  } else if (object.IsPolled(options_) && object.changed_at != kNever) {
-    patience -= kPaceTuning.head_start_on_polls;
-  }
-  const bool bounded =
-      !IsPurged(object) && due_.StaleDeadline(object) != kNever;
-  backlog_.Set(
-      id, std::min(backlog_.TimeOf(id),
-                   bounded ? Instant::min() : now + FromSeconds(patience)));
+  const auto [place, is_for_doubt] =
+      due_.PlaceInQueue(now, id, budget_.typical_cost());
+  objects_[id].is_queued_for_doubt = is_for_doubt;
+  backlog_.Set(id, std::min(backlog_.TimeOf(id), place));
 }
 
 // Returns when the next queued fetch can start, or kNever if there is none.
@@ -437,8 +467,8 @@ Instant Pacer::StartQueuedFetches(Instant now) {
     const ObjectId id = backlog_.first();
     TrackedObject& object = objects_[id];
     const Instant ready =
-        std::max(IsPurged(object) ? budget_.ReadyAt(object.fetch_cost)
-                                  : budget_.RefreshAt(object.fetch_cost),
+        std::max(object.IsPurged() ? budget_.ReadyAt(object.fetch_cost)
+                                   : budget_.RefreshAt(object.fetch_cost),
                  budget_.PausedUntil());
     if (ready > now) return ready;
 

@@ -22,13 +22,14 @@ class Pacer {
  public:
   // All must outlive it.
   Pacer(Instant now, const SchedulerOptions& options, const Learner& learner,
-        ObjectTable& objects, OriginBudget& budget)
+        const SignalLearner& signals, ObjectTable& objects,
+        OriginBudget& budget)
       : started_(now),
         options_(options),
         learner_(learner),
         objects_(objects),
         budget_(budget),
-        due_(options, learner, objects, budget.health()) {}
+        due_(options, learner, signals, objects, budget.health()) {}
 
   // With `aligned`, its attempts go on the ladder that fragments share.
   void Adopt(Instant now, ObjectId id, Policy policy, bool aligned = false);
@@ -39,14 +40,17 @@ class Pacer {
   void set_room(OriginRoom room) { room_ = room; }
 
   void OnReads(Instant now, ObjectId id, double count);
-  void OnChange(Instant now, ObjectId id);
+  void OnChange(Instant now, ObjectId id, Notice notice);
   void Recheck(Instant now, ObjectId id);
+  void Check(Instant now, ObjectId id);
+  // Replaces what signals say of a polled copy that is not being fetched.
+  void SetDoubt(Instant now, ObjectId id, const Doubt& doubt);
   void OnCopyInherited(Instant now, ObjectId id);
   [[nodiscard]] MissVerdict OnMiss(Instant now, ObjectId id);
 
   // After OnFetched the policy may be changed, and then ServeCopy must follow.
   void OnFetched(Instant now, ObjectId id, const FetchResult& result);
-  void ServeCopy(Instant now, ObjectId id);
+  void ServeCopy(Instant now, ObjectId id, bool wants_second_look);
   void OnFetchFailed(Instant now, ObjectId id, const FetchFailure& failure);
   void OnFetchDiscarded(Instant now, ObjectId id, double cost);
 
@@ -63,6 +67,7 @@ class Pacer {
  private:
   MissVerdict OnMissWithoutCopy(Instant now, ObjectId id, bool affordable);
   void CheckBehind(Instant now, ObjectId id);
+  void CheckIfReadLately(Instant now, ObjectId id);
   bool IsTrustedAgain(Instant now, ObjectId id) const;
   void CountDeferredMiss(Instant now, ObjectId id, bool was_planned);
   bool IsWorthWaitingFor(Instant now, ObjectId id) const;

@@ -23,7 +23,7 @@ inline double DeliveryAllowance(double latency) { return 2 * latency + 0.05; }
 struct TrackedObject {
   // An immutable copy is never polled, even where all others are.
   bool IsPolled(const SchedulerOptions& options) const {
-    return options.polled && !immutable;
+    return (options.polled || rules->watch_gap) && !immutable;
   }
 
   // Whether the origin wants each use of the copy checked, so that no plan can
@@ -32,6 +32,10 @@ struct TrackedObject {
     return has_copy && fresh_for + FromSeconds(seconds_while_revalidating) <=
                            Duration::zero();
   }
+
+  // Such a page is stale for nobody, since its next reader fetches it. So its
+  // refresh goes last, and takes nothing of the floor.
+  bool IsPurged() const { return !has_copy && !inherited; }
 
   // What its staleness counts as, by its route and by who reads it.
   double Weight() const { return rules->weight * reader_weight; }
@@ -92,6 +96,7 @@ struct TrackedObject {
   struct Attempt {
     bool is_refresh = false;  // A usable copy exists.
     bool is_rate_limited = false;
+    bool has_unweighed_signal = false;
     Instant began = kNever;
     Instant changed_in_flight = kNever;
     Instant failed_at;
@@ -118,6 +123,9 @@ struct TrackedObject {
   uint8_t read_count = 0;    // Saturates.
   uint8_t failures = 0;      // In a row.
   int8_t unspent_reads = 0;  // Its reads less its fetches, within small bounds.
+  Notice notice : 2 = Notice::kSure;     // The surest since `changed_at`.
+  bool changed_unsignalled : 1 = false;  // Its last change came with no signal.
+  bool is_queued_for_doubt : 1 = false;  // And for no other reason.
   bool in_use : 1 = false;
   bool in_snapshot : 1 = false;  // Part of the plan that is being made.
   bool shares_pages : 1 = false;

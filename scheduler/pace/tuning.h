@@ -22,9 +22,15 @@ struct PaceTuning {
   double longest_patience = 60;
   // Added for a purged page. More leaves it to its next reader.
   double patience_without_copy = 600;
-  // A poll may find nothing, so a fetch that a notice asked for has these
-  // seconds on it. More lets notices starve polls.
-  double head_start_on_polls = 20;
+  // The same for a check that is sure to find a change. One that is less likely
+  // to counts as having fewer reads. More finds signalled changes later.
+  double patience_with_doubt = 1;
+  // A check for a signal must be worth this price, even with budget to spare.
+  // More finds changes of quiet pages later.
+  double least_price = 0.1;
+  // A page with this many reads a second is checked before a reader could be
+  // made to wait for that. More has more readers wait.
+  double busy_read_rate = 1;
   // A notice starts the check of a page that was read this lately. More fetches
   // pages that nobody reads again.
   Duration recent_read = std::chrono::seconds(10);

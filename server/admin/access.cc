@@ -58,6 +58,16 @@ absl::Status Access::Check(Right right, absl::string_view token,
              : absl::PermissionDeniedError("the token is wrong; " + needed);
 }
 
+std::vector<std::string> Access::WebhookSecrets() {
+  const absl::MutexLock lock(&mutex_);
+  return credentials_.webhook_secrets;
+}
+
+bool Access::IsGuarded() {
+  const absl::MutexLock lock(&mutex_);
+  return credentials_.IsGuarded();
+}
+
 uint64_t Access::refusals() {
   const absl::MutexLock lock(&mutex_);
   return refusals_;

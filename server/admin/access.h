@@ -29,6 +29,7 @@ struct Credentials {
   bool has_client_certificates = false;  // TLS checks them before any call.
   // IP addresses that may purge without a token.
   std::vector<std::string> purge_addresses;
+  std::vector<std::string> webhook_secrets;  // By site. Empty if it has none.
 };
 
 // Says who may do what. The admin token has every right but an agent's, and the
@@ -43,7 +44,9 @@ class Access {
   // message has no secret in it. `peer` is an IP address, if known.
   absl::Status Check(Right right, absl::string_view token,
                      absl::string_view peer = {});
+  std::vector<std::string> WebhookSecrets();
   uint64_t refusals();
+  bool IsGuarded();
 
  private:
   absl::Mutex mutex_;

@@ -10,6 +10,7 @@
 #include "absl/strings/match.h"
 #include "absl/strings/string_view.h"
 #include "absl/strings/strip.h"
+#include "absl/time/clock.h"
 #include "base/event_loop.h"
 #include "base/json.h"
 #include "base/log.h"
@@ -21,6 +22,7 @@
 #include "server/admin/reports.h"
 #include "server/admin/server_metrics.h"
 #include "server/admin/status_page/status_page.h"
+#include "server/admin/webhooks.h"
 #include "server/coordinator.h"
 
 namespace freshet {
@@ -49,6 +51,11 @@ int HttpStatusOf(const absl::Status& status) {
   }
 }
 
+bool IsWebhook(const HttpRequest& request) {
+  return request.method == "POST" &&
+         request.target.substr(0, request.target.find('?')) == "/api/webhook";
+}
+
 // Nothing for the routes that probes and Prometheus use, which name no URL.
 std::optional<Right> RightFor(const HttpRequest& request, bool soft_purges) {
   if (IsDialectPurge(request))
@@ -56,7 +63,8 @@ std::optional<Right> RightFor(const HttpRequest& request, bool soft_purges) {
   const std::string path = request.target.substr(0, request.target.find('?'));
   if (path == "/healthz" || path == "/readyz" || path == "/metrics")
     return std::nullopt;
-  if (path == "/api/notify" || AnswerFastlyCheck(request))
+  if (path == "/api/notify" || path == "/api/webhook" ||
+      AnswerFastlyCheck(request))
     return Right::kNotify;
   if (path == "/api/purge") return Right::kPurge;
   return path == "/api/publish" ? Right::kPublish : Right::kAdmin;
@@ -78,6 +86,13 @@ HttpResponse ErrorResponse(const absl::Status& status) {
   if (response.status == 401)
     response.headers.Add("WWW-Authenticate", "Bearer");
   return response;
+}
+
+auto JsonSender(const Responder& responder) {
+  return [responder](const absl::StatusOr<std::string>& json) {
+    responder.Send(json.ok() ? JsonResponse(*json)
+                             : ErrorResponse(json.status()));
+  };
 }
 
 absl::StatusOr<Mode> ParseMode(absl::string_view name) {
@@ -160,6 +175,14 @@ Admin::Admin(const Coordinator& coordinator, Control& control, Access& access,
        [this](const HttpRequest& request, const Responder& responder) {
          HandlePublish(request, responder);
        }},
+      {"POST", "/api/webhook",
+       [this](const HttpRequest& request, const Responder& responder) {
+         HandleWebhook(request, responder);
+       }},
+      {"POST", "/api/warm",
+       [this](const HttpRequest& request, const Responder& responder) {
+         control_.Warm(request.body, JsonSender(responder));
+       }},
   };
 }
 
@@ -170,9 +193,17 @@ std::optional<HttpResponse> Admin::Screen(const IncomingRequest& incoming) {
     return ErrorResponse(
         absl::InvalidArgumentError("this route takes no body"));
   if (!right) return std::nullopt;
-  if (right != Right::kAdmin && IsFromAnotherSite(request)) {
+  if ((right != Right::kAdmin || !IsSafeMethod(request.method)) &&
+      IsFromAnotherSite(request)) {
     return Refusal(request, absl::PermissionDeniedError(
                                 "a page of another site may not give orders"));
+  }
+  if (IsWebhook(request) && NeedsSignature(request)) {
+    if (IsSigned(request.headers)) return std::nullopt;
+    return Refusal(
+        request, absl::UnauthenticatedError(
+                     "sign it with the server's --webhook-secret as GitHub, "
+                     "Ghost, Sanity or Standard Webhooks do, or send a token"));
   }
   const absl::Status status =
       access_.Check(*right, TokenIn(request.headers), peer);
@@ -183,6 +214,51 @@ std::optional<HttpResponse> Admin::Screen(const IncomingRequest& incoming) {
   page.status = HttpStatusOf(status);
   page.headers.Add("WWW-Authenticate", "Bearer");
   return page;
+}
+
+size_t Admin::MaxBodyOf(const HttpRequest& request) {
+  return IsWebhook(request) ? kLargestWebhook : SIZE_MAX;
+}
+
+// With a secret, only one of the server's tokens can stand in for a signature.
+bool Admin::NeedsSignature(const HttpRequest& webhook) {
+  return !std::ranges::all_of(access_.WebhookSecrets(), &std::string::empty) &&
+         (IsSigned(webhook.headers) || TokenIn(webhook.headers).empty() ||
+          !access_.IsGuarded());
+}
+
+// It goes to each site whose secret signed it.
+void Admin::HandleWebhook(const HttpRequest& request,
+                          const Responder& responder) {
+  const SiteTable& table = coordinator_.site_table();
+  std::vector<std::string> sites = {
+      QueryParameter(request.target, "site").value_or("")};
+  absl::Status status = Selector{.site = sites[0]}.CheckSite(table);
+  if (NeedsSignature(request)) {
+    const std::string wanted = std::exchange(sites, {})[0];
+    const std::vector<std::string> secrets = access_.WebhookSecrets();
+    status = absl::PermissionDeniedError("that site has no --webhook-secret");
+    for (size_t index = 0; index < secrets.size(); ++index) {
+      if (secrets[index].empty() ||
+          (!wanted.empty() && table.Named(wanted) != index))
+        continue;
+      status = IsSigned(request.headers)
+                   ? CheckSignature(request, secrets[index], absl::Now())
+                   : absl::UnauthenticatedError("it has no signature");
+      if (status.ok()) sites.push_back(table[index].name);
+    }
+    if (!sites.empty()) status = absl::OkStatus();
+  }
+  absl::StatusOr<Selector> selector =
+      status.ok() ? ReadWebhook(request) : status;
+  if (!selector.ok())
+    return responder.Send(Refusal(request, selector.status()));
+  for (size_t i = 1; i < sites.size(); ++i) {
+    selector->site = sites[i];
+    control_.Notify(*selector, [](size_t /*matched*/) {});
+  }
+  selector->site = sites[0];
+  Carry({*std::move(selector), true}, responder);
 }
 
 void Admin::HandlePublish(const HttpRequest& request,
@@ -320,12 +396,7 @@ void Admin::HandleExplain(const HttpRequest& request,
   if (!url.ok())
     return responder.Send(
         ErrorResponse(BadValue("url", text, url.status().message())));
-  control_.Explain(*std::move(url),
-                   [responder](const absl::StatusOr<std::string>& explanation) {
-                     responder.Send(explanation.ok()
-                                        ? JsonResponse(*explanation)
-                                        : ErrorResponse(explanation.status()));
-                   });
+  control_.Explain(*std::move(url), JsonSender(responder));
 }
 
 HttpResponse Admin::StatusResponse(size_t site) const {

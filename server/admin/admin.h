@@ -36,8 +36,9 @@ class Admin {
   // Looks at the head alone, so that a stranger's body need not be read.
   // Returns the refusal for a request that lacks the right.
   std::optional<HttpResponse> Screen(const IncomingRequest& incoming);
-  // Checks no rights, so it is for a request that Screen let pass. `own_port`
-  // is the port that took it.
+  static size_t MaxBodyOf(const HttpRequest& request);
+  // Checks no rights but a webhook's signature, so it is for a request that
+  // Screen let pass. `own_port` is the port that took it.
   void Handle(const HttpRequest& request, uint16_t own_port,
               const Responder& responder);
 
@@ -57,6 +58,8 @@ class Admin {
   void HandleOrder(const HttpRequest& request, bool soft,
                    const Responder& responder);
   void HandlePublish(const HttpRequest& request, const Responder& responder);
+  bool NeedsSignature(const HttpRequest& webhook);
+  void HandleWebhook(const HttpRequest& request, const Responder& responder);
   void Carry(DialectPurge order, const Responder& responder);
   HttpResponse Refusal(const HttpRequest& request, const absl::Status& status);
   void NoteRefusal(const HttpRequest& request, absl::string_view cause);

@@ -1,6 +1,7 @@
 #include "server/admin/learned_text.h"
 
 #include <algorithm>
+#include <cmath>
 #include <cstddef>
 
 #include "absl/strings/str_cat.h"
@@ -42,9 +43,7 @@ std::string LikeOthers(const GroupReport& group) {
                       changed > 1 ? "have" : "has", " changed.");
 }
 
-}  // namespace
-
-std::string LearnedText(const Demand& demand, const Learned& learned) {
+std::string OwnChanges(const Demand& demand, const Learned& learned) {
   if (learned.differs_each_time) {
     return "It differs on every render, so polls cannot show when it really "
            "changes, and it gets few of them. Name what differs, such as a "
@@ -68,12 +67,50 @@ std::string LearnedText(const Demand& demand, const Learned& learned) {
                      Span(learned.quiet_seconds) + " since."
                : "It has changed once, at the last poll.";
   }
-  const double gap = 1 / std::max(demand.update_rate * demand.credence, 1e-9);
-  if (learned.quiet_seconds > gap / 2 && demand.credence < 0.5) {
+  const double credence = demand.credence / learned.unsignalled_share;
+  const double gap = 1 / std::max(demand.update_rate * credence, 1e-9);
+  if (learned.quiet_seconds > gap / 2 && credence < 0.5) {
     return absl::StrCat("It has changed, but not in the last ",
                         Span(learned.quiet_seconds), ".");
   }
   return absl::StrCat("It changes about every ", Span(gap), ".");
+}
+
+std::string Often(double share) {
+  if (share >= 0.95) return "nearly every time";
+  if (share >= 0.15)
+    return absl::StrCat(std::lround(10 * share), " times in 10");
+  return absl::StrCat("1 time in ", std::lround(1 / std::max(share, 1e-6)));
+}
+
+}  // namespace
+
+std::string LearnedText(const Demand& demand, const Learned& learned) {
+  std::string text = OwnChanges(demand, learned);
+  if (learned.signal)
+    absl::StrAppend(&text, " On this site, ", LearnedText(*learned.signal),
+                    ".");
+  if (learned.unsignalled_share < 0.5)
+    absl::StrAppend(&text,
+                    " Most changes of such pages follow a write, a notice or "
+                    "the like, so it is polled less.");
+  if (learned.doubt >= 0.01)
+    absl::StrAppendFormat(
+        &text,
+        " There is a %.0f%% chance that one has changed it since its fetch.",
+        100 * learned.doubt);
+  return text;
+}
+
+std::string LearnedText(const SignalReport& signal) {
+  const double found =
+      signal.fruitful_share * static_cast<double>(signal.count);
+  if (signal.is_ignored)
+    return absl::StrCat(signal.kind, " changes nothing, and causes no checks");
+  if (found < 0.5)
+    return absl::StrCat(signal.kind, " has not been seen to change a page yet");
+  return absl::StrCat(signal.kind, " changes a page ",
+                      Often(signal.fruitful_share));
 }
 
 std::string LearnedText(const GroupReport& group) {

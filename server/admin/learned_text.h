@@ -13,6 +13,8 @@ std::string LearnedText(const Demand& demand, const Learned& learned);
 
 // The same for a group, such as "none has changed".
 std::string LearnedText(const GroupReport& group);
+// As in "a POST to /admin/save changes a page 9 times in 10".
+std::string LearnedText(const SignalReport& signal);
 
 }  // namespace freshet
 

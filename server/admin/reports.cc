@@ -189,6 +189,7 @@ json::object ExplainObject(Instant now, const Site& site, ObjectId id,
     const Learned learned = site.scheduler().LearnedOf(now, id);
     object["learned"] = JsonText(LearnedText(report.demand, learned));
     object["group"] = JsonText(learned.group.name);
+    object["unsignalled_share"] = learned.unsignalled_share;
     object["differs_each_time"] = learned.differs_each_time;
   }
   if (const std::string* mismatch = site.refreshes().MismatchOf(now, key->url))

@@ -92,6 +92,15 @@ void WriteTraffic(const Site& site, const SchedulerReport& report,
                counters.passed_requests);
   page.Counter("pulls_total", "Pulls from agents.", counters.pulls);
   page.Counter("notices_total", "Notices taken.", counters.notices);
+  for (const auto& [source, count] :
+       {std::pair("write", counters.accepted_writes),
+        {"webhook", counters.webhooks},
+        {"watch", site.watcher().signals()}})
+    page.Counter("signals_total", "Signs that pages may have changed.", count,
+                 {{"source", source}});
+  page.Counter("unannounced_changes_total",
+               "Changes without a notice that an audit found.",
+               site.objects().audit().unannounced_changes());
   page.Counter("purges_total", "Purges taken.", counters.purges);
   page.Gauge("stored_bytes", "The bodies that the server holds.",
              site.catalog().body_bytes());

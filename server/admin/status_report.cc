@@ -31,6 +31,34 @@ json::array GroupsJson(std::vector<GroupReport> groups) {
   return array;
 }
 
+json::array SignalsJson(const std::vector<SignalReport>& signals) {
+  json::array array;
+  for (const SignalReport& signal : signals) {
+    array.push_back({{"kind", JsonText(signal.kind)},
+                     {"count", signal.count},
+                     {"changed_share", signal.fruitful_share},
+                     {"learned", JsonText(LearnedText(signal))}});
+  }
+  return array;
+}
+
+json::array WatchedJson(const Watcher& watcher) {
+  json::array array;
+  for (const Watcher::Report& watch : watcher.Reports()) {
+    array.push_back({{"url", JsonText(watch.url)},
+                     {"documents", watch.documents},
+                     {"pages", watch.pages}});
+  }
+  return array;
+}
+
+json::array StampsJson(const Stamps& stamps) {
+  json::array array;
+  for (const std::string& lead : stamps.Leads())
+    array.push_back(JsonText(lead));
+  return array;
+}
+
 json::value ClusterJson(const ClusterReport& cluster, size_t site) {
   return json::object{{"members", json::value_from(cluster.members)},
                       {"revision", cluster.revision},
@@ -56,6 +84,12 @@ json::array SiteWarnings(Instant now, const Site& site) {
                      refreshes.mismatched_urls(),
                      ". The last: ", refreshes.last_mismatch())));
   }
+  for (const Watcher::Report& watch : site.watcher().Reports()) {
+    if (!watch.trouble.empty()) warnings.push_back(JsonText(watch.trouble));
+  }
+  if (const std::string warning = site.objects().audit().RecentWarning(now);
+      !warning.empty())
+    warnings.push_back(JsonText(warning));
   if (report.paused)
     warnings.emplace_back("refreshes are paused at the origin's request");
   return warnings;
@@ -153,6 +187,9 @@ std::string StatusJson(Instant now, const Coordinator& coordinator,
       {"objects", site.catalog().size()},
       {"objects_by_mode", std::move(modes)},
       {"groups", GroupsJson(site.scheduler().Groups())},
+      {"signals", SignalsJson(site.scheduler().Signals())},
+      {"watched", WatchedJson(site.watcher())},
+      {"stamps", StampsJson(site.objects().stamps())},
       {"origin_latency", report.origin_latency},
       {"origin", OriginJson(site)},
       {"excess_fetches", report.counters.excess_fetches},

@@ -9,6 +9,7 @@
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
 #include "protocol/codec.h"
+#include "server/admin/warming.h"
 #include "server/cluster/selection.h"
 
 namespace freshet {
@@ -45,6 +46,13 @@ std::map<size_t, v1::PeerRequest> EmptyNoticeForEach(const View& view) {
   for (size_t member = 0; member < view.shards(); ++member)
     requests[member].mutable_notices();
   return requests;
+}
+
+PeerCallback GivingJson(std::function<void(absl::StatusOr<std::string>)> done) {
+  return [done = std::move(done)](const absl::StatusOr<v1::PeerReply>& reply) {
+    done(reply.ok() ? absl::StatusOr<std::string>(reply->explanation())
+                    : reply.status());
+  };
 }
 
 }  // namespace
@@ -322,12 +330,17 @@ void Cluster::Explain(Url url,
                       std::function<void(absl::StatusOr<std::string>)> done) {
   v1::PeerRequest request;
   Encode(url, request.mutable_explain());
-  AskOwner(
-      url, std::move(request),
-      [done = std::move(done)](const absl::StatusOr<v1::PeerReply>& reply) {
-        done(reply.ok() ? absl::StatusOr<std::string>(reply->explanation())
-                        : reply.status());
-      });
+  AskOwner(url, std::move(request), GivingJson(std::move(done)));
+}
+
+void Cluster::Warm(const std::string& order,
+                   std::function<void(absl::StatusOr<std::string>)> done) {
+  const absl::StatusOr<WarmOrder> parsed = ParseWarmOrder(order);
+  if (!parsed.ok()) return done(parsed.status());
+  v1::PeerRequest request;
+  request.set_warm(order);
+  AskOwner(parsed->address.url, std::move(request),
+           GivingJson(std::move(done)));
 }
 
 void Cluster::OnPeerRequest(const v1::PeerRequest& request,
@@ -352,14 +365,17 @@ void Cluster::OnPeerRequest(const v1::PeerRequest& request,
                            : status);
         });
   }
+  const auto reply_with = [done](const absl::StatusOr<std::string>& json) {
+    if (!json.ok()) return done(json.status());
+    v1::PeerReply reply;
+    reply.set_explanation(*json);
+    done(reply);
+  };
+  if (request.has_warm()) return shard_.Warm(request.warm(), reply_with);
   if (!request.has_explain())
     return done(absl::UnimplementedError("that is from a newer server"));
   shard_.Explain({request.explain().host(), request.explain().target()},
-                 [done](const absl::StatusOr<std::string>& explanation) {
-                   v1::PeerReply reply;
-                   reply.set_explanation(explanation.value_or(""));
-                   done(reply);
-                 });
+                 reply_with);
 }
 
 v1::PeerReply Cluster::OnSync(const v1::PeerRequest& request) {

@@ -58,6 +58,8 @@ class Cluster final : public Control {
                std::function<void(absl::Status)> done) override;
   void Explain(Url url,
                std::function<void(absl::StatusOr<std::string>)> done) override;
+  void Warm(const std::string& order,
+            std::function<void(absl::StatusOr<std::string>)> done) override;
 
   void OnPeerRequest(const v1::PeerRequest& request, const PeerCallback& done);
 

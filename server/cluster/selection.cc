@@ -13,6 +13,7 @@ void Encode(const Selector& selector, v1::Selection* wire) {
   wire->mutable_tags()->Assign(selector.tags.begin(), selector.tags.end());
   wire->set_host(selector.host);
   wire->set_site(selector.site);
+  wire->set_webhook(selector.webhook);
   if (!selector.ban) return;
   v1::Selection::Ban& ban = *wire->mutable_ban();
   ban.set_host(selector.ban->host.expression());
@@ -24,7 +25,8 @@ void Encode(const Selector& selector, v1::Selection* wire) {
 absl::StatusOr<Selector> Decode(const v1::Selection& wire) {
   Selector selector{.tags = {wire.tags().begin(), wire.tags().end()},
                     .host = wire.host(),
-                    .site = wire.site()};
+                    .site = wire.site(),
+                    .webhook = wire.webhook()};
   for (const v1::Url& url : wire.urls())
     selector.urls.push_back({url.host(), url.target()});
   for (const v1::Url& url : wire.prefixes())

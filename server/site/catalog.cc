@@ -26,6 +26,7 @@ void Catalog::Add(ObjectId id, const ObjectKey& key, const Headers& request) {
   ++entry.generation;
   entry.noticed = false;
   entry.untried = false;
+  entry.identical = false;
   Weigh(id, {});
 }
 

@@ -65,6 +65,9 @@ class Catalog {
   // answer that could be shared. Its URL may be private, or work only once.
   void SetUntried(ObjectId id, bool untried) { entries_[id].untried = untried; }
   bool IsUntried(ObjectId id) const { return entries_[id].untried; }
+  // Whether its last fetch gave the very bytes of the one before.
+  void SetIdentical(ObjectId id, bool is) { entries_[id].identical = is; }
+  bool WasIdentical(ObjectId id) const { return entries_[id].identical; }
   void SetNoticed(ObjectId id, bool noticed) { entries_[id].noticed = noticed; }
 
   const ObjectRecords& records() const { return records_; }
@@ -108,9 +111,10 @@ class Catalog {
   using NameIndex = absl::btree_set<std::pair<std::string, ObjectId>>;
   struct Entry {
     EvictionOrder<ObjectId>::Handle place = {};
-    uint32_t generation : 30 = 0;  // How many objects have had this id.
+    uint32_t generation : 29 = 0;  // How many objects have had this id.
     bool noticed : 1 = false;
     bool untried : 1 = false;
+    bool identical : 1 = false;
   };
   struct KeyOrder {
     using is_transparent = void;

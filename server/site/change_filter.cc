@@ -4,24 +4,19 @@
 #include <utility>
 
 #include "cache/bodies/gzip.h"
+#include "cache/rules/directives.h"
 
 namespace freshet {
 namespace {
 
 // A larger body would hold up the server's thread, and counts as changed.
-constexpr size_t kLargestCompared = 4 << 20;
+constexpr size_t kLargestMasked = 4 << 20;
+constexpr size_t kLargestLearned = 1 << 20;
 
 }  // namespace
 
-std::optional<std::string> ChangeFilter::Masked(
-    const std::vector<std::string>& expressions, const Copy& copy) {
-  if (copy.body->size() > kLargestCompared) return std::nullopt;
-  std::string text = *copy.body;
-  if (IsGzipped(copy.headers)) {
-    absl::StatusOr<std::string> plain = Gunzip(text, kLargestCompared);
-    if (!plain.ok()) return std::nullopt;
-    text = *std::move(plain);
-  }
+void ChangeFilter::Mask(const std::vector<std::string>& expressions,
+                        std::string& text) {
   for (const std::string& expression : expressions) {
     const auto [entry, is_new] = compiled_.try_emplace(expression);
     if (is_new) {
@@ -31,22 +26,42 @@ std::optional<std::string> ChangeFilter::Masked(
     }
     if (entry->second) entry->second->EraseFrom(text);
   }
-  return text;
 }
 
-bool ChangeFilter::DifferOnlyIn(const std::vector<std::string>& expressions,
-                                const Copy& held, const Copy& fetched) {
-  if (expressions.empty() || held.status != fetched.status ||
+Stamps::Verdict ChangeFilter::Compare(
+    Instant now, Instant began, const Copies& copies,
+    const std::vector<std::string>& expressions, bool learns) {
+  const auto& [id, held, fetched, was_identical] = copies;
+  learns &= DifferSlightly(held, fetched);
+  if ((expressions.empty() && !learns) || held.status != fetched.status ||
       held.headers.Get("Location") != fetched.headers.Get("Location"))
-    return false;
-  const std::optional<std::string> before = Masked(expressions, held);
-  return before && before == Masked(expressions, fetched);
+    return {};
+  const size_t limit = expressions.empty() ? kLargestLearned : kLargestMasked;
+  std::optional<std::string> before = PlainBodyOf(held, limit);
+  std::optional<std::string> after = PlainBodyOf(fetched, limit);
+  if (!before || !after) return {};
+  Mask(expressions, *before);
+  Mask(expressions, *after);
+  if (before == after) return {.are_all_stamps = true};
+  if (!learns || after->size() > kLargestLearned) return {};
+  return stamps_.Compare(now, began,
+                         {id, *before, *after, DateField(held.headers, "Date"),
+                          DateField(fetched.headers, "Date"), was_identical});
 }
 
 bool DifferSlightly(const Copy& held, const Copy& fetched) {
   const size_t less = std::min(held.body->size(), fetched.body->size());
   const size_t more = std::max(held.body->size(), fetched.body->size());
   return held.status == fetched.status && more - less <= 64 + more / 100;
+}
+
+std::optional<std::string> PlainBodyOf(const Copy& copy, size_t limit) {
+  if (copy.body->size() > limit) return std::nullopt;
+  if (!IsGzipped(copy.headers)) return *copy.body;
+  if (UnpackedSize(*copy.body) > limit) return std::nullopt;
+  absl::StatusOr<std::string> plain = Gunzip(*copy.body, limit);
+  if (!plain.ok()) return std::nullopt;
+  return *std::move(plain);
 }
 
 }  // namespace freshet

@@ -20,6 +20,7 @@ constexpr double kPublishedShare = 0.01;
 
 void FetchResults::OnStart(Instant now, OpenFetch& fetch) {
   counters_.queue_seconds.Observe(ToSeconds(now - fetch.due_at));
+  if (fetch.is_for_owner) return;
   fetch.follows_notice = objects_.BeginFetch(fetch.id);
   fetch.held = objects_.catalog().records().CopyOf(fetch.id);
 }
@@ -65,12 +66,17 @@ std::optional<SharedAnswer> FetchResults::OnEnd(Instant now,
   const OpenFetch& fetch = ended.fetch;
   const ObjectId id = fetch.id;
   const double cost = Measure(now, ended);
+  if (fetch.is_for_owner) {
+    documents_.OnFetched(now, ended, cost);
+    return std::nullopt;
+  }
+  warmer_.OnEnd(now, ended);
   if (!IsListed(fetch)) {
     objects_.Discard(now, id, cost);
     return std::nullopt;
   }
   if (fetch.missed_notice && !objects_.catalog().IsNoticed(id))
-    objects_.OnNotice(now, id);
+    objects_.OnNotice(now, id, Notice::kNamed);
   if (ended.verdict == Verdict::kKeep) return Store(now, ended, cost);
   if (ended.verdict == Verdict::kOvertaken) {
     SharedAnswer answer = AnswerOf(

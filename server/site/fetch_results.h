@@ -13,6 +13,7 @@
 #include "server/site/refresh_monitor.h"
 #include "server/site/site_counters.h"
 #include "server/site/site_objects.h"
+#include "server/watch/warmer.h"
 
 namespace freshet {
 
@@ -21,6 +22,7 @@ struct FetchWarnings {
   std::vector<std::string> failures;
   std::vector<std::string> refresh_mismatches;
   std::vector<std::string> false_validators;
+  std::vector<std::string> of_signals = {};  // From watching and from audits.
 };
 
 // A site's side of its Fetcher. It brings each fetch's verdict to the site's
@@ -29,10 +31,12 @@ class FetchResults final : public FetchOwner {
  public:
   // All must outlive it.
   FetchResults(Instant now, const SiteOptions& options, SiteObjects& objects,
-               RefreshMonitor& refreshes, ChildSessions& agents,
-               SiteCounters& counters)
+               Documents& documents, Warmer& warmer, RefreshMonitor& refreshes,
+               ChildSessions& agents, SiteCounters& counters)
       : options_(options),
         objects_(objects),
+        documents_(documents),
+        warmer_(warmer),
         refreshes_(refreshes),
         agents_(agents),
         counters_(counters),
@@ -77,6 +81,8 @@ class FetchResults final : public FetchOwner {
 
   const SiteOptions& options_;
   SiteObjects& objects_;
+  Documents& documents_;
+  Warmer& warmer_;
   RefreshMonitor& refreshes_;
   ChildSessions& agents_;
   SiteCounters& counters_;

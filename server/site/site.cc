@@ -7,12 +7,23 @@
 
 #include "cache/keys/request_headers.h"
 #include "cache/rules/via.h"
+#include "scheduler/strategy.h"
+#include "server/site/related_pages.h"
 
 namespace freshet {
 namespace {
 
 // Sweeps slow down while an agent has this many events to take.
 constexpr size_t kLongQueue = 2000;
+
+SchedulerOptions SchedulerOptionsFor(const SiteOptions& options) {
+  SchedulerOptions scheduler = options.scheduler;
+  if (options.budget_unit == BudgetUnit::kSeconds)
+    scheduler.first_fetch_cost = 0.05;
+  if (options.budget_unit == BudgetUnit::kBytes)
+    scheduler.first_fetch_cost = 16384;
+  return scheduler;
+}
 
 // A fetch for such a reader could not renew the copy, and might end it.
 bool NeedsOwnAnswer(const Waiter& waiter,
@@ -37,8 +48,13 @@ Site::Site(Instant now, SiteOptions options, ChildSessions& agents,
     : options_(std::move(options)),
       agents_(agents),
       shard_(shard),
-      objects_(now, options_, refreshes_, agents),
-      results_(now, options_, objects_, refreshes_, agents, counters_),
+      scheduler_(now, SchedulerOptionsFor(options_)),
+      objects_(now, options_, scheduler_, refreshes_, agents),
+      documents_(scheduler_, catalog(), options_.max_memory / 8),
+      watcher_(now, options_, scheduler_, objects_, documents_),
+      warmer_(options_, objects_, documents_),
+      results_(now, options_, objects_, documents_, warmer_, refreshes_, agents,
+               counters_),
       memory_(std::make_shared<BodyMemory>(options_.max_memory)),
       fetcher_({.gate = {ConcurrencyLimit(options_.concurrency),
                          options_.scheduler.refresh_floor},
@@ -103,8 +119,30 @@ void Site::OnTraffic(Instant now, AgentId agent, ChildMessage message) {
     counters_.reads += reads.count;
     objects_.CountReads(now, reads);
   }
+  watcher_.CountReads(now, message.reads);
+  for (const AcceptedWrites& writes : message.accepted_writes)
+    OnAcceptedWrites(now, writes);
   for (Obstacle& obstacle : message.obstacles)
     obstacles_.Add(now, std::move(obstacle));
+}
+
+void Site::OnAcceptedWrites(Instant now, const AcceptedWrites& writes) {
+  counters_.accepted_writes += writes.count;
+  Signal signal{.kind = writes.shape.Name(),
+                .source = writes.shape.has_session ? SignalSource::kWrite
+                                                   : SignalSource::kGuestsWrite,
+                .count = writes.count,
+                .age = writes.age};
+  for (const auto& [how, target] : writes.pages)
+    std::ranges::move(
+        PagesAt(catalog(), options_.rules.routes, {{writes.host, target}}, how),
+        std::back_inserter(signal.pages));
+  objects_.OnSignal(now, signal);
+}
+
+void Site::OnListed(Instant now, ListingResult result) {
+  const ObjectId id = result.id;
+  watcher_.OnListed(now, id, documents_.OnListed(now, std::move(result)));
 }
 
 // Answers the waiter, or has it wait for a fetch.
@@ -188,7 +226,18 @@ OpenFetch Site::FetchFor(ObjectId id, const Waiter& waiter) const {
 }
 
 void Site::Notify(Instant now, Selector selector, Done done) {
-  ++counters_.notices;
+  ++(selector.webhook.empty() ? counters_.notices : counters_.webhooks);
+  if (!selector.webhook.empty()) {
+    const Signal signal{.kind = selector.webhook,
+                        .source = SignalSource::kAnnouncement,
+                        .pages = PagesAt(catalog(), options_.rules.routes,
+                                         selector.urls, Naming::kAnnounced)};
+    objects_.OnSignal(now, signal);
+    // Where nothing is learned, one that names no page is a notice of all.
+    if (StrategyOf(options_.scheduler).weighs_signals || !signal.pages.empty())
+      return done(now, signal.pages.size());
+    selector = {.prefixes = {{"", "/"}}};
+  }
   Invalidate(now, std::move(selector), Invalidation::kNotice, std::move(done));
 }
 
@@ -216,7 +265,11 @@ void Site::Invalidate(Instant now, Selector selector, Invalidation kind,
   const bool is_purge = kind == Invalidation::kPurge;
   const auto visit = [this, is_purge](Instant then, ObjectId id, bool is_few) {
     if (!fetcher_.failures().empty()) fetcher_.EndBackOff(*catalog().KeyOf(id));
-    if (!is_purge) return objects_.OnNotice(then, id);
+    // Most of a wide notice's pages are unchanged, which says nothing of
+    // others.
+    if (!is_purge)
+      return objects_.OnNotice(then, id,
+                               is_few ? Notice::kNamed : Notice::kSure);
     using Purge = SiteObjects::Purge;
     objects_.OnPurge(then, id, is_few ? Purge::kEdit : Purge::kFlush);
     fetcher_.Overtake(id);
@@ -234,11 +287,12 @@ void Site::Invalidate(Instant now, Selector selector, Invalidation kind,
 
 // Returns false if the fetch is called off instead.
 bool Site::StartRefresh(Instant now, ObjectId id) {
-  OpenFetch fetch = RefreshOf(id);
+  OpenFetch fetch =
+      documents_.Find(id) != nullptr ? documents_.FetchOf(id) : RefreshOf(id);
   // The origin answers refreshes of this URL differently from readers. So a
   // fetch that the budget put off is dropped, and the next reader makes it.
-  if (scheduler().mode(id) != Mode::kPush && !scheduler().is_inherited(id) &&
-      refreshes_.NeedsReaders(fetch.url())) {
+  if (!fetch.is_for_owner && scheduler().mode(id) != Mode::kPush &&
+      !scheduler().is_inherited(id) && refreshes_.NeedsReaders(fetch.url())) {
     objects_.Discard(now, id, 0);
     return false;
   }
@@ -333,8 +387,10 @@ Site::Actions Site::Poll(Instant now) {
   EndFetches(now);
   FindBudget(now);
   const size_t limit = memory_->limit;
-  counters_.evictions +=
-      objects_.Evict(limit - std::min(bytes_in_flight(), limit));
+  counters_.evictions += objects_.Evict(
+      limit - std::min(bytes_in_flight() + documents_.memory_bytes(), limit));
+  warmer_.DropExpired(now);
+  const Instant watch_at = watcher_.Poll(now);
   for (const Url& url : refreshes_.TakeExpired(now)) {
     for (const ObjectId id : catalog().VariantsOf(url))
       objects_.ApplyRules(now, id);
@@ -349,9 +405,14 @@ Site::Actions Site::Poll(Instant now) {
   for (const double delay : due.change_delays)
     counters_.change_delays.Observe(delay + agents_.typical_delay());
 
-  return {fetcher_.StartFetches(now), results_.TakeWarnings(),
+  FetchWarnings warnings = results_.TakeWarnings();
+  warnings.of_signals = documents_.TakeWarnings();
+  if (std::optional<std::string> warning = objects_.TakeAuditWarning(now))
+    warnings.of_signals.push_back(*std::move(warning));
+  return {fetcher_.StartFetches(now), std::move(warnings),
           std::move(due.plan_job),
-          std::min({due.wake_at, sweep_at, fetcher_.WakeAt(now)})};
+          std::min({due.wake_at, sweep_at, watch_at, fetcher_.WakeAt(now)}),
+          documents_.TakeJobs()};
 }
 
 }  // namespace freshet

@@ -18,6 +18,7 @@
 #include "server/site/site_counters.h"
 #include "server/site/site_objects.h"
 #include "server/site/sweeps.h"
+#include "server/watch/watcher.h"
 
 namespace freshet {
 
@@ -31,6 +32,7 @@ class Site {
     FetchWarnings warnings;
     std::optional<PlanJob> plan_job;
     Instant wake_at = kNever;
+    std::vector<ListingJob> listing_jobs = {};
   };
 
   // `agents` and `shard` must outlive it.
@@ -43,7 +45,8 @@ class Site {
   void OnInventory(Instant now, AgentId agent, const ChildMessage& message);
   // Every site has corrected the agent's inventory.
   void OnResumed(Instant now, AgentId agent);
-  // What it says of its readers: requests, read counts and obstacles.
+  // What it says of its readers: requests, read counts, the shapes of their
+  // writes, and obstacles.
   void OnTraffic(Instant now, AgentId agent, ChildMessage message);
 
   // Each tells `done` how many objects it named: at once, or from a later Poll
@@ -54,6 +57,10 @@ class Site {
   void OnWrite(Instant now, const Write& write, Done done);
 
   void OnPlan(Plan plan) { objects_.OnPlan(std::move(plan)); }
+  void OnListed(Instant now, ListingResult result);
+  WarmState Warm(Instant now, WarmOrder order) {
+    return warmer_.Warm(now, std::move(order));
+  }
 
   // The caller then sends agents the rules.
   void Reconfigure(Instant now, FetchRules rules, bool finds_budget);
@@ -73,7 +80,8 @@ class Site {
 
   const SiteOptions& options() const { return options_; }
   const SiteObjects& objects() const { return objects_; }
-  const Scheduler& scheduler() const { return objects_.scheduler(); }
+  const Scheduler& scheduler() const { return scheduler_; }
+  const Watcher& watcher() const { return watcher_; }
   const Catalog& catalog() const { return objects_.catalog(); }
   const FetchResults& results() const { return results_; }
   const Fetcher& fetcher() const { return fetcher_; }
@@ -83,7 +91,7 @@ class Site {
   const std::optional<BudgetFinder>& finder() const { return finder_; }
   size_t bytes_in_flight() const { return memory_->used; }
   size_t memory_bytes() const {
-    return catalog().memory_bytes() + memory_->used;
+    return catalog().memory_bytes() + documents_.memory_bytes() + memory_->used;
   }
   const SiteCounters& counters() const { return counters_; }
   const RefreshMonitor& refreshes() const { return refreshes_; }
@@ -94,6 +102,7 @@ class Site {
   OpenFetch FetchFor(ObjectId id, const Waiter& waiter) const;
   OpenFetch RefreshOf(ObjectId id) const;
   void Invalidate(Instant now, Selector selector, Invalidation kind, Done done);
+  void OnAcceptedWrites(Instant now, const AcceptedWrites& writes);
   Selection Everything() const;
   void EndFetches(Instant now);
   void OnCopyOutdated(Instant now, ObjectId id);
@@ -107,7 +116,11 @@ class Site {
   SiteCounters counters_;
   RefreshMonitor refreshes_;
   RecentObstacles obstacles_;
+  Scheduler scheduler_;
   SiteObjects objects_;
+  Documents documents_;
+  Watcher watcher_;
+  Warmer warmer_;
   FetchResults results_;
   std::optional<BudgetFinder> finder_;
   const std::shared_ptr<BodyMemory> memory_;

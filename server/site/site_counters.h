@@ -21,6 +21,8 @@ struct SiteCounters {
   uint64_t busy_pulls =
       0;  // Refused because their fetch could not leave in time.
   uint64_t notices = 0;
+  uint64_t accepted_writes = 0;
+  uint64_t webhooks = 0;
   uint64_t purges = 0;
   uint64_t evictions = 0;
   uint64_t false_validators = 0;

@@ -9,18 +9,10 @@
 #include "cache/keys/request_headers.h"
 #include "cache/keys/tags.h"
 #include "scheduler/strategy.h"
+#include "server/site/related_pages.h"
 
 namespace freshet {
 namespace {
-
-SchedulerOptions SchedulerOptionsFor(const SiteOptions& options) {
-  SchedulerOptions scheduler = options.scheduler;
-  if (options.budget_unit == BudgetUnit::kSeconds)
-    scheduler.first_fetch_cost = 0.05;
-  if (options.budget_unit == BudgetUnit::kBytes)
-    scheduler.first_fetch_cost = 16384;
-  return scheduler;
-}
 
 // The URLs that a template includes, each once.
 std::vector<Url> FragmentsOf(const Copy& copy, const Url& url,
@@ -71,12 +63,14 @@ std::optional<Duration> UnmodifiedFor(const Copy& copy) {
 }  // namespace
 
 SiteObjects::SiteObjects(Instant now, const SiteOptions& options,
-                         const RefreshMonitor& refreshes, ChildSessions& agents)
+                         Scheduler& scheduler, const RefreshMonitor& refreshes,
+                         ChildSessions& agents)
     : options_(options),
       refreshes_(refreshes),
       agents_(agents),
-      scheduler_(now, SchedulerOptionsFor(options)),
+      scheduler_(scheduler),
       catalog_(options.place),
+      audit_(now),
       next_version_(options.history.first_version) {}
 
 ObjectId SiteObjects::Track(Instant now, const ObjectKey& key,
@@ -143,6 +137,11 @@ void SiteObjects::CountReads(Instant now, const ReadCount& reads) {
   if (const std::optional<ObjectId> id = catalog_.Find(reads.key)) {
     scheduler_.OnReads(now, *id, reads.count, reads.weight.value_or(1));
     catalog_.CountReads(*id, reads.count);
+    if (!options_.scheduler.polled && !catalog_.IsNoticed(*id) &&
+        scheduler_.edge_state(*id) == EdgeState::kServing &&
+        audit_.OnRead(now, *id,
+                      options_.scheduler.budget / scheduler_.typical_cost()))
+      scheduler_.Check(now, *id);
   }
 }
 
@@ -229,7 +228,35 @@ void SiteObjects::Discard(Instant now, ObjectId id, double cost) {
 void SiteObjects::MarkStale(Instant now, ObjectId id) {
   if (!catalog_.records().VersionOf(id)) return;
   catalog_.SetNoticed(id, true);
-  scheduler_.OnChange(now, id);
+  scheduler_.OnChange(now, id, Notice::kSure);
+}
+
+// Edges get a copy with new stamps all the same, since a nonce may expire.
+void SiteObjects::Compare(Instant now, const OpenFetch& fetch, const Copy& held,
+                          const Copy& copy, const RouteRules& rules,
+                          FetchResult& result) {
+  const ObjectId id = fetch.id;
+  const bool is_audit = audit_.IsAuditing(id) && !copy.is_published;
+  Stamps::Verdict verdict;
+  if (result.changed) {
+    // A route's bound or mode says that the page really changes that fast.
+    const bool learns = StrategyOf(options_.scheduler).weighs_signals &&
+                        !rules.max_stale && !rules.mode;
+    verdict = change_filter_.Compare(
+        now, fetch.began, {id, held, copy, catalog_.WasIdentical(id)},
+        rules.ignore_changes, learns || is_audit);
+    result.differs_slightly = DifferSlightly(held, copy);
+    result.differs_in_stamps = verdict.are_all_stamps;
+    result.wants_second_look = verdict.wants_second_look;
+  } else {
+    change_filter_.OnSame(fetch.began, id);
+  }
+  catalog_.SetIdentical(id,
+                        !result.changed && copy.validators.confirmations == 0);
+  result.changed &= !verdict.are_all_stamps;
+  if (is_audit)
+    result.wants_second_look = audit_.OnFetched(
+        now, fetch.url(), result.changed && !verdict.are_all_clocks);
 }
 
 std::shared_ptr<const Copy> SiteObjects::Store(Instant now,
@@ -243,14 +270,14 @@ std::shared_ptr<const Copy> SiteObjects::Store(Instant now,
   const std::shared_ptr<Copy> copy =
       MakeCopy(now, fetch, answer, held.get(), rules);
   result.changed = answer.kind == OriginAnswer::Kind::kChanged;
-  // Edges get the new copy all the same, since a nonce in it may expire.
-  if (result.changed && held) {
-    result.changed =
-        !change_filter_.DifferOnlyIn(rules.ignore_changes, *held, *copy);
-    result.differs_slightly = DifferSlightly(*held, *copy);
+  copy->is_published = !result.from_origin;
+  if (held) {
+    Compare(now, fetch, *held, *copy, rules, result);
+    result.related = [&] {
+      return RelatedPages(catalog_, options_.rules.routes, url, *held, *copy);
+    };
   }
   result.changed |= answer.header_change == HeaderChange::kCertain;
-  copy->is_published = !result.from_origin;
   if (!held || copy->version != held->version ||
       copy->is_template != held->is_template) {
     catalog_.SetFragments(id, FragmentsOf(*copy, url, options_.rules.routes));
@@ -329,15 +356,29 @@ void SiteObjects::Distribute(ObjectId id) {
   agents_.Distribute(StateOf(id), ReachOf(id));
 }
 
-void SiteObjects::OnNotice(Instant now, ObjectId id) {
+void SiteObjects::OnNotice(Instant now, ObjectId id, Notice notice) {
   catalog_.SetNoticed(id, true);
   rechecks_.OnNotice(now, id);
-  scheduler_.OnChange(now, id);
+  audit_.Excuse(id);
+  scheduler_.OnChange(now, id, notice);
+}
+
+void SiteObjects::OnSignal(Instant now, const Signal& signal) {
+  const bool is_announced = signal.source == SignalSource::kAnnouncement;
+  const bool is_weighed = StrategyOf(options_.scheduler).weighs_signals;
+  for (const NamedPage& page : signal.pages) {
+    if (!is_announced || !catalog_.records().Has(page.id)) continue;
+    catalog_.SetNoticed(page.id, true);
+    if (!is_weighed) rechecks_.OnNotice(now, page.id);
+    audit_.Excuse(page.id);
+  }
+  scheduler_.OnSignal(now, signal);
 }
 
 void SiteObjects::OnPurge(Instant now, ObjectId id, Purge kind) {
   catalog_.DropCopy(id);
   catalog_.ClearTagsUnknown(id);
+  audit_.Excuse(id);
   scheduler_.OnPurge(now, id, kind == Purge::kEdit);
   Distribute(id);
 }
@@ -362,6 +403,7 @@ void SiteObjects::Unlist(ObjectId id) {
 void SiteObjects::Drop(ObjectId id) {
   Unlist(id);
   rechecks_.Forget(id);
+  audit_.Excuse(id);
   if (scheduler_.fetch_start(id) == kNever) scheduler_.Forget(id);
 }
 
@@ -407,7 +449,9 @@ SchedulerActions SiteObjects::Poll(Instant now, OriginRoom room) {
   for (const ObjectId id : due.edge_changes) {
     if (catalog_.records().Has(id)) Distribute(id);
   }
-  due.wake_at = std::min(due.wake_at, rechecks_.next_due());
+  due.wake_at = std::min({due.wake_at, rechecks_.next_due(), audit_.wake_at()});
+  std::erase_if(due.idle,
+                [&](ObjectId id) { return !catalog_.records().Has(id); });
   return due;
 }
 

@@ -12,6 +12,7 @@
 #include "scheduler/scheduler.h"
 #include "server/site/catalog.h"
 #include "server/site/change_filter.h"
+#include "server/site/notice_audit.h"
 #include "server/site/rechecks.h"
 #include "server/site/refresh_monitor.h"
 #include "server/site/site_options.h"
@@ -24,8 +25,9 @@ namespace freshet {
 // Only the methods here change them, and they change all three together.
 class SiteObjects {
  public:
-  // The last three must outlive it.
-  SiteObjects(Instant now, const SiteOptions& options,
+  // All must outlive it. The scheduler may have further objects, of another
+  // owner.
+  SiteObjects(Instant now, const SiteOptions& options, Scheduler& scheduler,
               const RefreshMonitor& refreshes, ChildSessions& agents);
 
   // These two are for a key that the catalog lacks. The first makes an object
@@ -76,7 +78,10 @@ class SiteObjects {
   // The agents that should be given it, if they lack it.
   Reach ReachOf(ObjectId id) const;
 
-  void OnNotice(Instant now, ObjectId id);
+  void OnNotice(Instant now, ObjectId id, Notice notice);
+  // These two are as the scheduler's.
+  void OnSignal(Instant now, const Signal& signal);
+  void Check(Instant now, ObjectId id) { scheduler_.Check(now, id); }
   enum class Purge : uint8_t {
     kEdit,   // The page has changed.
     kFlush,  // So many went with it that it says nothing of how often it does.
@@ -107,6 +112,11 @@ class SiteObjects {
   void set_next_version(uint64_t version) { next_version_ = version; }
   const Scheduler& scheduler() const { return scheduler_; }
   const Catalog& catalog() const { return catalog_; }
+  const Stamps& stamps() const { return change_filter_.stamps(); }
+  const NoticeAudit& audit() const { return audit_; }
+  std::optional<std::string> TakeAuditWarning(Instant now) {
+    return audit_.TakeWarning(now);
+  }
 
  private:
   // Tells the agents what to hold of it now.
@@ -114,6 +124,8 @@ class SiteObjects {
   std::shared_ptr<Copy> MakeCopy(Instant now, const OpenFetch& fetch,
                                  OriginAnswer& answer, const Copy* held,
                                  const RouteRules& rules);
+  void Compare(Instant now, const OpenFetch& fetch, const Copy& held,
+               const Copy& copy, const RouteRules& rules, FetchResult& result);
   uint64_t TakeVersion();
   void Unlist(ObjectId id);
   void Rekey(ObjectId id, const ObjectKey& key, const Headers& request);
@@ -121,10 +133,11 @@ class SiteObjects {
   const SiteOptions& options_;
   const RefreshMonitor& refreshes_;
   ChildSessions& agents_;
-  Scheduler scheduler_;
+  Scheduler& scheduler_;
   Catalog catalog_;
   ChangeFilter change_filter_;
   Rechecks rechecks_;
+  NoticeAudit audit_;
   VariantAdmission variant_admission_;
   uint64_t next_version_;
   uint64_t evictions_ = 0;

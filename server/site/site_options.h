@@ -9,6 +9,7 @@
 #include "cache/rules/site_table.h"
 #include "origin/fetch_queue.h"
 #include "scheduler/scheduler_options.h"
+#include "server/watch/public_url.h"
 
 namespace freshet {
 
@@ -64,7 +65,8 @@ struct SiteOptions {
   std::string name = "default";
   std::vector<std::string> hosts = {};
   std::optional<OriginAddress> edge_origin = std::nullopt;
-  SitePlace place = {};  // The Coordinator sets it.
+  std::vector<PublicUrl> watched = {};  // Sitemaps and feeds.
+  SitePlace place = {};                 // The Coordinator sets it.
 };
 
 }  // namespace freshet

@@ -194,6 +194,7 @@ std::optional<LogFields> SplitCommon(absl::string_view line) {
       return fields;
     fields.Set(LogField::kBodyBytes, TakeValue(line));
     fields.Set(LogField::kSeconds, AppendedDuration(line));
+    fields.Set(LogField::kReferer, TakeValue(line));
     return fields;
   }
   return std::nullopt;
@@ -477,15 +478,14 @@ std::optional<LogEntry> AccessLogParser::Interpret(const LogFields& fields) {
   if (!IsToken(entry.method) || entry.method == "-" || entry.target.empty())
     return Refuse("it has no method and URL");
 
-  int status = 200;
-  const absl::string_view status_text = fields[LogField::kStatus];
-  if (!(status_text.empty() && NamesItsFields()) &&
-      !absl::SimpleAtoi(status_text, &status)) {
+  const absl::string_view status = fields[LogField::kStatus];
+  if (!(status.empty() && NamesItsFields()) &&
+      !absl::SimpleAtoi(status, &entry.status))
     return Refuse("it has no status");
-  }
+  entry.referer = fields[LogField::kReferer];
   entry.bytes_include_headers = fields[LogField::kBodyBytes].empty();
   if (size_t bytes = 0;
-      status == 200 && absl::EqualsIgnoreCase(entry.method, "GET") &&
+      entry.status == 200 && absl::EqualsIgnoreCase(entry.method, "GET") &&
       absl::SimpleAtoi(
           fields[entry.bytes_include_headers ? LogField::kTotalBytes
                                              : LogField::kBodyBytes],

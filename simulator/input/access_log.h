@@ -26,6 +26,8 @@ struct LogEntry {
   bool method_is_assumed = false;  // The line names its fields, but no method.
   bool time_is_local = false;      // Its zone is unknown, and is taken as UTC.
   std::optional<double> seconds_taken = std::nullopt;  // With `body_bytes`.
+  int status = 200;
+  absl::string_view referer = {};
 };
 
 // Parses the lines of one access log, and tells each line's format by its look:

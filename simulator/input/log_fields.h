@@ -22,6 +22,7 @@ enum class LogField : uint8_t {
   kTarget,
   kQuery,  // Where the target lacks it.
   kStatus,
+  kReferer,
   // How long the request took, in each way that logs write it.
   kSeconds,
   kMilliseconds,

@@ -12,6 +12,8 @@
 #include "absl/strings/str_join.h"
 #include "base/text_decoder.h"
 #include "cache/keys/object_key.h"
+#include "cache/keys/shared_request.h"
+#include "cache/keys/write_shape.h"
 #include "simulator/input/access_log.h"
 #include "simulator/input/packed_file.h"
 
@@ -22,6 +24,8 @@ constexpr size_t kLongestLine = 1 << 20;
 constexpr size_t kLinesToAMilestone = 1'000'000;
 // Page sizes are capped, since a replay must hold the pages in memory.
 constexpr size_t kLargestPage = 4 << 20;
+// Further kinds and referers of writes are not replayed.
+constexpr size_t kMostDistinctWrites = 200'000;
 
 constexpr absl::string_view kKnownFormats =
     "Common or Combined Log Format, JSON lines, W3C, or the format of "
@@ -113,6 +117,7 @@ class LogReader {
       AddRead(*entry, *std::move(url));
     } else {
       ++contents.other_methods;
+      AddWrite(*entry);
     }
     ++contents.requests;
     contents.formats.insert(file.parser.format());
@@ -152,6 +157,37 @@ class LogReader {
          found->second, static_cast<uint32_t>(bytes)});
   }
 
+  // A log does not show who has a session, so every writer is taken to.
+  void AddWrite(const LogEntry& entry) {
+    const absl::StatusOr<Url> url = ParseUrl(entry.target);
+    if (!url.ok() || entry.status >= 400 || IsSafeMethod(entry.method) ||
+        IsPurgeMethod(entry.method) || writes_.size() >= kMostDistinctWrites)
+      return;
+    LoggedWrite write{
+        WriteShape::Of(entry.method, url->target, entry.status, true).Name(),
+        PageAt(entry.referer)};
+    const auto [found, is_new] = writes_.try_emplace(
+        std::pair(write.kind, write.referer), contents.distinct_writes.size());
+    if (is_new) contents.distinct_writes.push_back(std::move(write));
+    // In a log of whole seconds, it must not come before its change.
+    contents.writes->Add({static_cast<double>(entry.unix_seconds) +
+                              (entry.fraction > 0 ? entry.fraction : 1),
+                          found->second});
+  }
+
+  // Nothing unless that page has been read.
+  std::optional<PageIndex> PageAt(absl::string_view text) const {
+    absl::StatusOr<Url> url = ParseUrl(text);
+    if (!url.ok()) return std::nullopt;
+    routes_.StripIgnoredQuery(*url);
+    for (const absl::string_view host : {HostName(url->host), {}}) {
+      if (const auto found = indexes_.find(Url{std::string(host), url->target});
+          found != indexes_.end())
+        return found->second;
+    }
+    return std::nullopt;
+  }
+
   // HAProxy logs the host of an HTTP/2 request, and not that of an HTTP/1.1
   // one. If the logs name only one host, the reads with none are for that one.
   absl::Status PlaceReadsWithNoHost() {
@@ -181,6 +217,9 @@ class LogReader {
       if (const std::optional<size_t> bytes = transfer.bytes();
           bytes && !is_new)
         contents.pages[found->second].size = std::min(*bytes, kLargestPage);
+    }
+    for (LoggedWrite& write : contents.distinct_writes) {
+      if (write.referer) write.referer = new_index[*write.referer];
     }
     return std::exchange(contents.reads, std::make_unique<SightingSorter>())
         ->Drain([&](Sighting read) {
@@ -212,6 +251,9 @@ class LogReader {
   const bool keep_hosts_apart_;
   Progress* const progress_;
   absl::flat_hash_map<Url, PageIndex> indexes_;
+  absl::flat_hash_map<std::pair<std::string, std::optional<PageIndex>>,
+                      PageIndex>
+      writes_;
   size_t reads_with_no_host_ = 0;
   size_t lines_ = 0;
   size_t milestones_ = 0;

@@ -20,7 +20,10 @@ struct LogContents {
   std::unique_ptr<SightingSorter> reads = std::make_unique<SightingSorter>();
   std::vector<Page> pages;          // The pages with at least one read.
   std::vector<Transfer> transfers;  // By page.
-  size_t requests = 0;              // Lines understood.
+  // The other requests that the origin accepted, as in a Workload.
+  std::unique_ptr<SightingSorter> writes = std::make_unique<SightingSorter>();
+  std::vector<LoggedWrite> distinct_writes;
+  size_t requests = 0;  // Lines understood.
   size_t other_methods = 0;
   size_t bypassed = 0;  // Reads that a route sends to the origin.
   size_t skipped_lines = 0;

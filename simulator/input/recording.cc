@@ -53,6 +53,7 @@ class Recorder {
       const double factor = workload.reads.rate() / *files_.request_rate;
       workload.reads.Stretch(factor);
       workload.changes.Stretch(factor);
+      workload.writes.Stretch(factor);
     }
     absl::Status status;
     if (!files_.updates.empty()) {
@@ -114,6 +115,18 @@ class Recorder {
     if (InfersChanges()) NoteInference(*log, changes.size());
     absl::Status status = Store(reads, *period, recording_.workload.reads);
     status.Update(Store(changes, *period, recording_.workload.changes));
+    status.Update(StoreWrites(*log, *period));
+    return status;
+  }
+
+  absl::Status StoreWrites(LogContents& log, double period) {
+    SightingSorter writes;
+    absl::Status status = log.writes->Drain([&](Sighting write) {
+      write.time -= *recording_.log_start;
+      if (write.time >= 0 && write.time <= period) writes.Add(write);
+    });
+    recording_.workload.distinct_writes = std::move(log.distinct_writes);
+    status.Update(Store(writes, period, recording_.workload.writes));
     return status;
   }
 

@@ -7,6 +7,7 @@
 #include "absl/functional/function_ref.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
+#include "simulator/replay/folder_ttls.h"
 #include "simulator/replay/peer_policies.h"
 #include "simulator/replay/scheduled_policy.h"
 
@@ -55,13 +56,14 @@ struct Experiment {
   }
 
   PolicyResult TuneTtl(const std::vector<bool>& pushed) const {
-    return Tune(
-        [&](Duration ttl) { return Run<PushOrTtlPolicy>(pushed, ttl); });
+    return Tune([&](Duration ttl) {
+      return Run<PushOrTtlPolicy>(pushed, EveryPage(ttl));
+    });
   }
 
-  std::vector<bool> EveryPage(bool value) const {
-    std::vector<bool> flags(workload.pages.size(), value);
-    return flags;
+  template <typename Value>
+  std::vector<Value> EveryPage(Value value) const {
+    return std::vector<Value>(workload.pages.size(), value);
   }
 };
 
@@ -76,6 +78,30 @@ PolicyResult RunFreshet(const Experiment& experiment) {
 
 PolicyResult RunTtl(const Experiment& experiment) {
   return experiment.TuneTtl(experiment.EveryPage(false));
+}
+
+// The TTLs come in steps, so all are then stretched alike until the load just
+// fits the budget.
+PolicyResult RunTtlByFolder(const Experiment& experiment) {
+  const std::vector<Duration> chosen =
+      FolderTtls(experiment.workload, experiment.options.world)
+          .Within(experiment.options.scheduler.budget);
+  const auto run = [&](double factor) {
+    std::vector<Duration> ttls = chosen;
+    for (Duration& ttl : ttls) ttl = FromSeconds(ToSeconds(ttl) * factor);
+    return experiment.Run<PushOrTtlPolicy>(experiment.EveryPage(false),
+                                           std::move(ttls));
+  };
+  double low = 0.8;
+  double high = 1.02;
+  PolicyResult best = run(high);
+  while (high > 1.02 * low) {
+    const double middle = std::sqrt(low * high);
+    PolicyResult result = run(middle);
+    (experiment.Fits(result) ? high : low) = middle;
+    if (experiment.Fits(result)) best = std::move(result);
+  }
+  return best;
 }
 
 PolicyResult RunSoftPurge(const Experiment& experiment) {
@@ -107,8 +133,8 @@ PolicyResult RunPurgeOnChange(const Experiment& experiment) {
 }
 
 PolicyResult RunPushOnChange(const Experiment& experiment) {
-  return experiment.Run<PushOrTtlPolicy>(experiment.EveryPage(true),
-                                         Duration::zero());
+  return experiment.Run<PushOrTtlPolicy>(
+      experiment.EveryPage(true), experiment.EveryPage(Duration::zero()));
 }
 
 PolicyResult RunCounter(const Experiment& experiment) {
@@ -125,6 +151,7 @@ constexpr auto kPolicies = std::to_array<NamedPolicy>({
     {"refined-polled", RunFreshet<Planner::kRefined, true>},
     {"heuristic2", RunFreshet<Planner::kHeuristic2, false>},
     {"ttl", RunTtl},
+    {"ttl-by-folder", RunTtlByFolder},
     {"soft-purge", RunSoftPurge},
     {"ranking", RunRanking},
     {"purge-on-change", RunPurgeOnChange},

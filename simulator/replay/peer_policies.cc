@@ -28,7 +28,7 @@ void ServeOrWait(World& world, PageIndex page, bool may_serve) {
 void PushOrTtlPolicy::OnRead(World& world, PageIndex page) {
   ServeOrWait(world, page,
               pushed_[page] || world.fetching(page) ||
-                  world.now() < world.fetched_at(page) + ttl_);
+                  world.now() - world.fetched_at(page) < ttls_[page]);
 }
 
 void PushOrTtlPolicy::OnChange(World& world, PageIndex page) {

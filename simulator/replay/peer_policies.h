@@ -16,12 +16,12 @@
 namespace freshet {
 
 // Each change of a page in `pushed` is fetched at once. Every other page has
-// one TTL: the first reader after it waits, and the rest get the old copy
+// its TTL: the first reader after it waits, and the rest get the old copy
 // meanwhile, as with nginx's `proxy_cache_use_stale updating`.
 class PushOrTtlPolicy : public CachePolicy {
  public:
-  PushOrTtlPolicy(std::vector<bool> pushed, Duration ttl)
-      : pushed_(std::move(pushed)), ttl_(ttl) {}
+  PushOrTtlPolicy(std::vector<bool> pushed, std::vector<Duration> ttls)
+      : pushed_(std::move(pushed)), ttls_(std::move(ttls)) {}
 
   void OnRead(World& world, PageIndex page) override;
   void OnChange(World& world, PageIndex page) override;
@@ -29,7 +29,7 @@ class PushOrTtlPolicy : public CachePolicy {
 
  private:
   std::vector<bool> pushed_;
-  Duration ttl_;
+  std::vector<Duration> ttls_;
 };
 
 // A copy expires `delay` after the first change that it lacks, with no grace. A

@@ -32,9 +32,21 @@ void ScheduledPolicy::OnRead(World& world, PageIndex page) {
 }
 
 void ScheduledPolicy::OnChange(World& world, PageIndex page) {
+  if (!polled_ && !world.workload().notices) OnNotice(world, page);
+}
+
+void ScheduledPolicy::OnNotice(World& world, PageIndex page) {
   const std::optional<ObjectId> id = pages_[page].id;
-  if (polled_ || !id) return;
+  if (!id) return;
   scheduler_.OnChange(world.now(), *id);
+  wake_at_ = world.now();
+}
+
+void ScheduledPolicy::OnWrite(World& world, const LoggedWrite& write) {
+  Signal signal{.kind = write.kind};
+  if (write.referer && pages_[*write.referer].id)
+    signal.pages.push_back({*pages_[*write.referer].id, Naming::kReferer});
+  scheduler_.OnSignal(world.now(), signal);
   wake_at_ = world.now();
 }
 

@@ -12,7 +12,7 @@
 namespace freshet {
 
 // Freshet in the simulator: the server's own Scheduler, which learns of reads
-// in batches, as it does from agents. A polled scheduler is sent no notices.
+// in batches, as it does from agents.
 class ScheduledPolicy : public CachePolicy {
  public:
   // Leave `options.shed` unset: the simulator cannot refuse a reader.
@@ -20,9 +20,12 @@ class ScheduledPolicy : public CachePolicy {
 
   void OnRead(World& world, PageIndex page) override;
   void OnChange(World& world, PageIndex page) override;
+  void OnNotice(World& world, PageIndex page) override;
+  void OnWrite(World& world, const LoggedWrite& write) override;
   void OnFetched(World& world, PageIndex page, bool changed) override;
   Instant Poll(World& world) override;
 
+  const Scheduler& scheduler() const { return scheduler_; }
   // The scheduler's view of a page, if it tracks it.
   std::optional<ObjectReport> Describe(Instant now, PageIndex page) const;
 

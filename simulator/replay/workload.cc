@@ -108,6 +108,22 @@ std::vector<PageRates> StandardRates(uint64_t seed) {
   return rates;
 }
 
+Trace UnreliableNotices(const Trace& changes, double lost_share,
+                        uint64_t seed) {
+  std::mt19937_64 random(seed);
+  std::uniform_real_distribution<double> uniform;
+  Trace notices{.events = {}, .period = changes.period};
+  TraceCursor cursor(changes);
+  for (size_t i = 0; i < changes.size(); ++i) {
+    const double time = uniform(random) < lost_share
+                            ? uniform(random) * changes.period
+                            : cursor.time();
+    notices.events.push_back({time, cursor.Pop()});
+  }
+  std::ranges::sort(notices.events, {}, &Event::time);
+  return notices;
+}
+
 std::vector<PageRates> MeasuredRates(const Workload& workload) {
   const size_t pages = workload.pages.size();
   const std::vector<double> reads = workload.reads.RatesByPage(pages);

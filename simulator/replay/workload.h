@@ -6,6 +6,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <memory>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -83,10 +84,22 @@ struct Page {
   ObjectRules rules = {};
 };
 
+// A request that passes through to the origin, and may change pages.
+struct LoggedWrite {
+  std::string kind;
+  std::optional<PageIndex> referer = std::nullopt;
+};
+
 struct Workload {
   std::vector<Page> pages;
   Trace reads;
   Trace changes;
+  // Each of its events has, in place of a page, an index of `distinct_writes`.
+  Trace writes = {};
+  std::vector<LoggedWrite> distinct_writes = {};
+  // If set, the origin sends these to any Freshet, and they need not be true.
+  // Otherwise it announces each change, but only to one that relies on that.
+  std::optional<Trace> notices = std::nullopt;
 };
 
 struct PageRates {
@@ -103,6 +116,10 @@ Workload PoissonWorkload(const std::vector<PageRates>& rates, double seconds,
 // 1,000 reads a second, and change at log-normal rates (median 0.3 a second,
 // sigma 1.5, at most 20).
 std::vector<PageRates> StandardRates(uint64_t seed);
+
+// The changes with `lost_share` of them left out, and as many false ones added
+// at random times, for the same pages.
+Trace UnreliableNotices(const Trace& changes, double lost_share, uint64_t seed);
 
 // The mean rates of each page over one period of each trace.
 std::vector<PageRates> MeasuredRates(const Workload& workload);

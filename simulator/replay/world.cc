@@ -6,6 +6,8 @@ namespace freshet {
 namespace {
 
 constexpr uint64_t kStepsBetweenReports = 1 << 15;
+// In seconds: the longest that an agent takes.
+constexpr double kTimeToReportAWrite = 0.05;
 
 Instant At(double seconds) { return Instant() + FromSeconds(seconds); }
 
@@ -21,6 +23,9 @@ World::World(const Workload& workload, const WorldOptions& options)
 Freshness World::Run(CachePolicy& policy) {
   TraceCursor reads(workload_.reads);
   TraceCursor changes(workload_.changes);
+  const Trace no_notices;
+  TraceCursor notices(workload_.notices ? *workload_.notices : no_notices);
+  TraceCursor writes(workload_.writes);
   const Instant end = At(options_.seconds);
   Instant wake_at = now_;
   for (uint64_t step = 1;; ++step) {
@@ -31,7 +36,10 @@ Freshness World::Run(CachePolicy& policy) {
     const Instant read_at = At(reads.time());
     const Instant change_at = At(changes.time());
     const Instant fetched_at = fetches_.empty() ? kNever : fetches_[0].first;
-    now_ = std::max(now_, std::min({read_at, change_at, fetched_at, wake_at}));
+    const Instant notice_at = At(notices.time());
+    const Instant write_at = At(writes.time() + kTimeToReportAWrite);
+    now_ = std::max(now_, std::min({read_at, change_at, fetched_at, notice_at,
+                                    write_at, wake_at}));
     if (now_ >= end) break;
     if (fetched_at <= now_) {
       const PageIndex page = fetches_[0].second;
@@ -41,6 +49,10 @@ Freshness World::Run(CachePolicy& policy) {
       const PageIndex page = changes.Pop();
       Change(page);
       policy.OnChange(*this, page);
+    } else if (notice_at <= now_) {
+      policy.OnNotice(*this, notices.Pop());
+    } else if (write_at <= now_) {
+      policy.OnWrite(*this, workload_.distinct_writes[writes.Pop()]);
     } else if (read_at <= now_) {
       policy.OnRead(*this, reads.Pop());
     }

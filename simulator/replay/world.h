@@ -24,6 +24,9 @@ class CachePolicy {
   // Must have the World serve the reader, or make it wait.
   virtual void OnRead(World& world, PageIndex page) = 0;
   virtual void OnChange(World& world, PageIndex page) = 0;
+  // These two are for the workload's `notices` and `writes`.
+  virtual void OnNotice(World& /*world*/, PageIndex /*page*/) {}
+  virtual void OnWrite(World& /*world*/, const LoggedWrite& /*write*/) {}
   virtual void OnFetched(World& /*world*/, PageIndex /*page*/,
                          bool /*changed*/) {}
   // Called after every event. Returns when to call it again if no event comes.
@@ -62,6 +65,7 @@ class World {
   std::vector<PageTally> TakeTallies() { return std::move(tallies_); }
 
   Instant now() const { return now_; }
+  const Workload& workload() const { return workload_; }
   const Page& page(PageIndex index) const { return workload_.pages[index]; }
   bool has_copy(PageIndex page) const { return pages_[page].has_copy; }
   bool fetching(PageIndex page) const { return pages_[page].fetching; }

@@ -72,6 +72,7 @@ std::string FindingsJson(const Findings& findings) {
       {"objects", recording.workload.pages.size()},
       {"skipped_lines", recording.skipped_lines},
       {"other_methods", recording.other_methods},
+      {"writes", recording.workload.writes.size()},
       {"changes", recording.workload.changes.size()},
       {"changes_from", kSources[static_cast<size_t>(recording.change_source)]},
       {"budget", findings.results.empty()

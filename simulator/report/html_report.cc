@@ -53,7 +53,8 @@ constexpr auto kLooks = std::to_array<Look>({
     {"refined", "Freshet, with notices", "var(--blue)"},
     {"refined-polled", "Freshet, polling", "var(--teal)"},
     {"heuristic2", "Freshet, heuristic II"},
-    {"ttl", "One TTL", "var(--amber)"},
+    {"ttl", "One TTL", "var(--quiet)"},
+    {"ttl-by-folder", "A TTL for each folder", "var(--amber)"},
     {"soft-purge", "Soft purge, one delay", "var(--violet)"},
     {"ranking", "Push the top pages"},
     {"purge-on-change", "Purge on each change", "var(--red)"},
@@ -130,9 +131,11 @@ std::string Verdict(const Findings& findings) {
           : absl::StrCat(
                 "For a mean age of at most ", Seconds(age),
                 ": if the origin announces its changes, ",
-                Contrast(curves[0], curves[3], "the best soft purge", age),
+                Contrast(curves[0], curves[4], "the best soft purge", age),
                 ". If it does not, ",
-                Contrast(curves[1], curves[2], "the best TTL", age), ".");
+                Contrast(curves[1], curves[3], "the best TTL for each folder",
+                         age),
+                ".");
   constexpr std::array kSources = {"Changes are from the updates file.",
                                    "Changes follow the stated rate.",
                                    "Changes are inferred from response sizes."};
@@ -146,8 +149,8 @@ std::string Verdict(const Findings& findings) {
                         findings.with_notices, " --changes notified") +
          AdviceHeadline("Suggested budget, polling", "teal", findings.polled,
                         "") +
-         Headline("One TTL would take", "amber", curves[2].LoadFor(age),
-                  "With the best TTL, chosen with hindsight.");
+         Headline("TTLs would take", "amber", curves[3].LoadFor(age),
+                  "With the best TTL for each folder, chosen with hindsight.");
 }
 
 std::string Plot(const Findings& findings) {
@@ -206,7 +209,7 @@ std::string BusiestPages(const Findings& findings) {
   const Workload& workload = findings.recording.workload;
   const PolicyResult* ours = findings.Find("refined");
   if (ours == nullptr) ours = &findings.results[0];
-  const PolicyResult* theirs = findings.Find("ttl");
+  const PolicyResult* theirs = findings.Find("ttl-by-folder");
   if (theirs == nullptr) theirs = ours;
   FRESHET_CHECK(ours->pages.size() == workload.pages.size());
   FRESHET_CHECK(theirs->pages.size() == workload.pages.size());
@@ -255,7 +258,9 @@ std::string Method(const Findings& findings) {
   const WorldOptions& world = findings.options.world;
   std::vector<std::string> notes = {absl::StrCat(
       "the log's format is ", recording.formats, "; ", recording.other_methods,
-      " requests that are neither GET nor HEAD are left out")};
+      " requests are neither GET nor HEAD, and Freshet, when polling, learns "
+      "from the ",
+      recording.workload.writes.size(), " writes among them")};
   notes.insert(notes.end(), recording.notes.begin(), recording.notes.end());
   notes.push_back(absl::StrCat("each replay runs for ", Seconds(world.seconds),
                                ", and the first ", Seconds(world.warm_up),

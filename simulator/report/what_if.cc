@@ -19,8 +19,9 @@ constexpr int kSparePoints = 3;
 constexpr double kRoomyBudget = 10;
 constexpr int kRefinements = 3;
 
-bool IsFreshet(const std::string& policy) {
-  return policy.starts_with("refined");
+// The others are given a TTL or a delay.
+bool TakesABudget(const std::string& policy) {
+  return policy.starts_with("refined") || policy == "ttl-by-folder";
 }
 
 // One of `count` values that are evenly spaced on a log scale.
@@ -98,26 +99,30 @@ std::vector<Curve> WhatIf::Sweep() {
         "refined",
         RoundedUp(least + Between(2 * range, wide, i, kSparePoints))));
   }
-  for (int i = 0; i < kPolledPoints; ++i) {
-    runs.push_back(WithSetting(
-        "refined-polled",
-        RoundedUp(least + Between(0.15 * range, widest, i, kPolledPoints))));
-  }
-  for (const char* peer : {"ttl", "soft-purge"}) {
+  const auto try_polling = [&](const char* policy) {
+    for (int i = 0; i < kPolledPoints; ++i)
+      runs.push_back(WithSetting(
+          policy,
+          RoundedUp(least + Between(0.15 * range, widest, i, kPolledPoints))));
+  };
+  const auto try_times = [&](const char* peer) {
     constexpr double kShortest = 0.05;
-    for (int i = 0; i < kPeerPoints; ++i) {
+    for (int i = 0; i < kPeerPoints; ++i)
       runs.push_back(WithSetting(
           peer,
           Between(kShortest, std::max(seconds / 4, 1.0), i, kPeerPoints)));
-    }
-  }
+  };
+  try_polling("refined-polled");
+  try_times("ttl");
+  try_polling("ttl-by-folder");
+  try_times("soft-purge");
   std::vector<PolicyResult> results = RunAll("Trying budgets", runs);
   results.push_back(ends[1]);
 
   std::vector<Curve> curves;
   for (size_t i = 0; i < results.size(); ++i) {
     PolicyResult& result = results[i];
-    if (IsFreshet(result.name))
+    if (TakesABudget(result.name))
       result.setting = runs[i].options.scheduler.budget;
     if (curves.empty() || curves.back().policy != result.name)
       curves.push_back({result.name});
@@ -162,7 +167,7 @@ std::optional<Advice> WhatIf::Advise(const Curve& curve, double age) {
 WhatIf::Run WhatIf::WithSetting(const std::string& policy,
                                 double setting) const {
   Run run{policy, options_};
-  if (IsFreshet(policy)) {
+  if (TakesABudget(policy)) {
     run.options.scheduler.budget = setting;
   } else {
     run.options.setting = setting;

@@ -42,8 +42,8 @@ class WhatIf {
   std::vector<PolicyResult> Compare(const std::vector<std::string>& policies,
                                     double budget, bool tally_pages);
 
-  // Freshet with notices and without, one TTL, soft purges, and purging on each
-  // change, in that order.
+  // Freshet with notices and without, one TTL, a TTL for each folder, soft
+  // purges, and purging on each change, in that order.
   std::vector<Curve> Sweep();
 
   // The least budget that reaches `age`, to about a tenth, from one of

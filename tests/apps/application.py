@@ -12,6 +12,7 @@ from processes import Workspace
 EDITOR = "editor"
 MEMBER = "member"
 PASSWORD = secrets.token_hex(12)
+FRONT_PAGE_ARTICLES = 20
 
 
 def unique_text(label: str) -> str:
@@ -67,6 +68,13 @@ class Application(abc.ABC):
     @abc.abstractmethod
     def publish(self, editor: Client, slug: str, text: str) -> Article:
         """Adds an article that anyone may read."""
+
+    @abc.abstractmethod
+    def fill(self, texts: dict[str, str]) -> list[Article]:
+        """Adds an article for each slug, with the site's own tools.
+
+        The front page then shows the text of the first FRONT_PAGE_ARTICLES.
+        """
 
     @abc.abstractmethod
     def edit(self, editor: Client, article: Article, text: str) -> None:

@@ -18,6 +18,11 @@ from django.contrib.auth.models import User
 User.objects.create_superuser({EDITOR!r}, password={PASSWORD!r})
 User.objects.create_user({MEMBER!r}, password={PASSWORD!r})
 """
+ADD_STORIES = """
+from newsroom.models import Story
+for slug, text in {texts!r}.items():
+    Story.objects.create(slug=slug, text=text, published=True)
+"""
 
 
 class Django(Application):
@@ -29,7 +34,8 @@ class Django(Application):
     change_seconds = 90
 
     def __init__(self, workspace: Workspace) -> None:
-        variables = {
+        self._workspace = workspace
+        self._variables = variables = {
             "PYTHONPATH": str(Path(__file__).resolve().parent),
             "PYTHONDONTWRITEBYTECODE": "1",
             "DJANGO_SETTINGS_MODULE": "newsroom.settings",
@@ -72,6 +78,13 @@ class Django(Application):
     def publish(self, editor: Client, slug: str, text: str) -> Article:
         self._save(editor, "add", slug=slug, text=text, published="on")
         return Article(slug, f"/stories/{slug}/", text)
+
+    def fill(self, texts: dict[str, str]) -> list[Article]:
+        self._workspace.run(
+            sys.executable, "-m", "django", "shell", "--command",
+            ADD_STORIES.format(texts=texts), **self._variables)
+        return [Article(slug, f"/stories/{slug}/", text)
+                for slug, text in texts.items()]
 
     def edit(self, editor: Client, article: Article, text: str) -> None:
         self._save(editor, f"{article.id}/change", text=text)

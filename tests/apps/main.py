@@ -14,8 +14,8 @@ import tempfile
 from pathlib import Path
 
 # Those of a group run at once, because they spend most of their time waiting
-# for polls. Next.js is timed in a browser, so it has the machine to itself.
-GROUPS = (("wordpress", "mediawiki", "django"), ("nextjs",))
+# for polls. The others are timed, so each has the machine to itself.
+GROUPS = (("wordpress", "mediawiki", "django"), ("nextjs",), ("edits",))
 APPLICATIONS = [name for group in GROUPS for name in group]
 
 

@@ -3,7 +3,8 @@
 import re
 from pathlib import Path
 
-from application import EDITOR, MEMBER, PASSWORD, Application, Article
+from application import (
+    EDITOR, FRONT_PAGE_ARTICLES, MEMBER, PASSWORD, Application, Article)
 from client import Client, Response
 from origin import Origin
 from processes import Workspace
@@ -49,6 +50,7 @@ class MediaWiki(Application):
     change_seconds = 10
 
     def __init__(self, workspace: Workspace) -> None:
+        self._workspace = workspace
         self._settings = workspace.folder / "LocalSettings.php"
         variables = {"MW_CONFIG_FILE": str(self._settings)}
         socket = start_mariadb(workspace, "wiki")
@@ -96,6 +98,23 @@ class MediaWiki(Application):
         title = slug.capitalize()
         self._press(editor, title, text, "wpSave")
         return Article(title, f"/wiki/{title}", text)
+
+    def fill(self, texts: dict[str, str]) -> list[Article]:
+        pages = {slug.capitalize(): text for slug, text in texts.items()}
+        shown = "\n\n".join(f"{{{{:{title}}}}}"
+                            for title in list(pages)[:FRONT_PAGE_ARTICLES])
+        files = [self._workspace.write(f"pages/{title}", text)
+                 for title, text in (pages | {"Main_Page": shown}).items()]
+        for script, *arguments in (["importTextFiles", "--overwrite", *files],
+                                   ["runJobs"]):
+            self._workspace.run(
+                "php", ROOT / f"maintenance/{script}.php",
+                *map(str, arguments), MW_CONFIG_FILE=str(self._settings))
+        # A job renews the pages that include an edited one. By default each
+        # request runs only one job, so the wiki itself would show it late.
+        self._configure("$wgJobRunRate = 20;\n")
+        return [Article(title, f"/wiki/{title}", text)
+                for title, text in pages.items()]
 
     def edit(self, editor: Client, article: Article, text: str) -> None:
         self._press(editor, article.id, text, "wpSave")

@@ -12,6 +12,8 @@ from servers import start_nginx
 class LoggedRequest:
     url: str
     user_agent: str
+    method: str
+    answered_at: float  # In Unix time.
 
     @property
     def is_poll(self) -> bool:
@@ -29,7 +31,8 @@ class Origin:
         self._log = workspace.folder / "origin.log"
         start_nginx(workspace, "origin", rf"""
             log_format origin escape=none
-                '$http_x_forwarded_proto\t$request_uri\t$http_user_agent';
+                '$http_x_forwarded_proto\t$request_uri\t$http_user_agent'
+                '\t$request_method\t$msec';
             server {{
                 listen 127.0.0.1:{self.port};
                 access_log {self._log} origin;
@@ -49,6 +52,7 @@ class Origin:
         """Returns every request that has been answered, oldest first."""
         whole_lines = self._log.read_text().split("\n")[:-1]
         return [
-            LoggedRequest(f"{scheme or 'http'}://{self.host}{target}", agent)
-            for scheme, target, agent in
+            LoggedRequest(f"{scheme or 'http'}://{self.host}{target}", agent,
+                          method, float(time))
+            for scheme, target, agent, method, time in
             (line.split("\t") for line in whole_lines)]

@@ -12,7 +12,8 @@ import signal
 import time
 from urllib.parse import urlsplit
 
-from application import EDITOR, MEMBER, PASSWORD, Application, Article
+from application import (
+    EDITOR, FRONT_PAGE_ARTICLES, MEMBER, PASSWORD, Application, Article)
 from client import Client, Response
 from origin import Origin
 from processes import Workspace
@@ -69,6 +70,20 @@ update_option('permalink_structure', '/%postname%/');
 delete_option('rewrite_rules');
 """
 
+FILLER = """<?php
+$_SERVER['HTTP_HOST'] = '{host}';
+require 'wordpress/wp-load.php';
+wp_delete_post(1, true);
+update_option('posts_per_page', {shown});
+$time = time();
+foreach (json_decode('{texts}') as $slug => $text) {{
+    echo wp_insert_post([
+        'post_title' => $slug, 'post_content' => $text, 'post_author' => 1,
+        'post_status' => 'publish',
+        'post_date' => gmdate('Y-m-d H:i:s', $time -= 3600)]), ' ';
+}}
+"""
+
 
 class WordPress(Application):
     preset = "wordpress"
@@ -80,6 +95,7 @@ class WordPress(Application):
 
     def __init__(self, workspace: Workspace, url: str = "https://blog.test",
                  port: int = 0) -> None:
+        self._workspace = workspace
         host = urlsplit(url).netloc
         # A copy, because the package's wp-config.php reads only from /etc.
         root = workspace.folder / "wordpress"
@@ -123,6 +139,14 @@ class WordPress(Application):
         post = self.save(editor, "posts", title=slug, slug=slug, content=text,
                          status="publish")
         return Article(post["id"], urlsplit(post["link"]).path, text)
+
+    def fill(self, texts: dict[str, str]) -> list[Article]:
+        script = self._workspace.write("fill.php", FILLER.format(
+            host=self.origin.host, shown=FRONT_PAGE_ARTICLES,
+            texts=json.dumps(texts)))
+        ids = self._workspace.run("php", "-d", "error_reporting=1", script)
+        return [Article(id, f"/{slug}/", texts[slug])
+                for id, slug in zip(ids.split(), texts, strict=True)]
 
     def edit(self, editor: Client, article: Article, text: str) -> None:
         editor.request(

@@ -16,7 +16,7 @@ namespace freshet {
 namespace {
 
 std::string SuiteFile(const std::string& name) {
-  return SiblingProgram("../conformance/node_modules/http-cache-tests/" + name);
+  return SiblingProgram("../npm/node_modules/http-cache-tests/" + name);
 }
 
 std::vector<std::string> Node(const std::string& script) {

@@ -7,6 +7,7 @@ set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
 set(root ${PROJECT_SOURCE_DIR}/../..)
 find_package(absl CONFIG REQUIRED)
 find_package(Boost 1.81 CONFIG REQUIRED COMPONENTS json url)
+find_package(EXPAT REQUIRED)
 find_package(ICU REQUIRED COMPONENTS uc)
 find_package(LibArchive REQUIRED)
 find_package(OpenSSL REQUIRED)
@@ -34,7 +35,9 @@ set(sources
   cache/keys/device.cc
   cache/rules/directives.cc
   cache/bodies/esi.cc
+  cache/bodies/differences.cc
   cache/bodies/gzip.cc
+  cache/bodies/listing.cc
   cache/keys/language.cc
   cache/keys/object_key.cc
   cache/rules/reason.cc
@@ -70,10 +73,10 @@ target_include_directories(parsers PUBLIC ${root})
 target_compile_definitions(parsers PRIVATE FRESHET_VERSION="0")
 target_link_libraries(parsers PUBLIC
   absl::flat_hash_map absl::statusor absl::str_format absl::strings absl::synchronization absl::time
-  Boost::json Boost::url ICU::uc LibArchive::LibArchive OpenSSL::SSL csv
+  Boost::json Boost::url EXPAT::EXPAT ICU::uc LibArchive::LibArchive OpenSSL::SSL csv
   PkgConfig::Compression PkgConfig::RE2 ZLIB::ZLIB)
 
-foreach(name caching csv esi http log)
+foreach(name caching csv esi http listing log)
   add_executable(${name}_fuzz ${name}_fuzz.cc)
   target_link_libraries(${name}_fuzz PRIVATE parsers)
 endforeach()

@@ -14,6 +14,7 @@
 #include "base/json.h"
 #include "server/admin/reports.h"
 #include "server/admin/status_report.h"
+#include "tests/simulation/audience.h"
 #include "tests/simulation/simulated_site.h"
 
 namespace freshet {
@@ -23,8 +24,6 @@ using namespace std::chrono_literals;
 using testing::HasSubstr;
 using testing::Not;
 
-std::string Target(size_t page) { return absl::StrCat("/page/", page); }
-
 void ReadAtRandom(SimulatedSite& site, size_t pages, double rate,
                   Duration span) {
   std::exponential_distribution<> gap(rate);
@@ -33,23 +32,14 @@ void ReadAtRandom(SimulatedSite& site, size_t pages, double rate,
     site.StartRead(0, Target(site.random()() % pages));
 }
 
-ptrdiff_t FetchesSince(const SimulatedSite& site, Instant time) {
-  return std::ranges::count_if(site.origin_request_times(),
-                               [&](Instant fetch) { return fetch >= time; });
-}
-
-std::string LearnedOf(const SimulatedSite& site, const std::string& target) {
-  const json::value explanation =
-      *ParseJsonObject(ExplainJson(site.now(), site.server(), {"", target}));
-  return TextAt(ArrayAt(explanation, "objects").at(0), "learned");
-}
-
+// It is of several words, which no rule for stamps covers.
 void AddNonce(SimulatedSite& site, const std::string& target) {
   site.page(target).script = [&site, target](const HttpRequest& /*request*/) {
-    return HttpResponse{200,
-                        {{"Cache-Control", "max-age=3600"}},
-                        absl::StrCat("v", site.page(target).version,
-                                     " nonce=", site.random()())};
+    return HttpResponse{
+        200,
+        {{"Cache-Control", "max-age=3600"}},
+        absl::StrCat("v", site.page(target).version, " nonce=", site.random()(),
+                     site.page(target).requests.size() % 2 == 0 ? "" : ",0")};
   };
 }
 
@@ -132,7 +122,7 @@ TEST(PollingTest, APageThatOnlyChangesOftenIsNotTakenForOne) {
 TEST(PollingTest, IgnoredTextIsNoChangeButTheRestIs) {
   SiteOptions options{.scheduler = {.budget = 20}};
   options.rules.routes =
-      RouteTable({{.rules = {.ignore_changes = {"nonce=[0-9]+"}}}});
+      RouteTable({{.rules = {.ignore_changes = {"nonce=[0-9,]+"}}}});
   SimulatedSite site(options, 1);
   AddNonce(site, Target(0));
   const std::string first = site.Read(0, Target(0)).body();

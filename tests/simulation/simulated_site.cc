@@ -108,6 +108,10 @@ void SimulatedSite::PumpServer() {
       server_->site(site).OnPlan(job->Run());
       server_wake_at_ = now_;
     }
+    for (const ListingJob& job : actions.sites[site].listing_jobs) {
+      server_->site(site).OnListed(now_, job.Run());
+      server_wake_at_ = now_;
+    }
     for (const OriginFetch& fetch : actions.sites[site].fetches)
       Fetch(site, fetch);
   }
@@ -380,6 +384,16 @@ void SimulatedSite::Write(size_t edge, const std::string& target,
   OnEdge(edge, [this, edge, target, done = std::move(done)] {
     edges_[edge].caches->shards.OnWrite(now_, {kHost, {target}}, done);
   });
+}
+
+void SimulatedSite::ReportWrites(AcceptedWrites writes) {
+  writes.host = kHost;
+  OnEdge(0, [this, writes] { edges_[0].caches->shards.ReportWrites(writes); });
+}
+
+WarmState SimulatedSite::Warm(const WarmOrder& order) {
+  server_wake_at_ = now_;
+  return server_->site().Warm(now_, order);
 }
 
 void SimulatedSite::Notify(Selector selector) {

@@ -79,6 +79,10 @@ class SimulatedSite {
   void Write(size_t edge, const std::string& target,
              std::function<void()> done);
 
+  // The origin has accepted them, and the first edge tells the server.
+  void ReportWrites(AcceptedWrites writes);
+  WarmState Warm(const WarmOrder& order);
+
   void Notify(Selector selector);
   void StartPurge(Selector selector,
                   std::function<void(const PurgeResult&)> done);
