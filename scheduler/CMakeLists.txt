@@ -37,4 +37,4 @@ freshet_folder(scheduler
   thesis_planners.cc)
 # It links only Abseil. Of base/ it takes two plain headers: time.h and check.h.
 target_include_directories(freshet_scheduler PUBLIC ${PROJECT_BINARY_DIR}/include/base)
-target_link_libraries(freshet_scheduler PUBLIC absl::flat_hash_map absl::statusor absl::strings)
+target_link_libraries(freshet_scheduler PUBLIC absl::flat_hash_map absl::flat_hash_set absl::statusor absl::strings)

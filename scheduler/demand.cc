@@ -14,6 +14,9 @@ namespace {
 // is expected, though to no longer than this for that reason alone.
 constexpr double kPollsPerChange = 20;
 constexpr double kLongestBackOff = 30;
+// Where the budget is spent anyway, a poll that spares readers this many
+// seconds of age in all need not back off.
+constexpr double kAgeWorthTheBudget = 0.1;
 // And a poll must be expected to spare readers this many seconds of age in all.
 constexpr double kLeastAgeRemoved = 0.01;
 // Any page may be edited, so that rule takes it to change at least this often.
@@ -30,18 +33,25 @@ constexpr Duration kLongestIdlePush = std::chrono::minutes(10);
 
 // A poll after `t` spares its own reader u t^2 / 2, and the others b u t^3 / 3.
 double LeastPollInterval(const Demand& demand, const ChangeEstimate& changes,
-                         double unsignalled_share, bool is_forced) {
+                         double unsignalled_share, const ObjectRules& rules,
+                         bool budget_binds) {
   if (changes.differs_each_time) return kBlindPollInterval;
   if (demand.period > 0) return 0;
   const double rate =
       (changes.rate * changes.credence + kLeastRate) * unsignalled_share;
-  const double needed = kLeastAgeRemoved / (rate * demand.weight);
-  const double back_off =
-      std::min(1 / (kPollsPerChange * rate), kLongestBackOff);
-  if (is_forced) return back_off;
-  return std::max(back_off,
-                  std::min(std::sqrt(2 * needed),
-                           std::cbrt(3 * needed / demand.request_rate)));
+  const auto interval_that_spares = [&](double age) {
+    const double needed = age / (rate * demand.weight);
+    return std::min(std::sqrt(2 * needed),
+                    std::cbrt(3 * needed / demand.request_rate));
+  };
+  double back_off =
+      rules.watch_gap ? 0
+                      : std::min(1 / (kPollsPerChange * rate), kLongestBackOff);
+  if (budget_binds)
+    back_off = std::min(back_off, interval_that_spares(kAgeWorthTheBudget));
+  return rules.mode == Mode::kPush
+             ? back_off
+             : std::max(back_off, interval_that_spares(kLeastAgeRemoved));
 }
 
 // A pushed copy is renewed and polled whether or not it is read. That pays only
@@ -98,8 +108,8 @@ Demand DemandFor(Instant now, const TrackedObject& object,
     if (!rules.max_stale) demand.period = static_cast<float>(changes.period);
     demand.min_interval =
         std::max({demand.min_interval, terms.origin_latency,
-                  LeastPollInterval(demand, changes, unsignalled_share,
-                                    rules.mode == Mode::kPush)});
+                  LeastPollInterval(demand, changes, unsignalled_share, rules,
+                                    price > 0)});
   }
   if (rules.watch_gap) {
     demand.modes = {Mode::kPush};

@@ -82,8 +82,8 @@ Instant Replanner::NextPlanAt() const {
 }
 
 void Replanner::BeginPlan(Instant now) {
-  const double fed_back = budget_.NextPlanBudget(now, pacer_.backlog().size(),
-                                                 plan_.summary.price > 0);
+  const double fed_back = budget_.NextPlanBudget(
+      now, pacer_.backlog().ExpectedFetches(), plan_.summary.price > 0);
   planned_budget_ =
       StrategyOf(options_).adapts_budget
           ? fed_back
@@ -139,7 +139,7 @@ void Replanner::CollectSlice(Instant now, SchedulerActions& actions) {
   }
   if (cursor_ == collect_end_) {
     learner_.OnAllPlanned(now, planned_budget_ / budget_.typical_cost());
-    inquiry_.OnAllPlanned();
+    inquiry_.OnAllPlanned(options_.budget / budget_.typical_cost());
     actions.plan_job = std::move(job_);
     phase_ = Phase::kAwaiting;
   }

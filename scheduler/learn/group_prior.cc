@@ -123,7 +123,11 @@ GroupPrior FitPrior(const std::vector<FirstEvidence>& members,
       wakes.Add(member.burst == Burst::kFollowed);
     if (member.had_surge) surges.Add(member.has_changed());
   }
-  return {FitRates(members, are_assets), wakes.value(), surges.value()};
+  return {
+      FitRates(members, are_assets), wakes.value(), surges.value(),
+      are_assets && std::ranges::none_of(members, &FirstEvidence::has_changed)
+          ? kLearnTuning.weight_of_quiet_assets
+          : 1};
 }
 
 }  // namespace freshet

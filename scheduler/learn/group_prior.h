@@ -29,6 +29,7 @@ struct GroupPrior {
   // readers have multiplied.
   double wake_share = 0;
   double surge_share = 0;
+  double weight = 1;  // What the first change of a member counts as.
 };
 
 // Averages over a family of distributions of rates, each weighted by how well

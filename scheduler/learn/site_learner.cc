@@ -112,8 +112,10 @@ ChangeEstimate SiteLearner::Changes(Instant now, ObjectId id, bool polled,
   const Page& page = pages_[id];
   if (!polled && page.notices)
     return {page.notices->Rate(now, kLearnTuning.notice_prior)};
-  const ChangeEstimate estimate = page.changes.Estimate(PriorOf(page), horizon);
+  ChangeEstimate estimate = page.changes.Estimate(PriorOf(page), horizon);
   if (!polled) return {estimate.rate * estimate.credence};
+  if (!page.changes.first_evidence().has_changed())
+    estimate.credence *= PriorOf(page).weight;
   const double noticed = page.notices ? page.notices->Rate(now) : 0;
   if (estimate.period == 0 && noticed > estimate.rate * estimate.credence)
     return {noticed};

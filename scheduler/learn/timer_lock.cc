@@ -48,7 +48,8 @@ TimerLock::TimerLock(const TimerEstimate& timer)
       jitter_(0.03 + 2 * SlipOf(timer.period)),
       next_change_(timer.tick + timer.period),
       next_spread_(std::sqrt(VarianceAfter(1))),
-      evidence_(kLearnTuning.first_lock_evidence) {}
+      evidence_(kLearnTuning.first_lock_evidence),
+      changes_before_audit_(kLearnTuning.first_audit) {}
 
 double TimerLock::VarianceAfter(double ticks) const {
   const double slip = SlipOf(timer_.period);
@@ -87,8 +88,13 @@ bool TimerLock::OnPoll(double gap, bool changed, double random_chance) {
   timer_.tick_variance -= tick_gain * tick_gain * removed;
   timer_.covariance -= tick_gain * period_gain * removed;
   timer_.period_variance -= period_gain * period_gain * removed;
-  if (error.chance < 2 * kLearnTuning.odd_poll_chance)
+  if (error.chance < 2 * kLearnTuning.odd_poll_chance) {
     jitter_ = std::min(2 * jitter_, timer_.period / 10);
+    changes_before_audit_ = kLearnTuning.first_audit;
+  } else if (!changed && changes_in_a_row_ >= changes_before_audit_) {
+    changes_before_audit_ =
+        std::min(2 * changes_before_audit_, kLearnTuning.last_audit);
+  }
 
   if (!is_to_come) next_change_ = timer_.tick + timer_.period;
   next_spread_ = std::sqrt(is_to_come ? error.variance : VarianceAfter(1));
@@ -105,9 +111,11 @@ bool TimerLock::OnPoll(double gap, bool changed, double random_chance) {
 }
 
 double TimerLock::NextPoll(double interval) const {
-  if (changes_in_a_row_ >= kLearnTuning.changes_before_audit &&
-      next_change_ > 2 * next_spread_)
-    return next_change_ - next_spread_;
+  // Polls that always find a change cannot show that it comes much earlier than
+  // they do, as it would after a shift of the timer.
+  const double lead = kLearnTuning.audit_lead * next_spread_;
+  if (changes_in_a_row_ >= changes_before_audit_ && next_change_ > 2 * lead)
+    return next_change_ - lead;
   const double skipped = std::max(std::round(interval / period()) - 1, 0.0);
   // A poll at the expected time halves the doubt, though it may need another.
   if (skipped == 0 && !is_overdue_ &&

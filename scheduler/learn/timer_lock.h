@@ -33,6 +33,7 @@ class TimerLock {
   double next_change_;
   double next_spread_;  // Its standard deviation.
   double evidence_;     // The log-likelihood ratio against random changes.
+  int changes_before_audit_;
   int changes_in_a_row_ = 0;
   bool is_overdue_ = false;  // A tick has passed, and its change has not come.
 };

@@ -39,7 +39,7 @@ struct LearnTuning {
   // At each change, the chance that a busy page leaps to a higher rate, and
   // that any page moves to each neighbouring one. More makes the rates of
   // steady pages noisy.
-  float leap_chance = 0.01F;
+  float leap_chance = 0.003F;
   float drift_chance = 0.02F;
   // After this many changes, the end of a spell and a leap are half as likely.
   // More doubts steady pages for longer.
@@ -63,6 +63,10 @@ struct LearnTuning {
 
   // Groups.
 
+  // Browsers keep images, styles and scripts for long anyway, so until one has
+  // changed, their age counts as this much. More polls them at the cost of
+  // pages.
+  double weight_of_quiet_assets = 0.05;
   // A folder with this share of the reads is a group from the start. More lets
   // static files hide a few live pages.
   double least_folder_share = 0.01;
@@ -99,9 +103,13 @@ struct LearnTuning {
   double first_lock_evidence = 3;
   double most_lock_evidence = 6;
   // A page that always changes would pass every poll that is in phase, so after
-  // this many, one comes just before a tick. More leaves such a page stale for
-  // longer.
-  int changes_before_audit = 16;
+  // this many, one comes before a tick. The number doubles with each audit that
+  // it passes, up to the next. More leaves such a page stale for longer.
+  int first_audit = 2;
+  int last_audit = 16;
+  // How early an audit comes, in standard deviations. More takes longer to
+  // follow a timer that runs fast.
+  double audit_lead = 3;
 
   // Pages that differ on every render.
 

@@ -78,6 +78,18 @@ Instant DueTimes::ServedUntil(Instant now, ObjectId id) const {
   return std::max(TrustedUntil(now, id), too_old);
 }
 
+bool DueTimes::IsTrustedAgain(Instant now, ObjectId id) const {
+  const TrackedObject& object = objects_[id];
+  const Doubt doubt = DoubtOf(id);
+  if (object.policy.mode == Mode::kPull || !object.IsPolled(options_) ||
+      !StrategyOf(options_).follows_price || object.IsFetching() ||
+      doubt.urgent_until > now)
+    return false;
+  return now < (object.AwaitsReader(options_) && doubt.chance > 0
+                    ? ServedUntil(now, id)
+                    : TrustedUntil(now, id));
+}
+
 Instant DueTimes::NextAction(Instant now, ObjectId id) const {
   const TrackedObject& object = objects_[id];
   if (object.wanted) return object.retry_at();
@@ -141,30 +153,44 @@ Instant DueTimes::DoubtDue(Instant now, ObjectId id) const {
   const TrackedObject& object = objects_[id];
   const Doubt doubt = DoubtOf(id);
   if (doubt.chance <= 0 || !StrategyOf(options_).follows_price) return kNever;
-  const double price = doubt.chance == 1 || doubt.urgent_until > now
-                           ? plan_.price
-                           : std::max(plan_.price, kPaceTuning.least_price);
+  const double price =
+      doubt.chance == 1 || doubt.urgent_until > now
+          ? plan_.price
+          : std::max(plan_.price * kPaceTuning.price_share_of_doubts,
+                     kPaceTuning.least_price);
   const Duration hold =
       std::max(FromSeconds(std::sqrt(price * object.fetch_cost /
                                      (learner_.ReadRate(now, id, 1) *
                                       object.Weight() * doubt.chance))),
                options_.min_poll_interval);
-  // Polls that come about as often keep their equal gaps.
-  if (hold >= FromSeconds(object.policy.interval) / 2) return kNever;
+  const ChangeEstimate changes = ChangesOf(now, id);
+  const double usual_rate = changes.rate * changes.credence;
+  // Polls that come about as often, and usually find a change, keep their equal
+  // gaps.
+  if (ToSeconds(hold) >= object.policy.interval / 2 &&
+      usual_rate * object.policy.interval > 1)
+    return kNever;
+  // A delay saves a check only if as much doubt is soon to come again.
+  if (ToSeconds(hold) *
+          std::max(usual_rate / doubt.chance, doubt.renewal_rate) <
+      1)
+    return std::max(doubt.since,
+                    object.verified_at + options_.min_poll_interval);
   return std::max(doubt.since, object.verified_at + hold);
 }
 
 Instant DueTimes::PlaceForDoubt(Instant now, ObjectId id, bool has_reader,
                                 double typical_cost) const {
   const TrackedObject& object = objects_[id];
-  const double worth = (learner_.ReadRate(now, id, 1) + (has_reader ? 1 : 0)) *
+  const double worth = (learner_.ReadRate(now, id, 1) +
+                        (has_reader ? kPaceTuning.reads_of_a_looker : 0)) *
                        DoubtOf(id).chance * object.Weight() * typical_cost /
                        object.fetch_cost;
   return now + FromSeconds(kPaceTuning.patience_with_doubt / std::sqrt(worth));
 }
 
-DueTimes::Place DueTimes::PlaceInQueue(Instant now, ObjectId id,
-                                       double typical_cost) const {
+Backlog::Place DueTimes::PlaceInQueue(Instant now, ObjectId id,
+                                      double typical_cost) const {
   const TrackedObject& object = objects_[id];
   const double worth = learner_.ReadRate(now, id, 1) * object.Weight() *
                        typical_cost / object.fetch_cost;

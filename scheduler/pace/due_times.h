@@ -7,6 +7,7 @@
 
 #include "absl/container/flat_hash_map.h"
 #include "scheduler/learn/learner.h"
+#include "scheduler/pace/backlog.h"
 #include "scheduler/pace/object_table.h"
 #include "scheduler/pace/origin_health.h"
 #include "scheduler/signals/signal_learner.h"
@@ -55,18 +56,17 @@ class DueTimes {
   Instant PlannedCheck(Instant now, ObjectId id) const;
   // When a reader should start to wait for that check.
   Instant ServedUntil(Instant now, ObjectId id) const;
+  // A later plan may trust a polled copy for longer than the one that told
+  // edges to ask.
+  bool IsTrustedAgain(Instant now, ObjectId id) const;
   // Unset unless the object's polls follow its timer.
   std::optional<Instant> DueInPhase(Instant now, ObjectId id) const;
   // When `max_stale` runs out; or kNever.
   Instant StaleDeadline(const TrackedObject& object) const;
 
-  // A fetch that is due lets others overtake it until this time. `typical_cost`
-  // is that of any fetch.
-  struct Place {
-    Instant time;
-    bool is_for_doubt = false;  // It would not be due without one.
-  };
-  Place PlaceInQueue(Instant now, ObjectId id, double typical_cost) const;
+  // `typical_cost` is that of any fetch.
+  Backlog::Place PlaceInQueue(Instant now, ObjectId id,
+                              double typical_cost) const;
   // With `has_reader`, that reader may be looking for the change.
   Instant PlaceForDoubt(Instant now, ObjectId id, bool has_reader,
                         double typical_cost) const;

@@ -93,16 +93,16 @@ double OriginBudget::LoadFromSavings(Instant now) const {
   return extra;
 }
 
-double OriginBudget::NextPlanBudget(Instant now, size_t backlog, bool binds) {
+double OriginBudget::NextPlanBudget(Instant now, double backlog, bool binds) {
   const TokenBucket& bucket = all_.bucket();
-  return feedback_.NextBudget(
-      now, {.typical_cost = typical_cost_,
-            .backlog_cost = static_cast<double>(backlog) * typical_cost_,
-            .budget_binds = binds,
-            .stalled = bucket.InDebt(now, typical_cost_) ||
-                       now < health_.paused_until(),
-            .in_debt = bucket.InDebt(now, typical_cost_),
-            .load_from_savings = LoadFromSavings(now)});
+  return feedback_.NextBudget(now,
+                              {.typical_cost = typical_cost_,
+                               .backlog_cost = backlog * typical_cost_,
+                               .budget_binds = binds,
+                               .stalled = bucket.InDebt(now, typical_cost_) ||
+                                          now < health_.paused_until(),
+                               .in_debt = bucket.InDebt(now, typical_cost_),
+                               .load_from_savings = LoadFromSavings(now)});
 }
 
 }  // namespace freshet

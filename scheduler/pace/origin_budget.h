@@ -49,7 +49,7 @@ class OriginBudget {
   }
   // The budget for the next plan. `backlog` fetches are waiting, and `binds`
   // says whether the plan in force spends all of its own.
-  double NextPlanBudget(Instant now, size_t backlog, bool binds);
+  double NextPlanBudget(Instant now, double backlog, bool binds);
 
   double typical_cost() const { return typical_cost_; }
   const OriginHealth& health() const { return health_; }

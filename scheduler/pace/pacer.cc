@@ -50,7 +50,7 @@ void Pacer::Adopt(Instant now, ObjectId id, Policy policy, bool aligned) {
       ++counters_.mode_changes;
       actions_.edge_changes.push_back(id);
     }
-    if (!object.wanted) backlog_.Set(id, kNever);
+    if (!object.wanted) backlog_.Remove(id);
     if (policy.mode == Mode::kPull) {
       object.serving = false;
     } else if (object.has_copy && !polled && object.changed_at == kNever) {
@@ -62,14 +62,14 @@ void Pacer::Adopt(Instant now, ObjectId id, Policy policy, bool aligned) {
 
 void Pacer::Retire(Instant now, ObjectId id) {
   objects_[id].wanted = false;
-  backlog_.Set(id, kNever);
+  backlog_.Remove(id);
   Adopt(now, id, Policy{});
 }
 
 void Pacer::Forget(ObjectId id) {
-  for (Timetable* timetable : {&timers_, &deadlines_, &backlog_, &inherited_}) {
+  for (Timetable* timetable : {&timers_, &deadlines_, &inherited_})
     timetable->Set(id, kNever);
-  }
+  backlog_.Remove(id);
   std::erase(actions_.edge_changes, id);
   due_.ClearDoubt(id);
 }
@@ -125,8 +125,8 @@ void Pacer::SetDoubt(Instant now, ObjectId id, const Doubt& doubt) {
   const bool has_fallen = doubt.chance < due_.DoubtOf(id).chance;
   due_.SetDoubt(now, id, doubt);
   if (object.policy.mode == Mode::kPull) return;
-  if (has_fallen && backlog_.Has(id) && object.is_queued_for_doubt) {
-    backlog_.Set(id, kNever);
+  if (has_fallen && backlog_.IsForDoubt(id)) {
+    backlog_.Remove(id);
     object.wanted = false;
   }
   if (doubt.urgent_until > now && !object.wanted &&
@@ -187,7 +187,7 @@ MissVerdict Pacer::OnMiss(Instant now, ObjectId id) {
   const bool pulled = object.policy.mode == Mode::kPull;
   const bool fresh = usable && now < object.FreshUntil();
   if (fresh && object.serving) return MissVerdict::kUseCopy;
-  if (fresh && IsTrustedAgain(now, id)) {
+  if (fresh && due_.IsTrustedAgain(now, id)) {
     SetServing(now, id, true);
     Reschedule(now, id);
     return MissVerdict::kUseCopy;
@@ -226,19 +226,6 @@ MissVerdict Pacer::OnMiss(Instant now, ObjectId id) {
   BeginFetch(now, std::max(budget_.RefreshStart(object.fetch_cost), now), id,
              true);
   return MissVerdict::kFetch;
-}
-
-// A later plan may trust a polled copy for longer than the one that told edges
-// to ask.
-bool Pacer::IsTrustedAgain(Instant now, ObjectId id) const {
-  const TrackedObject& object = objects_[id];
-  if (object.policy.mode == Mode::kPull || !object.IsPolled(options_) ||
-      !StrategyOf(options_).follows_price || object.IsFetching() ||
-      due_.DoubtOf(id).urgent_until > now)
-    return false;
-  return now < (object.AwaitsReader(options_) && due_.DoubtOf(id).chance > 0
-                    ? due_.ServedUntil(now, id)
-                    : due_.TrustedUntil(now, id));
 }
 
 // `was_planned` says that the plan had promised this reader a fetch.
@@ -282,9 +269,8 @@ bool Pacer::IsWorthWaitingFor(Instant now, ObjectId id) const {
       ToSeconds(std::max(budget_.RefreshStart(object.fetch_cost), now) - now);
   if (due_.DoubtOf(id).urgent_until > now &&
       wait <= kPaceTuning.longest_budget_wait &&
-      (backlog_.size() == 0 || backlog_.first() == id ||
-       backlog_.first_time() >
-           due_.PlaceForDoubt(now, id, true, budget_.typical_cost())))
+      backlog_.WouldLead(
+          id, due_.PlaceForDoubt(now, id, true, budget_.typical_cost())))
     return true;
   wait += static_cast<double>(backlog_.size()) * budget_.typical_cost() /
           options_.budget;
@@ -318,7 +304,7 @@ void Pacer::BeginFetch(Instant now, Instant start, ObjectId id,
     }
   }
   object.unavoidable = false;
-  backlog_.Set(id, kNever);
+  backlog_.Remove(id);
   timers_.Set(id, kNever);
 }
 
@@ -379,7 +365,7 @@ void Pacer::ServeCopy(Instant now, ObjectId id, bool wants_second_look) {
                   (wants_second_look || (object.unspent_reads > 0 &&
                                          learner_.WantsSecondLook(id))) &&
                   budget_.ReadyAt(object.fetch_cost) <= now;
-  if (object.wanted) backlog_.Set(id, Instant::min());
+  if (object.wanted) backlog_.Add(id, {Instant::min()});
   Reschedule(now, id);
 }
 
@@ -455,10 +441,7 @@ void Pacer::Reschedule(Instant now, ObjectId id) {
 }
 
 void Pacer::Enqueue(Instant now, ObjectId id) {
-  const auto [place, is_for_doubt] =
-      due_.PlaceInQueue(now, id, budget_.typical_cost());
-  objects_[id].is_queued_for_doubt = is_for_doubt;
-  backlog_.Set(id, std::min(backlog_.TimeOf(id), place));
+  backlog_.Add(id, due_.PlaceInQueue(now, id, budget_.typical_cost()));
 }
 
 // Returns when the next queued fetch can start, or kNever if there is none.

@@ -60,7 +60,7 @@ class Pacer {
   bool HasUsableCopy(Instant now, ObjectId id) const;
   const DueTimes& due() const { return due_; }
   // The fetches that are due, most urgent first.
-  const Timetable& backlog() const { return backlog_; }
+  const Backlog& backlog() const { return backlog_; }
   const SchedulerCounters& counters() const { return counters_; }
   Ladder& ladder() { return ladder_; }
 
@@ -68,7 +68,6 @@ class Pacer {
   MissVerdict OnMissWithoutCopy(Instant now, ObjectId id, bool affordable);
   void CheckBehind(Instant now, ObjectId id);
   void CheckIfReadLately(Instant now, ObjectId id);
-  bool IsTrustedAgain(Instant now, ObjectId id) const;
   void CountDeferredMiss(Instant now, ObjectId id, bool was_planned);
   bool IsWorthWaitingFor(Instant now, ObjectId id) const;
   void BeginFetch(Instant now, Instant start, ObjectId id, bool is_refresh);
@@ -89,7 +88,7 @@ class Pacer {
   DueTimes due_;
   Timetable timers_;     // The next attempt or invalidation.
   Timetable deadlines_;  // When `max_stale` runs out.
-  Timetable backlog_;
+  Backlog backlog_;
   Timetable inherited_;  // Fetches that wait for budget to be left over.
   PhaseSequence phases_;
   Ladder ladder_;

@@ -25,8 +25,14 @@ struct PaceTuning {
   // The same for a check that is sure to find a change. One that is less likely
   // to counts as having fewer reads. More finds signalled changes later.
   double patience_with_doubt = 1;
-  // A check for a signal must be worth this price, even with budget to spare.
-  // More finds changes of quiet pages later.
+  // A reader who may be looking for the change counts as this many a second.
+  // More has such checks overtake those of the front page.
+  double reads_of_a_looker = 10;
+  // A check for a signal must be worth this share of the price, since what it
+  // finds spares other checks. More leaves more of the budget to polls.
+  double price_share_of_doubts = 0.25;
+  // And it must be worth this, even with budget to spare. More finds changes of
+  // quiet pages later.
   double least_price = 0.1;
   // A page with this many reads a second is checked before a reader could be
   // made to wait for that. More has more readers wait.
@@ -44,9 +50,9 @@ struct PaceTuning {
 
   // They may also be edited between ticks, at about this rate. More spends
   // polls on that.
-  double off_tick_rate = 1e-5;
+  double off_tick_rate = 1e-4;
   // In seconds. More finds such an edit later.
-  double shortest_off_tick_gap = 150;
+  double shortest_off_tick_gap = 40;
 
   // Savings.
 
@@ -71,6 +77,9 @@ struct PaceTuning {
   // A backlog counts as the load that would clear it in this time. More keeps
   // attempts late for longer.
   double backlog_seconds = 5;
+  // The share of queued checks for signals that count in that backlog. More
+  // leaves budget unspent between signals.
+  double share_of_doubts_checked = 0.3;
   // The memory of the load that no plan controls. More is slower to make room
   // for it.
   double unavoidable_seconds = 3;

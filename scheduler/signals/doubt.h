@@ -9,6 +9,8 @@ namespace freshet {
 struct Doubt {
   double chance = 0;   // That it lacks a change.
   Instant since = {};  // When that change would have been made.
+  // How often, in a second, signals bring as much doubt again.
+  double renewal_rate = 0;
   // Until then, a reader should wait for a check if the budget has room.
   Instant urgent_until = Instant::min();
 };

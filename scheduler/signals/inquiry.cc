@@ -5,6 +5,7 @@
 #include <cmath>
 #include <limits>
 
+#include "scheduler/pace/tuning.h"
 #include "scheduler/signals/tuning.h"
 
 namespace freshet {
@@ -15,6 +16,7 @@ constexpr size_t kBusiestPages = 2048;
 constexpr size_t kSlice = 256;
 constexpr Duration kLeastRoundGap = std::chrono::milliseconds(200);
 constexpr double kChangesWorthARound = 0.01;
+constexpr double kNewsWorthARound = 0.1;
 // Past this many, a change that shows late waits for a poll.
 constexpr size_t kMostReminders = 20'000;
 constexpr ObjectId kEveryPage = std::numeric_limits<ObjectId>::max();
@@ -45,23 +47,31 @@ void Inquiry::OnPlanned(ObjectId id, double read_rate) {
   } else if (!objects_[id].rules->watch_gap) {
     next_census_.pages += 1;
     next_census_.reads += read_rate;
+    if (read_rate < kPaceTuning.busy_read_rate)
+      next_census_.quiet_reads += read_rate;
   }
   if (read_rate < next_census_.least_rate) return;
   next_census_.busiest.emplace_back(read_rate, id);
   if (next_census_.busiest.size() == 2 * kBusiestPages) next_census_.Trim();
 }
 
-void Inquiry::OnAllPlanned() {
+void Inquiry::OnAllPlanned(double budget) {
+  can_check_for_readers_ =
+      next_census_.quiet_reads <= kSignalTuning.reads_for_each_check * budget;
   next_census_.Trim();
   census_ = std::exchange(next_census_, {});
 }
 
+std::pair<double, double> Inquiry::MassOf(Instant now, ObjectId id) const {
+  const double reads = learner_.ReadRate(now, id, 0);
+  return {(1 - share_by_reads_) / std::max(census_.pages, 1.0),
+          share_by_reads_ * reads / std::max({census_.reads, reads, 1e-9})};
+}
+
 PageView Inquiry::ViewOf(Instant now, ObjectId id) const {
   const auto [section, quiet_seconds] = learner_.StandingOf(id);
-  const double reads = learner_.ReadRate(now, id, 0);
-  const double mass = std::lerp(1 / std::max(census_.pages, 1.0),
-                                reads / std::max({census_.reads, reads, 1e-9}),
-                                kSignalTuning.share_by_reads);
+  const auto [even, by_reads] = MassOf(now, id);
+  const double mass = even + by_reads;
   const Instant checked_at = objects_[id].verified_at;
   return {id, section,
           mass * (section == AssetTrait() ? kSignalTuning.weight_of_assets : 1),
@@ -73,9 +83,12 @@ void Inquiry::Weigh(Instant now, ObjectId id) {
   if (!object.in_use || !object.has_copy || !object.IsPolled(options_)) return;
   if (object.IsFetching()) {
     object.attempt->has_unweighed_signal = true;
-  } else {
-    pacer_.SetDoubt(now, id, signals_.DoubtOf(now, ViewOf(now, id)));
+    return;
   }
+  Doubt doubt = signals_.DoubtOf(now, ViewOf(now, id));
+  if (!can_check_for_readers_ && doubt.urgent_until != kNever)
+    doubt.urgent_until = Instant::min();
+  pacer_.SetDoubt(now, id, doubt);
 }
 
 void Inquiry::Remind(Instant now, Instant signalled_at, ObjectId id) {
@@ -118,6 +131,8 @@ void Inquiry::BeforeFetched(Instant now, ObjectId id,
     }
     return;
   }
+  if (result.facts != nullptr)
+    companions_.OnChecked(id, result.facts->host, result.facts->target);
   const Instant began = object.fetch_began();
   const Duration gap = began - object.verified_at;
   const ChangeEstimate usual =
@@ -132,9 +147,15 @@ void Inquiry::BeforeFetched(Instant now, ObjectId id,
        object.changed_at <= began ? std::optional(Notice{object.notice})
                                   : std::nullopt,
        object.changed_at});
+  unweighed_news_ += finding.news;
+  wants_round_ |= unweighed_news_ > kNewsWorthARound;
   if (!result.changed) return;
+  const auto [even, by_reads] = MassOf(now, id);
+  share_by_reads_ =
+      std::clamp(std::lerp(share_by_reads_, by_reads / (even + by_reads),
+                           finding.sought * kSignalTuning.share_gain),
+                 0.1, 0.9);
   object.changed_unsignalled = !finding.was_signalled;
-  wants_round_ |= finding.affects_others;
   if (hazard > kUsualHazard && !finding.was_signalled) return;
   Signal found{.kind = "a change of another page",
                .source = SignalSource::kFoundChange,
@@ -171,6 +192,7 @@ Instant Inquiry::Poll(Instant now) {
   }
   if (wants_round_ && round_.empty() && now >= round_began_ + kLeastRoundGap) {
     wants_round_ = false;
+    unweighed_news_ = 0;
     round_began_ = now;
     std::ranges::sort(census_.busiest);
     for (const auto& [rate, id] : census_.busiest) round_.push_back(id);

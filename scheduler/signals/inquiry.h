@@ -11,6 +11,7 @@
 #include "scheduler/pace/pacer.h"
 #include "scheduler/signals/companions.h"
 #include "scheduler/signals/signal_learner.h"
+#include "scheduler/signals/tuning.h"
 
 namespace freshet {
 
@@ -39,7 +40,7 @@ class Inquiry {
 
   // As the Learner's.
   void OnPlanned(ObjectId id, double read_rate);
-  void OnAllPlanned();
+  void OnAllPlanned(double budget);  // In fetches a second.
 
   // Does one slice of the work that is due, and returns when to call it again.
   Instant Poll(Instant now);
@@ -55,10 +56,13 @@ class Inquiry {
     float least_rate = 0;                             // To get among those.
     double pages = 0;                                 // Without assets.
     double reads = 0;
+    double quiet_reads = 0;  // Of the pages whose readers may be made to wait.
   };
   // A page to weigh again, or with kEveryPage the busiest.
   using Reminder = std::pair<Instant, ObjectId>;
 
+  // The two parts of a PageView's mass: the even one, and that by reads.
+  std::pair<double, double> MassOf(Instant now, ObjectId id) const;
   void Weigh(Instant now, ObjectId id);
   void Remind(Instant now, Instant signalled_at, ObjectId id);
 
@@ -70,11 +74,14 @@ class Inquiry {
   Companions companions_;
   Census census_;
   Census next_census_;
+  double share_by_reads_ = kSignalTuning.share_by_reads;
   std::priority_queue<Reminder, std::vector<Reminder>, std::greater<>>
       reminders_;
   // The changes that signals since the last round are expected to have made.
   double unweighed_changes_ = 0;
-  std::vector<ObjectId> round_;  // Still to weigh, the busiest last.
+  double unweighed_news_ = 0;          // From the checks since then.
+  std::vector<ObjectId> round_;        // Still to weigh, the busiest last.
+  bool can_check_for_readers_ = true;  // Of any quiet page.
   bool wants_round_ = false;
   bool was_signalled_in_flight_ = false;  // The object of the last fetch.
   Instant round_began_ = Instant::min();

@@ -19,9 +19,10 @@ enum class Naming : uint8_t {
   kLocation,
   kReadNext,   // The writer read it soon after.
   kAnnounced,  // A webhook or a watched document has its URL.
-  // These three are for a page that was found changed.
+  // These four are for a page that was found changed.
   kLinked,
   kTagged,
+  kSibling,    // They are among the few pages of one folder.
   kCompanion,  // The two have changed together before.
   kUnnamed,    // It is any page of the site.
 };

@@ -1,6 +1,7 @@
 #include "scheduler/signals/signal_kind.h"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <limits>
 
@@ -8,6 +9,8 @@
 
 namespace freshet {
 namespace {
+
+using Role = Cause::Role;
 
 constexpr size_t kMostOccurrences = 32;
 constexpr size_t kMostFollowers = 16;
@@ -44,12 +47,18 @@ double ShownBy(Instant time, SignalTime signal, double late_share) {
 
 }  // namespace
 
-// Most signals change one page. If a second is found, there may be many, as
-// after a change of theme, so the weight then follows the rate of finds.
-double SignalKind::Occurrence::Weight() const {
-  const double beyond = std::max<double>(found - count, 0);
-  return count - (1 - kSignalTuning.weight_once_found) * (found - beyond) +
-         beyond / (0.5 + searched);
+// Until a change is found, each check makes the remaining pages likelier.
+double SignalKind::Occurrence::WeightOfFirst(double fruitful_share) const {
+  return std::max(count - found, 0.0F) /
+         (1 - fruitful_share * std::min(searched, 1.0F));
+}
+
+// If a second is found, there may be many, as after a change of theme, so the
+// weight then follows the rate of finds.
+double SignalKind::Occurrence::WeightOfFurther() const {
+  const double beyond = std::max(found - count, 0.0F);
+  return found - beyond +
+         beyond * beyond / (kSignalTuning.further_changes * (0.5 + searched));
 }
 
 SignalKind::SignalKind(std::string name, SignalSource source, double hope)
@@ -57,6 +66,7 @@ SignalKind::SignalKind(std::string name, SignalSource source, double hope)
       names_all_(source == SignalSource::kFoundChange),
       worths_(kUnnamed,
               Worth(hope * kSignalTuning.hope_of_named, OftenChanged())),
+      further_(kSignalTuning.hope, Around(kSignalTuning.further_changes, 1.5)),
       late_credit_(names_all_ ? 0 : kSignalTuning.presumed_late_share) {
   worths_.emplace_back(hope * (source == SignalSource::kGuestsWrite
                                    ? kSignalTuning.hope_of_guests
@@ -68,6 +78,7 @@ SignalKind::SignalKind(std::string name, SignalSource source, double hope)
 SignalKind::SignalKind(std::string name, const Worth& of_named)
     : name_(std::move(name)),
       worths_(kUnnamed + 1, of_named),
+      further_(of_named),
       late_credit_(0) {}
 
 void SignalKind::Add(SignalTime time, double count) {
@@ -109,48 +120,73 @@ double SignalKind::Covered(const PageView& page, Instant until,
 }
 
 double SignalKind::HazardOf(Naming how, Trait section, double exposure) const {
-  const double hazard = worths_[static_cast<size_t>(how)].Hazard(exposure);
+  return Biased(worths_[static_cast<size_t>(how)].Hazard(exposure), how,
+                section);
+}
+
+double SignalKind::Biased(double hazard, Naming how, Trait section) const {
   const auto bias = biases_.find(std::pair(how, section));
   if (bias == biases_.end()) return hazard;
-  return -std::log1p(
-      -std::min(ChanceOf(hazard) * bias->second.factor(), 0.999));
+  // A single page that changes far more often than others is a follower.
+  const double factor =
+      std::min(bias->second.factor(), kSignalTuning.greatest_bias);
+  return -std::log1p(-std::min(ChanceOf(hazard) * factor, 0.999));
 }
 
 void SignalKind::AddUnnamedCauses(const PageView& page, Instant until,
                                   std::vector<Cause>& causes) {
   if (names_all_) return;
   const Instant oldest = page.checked_at - kSignalTuning.echoes.back();
-  Cause any{this, Naming::kUnnamed};
-  double signals = 0;
-  double heaviest = 0;
+  const double fruitful_share =
+      std::min(worths_[kUnnamed].mean(), kSignalTuning.most_fruitful_share);
+  Cause first{this, Naming::kUnnamed, Role::kFirst};
+  Cause further{this, Naming::kUnnamed, Role::kFurther};
+  Cause follower{this, Naming::kUnnamed, Role::kFollower};
+  std::array<double, 3> heaviest{};
   for (auto one = recent_.rbegin();
        one != recent_.rend() && one->time.at > oldest; ++one) {
     const double covered = Covered(page, until, one->time);
-    const double weight = covered * one->Weight();
-    signals += covered * one->count;
-    any.exposure += weight * page.mass;
-    if (weight > heaviest) heaviest = weight, any.at = one->time.at;
+    if (covered <= 0) continue;
+    const auto add = [&](Cause& cause, double exposure) {
+      cause.exposure += exposure;
+      double& most = heaviest[static_cast<size_t>(cause.role)];
+      if (exposure > most) most = exposure, cause.at = one->time.at;
+    };
+    add(first, covered * one->WeightOfFirst(fruitful_share) * page.mass);
+    add(further, covered * one->WeightOfFurther() * page.mass);
+    add(follower, covered * one->count);
   }
-  if (any.exposure <= 0) return;
-  any.hazard = HazardOf(Naming::kUnnamed, page.section, any.exposure);
-  causes.push_back(any);
-  if (const auto follower =
-          std::ranges::find(followers_, page.id, &Follower::id);
-      follower != followers_.end())
-    causes.push_back({this, Naming::kUnnamed, true, signals,
-                      follower->worth.Hazard(signals), any.at});
+  // There is at most one first change.
+  first.hazard =
+      Biased(std::min(worths_[kUnnamed].Hazard(first.exposure), first.exposure),
+             Naming::kUnnamed, page.section);
+  further.hazard =
+      Biased(further_.Hazard(further.exposure), Naming::kUnnamed, page.section);
+  if (const auto known = std::ranges::find(followers_, page.id, &Follower::id);
+      known != followers_.end())
+    follower.hazard = known->worth.Hazard(follower.exposure);
+  if (follower.hazard >
+      kSignalTuning.hazard_of_a_sure_follower * follower.exposure)
+    first.hazard = further.hazard = 0;
+  for (const Cause& cause : {first, further, follower}) {
+    if (cause.hazard > 0) causes.push_back(cause);
+  }
 }
 
 Cause SignalKind::NamedCause(const PageView& page, Instant until, Naming how,
                              SignalTime time, double count) {
   const double exposure = count * Covered(page, until, time);
-  return {this,   how, false, exposure, HazardOf(how, page.section, exposure),
+  return {this,
+          how,
+          Role::kFirst,
+          exposure,
+          HazardOf(how, page.section, exposure),
           time.at};
 }
 
 Cause SignalKind::NoticeCause(const PageView& page, Instant at) {
   constexpr Naming kHow = Naming::kAnnounced;
-  return {this, kHow, false, 1, HazardOf(kHow, page.section, 1), at};
+  return {this, kHow, Role::kFirst, 1, HazardOf(kHow, page.section, 1), at};
 }
 
 double SignalKind::NamedChance(Naming how, Trait section) const {
@@ -161,7 +197,7 @@ void SignalKind::Learn(const PageView& page, const Cause& cause, double all,
                        bool changed) {
   const double credit = changed ? cause.hazard / all : 0;
   const double others = std::max(all - cause.hazard, 0.0);
-  if (cause.is_follower) {
+  if (cause.role == Role::kFollower) {
     // It may have given way to another since the cause was worked out.
     if (const auto follower =
             std::ranges::find(followers_, page.id, &Follower::id);
@@ -170,7 +206,9 @@ void SignalKind::Learn(const PageView& page, const Cause& cause, double all,
     UpdateExpectedChanges();
     return Credit(page, cause, credit);
   }
-  Worth& worth = worths_[static_cast<size_t>(cause.how)];
+  Worth& worth = cause.role == Role::kFurther
+                     ? further_
+                     : worths_[static_cast<size_t>(cause.how)];
   const std::pair key(cause.how, page.section);
   if (biases_.size() < kMostBiases || biases_.contains(key)) {
     Bias& bias = biases_[key];
@@ -183,6 +221,13 @@ void SignalKind::Learn(const PageView& page, const Cause& cause, double all,
   }
   worth.Learn(cause.exposure, others, changed);
   Credit(page, cause, credit);
+  for (auto one = recent_.rbegin();
+       cause.how == Naming::kUnnamed && one != recent_.rend() &&
+       one->time.at > page.checked_at;
+       ++one) {
+    if ((one->found < one->count) == (cause.role == Role::kFirst))
+      one->searched += static_cast<float>(page.mass);
+  }
   if (cause.how == Naming::kUnnamed && credit > 0.05)
     AddFollower(page.id, credit);
   UpdateExpectedChanges();
@@ -199,20 +244,24 @@ void SignalKind::Credit(const PageView& page, const Cause& cause,
       [](const Occurrence& each) { return each.time.at; });
   if (one == recent_.end()) return;
   one->fruit += static_cast<float>(credit);
-  if (cause.is_follower) return;
-  one->found += static_cast<float>(credit);
-  if (cause.how == Naming::kUnnamed)
-    one->searched += static_cast<float>(page.mass);
+  // The change of a page that nearly always follows is not the one that is
+  // sought.
+  const bool is_expected =
+      cause.role == Role::kFollower &&
+      cause.hazard > kSignalTuning.hazard_of_a_sure_follower * cause.exposure;
+  if (!is_expected) one->found += static_cast<float>(credit);
 }
 
 void SignalKind::AddFollower(ObjectId id, double credit) {
-  if (std::ranges::count(followers_, id, &Follower::id) > 0) return;
   const Follower added{
       id, Worth(credit * kSignalTuning.hope_of_followers, OftenChanged())};
-  if (followers_.size() < kMostFollowers) return followers_.push_back(added);
-  Follower& least = *std::ranges::min_element(
-      followers_, {}, [](const Follower& one) { return one.worth.mean(); });
-  if (least.worth.mean() < added.worth.mean()) least = added;
+  auto place = std::ranges::find(followers_, id, &Follower::id);
+  if (place == followers_.end()) {
+    if (followers_.size() < kMostFollowers) return followers_.push_back(added);
+    place = std::ranges::min_element(
+        followers_, {}, [](const Follower& one) { return one.worth.mean(); });
+  }
+  if (place->worth.mean() < added.worth.mean()) *place = added;
 }
 
 void SignalKind::Forget(ObjectId id) {
@@ -251,6 +300,16 @@ Instant SignalKind::LookedForUntil(const PageView& page,
         std::max(until, one->time.at + kSignalTuning.time_to_look_once_found);
   }
   return until;
+}
+
+double SignalKind::Rate(Instant now) const {
+  constexpr size_t kLatest = 8;
+  if (recent_.size() < 2) return 0;
+  const auto first =
+      recent_.end() - static_cast<ptrdiff_t>(std::min(recent_.size(), kLatest));
+  double count = 0;
+  for (auto one = first + 1; one != recent_.end(); ++one) count += one->count;
+  return count / (ToSeconds(now - first->time.at) + 1);
 }
 
 double SignalKind::Usefulness() const {

@@ -26,7 +26,14 @@ struct SignalTime {
 struct Cause {
   SignalKind* kind;
   Naming how;
-  bool is_follower = false;  // The page has changed after this kind before.
+  // For a page that is not named, what it would be to the signal.
+  enum class Role : uint8_t {
+    kFirst,     // The first change that is found for it.
+    kFurther,   // A later one.
+    kFollower,  // The page has changed after this kind before.
+  };
+
+  Role role = Role::kFirst;
   double exposure = 0;
   double hazard = 0;
   Instant at = {};  // Of the signal that gives most of the exposure.
@@ -66,6 +73,7 @@ class SignalKind {
   // It is in the past unless that is worth `wait_cost`.
   Instant LookedForUntil(const PageView& page, double wait_cost) const;
 
+  double Rate(Instant now) const;  // Of its latest signals, in a second.
   Instant last_at() const { return last_at_; }
   double Usefulness() const;
   SignalReport Report() const;
@@ -73,13 +81,15 @@ class SignalKind {
  private:
   // Signals that came close together share one.
   struct Occurrence {
-    // What is left of it, given what has been found.
-    double Weight() const;
+    // What is left of it for a first change, where `fruitful_share` of such
+    // signals have one, and for further changes.
+    double WeightOfFirst(double fruitful_share) const;
+    double WeightOfFurther() const;
 
     SignalTime time;
     float count = 0;
     float found = 0;     // Changes, but for those of followers.
-    float searched = 0;  // The hazard that checks have covered.
+    float searched = 0;  // The share of the site that checks have covered.
     float fruit = 0;     // All changes.
   };
   // How a section differs from the whole site.
@@ -96,6 +106,7 @@ class SignalKind {
 
   double Covered(const PageView& page, Instant until, SignalTime time) const;
   double HazardOf(Naming how, Trait section, double exposure) const;
+  double Biased(double hazard, Naming how, Trait section) const;
   void Credit(const PageView& page, const Cause& cause, double credit);
   void AddFollower(ObjectId id, double credit);
   void UpdateExpectedChanges();
@@ -103,6 +114,7 @@ class SignalKind {
   std::string name_;
   bool names_all_ = true;  // Its signals concern no page that they do not name.
   std::vector<Worth> worths_;  // By Naming.
+  Worth further_;
   absl::flat_hash_map<std::pair<Naming, Trait>, Bias> biases_;
   std::vector<Follower> followers_;
   std::deque<Occurrence> recent_;  // Oldest first.

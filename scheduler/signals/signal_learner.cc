@@ -32,6 +32,18 @@ void SignalLearner::Changes::Add(double unsignalled_part) {
   const double kept = 1 - 1 / kSignalTuning.remembered_changes;
   all = all * kept + 1;
   unsignalled = unsignalled * kept + unsignalled_part;
+  expected *= kept;
+}
+
+// The rates of quiet pages are overestimated for a long time. Where polls find
+// every change, that harms all pages alike, so it is left as it is.
+double SignalLearner::Changes::UnsignalledShare(double prior,
+                                                double weight) const {
+  const double share = (unsignalled + weight * prior) / (all + weight);
+  return share /
+         std::lerp(kSignalTuning.overestimate *
+                       std::max((expected + weight) / (all + weight), 1.0),
+                   1.0, share);
 }
 
 const std::shared_ptr<SignalKind>& SignalLearner::KindOf(Instant now,
@@ -117,12 +129,15 @@ Doubt SignalLearner::DoubtOf(Instant now, const PageView& page) const {
   for (const Cause& cause : CausesOf(page, now, kLeastChanges)) {
     hazard += cause.hazard;
     age += cause.hazard * ToSeconds(now - std::max(cause.at, page.checked_at));
+    if (cause.how == Naming::kUnnamed)
+      doubt.renewal_rate += cause.hazard * cause.kind->Rate(now);
     if (cause.how == Naming::kUnnamed && page.section != AssetTrait())
       doubt.urgent_until = std::max(
           doubt.urgent_until, cause.kind->LookedForUntil(page, wait_cost_));
   }
   if (hazard <= 0) return {};
   doubt.chance = ChanceOf(hazard);
+  doubt.renewal_rate /= hazard;
   doubt.since = now - FromSeconds(age / hazard);
   if (doubt.chance >= kSignalTuning.chance_worth_a_wait * wait_cost_)
     doubt.urgent_until = kNever;
@@ -140,8 +155,11 @@ SignalLearner::Finding SignalLearner::OnCheck(const PageView& page,
       std::max(check.usual_hazard * UnsignalledShare(page.section), 1e-7);
   double all = unsignalled + (check.notice == Notice::kSure ? 10 : 0);
   double unnamed = 0;
+  double searched = 0;
   for (const Cause& cause : causes) {
     all += cause.hazard;
+    if (cause.how == Naming::kUnnamed && cause.role == Cause::Role::kFirst)
+      searched += cause.hazard;
     if (cause.how >= Naming::kLinked && cause.how != Naming::kUnnamed)
       unsignalled += cause.hazard;
     if (cause.kind->expected_changes() >= kLeastChanges)
@@ -164,13 +182,18 @@ SignalLearner::Finding SignalLearner::OnCheck(const PageView& page,
         mentions.end());
     if (mentions.empty()) mentions_.erase(found);
   }
-  if (!check.changed) return {};
-  site_changes_.Add(unsignalled / all);
+  const auto count = [&](Changes& changes) {
+    changes.expected += ChanceOf(check.usual_hazard);
+    if (check.changed) changes.Add(unsignalled / all);
+  };
+  count(site_changes_);
   if (section_changes_.size() < kMostSections ||
       section_changes_.contains(page.section))
-    section_changes_[page.section].Add(unsignalled / all);
-  return {.was_signalled =
-              unsignalled<all / 2, .affects_others = unnamed> all / 10};
+    count(section_changes_[page.section]);
+  if (!check.changed) return {.news = searched};
+  return {.was_signalled = 2 * unsignalled < all,
+          .news = unnamed / all,
+          .sought = searched / all};
 }
 
 void SignalLearner::Forget(ObjectId id) {
@@ -191,11 +214,13 @@ double SignalLearner::Trust(Notice notice, Trait section) const {
 double SignalLearner::UnsignalledShare(Trait section) const {
   // The site starts from one such change, and a section from two like the
   // site's.
-  double share = (site_changes_.unsignalled + 1) / (site_changes_.all + 1);
-  if (share > 0.999) return 1;
-  if (const auto found = section_changes_.find(section);
-      found != section_changes_.end())
-    share = (found->second.unsignalled + 2 * share) / (found->second.all + 2);
+  const double of_site =
+      (site_changes_.unsignalled + 1) / (site_changes_.all + 1);
+  if (of_site > 0.999) return 1;
+  const auto found = section_changes_.find(section);
+  const double share = found == section_changes_.end()
+                           ? of_site
+                           : found->second.UnsignalledShare(of_site, 2);
   return std::max(share, kSignalTuning.least_unsignalled_share);
 }
 

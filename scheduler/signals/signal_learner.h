@@ -30,7 +30,11 @@ class SignalLearner {
   };
   struct Finding {
     bool was_signalled = false;
-    bool affects_others = false;  // Other pages' doubts are out of date.
+    // The expected changes by which other pages' doubts are now out of date.
+    double news = 0;
+    // The chance that it was a change which a signal made to some page, and did
+    // not name.
+    double sought = 0;
   };
 
   explicit SignalLearner(double wait_cost);
@@ -60,9 +64,13 @@ class SignalLearner {
   };
   struct Changes {
     void Add(double unsignalled_part);
+    // What the pages' own rates must be multiplied by to give the unsignalled
+    // changes. It starts from `weight` changes of which `prior` were.
+    double UnsignalledShare(double prior, double weight) const;
 
     double all = 0;
     double unsignalled = 0;
+    double expected = 0;  // By the pages' own rates.
   };
 
   const std::shared_ptr<SignalKind>& KindOf(Instant now, const Signal& signal);

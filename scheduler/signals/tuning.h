@@ -29,17 +29,29 @@ struct SignalTuning {
 
   // Which pages an unnamed change falls on.
 
-  // This share falls on pages by their reads, and the rest evenly. More finds
-  // edits of quiet pages later.
+  // At first this share falls on pages by their reads, and the rest evenly.
+  // More finds edits of quiet pages later.
   double share_by_reads = 0.6;
+  // Each such change that is found moves that share this far. More is noisier.
+  double share_gain = 0.15;
   // What an image, a style or a script counts as. More checks those too.
-  double weight_of_assets = 0.01;
-  // What is left of a signal once one change has been found for it. More goes
-  // on searching for longer.
-  double weight_once_found = 0.15;
+  double weight_of_assets = 0.002;
+  // How much likelier than others the pages of one folder may be. More has a
+  // front page pass for the page that was edited.
+  double greatest_bias = 2;
+  // The further pages that a signal may change, once one has been found. More
+  // goes on searching for longer, until the number is learned.
+  double further_changes = 0.3;
+  // A signal is taken to have changed a page with at most this chance. More
+  // searches the last pages harder.
+  double most_fruitful_share = 0.9;
   // The chance that a page which changed after a signal usually does, as a
   // front page would. More checks each edited page after the next few signals.
   double hope_of_followers = 0.5;
+
+  // From this hazard on, a follower is not taken for the page that was edited.
+  // More ends a search when only the front page has been found.
+  double hazard_of_a_sure_follower = 0.7;
 
   // Changes that show late, behind a job queue, a replica or a build.
 
@@ -64,6 +76,9 @@ struct SignalTuning {
   double changes_worth_a_wait = 0.05;
   Duration time_to_look = std::chrono::minutes(2);
   Duration time_to_look_once_found = std::chrono::seconds(10);
+  // That holds only where quiet pages have at most this many readers for each
+  // fetch of the budget. More takes the budget from a search of the likeliest.
+  double reads_for_each_check = 3;
 
   // Polls between signals.
 
@@ -71,7 +86,10 @@ struct SignalTuning {
   // and is at least the next. More is slower to notice that signals have
   // stopped, and spends more on polls.
   double remembered_changes = 60;
-  double least_unsignalled_share = 0.02;
+  double least_unsignalled_share = 0.005;
+  // Where signals explain most changes, the rest are taken to be this many
+  // times rarer than the pages' own rates say. More finds those later.
+  double overestimate = 2;
   // A notice counts as at least this likely to be true. More follows false
   // ones sooner.
   double least_trust = 0.1;

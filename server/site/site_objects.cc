@@ -256,7 +256,8 @@ void SiteObjects::Compare(Instant now, const OpenFetch& fetch, const Copy& held,
   result.changed &= !verdict.are_all_stamps;
   if (is_audit)
     result.wants_second_look = audit_.OnFetched(
-        now, fetch.url(), result.changed && !verdict.are_all_clocks);
+        now, fetch.url(),
+        (result.changed && !verdict.are_all_clocks) || verdict.has_new_stamp);
 }
 
 std::shared_ptr<const Copy> SiteObjects::Store(Instant now,

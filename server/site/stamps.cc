@@ -79,7 +79,8 @@ void Stamps::Weigh(const Renders& renders, const WordDifference& difference,
   // Only a clock of whole seconds is the same in two fetches.
   const bool has_stayed =
       renders.was_identical && clock != Clock::kWholeSeconds;
-  float gain = spot.IsStamp() ? kSightingGain : 0;
+  const bool was_stamp = spot.IsStamp();
+  float gain = was_stamp ? kSightingGain : 0;
   if (has_stayed) {
     gain = -kSteadyLoss;
   } else if (clock != Clock::kNone) {
@@ -99,6 +100,7 @@ void Stamps::Weigh(const Renders& renders, const WordDifference& difference,
     spot.until_look = kSightingsOnceSettled;
   if (spot.until_look > 0 && !has_stayed) --spot.until_look;
   verdict.are_all_stamps &= spot.IsStamp() && !has_stayed;
+  verdict.has_new_stamp |= spot.IsStamp() && !was_stamp;
   verdict.are_all_clocks &= clock != Clock::kNone;
 }
 

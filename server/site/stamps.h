@@ -32,6 +32,7 @@ class Stamps {
   struct Verdict {
     bool are_all_stamps = false;
     bool are_all_clocks = false;  // Whether or not those are known as stamps.
+    bool has_new_stamp = false;
     bool wants_second_look = false;
   };
 

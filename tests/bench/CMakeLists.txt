@@ -14,8 +14,9 @@ freshet_bench(sites made_up_sites.cc)
 add_executable(hold_connections hold_connections.cc)
 target_link_libraries(hold_connections PRIVATE freshet_programs)
 add_dependencies(hits_bench hold_connections)
-foreach(name auto_budget edges fanout fragments heuristics memory misses overload planner
+foreach(name auto_budget edges edits fanout fragments heuristics memory misses overload planner
     scale simulate sizing soak spacing stalls)
   freshet_bench(${name})
 endforeach()
+target_link_libraries(edits_bench PRIVATE freshet_site_test)
 target_link_libraries(sizing_bench PRIVATE freshet_site_test)

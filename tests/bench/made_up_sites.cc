@@ -50,8 +50,16 @@ class SiteMaker {
     site_.pages.push_back({.path = std::move(path)});
   }
 
+  // With `is_from_last_page`, their Referer is the page that was added last.
+  void AddWrites(std::string kind, const Times& times, bool is_from_last_page = false) {
+    for (const double time : times)
+      site_.writes.events.push_back({time, static_cast<PageIndex>(site_.distinct_writes.size())});
+    site_.distinct_writes.push_back({std::move(kind)});
+    if (is_from_last_page) site_.distinct_writes.back().referer = site_.pages.size() - 1;
+  }
+
   Workload Finish() {
-    for (Trace* trace : {&site_.reads, &site_.changes}) {
+    for (Trace* trace : {&site_.reads, &site_.changes, &site_.writes}) {
       std::ranges::stable_sort(trace->events, {}, &Event::time);
       trace->period = kHour;
     }
@@ -113,7 +121,8 @@ Workload Matches(SiteMaker site) {
 }
 
 // Any of many stories is edited now and then, which changes the front page too.
-Workload News(SiteMaker site) {
+// With `has_writes` the saves pass through, among others that change nothing.
+Workload News(SiteMaker site, bool has_writes) {
   constexpr int kStories = 700;
   Times edits;
   for (int story = 1; story <= kStories; ++story) {
@@ -121,8 +130,14 @@ Workload News(SiteMaker site) {
     const Times changes = site.Poisson(reads / 1000);
     std::ranges::copy(changes, std::back_inserter(edits));
     site.Add(absl::StrCat("/story/", story), site.Poisson(reads), changes);
+    const Times beacons = site.Poisson(reads / 50);
+    if (has_writes) site.AddWrites("a beacon", beacons, true);
   }
   site.Add("/", site.Poisson(15), edits);
+  if (has_writes) {
+    site.AddWrites("a save", edits);
+    site.AddWrites("an autosave", site.Poisson(0.1));
+  }
   return site.Finish();
 }
 
@@ -132,7 +147,8 @@ std::vector<MadeUpSite> MadeUpSites(uint64_t seed) {
   return {{"shop", Shop(SiteMaker(seed))},
           {"feeds", Feeds(SiteMaker(seed))},
           {"matches", Matches(SiteMaker(seed))},
-          {"news", News(SiteMaker(seed))}};
+          {"news", News(SiteMaker(seed), false)},
+ {"news with writes", News(SiteMaker(seed), true)}};
 }
 
 }  // namespace freshet

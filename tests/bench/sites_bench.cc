@@ -1,4 +1,4 @@
-// The simulated mean age on several kinds of site, beside a TTL and soft purge
+// The simulated mean age on several kinds of site, beside a TTL for each folder and soft purge
 // that are tuned with hindsight.
 
 #include <algorithm>
@@ -43,7 +43,7 @@ bool BudgetHeld(const std::vector<double>& refreshes, double budget,
 }
 
 void Measure(Row& row) {
-  const Workload& workload = row.site->workload;
+  Workload workload = row.site->workload;
   bool budget_held = true;
   const auto age = [&](absl::string_view policy,
                        Duration window = kUsualBudgetWindow) {
@@ -60,16 +60,19 @@ void Measure(Row& row) {
     return Seconds(freshness.mean_age);
   };
   row.cells = {row.site->name,        Rounded(row.budget),
-               age("refined-polled"), age("ttl"),
+               age("refined-polled"), age("ttl-by-folder"),
                age("refined"),        age("refined", kLongWindow),
                age("soft-purge")};
+  workload.notices = UnreliableNotices(workload.changes, 0.5, 1);
+  row.cells.push_back(age("refined-polled"));
+  row.cells.push_back(age("refined"));
   row.cells.emplace_back(budget_held ? "held" : "BROKEN");
 }
 
 void Run(const std::vector<MadeUpSite>& sites) {
   std::vector<Row> rows;
   for (const MadeUpSite& site : sites) {
-    for (const double budget : {1, 2}) rows.push_back({&site, budget});
+    for (const double budget : {2, 5}) rows.push_back({&site, budget});
   }
   std::atomic<size_t> next = 0;
   std::vector<std::jthread> workers(
@@ -80,8 +83,8 @@ void Run(const std::vector<MadeUpSite>& sites) {
     });
   }
   workers.clear();
-  TextTable table({"<SITE", "BUDGET", "POLLED", "ONE TTL", "NOTIFIED",
-                   "10M WINDOW", "SOFT PURGE", "<PROMISE 1"});
+  TextTable table({"<SITE", "BUDGET", "POLLED", "TTL BY FOLDER", "NOTIFIED",
+                   "10M WINDOW", "SOFT PURGE", "BAD NOTICES, POLLED", "BAD NOTICES, NOTIFIED", "<PROMISE 1"});
   for (const Row& row : rows) table.Add(row.cells);
   std::cout << table.ToString();
 }
@@ -101,7 +104,7 @@ int main(int argc, char** argv) try {
   int seed = 0;
   const Command command{
       .name = "./run bench sites",
-      .description = "Simulates an hour of each site at budgets of 1 and 2.",
+      .description = "Simulates an hour of each site at budgets of 2 and 5.",
       .examples = "  ./run bench sites --seed 2\n",
       .settings = {{.name = "site",
                     .placeholder = "DIR",

@@ -156,7 +156,6 @@ TEST(WarmTest, PagesAreFetchedWithinTheBudgetAndThenServedWithoutAFetch) {
   EXPECT_EQ(FetchesSince(site, {}), kPages);
   EXPECT_EQ(states[7].stage, WarmState::Stage::kLeftOut);
   EXPECT_EQ(states[8].stage, WarmState::Stage::kDone);
-  site.Run(5min);
   site.origin.latency = [] { return 1s; };
   const SimulatedSite::Reading first = site.Read(0, Target(8));
   EXPECT_LT(first.answered_at - first.asked_at, 100ms);

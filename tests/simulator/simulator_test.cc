@@ -27,10 +27,45 @@ TEST(WorldTest, AgeCountsFromTheFirstChangeThatAResponseLacks) {
   const Workload workload{.pages = {{"/"}},
                           .reads = {{{1, 0}, {6, 0}}, 10},
                           .changes = {{{2, 0}, {5, 0}}, 10}};
-  PushOrTtlPolicy policy({false}, FromSeconds(100));
+  PushOrTtlPolicy policy({false}, {FromSeconds(100)});
   const Freshness result = World(workload, {.seconds = 10}).Run(policy);
   EXPECT_DOUBLE_EQ(result.mean_age, (0 + 4) / 2.0);
   EXPECT_DOUBLE_EQ(result.wait_share, 0.5);
+}
+
+// Twenty busy pages that change often, and 200 files that never do.
+Workload LivePagesAndFiles() {
+  std::vector<PageRates> rates(20, {2, 0.05});
+  rates.resize(220, {0.3, 0});
+  Workload workload = PoissonWorkload(rates, 1200, 1);
+  for (size_t page = 20; page < rates.size(); ++page)
+    workload.pages[page].path.insert(0, "/static");
+  return workload;
+}
+
+Freshness AtABudgetOfTwo(absl::string_view policy, const Workload& workload) {
+  return Simulate(policy, workload, {{.seconds = 1200, .warm_up = 100}, {.budget = 2}})->freshness;
+}
+
+TEST(PeersTest, ATtlForEachFolderSpendsTheBudgetOnThePagesThatChange) {
+  const Workload workload = LivePagesAndFiles();
+  const Freshness by_folder = AtABudgetOfTwo("ttl-by-folder", workload);
+  EXPECT_NEAR(by_folder.origin_rate, 2, 0.06);
+  // Each of the twenty is fetched every 10 s.
+  const double expected = 0.4 * ExpectedAge({.request_rate = 2, .update_rate = 0.05, .polled = true}, {Mode::kExpire, 9.5});
+  EXPECT_NEAR(by_folder.mean_age, expected, 0.15 * expected);
+  EXPECT_LT(10 * by_folder.mean_age, AtABudgetOfTwo("ttl", workload).mean_age);
+}
+
+TEST(NoticesTest, WhenHalfAreLostAndAsManyFalseTheyStillHelpPolls) {
+  Workload workload = LivePagesAndFiles();
+  const double without = AtABudgetOfTwo("refined-polled", workload).mean_age;
+  workload.notices = UnreliableNotices(workload.changes, 0.5, 1);
+  const double with = AtABudgetOfTwo("refined-polled", workload).mean_age;
+  EXPECT_LT(with, 0.9 * without);
+  EXPECT_LT(with, AtABudgetOfTwo("refined", workload).mean_age);
+  workload.notices = workload.changes;
+  EXPECT_LT(AtABudgetOfTwo("refined-polled", workload).mean_age, without / 10);
 }
 
 // Rates and a budget for which the planner picks one mode.
