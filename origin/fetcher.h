@@ -75,6 +75,7 @@ class Fetcher {
                    absl::StatusOr<HttpResponse> response);
 
   void set_limit(size_t limit) { options_.gate.limit().set_limit(limit); }
+  void SkipRefreshGap(Instant now) { options_.gate.SkipGap(now); }
   void set_refresh_gap(Duration gap) { options_.gate.set_refresh_gap(gap); }
 
   bool IsFetching(ObjectId id) const { return fetches_.all().contains(id); }

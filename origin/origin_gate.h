@@ -1,6 +1,7 @@
 #ifndef FRESHET_ORIGIN_ORIGIN_GATE_H_
 #define FRESHET_ORIGIN_ORIGIN_GATE_H_
 
+#include <algorithm>
 #include <cstddef>
 #include <deque>
 #include <optional>
@@ -31,6 +32,8 @@ class OriginGate {
   void AddRefresh(Instant now, ObjectId id);
   // Books the next gap for a reader who waits for a refresh. Returns its start.
   Instant BookGap(Instant now);
+  // The next refresh need not keep its distance.
+  void SkipGap(Instant now) { next_refresh_ = std::min(next_refresh_, now); }
   // A fetch has turned out not to reach the origin.
   void RefundGap() { next_refresh_ -= refresh_gap_; }
   FetchQueue& queue() { return queue_; }

@@ -238,6 +238,10 @@ Instant Scheduler::fetch_start(ObjectId id) const {
   return parts_->objects[id].fetch_began();
 }
 
+Instant Scheduler::verified_at(ObjectId id) const {
+  return parts_->objects[id].verified_at;
+}
+
 Mode Scheduler::mode(ObjectId id) const {
   return parts_->objects[id].policy.mode;
 }

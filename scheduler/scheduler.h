@@ -97,6 +97,8 @@ class Scheduler {
   // second later, from OnMiss or under shedding. It counts as in flight
   // meanwhile.
   Instant fetch_start(ObjectId id) const;
+  // When the fetch that gave its copy began.
+  Instant verified_at(ObjectId id) const;
   Mode mode(ObjectId id) const;
   const ObjectRules& rules(ObjectId id) const;
   double ReadRate(Instant now, ObjectId id) const;

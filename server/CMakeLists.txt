@@ -61,6 +61,7 @@ freshet_folder(server
   store/state_store.cc
   watch/documents.cc
   watch/listing_job.cc
+  watch/proxy_headers.cc
   watch/public_url.cc
   watch/warmer.cc
   watch/watcher.cc)

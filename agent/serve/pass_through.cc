@@ -103,7 +103,12 @@ void PassThrough::OnHead(const RequestRef& request, HttpResponse& head,
 void PassThrough::NoteSignal(const ReaderRequest& request,
                              const HttpResponse& head) {
   const HttpRequest& http = request.http;
-  if (head.status >= 400) return;
+  // A redirect to the login page is a refusal too, and would teach that a save
+  // changes nothing.
+  const absl::string_view location = head.headers.Get("Location").value_or("");
+  if (head.status >= 400 ||
+      absl::StrContains(location.substr(0, location.find('?')), "login"))
+    return;
   if (!IsSafeMethod(http.method))
     return cache_.NoteWrite(request.url, http, request.rules, head);
   // A link may act too, as the one to WordPress's trash does.

@@ -111,7 +111,8 @@ Clock ClockIn(absl::string_view word, absl::Time date) {
   const int64_t now = absl::ToUnixSeconds(date);
   for (size_t at = 0; at < word.size(); ++at) {
     if (at > 0 && absl::ascii_isdigit(word[at - 1])) continue;
-    int64_t behind = now - DigitsAt(word, at, 10);
+    const int64_t unix_time = DigitsAt(word, at, 10);
+    int64_t behind = unix_time < 0 ? kZoneStep : now - unix_time;
     size_t end = at + 10;
     const int64_t minutes = DigitsAt(word, at, 2);
     const int64_t seconds = DigitsAt(word, at + 3, 2);

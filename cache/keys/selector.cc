@@ -24,6 +24,15 @@ absl::Status ParseAll(absl::string_view what,
   return absl::OkStatus();
 }
 
+// The hosts that no site lists, such as that of a webhook's sender, say
+// nothing.
+bool NamesASite(const std::vector<Url>& urls, const SiteTable& sites) {
+  return std::ranges::any_of(urls, [&](const Url& url) {
+    const std::optional<size_t> index = sites.IndexOf(url.host);
+    return index && !sites[*index].hosts.empty();
+  });
+}
+
 }  // namespace
 
 absl::StatusOr<Pattern> Pattern::Compile(absl::string_view expression) {
@@ -88,7 +97,7 @@ std::optional<Selector> Selector::PartFor(const SiteTable& sites,
     part.ban.reset();
   }
   if (part.urls.empty() && part.prefixes.empty() && !part.DependsOnResponse() &&
-      webhook.empty())
+      (webhook.empty() || NamesASite(urls, sites)))
     return std::nullopt;
   part.StripIgnoredQueries(sites[index].fetch.routes);
   return part;

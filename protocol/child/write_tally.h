@@ -14,6 +14,9 @@ namespace freshet {
 class WriteTally {
  public:
   void Add(AcceptedWrites writes) {
+    std::erase_if(writes.pages, [](const auto& page) {
+      return page.second.size() > kLongestTarget;
+    });
     const auto same = std::ranges::find_if(all_, [&](const auto& other) {
       return other.shape == writes.shape && other.host == writes.host &&
              (other.count == 0) == (writes.count == 0);
@@ -33,6 +36,7 @@ class WriteTally {
   bool empty() const { return all_.empty(); }
 
  private:
+  static constexpr size_t kLongestTarget = 512;
   static constexpr size_t kMostOfGuests = 16;
 
   std::vector<AcceptedWrites> all_;

@@ -73,7 +73,11 @@ bool TimerLock::OnPoll(double gap, bool changed, double random_chance) {
   const double variance = VarianceAfter(0);
   if (std::sqrt(variance) > timer_.period / 3) return false;
   const Posterior error = Condition(timer_, std::sqrt(variance), gap, changed);
-  const bool is_to_come = timer_.tick + error.mean > 0;
+  // A change that an audit finds is the tick, which has come early.
+  const bool came_early = changed && gap > 0.75 * timer_.period &&
+                          timer_.tick + error.mean > 0 &&
+                          timer_.tick < timer_.period / 4;
+  const bool is_to_come = timer_.tick + error.mean > 0 && !came_early;
   // To pass over a change that is only late would cost a whole period.
   is_overdue_ =
       !changed && timer_.tick < 0 && (is_overdue_ || timer_.tick > -gap);
@@ -84,6 +88,7 @@ bool TimerLock::OnPoll(double gap, bool changed, double random_chance) {
   const double period_gain = timer_.covariance / variance;
   const double removed = variance - error.variance;
   timer_.tick += tick_gain * error.mean;
+  if (came_early) timer_.tick = std::min(timer_.tick, 0.0);
   timer_.period += period_gain * error.mean;
   timer_.tick_variance -= tick_gain * tick_gain * removed;
   timer_.covariance -= tick_gain * period_gain * removed;

@@ -94,6 +94,8 @@ Instant DueTimes::NextAction(Instant now, ObjectId id) const {
   const TrackedObject& object = objects_[id];
   if (object.wanted) return object.retry_at();
   const bool changed = object.changed_at != kNever;
+  // It was fetched so that its first reader need not wait.
+  if (object.is_fetched_ahead && object.has_copy && !changed) return kNever;
   if (object.AwaitsReader(options_)) {
     // Its next reader is served at once, until the wait would be worth it.
     return object.serving ? ServedUntil(now, id) : kNever;
@@ -182,11 +184,13 @@ Instant DueTimes::DoubtDue(Instant now, ObjectId id) const {
 Instant DueTimes::PlaceForDoubt(Instant now, ObjectId id, bool has_reader,
                                 double typical_cost) const {
   const TrackedObject& object = objects_[id];
+  const double chance = DoubtOf(id).chance;
   const double worth = (learner_.ReadRate(now, id, 1) +
                         (has_reader ? kPaceTuning.reads_of_a_looker : 0)) *
-                       DoubtOf(id).chance * object.Weight() * typical_cost /
+                       chance * object.Weight() * typical_cost /
                        object.fetch_cost;
-  return now + FromSeconds(kPaceTuning.patience_with_doubt / std::sqrt(worth));
+  return now + FromSeconds(kPaceTuning.patience_with_doubt / std::sqrt(worth) -
+                           kPaceTuning.head_start_on_polls * chance * chance);
 }
 
 Backlog::Place DueTimes::PlaceInQueue(Instant now, ObjectId id,

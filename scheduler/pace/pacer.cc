@@ -84,7 +84,8 @@ void Pacer::OnReads(Instant now, ObjectId id, double count) {
   // Reads come in batches, so one batch pays for the polls until the next.
   object.unspent_reads = static_cast<int8_t>(std::min(
       {object.unspent_reads + count, 2 * count + 1, double{INT8_MAX}}));
-  if (was_awaited && object.unspent_reads > 0) {
+  if (object.is_fetched_ahead || (was_awaited && object.unspent_reads > 0)) {
+    object.is_fetched_ahead = false;
     if (object.policy.mode == Mode::kPush) {
       object.cadence.MoveTo(std::max(object.cadence.next(), now));
     } else {
@@ -167,6 +168,7 @@ void Pacer::Check(Instant now, ObjectId id) {
   TrackedObject& object = objects_[id];
   if (object.IsFetching()) return;
   object.wanted = object.unavoidable = true;
+  object.is_fetched_ahead = object.read_count == 0;
   Reschedule(now, id);
 }
 
@@ -215,7 +217,11 @@ MissVerdict Pacer::OnMiss(Instant now, ObjectId id) {
       (affordable || IsWorthWaitingFor(now, id)) && !room_.is_congested &&
       now >= std::max(object.retry_at(), budget_.PausedUntil());
   if (serve_at_once || !allowed) {
-    if (!allowed) CountDeferredMiss(now, id, fresh && !pulled);
+    if (!allowed) ++counters_.deferred_misses;
+    // The plan had promised this reader a fetch.
+    if (!allowed && fresh && !pulled &&
+        due_.LikelyAge(now, id) > options_.wait_cost + object.policy.interval)
+      budget_.feedback().OnReaderTurnedAway(object.fetch_cost);
     if (serve_at_once || !pulled) object.wanted = true;
     if (!pulled) SetServing(now, id, true);
     object.unavoidable = !fresh;
@@ -226,15 +232,6 @@ MissVerdict Pacer::OnMiss(Instant now, ObjectId id) {
   BeginFetch(now, std::max(budget_.RefreshStart(object.fetch_cost), now), id,
              true);
   return MissVerdict::kFetch;
-}
-
-// `was_planned` says that the plan had promised this reader a fetch.
-void Pacer::CountDeferredMiss(Instant now, ObjectId id, bool was_planned) {
-  const TrackedObject& object = objects_[id];
-  ++counters_.deferred_misses;
-  if (was_planned &&
-      due_.LikelyAge(now, id) > options_.wait_cost + object.policy.interval)
-    budget_.feedback().OnReaderTurnedAway(object.fetch_cost);
 }
 
 MissVerdict Pacer::OnMissWithoutCopy(Instant now, ObjectId id,

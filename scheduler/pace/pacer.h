@@ -68,7 +68,6 @@ class Pacer {
   MissVerdict OnMissWithoutCopy(Instant now, ObjectId id, bool affordable);
   void CheckBehind(Instant now, ObjectId id);
   void CheckIfReadLately(Instant now, ObjectId id);
-  void CountDeferredMiss(Instant now, ObjectId id, bool was_planned);
   bool IsWorthWaitingFor(Instant now, ObjectId id) const;
   void BeginFetch(Instant now, Instant start, ObjectId id, bool is_refresh);
   void BeginRefresh(Instant now, ObjectId id);

@@ -125,6 +125,7 @@ struct TrackedObject {
   int8_t unspent_reads = 0;  // Its reads less its fetches, within small bounds.
   Notice notice : 2 = Notice::kSure;     // The surest since `changed_at`.
   bool changed_unsignalled : 1 = false;  // Its last change came with no signal.
+  bool is_fetched_ahead : 1 = false;     // Of any read.
   bool in_use : 1 = false;
   bool in_snapshot : 1 = false;  // Part of the plan that is being made.
   bool shares_pages : 1 = false;

@@ -25,6 +25,9 @@ struct PaceTuning {
   // The same for a check that is sure to find a change. One that is less likely
   // to counts as having fewer reads. More finds signalled changes later.
   double patience_with_doubt = 1;
+  // A poll may find nothing, so such a check has these seconds on it, times the
+  // square of its chance. More lets signals starve polls.
+  double head_start_on_polls = 20;
   // A reader who may be looking for the change counts as this many a second.
   // More has such checks overtake those of the front page.
   double reads_of_a_looker = 10;
@@ -79,7 +82,7 @@ struct PaceTuning {
   double backlog_seconds = 5;
   // The share of queued checks for signals that count in that backlog. More
   // leaves budget unspent between signals.
-  double share_of_doubts_checked = 0.3;
+  double share_of_doubts_checked = 0.15;
   // The memory of the load that no plan controls. More is slower to make room
   // for it.
   double unavoidable_seconds = 3;

@@ -25,7 +25,7 @@ constexpr double kUsualHazard = 0.5;
 
 // The changes that `estimate` leads one to expect in the `gap` after a poll.
 double HazardOver(const ChangeEstimate& estimate, double gap) {
-  if (estimate.period > 0) return gap >= estimate.next_change ? 5 : 1e-3;
+  if (estimate.period > 0) return gap >= estimate.next_change ? 1 : 1e-3;
   return -std::log1p(
       -std::min(estimate.credence * ChanceOf(estimate.rate * gap), 0.9999));
 }
@@ -180,9 +180,10 @@ void Inquiry::Forget(ObjectId id) {
 }
 
 Instant Inquiry::Poll(Instant now) {
+  const size_t slice = kSlice / (1 + signals_.kinds() / 8);
   size_t weighed = 0;
   for (;
-       weighed < kSlice && !reminders_.empty() && reminders_.top().first <= now;
+       weighed < slice && !reminders_.empty() && reminders_.top().first <= now;
        reminders_.pop(), ++weighed) {
     if (reminders_.top().second == kEveryPage) {
       wants_round_ = true;
@@ -197,7 +198,7 @@ Instant Inquiry::Poll(Instant now) {
     std::ranges::sort(census_.busiest);
     for (const auto& [rate, id] : census_.busiest) round_.push_back(id);
   }
-  for (; weighed < kSlice && !round_.empty(); round_.pop_back(), ++weighed)
+  for (; weighed < slice && !round_.empty(); round_.pop_back(), ++weighed)
     Weigh(now, round_.back());
   if (!round_.empty()) return now;
   return std::min(wants_round_ ? round_began_ + kLeastRoundGap : kNever,

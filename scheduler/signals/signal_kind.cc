@@ -64,6 +64,7 @@ double SignalKind::Occurrence::WeightOfFurther() const {
 SignalKind::SignalKind(std::string name, SignalSource source, double hope)
     : name_(std::move(name)),
       names_all_(source == SignalSource::kFoundChange),
+      is_of_guests_(source == SignalSource::kGuestsWrite),
       worths_(kUnnamed,
               Worth(hope * kSignalTuning.hope_of_named, OftenChanged())),
       further_(kSignalTuning.hope, Around(kSignalTuning.further_changes, 1.5)),
@@ -176,11 +177,14 @@ void SignalKind::AddUnnamedCauses(const PageView& page, Instant until,
 Cause SignalKind::NamedCause(const PageView& page, Instant until, Naming how,
                              SignalTime time, double count) {
   const double exposure = count * Covered(page, until, time);
+  // What is announced is checked in the end, whatever its kind has been worth.
+  const double least =
+      how == Naming::kAnnounced ? kSignalTuning.least_trust * exposure : 0;
   return {this,
           how,
           Role::kFirst,
           exposure,
-          HazardOf(how, page.section, exposure),
+          std::max(HazardOf(how, page.section, exposure), least),
           time.at};
 }
 
@@ -312,6 +316,10 @@ double SignalKind::Rate(Instant now) const {
   return count / (ToSeconds(now - first->time.at) + 1);
 }
 
+bool SignalKind::IsCredible() const {
+  return !is_of_guests_ || credit_ > kSignalTuning.changes_to_believe_guests;
+}
+
 double SignalKind::Usefulness() const {
   return credit_ - 1 + expected_changes_;
 }
@@ -321,7 +329,9 @@ SignalReport SignalKind::Report() const {
   double fruitful = 0;
   for (const Occurrence& one : recent_) {
     signals += one.count;
-    fruitful += std::min(one.fruit, one.count);
+    // A change that may have had another cause too is not counted in parts.
+    fruitful += std::min(
+        one.fruit < 0.3 ? one.fruit : std::max(one.fruit, 1.0F), one.count);
   }
   const double share = signals > 0 ? fruitful / signals : 0;
   return {name_, count_, share, share < 0.01 && expected_changes_ < 0.01};

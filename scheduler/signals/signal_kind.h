@@ -74,6 +74,8 @@ class SignalKind {
   Instant LookedForUntil(const PageView& page, double wait_cost) const;
 
   double Rate(Instant now) const;  // Of its latest signals, in a second.
+  // Whether readers of pages that it does not name may be made to wait.
+  bool IsCredible() const;
   Instant last_at() const { return last_at_; }
   double Usefulness() const;
   SignalReport Report() const;
@@ -113,6 +115,7 @@ class SignalKind {
 
   std::string name_;
   bool names_all_ = true;  // Its signals concern no page that they do not name.
+  bool is_of_guests_ = false;
   std::vector<Worth> worths_;  // By Naming.
   Worth further_;
   absl::flat_hash_map<std::pair<Naming, Trait>, Bias> biases_;

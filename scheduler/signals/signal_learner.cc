@@ -66,8 +66,9 @@ const std::shared_ptr<SignalKind>& SignalLearner::KindOf(Instant now,
     names_.emplace_back();
   }
   names_[index] = signal.kind;
+  // It is allocated apart from its count, which mentions keep.
   return kinds_[index] =
-             std::make_shared<SignalKind>(signal.kind, signal.source, hope);
+             std::make_unique<SignalKind>(signal.kind, signal.source, hope);
 }
 
 double SignalLearner::OnSignal(Instant now, const Signal& signal) {
@@ -79,14 +80,18 @@ double SignalLearner::OnSignal(Instant now, const Signal& signal) {
   return signal.count * kind->expected_changes();
 }
 
+double SignalLearner::Mention::Chance() const {
+  const std::shared_ptr<SignalKind> known = kind.lock();
+  return known ? known->NamedChance(how, 0) : 0;
+}
+
 void SignalLearner::AddMention(const NamedPage& page, Mention mention) {
   if (mentions_.size() >= kManyMentionedPages &&
-      (mentions_.size() >= kMostMentionedPages ||
-       mention.kind->NamedChance(page.how, 0) < 0.01))
+      (mentions_.size() >= kMostMentionedPages || mention.Chance() < 0.01))
     return;
   auto& mentions = mentions_[page.id];
   auto* same = std::ranges::find_if(mentions, [&](const Mention& other) {
-    return other.kind == mention.kind && other.how == mention.how;
+    return other.kind.lock() == mention.kind.lock() && other.how == mention.how;
   });
   if (same != mentions.end()) {
     mention.count += same->count;
@@ -98,9 +103,8 @@ void SignalLearner::AddMention(const NamedPage& page, Mention mention) {
   } else if (mentions.size() < kMostMentionsOfAPage) {
     mentions.push_back(std::move(mention));
   } else {
-    *std::ranges::min_element(mentions, {}, [](const Mention& other) {
-      return other.kind->NamedChance(other.how, 0);
-    }) = std::move(mention);
+    *std::ranges::min_element(mentions, {}, &Mention::Chance) =
+        std::move(mention);
   }
 }
 
@@ -114,8 +118,10 @@ std::vector<Cause> SignalLearner::CausesOf(const PageView& page, Instant until,
   }
   if (const auto found = mentions_.find(page.id); found != mentions_.end()) {
     for (const Mention& mention : found->second) {
-      const Cause cause = mention.kind->NamedCause(page, until, mention.how,
-                                                   mention.time, mention.count);
+      const std::shared_ptr<SignalKind> kind = mention.kind.lock();
+      if (!kind) continue;
+      const Cause cause = kind->NamedCause(page, until, mention.how,
+                                           mention.time, mention.count);
       if (cause.exposure > 0) causes.push_back(cause);
     }
   }
@@ -125,12 +131,15 @@ std::vector<Cause> SignalLearner::CausesOf(const PageView& page, Instant until,
 Doubt SignalLearner::DoubtOf(Instant now, const PageView& page) const {
   Doubt doubt;
   double hazard = 0;
+  double credible_hazard = 0;
   double age = 0;
   for (const Cause& cause : CausesOf(page, now, kLeastChanges)) {
     hazard += cause.hazard;
     age += cause.hazard * ToSeconds(now - std::max(cause.at, page.checked_at));
     if (cause.how == Naming::kUnnamed)
       doubt.renewal_rate += cause.hazard * cause.kind->Rate(now);
+    if (cause.how == Naming::kUnnamed && !cause.kind->IsCredible()) continue;
+    credible_hazard += cause.hazard;
     if (cause.how == Naming::kUnnamed && page.section != AssetTrait())
       doubt.urgent_until = std::max(
           doubt.urgent_until, cause.kind->LookedForUntil(page, wait_cost_));
@@ -139,8 +148,11 @@ Doubt SignalLearner::DoubtOf(Instant now, const PageView& page) const {
   doubt.chance = ChanceOf(hazard);
   doubt.renewal_rate /= hazard;
   doubt.since = now - FromSeconds(age / hazard);
-  if (doubt.chance >= kSignalTuning.chance_worth_a_wait * wait_cost_)
+  if (ChanceOf(credible_hazard) >=
+      kSignalTuning.chance_worth_a_wait * wait_cost_)
     doubt.urgent_until = kNever;
+  if (doubt.renewal_rate > kSignalTuning.most_signals_worth_a_wait)
+    doubt.urgent_until = Instant::min();
   return doubt;
 }
 

@@ -50,6 +50,7 @@ class SignalLearner {
   double Trust(Notice notice, Trait section) const;
   double UnsignalledShare(Trait section) const;
 
+  size_t kinds() const { return kinds_.size(); }
   // The kinds that have changed the most pages come first.
   std::vector<SignalReport> Report() const;
   // The kind that is likeliest to change the page, if any is likely to.
@@ -57,7 +58,9 @@ class SignalLearner {
 
  private:
   struct Mention {
-    std::shared_ptr<SignalKind> kind;
+    double Chance() const;
+
+    std::weak_ptr<SignalKind> kind;  // It may have given way to another.
     SignalTime time;
     float count;
     Naming how;

@@ -76,7 +76,13 @@ struct SignalTuning {
   double changes_worth_a_wait = 0.05;
   Duration time_to_look = std::chrono::minutes(2);
   Duration time_to_look_once_found = std::chrono::seconds(10);
-  // That holds only where quiet pages have at most this many readers for each
+  // A guest's write must first have been found to make this many changes. More
+  // leaves their readers with old copies for longer.
+  double changes_to_believe_guests = 6;
+  // No reader waits for signals that come more often than this in a second.
+  // More lets a busy form turn hits into waits.
+  double most_signals_worth_a_wait = 1;
+  // Nor does any, unless quiet pages have at most this many readers for each
   // fetch of the budget. More takes the budget from a search of the likeliest.
   double reads_for_each_check = 3;
 

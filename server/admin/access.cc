@@ -68,6 +68,11 @@ bool Access::IsGuarded() {
   return credentials_.IsGuarded();
 }
 
+bool Access::IsTokenFor(Right right, absl::string_view token) {
+  const absl::MutexLock lock(&mutex_);
+  return credentials_.IsGuarded() && IsAllowed(credentials_, right, token, "");
+}
+
 uint64_t Access::refusals() {
   const absl::MutexLock lock(&mutex_);
   return refusals_;

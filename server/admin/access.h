@@ -47,6 +47,8 @@ class Access {
   std::vector<std::string> WebhookSecrets();
   uint64_t refusals();
   bool IsGuarded();
+  // Whether it is one of the server's tokens, and has that right.
+  bool IsTokenFor(Right right, absl::string_view token);
 
  private:
   absl::Mutex mutex_;

@@ -200,6 +200,11 @@ std::optional<HttpResponse> Admin::Screen(const IncomingRequest& incoming) {
   }
   if (IsWebhook(request) && NeedsSignature(request)) {
     if (IsSigned(request.headers)) return std::nullopt;
+    if (!TokenIn(request.headers).empty())
+      return Refusal(request,
+                     absl::PermissionDeniedError(
+                         "it has no signature, and its token is not the "
+                         "server's --notify-token or --purge-token"));
     return Refusal(
         request, absl::UnauthenticatedError(
                      "sign it with the server's --webhook-secret as GitHub, "
@@ -222,9 +227,12 @@ size_t Admin::MaxBodyOf(const HttpRequest& request) {
 
 // With a secret, only one of the server's tokens can stand in for a signature.
 bool Admin::NeedsSignature(const HttpRequest& webhook) {
-  return !std::ranges::all_of(access_.WebhookSecrets(), &std::string::empty) &&
-         (IsSigned(webhook.headers) || TokenIn(webhook.headers).empty() ||
-          !access_.IsGuarded());
+  const bool has_secret =
+      !std::ranges::all_of(access_.WebhookSecrets(), &std::string::empty);
+  const bool has_token =
+      access_.IsTokenFor(Right::kNotify, TokenIn(webhook.headers));
+  if (!IsSigned(webhook.headers)) return has_secret && !has_token;
+  return has_secret || (access_.IsGuarded() && !has_token);
 }
 
 // It goes to each site whose secret signed it.

@@ -71,14 +71,17 @@ Claim GitHubsClaim(const HttpRequest& request, absl::string_view signature,
   return {{secret}, {request.body}, {FromHex(Parameter(signature, "sha256"))}};
 }
 
-// Older releases of Ghost leave the time out of what they sign.
+// Older releases of Ghost leave the time out of what they sign. The body is
+// then JSON, and not a newer one's with its time at the end.
 Claim GhostsClaim(const HttpRequest& request, absl::string_view signature,
                   const std::string& secret) {
   const absl::string_view time = Parameter(signature, "t");
-  return {{secret},
-          {absl::StrCat(request.body, time), request.body},
-          {FromHex(Parameter(signature, "sha256"))},
-          TimeOf(time, absl::Milliseconds(1))};
+  Claim claim{{secret},
+              {absl::StrCat(request.body, time)},
+              {FromHex(Parameter(signature, "sha256"))},
+              TimeOf(time, absl::Milliseconds(1))};
+  if (absl::EndsWith(request.body, "}")) claim.messages.push_back(request.body);
+  return claim;
 }
 
 Claim SanitysClaim(const HttpRequest& request, absl::string_view signature,

@@ -11,12 +11,19 @@ namespace {
 // budget.
 constexpr Duration kLongestGap = std::chrono::minutes(2);
 constexpr double kShareOfBudget = 0.02;
+// A page that notices have fetched more often than this needs none.
+constexpr Duration kLeastCopyAge = std::chrono::seconds(12);
+constexpr size_t kReadsToAChoice = 7;
 constexpr Duration kTimeForANotice = std::chrono::seconds(5);
 
 }  // namespace
 
-bool NoticeAudit::OnRead(Instant now, ObjectId id, double budget) {
-  if (now < next_at_ || suspect_) return false;
+bool NoticeAudit::OnRead(Instant now, ObjectId id, Duration since_fetch,
+                         double budget) {
+  // The first read of each report would usually be of the same page.
+  if (now < next_at_ || suspect_ || ++reads_ % kReadsToAChoice != 0 ||
+      since_fetch < kLeastCopyAge)
+    return false;
   gap_ = std::min(gap_ * 5 / 4, kLongestGap);
   next_at_ = now + std::max(gap_, FromSeconds(1 / (kShareOfBudget * budget)));
   page_ = id;

@@ -21,7 +21,7 @@ class NoticeAudit {
 
   // Returns whether to audit this page, which has just been read. `budget` is
   // in fetches a second.
-  bool OnRead(Instant now, ObjectId id, double budget);
+  bool OnRead(Instant now, ObjectId id, Duration since_fetch, double budget);
   bool IsAuditing(ObjectId id) const { return page_ == id && !suspect_; }
   // Returns whether to fetch it again at once, which tells a change from a
   // nonce.
@@ -41,6 +41,7 @@ class NoticeAudit {
   static constexpr Duration kLeastGap = std::chrono::seconds(15);
 
   Instant next_at_;
+  size_t reads_ = 0;  // While an audit was due.
   Duration gap_ = kLeastGap;
   std::optional<ObjectId> page_;
   bool has_differed_ = false;

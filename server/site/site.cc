@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <iterator>
 #include <memory>
+#include <set>
 #include <string>
 
 #include "cache/keys/request_headers.h"
@@ -23,6 +24,18 @@ SchedulerOptions SchedulerOptionsFor(const SiteOptions& options) {
   if (options.budget_unit == BudgetUnit::kBytes)
     scheduler.first_fetch_cost = 16384;
   return scheduler;
+}
+
+// Whether any is a bare path, or on a host of which there are pages.
+bool NamesItsHost(const std::vector<Url>& urls, const Catalog& catalog) {
+  constexpr size_t kMostHosts = 16;
+  std::set<absl::string_view> hosts;
+  for (const Url& url : urls) {
+    if (hosts.size() < kMostHosts) hosts.insert(url.host);
+  }
+  return std::ranges::any_of(hosts, [&](absl::string_view host) {
+    return host.empty() || catalog.SeemsToHave(host);
+  });
 }
 
 // A fetch for such a reader could not renew the copy, and might end it.
@@ -50,9 +63,9 @@ Site::Site(Instant now, SiteOptions options, ChildSessions& agents,
       shard_(shard),
       scheduler_(now, SchedulerOptionsFor(options_)),
       objects_(now, options_, scheduler_, refreshes_, agents),
-      documents_(scheduler_, catalog(), options_.max_memory / 8),
+      documents_(scheduler_, proxy_headers_, options_.max_memory / 8),
       watcher_(now, options_, scheduler_, objects_, documents_),
-      warmer_(options_, objects_, documents_),
+      warmer_(options_, objects_, documents_, proxy_headers_, refreshes_),
       results_(now, options_, objects_, documents_, warmer_, refreshes_, agents,
                counters_),
       memory_(std::make_shared<BodyMemory>(options_.max_memory)),
@@ -143,6 +156,11 @@ void Site::OnAcceptedWrites(Instant now, const AcceptedWrites& writes) {
 void Site::OnListed(Instant now, ListingResult result) {
   const ObjectId id = result.id;
   watcher_.OnListed(now, id, documents_.OnListed(now, std::move(result)));
+  // Where nothing is learned, a change of many entries is a notice of all.
+  if (watcher_.TakeHasUnnamedChange() &&
+      !StrategyOf(options_.scheduler).weighs_signals)
+    Invalidate(now, {.prefixes = {{"", "/"}}}, Invalidation::kNotice,
+               [](Instant /*then*/, size_t /*matched*/) {});
 }
 
 // Answers the waiter, or has it wait for a fetch.
@@ -161,6 +179,7 @@ void Site::Dispatch(Instant now, Waiter waiter) {
   if (rules.Bypasses(waiter.url.target) ||
       !rules.IgnoredQuery(waiter.url.target).empty())
     return refuse({.reason = Reason::kRoute, .hit_for_pass = true});
+  proxy_headers_.OnRead(waiter.url, waiter.headers);
   std::optional<ObjectId> id = objects_.Find(waiter);
   const bool is_new = !id;
   if (is_new) {
@@ -234,7 +253,8 @@ void Site::Notify(Instant now, Selector selector, Done done) {
                                          selector.urls, Naming::kAnnounced)};
     objects_.OnSignal(now, signal);
     // Where nothing is learned, one that names no page is a notice of all.
-    if (StrategyOf(options_.scheduler).weighs_signals || !signal.pages.empty())
+    if (StrategyOf(options_.scheduler).weighs_signals ||
+        !signal.pages.empty() || NamesItsHost(selector.urls, catalog()))
       return done(now, signal.pages.size());
     selector = {.prefixes = {{"", "/"}}};
   }
@@ -395,6 +415,7 @@ Site::Actions Site::Poll(Instant now) {
     for (const ObjectId id : catalog().VariantsOf(url))
       objects_.ApplyRules(now, id);
   }
+  if (objects_.TakeWantsSecondLook()) fetcher_.SkipRefreshGap(now);
   SchedulerActions due = objects_.Poll(now, fetcher_.Room(now));
   for (const ObjectId id : due.fetches) {
     if (!StartRefresh(now, id)) due.wake_at = now;

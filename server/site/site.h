@@ -118,6 +118,7 @@ class Site {
   RecentObstacles obstacles_;
   Scheduler scheduler_;
   SiteObjects objects_;
+  ProxyHeaders proxy_headers_;
   Documents documents_;
   Watcher watcher_;
   Warmer warmer_;

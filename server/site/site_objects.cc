@@ -139,7 +139,7 @@ void SiteObjects::CountReads(Instant now, const ReadCount& reads) {
     catalog_.CountReads(*id, reads.count);
     if (!options_.scheduler.polled && !catalog_.IsNoticed(*id) &&
         scheduler_.edge_state(*id) == EdgeState::kServing &&
-        audit_.OnRead(now, *id,
+        audit_.OnRead(now, *id, now - scheduler_.verified_at(*id),
                       options_.scheduler.budget / scheduler_.typical_cost()))
       scheduler_.Check(now, *id);
   }
@@ -258,6 +258,7 @@ void SiteObjects::Compare(Instant now, const OpenFetch& fetch, const Copy& held,
     result.wants_second_look = audit_.OnFetched(
         now, fetch.url(),
         (result.changed && !verdict.are_all_clocks) || verdict.has_new_stamp);
+  wants_second_look_ |= result.wants_second_look;
 }
 
 std::shared_ptr<const Copy> SiteObjects::Store(Instant now,

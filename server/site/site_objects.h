@@ -4,6 +4,7 @@
 #include <cstdint>
 #include <memory>
 #include <optional>
+#include <utility>
 #include <vector>
 
 #include "origin/open_fetches.h"
@@ -114,6 +115,10 @@ class SiteObjects {
   const Catalog& catalog() const { return catalog_; }
   const Stamps& stamps() const { return change_filter_.stamps(); }
   const NoticeAudit& audit() const { return audit_; }
+  // Whether a fetch has just asked for another straight after it.
+  bool TakeWantsSecondLook() {
+    return std::exchange(wants_second_look_, false);
+  }
   std::optional<std::string> TakeAuditWarning(Instant now) {
     return audit_.TakeWarning(now);
   }
@@ -141,6 +146,7 @@ class SiteObjects {
   VariantAdmission variant_admission_;
   uint64_t next_version_;
   uint64_t evictions_ = 0;
+  bool wants_second_look_ = false;
 };
 
 }  // namespace freshet

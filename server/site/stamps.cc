@@ -10,8 +10,10 @@ namespace {
 // At these, the spots that are no stamps are forgotten, and so are the looks.
 constexpr size_t kMostSpots = 512;
 constexpr size_t kMostLooks = 256;
-// A later fetch leaves time for a real change.
-constexpr Duration kLongestLookDelay = std::chrono::milliseconds(10);
+// A later fetch leaves time for a real change. Such a look is not repeated
+// until its spots have differed this many more times.
+constexpr Duration kLongestLookDelay = std::chrono::milliseconds(40);
+constexpr int kSightingsOnceLate = 3;
 
 // A spot's score makes it a stamp from the first of these, and stays within the
 // other two.
@@ -44,9 +46,15 @@ bool Stamps::Spot::IsStamp() const {
 std::optional<Stamps::Look> Stamps::TakeLook(Instant began, ObjectId id) {
   if (looks_.empty()) return std::nullopt;
   auto node = looks_.extract(id);
-  if (node.empty() || began - node.mapped().asked_at > kLongestLookDelay)
-    return std::nullopt;
-  return std::move(node.mapped());
+  if (node.empty()) return std::nullopt;
+  if (began - node.mapped().asked_at <= kLongestLookDelay)
+    return std::move(node.mapped());
+  for (const uint64_t spot : node.mapped().spots) {
+    if (const auto found = spots_.find(spot); found != spots_.end())
+      found->second.until_look =
+          std::max(found->second.until_look, kSightingsOnceLate);
+  }
+  return std::nullopt;
 }
 
 Stamps::Spot& Stamps::SpotOf(const WordDifference& difference) {

@@ -10,8 +10,6 @@
 namespace freshet {
 namespace {
 
-constexpr size_t kBytesPerEntry = 160;
-
 // A document is polled at most once a second, and for at most a quarter of the
 // time, since a large one is slow to render.
 ObjectRules RulesFor(Duration fetch_time) {
@@ -67,7 +65,7 @@ OpenFetch Documents::FetchOf(ObjectId id) const {
   // No reader's key has this variant, so its failures hold no reader back.
   OpenFetch fetch{id,
                   {document.address.url, "document"},
-                  document.address.ProxyHeaders(catalog_)};
+                  proxy_headers_.For(document.address)};
   fetch.is_for_owner = true;
   fetch.held = document.held;
   return fetch;
@@ -152,8 +150,7 @@ void Documents::Weigh() {
   bytes_ = 0;
   for (const auto& [id, document] : documents_) {
     if (document.held) bytes_ += document.held->body->size();
-    if (document.listed)
-      bytes_ += kBytesPerEntry * document.listed->listing.entries.size();
+    if (document.listed) bytes_ += document.listed->memory_bytes;
   }
 }
 

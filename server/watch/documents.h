@@ -11,8 +11,8 @@
 
 #include "origin/fetch_owner.h"
 #include "scheduler/scheduler.h"
-#include "server/site/catalog.h"
 #include "server/watch/listing_job.h"
+#include "server/watch/proxy_headers.h"
 #include "server/watch/public_url.h"
 
 namespace freshet {
@@ -42,8 +42,11 @@ class Documents {
   };
 
   // Both must outlive it. The bodies and entries may take `max_bytes`.
-  Documents(Scheduler& scheduler, const Catalog& catalog, size_t max_bytes)
-      : scheduler_(scheduler), catalog_(catalog), max_bytes_(max_bytes) {}
+  Documents(Scheduler& scheduler, const ProxyHeaders& proxy_headers,
+            size_t max_bytes)
+      : scheduler_(scheduler),
+        proxy_headers_(proxy_headers),
+        max_bytes_(max_bytes) {}
 
   // It is fetched once, and then polled for as long as it has readers.
   ObjectId Add(Instant now, PublicUrl address);
@@ -69,7 +72,7 @@ class Documents {
   void Weigh();
 
   Scheduler& scheduler_;
-  const Catalog& catalog_;
+  const ProxyHeaders& proxy_headers_;
   const size_t max_bytes_;
   std::map<ObjectId, Document> documents_;
   std::vector<ListingJob> jobs_;

@@ -18,6 +18,7 @@ struct IndexedListing {
   Listing listing;
   // The keys point into `listing`.
   absl::flat_hash_map<absl::string_view, uint64_t> fingerprints = {};
+  size_t memory_bytes = 0;
 };
 
 struct ListingResult {

@@ -46,9 +46,9 @@ WarmState Warmer::WarmPage(Instant now, WarmOrder& order) {
   const Catalog& catalog = objects_.catalog();
   WarmState state{.has_guessed_headers =
                       order.headers == Headers() &&
-                      !order.address.ProxyHeadersIn(catalog)};
+                      !proxy_headers_.AreKnownFor(order.address)};
   Headers& headers = order.headers;
-  if (headers == Headers()) headers = order.address.ProxyHeaders(catalog);
+  if (headers == Headers()) headers = proxy_headers_.For(order.address);
   if (!headers.Has("User-Agent")) headers.Add("User-Agent", ProductName());
   if (!headers.Has("Accept")) headers.Add("Accept", "text/html,*/*;q=0.8");
   const Headers proxys = headers;
@@ -67,6 +67,10 @@ WarmState Warmer::WarmPage(Instant now, WarmOrder& order) {
     state.content_type = std::string(catalog.records().ContentTypeOf(*id));
     return state;
   }
+  if (refreshes_.NeedsReaders(url))
+    return LeftOut(
+        "the origin answers Freshet's own requests for it differently from "
+        "readers'");
   if (!id && !objects_.MakeRoomFor(now, key))
     return LeftOut(ExplainReason(Reason::kTooManyVariants));
   if (!id) id = objects_.Track(now, key, headers);

@@ -39,8 +39,13 @@ struct WarmState {
 class Warmer {
  public:
   // All must outlive it.
-  Warmer(const SiteOptions& options, SiteObjects& objects, Documents& documents)
-      : options_(options), objects_(objects), documents_(documents) {}
+  Warmer(const SiteOptions& options, SiteObjects& objects, Documents& documents,
+         const ProxyHeaders& proxy_headers, const RefreshMonitor& refreshes)
+      : options_(options),
+        objects_(objects),
+        documents_(documents),
+        proxy_headers_(proxy_headers),
+        refreshes_(refreshes) {}
 
   WarmState Warm(Instant now, WarmOrder order);
   // Call it for each fetch that ends, before the objects hear of that.
@@ -55,6 +60,8 @@ class Warmer {
   const SiteOptions& options_;
   SiteObjects& objects_;
   Documents& documents_;
+  const ProxyHeaders& proxy_headers_;
+  const RefreshMonitor& refreshes_;
   std::map<ObjectId, Url> asked_;  // The pages that are queued.
   // For those that have been fetched since: OK, or why they were left out.
   ExpiringMap<Url, absl::Status> outcomes_{std::chrono::minutes(1), 4 << 20};

@@ -16,6 +16,8 @@ constexpr Duration kRetryGap = std::chrono::seconds(10);
 constexpr Duration kLongestRest = std::chrono::minutes(10);
 // A change of more entries says only that any page may have changed.
 constexpr size_t kMostNamedPages = 1000;
+// For one report of reads. A larger one is sampled.
+constexpr size_t kMostLookUps = 20'000;
 
 }  // namespace
 
@@ -31,14 +33,16 @@ Watcher::Watcher(Instant now, const SiteOptions& options, Scheduler& scheduler,
 }
 
 void Watcher::CountReads(Instant now, const std::vector<ReadCount>& reads) {
+  const size_t stride = 1 + watches_.size() * reads.size() / kMostLookUps;
   for (const auto& [id, watch] : watches_) {
     const Documents::Document& document = *documents_.Find(id);
     if (!document.listed) continue;
     double count = 0;
-    for (const ReadCount& page : reads) {
+    for (size_t i = 0; i < reads.size(); i += stride) {
+      const ReadCount& page = reads[i];
       if (document.listed->fingerprints.contains(page.key.url.target) &&
           SameHostName(page.key.url.host, document.address.url.host))
-        count += page.count;
+        count += static_cast<double>(page.count * stride);
     }
     for (std::optional<ObjectId> reader_of = id; reader_of && count > 0;
          reader_of = watches_.at(*reader_of).index)
@@ -68,8 +72,10 @@ void Watcher::FollowIndex(Instant now, ObjectId id,
   for (const auto& [other, watch] : std::map(watches_)) {
     if (watch.index == id &&
         (!is_index || !listed.fingerprints.contains(
-                          documents_.Find(other)->address.url.target)))
+                          documents_.Find(other)->address.url.target))) {
+      AnnounceAll(now, other);
       Drop(other);
+    }
   }
   Watch& watch = watches_.at(id);
   watch.lists_too_many = false;
@@ -82,7 +88,10 @@ void Watcher::FollowIndex(Instant now, ObjectId id,
     watch.lists_too_many =
         watches_.size() >= kMostDocuments || seen > kMostDocuments;
     if (watch.lists_too_many) return;
-    watches_.emplace(documents_.Add(now, address), Watch{watch.root, id});
+    watches_.emplace(documents_.Add(now, address),
+                     Watch{.root = watch.root,
+                           .index = id,
+                           .came_later = watch.has_been_listed});
   }
 }
 
@@ -93,28 +102,47 @@ void Watcher::OnListed(Instant now, ObjectId id,
   const Documents::Document& document = *documents_.Find(id);
   if (!document.listed) return;
   FollowIndex(now, id, *document.listed);
+  if (!std::exchange(watch->second.has_been_listed, true) &&
+      watch->second.came_later)
+    AnnounceAll(now, id);
   if (!change) return;
-  std::vector<Url> urls;
-  if (change->targets.size() <= kMostNamedPages) {
-    for (const std::string& target : change->targets)
-      urls.push_back({document.address.url.host, target});
+  if (!document.listed->listing.is_index) return Announce(now, *change);
+  for (size_t i = 0; i < std::min(change->targets.size(), kMostDocuments);
+       ++i) {
+    if (const auto sitemap =
+            Find({document.address.url.host, change->targets[i]}))
+      scheduler_.Check(now, *sitemap);
   }
-  if (document.listed->listing.is_index) {
-    for (const Url& url : urls) {
-      if (const std::optional<ObjectId> sitemap = Find(url))
-        scheduler_.Check(now, *sitemap);
-    }
-    return;
+}
+
+void Watcher::AnnounceAll(Instant now, ObjectId id) {
+  const auto& listed = documents_.Find(id)->listed;
+  if (!listed || listed->listing.is_index) return;
+  Documents::Change change{id, {}, now, now};
+  for (const Listing::Entry& entry : listed->listing.entries) {
+    if (change.targets.size() <= kMostNamedPages)
+      change.targets.push_back(entry.target);
+  }
+  Announce(now, change);
+}
+
+void Watcher::Announce(Instant now, const Documents::Change& change) {
+  std::vector<Url> urls;
+  if (change.targets.size() <= kMostNamedPages) {
+    for (const std::string& target : change.targets)
+      urls.push_back({documents_.Find(change.id)->address.url.host, target});
+  } else {
+    has_unnamed_change_ = true;
   }
   ++signals_;
   objects_.OnSignal(
-      now,
-      {.kind = "a change of " + options_.watched[watch->second.root].ToString(),
-       .source = SignalSource::kAnnouncement,
-       .pages = PagesAt(objects_.catalog(), options_.rules.routes,
-                        std::move(urls), Naming::kAnnounced),
-       .age = now - change->before,
-       .spread = change->before - change->after});
+      now, {.kind = "a change of " +
+                    options_.watched[watches_.at(change.id).root].ToString(),
+            .source = SignalSource::kAnnouncement,
+            .pages = PagesAt(objects_.catalog(), options_.rules.routes,
+                             std::move(urls), Naming::kAnnounced),
+            .age = now - change.before,
+            .spread = change.before - change.after});
 }
 
 Instant Watcher::Poll(Instant now) {

@@ -6,6 +6,7 @@
 #include <map>
 #include <optional>
 #include <string>
+#include <utility>
 #include <vector>
 
 #include "protocol/messages.h"
@@ -36,6 +37,10 @@ class Watcher {
   // A document has been read anew. It may be another's.
   void OnListed(Instant now, ObjectId id,
                 const std::optional<Documents::Change>& change);
+  // Whether a change had too many entries for its signal to name them.
+  bool TakeHasUnnamedChange() {
+    return std::exchange(has_unnamed_change_, false);
+  }
   // Returns when to call it again.
   Instant Poll(Instant now);
 
@@ -48,9 +53,14 @@ class Watcher {
     size_t root;                                   // Its index in --watch.
     std::optional<ObjectId> index = std::nullopt;  // That lists it.
     bool lists_too_many = false;
+    bool has_been_listed = false;
+    bool came_later = false;  // Than the first version of its index.
   };
 
   void FollowIndex(Instant now, ObjectId id, const IndexedListing& listed);
+  void Announce(Instant now, const Documents::Change& change);
+  // A sitemap that joins or leaves an index changes all its entries.
+  void AnnounceAll(Instant now, ObjectId id);
   void Drop(ObjectId id);
   std::optional<ObjectId> Find(const Url& url) const;
 
@@ -61,6 +71,7 @@ class Watcher {
   std::map<ObjectId, Watch> watches_;
   Instant next_poll_;
   uint64_t signals_ = 0;
+  bool has_unnamed_change_ = false;
 };
 
 }  // namespace freshet

@@ -34,6 +34,7 @@ TEST(DifferencesTest, OnlyTheTimeOfTheRenderIsAClock) {
   EXPECT_EQ(ClockIn("1700000000", date), Clock::kWholeSeconds);
   EXPECT_EQ(ClockIn("1699999999123", date), Clock::kFiner);
   EXPECT_EQ(ClockIn("2023-11-15T03:43:20.5+05:30", date), Clock::kFiner);
+  EXPECT_EQ(ClockIn("a", absl::UnixEpoch()), Clock::kNone);
   EXPECT_EQ(ClockIn("22:12:20", date), Clock::kNone);
   EXPECT_EQ(ClockIn("1699999000", date), Clock::kNone);
 }

@@ -161,8 +161,8 @@ TEST_F(InitTest, ReadsFewPagesAndNoneThatItShouldNot) {
   Serve("/robots.txt",
         {200, {}, "User-agent: *\nDisallow: /secret\nDisallow: /admin/\n"});
   Init();
-  EXPECT_THAT(asked_,
-              ElementsAre("/", "/robots.txt", "/0", "/1", "/2", "/3", "/"));
+  EXPECT_THAT(asked_, ElementsAre("/", "/robots.txt", "/0", "/1", "/2", "/3",
+                                  "/", "/sitemap.xml"));
 }
 
 TEST_F(InitTest, StopsWhenTheOriginAsksItTo) {

@@ -127,7 +127,7 @@ TEST_F(BrowserTest, TheReportStandsAloneAndKeepsMarkupAsText) {
                     HasSubstr("inferred from response sizes"),
                     HasSubstr("line 1: <b>not a request</b>")));
   EXPECT_EQ(browser_.Text("#pages td"), kHostileUrl);
-  EXPECT_EQ(browser_.Count("#plot polyline"), 5);
+  EXPECT_EQ(browser_.Count("#plot polyline"), 6);
   EXPECT_GT(browser_.Count("#plot circle"), 40);
   EXPECT_EQ(browser_.Count("#memory svg"), 5);
   EXPECT_THAT(browser_.Text("#memory"), HasSubstr("needs --max-memory 64MiB"));

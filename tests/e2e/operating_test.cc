@@ -115,7 +115,7 @@ TEST(ReplayCommandsTest, SimulateAndDemoTakeTheSameFiles) {
   EXPECT_EQ(NumberAt(result, "requests"), 1000);
   EXPECT_EQ(NumberAt(result, "objects"), 3);
   EXPECT_EQ(NumberAt(result, "skipped_lines"), 0);
-  ASSERT_EQ(ArrayAt(result, "policies").size(), 9);
+  ASSERT_EQ(ArrayAt(result, "policies").size(), 10);
   EXPECT_NEAR(
       NumberAt(ArrayAt(result, "policies")[0], "origin_rate").value_or(0), 4,
       0.3);

@@ -84,7 +84,7 @@ TEST_F(SignalsTest, EachSendersSignatureIsTakenUnlessItIsWrongOrStale) {
     EXPECT_TRUE(AllEdgesGet("/a", sender));
   }
   EXPECT_EQ(Webhook({}).status, 401);
-  EXPECT_EQ(Webhook({{"Authorization", "Bearer made-up"}}).status, 401);
+  EXPECT_EQ(Webhook({{"Authorization", "Bearer made-up"}}).status, 403);
   EXPECT_EQ(
       Webhook(Signed("github", kSecret), std::string(3 << 20, ' ')).status,
       413);
@@ -95,7 +95,8 @@ TEST_F(SignalsTest, AWebhookMayHaveATokenInPlaceOfASignature) {
   const std::string purge(32, 'p');
   const std::string notify(32, 'n');
   Start(0, {"--webhook-secret", kSecret, "--admin-token", std::string(32, 'a'),
-            "--purge-token", purge, "--notify-token", notify});
+            "--agent-token", std::string(32, 'g'), "--purge-token", purge,
+            "--notify-token", notify, "--purge-from", "127.0.0.1"});
   for (const std::string& token : {purge, notify})
     EXPECT_EQ(Webhook({{"Authorization", "Bearer " + token}}).status, 200);
   EXPECT_EQ(

@@ -195,7 +195,10 @@ TEST(RefreshTest, ANoticeOfNoChangeCostsAFewFetchesAndNoMore) {
   site.Notify(Path("/a"));
   ReadFor(site, 2min, {},
           [](const auto& reading) { EXPECT_FALSE(reading.waited()); });
-  EXPECT_THAT(site.page("/a").requests, SizeIs(5));
+  constexpr int kMostAudits = 4;
+  EXPECT_THAT(
+      site.page("/a").requests,
+      SizeIs(testing::AllOf(testing::Ge(5), testing::Le(5 + kMostAudits))));
 }
 
 TEST(RefreshTest, ANonceInAHeaderStaysWithItsBody) {

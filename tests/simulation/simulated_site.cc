@@ -164,10 +164,13 @@ void SimulatedSite::Fetch(size_t site, const OriginFetch& fetch) {
   Page& source = page(NameOf(fetch.url));
   source.requests.push_back(fetch.request);
   origin_request_times_.push_back(now_);
-  // It lasts as long as the origin has the observer.
-  const auto flight = std::make_shared<bool>();
+  // It lasts as long as the origin has the observer, or until it is cancelled,
+  // which closes its connection.
+  const auto flight = std::make_shared<std::stop_token>(fetch.stop);
   auto& flights = flights_[NameOf(fetch.url)];
-  std::erase_if(flights, [](const auto& one) { return one.expired(); });
+  std::erase_if(flights, [](const auto& one) {
+    return one.expired() || one.lock()->stop_requested();
+  });
   flights.push_back(flight);
   most_fetches_ = std::max(most_fetches_, flights.size());
   const ResponseObserver observer =

@@ -210,7 +210,7 @@ class SimulatedSite {
 
   std::vector<Instant> origin_request_times_;
   std::vector<Instant> edge_request_times_;
-  std::map<std::string, std::vector<std::weak_ptr<void>>> flights_;
+  std::map<std::string, std::vector<std::weak_ptr<std::stop_token>>> flights_;
   size_t most_fetches_ = 0;
   size_t largest_message_ = 0;
   std::mt19937_64 random_;

@@ -116,6 +116,16 @@ TEST_P(StampsTest, TheyLeaveTheBudgetToLivePages) {
   EXPECT_LT(AgeOfLivePages(GetParam()), 2 * without);
 }
 
+TEST_P(StampsTest, TheyAreLearnedWhileABudgetIsFoundToo) {
+  SimulatedSite site({.scheduler = {.budget = 5}, .finds_budget = true}, 1);
+  for (size_t page = 0; page < 10; ++page)
+    Render(site, Target(page), GetParam());
+  StartAudience(site, 10, 30);
+  site.Run(2min);
+  EXPECT_THAT(LearnedOf(site, Target(0)), HasSubstr("has not changed"));
+  EXPECT_LT(FetchesSince(site, site.now() - 30s), 30);
+}
+
 TEST_P(StampsTest, OneFigureBesideThemIsStillAChange) {
   StartSite();
   EXPECT_THAT(StatusOf(site_), Not(HasSubstr("\"stamps\":[]")));

@@ -87,6 +87,28 @@ TEST_P(WatchTest, AnIndexIsFollowedButOnlyOnItsOwnHost) {
   EXPECT_THAT(StatusOf(site_), HasSubstr("1 URLs on other hosts"));
 }
 
+TEST_P(WatchTest, ASitemapThatJoinsOrLeavesAnIndexHasItsPagesFetched) {
+  Serve(site_, "/sitemap.xml", [&] {
+    return absl::StrCat(
+        "<sitemapindex><sitemap><loc>/rest.xml</loc></sitemap><sitemap><loc>/",
+        site_.page(Target(1)).version, ".xml</loc></sitemap></sitemapindex>");
+  });
+  ServeSitemap(site_, "/rest.xml", 2, kPages);
+  for (const char* name : {"/1.xml", "/2.xml"}) ServeSitemap(site_, name, 1, 2);
+  StartAudience(site_, kPages, 50);
+  site_.Run(5min);
+  site_.page(Target(1)).Change();
+  EXPECT_LT(SecondsUntilShown(site_, Target(1)), 3);
+}
+
+TEST_P(WatchTest, AChangeOfThousandsOfEntriesIsNotLost) {
+  ServeSitemap(site_, "/sitemap.xml", 0, 1200);
+  StartAudience(site_, 5, 20);
+  site_.Run(100s);
+  for (size_t page = 0; page < 1200; ++page) site_.page(Target(page)).Change();
+  EXPECT_LT(SecondsUntilShown(site_, Target(4)), 4);
+}
+
 TEST_P(WatchTest, AWebhookHasThePageThatItNamesFetched) {
   Serve(site_, "/sitemap.xml", [] { return "<urlset/>"; });
   ExpectEditsWithin(1, true);
@@ -140,6 +162,35 @@ TEST(WebhookTest, OneThatNamesNoPageStillShowsAnEdit) {
   }
 }
 
+TEST(WebhookTest, OneForAPageThatIsNotHeldIsNoNoticeOfAll) {
+  SimulatedSite site({.scheduler = {.budget = 20, .polled = false}}, 1);
+  StartAudience(site, 10, 20);
+  site.Run(5s);
+  site.Notify({.urls = {{"example.com", "/new"}}, .webhook = "a webhook"});
+  site.Run(4s);
+  EXPECT_EQ(FetchesSince(site, {}), 10);
+  site.Notify({.urls = {{"sender.test", "/commit/1"}}, .webhook = "a webhook"});
+  site.Run(5s);
+  EXPECT_GT(FetchesSince(site, {}), 15);
+}
+
+TEST(WarmTest, ItTakesTheProxysHeadersFromReadersAndNotFromItself) {
+  SimulatedSite site({.scheduler = {.budget = 5}}, 1);
+  const auto warm = [&](size_t page) {
+    site.Warm({{{"example.com", Target(page)}, true}});
+    site.Run(1s);
+    return site.Warm({{{"example.com", Target(page)}, true}});
+  };
+  EXPECT_TRUE(warm(0).has_guessed_headers);
+  EXPECT_TRUE(warm(1).has_guessed_headers);
+  Headers proxys{{"X-Forwarded-Proto", "https"},
+                 {"X-Forwarded-Host", "example.com"}};
+  site.Read(0, Target(2), proxys);
+  EXPECT_FALSE(warm(3).has_guessed_headers);
+  site.Read(0, Target(3), proxys);
+  EXPECT_EQ(site.page(Target(3)).requests.size(), 1);
+}
+
 TEST(WarmTest, PagesAreFetchedWithinTheBudgetAndThenServedWithoutAFetch) {
   SimulatedSite site({.scheduler = {.budget = 5}}, 1);
   site.page(Target(7)).headers = {{"Cache-Control", "private"}};
@@ -156,6 +207,7 @@ TEST(WarmTest, PagesAreFetchedWithinTheBudgetAndThenServedWithoutAFetch) {
   EXPECT_EQ(FetchesSince(site, {}), kPages);
   EXPECT_EQ(states[7].stage, WarmState::Stage::kLeftOut);
   EXPECT_EQ(states[8].stage, WarmState::Stage::kDone);
+  site.Run(5min);
   site.origin.latency = [] { return 1s; };
   const SimulatedSite::Reading first = site.Read(0, Target(8));
   EXPECT_LT(first.answered_at - first.asked_at, 100ms);

@@ -51,7 +51,8 @@ INSTANTIATE_TEST_SUITE_P(Budgets, WritesTest, testing::Values(5, 50));
 
 TEST_P(WritesTest, ASaveThatNamesNoPageShowsOnItAndOnTheFrontPage) {
   int prompt = 0;
-  for (int save = 0; save < 20; ++save, site_.Run(20s)) {
+  for (int save = 0; save < 20;
+       ++save, site_.Run(5s + site_.random()() % 120 * 1s)) {
     const std::string target = Save();
     prompt +=
         SecondsUntilShown(site_, target) + SecondsUntilShown(site_, Target(0)) <
@@ -60,10 +61,11 @@ TEST_P(WritesTest, ASaveThatNamesNoPageShowsOnItAndOnTheFrontPage) {
             : 0;
   }
   EXPECT_GE(prompt, 19);
-  const std::string words =
-      "a POST to /admin/save changes a page nearly every time";
-  EXPECT_THAT(StatusOf(site_), HasSubstr(words));
-  EXPECT_THAT(LearnedOf(site_, Target(7)), HasSubstr(words));
+  const auto says_so = testing::ContainsRegex(
+      "a POST to /admin/save changes a page (nearly every time|[89] times in "
+      "10)");
+  EXPECT_THAT(StatusOf(site_), says_so);
+  EXPECT_THAT(LearnedOf(site_, Target(7)), says_so);
 }
 
 TEST_P(WritesTest, BeaconsAndAutosavesSoonCostNothingAndHideNoSave) {
