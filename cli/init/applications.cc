@@ -28,7 +28,7 @@ std::vector<Application> ReadApplications() {
          .body_signs = table.keys["body"].values,
          .probe = text("probe"),
          .advice = text("advice"),
-         .is_edited_in_place = text("edited_in_place") == "true"});
+         .is_edited_in_place = text("edited-in-place") == "true"});
   }
   return applications;
 }

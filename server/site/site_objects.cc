@@ -358,6 +358,11 @@ void SiteObjects::Distribute(ObjectId id) {
   agents_.Distribute(StateOf(id), ReachOf(id));
 }
 
+void SiteObjects::SendToEveryEdge(ObjectId id) {
+  if (scheduler_.edge_state(id) == EdgeState::kServing)
+    agents_.Distribute(StateOf(id), Reach::kEveryone);
+}
+
 void SiteObjects::OnNotice(Instant now, ObjectId id, Notice notice) {
   catalog_.SetNoticed(id, true);
   rechecks_.OnNotice(now, id);

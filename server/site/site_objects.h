@@ -83,6 +83,8 @@ class SiteObjects {
   // These two are as the scheduler's.
   void OnSignal(Instant now, const Signal& signal);
   void Check(Instant now, ObjectId id) { scheduler_.Check(now, id); }
+  // Gives its copy to agents that have had no reader for it too.
+  void SendToEveryEdge(ObjectId id);
   enum class Purge : uint8_t {
     kEdit,   // The page has changed.
     kFlush,  // So many went with it that it says nothing of how often it does.

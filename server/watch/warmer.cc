@@ -63,6 +63,7 @@ WarmState Warmer::WarmPage(Instant now, WarmOrder& order) {
   if (id && catalog.records().VersionOf(*id) &&
       (has_been_fetched || objects_.scheduler().HasUsableCopy(now, *id))) {
     outcomes_.Remove(url);
+    objects_.SendToEveryEdge(*id);
     state.stage = Stage::kDone;
     state.content_type = std::string(catalog.records().ContentTypeOf(*id));
     return state;

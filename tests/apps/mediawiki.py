@@ -101,7 +101,8 @@ class MediaWiki(Application):
 
     def fill(self, texts: dict[str, str]) -> list[Article]:
         pages = {slug.capitalize(): text for slug, text in texts.items()}
-        shown = "\n\n".join(f"{{{{:{title}}}}}"
+        # A deletion renews only the pages that link to the deleted one.
+        shown = "\n\n".join(f"[[{title}]] {{{{:{title}}}}}"
                             for title in list(pages)[:FRONT_PAGE_ARTICLES])
         files = [self._workspace.write(f"pages/{title}", text)
                  for title, text in (pages | {"Main_Page": shown}).items()]

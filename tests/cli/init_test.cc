@@ -151,6 +151,13 @@ TEST_F(InitTest, AsksAsAProxyWouldWhenTheSiteWantsHttpsAndItsOwnName) {
   EXPECT_THAT(Init(), HasSubstr("must take the scheme from X-Forwarded-Proto"));
 }
 
+TEST_F(InitTest, OnlyOffersTheSitemapOfAnApplicationWhoseSavesPassThrough) {
+  Serve("/", {200, {{"X-Generator", "Drupal 10"}}, ""});
+  Serve("/sitemap.xml", {200, {}, "<urlset><url><loc>/a</loc></url></urlset>"});
+  Init();
+  EXPECT_THAT(text_, HasSubstr("\n# watch = ["));
+}
+
 TEST_F(InitTest, ReadsFewPagesAndNoneThatItShouldNot) {
   std::string links =
       "<a href=/logout> <a href=/cart/add/1> <a href=/cart?add=1> <a "

@@ -209,8 +209,9 @@ TEST(WarmTest, PagesAreFetchedWithinTheBudgetAndThenServedWithoutAFetch) {
   EXPECT_EQ(states[8].stage, WarmState::Stage::kDone);
   site.Run(5min);
   site.origin.latency = [] { return 1s; };
-  const SimulatedSite::Reading first = site.Read(0, Target(8));
-  EXPECT_LT(first.answered_at - first.asked_at, 100ms);
+  EXPECT_FALSE(site.Read(0, Target(8)).waited());
+  site.page(Target(9)).Change();
+  EXPECT_LT(SecondsUntilShown(site, Target(9)), 3);
 }
 
 class AuditTest : public testing::Test {
