@@ -126,15 +126,15 @@ void Pacer::SetDoubt(Instant now, ObjectId id, const Doubt& doubt) {
   const bool has_fallen = doubt.chance < due_.DoubtOf(id).chance;
   due_.SetDoubt(now, id, doubt);
   if (object.policy.mode == Mode::kPull) return;
-  if (has_fallen && backlog_.IsForDoubt(id)) {
-    backlog_.Remove(id);
-    object.wanted = false;
-  }
+  // An older search must not stay ahead of a new one's likeliest pages.
+  const bool was_queued = backlog_.IsForDoubt(id);
+  if (was_queued) backlog_.Remove(id);
+  if (was_queued && has_fallen) object.wanted = false;
   if (doubt.urgent_until > now && !object.wanted &&
       learner_.ReadRate(now, id, 0) < kPaceTuning.busy_read_rate)
     SetServing(now, id, false);
   CheckIfReadLately(now, id);
-  if (backlog_.Has(id)) Enqueue(now, id);
+  if (backlog_.Has(id) || (was_queued && !has_fallen)) Enqueue(now, id);
   Reschedule(now, id);
 }
 

@@ -14,7 +14,7 @@ class Desk(abc.ABC):
     selector of what is to be clicked.
     """
 
-    login: tuple[str, str, str, str]  # The page, its two fields and its button.
+    login: tuple[str, str, str, str]  # The page, two fields and a button.
     logged_in: str  # The selector of something that only the editor sees.
     saving: str  # Matches "METHOD URL" of each request that changes a page.
 

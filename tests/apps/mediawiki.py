@@ -104,13 +104,13 @@ class MediaWiki(Application):
         # A deletion renews only the pages that link to the deleted one.
         shown = "\n\n".join(f"[[{title}]] {{{{:{title}}}}}"
                             for title in list(pages)[:FRONT_PAGE_ARTICLES])
-        files = [self._workspace.write(f"pages/{title}", text)
+        files = [str(self._workspace.write(f"pages/{title}", text))
                  for title, text in (pages | {"Main_Page": shown}).items()]
         for script, *arguments in (["importTextFiles", "--overwrite", *files],
                                    ["runJobs"]):
             self._workspace.run(
                 "php", ROOT / f"maintenance/{script}.php",
-                *map(str, arguments), MW_CONFIG_FILE=str(self._settings))
+                *arguments, MW_CONFIG_FILE=str(self._settings))
         # A job renews the pages that include an edited one. By default each
         # request runs only one job, so the wiki itself would show it late.
         self._configure("$wgJobRunRate = 20;\n")

@@ -32,6 +32,9 @@ QUIET_SECONDS = 150
 LOAD_SECONDS = 60
 SETTLE_SECONDS = 15
 GOAL_SECONDS = 2
+# Before each save. MediaWiki's own caches tell the time in whole seconds, and
+# may miss a change in the same second as the last.
+PAUSE_SECONDS = 2
 # Every other guest looks for the first time this long after the save.
 LATE_LOOK_SECONDS = 1.2
 
@@ -74,7 +77,8 @@ class QuietSite:
     def time_change(self, desk: Desk, button: str, article: Article,
                     first_look: float,
                     shows_it: Callable[[Response], bool]) -> float:
-        """Clicks the button, and returns the seconds until the change shows."""
+        """Clicks, and returns the seconds until the change shows."""
+        time.sleep(PAUSE_SECONDS)
         earlier = len(self.app.origin.requests())
 
         def saves() -> list[float]:

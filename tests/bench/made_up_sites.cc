@@ -51,11 +51,14 @@ class SiteMaker {
   }
 
   // With `is_from_last_page`, their Referer is the page that was added last.
-  void AddWrites(std::string kind, const Times& times, bool is_from_last_page = false) {
+  void AddWrites(std::string kind, const Times& times,
+                 bool is_from_last_page = false) {
     for (const double time : times)
-      site_.writes.events.push_back({time, static_cast<PageIndex>(site_.distinct_writes.size())});
+      site_.writes.events.push_back(
+          {time, static_cast<PageIndex>(site_.distinct_writes.size())});
     site_.distinct_writes.push_back({std::move(kind)});
-    if (is_from_last_page) site_.distinct_writes.back().referer = site_.pages.size() - 1;
+    if (is_from_last_page)
+      site_.distinct_writes.back().referer = site_.pages.size() - 1;
   }
 
   Workload Finish() {
@@ -148,7 +151,7 @@ std::vector<MadeUpSite> MadeUpSites(uint64_t seed) {
           {"feeds", Feeds(SiteMaker(seed))},
           {"matches", Matches(SiteMaker(seed))},
           {"news", News(SiteMaker(seed), false)},
- {"news with writes", News(SiteMaker(seed), true)}};
+          {"news with writes", News(SiteMaker(seed), true)}};
 }
 
 }  // namespace freshet

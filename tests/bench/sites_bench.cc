@@ -1,5 +1,5 @@
-// The simulated mean age on several kinds of site, beside a TTL for each folder and soft purge
-// that are tuned with hindsight.
+// The simulated mean age on several kinds of site, beside a TTL for each folder
+// and soft purge that are tuned with hindsight.
 
 #include <algorithm>
 #include <atomic>
@@ -84,7 +84,8 @@ void Run(const std::vector<MadeUpSite>& sites) {
   }
   workers.clear();
   TextTable table({"<SITE", "BUDGET", "POLLED", "TTL BY FOLDER", "NOTIFIED",
-                   "10M WINDOW", "SOFT PURGE", "BAD NOTICES, POLLED", "BAD NOTICES, NOTIFIED", "<PROMISE 1"});
+                   "10M WINDOW", "SOFT PURGE", "BAD NOTICES, POLLED",
+                   "BAD NOTICES, NOTIFIED", "<PROMISE 1"});
   for (const Row& row : rows) table.Add(row.cells);
   std::cout << table.ToString();
 }

@@ -4,7 +4,7 @@ import { createHmac, webcrypto } from "node:crypto";
 import { createRequire } from "node:module";
 
 const [packages, sender, secret, seconds, body] = process.argv.slice(2);
-const require = createRequire(`${packages}/`);
+const load = createRequire(`${packages}/`);
 const time = Number(seconds) * 1000;
 // Node.js 18 has no such global.
 if (!globalThis.crypto) Object.assign(globalThis, { crypto: webcrypto });
@@ -22,11 +22,11 @@ const signers = {
     return [`X-Ghost-Signature: sha256=${digest}, t=${time}`];
   },
   async sanity() {
-    const { encodeSignatureHeader, SIGNATURE_HEADER_NAME } = require("@sanity/webhook");
+    const { encodeSignatureHeader, SIGNATURE_HEADER_NAME } = load("@sanity/webhook");
     return [`${SIGNATURE_HEADER_NAME}: ${await encodeSignatureHeader(body, time, secret)}`];
   },
   async standard() {
-    const { Webhook } = require("standardwebhooks");
+    const { Webhook } = load("standardwebhooks");
     return [
       "webhook-id: msg_1",
       `webhook-timestamp: ${seconds}`,

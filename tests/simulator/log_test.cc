@@ -88,19 +88,25 @@ class LogTest : public testing::Test {
 };
 
 TEST_F(LogTest, TheWritesThatWereAcceptedAreReplayedWithTheirReferers) {
-  const absl::StatusOr<Recording> recording = Load({Log(kCommon) +
-      R"(::1 - - [14/Nov/2023:22:13:30 +0000] "POST /save/7?id=1 HTTP/1.1" 302 0 "https://example.com/1?a=b" "-"
+  const absl::StatusOr<Recording> recording = Load(
+      {Log(kCommon) +
+       R"(::1 - - [14/Nov/2023:22:13:30 +0000] "POST /save/7?id=1 HTTP/1.1" 302 0 "https://example.com/1?a=b" "-"
 ::1 - - [14/Nov/2023:22:13:31 +0000] "POST /save/7 HTTP/1.1" 403 0 "-" "-"
 {"msec":1700000012.5,"request":"PUT /x HTTP/1.1","status":200,"http_referer":"/unread"}
 )"});
   ASSERT_TRUE(recording.ok()) << recording.status();
   const Workload& workload = recording->workload;
   std::vector<std::string> writes;
-  for (TraceCursor cursor(workload.writes); cursor.time() < workload.writes.period;) {
+  for (TraceCursor cursor(workload.writes);
+       cursor.time() < workload.writes.period;) {
     const LoggedWrite& write = workload.distinct_writes[cursor.Pop()];
-    writes.push_back(write.kind + " from " + (write.referer ? workload.pages[*write.referer].path : "nowhere"));
+    writes.push_back(
+        write.kind + " from " +
+        (write.referer ? workload.pages[*write.referer].path : "nowhere"));
   }
-  EXPECT_THAT(writes, ElementsAre("a POST to /save/*?id that redirects from /1?a=b", "a PUT to /x from nowhere"));
+  EXPECT_THAT(writes,
+              ElementsAre("a POST to /save/*?id that redirects from /1?a=b",
+                          "a PUT to /x from nowhere"));
 }
 
 TEST_F(LogTest, EveryFormatGivesTheSameReplay) {

@@ -44,7 +44,9 @@ Workload LivePagesAndFiles() {
 }
 
 Freshness AtABudgetOfTwo(absl::string_view policy, const Workload& workload) {
-  return Simulate(policy, workload, {{.seconds = 1200, .warm_up = 100}, {.budget = 2}})->freshness;
+  return Simulate(policy, workload,
+                  {{.seconds = 1200, .warm_up = 100}, {.budget = 2}})
+      ->freshness;
 }
 
 TEST(PeersTest, ATtlForEachFolderSpendsTheBudgetOnThePagesThatChange) {
@@ -52,7 +54,10 @@ TEST(PeersTest, ATtlForEachFolderSpendsTheBudgetOnThePagesThatChange) {
   const Freshness by_folder = AtABudgetOfTwo("ttl-by-folder", workload);
   EXPECT_NEAR(by_folder.origin_rate, 2, 0.06);
   // Each of the twenty is fetched every 10 s.
-  const double expected = 0.4 * ExpectedAge({.request_rate = 2, .update_rate = 0.05, .polled = true}, {Mode::kExpire, 9.5});
+  const double expected =
+      0.4 *
+      ExpectedAge({.request_rate = 2, .update_rate = 0.05, .polled = true},
+                  {Mode::kExpire, 9.5});
   EXPECT_NEAR(by_folder.mean_age, expected, 0.15 * expected);
   EXPECT_LT(10 * by_folder.mean_age, AtABudgetOfTwo("ttl", workload).mean_age);
 }
