@@ -216,12 +216,12 @@ MissVerdict Pacer::OnMiss(Instant now, ObjectId id) {
   const bool allowed =
       (affordable || IsWorthWaitingFor(now, id)) && !room_.is_congested &&
       now >= std::max(object.retry_at(), budget_.PausedUntil());
+  if (!allowed) ++counters_.deferred_misses;
+  // The plan had promised this reader a fetch.
+  if (!allowed && fresh && !pulled &&
+      due_.LikelyAge(now, id) > options_.wait_cost + object.policy.interval)
+    budget_.feedback().OnReaderTurnedAway(object.fetch_cost);
   if (serve_at_once || !allowed) {
-    if (!allowed) ++counters_.deferred_misses;
-    // The plan had promised this reader a fetch.
-    if (!allowed && fresh && !pulled &&
-        due_.LikelyAge(now, id) > options_.wait_cost + object.policy.interval)
-      budget_.feedback().OnReaderTurnedAway(object.fetch_cost);
     if (serve_at_once || !pulled) object.wanted = true;
     if (!pulled) SetServing(now, id, true);
     object.unavoidable = !fresh;
