@@ -248,7 +248,7 @@ void Coordinator::Purge(Instant now, SiteParts parts, PurgeDone done) {
         purges_[agents_.AwaitConfirmations(then + kPurgeTimeout, matched)] =
             done;
       });
-  for (auto& [index, part] : parts)
+  for (auto& [index, part] : std::exchange(parts, {}))
     sites_[index].Purge(now, std::move(part), finish_part);
   finish_part(now, 0);
 }
@@ -282,9 +282,11 @@ Coordinator::Actions Coordinator::Poll(Instant now) {
     actions.wake_at = std::min(
         actions.wake_at, actions.sites.emplace_back(site.Poll(now)).wake_at);
   for (FinishedPurge& purge : agents_.TakeFinishedPurges(now)) {
+    PurgeDone done = std::move(purges_.extract(purge.id).mapped());
     actions.completions.emplace_back(
-        [done = std::move(purges_.extract(purge.id).mapped()),
-         finished = std::move(purge)] { done(finished); });
+        [done = std::move(done), finished = std::move(purge)] {
+          done(finished);
+        });
   }
   // A completion may queue an event.
   if (!actions.completions.empty()) actions.wake_at = now;

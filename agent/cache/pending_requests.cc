@@ -45,6 +45,14 @@ void Continue(const SharedStream& stream, const Copy& copy) {
   stream.feed->End(absl::OkStatus());
 }
 
+// An unsettled refusal starts the reader's patience running.
+bool AsksAgain(Instant now, Reason reason, bool may_yet_be_shared,
+               Instant& patient_until) {
+  if (reason != Reason::kUnsettled) return may_yet_be_shared;
+  patient_until = std::min(patient_until, now + kPatienceWithRefusals);
+  return now < patient_until;
+}
+
 }  // namespace
 
 CacheStatus::Source CauseOfMiss(const CopyStore::Lookup& lookup) {
@@ -114,13 +122,14 @@ PendingRequest::Outcome PendingRequest::Answer(
     bool is_kept) {
   if (stream && stream->is_interrupted && stored)
     Continue(*stream, stored->copy());
+  const Kind kind_for_streams = stored ? Kind::kCopy : Kind::kOrigin;
   Outcome outcome;
   bool is_first = for_first_reader;
   for (Reader& reader : readers) {
     const bool is_own = std::exchange(is_first, false);
     if (reader.has_stream) {
       if (reader.is_child)
-        reader.done({.kind = stored ? Kind::kCopy : Kind::kOrigin,
+        reader.done({.kind = kind_for_streams,
                      .stored = stored,
                      .variant = variant,
                      .was_streamed = stored && StreamedBody() &&
@@ -168,11 +177,8 @@ PendingRequest::Outcome PendingRequest::Refuse(Instant now, Refusal refusal,
       if (reader.is_child) reader.done({Kind::kOrigin, status});
       continue;
     }
-    if (refusal.reason == Reason::kUnsettled)
-      reader.patient_until =
-          std::min(reader.patient_until, now + kPatienceWithRefusals);
-    if (refusal.reason == Reason::kUnsettled ? now < reader.patient_until
-                                             : !is_own && may_yet_be_shared) {
+    if (AsksAgain(now, refusal.reason, !is_own && may_yet_be_shared,
+                  reader.patient_until)) {
       outcome.to_retry.push_back(std::move(reader));
       continue;
     }

@@ -56,7 +56,7 @@ class QuietSite:
         self._paths.insert(0, self.app.home)
         read(self.front, self._paths)
         self._stop = threading.Event()
-        guests = threading.Thread(target=self._read_on)
+        guests = threading.Thread(target=self._read_on, daemon=True)
         guests.start()
         workspace.callback(guests.join)
         workspace.callback(self._stop.set)

@@ -13,6 +13,7 @@ find_package(LibArchive REQUIRED)
 find_package(OpenSSL REQUIRED)
 find_package(PkgConfig REQUIRED)
 find_package(ZLIB REQUIRED)
+find_package(prometheus-cpp CONFIG REQUIRED)
 pkg_check_modules(Compression REQUIRED IMPORTED_TARGET libbrotlienc libzstd)
 pkg_check_modules(RE2 REQUIRED IMPORTED_TARGET re2)
 
@@ -61,6 +62,7 @@ set(sources
   http/wire.cc
   base/event_loop.cc
   base/log.cc
+  base/metrics.cc
   base/release.cc
   base/task.cc
   base/text_decoder.cc
@@ -73,7 +75,7 @@ target_include_directories(parsers PUBLIC ${root})
 target_compile_definitions(parsers PRIVATE FRESHET_VERSION="0")
 target_link_libraries(parsers PUBLIC
   absl::flat_hash_map absl::statusor absl::str_format absl::strings absl::synchronization absl::time
-  Boost::json Boost::url EXPAT::EXPAT ICU::uc LibArchive::LibArchive OpenSSL::SSL csv
+  Boost::json Boost::url EXPAT::EXPAT ICU::uc LibArchive::LibArchive OpenSSL::SSL csv prometheus-cpp::core
   PkgConfig::Compression PkgConfig::RE2 ZLIB::ZLIB)
 
 foreach(name caching csv esi http listing log)

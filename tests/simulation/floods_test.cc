@@ -24,7 +24,7 @@ using Reading = SimulatedSite::Reading;
 // The parameter says whether the one edge has lost its server.
 class FloodTest : public testing::TestWithParam<bool> {
  protected:
-  explicit FloodTest(SiteOptions options = {.scheduler = {.budget = 5}})
+  explicit FloodTest(const SiteOptions& options = {.scheduler = {.budget = 5}})
       : site_(options, 1) {
     site_.Run(1s);
     if (GetParam()) site_.Disconnect(0);
