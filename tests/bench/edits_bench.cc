@@ -78,8 +78,8 @@ class VersionedSite {
 };
 
 // Reads pages by their weights, for as long as it lives.
-std::jthread StartReaders(Address edge, const std::vector<double>& weights,
-                          Duration gap) {
+std::jthread StartReaders(const Address& edge,
+                          const std::vector<double>& weights, Duration gap) {
   return std::jthread([=](const std::stop_token& stop) {
     std::mt19937_64 random(std::random_device{}());
     std::discrete_distribution<size_t> page(weights.begin(), weights.end());

@@ -31,7 +31,7 @@ class WritesTest : public testing::TestWithParam<double> {
 
   // The first page is the front page, which every save changes.
   std::string Save() {
-    const std::string target = Target(1 + site_.random()() % (kPages - 1));
+    std::string target = Target(1 + site_.random()() % (kPages - 1));
     site_.page(target).Change();
     site_.page(Target(0)).Change();
     site_.ReportWrites(Post("/admin/save"));
