@@ -33,8 +33,7 @@ freshet_folder(agent
   serve/response_writer.cc
   serve/streamed_reply.cc
   serve/withheld_parts.cc
-  serve/write_groups.cc
-  state_folder.cc)
+  serve/write_groups.cc)
 target_link_libraries(freshet_agent
   PUBLIC freshet_protocol absl::flat_hash_set absl::node_hash_map
   PRIVATE OpenSSL::Crypto)

@@ -62,11 +62,13 @@ std::string ParentsText(const AgentConfig& config) {
   return text;
 }
 
-ChildProfile ProfileOf(const AgentConfig& config) {
+// An agent never outlives a server in its own process, so it needs no seat.
+ChildProfile ProfileOf(const AgentConfig& config, bool has_local_server) {
   return {.is_relay = config.relay_listen.has_value(),
           .picks_pages = !config.takes_all_pages,
           .takes_packed_bodies = !config.takes_whole_updates,
-          .weight = config.weight};
+          .weight = config.weight,
+          .seat = has_local_server ? 0 : RandomSeed() | 1};
 }
 
 class Agent {
@@ -80,8 +82,8 @@ class Agent {
         local_server_(local_server),
         saved_sites_(StateFolder(config.state_dir), ParentsText(config),
                      config.OwnOrigin().has_value()),
-        cache_(RoomForObjects(config.max_memory), ProfileOf(config),
-               Listeners()),
+        cache_(RoomForObjects(config.max_memory),
+               ProfileOf(config, local_server != nullptr), Listeners()),
         links_(main_loop_, cache_,
                {.parents = config.servers,
                 .connect_locally =
@@ -207,6 +209,10 @@ class Agent {
          .handler =
              [this](IncomingRequest incoming, const Responder& responder) {
                handlers_[responder.worker()].Handle(incoming, responder);
+             },
+         .wanted_body =
+             [this](const HttpRequest& request, size_t worker) {
+               return handlers_[worker].WantedBody(request);
              },
          .idle_timeout = config_.idle_timeout,
          .max_connections = max_connections_,

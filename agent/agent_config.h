@@ -17,6 +17,7 @@ namespace freshet {
 struct AgentConfig {
   // Checks the rules that involve more than one setting.
   absl::Status Check() const;
+  void Warn() const {}
 
   std::optional<HttpClientOptions> OwnOrigin() const {
     return origin.server.address.host.empty() ? std::nullopt

@@ -5,8 +5,8 @@
 #include <string>
 #include <vector>
 
-#include "agent/state_folder.h"
 #include "base/log.h"
+#include "base/state_folder.h"
 #include "cache/keys/object_key.h"
 
 namespace freshet {

@@ -47,23 +47,27 @@ absl::StatusOr<HttpClientOptions> Origins::OptionsFor(
   if (own_ && site.hosts.empty()) {
     HttpClientOptions options = *own_;
     if (named && options.host.empty()) options.host = named->host;
+    options.localizes_links = site.fetch.routes.HasThirdParty();
     return options;
   }
   if (!named)
     return absl::UnavailableError(
         "this agent needs an --origin, since its parent is too old to name "
         "one");
-  return HttpClientOptions{.server = named->url,
-                           .timeout = named->timeout,
-                           .ca_text = named->authorities,
-                           .host = named->host};
+  return HttpClientOptions{
+      .server = named->url,
+      .timeout = named->timeout,
+      .ca_text = named->authorities,
+      .host = named->host,
+      .localizes_links = site.fetch.routes.HasThirdParty()};
 }
 
 absl::StatusOr<const HttpClient*> Origins::ClientFor(
     const HttpClientOptions& options) {
-  const std::string key = absl::StrCat(
-      options.server.ToString(), " ", options.host, " ",
-      options.timeout.count(), " ", options.ca_file, " ", options.ca_text);
+  const std::string key =
+      absl::StrCat(options.server.ToString(), " ", options.host, " ",
+                   options.timeout.count(), " ", options.localizes_links,
+                   options.ca_file, " ", options.ca_text);
   if (const auto found = clients_.find(key); found != clients_.end())
     return &found->second;
   absl::StatusOr<HttpClient> client = HttpClient::Create(loop_, options);

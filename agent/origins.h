@@ -28,6 +28,12 @@ class Origins {
   // sent any. NotFound means that the host is none of ours.
   absl::StatusOr<const HttpClient*> For(
       const std::shared_ptr<const SiteTable>& sent, absl::string_view host);
+  // The rules of that host's site. They last as long as `sent`.
+  const FetchRules& RulesFor(const std::shared_ptr<const SiteTable>& sent,
+                             absl::string_view host) const {
+    static const FetchRules kNone;
+    return sent || saved_ ? (sent ? sent : saved_)->RulesFor(host) : kNone;
+  }
 
  private:
   explicit Origins(EventLoop& loop) : loop_(loop) {}

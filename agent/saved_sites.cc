@@ -26,11 +26,14 @@ std::shared_ptr<const SiteTable> SavedSites::Load() {
 
 void SavedSites::Save(const SiteTable& sites) {
   v1::Rules wire;
-  if (!has_own_origin_ || !sites.has_only_main() ||
+  if (!has_own_origin_ || !sites.has_only_main() || sites[0].fetch.is_metered ||
       (sites[0].origin && !sites[0].origin->host.empty())) {
     std::vector<SiteRules> bare;
     for (const SiteRules& site : sites)
-      bare.push_back({site.name, site.hosts, site.origin});
+      bare.push_back({site.name,
+                      site.hosts,
+                      site.origin,
+                      {.is_metered = site.fetch.is_metered}});
     Encode(SiteTable(std::move(bare)), &wire);
   }
   const std::string bytes = wire.SerializeAsString();

@@ -5,7 +5,7 @@
 #include <memory>
 #include <string>
 
-#include "agent/state_folder.h"
+#include "base/state_folder.h"
 #include "cache/rules/site_table.h"
 
 namespace freshet {

@@ -10,6 +10,7 @@ freshet_folder(base
   process.cc
   release.cc
   settings.cc
+  state_folder.cc
   task.cc
   text_decoder.cc
   text_file.cc

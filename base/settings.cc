@@ -110,12 +110,18 @@ absl::Status Apply(const Setting& setting, const ConfigTable& given,
   return absl::OkStatus();
 }
 
+bool IsLeftOut(const Setting& setting, const ConfigTable& given) {
+  return !given.keys.contains(setting.name) &&
+         given.keys.contains(setting.optional_with);
+}
+
 absl::Status ApplyTables(const Command& command, const ConfigTable& outer);
 
 absl::Status ApplyTable(const Command& command, const ConfigTable& table,
                         const ConfigTable& outer) {
   absl::Status status = CheckKeys(table, command.settings);
   for (const Setting& setting : command.settings) {
+    if (IsLeftOut(setting, table)) continue;
     const bool inherits =
         setting.inherited && !table.keys.contains(setting.name);
     status.Update(
@@ -284,6 +290,7 @@ absl::StatusOr<bool> ApplySettings(const Command& command,
   for (const bool present : {true, false}) {
     for (const Setting& setting : command.settings) {
       if (given->keys.contains(setting.name) != present ||
+          IsLeftOut(setting, *given) ||
           (!present && setting.required &&
            IsReplaced(setting, command, *given)))
         continue;

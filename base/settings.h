@@ -41,6 +41,8 @@ struct Setting {
   // two values instead, for a flag that someone may take for a list.
   bool refuses_repeats = false;
   bool reloads = false;  // A running daemon takes a new value on SIGHUP.
+  // Beside the setting of this name, it is not required and has no default.
+  std::string optional_with = {};
 };
 
 Setting Reloading(Setting setting);
@@ -98,7 +100,8 @@ Command NotingFixedValues(Command command, FixedValues& values,
 void WarnOfIgnoredChanges(const FixedValues& running, const FixedValues& fresh);
 
 // The main function of a daemon, whose settings can be read again while it
-// runs. `Config` has a method Check.
+// runs. `Config` has the methods Check and Warn; the second logs what is valid
+// but risky.
 template <typename Config>
 int RunDaemon(std::vector<std::string> arguments, Command (*declare)(Config&),
               absl::Status (*run)(const Config&,
@@ -127,6 +130,7 @@ int RunDaemon(std::vector<std::string> arguments, Command (*declare)(Config&),
   return RunCommand(declare_all(config, running), arguments, [&] {
     absl::Status status = config.Check();
     if (!status.ok()) return status;
+    config.Warn();
     return only_checks ? AnnounceValidSettings() : run(config, reload);
   });
 }

@@ -49,12 +49,24 @@ Setter AppendNames(std::vector<std::string>* names);
 // All limits are inclusive.
 Parser<double> Number(double least, double greatest);
 Parser<int> Integer(int least, int greatest);
-// "250ms", "2s", "1h30m"; a bare number is in seconds.
+// "250ms", "2s", "1h30m", "7d"; a bare number is in seconds.
 Parser<Duration> TimeSpan(Duration least, Duration greatest);
 // "512", "64KiB", "8MiB", "1GiB".
 Parser<size_t> ByteSize(size_t least, size_t greatest);
 absl::StatusOr<bool> Boolean(absl::string_view text);
 absl::StatusOr<std::string> NonEmptyText(absl::string_view text);
+
+struct CountPerPeriod {
+  double rate() const { return count / ToSeconds(period); }
+  std::string ToString() const;  // As it is parsed.
+  bool operator==(const CountPerPeriod&) const = default;
+
+  int count = 0;
+  Duration period = std::chrono::seconds(1);
+};
+
+// "60/m", "1000/d", "30/10s".
+absl::StatusOr<CountPerPeriod> ParseCountPerPeriod(absl::string_view text);
 
 template <typename T>
 Parser<T> OneOf(std::vector<std::pair<std::string, T>> choices) {

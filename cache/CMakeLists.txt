@@ -2,12 +2,14 @@ freshet_folder(cache
   bodies/content_coding.cc
   bodies/differences.cc
   bodies/esi.cc
+  bodies/graphql.cc
   bodies/gzip.cc
   bodies/listing.cc
   keys/cookies.cc
   keys/device.cc
   keys/language.cc
   keys/object_key.cc
+  keys/posted_read.cc
   keys/request_headers.cc
   keys/router_copies.cc
   keys/selector.cc
@@ -16,8 +18,10 @@ freshet_folder(cache
   keys/variant.cc
   keys/write_shape.cc
   rules/assumed_lifetime.cc
+  rules/credential.cc
   rules/directives.cc
   rules/header_change.cc
+  rules/rate_limits.cc
   rules/reader_headers.cc
   rules/reason.cc
   rules/routes.cc

@@ -133,6 +133,8 @@ void PrintStatus(const json::value& status, const json::value& plan) {
         !reasoning.empty())
       std::cout << reasoning << "\n";
   }
+  for (const json::value& quota : ArrayAt(status, "quotas"))
+    std::cout << Printable(TextAt(quota, "text")) << "\n";
   for (const std::string& warning : TextsAt(status, "warnings")) {
     std::cout << "Warning: " << warning << ".\n";
   }

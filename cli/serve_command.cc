@@ -48,6 +48,8 @@ struct ServeConfig {
         absl::StrReplaceAll(status.message(), {{"--listen", "--grpc-listen"}})};
   }
 
+  void Warn() const { ForServer().Warn(); }
+
   ServerConfig server;
   AgentConfig agent;
   std::optional<Address> grpc_listen;

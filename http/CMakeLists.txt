@@ -7,6 +7,7 @@ freshet_folder(http
   headers.cc
   mended_lines.cc
   message.cc
+  mount.cc
   origin_settings.cc
   percent_encoding.cc
   proxy.cc

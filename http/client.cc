@@ -36,6 +36,7 @@ class Exchange final : public RequestSender,
 
   Task<absl::StatusOr<HttpResponse>> ReadWhole(FetchLimits limits) {
     CloseOnStop(std::move(limits.stop));
+    is_repeatable_ &= !limits.is_sent_once;
     absl::Status status = co_await ReadHead();
     if (!status.ok()) co_return status;
     status = co_await reader_->ReadWholeBody(*connection_, limits.max_body);
@@ -48,6 +49,8 @@ class Exchange final : public RequestSender,
   Task<void> Stream(ResponseObserver observer) {
     observer_ = std::move(observer);
     CloseOnStop(observer_.stop);
+    // The observer knows what the request is, whatever its method.
+    is_repeatable_ |= observer_.may_repeat != nullptr;
     absl::Status status = co_await ReadHead();
     if (!status.ok()) co_return observer_.on_whole(status);
     const Duration timeout = pool_->options().timeout;
@@ -82,9 +85,11 @@ class Exchange final : public RequestSender,
 
   Task<absl::Status> ReadHead() {
     const std::optional<Instant> connect_deadline = deadline_;
-    const absl::string_view host = pool_->SetHost(request_.headers);
-    const absl::Status status = co_await pool_->SendWithRetry(
-        *this, host, IsRepeatable(request_.method), connect_deadline);
+    absl::Status status = pool_->Direct(request_);
+    const absl::string_view host = request_.headers.Get("Host").value_or("");
+    if (status.ok())
+      status = co_await pool_->SendWithRetry(*this, host, is_repeatable_,
+                                             connect_deadline);
     co_return status.ok() ? status : pool_->DescribeFailure(status);
   }
 
@@ -100,7 +105,7 @@ class Exchange final : public RequestSender,
       reader_.emplace(request_.method == "HEAD");
       status = co_await reader_->ReadHead(*connection);
       HttpResponse& response = reader_->message();
-      response.headers.RemoveHopByHop();
+      pool_->Receive(response);
       if (!status.ok() || response.status >= 200) break;
       if (++interim_ <= kMostHints && response.status == 103 &&
           observer_.on_hints)
@@ -111,7 +116,8 @@ class Exchange final : public RequestSender,
 
   bool may_send_again() const override {
     return interim_ == 0 && !(reader_ && reader_->started()) &&
-           !stop_.stop_requested();
+           !stop_.stop_requested() &&
+           (!observer_.may_repeat || observer_.may_repeat());
   }
 
   int response_status() const override { return reader_->message().status; }
@@ -195,6 +201,7 @@ class Exchange final : public RequestSender,
   const std::shared_ptr<ConnectionPool> pool_;
   HttpRequest request_;
   const Instant deadline_;
+  bool is_repeatable_ = IsRepeatable(request_.method);
   ResponseObserver observer_;
   std::stop_token stop_;
   std::optional<std::stop_callback<std::function<void()>>> on_stop_;
@@ -232,6 +239,8 @@ absl::StatusOr<HttpClient> HttpClient::Create(EventLoop& loop,
   if (!pool.ok()) return pool.status();
   return HttpClient(*std::move(pool));
 }
+
+const BaseUrl& HttpClient::server() const { return pool_->options().server; }
 
 // Both begin on the loop's next turn, so that no callback runs within the call.
 void HttpClient::Fetch(HttpRequest request, Callback done,

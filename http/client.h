@@ -42,11 +42,14 @@ struct HttpClientOptions {
   std::string key_file = {};
   // If set, it is the Host of every request, and the name for TLS.
   std::string host = {};
+  // Whether links to the server are rewritten even if it has no path.
+  bool localizes_links = false;
 };
 
 struct FetchLimits {
   size_t max_body = size_t{64} << 20;
   std::stop_token stop = {};  // As in ResponseObserver.
+  bool is_sent_once = false;  // As in Forwarding.
 };
 
 // Is told of a response as it comes. Exactly one of `on_whole` and `on_head` is
@@ -64,6 +67,8 @@ struct ResponseObserver {
       on_head;
   // The feed has grown or ended.
   std::function<void()> on_progress;
+  // If set, it is asked before the request is sent again on a new connection.
+  std::function<bool()> may_repeat = nullptr;
   size_t max_whole = SIZE_MAX;  // A larger body is never given whole.
   // A stop before the body has begun to stream closes the connection, and
   // `on_whole` gets an error. It may be asked for on any thread.
@@ -93,6 +98,7 @@ class HttpClient {
   // The same, for a response that is used as it comes.
   void Stream(HttpRequest request, ResponseObserver observer) const;
 
+  const BaseUrl& server() const;
   const std::shared_ptr<ConnectionPool>& pool() const { return pool_; }
 
  private:

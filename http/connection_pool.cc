@@ -4,6 +4,7 @@
 #include <chrono>
 
 #include "absl/strings/str_cat.h"
+#include "http/mount.h"
 #include "net/tls_context.h"
 
 namespace freshet {
@@ -37,13 +38,23 @@ absl::StatusOr<std::shared_ptr<ConnectionPool>> ConnectionPool::Create(
   return pool;
 }
 
-absl::string_view ConnectionPool::SetHost(Headers& request) const {
+absl::Status ConnectionPool::Direct(HttpRequest& request) const {
   if (!options_.host.empty()) {
-    request.Set("Host", options_.host);
-  } else if (!request.Has("Host")) {
-    request.Add("Host", options_.server.Authority());
+    request.headers.Set("Host", options_.host);
+  } else if (!request.headers.Has("Host")) {
+    request.headers.Add("Host", options_.server.Authority());
   }
-  return request.Get("Host").value_or("");
+  if (options_.server.path.empty()) return absl::OkStatus();
+  if (ClimbsUp(request.target))
+    return absl::InvalidArgumentError("a path with .. is not sent to it");
+  request.target = TargetAt(options_.server, request.target);
+  return absl::OkStatus();
+}
+
+void ConnectionPool::Receive(HttpResponse& head) const {
+  head.headers.RemoveHopByHop();
+  if (options_.localizes_links || !options_.server.path.empty())
+    LocalizeLinks(options_.server, head.headers);
 }
 
 Task<absl::Status> ConnectionPool::SendWithRetry(

@@ -38,8 +38,11 @@ class ConnectionPool {
   static absl::StatusOr<std::shared_ptr<ConnectionPool>> Create(
       EventLoop& loop, HttpClientOptions options);
 
-  // Gives a request the Host that the server is to get, and returns that.
-  absl::string_view SetHost(Headers& request) const;
+  // Gives a request the Host and the target that the server is to get. Fails if
+  // that would be outside the server's path.
+  absl::Status Direct(HttpRequest& request) const;
+  // Makes the head of the server's response one to pass on.
+  void Receive(HttpResponse& head) const;
 
   // Has `sender` send its request for `host` on an idle connection, or on a new
   // one if none is suitable. The server may be closing an idle connection at

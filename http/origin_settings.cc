@@ -17,8 +17,8 @@ std::vector<Setting> OriginSettings(HttpClientOptions& origin) {
   return {
       {.name = "origin",
        .placeholder = "URL",
-       .help = "The origin, such as http://127.0.0.1:8080",
-       .set = Into(&origin.server, ParseBaseUrl),
+       .help = "The origin, such as http://127.0.0.1:8080; it may have a path",
+       .set = Into(&origin.server, ParseOriginUrl),
        .required = true,
        .refuses_repeats = true},
       {"origin-host", "NAME",

@@ -84,14 +84,16 @@ class ProxyExchange final : public RequestSender {
   }
 
   Task<bool> Run() {
+    absl::Status status = pool_->Direct(forwarding_.request);
     request_head_ = RequestHead();
-    const bool is_repeatable =
-        !has_body_ && IsRepeatable(forwarding_.request.method);
+    const bool is_repeatable = !has_body_ && !forwarding_.is_sent_once &&
+                               IsRepeatable(forwarding_.request.method);
     const std::optional<Instant> no_deadline;
     const absl::string_view host =
         forwarding_.request.headers.Get("Host").value_or("");
-    const absl::Status status =
-        co_await pool_->SendWithRetry(*this, host, is_repeatable, no_deadline);
+    if (status.ok())
+      status = co_await pool_->SendWithRetry(*this, host, is_repeatable,
+                                             no_deadline);
     downstream_.EndWatch();
     if (downstream_.has_left()) co_return false;
     if (status.ok() && response_->message().status == 101) {
@@ -99,7 +101,7 @@ class ProxyExchange final : public RequestSender {
       co_return false;
     }
     if (status.ok()) {
-      response_->message().headers.RemoveHopByHop();
+      pool_->Receive(response_->message());
       forwarding_.on_response(response_->message());
     } else {
       ReportFailure(status);
@@ -121,15 +123,21 @@ class ProxyExchange final : public RequestSender {
  private:
   std::string RequestHead() {
     Headers& headers = forwarding_.request.headers;
-    pool_->SetHost(headers);
+    const std::string& body = forwarding_.request.body;
     if (const auto length = downstream_.request->content_length()) {
       SetContentLength(*length, headers);
+    } else if (!has_body_ && !body.empty()) {
+      SetContentLength(body.size(), headers);
     } else {
       headers.Remove("Content-Length");
       if (has_body_) headers.Add("Transfer-Encoding", "chunked");
     }
     if (headers.Has("Upgrade")) headers.Set("Connection", "Upgrade");
-    return SerializeHead(forwarding_.request) + "\r\n";
+    std::string head = SerializeHead(forwarding_.request) + "\r\n";
+    // Only a body in chunks is ever read in part.
+    if (has_body_ && !body.empty())
+      absl::StrAppend(&head, absl::Hex(body.size()), "\r\n", body, "\r\n");
+    return head;
   }
 
   // Such a body fits in the socket, so writing it never waits for the server.
@@ -143,7 +151,7 @@ class ProxyExchange final : public RequestSender {
 
   // REQUIRES: it has none, or HasSmallBodyAtHand.
   absl::string_view TakeBody() const {
-    if (!has_body_) return {};
+    if (!has_body_) return forwarding_.request.body;
     MessageReader<HttpRequest>& request = *downstream_.request;
     request.LendBody();
     const absl::Status status = request.TryReadBody(*downstream_.connection);

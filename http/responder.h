@@ -19,13 +19,16 @@ namespace freshet {
 // received the request.
 struct Forwarding {
   const HttpClient* client = nullptr;  // Must belong to that loop.
-  HttpRequest request = {};            // The body is streamed from the reader.
+  // Its body is what has been read of the reader's. The rest is streamed.
+  HttpRequest request = {};
 
   // May edit the response's headers. The request's Responder is then used
   // again: to Relay or Capture the response, or to Send another.
   std::function<void(HttpResponse& head)> on_response = {};
   // Called if no response comes. The Responder must then Send one.
   std::function<void(const absl::Status&)> on_failure = {};
+  // It is not repeated if a kept-alive connection turns out to be closed.
+  bool is_sent_once = false;
 };
 
 // Answers one waiting request. It may be copied and used from any thread. Make

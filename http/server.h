@@ -44,6 +44,10 @@ struct HttpServerOptions {
   std::optional<size_t> max_body = std::nullopt;
   // If set, it gives a lower limit for some requests.
   std::function<size_t(const HttpRequest&)> max_body_of = nullptr;
+  // Without `max_body`, how much of this request's body the handler wants to
+  // see. A longer one is left unread, but for what it took to find that out.
+  std::function<size_t(const HttpRequest&, size_t worker)> wanted_body =
+      nullptr;
   // If set, it sees each request before its body is read, and may refuse it.
   std::function<std::optional<HttpResponse>(IncomingRequest)> screen = nullptr;
   // Limits the wait for the next request's head, and any stall. The default

@@ -88,22 +88,19 @@ Task<void> LingeringClose(Connection& connection) {
   return connection.DiscardInput();
 }
 
-// Reads the body for a handler that wants it whole. Returns a refusal if that
-// fails.
-Task<std::optional<HttpResponse>> ReadBody(Downstream& downstream,
-                                           size_t limit) {
+// Fails with ResourceExhausted if the body is over the limit.
+Task<absl::Status> ReadBody(Downstream& downstream, size_t limit) {
   MessageReader<HttpRequest>& reader = *downstream.request;
   absl::Status status;
   if (reader.message().headers.ListHas("Expect", "100-continue") &&
       reader.content_length().value_or(0) <= limit) {
+    reader.message().headers.Remove("Expect");
     status =
         co_await downstream.connection->Write("HTTP/1.1 100 Continue\r\n\r\n");
   }
-  if (status.ok()) {
+  if (status.ok())
     status = co_await reader.ReadWholeBody(*downstream.connection, limit);
-  }
-  if (status.ok()) co_return std::nullopt;
-  co_return Refusal(status, 413);
+  co_return status;
 }
 
 // The requests of one connection.
@@ -168,14 +165,29 @@ class Session {
     return refusal;
   }
 
+  // Nothing if the body is not to be read before the handler is called.
+  std::optional<size_t> BodyLimit(const HttpRequest& request) const {
+    if (options_.max_body)
+      return std::min(*options_.max_body, options_.max_body_of
+                                              ? options_.max_body_of(request)
+                                              : SIZE_MAX);
+    const size_t wanted =
+        options_.wanted_body
+            ? options_.wanted_body(request, responder_.worker())
+            : 0;
+    return wanted > 0 ? std::optional(wanted) : std::nullopt;
+  }
+
   // Returns whether the connection can be kept alive.
   Task<bool> Answer(std::optional<HttpResponse> refusal) {
     MessageReader<HttpRequest>& reader = *downstream_.request;
-    if (!refusal && options_.max_body && !reader.done()) {
-      size_t limit = *options_.max_body;
-      if (options_.max_body_of)
-        limit = std::min(limit, options_.max_body_of(reader.message()));
-      refusal = co_await ReadBody(downstream_, limit);
+    if (const std::optional<size_t> limit = refusal || reader.done()
+                                                ? std::nullopt
+                                                : BodyLimit(reader.message())) {
+      const absl::Status status = co_await ReadBody(downstream_, *limit);
+      if (!status.ok() &&
+          (options_.max_body || !absl::IsResourceExhausted(status)))
+        refusal = Refusal(status, 413);
     }
     const bool is_refused = refusal.has_value();
     if (is_refused) {

@@ -6,6 +6,7 @@
 #include <array>
 #include <boost/url/ipv4_address.hpp>
 #include <boost/url/parse.hpp>
+#include <boost/url/parse_path.hpp>
 #include <boost/url/url_view.hpp>
 #include <optional>
 
@@ -100,7 +101,7 @@ std::string BaseUrl::Authority() const {
 }
 
 std::string BaseUrl::ToString() const {
-  return absl::StrCat(tls ? "https://" : "http://", Authority());
+  return absl::StrCat(tls ? "https://" : "http://", Authority(), path);
 }
 
 absl::StatusOr<BaseUrl> ParseBaseUrl(absl::string_view text) {
@@ -115,6 +116,19 @@ absl::StatusOr<BaseUrl> ParseBaseUrl(absl::string_view text) {
   }
   return absl::InvalidArgumentError(
       "use http://HOST[:PORT] or https://HOST[:PORT], with no path");
+}
+
+absl::StatusOr<BaseUrl> ParseOriginUrl(absl::string_view text) {
+  const size_t slash =
+      text.find('/', std::min(text.find("//"), text.size()) + 2);
+  const absl::string_view path = text.substr(std::min(slash, text.size()));
+  absl::StatusOr<BaseUrl> url = ParseBaseUrl(text.substr(0, slash));
+  if (!url.ok() || !urls::parse_path({path.data(), path.size()}))
+    return absl::InvalidArgumentError(
+        "use http://HOST[:PORT] or https://HOST[:PORT], with a path or "
+        "without, and with no query");
+  if (path != "/") url->path = std::string(path);
+  return url;
 }
 
 absl::string_view HostName(absl::string_view host) {

@@ -46,6 +46,7 @@ bool IsHost(absl::string_view text);
 struct BaseUrl {
   bool tls = false;
   Address address = {};
+  std::string path = {};  // Under which all its targets are, if any.
 
   // As in a Host header: without the scheme's default port.
   std::string Authority() const;
@@ -54,6 +55,8 @@ struct BaseUrl {
 
 // "http://HOST[:PORT]" or "https://HOST[:PORT]", with no path.
 absl::StatusOr<BaseUrl> ParseBaseUrl(absl::string_view text);
+// The same, with a path or without.
+absl::StatusOr<BaseUrl> ParseOriginUrl(absl::string_view text);
 
 }  // namespace freshet
 

@@ -7,6 +7,12 @@ freshet_folder(origin
   open_fetches.cc
   origin_exchange.cc
   origin_gate.cc
+  quota/quota.cc
+  quota/rations.cc
+  quota/reader_profile.cc
+  quota/seats.cc
+  quota/spend_log.cc
+  quota/stated_limits.cc
   recent_failures.cc
   recent_invalidations.cc
   revalidator.cc

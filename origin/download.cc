@@ -22,8 +22,9 @@ Download::Download(Instant now, HttpResponse head,
       arrival_(std::move(arrival)),
       max_object_size_(max_object_size),
       // An error may give way to an old copy, and a template is still to be
-      // assembled.
+      // assembled. Text is searched for the operator's key.
       streams_(head_.status / 100 == 2 &&
+               (arrival_.credential == Headers() || !IsText(head_.headers)) &&
                !IsEsiTemplate(head_.headers, arrival_.rules)),
       give_up_at_(length ? kNever : now + kLongest) {
   if (!head_.headers.Has("Date"))
@@ -60,7 +61,7 @@ StreamHead Download::HeadFor(std::string variant) const {
   head.lifetime = storability_.lifetime;
   head.unshared_headers = TakeUnsharedHeaders(headers);
   headers.Remove("Age");
-  NoteBrowserCacheControl(headers, arrival_.rules);
+  NoteRouteHeaders(headers, arrival_.rules);
   return head;
 }
 

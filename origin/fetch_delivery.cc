@@ -112,7 +112,7 @@ void FetchDelivery::Withhold(Instant now, const EndedFetch& ended,
                                    : OwnAnswer(Reason::kStatus, ended.answer);
       break;
     case Verdict::kNeverLeft:
-      if (fetch.is_first_read)
+      if (fetch.is_first_read && !ended.is_over_quota)
         refusal = {.reason = Reason::kOriginBusy,
                    .error = BusyError(),
                    .held_will_do = true};

@@ -31,6 +31,8 @@ struct EndedFetch {
   OriginAnswer answer = {};
   bool is_published = false;  // The answer is a published page.
   FetchVerdict verdict = FetchVerdict::kVoid;
+  // For kNeverLeft: its readers ask again, to be told of the quota.
+  bool is_over_quota = false;
   // These two are for kFailed.
   bool concerns_one_reader = false;
   bool is_widespread = false;  // Other pages are failing too.

@@ -6,6 +6,8 @@
 
 #include "absl/types/span.h"
 #include "cache/keys/variant.h"
+#include "cache/rules/credential.h"
+#include "cache/rules/rate_limits.h"
 
 namespace freshet {
 namespace {
@@ -58,6 +60,7 @@ Fetcher::~Fetcher() {
 }
 
 void Fetcher::Refresh(Instant now, Instant start, OpenFetch fetch) {
+  options_.quota->Book(now, fetch.spender, fetch.url());
   fetch.due_at = start;
   if (start <= now) options_.gate.AddRefresh(now, fetch.id);
   fetches_.Add(start > now ? start : kNever, std::move(fetch));
@@ -66,6 +69,7 @@ void Fetcher::Refresh(Instant now, Instant start, OpenFetch fetch) {
 void Fetcher::FetchFor(Instant now, Instant start, OpenFetch fetch,
                        Waiter waiter) {
   const ObjectId id = fetch.id;
+  options_.quota->Book(now, fetch.spender, fetch.url());
   if (owner_.HasUsableCopy(now, fetch))
     start = std::max(start, options_.gate.BookGap(now));
   fetch.is_for_readers = true;
@@ -125,7 +129,10 @@ OriginRoom Fetcher::Room(Instant now) {
         now + (fetch.is_first_read ? options_.patience : kPatienceWithACopy));
   }
   gate.limit().PassTime(now);
-  return gate.Room(now);
+  const OriginRoom room = gate.Room(now);
+  const size_t affordable = options_.quota->RoomForRefreshes(now);
+  return {std::min(room.refreshes, affordable),
+          room.is_congested || affordable == 0};
 }
 
 // A request is made only as it leaves, so that it reflects every notice before
@@ -133,7 +140,10 @@ OriginRoom Fetcher::Room(Instant now) {
 std::vector<OriginFetch> Fetcher::StartFetches(Instant now) {
   ConcurrencyLimit& limit = options_.gate.limit();
   std::vector<OriginFetch> started;
-  while (const std::optional<ObjectId> id = options_.gate.TakeNext(now)) {
+  Quota& quota = *options_.quota;
+  while (const std::optional<ObjectId> id =
+             options_.gate.TakeNext(now, quota.LeaveAt(now) <= now)) {
+    quota.Send(now);
     OpenFetch& fetch = fetches_.Start(now, *id);
     fetch.ticket = limit.Begin(now, KindOf(fetch.url()));
     fetch.concurrency = limit.counted();
@@ -151,6 +161,9 @@ std::vector<OriginFetch> Fetcher::StartFetches(Instant now) {
 Instant Fetcher::WakeAt(Instant now) const {
   Instant wake_at = std::min(fetches_.next_due(), gate().WakeAt(now));
   if (gate().queue().size() > FetchQueue::kCapacity) wake_at = now;
+  if (const Instant leave_at = options_.quota->LeaveAt(now);
+      leave_at > now && gate().queue().size() > 0)
+    wake_at = std::min(wake_at, IsOverQuota(now) ? now : leave_at);
   for (const ObjectId id : fetches_.downloads())
     wake_at = std::min(wake_at, fetches_.Get(id).download->give_up_at());
   return wake_at;
@@ -198,20 +211,44 @@ ResponseObserver Fetcher::ObserverOf(const OriginFetch& fetch,
               fetcher.EndFinished(now);
             });
           },
+      .may_repeat =
+          [=] {
+            bool may = false;
+            if_wanted([&](Instant now, absl::Time /*wall_time*/,
+                          Fetcher& fetcher) { may = fetcher.MayRepeat(now); });
+            return may;
+          },
       .max_whole = fetch.max_body,
       .stop = fetch.stop};
 }
 
+// The origin may have counted a request whose connection it then closed.
+bool Fetcher::MayRepeat(Instant now) {
+  Quota& quota = *options_.quota;
+  if (!quota.is_limited()) return true;
+  if (quota.ReadyAt(now, Spender::kRefresh) > now) return false;
+  quota.Book(now, Spender::kRefresh, {});
+  quota.Permit(now);
+  return true;
+}
+
 void Fetcher::OnHints(ObjectId id, const Headers& hints) {
   const OpenFetch& fetch = fetches_.Get(id);
-  if (fetch.for_first_waiter &&
+  if (fetch.for_first_waiter && rules_.credential == Headers() &&
       fetch.waiters.front().streaming != Streaming::kNone)
     owner_.Hint(fetch.waiters.front(), hints);
 }
 
-// `head` is null if none came.
-void Fetcher::OnReply(Instant now, const OpenFetch& fetch,
-                      const HttpResponse* head) {
+// `head` is null if none came. Nothing else sees it before this.
+void Fetcher::OnReply(Instant now, absl::Time wall_time, OpenFetch& fetch,
+                      HttpResponse* head) {
+  if (head != nullptr) {
+    HideCredential(rules_.credential, head->headers);
+    if (IsRateLimited(*head, wall_time)) head->status = 429;
+    if (fetch.is_for_owner) IgnoreCachingRules(*head);
+  }
+  options_.quota->OnReply(now, wall_time, fetch.began, head, fetch.is_refresh);
+  fetch.is_counted = true;
   const OriginReply reply{.began = fetch.began,
                           .seconds = ToSeconds(now - fetch.began),
                           .concurrency = fetch.concurrency,
@@ -227,17 +264,19 @@ void Fetcher::OnReply(Instant now, const OpenFetch& fetch,
 
 Arrival Fetcher::ArrivalOf(Instant now, absl::Time wall_time,
                            const OpenFetch& fetch) const {
-  return {wall_time, now - fetch.began,
+  return {wall_time,
+          now - fetch.began,
           fetch.is_for_owner ? RouteRules() : rules_.routes.For(fetch.url()),
-          fetch.url(), fetch.headers};
+          fetch.url(),
+          fetch.headers,
+          rules_.credential};
 }
 
 std::shared_ptr<BodyFeed> Fetcher::OnHead(Instant now, absl::Time wall_time,
                                           ObjectId id, HttpResponse head,
                                           std::optional<uint64_t> length) {
   OpenFetch& fetch = fetches_.Get(id);
-  OnReply(now, fetch, &head);
-  if (fetch.is_for_owner) IgnoreCachingRules(head);
+  OnReply(now, wall_time, fetch, &head);
   const auto download = std::make_shared<Download>(
       now, std::move(head), length, ArrivalOf(now, wall_time, fetch),
       rules_.max_object_size, options_.memory);
@@ -285,9 +324,8 @@ void Fetcher::ShareDownload(Instant now, OpenFetch& fetch,
 
 void Fetcher::OnWhole(Instant now, absl::Time wall_time, ObjectId id,
                       absl::StatusOr<HttpResponse> response) {
-  const OpenFetch& fetch = fetches_.Get(id);
-  OnReply(now, fetch, response.ok() ? &*response : nullptr);
-  if (fetch.is_for_owner && response.ok()) IgnoreCachingRules(*response);
+  OpenFetch& fetch = fetches_.Get(id);
+  OnReply(now, wall_time, fetch, response.ok() ? &*response : nullptr);
   End(now, id,
       Interpret(std::move(response), ArrivalOf(now, wall_time, fetch),
                 fetch.held.get(), fetch.HasStandIn(now)),
@@ -296,8 +334,10 @@ void Fetcher::OnWhole(Instant now, absl::Time wall_time, ObjectId id,
 
 void Fetcher::OnPublished(Instant now, absl::Time wall_time, ObjectId id,
                           absl::StatusOr<HttpResponse> response) {
-  const OpenFetch& fetch = fetches_.Get(id);
+  OpenFetch& fetch = fetches_.Get(id);
   if (fetch.waiters.empty()) options_.gate.RefundGap();
+  options_.quota->OnNotSent();
+  fetch.is_counted = true;
   Arrival arrival = ArrivalOf(now, wall_time, fetch);
   arrival.request = {};  // No request has shaped it.
   End(now, id,
@@ -348,8 +388,11 @@ void Fetcher::EndFinished(Instant now) {
         download.Conclude(now, fetch.held.get(), fetch.HasStandIn(now)),
         verdict);
   }
-  for (const ObjectId id : options_.gate.queue().TakeRefused(now))
+  FetchQueue& queue = options_.gate.queue();
+  for (const ObjectId id : queue.TakeRefused(now))
     End(now, id, {}, FetchVerdict::kNeverLeft);
+  while (queue.size() > 0 && IsOverQuota(now))
+    End(now, queue.TakeFirst(), {}, FetchVerdict::kNeverLeft);
 }
 
 // Without a `verdict`, the answer is judged.
@@ -369,7 +412,14 @@ void Fetcher::End(Instant now, ObjectId id, OriginAnswer answer,
       !failures().Has(now, fetch.key) &&
       fetch.waiters.front().times_turned_away++ < kMostTimesTurnedAway)
     ended.verdict = FetchVerdict::kVoid;
-  if (fetch.has_left) limit.End(now, fetch.ticket);
+  if (fetch.has_left) {
+    limit.End(now, fetch.ticket);
+    if (!fetch.is_counted)
+      options_.quota->OnReply(now, {}, fetch.began, nullptr, fetch.is_refresh);
+  } else {
+    options_.quota->Unbook();
+    ended.is_over_quota = IsOverQuota(now);
+  }
   delivery_.Deliver(now, std::move(ended));
 }
 

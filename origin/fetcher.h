@@ -15,6 +15,7 @@
 #include "origin/fetch_owner.h"
 #include "origin/open_fetches.h"
 #include "origin/origin_gate.h"
+#include "origin/quota/quota.h"
 
 namespace freshet {
 
@@ -28,6 +29,7 @@ class Fetcher {
   struct Options {
     OriginGate gate;
     std::shared_ptr<BodyMemory> memory;
+    std::shared_ptr<Quota> quota;
     // How long a fetch may wait at the gate, for readers who have no copy.
     Duration patience = FetchQueue::kUsualPatience;
     // Told of each reply that shows how loaded the origin is. May be null.
@@ -42,7 +44,8 @@ class Fetcher {
   ~Fetcher();
 
   // These two open a fetch, to leave from `start` on, for an object that has
-  // none. A refresh that may start now must be one that Room allowed.
+  // none. A refresh that may start now must be one that Room allowed, and a
+  // reader with no copy one whom the quota has room for.
   void Refresh(Instant now, Instant start, OpenFetch fetch);
   void FetchFor(Instant now, Instant start, OpenFetch fetch, Waiter waiter);
   // REQUIRES: the object has a fetch.
@@ -92,7 +95,12 @@ class Fetcher {
                                    std::optional<uint64_t> length);
   void OnWhole(Instant now, absl::Time wall_time, ObjectId id,
                absl::StatusOr<HttpResponse> response);
-  void OnReply(Instant now, const OpenFetch& fetch, const HttpResponse* head);
+  bool MayRepeat(Instant now);
+  void OnReply(Instant now, absl::Time wall_time, OpenFetch& fetch,
+               HttpResponse* head);
+  bool IsOverQuota(Instant now) const {
+    return options_.quota->LeaveAt(now) > now + Quota::kPatience;
+  }
   Arrival ArrivalOf(Instant now, absl::Time wall_time,
                     const OpenFetch& fetch) const;
   void ShareDownload(Instant now, OpenFetch& fetch, size_t first_waiter);

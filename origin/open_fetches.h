@@ -13,6 +13,7 @@
 #include "origin/concurrency_limit.h"
 #include "origin/download.h"
 #include "origin/pull.h"
+#include "origin/quota/rations.h"
 #include "origin/recent_invalidations.h"
 #include "scheduler/pace/timetable.h"
 
@@ -53,6 +54,8 @@ struct OpenFetch {
   // Its answer is for no reader, so the origin's rules for sharing it do not
   // count.
   bool is_for_owner = false;
+  Spender spender = Spender::kRefresh;
+  bool is_counted = false;  // The quota has been told how it ended.
   Instant due_at = {};
 
   // These are set as it leaves.

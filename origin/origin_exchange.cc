@@ -3,11 +3,15 @@
 #include <chrono>
 #include <utility>
 
+#include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
 #include "base/check.h"
 #include "cache/bodies/esi.h"
+#include "cache/bodies/graphql.h"
+#include "cache/keys/posted_read.h"
 #include "cache/keys/request_headers.h"
 #include "cache/keys/shared_request.h"
+#include "cache/rules/credential.h"
 #include "cache/rules/directives.h"
 #include "cache/rules/reader_headers.h"
 #include "cache/rules/validation.h"
@@ -48,8 +52,14 @@ OriginFetch MakeOriginFetch(Instant now, ObjectId id, const Url& url,
   AnnounceCapabilities(request.headers);
   for (const auto& [name, value] : rules.origin_headers)
     request.headers.Set(name, value);
+  for (const auto& [name, value] : rules.credential)
+    request.headers.Set(name, value);
   AddVia(Hop::kFetcher, request.headers);
-  if (held != nullptr) MakeConditional(now, *held, request.headers);
+  if (absl::StrContains(url.target, ';'))
+    RestorePostedRead(rules.routes.For(url), request);
+  // A POST whose condition holds gets a 412.
+  if (held != nullptr && request.method == "GET")
+    MakeConditional(now, *held, request.headers);
   return {id, url, std::move(request), rules.max_object_size};
 }
 
@@ -64,13 +74,28 @@ HttpResponse BusyError() {
   return error;
 }
 
+HttpResponse QuotaError(Duration wait) {
+  HttpResponse error = TextResponse(503, "the origin's quota is spent for now");
+  error.headers.Add(
+      "Retry-After",
+      absl::StrCat(std::max<int64_t>(
+          std::chrono::ceil<std::chrono::seconds>(wait).count(), 1)));
+  return error;
+}
+
+Refusal QuotaRefusal(Duration wait, bool held_will_do) {
+  return {.reason = Reason::kQuota,
+          .error = QuotaError(wait),
+          .held_will_do = held_will_do};
+}
+
 Copy OriginAnswer::TakeCopy(Instant now, const Copy* held,
                             Headers refresh_headers, const RouteRules& rules) {
   FRESHET_CHECK(may_be_kept());
   Headers& headers = response->headers;
   headers.Remove("Age");
   headers.Remove("Content-Length");
-  NoteBrowserCacheControl(headers, rules);
+  NoteRouteHeaders(headers, rules);
   Copy copy{.status = response->status,
             .born = now - storability.age,
             .lifetime = storability.lifetime,
@@ -114,6 +139,12 @@ OriginAnswer Interpret(absl::StatusOr<HttpResponse> response,
                        bool held_is_usable,
                        std::shared_ptr<const std::string> streamed_body) {
   if (!response.ok()) return WithoutResponse(response.status());
+  if (std::optional<std::string> hidden =
+          WithoutCredential(arrival.credential,
+                            streamed_body ? *streamed_body : response->body)) {
+    response->body = *std::move(hidden);
+    streamed_body = nullptr;
+  }
   const bool validated = response->status == 304;
   OriginAnswer answer{
       .validation = {validated, response->headers.Joined("ETag")},
@@ -140,6 +171,10 @@ OriginAnswer Interpret(absl::StatusOr<HttpResponse> response,
     answer.failure_status = response->status;
     answer.retry_after = RetryAfter(response->headers, arrival.time);
     answer.failure = absl::StrCat("the origin answered ", response->status);
+  } else if (arrival.rules.cache_post == true &&
+             IsGraphqlFailure(streamed_body ? *streamed_body
+                                            : response->body)) {
+    answer.failure = "the origin answered with GraphQL errors and no data";
   } else if (!storable) {
     answer.kind = Kind::kUnshareable;
     if (validated) response->body = *held->body;

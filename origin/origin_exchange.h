@@ -21,6 +21,7 @@
 #include "cache/rules/validator_audit.h"
 #include "http/client.h"
 #include "http/message.h"
+#include "origin/pull.h"
 #include "scheduler/pace/timetable.h"
 
 namespace freshet {
@@ -46,6 +47,12 @@ HttpResponse GatewayError(int status);
 
 // For readers whose fetch could not leave in time.
 HttpResponse BusyError();
+
+// For readers whose request the quota has no room for until after `wait`.
+HttpResponse QuotaError(Duration wait);
+
+// The same, as the answer to an agent, whose own copy comes first.
+Refusal QuotaRefusal(Duration wait, bool held_will_do);
 
 struct OriginAnswer {
   enum class Kind : uint8_t {

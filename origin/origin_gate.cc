@@ -40,10 +40,11 @@ Instant OriginGate::BookGap(Instant now) {
   return start;
 }
 
-std::optional<ObjectId> OriginGate::TakeNext(Instant now) {
-  if (refreshes_.empty() && queue_.size() == 0) return std::nullopt;
+std::optional<ObjectId> OriginGate::TakeNext(Instant now, bool has_quota) {
+  if (refreshes_.empty() && (queue_.size() == 0 || !has_quota))
+    return std::nullopt;
   if (limit_.Free(now) == 0) {
-    if (!limit_.HasSparePlace(now)) return std::nullopt;
+    if (!has_quota || !limit_.HasSparePlace(now)) return std::nullopt;
     return queue_.TakeOfIdleKind(
         [this](UrlKind kind) { return limit_.IsCounting(kind); });
   }

@@ -39,8 +39,9 @@ class OriginGate {
   FetchQueue& queue() { return queue_; }
   const FetchQueue& queue() const { return queue_; }
 
-  // The caller must begin it, in `limit`, before the next call.
-  std::optional<ObjectId> TakeNext(Instant now);
+  // The caller must begin it, in `limit`, before the next call. Without
+  // `has_quota`, only refreshes that Room has allowed may leave.
+  std::optional<ObjectId> TakeNext(Instant now, bool has_quota);
   // When Room, TakeNext or the queue may have more, if no fetch ends before.
   Instant WakeAt(Instant now) const;
 

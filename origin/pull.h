@@ -2,6 +2,7 @@
 #define FRESHET_ORIGIN_PULL_H_
 
 #include <cstdint>
+#include <functional>
 #include <optional>
 #include <string>
 
@@ -35,7 +36,15 @@ struct Crowd {
   bool is_abandoned = false;
 };
 
-// The answer to such a request when there is no copy to share.
+// Asks that one request may pass through to a metered origin. The answer is
+// nothing if it may, and otherwise how long the quota has no room.
+struct PermitRequest {
+  uint64_t id = 0;
+  std::string host;
+};
+using PermitCallback = std::function<void(std::optional<Duration> wait)>;
+
+// The answer to an UpstreamRequest when there is no copy to share.
 struct Refusal {
   Reason reason;
   // The origin's response to the request's own headers, for that reader alone.

@@ -1,5 +1,6 @@
 freshet_folder(protocol
   body_packing.cc
+  child/child_quotas.cc
   child/parent_outbox.cc
   child/parent_session.cc
   codec.cc

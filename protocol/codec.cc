@@ -135,6 +135,8 @@ void Encode(const Hello& hello, v1::Hello* wire) {
   wire->set_picks_pages(hello.picks_pages);
   wire->set_takes_packed_bodies(hello.takes_packed_bodies);
   wire->set_knows_sites(hello.knows_sites);
+  wire->set_keeps_quota(hello.keeps_quota);
+  wire->set_seat(hello.seat);
 }
 
 void Encode(const Refusal& refusal, v1::PullRefusal* wire) {
@@ -234,7 +236,9 @@ Hello Decode(const v1::Hello& wire) {
           wire.follows_views(),
           wire.picks_pages(),
           wire.takes_packed_bodies(),
-          wire.knows_sites()};
+          wire.knows_sites(),
+          wire.keeps_quota(),
+          wire.seat()};
 }
 
 absl::StatusOr<Refusal> Decode(v1::PullRefusal* wire) {
@@ -326,6 +330,8 @@ absl::StatusOr<ChildMessage> Decode(const v1::AgentMessage& wire) {
                               {crowd.url().host(), crowd.url().target()},
                               crowd.readers(),
                               crowd.abandoned()});
+  for (const v1::PermitRequest& request : wire.permit_requests())
+    message.permit_requests.push_back({request.id(), request.host()});
   message.reads.reserve(wire.reads_size());
   for (const v1::ReadCount& reads : wire.reads())
     message.reads.push_back(

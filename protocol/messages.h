@@ -12,6 +12,7 @@
 #include <utility>
 #include <vector>
 
+#include "base/value_parsers.h"
 #include "cache/keys/object_key.h"
 #include "cache/keys/write_shape.h"
 #include "cache/rules/obstacle.h"
@@ -49,6 +50,8 @@ struct Hello {
   bool picks_pages = false;
   bool takes_packed_bodies = false;
   bool knows_sites = true;
+  bool keeps_quota = true;
+  uint64_t seat = 0;
 };
 
 // A copy that a child has from before its session.
@@ -97,6 +100,9 @@ inline OriginShares DividedBy(OriginShares shares, size_t sharers) {
   return shares;
 }
 
+// By the name of each site that is metered.
+using QuotaShares = std::map<std::string, std::vector<CountPerPeriod>>;
+
 struct ReadCount {
   ObjectKey key;
   uint32_t count = 0;
@@ -119,6 +125,7 @@ struct ChildMessage {
   std::vector<std::pair<uint64_t, Write>> writes;  // Each with its id.
   std::vector<UpstreamRequest> requests;
   std::vector<Crowd> crowds;
+  std::vector<PermitRequest> permit_requests;
   std::vector<ReadCount> reads;
   std::vector<Obstacle> obstacles;
   std::vector<AcceptedWrites> accepted_writes;

@@ -32,6 +32,13 @@ void EncodeRoute(const Route& route, bool names_cookies, v1::Route& wire) {
   EncodeNames(rules.session_cookies, wire.mutable_session_cookies());
   EncodeNames(rules.key_cookies, wire.mutable_key_cookies());
   EncodeNames(rules.ignore_headers, wire.mutable_ignore_headers());
+  if (rules.force_lifetime)
+    Encode(*rules.force_lifetime, wire.mutable_force_lifetime());
+  if (rules.cache_post) wire.set_cache_post(*rules.cache_post);
+  if (rules.send_credential) wire.set_send_credential(*rules.send_credential);
+  if (rules.third_party) wire.set_third_party(*rules.third_party);
+  Encode(rules.response_headers, wire.mutable_response_headers());
+  EncodeNames(rules.credential_names, wire.mutable_credential_names());
 }
 
 Route DecodeRoute(const v1::Route& wire) {
@@ -43,7 +50,15 @@ Route DecodeRoute(const v1::Route& wire) {
                                         : wire.ignore_cookies()),
       .session_cookies = DecodeNames(wire.session_cookies()),
       .key_cookies = DecodeNames(wire.key_cookies()),
-      .ignore_headers = DecodeNames(wire.ignore_headers())};
+      .ignore_headers = DecodeNames(wire.ignore_headers()),
+      .response_headers = Decode(wire.response_headers()).value_or(Headers()),
+      .credential_names = DecodeNames(wire.credential_names())};
+  if (wire.has_force_lifetime())
+    rules.force_lifetime = Decode(wire.force_lifetime());
+  if (wire.has_cache_post()) rules.cache_post = wire.cache_post();
+  if (wire.has_send_credential())
+    rules.send_credential = wire.send_credential();
+  if (wire.has_third_party()) rules.third_party = wire.third_party();
   if (wire.has_bypass()) rules.bypass = wire.bypass();
   if (wire.has_esi()) rules.esi = wire.esi() ? Esi::kText : Esi::kNothing;
   if (wire.esi_html_only()) rules.esi = Esi::kHtml;
@@ -78,12 +93,15 @@ void EncodeRules(const FetchRules& all, v1::Rules* wire) {
 absl::StatusOr<FetchRules> DecodeRules(const v1::Rules& wire) {
   absl::StatusOr<Headers> headers = Decode(wire.origin_headers());
   if (!headers.ok()) return headers.status();
+  absl::StatusOr<Headers> credential = Decode(wire.credential());
+  if (!credential.ok()) return credential.status();
   std::vector<Route> routes;
   routes.reserve(wire.routes_size());
   for (const v1::Route& route : wire.routes())
     routes.push_back(DecodeRoute(route));
   return FetchRules{RouteTable(std::move(routes)), *std::move(headers),
-                    wire.max_object_size()};
+                    wire.max_object_size(), *std::move(credential),
+                    wire.is_metered()};
 }
 
 absl::StatusOr<SiteRules> DecodeSite(const v1::Site& wire) {
@@ -94,7 +112,8 @@ absl::StatusOr<SiteRules> DecodeSite(const v1::Site& wire) {
                  .fetch = *std::move(rules),
                  .pushes_everywhere = wire.pushes_everywhere()};
   if (wire.origin().empty()) return site;
-  const absl::StatusOr<BaseUrl> origin = ParseBaseUrl(wire.origin());
+  const absl::StatusOr<BaseUrl> origin =
+      ParseOriginUrl(wire.origin() + wire.origin_path());
   if (!origin.ok())
     return absl::InvalidArgumentError("a site's origin must be a URL");
   if (!IsHost(wire.origin_host()))
@@ -118,9 +137,13 @@ void Encode(const SiteTable& sites, v1::Rules* wire) {
     added.set_name(site.name);
     EncodeNames(site.hosts, added.mutable_hosts());
     EncodeRules(site.fetch, added.mutable_rules());
+    Encode(site.fetch.credential, added.mutable_rules()->mutable_credential());
+    added.mutable_rules()->set_is_metered(site.fetch.is_metered);
     added.set_pushes_everywhere(site.pushes_everywhere);
     if (!site.origin) continue;
-    added.set_origin(site.origin->url.ToString());
+    const BaseUrl& url = site.origin->url;
+    added.set_origin(BaseUrl{url.tls, url.address}.ToString());
+    added.set_origin_path(url.path);
     added.set_origin_host(site.origin->host);
     added.set_origin_authorities(site.origin->authorities);
     Encode(site.origin->timeout, added.mutable_origin_timeout());

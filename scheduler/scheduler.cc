@@ -264,6 +264,11 @@ bool Scheduler::HasUsableCopy(Instant now, ObjectId id) const {
   return parts_->pacer.HasUsableCopy(now, id);
 }
 
+bool Scheduler::HasBudgetFor(Instant now, ObjectId id) const {
+  return parts_->pacer.backlog().size() == 0 &&
+         parts_->budget.ReadyAt(parts_->objects[id].fetch_cost) <= now;
+}
+
 ObjectReport Scheduler::Describe(Instant now, ObjectId id) const {
   const TrackedObject& object = parts_->objects[id];
   const Demand demand = parts_->replanner.DemandOf(now, id);

@@ -105,6 +105,8 @@ class Scheduler {
   bool is_inherited(ObjectId id) const;
   double typical_cost() const;
   bool HasUsableCopy(Instant now, ObjectId id) const;
+  // Whether the budget would pay for a fetch now, with none waiting for it.
+  bool HasBudgetFor(Instant now, ObjectId id) const;
 
   ObjectReport Describe(Instant now, ObjectId id) const;
   SchedulerReport Report(Instant now) const;

@@ -26,11 +26,13 @@ freshet_folder(server
   cluster/notice_router.cc
   cluster/page_ledger.cc
   cluster/peer_client.cc
+  cluster/quota_claims.cc
   cluster/selection.cc
   cluster/view_lease.cc
   config_messages.cc
   coordinator.cc
   local_control.cc
+  quota_keeper.cc
   route_settings.cc
   server.cc
   server_config.cc
@@ -47,6 +49,7 @@ freshet_folder(server
   site/resumption.cc
   site/selection.cc
   site/site.cc
+  site/site_budget.cc
   site/site_objects.cc
   site/stamps.cc
   site/sweeps.cc
@@ -56,6 +59,7 @@ freshet_folder(server
   store/database.cc
   store/persistence.cc
   store/publication.cc
+  store/quota_ledger.cc
   store/saved_state.cc
   store/state_saver.cc
   store/state_store.cc

@@ -3,6 +3,8 @@
 
 #include <string>
 
+#include "cache/rules/site_table.h"
+#include "protocol/messages.h"
 #include "server/server_config.h"
 
 namespace freshet {
@@ -15,6 +17,10 @@ std::string SitesText(const ServerConfig& config);
 
 // For settings that are allowed, but seldom meant.
 void WarnOfDoubtfulSettings(const ServerConfig& config);
+
+// Says what an agent of an earlier release cannot do for these sites, if
+// anything.
+void WarnOfOldAgent(const Hello& hello, const SiteTable& sites);
 
 }  // namespace freshet
 

@@ -77,6 +77,14 @@ absl::Status Coordinator::OnAgentMessage(Instant now, AgentId agent,
     agents_.Welcome(
         now, agent, *hello, shard_.LastPurgeSeenBy(*hello),
         {table_, shard().lineage, shard().view, shard_.began(), false});
+    // In a cluster, another server soon takes the place of one that is lost.
+    if (hello->seat != 0 && !shard().view.is_cluster()) {
+      seats_[agent] = hello->seat;
+      for (Site& site : sites_) {
+        site.quota().seats().Join(hello->seat);
+        site.OnQuotaChanged();
+      }
+    }
   }
   Outbox& outbox = *agents_.Find(agent);
   const bool ends_inventory = message->ends_inventory;
@@ -94,6 +102,13 @@ absl::Status Coordinator::OnAgentMessage(Instant now, AgentId agent,
     sites_[index].OnTraffic(now, agent, std::move(parts[index]));
   if (ping != 0) outbox.Pong(ping);
   return absl::OkStatus();
+}
+
+void Coordinator::OnAgentGone(Instant now, AgentId agent) {
+  agents_.Remove(agent);
+  if (const auto seat = seats_.extract(agent); !seat.empty()) {
+    for (Site& site : sites_) site.quota().seats().Leave(now, seat.mapped());
+  }
 }
 
 // What the agent holds or asks for on a host of no site is refused here.
@@ -132,6 +147,9 @@ std::vector<ChildMessage> Coordinator::SplitBySite(ChildMessage message,
   deal(&ChildMessage::evicted, &ObjectKey::url);
   deal(&ChildMessage::requests, &UpstreamRequest::url);
   deal(&ChildMessage::crowds, &Crowd::url);
+  for (PermitRequest& request : message.permit_requests)
+    parts[IndexFor({request.host, "/"})].permit_requests.push_back(
+        std::move(request));
   deal(&ChildMessage::reads, url_of_key);
   deal(&ChildMessage::obstacles, &Obstacle::url);
   deal(&ChildMessage::accepted_writes, [](const AcceptedWrites& writes) {
@@ -193,8 +211,9 @@ size_t Coordinator::CopyLimit() const {
       kLeastCopyLimit);
 }
 
-ChildAllowance Coordinator::Allowance() const {
+ChildAllowance Coordinator::Allowance(AgentId agent) const {
   OriginShares shares;
+  QuotaShares quota_shares;
   for (const Site& site : sites_) {
     const SiteOptions& options = site.options();
     const double cost = options.budget_unit == BudgetUnit::kRequests
@@ -203,17 +222,22 @@ ChildAllowance Coordinator::Allowance() const {
     shares.push_back(
         {options.scheduler.budget / cost,
          static_cast<double>(site.fetcher().gate().limit().limit())});
+    if (options.rules.is_metered)
+      quota_shares[options.name] =
+          site.quota().ShareOf(seats_.contains(agent) ? seats_.at(agent) : 0);
   }
-  return {DividedBy(std::move(shares), agents_.size()), CopyLimit()};
+  return {DividedBy(std::move(shares), agents_.size()), CopyLimit(),
+          std::move(quota_shares)};
 }
 
 bool Coordinator::NextMessage(Instant now, AgentId agent,
                               SerializedMessage& wire) {
   return agents_.NextMessage(
-      now, agent, [this] { return Allowance(); }, wire);
+      now, agent, [&] { return Allowance(agent); }, wire);
 }
 
 Coordinator::SiteParts Coordinator::Split(Selector selector) const {
+  selector.AddPostedReads(table_);
   SiteParts parts;
   if (table_.has_only_main()) {
     selector.StripIgnoredQueries(table_);

@@ -44,7 +44,7 @@ class Coordinator {
   // protocol and should be cut off.
   absl::Status OnAgentMessage(Instant now, AgentId agent,
                               const v1::AgentMessage& wire);
-  void OnAgentGone(AgentId agent) { agents_.Remove(agent); }
+  void OnAgentGone(Instant now, AgentId agent);
   // Returns false if the agent is due no message.
   bool NextMessage(Instant now, AgentId agent, SerializedMessage& wire);
 
@@ -96,13 +96,14 @@ class Coordinator {
   size_t IndexFor(const Url& url) const {
     return url.host.empty() ? 0 : table_.IndexOf(url.host).value_or(0);
   }
-  ChildAllowance Allowance() const;
+  ChildAllowance Allowance(AgentId agent) const;
 
   const size_t max_memory_;  // Of all sites.
   ChildSessions agents_;
   ShardOwnership shard_;
   std::deque<Site> sites_;
   SiteTable table_;
+  absl::flat_hash_map<AgentId, uint64_t> seats_;  // That agents have asked for.
   absl::flat_hash_map<PurgeId, PurgeDone>
       purges_;  // That await their barriers.
 };

@@ -55,6 +55,26 @@ absl::StatusOr<Esi> ParseEsi(absl::string_view text) {
   return *is_on ? Esi::kText : Esi::kNothing;
 }
 
+// The rest are the cache's own to set, or are one reader's.
+Setter AddResponseHeaderTo(Headers* headers) {
+  return [headers](absl::string_view text) {
+    const std::optional<Headers::Field> field = ParseField(text);
+    if (!field || !IsToken(field->name) || !IsFieldValue(text) ||
+        IsOneOf(field->name,
+                {"Age", "Connection", "Content-Encoding", "Content-Length",
+                 "Content-Range", "ETag", "Keep-Alive", "Set-Cookie",
+                 "Transfer-Encoding", "Upgrade"}))
+      return absl::InvalidArgumentError(
+          "use \"Name: value\", and not a cookie, a validator or a header that "
+          "frames the body");
+    if (SameName(field->name, "Cache-Control"))
+      return absl::InvalidArgumentError(
+          "use browser_cache_control for that header");
+    headers->Add(field->name, field->value);
+    return absl::OkStatus();
+  };
+}
+
 Setting NameList(std::string name, std::string help,
                  std::vector<std::string>& names) {
   return {.name = std::move(name),
@@ -120,6 +140,26 @@ std::vector<Setting> SiteWideRules(RouteRules& rules) {
        .help = "Text that differs on every render and is no change, such as a "
                "nonce",
        .set = AppendTo(&rules.ignore_changes, ParseExpression),
+       .repeated = true},
+      {"force-lifetime", "TIME",
+       "Share responses for this long, even if the origin marks them private "
+       "or no-store",
+       Into(&rules.force_lifetime, TimeSpan(milliseconds(100), kYear))},
+      {"cache-post", "",
+       "Take POST and QUERY for reads, keyed by their bodies; a GraphQL "
+       "mutation never is",
+       Into(&rules.cache_post, Boolean)},
+      {"send-credential", "",
+       "Send --origin-credential with requests that pass through, writes too",
+       Into(&rules.send_credential, Boolean)},
+      {"third-party", "",
+       "The origin is somebody else's API; --preset api sets it",
+       Into(&rules.third_party, Boolean)},
+      {.name = "response-headers",
+       .placeholder = "HEADER",
+       .help = "A header for all that readers get, such as "
+               "\"Access-Control-Allow-Origin: *\"",
+       .set = AddResponseHeaderTo(&rules.response_headers),
        .repeated = true},
   };
 }

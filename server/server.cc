@@ -24,6 +24,7 @@
 #include "server/cluster/cluster.h"
 #include "server/config_messages.h"
 #include "server/local_control.h"
+#include "server/quota_keeper.h"
 #include "server/site_runner.h"
 #include "server/store/saved_state.h"
 #include "server/store/state_saver.h"
@@ -83,6 +84,7 @@ class Server final : public RunningServer, private Cluster::Observer {
     if (absl::Status status = Restore(std::move(state)); !status.ok())
       return status;
     if (absl::Status status = MakeRunners(); !status.ok()) return status;
+    if (absl::Status status = quotas_.Open(); !status.ok()) return status;
     absl::Status status =
         config_.has_rpc_port ? ListenForRpcs() : absl::OkStatus();
     if (!status.ok()) return status;
@@ -117,6 +119,8 @@ class Server final : public RunningServer, private Cluster::Observer {
         if (!cluster_) running.SetBudget(site->BudgetOrCeiling());
       }
       coordinator_.SendRules();
+      if (const absl::Status status = quotas_.Open(); !status.ok())
+        LogWarning(status.message());
       if (cluster_) cluster_->Reconfigure(config);
       StepSoon();
     });
@@ -162,7 +166,7 @@ class Server final : public RunningServer, private Cluster::Observer {
             },
         .on_gone =
             [this](uint64_t /*shard*/, AgentId id) {
-              coordinator_.OnAgentGone(id);
+              coordinator_.OnAgentGone(Now(), id);
               StepSoon();
             },
         .has_more =
@@ -172,10 +176,7 @@ class Server final : public RunningServer, private Cluster::Observer {
 
   void OnHello(const Hello& hello) {
     if (cluster_) cluster_->OnHello(hello);
-    if (hello.knows_sites || coordinator_.site_table().has_only_main()) return;
-    LogWarning("agent ", hello.name.substr(0, 200),
-               " is too old to know sites, and sends every site's private "
-               "requests to its own --origin; upgrade it");
+    WarnOfOldAgent(hello, coordinator_.site_table());
   }
 
   absl::StatusOr<ChildPort::Shards> ServedShards() const {
@@ -239,7 +240,7 @@ class Server final : public RunningServer, private Cluster::Observer {
   absl::Status MakeRunners() {
     for (const SiteConfig* site : config_.Sites()) {
       absl::StatusOr<HttpClient> origin =
-          HttpClient::Create(thread_.loop(), site->origin);
+          HttpClient::Create(thread_.loop(), site->Origin());
       if (!origin.ok()) return origin.status();
       const size_t index = runners_.size();
       SiteRunner::Host host{
@@ -332,8 +333,12 @@ class Server final : public RunningServer, private Cluster::Observer {
       // What was restored is not ours to fetch until there is a view.
       if (!cluster_->view().is_cluster()) return;
       cluster_->BeforeStep(now);
+      quotas_.Claim(
+          now, cluster_->view().members(),
+          cluster_->has_resigned() ? std::nullopt : cluster_->own_index());
     }
     Coordinator::Actions actions = coordinator_.Poll(now);
+    quotas_.Save(now);
     for (size_t index = 0; index < runners_.size(); ++index)
       runners_[index].Carry(now, std::move(actions.sites[index]));
     for (const AgentId id : actions.agents_with_news) agents_.Flush(id);
@@ -382,6 +387,7 @@ class Server final : public RunningServer, private Cluster::Observer {
   LoopThread thread_;
   LoopThread planner_;
   Coordinator coordinator_;
+  QuotaKeeper quotas_{thread_.loop(), coordinator_, config_};
   LocalControl local_control_;
   ChildPort agents_;
   std::unique_ptr<Cluster> cluster_;  // These two are null without --etcd.
@@ -420,7 +426,6 @@ absl::StatusOr<std::unique_ptr<RunningServer>> RunningServer::Start(
     history = state.emplace(*std::move(loaded)).history;
   }
   for (SiteOptions& site : *sites) site.history = history;
-  WarnOfDoubtfulSettings(config);
   PrepareProcess();
 
   auto server = std::make_unique<Server>(config, *std::move(sites));

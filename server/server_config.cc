@@ -20,6 +20,7 @@
 #include "base/text_file.h"
 #include "http/headers.h"
 #include "http/origin_settings.h"
+#include "server/config_messages.h"
 
 namespace freshet {
 namespace {
@@ -154,7 +155,8 @@ absl::Status CheckSites(const ServerConfig& config) {
   if (sites.size() > kMostSites)
     return absl::InvalidArgumentError(absl::StrCat(
         "there are ", sites.size(), " sites, and the limit is ", kMostSites));
-  if (sites.size() > 1 && !sites[0]->has_budget)
+  if (sites.size() > 1 && !sites[0]->has_budget &&
+      sites[0]->options.quotas.empty())
     return absl::InvalidArgumentError(
         "--budget is required, for the site of --origin");
   std::set<std::string> names;
@@ -261,6 +263,8 @@ absl::Status ServerConfig::Check() const {
     return status;
   return tls.Check();
 }
+
+void ServerConfig::Warn() const { WarnOfDoubtfulSettings(*this); }
 
 std::vector<const SiteConfig*> ServerConfig::Sites() const {
   std::vector<const SiteConfig*> sites;

@@ -29,6 +29,7 @@ struct ServerConfig {
   absl::StatusOr<std::vector<SiteOptions>> AllSiteOptions() const;
   // For what no single setting shows.
   absl::Status Check() const;
+  void Warn() const;
 
   bool is_clustered() const { return !etcd.endpoints.empty(); }
 

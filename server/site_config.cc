@@ -46,6 +46,35 @@ absl::StatusOr<std::string> ParseSecret(absl::string_view text) {
   return NonEmptyText(absl::StripAsciiWhitespace(*secret));
 }
 
+absl::StatusOr<double> ParseBudget(absl::string_view text) {
+  if (!absl::StrContains(text, '/')) return Number(1e-3, 1e12)(text);
+  const absl::StatusOr<CountPerPeriod> budget = ParseCountPerPeriod(text);
+  if (!budget.ok()) return budget.status();
+  return budget->rate();
+}
+
+// A file may have several headers, one on each line.
+Setter AddCredentialTo(Headers* credential) {
+  return [credential](absl::string_view text) {
+    const absl::StatusOr<std::string> lines = ParseSecret(text);
+    if (!lines.ok()) return lines.status();
+    for (const absl::string_view line : absl::StrSplit(
+             *lines, absl::ByAnyChar("\r\n"), absl::SkipWhitespace())) {
+      const std::optional<Headers::Field> field = ParseField(line);
+      if (!field || !IsToken(field->name) || field->value.empty() ||
+          !IsFieldValue(line) ||
+          !(IsSharedHeader(field->name) ||
+            SameName(field->name, "Authorization") ||
+            absl::StrContains(field->name, '_')))
+        return absl::InvalidArgumentError(
+            "use a whole header, such as \"Authorization: Bearer KEY\" or "
+            "\"X-Api-Key: KEY\", or file:PATH for a file that has one");
+      credential->Set(field->name, field->value);
+    }
+    return absl::OkStatus();
+  };
+}
+
 // Calls `on_auto` with whether the text is "auto", and `set` if it is not.
 Setter AutoOr(std::function<void(bool)> on_auto, Setter set) {
   return [on_auto = std::move(on_auto),
@@ -67,17 +96,18 @@ std::vector<Setting> TuningSettings(SiteConfig& config,
   return {
       {.name = "budget",
        .placeholder = "N",
-       .help =
-           "Origin requests a second, such as 20 or 0.5; or auto, to find it",
+       .help = "Origin requests a second, such as 20, 0.5 or 5000/h; or auto, "
+               "to find it",
        .set = AutoOr(
            [&config](bool is_auto) {
              config.has_budget = true;
              config.options.finds_budget = is_auto;
            },
-           Into(&scheduler.budget, Number(1e-3, 1e12))),
+           Into(&scheduler.budget, ParseBudget)),
        .fallback = usual_budget,
        .required = usual_budget.empty(),
-       .reloads = true},
+       .reloads = true,
+       .optional_with = "quota"},
       Reloading({"max-budget", "N",
                  "A ceiling on the budget; for --budget auto, 10000 by default",
                  Into(&config.max_budget, Number(1e-3, 1e12))}),
@@ -139,7 +169,7 @@ std::vector<Setting> ApplicationSettings(SiteConfig& config) {
       {.name = "edge-origin",
        .placeholder = "URL",
        .help = "Where agents reach the origin, if not at --origin",
-       .set = Into(&config.edge_origin, ParseBaseUrl),
+       .set = Into(&config.edge_origin, ParseOriginUrl),
        .refuses_repeats = true},
       {.name = "origin-header",
        .placeholder = "HEADER",
@@ -148,6 +178,19 @@ std::vector<Setting> ApplicationSettings(SiteConfig& config) {
        .repeated = true,
        .secret = true,
        .reloads = true},
+      {.name = "origin-credential",
+       .placeholder = "HEADER",
+       .help = "Your key for the origin, such as \"Authorization: Bearer "
+               "1234\", or file:PATH",
+       .set = AddCredentialTo(&config.options.rules.credential),
+       .repeated = true,
+       .secret = true,
+       .reloads = true},
+      {.name = "quota",
+       .placeholder = "N/PERIOD",
+       .help = "A hard limit on requests to the origin, such as 60/m or 1000/d",
+       .set = AppendTo(&config.options.quotas, ParseCountPerPeriod),
+       .repeated = true},
       {"changes", "HOW",
        "polled, or notified if the origin announces every change",
        Into(&config.options.scheduler.polled,
@@ -214,16 +257,32 @@ absl::StatusOr<std::string> ParseSiteName(absl::string_view text) {
 RouteTable SiteConfig::Routes() const {
   std::vector<Route> all = own_rules.Routes();
   all.insert(all.end(), preset.begin(), preset.end());
+  for (const Headers::Line& line : options.rules.credential)
+    all.push_back({.rules = {.credential_names = {std::string(line.name)}}});
   return RouteTable(std::move(all));
 }
 
 FetchRules SiteConfig::Rules() const {
   FetchRules rules = options.rules;
   rules.routes = Routes();
+  rules.is_metered = !options.quotas.empty() || rules.credential != Headers() ||
+                     rules.routes.HasThirdParty();
   return rules;
 }
 
+// A third party does not know our readers' Host. And where one address serves
+// many hosts, a reader who chose it would choose who gets the key.
+HttpClientOptions SiteConfig::Origin() const {
+  HttpClientOptions client = origin;
+  client.localizes_links = Routes().HasThirdParty();
+  if (client.host.empty() &&
+      (client.localizes_links || options.rules.credential != Headers()))
+    client.host = client.server.Authority();
+  return client;
+}
+
 std::string SiteConfig::BudgetText() const {
+  if (!has_budget) return "what the quota allows";
   return absl::StrCat(options.finds_budget ? "auto, up to " : "",
                       BudgetOrCeiling());
 }
@@ -243,7 +302,7 @@ absl::StatusOr<SiteOptions> SiteConfig::Options() const {
   if (origin.server.address.host.empty()) return all;
   all.edge_origin = {.url = edge_origin.value_or(origin.server),
                      .timeout = origin.timeout,
-                     .host = origin.host};
+                     .host = Origin().host};
   if (origin.ca_file.empty() || !all.edge_origin->url.tls) return all;
   const absl::StatusOr<std::string> text =
       ReadTextFile(origin.ca_file, kMaxAuthorityBytes);
@@ -269,6 +328,12 @@ absl::Status SiteConfig::Check(bool is_clustered) const {
       return absl::InvalidArgumentError(
           "--budget-window needs --planner refined");
   }
+  if (options.rules.credential == Headers() &&
+      std::ranges::any_of(own_rules.Routes(), [](const Route& route) {
+        return route.rules.send_credential == true;
+      }))
+    return absl::InvalidArgumentError(
+        "send_credential needs an --origin-credential");
   if (options.watched.size() > Watcher::kMostDocuments)
     return absl::InvalidArgumentError(absl::StrCat(
         "--watch may be given at most ", Watcher::kMostDocuments, " times"));

@@ -21,11 +21,16 @@ struct SiteConfig {
   // The user's own, and then the preset's.
   RouteTable Routes() const;
   FetchRules Rules() const;
-  // --budget within --max-budget, or just that if the budget is to be found.
+  // `origin`, completed from the rules.
+  HttpClientOptions Origin() const;
+  // --budget within --max-budget, or just that if the budget is to be found or
+  // follows
+  // from a quota.
   double BudgetOrCeiling() const {
-    return options.finds_budget ? max_budget.value_or(kUsualCeiling)
-                                : std::min(options.scheduler.budget,
-                                           max_budget.value_or(kInfinity));
+    return options.finds_budget || !has_budget
+               ? max_budget.value_or(kUsualCeiling)
+               : std::min(options.scheduler.budget,
+                          max_budget.value_or(kInfinity));
   }
   std::string BudgetText() const;
   // By default, its first host.

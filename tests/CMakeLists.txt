@@ -42,7 +42,8 @@ freshet_test(scheduler_test
     scheduler/thesis_planners_test.cc
   LIBRARIES freshet_rig)
 
-add_library(freshet_simulated_site simulation/scripted_origin.cc simulation/simulated_site.cc)
+add_library(freshet_simulated_site
+  simulation/reading.cc simulation/scripted_origin.cc simulation/simulated_site.cc)
 target_compile_options(freshet_simulated_site PRIVATE -O1)
 target_link_libraries(freshet_simulated_site
   PUBLIC freshet_agent freshet_server GTest::gtest)
@@ -54,6 +55,7 @@ freshet_test(logic_test
     agent/cache/stored_copy_test.cc
     agent/esi/page_assembly_test.cc
     base/event_loop_test.cc
+    cache/api_rules_test.cc
     cache/cache_rules_test.cc
     cache/differences_test.cc
     cache/guess_rules_test.cc
@@ -96,6 +98,8 @@ freshet_test(logic_test
     simulation/overload_test.cc
     simulation/polling_test.cc
     simulation/purge_test.cc
+    simulation/quota_faults_test.cc
+    simulation/quota_test.cc
     simulation/refresh_test.cc
     simulation/relay_test.cc
     simulation/sharing_test.cc
@@ -130,6 +134,7 @@ target_link_libraries(freshet_site_test PUBLIC freshet_programs GTest::gmock)
 
 freshet_test(e2e_test
   SOURCES
+    e2e/api_test.cc
     e2e/browser_test.cc
     e2e/chaos_test.cc
     e2e/cluster_test.cc

@@ -210,7 +210,7 @@ void EdgeCache::EndSession(Instant now) {
 
 void EdgeCache::BeginOutage(Instant now) {
   requests_.MarkAllUnsent();
-  outage_.emplace(now, store_,
+  outage_.emplace(now, store_, session_.quotas(),
                   Outage::Terms{session_.sites(), own_shares(), session_.name(),
                                 memory_, session_.doubted_before()});
 }

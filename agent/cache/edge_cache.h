@@ -121,11 +121,15 @@ class EdgeCache {
   }
   std::vector<CopyStore::Change> TakeChanges() { return store_.TakeChanges(); }
 
-  // These two reach the parent. The second is as ParentSession's.
+  // These three reach the parent. The last two are as ParentSession's.
   ParentOutbox& outbox() { return session_.outbox(); }
   void Ping(const std::vector<Url>& served_directly,
             std::function<void()> on_pong) {
     session_.Ping(served_directly, std::move(on_pong));
+  }
+
+  void AskPermit(Instant now, const std::string& host, PermitCallback done) {
+    session_.AskPermit(now, host, std::move(done));
   }
 
   const ParentSession& session() const { return session_; }

@@ -33,14 +33,18 @@ OriginGate GateFor(const OriginShare& share) {
 
 }  // namespace
 
-Outage::Outage(Instant now, const CopyStore& store, Terms terms)
+Outage::Outage(Instant now, const CopyStore& store, ChildQuotas& quotas,
+               Terms terms)
     : store_(store), terms_(std::move(terms)) {
   FRESHET_CHECK(terms_.shares.size() == terms_.sites->size());
   for (const OriginShare& share : terms_.shares) {
-    origins_.emplace_back(Revalidator(now, share.rate, PhaseOf(terms_.name)),
-                          Fetcher::Options{GateFor(share), terms_.memory},
-                          (*terms_.sites)[origins_.size()].fetch,
-                          static_cast<FetchOwner&>(*this));
+    const SiteRules& site = (*terms_.sites)[origins_.size()];
+    const std::shared_ptr<Quota> quota = quotas.For(now, site);
+    quota->Abandon(now);  // What the last outage left open.
+    origins_.emplace_back(
+        Revalidator(now, share.rate, PhaseOf(terms_.name)),
+        Fetcher::Options{GateFor(share), terms_.memory, quota}, site.fetch,
+        static_cast<FetchOwner&>(*this));
   }
 }
 
@@ -67,7 +71,7 @@ void Outage::OnRequest(Instant now, UpstreamRequest request) {
 void Outage::Dispatch(Instant now, Waiter waiter) {
   const CopyStore::Lookup lookup = store_.Find(waiter.url, waiter.headers);
   const ObjectKey key{waiter.url, lookup.variant};
-  auto& [revalidator, fetcher] = OriginOf(key.url.host);
+  auto& [revalidator, quota, fetcher] = OriginOf(key.url.host);
   if (const auto open = ids_.find(key); open != ids_.end())
     return fetcher.Join(now, open->second, std::move(waiter));
   const Copy* held = lookup.slot == nullptr ? nullptr : &lookup.slot->copy();
@@ -83,11 +87,19 @@ void Outage::Dispatch(Instant now, Waiter waiter) {
     return Refuse(waiter, key,
                   fetcher.failures().RefusalFor(now, key, waiter.headers));
 
+  const Spender spender =
+      held != nullptr || !quota->is_limited()
+          ? Spender::kRefresh
+          : quota->rations().Classify(now, key.url, waiter.readers);
+  if (const Duration wait = quota->ReadyAt(now, spender) - now;
+      wait > Quota::kPatience)
+    return Refuse(waiter, key, QuotaRefusal(wait, true));
   const bool is_refresh =
       held != nullptr && (waiter.wants_refresh || waiter.readers == 0);
   OpenFetch fetch =
       Open(key, is_refresh ? held->refresh_headers : waiter.headers);
   fetch.is_refresh = is_refresh;
+  fetch.spender = spender;
   fetch.for_first_waiter = !is_refresh;
   if (held == nullptr && !waiter.cookies.empty() && !tried_.Has(key))
     fetch.headers.Add("Cookie", waiter.cookies);
@@ -126,7 +138,7 @@ void Outage::Tick(Instant now) {
 }
 
 void Outage::OpenChecks(Instant now, Origin& origin) {
-  auto& [revalidator, fetcher] = origin;
+  auto& [revalidator, quota, fetcher] = origin;
   for (size_t room = fetcher.Room(now).refreshes; room > 0;) {
     const std::optional<ObjectKey> key = revalidator.TakeChosen();
     if (!key) return;

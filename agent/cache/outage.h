@@ -17,6 +17,7 @@
 #include "cache/rules/site_table.h"
 #include "origin/fetcher.h"
 #include "origin/revalidator.h"
+#include "protocol/child/child_quotas.h"
 #include "protocol/child/parent_events.h"
 
 namespace freshet {
@@ -49,7 +50,7 @@ class Outage final : private FetchOwner {
   };
 
   // `store` must outlive it.
-  Outage(Instant now, const CopyStore& store, Terms terms);
+  Outage(Instant now, const CopyStore& store, ChildQuotas& quotas, Terms terms);
 
   void OnRequest(Instant now, UpstreamRequest request);
   void OnCrowd(Instant now, const Crowd& crowd);
@@ -72,9 +73,11 @@ class Outage final : private FetchOwner {
     Origin(Revalidator checks, Fetcher::Options options,
            const FetchRules& rules, FetchOwner& owner)
         : revalidator(std::move(checks)),
+          quota(options.quota),
           fetcher(std::move(options), rules, owner) {}
 
     Revalidator revalidator;
+    std::shared_ptr<Quota> quota;
     Fetcher fetcher;
   };
 

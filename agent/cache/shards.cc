@@ -90,6 +90,14 @@ void Shards::OnWrite(Instant now, const Write& write,
   });
 }
 
+void Shards::AskPermit(Instant now, const Url& url, PermitCallback done) {
+  For(url).AskPermit(
+      now, url.host,
+      [this, done = std::move(done)](std::optional<Duration> wait) {
+        work_.completions.emplace_back([done, wait] { done(wait); });
+      });
+}
+
 void Shards::SplitWrite(Instant now, const Write& write,
                         std::function<void()> done) {
   std::vector<Write> parts(shards_.size(), {write.host, {}, write.tags});

@@ -54,11 +54,12 @@ class Shards {
     return shards_[view_.OwnerOf(url.target)].cache;
   }
 
-  // These two are as EdgeCache's, for each shard that is concerned. `done` is
+  // These three are as EdgeCache's, for each shard that is concerned. `done` is
   // called as part of some later Work.
   void Read(Instant now, const Url& url, const Headers& request,
             ReadCallback done, ReadOptions options = {});
   void OnWrite(Instant now, const Write& write, std::function<void()> done);
+  void AskPermit(Instant now, const Url& url, PermitCallback done);
   // Tells every server, since a write may change the pages of any.
   void ReportWrites(AcceptedWrites writes);
 

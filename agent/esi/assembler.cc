@@ -157,16 +157,31 @@ void Assembler::Take(const std::shared_ptr<Job>& job,
   const absl::StatusOr<const HttpClient*> origin =
       origins_.For(cache_.sites(), request.url->host);
   if (!origin.ok()) return job->assembly.Supply(request.id, nullptr);
-  (*origin)->Fetch(PersonalRequest(*request.url, job->reader->http),
-                   [=, this](absl::StatusOr<HttpResponse> response) {
-                     if (response.ok()) {
-                       SupplyPersonal(*job, request, *std::move(response));
-                     } else {
-                       job->assembly.Supply(request.id, nullptr);
-                     }
-                     Advance(job);
-                   },
-                   {kMaxAssembledBytes, job->reader->departure});
+  FetchPersonal(**origin, *request.url, *job->reader,
+                [=, this](absl::StatusOr<HttpResponse> response) {
+                  if (response.ok()) {
+                    SupplyPersonal(*job, request, *std::move(response));
+                  } else {
+                    job->assembly.Supply(request.id, nullptr);
+                  }
+                  Advance(job);
+                });
+}
+
+void Assembler::FetchPersonal(const HttpClient& origin, const Url& url,
+                              const ReaderRequest& reader,
+                              const HttpClient::Callback& done) {
+  const HttpRequest request = PersonalRequest(url, reader.http);
+  const FetchRules& site = origins_.RulesFor(cache_.sites(), url.host);
+  cache_.AskPermit(
+      url, request.headers, site,
+      [=, &origin,
+       limits = FetchLimits{kMaxAssembledBytes, reader.departure,
+                            site.is_metered}](std::optional<Duration> wait) {
+        if (wait)
+          return done(absl::UnavailableError("the origin's quota is spent"));
+        origin.Fetch(request, done, limits);
+      });
 }
 
 void Assembler::SupplyPersonal(Job& job, PageAssembly::Request request,

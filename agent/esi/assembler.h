@@ -45,6 +45,11 @@ class Assembler {
   // Hands the page to the writer, assembled first if it is a template. That is
   // at once if every part is in memory.
   void Serve(const RequestRef& request, std::shared_ptr<const StoredCopy> page);
+  // Fetches a part of the reader's page with the reader's credentials, within
+  // the origin's quota.
+  void FetchPersonal(const HttpClient& origin, const Url& url,
+                     const ReaderRequest& reader,
+                     const HttpClient::Callback& done);
 
   bool has_seen_template() const { return has_seen_template_; }
 

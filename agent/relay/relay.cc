@@ -95,6 +95,8 @@ absl::Status Relay::OnChildMessage(Instant now, AgentId id,
   for (const Crowd& crowd : message->crowds) {
     if (crowd.is_abandoned) child.requests.erase(crowd.request_id);
   }
+  for (const PermitRequest& request : message->permit_requests)
+    AskPermit(now, id, request);
   CountReads(now, child, *message);
   if (const uint64_t ping = message->ping; ping != 0) {
     AfterSync(std::exchange(child.served_directly, {}),
@@ -204,6 +206,16 @@ void Relay::Answer(Instant now, AgentId id, const UpstreamRequest& request,
       cache_.hit_for_pass().Find(now, request.url, request.headers) !=
       Reason::kNone;
   outbox->Refuse(request.id, refusal);
+}
+
+void Relay::AskPermit(Instant now, AgentId id, const PermitRequest& request) {
+  cache_.AskPermit(
+      now, request.host,
+      [this, id, number = request.id](std::optional<Duration> wait) {
+        tasks_.emplace_back([=, this](Instant /*now*/) {
+          sessions_->AnswerPermit(id, number, wait);
+        });
+      });
 }
 
 void Relay::CountReads(Instant now, Child& child, const ChildMessage& message) {

@@ -43,7 +43,13 @@ class Relay {
   void OnChildGone(AgentId id);
   bool NextMessage(Instant now, AgentId id, SerializedMessage& wire) {
     return sessions_->NextMessage(
-        now, id, [this] { return ChildAllowance{cache_.own_shares()}; }, wire);
+        now, id,
+        [this] {
+          return ChildAllowance{
+              cache_.own_shares(), 0,
+              cache_.session().quotas().WithoutSeats().shares()};
+        },
+        wire);
   }
 
   // Must follow each use of the cache, with what that changed. Returns whether
@@ -79,6 +85,7 @@ class Relay {
   void Answer(Instant now, AgentId id, const UpstreamRequest& request,
               const ReadResult& result);
   void CountReads(Instant now, Child& child, const ChildMessage& message);
+  void AskPermit(Instant now, AgentId id, const PermitRequest& request);
 
   void StartOver();
   bool FollowSession(Instant now);

@@ -5,6 +5,7 @@
 
 #include "cache/keys/shared_request.h"
 #include "cache/keys/tags.h"
+#include "cache/rules/credential.h"
 
 namespace freshet {
 
@@ -123,6 +124,20 @@ void CacheClient::NoteOwnRead(const Url& url, const Headers& request) {
     write.pages.emplace(Naming::kReadNext, url.target);
     accepted_.Add(std::move(write));
   }
+}
+
+void CacheClient::AskPermit(const Url& url, const Headers& request,
+                            const FetchRules& site, PermitCallback done) {
+  if (!IsOnOurAccount(request, site)) return done(std::nullopt);
+  cache_.With([&](Instant now, Shards& shards) {
+    shards.AskPermit(
+        now, url,
+        [this, now, done = std::move(done)](std::optional<Duration> wait) {
+          loop_.Post([=] {
+            done(wait || Now() < now + Quota::kPermitLife ? wait : Duration());
+          });
+        });
+  });
 }
 
 void CacheClient::CountPassed(absl::string_view host) {

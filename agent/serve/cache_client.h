@@ -63,6 +63,10 @@ class CacheClient {
                  const RouteRules& rules, const HttpResponse& head);
   void NoteOwnRead(const Url& url, const Headers& request);
 
+  // Has `done` say whether the request may go to the origin of `site`: at once
+  // if it is not on the operator's account, and else later on this loop.
+  void AskPermit(const Url& url, const Headers& request, const FetchRules& site,
+                 PermitCallback done);
   // A request for that host goes straight to the origin.
   void CountPassed(absl::string_view host);
 

@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "absl/strings/match.h"
+#include "absl/strings/numbers.h"
 #include "absl/time/clock.h"
 #include "agent/serve/conditional_write.h"
 #include "cache/bodies/content_coding.h"
@@ -15,11 +16,24 @@
 #include "cache/keys/cookies.h"
 #include "cache/keys/shared_request.h"
 #include "cache/keys/variant.h"
+#include "cache/rules/credential.h"
 #include "cache/rules/directives.h"
 #include "cache/rules/storability.h"
 
 namespace freshet {
 namespace {
+
+constexpr size_t kLargestSearched = 16 << 20;
+
+// Whether it is text that can be held whole, to be searched for the key.
+bool IsSearchable(const HttpRequest& request, const HttpResponse& head) {
+  size_t length = 0;
+  return request.method != "HEAD" && StatusAllowsBody(head.status) &&
+         (IsText(head.headers) || !head.headers.Has("Content-Type")) &&
+         !IsEventStream(head.headers) &&
+         !(absl::SimpleAtoi(head.headers.Joined("Content-Length"), &length) &&
+           length > kLargestSearched);
+}
 
 bool MayBeNewer(const Headers& response,
                 const std::vector<std::shared_ptr<const StoredCopy>>& held) {
@@ -41,11 +55,10 @@ void PassThrough::Send(const RequestRef& request) {
   const absl::StatusOr<const HttpClient*> origin =
       origins_.For(cache_.sites(), request->url.host);
   if (!origin.ok()) return writer_.RefuseHost(*request, origin.status());
-  cache_.CountPassed(request->url.host);
   const HttpRequest& http = request->http;
   // A few more lines will follow.
-  HttpRequest forwarded{http.method, http.target,
-                        Headers(http.headers, 4, 128)};
+  HttpRequest forwarded{http.method, http.target, Headers(http.headers, 4, 128),
+                        http.body};
   RemoveKeyHeaders(forwarded.headers);
   AnnounceCapabilities(forwarded.headers);
   // The response may be a template, and gzip is all that we can undo.
@@ -55,22 +68,62 @@ void PassThrough::Send(const RequestRef& request) {
     forwarded.headers.Set("Accept-Encoding",
                           AcceptsGzip(forwarded.headers) ? "gzip" : "identity");
   }
-  request->responder.Forward(
-      {.client = *origin,
-       .request = std::move(forwarded),
-       .on_response =
-           [this, request, client = *origin](HttpResponse& head) {
-             OnHead(request, head, *client);
-           },
-       .on_failure =
-           [this, request](const absl::Status& cause) {
-             writer_.SendFailure(*request, Reason::kOriginError, cause);
-           }});
+  const FetchRules& site = SiteOf(*request);
+  if (!site.is_metered)
+    return SendTo(**origin, request, std::move(forwarded), false);
+  // A read that only its answer keeps from being shared is the shared fetch
+  // over again. TRACE would only echo the key.
+  if (site.credential != Headers() && http.method != "TRACE" &&
+      (request->may_be_shared || request->rules.send_credential == true)) {
+    AddCredential(request->credential = site.credential, forwarded.headers);
+    // The answer is searched for the key, so it must be plain and whole.
+    forwarded.headers.Remove("Accept-Encoding");
+    forwarded.headers.Remove("Range");
+  }
+  cache_.AskPermit(request->url, forwarded.headers, site,
+                   [=, this, client = *origin](std::optional<Duration> wait) {
+                     if (request->departure.stop_requested()) return;
+                     if (wait) return writer_.RefuseForQuota(*request, *wait);
+                     SendTo(*client, request, forwarded, true);
+                   });
+}
+
+void PassThrough::SendTo(const HttpClient& origin, const RequestRef& request,
+                         HttpRequest forwarded, bool is_counted) {
+  cache_.CountPassed(request->url.host);
+  request->responder.Forward({.client = &origin,
+                              .request = std::move(forwarded),
+                              .on_response =
+                                  [this, request, &origin](HttpResponse& head) {
+                                    OnHead(request, head, origin);
+                                  },
+                              .on_failure =
+                                  [this, request](const absl::Status& cause) {
+                                    writer_.SendFailure(
+                                        *request, Reason::kOriginError, cause);
+                                  },
+                              .is_sent_once = is_counted});
+}
+
+void PassThrough::SendWithoutCredential(const RequestRef& request) {
+  request->responder.Capture(
+      kLargestSearched, [this, request](absl::StatusOr<HttpResponse> response) {
+        if (!response.ok())
+          return writer_.SendFailure(*request, Reason::kOriginError,
+                                     response.status());
+        if (std::optional<std::string> hidden =
+                WithoutCredential(request->credential, response->body))
+          response->body = *std::move(hidden);
+        writer_.SendResponse(*request, *std::move(response));
+      });
 }
 
 void PassThrough::OnHead(const RequestRef& request, HttpResponse& head,
                          const HttpClient& origin) {
-  const bool is_template = IsEsiTemplate(head.headers, request->rules);
+  const bool had_key = request->credential != Headers();
+  if (had_key) HideCredential(request->credential, head.headers);
+  const bool is_template =
+      !had_key && IsEsiTemplate(head.headers, request->rules);
   NoteIfShareable(*request, head, is_template);
   // The origin has recovered, and a shared fetch may have left before this one.
   // Or there was no room to send the copy, and the page has changed since.
@@ -88,13 +141,16 @@ void PassThrough::OnHead(const RequestRef& request, HttpResponse& head,
     proceed = [this, request, head, client = &origin] {
       loop_.Post([=, this] { ReadTemplate(request, head, *client); });
     };
+  } else if (had_key && IsSearchable(request->http, head)) {
+    proceed = [this, request] {
+      loop_.Post([=, this] { SendWithoutCredential(request); });
+    };
   } else {
     writer_.PrepareHead(*request, head);
   }
   // A 412 shows that the validator which the writer got, perhaps from us, is
   // out of date.
-  if (IsSafeMethod(request->http.method) ||
-      (head.status >= 400 && head.status != 412))
+  if (request->is_read || (head.status >= 400 && head.status != 412))
     return proceed();
   // The writer's next read, at whichever edge, must see the write.
   cache_.OnWrite(request->url, head.headers, std::move(proceed));
@@ -109,7 +165,7 @@ void PassThrough::NoteSignal(const ReaderRequest& request,
   if (head.status >= 400 ||
       absl::StrContains(location.substr(0, location.find('?')), "login"))
     return;
-  if (!IsSafeMethod(http.method))
+  if (!request.is_read)
     return cache_.NoteWrite(request.url, http, request.rules, head);
   // A link may act too, as the one to WordPress's trash does.
   const bool may_have_acted = (head.status == 302 || head.status == 303) &&
@@ -167,9 +223,8 @@ void PassThrough::ReadTemplate(const RequestRef& request,
     return request->responder.Capture(kMaxAssembledBytes, assemble);
   // The reader's conditions, range and encodings are for the assembled page, so
   // the template is fetched again without them.
-  origin.Fetch(
-      PersonalRequest({request->url.host, request->http.target}, request->http),
-      assemble, {.max_body = kMaxAssembledBytes});
+  assembler_.FetchPersonal(origin, {request->url.host, request->http.target},
+                           *request, assemble);
 }
 
 }  // namespace freshet

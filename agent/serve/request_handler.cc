@@ -5,15 +5,18 @@
 #include <optional>
 #include <utility>
 
+#include "absl/strings/match.h"
 #include "agent/serve/streamed_reply.h"
 #include "agent/serve/withheld_parts.h"
 #include "base/bounds.h"
 #include "cache/keys/cookies.h"
+#include "cache/keys/posted_read.h"
 #include "cache/keys/request_headers.h"
 #include "cache/keys/shared_request.h"
 #include "cache/keys/variant.h"
 #include "cache/rules/storability.h"
 #include "cache/rules/via.h"
+#include "http/mount.h"
 #include "scheduler/scheduler_options.h"
 
 namespace freshet {
@@ -46,6 +49,26 @@ bool IsReadyToSend(const Copy& copy, const HttpRequest& request, const Url& url,
          (copy.status / 100 != 3 || url.target == request.target) &&
          (!copy.lifetime.is_assumed ||
           OwnHeadersIn(request.headers, copy.headers, rules).empty());
+}
+
+bool IsPreflight(const HttpRequest& request) {
+  return request.method == "OPTIONS" && request.headers.Has("Origin") &&
+         request.headers.Has("Access-Control-Request-Method");
+}
+
+// Makes `url`, which is the request's, that of its object.
+void PrepareForLookUp(HttpRequest& http, Url& url, const RouteRules& rules,
+                      bool is_shared_post) {
+  if (rules.third_party == true) {
+    RemoveHeadersOfOurSite(http.headers);
+    url.host.resize(HostName(url.host).size());
+  }
+  rules.StripIgnoredQuery(url.target);
+  AddKeyHeaders(http.headers, rules);
+  if (!is_shared_post) return;
+  url.target = PostedTargetOf(url.target, http);
+  http.headers.Remove("If-None-Match");
+  http.headers.Remove("If-Modified-Since");
 }
 
 ReadResult Bypassing(Reason reason) {
@@ -81,23 +104,29 @@ RequestHandler::RequestHandler(EventLoop& loop, SharedCache& cache,
   loop.Post([this] { Report(); });
 }
 
+size_t RequestHandler::WantedBody(const HttpRequest& request) {
+  url_.Assign(request.headers.Get("Host").value_or(""), request.target);
+  return MayBePostedRead(request, cache_.RulesFor(url_)) ? kLargestPostedRead
+                                                         : 0;
+}
+
 void RequestHandler::Handle(IncomingRequest incoming,
                             const Responder& responder) {
   HttpRequest& http = incoming.request;
   url_.Assign(http.headers.Get("Host").value_or(""), http.target);
   std::shared_ptr<const RouteRules> shared_rules = cache_.SharedRulesFor(url_);
   const RouteRules& rules = *shared_rules;
-  const Reason bypass = BypassReason(http, incoming.has_unread_body, rules);
-  if (bypass == Reason::kMethod && IsPurgeMethod(http.method))
-    return writer_.RefusePurge(http, responder);
-  if (bypass == Reason::kMethod && IsHealthCheck(http))
-    return responder.Send(TextResponse(200, "ok"));
+  const bool is_posted_read =
+      !incoming.has_unread_body && IsPostedRead(http, rules);
+  const Reason bypass =
+      is_posted_read ? BypassReasonOfRead(http, rules)
+                     : BypassReason(http, incoming.has_unread_body, rules);
+  if (bypass == Reason::kMethod && AnswerAtEdge(http, rules, responder)) return;
   // Only GET has ranges (RFC 9110, 14.2).
   if (bypass == Reason::kNone && http.method != "GET")
     http.headers.Remove("Range");
-  rules.StripIgnoredQuery(url_.target);
-  AddKeyHeaders(http.headers, rules);
-
+  PrepareForLookUp(http, url_, rules,
+                   is_posted_read && bypass == Reason::kNone);
   const Instant now = Now();
   HitTable::Hit hit;
   if (bypass == Reason::kNone) hit = cache_.FindHit(now, url_, http.headers);
@@ -109,15 +138,46 @@ void RequestHandler::Handle(IncomingRequest incoming,
     return writer_.RefuseLoop(http, responder);
   AddVia(Hop::kAgent, http.headers);
   if (bypass == Reason::kNone) http.headers.Remove("Upgrade");
-  if (!incoming.peer.empty())
+  if (!incoming.peer.empty() && rules.third_party != true)
     http.headers.Append("X-Forwarded-For", incoming.peer);
   const auto request = std::make_shared<ReaderRequest>(
       ReaderRequest{std::move(http), url_, std::move(shared_rules), responder});
+  request->is_read = is_posted_read || IsSafeMethod(request->http.method);
+  request->may_be_shared = bypass == Reason::kNone;
+  if (LeavesItsOrigin(*request)) return writer_.RefusePath(*request);
   // A write that was given up might still be made, and then not be purged.
-  if (IsSafeMethod(request->http.method))
-    request->departure = responder.WatchReader();
+  if (request->is_read) request->departure = responder.WatchReader();
   if (!hit.stored) return LookUp(request, bypass);
   Answer(request, {.kind = Kind::kCopy, .stored = std::move(hit.stored)});
+}
+
+// Returns false unless the request is for us, and not for the origin.
+bool RequestHandler::AnswerAtEdge(const HttpRequest& http,
+                                  const RouteRules& rules,
+                                  const Responder& responder) {
+  if (IsPurgeMethod(http.method)) {
+    writer_.RefusePurge(http, responder);
+  } else if (IsHealthCheck(http)) {
+    responder.Send(TextResponse(200, "ok"));
+  } else if (rules.third_party == true && IsPreflight(http)) {
+    writer_.SendPreflight(http, rules, responder);
+  } else {
+    return false;
+  }
+  return true;
+}
+
+// Whether it might reach more than the origin's path, or than its route, with
+// the operator's key.
+bool RequestHandler::LeavesItsOrigin(const ReaderRequest& request) {
+  const absl::string_view path = request.url.path();
+  if ((!absl::StrContains(path, "..") && !absl::StrContains(path, '%')) ||
+      !ClimbsUp(path))
+    return false;
+  const absl::StatusOr<const HttpClient*> origin =
+      origins_.For(cache_.sites(), request.url.host);
+  return !request.rules.credential_names.empty() ||
+         (origin.ok() && !(*origin)->server().path.empty());
 }
 
 void RequestHandler::LookUp(const RequestRef& request, Reason bypass) {

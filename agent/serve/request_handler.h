@@ -27,10 +27,15 @@ class RequestHandler {
                  std::shared_ptr<ReaderGate> gate, AccessLog* log);
 
   void Handle(IncomingRequest incoming, const Responder& responder);
+  // As in HttpServerOptions.
+  size_t WantedBody(const HttpRequest& request);
 
   const RequestTally& tally() const { return tally_; }
 
  private:
+  bool AnswerAtEdge(const HttpRequest& http, const RouteRules& rules,
+                    const Responder& responder);
+  bool LeavesItsOrigin(const ReaderRequest& request);
   void LookUp(const RequestRef& request, Reason bypass);
   void Answer(const RequestRef& request, ReadResult result);
   void OnNoRoom(const RequestRef& request, const Copy& copy);

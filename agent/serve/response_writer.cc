@@ -22,11 +22,7 @@ using Source = CacheStatus::Source;
 // For a response that is not a copy.
 void Decorate(Headers& headers, const CacheStatus& status,
               const RouteRules& rules) {
-  // The route's Cache-Control must not give a lifetime to what had none.
-  static const RouteRules kNoRules;
-  const bool follows_route = rules.browser_cache_control &&
-                             CacheControlOf(headers).max_age > Duration::zero();
-  NoteBrowserCacheControl(headers, follows_route ? rules : kNoRules);
+  NoteRouteHeadersOfUnshared(headers, rules);
   headers = HeadersForReaders(std::move(headers));
   headers.Add("Cache-Status", status.ToString());
 }
@@ -78,6 +74,29 @@ void ResponseWriter::PrepareHead(const ReaderRequest& request,
   Decorate(head.headers, request.status, request.rules);
 }
 
+// A browser still shows a script only answers that allow it. But it would send
+// a write, so other sites are not invited to where that has the operator's key.
+void ResponseWriter::SendPreflight(const HttpRequest& request,
+                                   const RouteRules& rules,
+                                   const Responder& responder) {
+  HttpResponse answer{
+      204,
+      {{"Access-Control-Allow-Methods",
+        request.headers.Joined("Access-Control-Request-Method")},
+       {"Access-Control-Max-Age", "7200"},
+       {"Vary",
+        "Access-Control-Request-Method, Access-Control-Request-Headers"}}};
+  if (rules.send_credential != true)
+    answer.headers.Add("Access-Control-Allow-Origin", "*");
+  if (const std::string names =
+          request.headers.Joined("Access-Control-Request-Headers");
+      !names.empty())
+    answer.headers.Add("Access-Control-Allow-Headers", names);
+  tally_.Record(request, Served::kHit, {}, {answer.status, 0});
+  Decorate(answer.headers, {}, rules);
+  responder.Send(std::move(answer));
+}
+
 void ResponseWriter::SendFailure(const ReaderRequest& request, Reason reason,
                                  const absl::Status& cause) {
   failure_warning_.Log(Now(), absl::StrCat("cannot serve ", request.url.path(),
@@ -120,7 +139,25 @@ void ResponseWriter::RefuseLoop(const HttpRequest& request,
 }
 
 void ResponseWriter::RefuseForNow(const ReaderRequest& request, Reason reason) {
-  Refuse(request.http, request.responder, BusyError(), reason);
+  Refuse(request, BusyError(), reason);
+}
+
+void ResponseWriter::RefuseForQuota(const ReaderRequest& request,
+                                    Duration wait) {
+  Refuse(request, QuotaError(wait), Reason::kQuota);
+}
+
+void ResponseWriter::RefusePath(const ReaderRequest& request) {
+  Refuse(request, TextResponse(400, "the path must not have .. as a segment"),
+         Reason::kRoute);
+}
+
+// A script must be able to read the error too, so it gets the route's headers.
+void ResponseWriter::Refuse(const ReaderRequest& request, HttpResponse error,
+                            Reason reason) {
+  for (const auto& [name, value] : request.rules.response_headers)
+    error.headers.Add(name, value);
+  Refuse(request.http, request.responder, std::move(error), reason);
 }
 
 void ResponseWriter::Refuse(const HttpRequest& request,

@@ -25,6 +25,10 @@ class ResponseWriter {
   void SendResponse(const ReaderRequest& request, HttpResponse response);
   // For the head of a response that streams through. The caller relays it.
   void PrepareHead(const ReaderRequest& request, HttpResponse& head);
+  // Answers a CORS preflight, so that it costs a third party's quota nothing.
+  void SendPreflight(const HttpRequest& request, const RouteRules& rules,
+                     const Responder& responder);
+
   // `reason` is kOriginError or kEsi. Only the log gets `cause`, which can name
   // the origin's address and the page's private parts.
   void SendFailure(const ReaderRequest& request, Reason reason,
@@ -36,10 +40,13 @@ class ResponseWriter {
 
   // For a request that would have to wait, or to hold memory, and may not.
   void RefuseForNow(const ReaderRequest& request, Reason reason);
+  void RefuseForQuota(const ReaderRequest& request, Duration wait);
+  void RefusePath(const ReaderRequest& request);
 
  private:
   void Refuse(const HttpRequest& request, const Responder& responder,
               HttpResponse error, Reason reason);
+  void Refuse(const ReaderRequest& request, HttpResponse error, Reason reason);
 
   RequestTally& tally_;
   ThrottledWarning failure_warning_;

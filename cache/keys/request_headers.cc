@@ -11,6 +11,7 @@
 #include "absl/strings/ascii.h"
 #include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
+#include "absl/strings/str_join.h"
 #include "base/release.h"
 #include "cache/keys/shared_request.h"
 
@@ -135,6 +136,13 @@ bool IsPlainSetting(const Headers::Line& header) {
           !re2::RE2::PartialMatch({name.data(), name.size()}, kOfReader));
 }
 
+bool IsOwn(const Headers::Line& header, const RouteRules& rules) {
+  return !IsKeyHeader(header.name) && KindOf(header) == Kind::kUnknown &&
+         IsSharedHeader(header.name) &&
+         !MatchesAnyGlob(rules.ignore_headers,
+                         absl::AsciiStrToLower(header.name));
+}
+
 bool IsRepeated(const Headers::Line& header) {
   const Kind kind = KindOf(header);
   return kind == Kind::kOfClient ||
@@ -149,13 +157,22 @@ std::vector<absl::string_view> OwnHeadersIn(const Headers& request,
                                             const RouteRules& rules) {
   std::vector<absl::string_view> names;
   for (const Headers::Line& header : request) {
-    if (!IsKeyHeader(header.name) && KindOf(header) == Kind::kUnknown &&
-        IsSharedHeader(header.name) && !response.ListHas("Vary", header.name) &&
-        !MatchesAnyGlob(rules.ignore_headers,
-                        absl::AsciiStrToLower(header.name)))
+    if (IsOwn(header, rules) && !response.ListHas("Vary", header.name) &&
+        (rules.third_party != true || !IsPlainSetting(header)))
       names.push_back(header.name);
   }
   return names;
+}
+
+std::string PlainSettingsIn(const Headers& request, const RouteRules& rules) {
+  std::vector<std::string> settings;
+  for (const Headers::Line& header : request) {
+    if (IsOwn(header, rules) && IsPlainSetting(header))
+      settings.push_back(
+          absl::StrCat(absl::AsciiStrToLower(header.name), "=", header.value));
+  }
+  std::ranges::sort(settings);
+  return absl::StrJoin(settings, ";");
 }
 
 Headers RefreshHeaders(const VaryNames& names, const Headers& request) {

@@ -22,6 +22,10 @@ std::vector<absl::string_view> OwnHeadersIn(const Headers& request,
                                             const Headers& response,
                                             const RouteRules& rules);
 
+// Such headers as are too plain to be secrets, as an API's version is. For a
+// third party they are part of the key, and so not among the above.
+std::string PlainSettingsIn(const Headers& request, const RouteRules& rules);
+
 // What a refresh repeats of `request`, so that it gets the same page. That is
 // all that the variant for `names` rests on, and whatever else neither names a
 // reader nor belongs to one visit. Unless the key has the User-Agent, Freshet's

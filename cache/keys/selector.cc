@@ -9,6 +9,7 @@
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
 #include "base/value_parsers.h"
+#include "cache/keys/posted_read.h"
 
 namespace freshet {
 namespace {
@@ -101,6 +102,16 @@ std::optional<Selector> Selector::PartFor(const SiteTable& sites,
     return std::nullopt;
   part.StripIgnoredQueries(sites[index].fetch.routes);
   return part;
+}
+
+void Selector::AddPostedReads(const SiteTable& sites) {
+  if (!webhook.empty()) return;
+  for (const Url& url : urls) {
+    if (std::ranges::any_of(sites, [&](const SiteRules& each) {
+          return each.fetch.routes.For(url).cache_post == true;
+        }))
+      prefixes.push_back({url.host, PostedPrefixOf(url.target)});
+  }
 }
 
 void Selector::StripIgnoredQueries(const SiteTable& sites) {

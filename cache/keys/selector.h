@@ -67,6 +67,8 @@ struct Selector {
 
   // The same, by the routes of each site that a URL may be on.
   void StripIgnoredQueries(const SiteTable& sites);
+  // Has each of `urls` name the reads that are posted to it too.
+  void AddPostedReads(const SiteTable& sites);
   // What it names on one site, with the URLs of keys. Nothing if that is
   // nothing.
   std::optional<Selector> PartFor(const SiteTable& sites, size_t index) const;

@@ -1,9 +1,11 @@
 #include "cache/keys/shared_request.h"
 
+#include <algorithm>
 #include <array>
 
 #include "absl/strings/match.h"
 #include "absl/strings/str_replace.h"
+#include "cache/bodies/graphql.h"
 #include "cache/keys/cookies.h"
 #include "cache/keys/variant.h"
 
@@ -36,6 +38,12 @@ Reason BypassReason(const HttpRequest& request, bool has_body,
   if (request.method != "GET" && request.method != "HEAD")
     return Reason::kMethod;
   if (has_body) return Reason::kRequestBody;
+  if (rules.cache_post == true && MayBeGraphqlWrite(request.target, "", ""))
+    return Reason::kMethod;
+  return BypassReasonOfRead(request, rules);
+}
+
+Reason BypassReasonOfRead(const HttpRequest& request, const RouteRules& rules) {
   if (rules.Bypasses(request.target)) return Reason::kRoute;
   for (const auto& [name, value] : request.headers) {
     // Any other is an offer that a server may ignore (RFC 9110, 7.8).
@@ -55,7 +63,11 @@ Reason BypassReason(const HttpRequest& request, bool has_body,
 }
 
 Reason CredentialsIn(const Headers& request, const RouteRules& rules) {
-  if (request.Has("Authorization")) return Reason::kAuthorization;
+  if (request.Has("Authorization") ||
+      std::ranges::any_of(rules.credential_names, [&](const std::string& name) {
+        return request.Has(name);
+      }))
+    return Reason::kAuthorization;
   if (request.Has("Cookie") && SessionCookieIn(request, rules))
     return Reason::kCookie;
   return Reason::kNone;

@@ -17,6 +17,9 @@ namespace freshet {
 Reason BypassReason(const HttpRequest& request, bool has_body,
                     const RouteRules& rules);
 
+// The same, for one that is known to be a read, whatever its method.
+Reason BypassReasonOfRead(const HttpRequest& request, const RouteRules& rules);
+
 // kAuthorization or kCookie, if the request has one that counts. BypassReason
 // gives these only when it has no other.
 Reason CredentialsIn(const Headers& request, const RouteRules& rules);

@@ -14,6 +14,7 @@
 #include "cache/keys/cookies.h"
 #include "cache/keys/device.h"
 #include "cache/keys/language.h"
+#include "cache/keys/request_headers.h"
 #include "cache/keys/shared_request.h"
 
 namespace freshet {
@@ -22,14 +23,15 @@ namespace {
 constexpr absl::string_view kKeyCookies = "freshet-cookie";
 constexpr absl::string_view kKeyDevice = "freshet-device";
 constexpr absl::string_view kKeyForwarded = "freshet-forwarded";
+constexpr absl::string_view kKeySettings = "freshet-settings";
 
 // Sorted.
 constexpr auto kKeyHeaders = std::to_array<absl::string_view>(
     {"cf-visitor", "cloudfront-forwarded-proto", "fastly-ssl", kKeyCookies,
-     kKeyDevice, kKeyForwarded, "front-end-https", "https", "ssl-offloaded",
-     "x-forwarded-host", "x-forwarded-port", "x-forwarded-prefix",
-     "x-forwarded-proto", "x-forwarded-protocol", "x-forwarded-scheme",
-     "x-forwarded-ssl", "x-scheme", "x-url-scheme"});
+     kKeyDevice, kKeyForwarded, kKeySettings, "front-end-https", "https",
+     "ssl-offloaded", "x-forwarded-host", "x-forwarded-port",
+     "x-forwarded-prefix", "x-forwarded-proto", "x-forwarded-protocol",
+     "x-forwarded-scheme", "x-forwarded-ssl", "x-scheme", "x-url-scheme"});
 
 constexpr NameSet kKeyHeaderSet(kKeyHeaders);
 
@@ -148,12 +150,25 @@ void AddKeyHeaders(Headers& request, const RouteRules& rules) {
     request.Add(kKeyForwarded, address);
   if (rules.key_device.value_or(false))
     request.Add(kKeyDevice, DeviceOf(request.Get("User-Agent").value_or("")));
+  if (rules.third_party != true) return;
+  if (const std::string settings = PlainSettingsIn(request, rules);
+      !settings.empty())
+    request.Add(kKeySettings, settings);
 }
 
 void RemoveKeyHeaders(Headers& request) {
   request.Remove(kKeyCookies);
   request.Remove(kKeyDevice);
   request.Remove(kKeyForwarded);
+  request.Remove(kKeySettings);
+}
+
+void RemoveHeadersOfOurSite(Headers& request) {
+  request.RemoveIf([](const Headers::Line& line) {
+    return IsKeyHeader(line.name) ||
+           IsOneOf(line.name,
+                   {"Cookie", "Forwarded", "X-Forwarded-For", "X-Real-IP"});
+  });
 }
 
 void RestoreKeyHeaders(Headers& request) {

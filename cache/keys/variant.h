@@ -61,11 +61,14 @@ auto* FindVariant(Variants& variants, absl::string_view wanted,
 }
 
 // Forwarded, Cookie and User-Agent are key headers only in part. This copies
-// those parts into headers of our own, and removes any such that the reader
-// sent. Call it before each look-up.
+// those parts, and settings for a third party, into headers of our own, and
+// removes any such that the reader sent. Call it before each look-up.
 void AddKeyHeaders(Headers& request, const RouteRules& rules);
 // For a request that passes through.
 void RemoveKeyHeaders(Headers& request);
+// For a request to a third party, to whom our site's cookies, its names and its
+// readers' addresses mean nothing.
+void RemoveHeadersOfOurSite(Headers& request);
 // For a shared fetch: turns them into the headers that they stand for, unless
 // it has those whole.
 void RestoreKeyHeaders(Headers& request);

@@ -73,13 +73,17 @@ std::optional<Duration> AssumedLifetime(const HttpResponse& response,
 }
 
 Reason DoubtAbout(const Headers& response, const Arrival& arrival) {
-  if (arrival.rules.documents_only.value_or(false) && !IsDocument(response) &&
-      !IsFile(response, arrival.url.path()))
+  const RouteRules& rules = arrival.rules;
+  if (rules.documents_only == true && !rules.force_lifetime &&
+      !IsDocument(response) && !IsFile(response, arrival.url.path()))
     return Reason::kNotADocument;
   if (!OwnHeadersIn(arrival.request, response, arrival.rules).empty())
     return Reason::kRequestHeader;
-  return std::ranges::any_of(response, HoldsASession) ? Reason::kSessionHeader
-                                                      : Reason::kNone;
+  // An API's tokens are those of its pages, or of the operator's account.
+  return rules.third_party != true &&
+                 std::ranges::any_of(response, HoldsASession)
+             ? Reason::kSessionHeader
+             : Reason::kNone;
 }
 
 }  // namespace freshet

@@ -14,6 +14,10 @@ struct FetchRules {
   RouteTable routes = {};
   Headers origin_headers = {};  // Added to every shared fetch.
   size_t max_object_size = 16 << 20;
+  Headers credential = {};  // The operator's key.
+  // The origin is taken to count all our requests against one limit: it has a
+  // quota, takes a key, or is a third party's.
+  bool is_metered = false;
 };
 
 }  // namespace freshet

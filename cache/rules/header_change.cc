@@ -19,7 +19,8 @@ HeaderChange WeightOf(absl::string_view name, const Headers& before,
   static const std::vector<std::string> kOfOneDelivery = {
       "age", "content-length", "date", "etag", "expires", "last-modified", "nel",
       "report-to", "reporting-endpoints", "server", "surrogate-*", "via",
-      "x-served-by", "x-varnish", "*cache*", "*debug*", "*rate*limit*", "*-ray",
+      "x-served-by", "x-varnish", "freshet-*",
+      "*cache*", "*debug*", "*rate*limit*", "*-ray",
       "*request-id", "*requestid", "*time", "*timer", "*timing*", "*trace*"};
   static const std::vector<std::string> kActedOn = {
       "access-control-*", "clear-site-data", "content-*", "cross-origin-*",

@@ -8,13 +8,15 @@
 
 namespace freshet {
 
-// Records the route's `browser_cache_control` in an internal header, for
-// HeadersForReaders to apply. Until then the origin's own Cache-Control stays,
-// since a 304 may not repeat it. A private or no-store response gets no such
-// header.
-void NoteBrowserCacheControl(Headers& response, const RouteRules& rules);
+// Records the route's `browser_cache_control` and `response_headers` in
+// internal headers of a copy, for HeadersForReaders to apply. Until then the
+// origin's own stay, since a 304 may not repeat them.
+void NoteRouteHeaders(Headers& copy, const RouteRules& rules);
+// The same, for a response that is no copy. The route's Cache-Control does not
+// give it a lifetime if it had none, and does not make it less private.
+void NoteRouteHeadersOfUnshared(Headers& response, const RouteRules& rules);
 
-// Replaces Cache-Control with the recorded value, if any, and removes
+// Puts the recorded headers in place of any of their names, and removes
 // Surrogate-Control and the tag headers. Tags can exceed the edge proxy's
 // header limit, and reveal the site's internals to readers.
 Headers HeadersForReaders(Headers response);

@@ -60,6 +60,7 @@ constexpr auto kDescriptions = std::to_array<Description>({
     {Reason::kUnsettled, "unsettled"},
     {Reason::kOriginError, "origin-error"},
     {Reason::kShed, "shed"},
+    {Reason::kQuota, "quota"},
     {Reason::kOriginBusy, "origin-busy"},
     {Reason::kNoRoom, "no-room",
      "Other bodies in flight had taken their share of --max-memory."},

@@ -44,6 +44,7 @@ enum class Reason : uint8_t {
   kUnsettled,  // The object changed hands or was purged during the request.
   kOriginError,
   kShed,
+  kQuota,
   kOriginBusy,
   kNoRoom,
   kEsi,

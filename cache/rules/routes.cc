@@ -61,6 +61,14 @@ void Inherit(std::vector<std::string>& merged,
   merged.insert(merged.end(), rule.begin(), rule.end());
 }
 
+// For each name, the first route that has it wins.
+void Inherit(Headers& merged, const Headers& rule) {
+  const Headers earlier = merged;
+  for (const auto& [name, value] : rule) {
+    if (!earlier.Has(name)) merged.Add(name, value);
+  }
+}
+
 }  // namespace
 
 bool MatchesGlob(absl::string_view pattern, absl::string_view text) {
@@ -165,6 +173,12 @@ RouteRules RouteTable::For(const Url& url) const {
     Inherit(merged.max_stale, rules.max_stale);
     Inherit(merged.mode, rules.mode);
     Inherit(merged.ignore_changes, rules.ignore_changes);
+    Inherit(merged.force_lifetime, rules.force_lifetime);
+    Inherit(merged.cache_post, rules.cache_post);
+    Inherit(merged.send_credential, rules.send_credential);
+    Inherit(merged.third_party, rules.third_party);
+    Inherit(merged.response_headers, rules.response_headers);
+    Inherit(merged.credential_names, rules.credential_names);
   }
   return merged;
 }

@@ -3,6 +3,7 @@
 #ifndef FRESHET_CACHE_RULES_ROUTES_H_
 #define FRESHET_CACHE_RULES_ROUTES_H_
 
+#include <algorithm>
 #include <cstdint>
 #include <optional>
 #include <string>
@@ -12,6 +13,7 @@
 #include "absl/strings/string_view.h"
 #include "base/time.h"
 #include "cache/keys/object_key.h"
+#include "http/headers.h"
 #include "scheduler/scheduler_options.h"
 
 namespace freshet {
@@ -64,6 +66,15 @@ struct RouteRules {
   std::optional<Duration> max_stale = std::nullopt;
   std::optional<Mode> mode = std::nullopt;
   std::vector<std::string> ignore_changes = {};  // Regular expressions.
+
+  std::optional<Duration> force_lifetime = std::nullopt;
+  std::optional<bool> cache_post = std::nullopt;
+  std::optional<bool> send_credential = std::nullopt;
+  std::optional<bool> third_party = std::nullopt;
+  Headers response_headers = {};
+  // The names of --origin-credential. A reader who sends one has a key of its
+  // own.
+  std::vector<std::string> credential_names = {};
 };
 
 struct Route {
@@ -90,6 +101,12 @@ class RouteTable {
   }
   // Text that is the same for all URLs to which the same routes apply.
   std::string MatchesOf(const Url& url) const;
+
+  bool HasThirdParty() const {
+    return std::ranges::any_of(routes_, [](const Route& route) {
+      return route.rules.third_party == true;
+    });
+  }
 
   const std::vector<Route>& routes() const { return routes_; }
 

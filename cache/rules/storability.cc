@@ -65,8 +65,8 @@ Reason Prohibition(const HttpResponse& response, const Directives& directives,
       (directives.must_understand && !IsUnderstood(response.status))) {
     return Reason::kStatus;
   }
-  if (std::ranges::any_of(headers.List("Vary"), [](absl::string_view name) {
-        return name == "*" || !IsToken(name);
+  if (std::ranges::any_of(headers.List("Vary"), [&](absl::string_view name) {
+        return (name == "*" && !arrival.rules.force_lifetime) || !IsToken(name);
       })) {
     return Reason::kVary;
   }
@@ -97,10 +97,29 @@ Duration AgeOnArrival(const Headers& headers, const Arrival& arrival,
   return std::max(apparent, stated + arrival.delay);
 }
 
+// The operator has overruled the origin's caching headers, but not what shows
+// that one reader's cookies or headers have shaped the response.
+Storability JudgeForced(const HttpResponse& response, const Arrival& arrival,
+                        Duration lifetime) {
+  Reason refusal = Prohibition(response, {}, arrival);
+  if (refusal == Reason::kNone) refusal = DoubtAbout(response.headers, arrival);
+  if (refusal == Reason::kNone && arrival.had_cookies())
+    refusal = Reason::kUnlistedCookie;
+  if (refusal != Reason::kNone) return {.refusal = refusal};
+  return {.lifetime = {.fresh = lifetime,
+                       .stale_if_error =
+                           arrival.rules.stale_if_error.value_or(Duration()),
+                       .is_assumed = true},
+          .age = arrival.delay};
+}
+
 }  // namespace
 
 Storability JudgeResponse(const HttpResponse& response,
                           const Arrival& arrival) {
+  if (const std::optional<Duration> forced = arrival.rules.force_lifetime;
+      forced && IsCacheableByDefault(response.status))
+    return JudgeForced(response, arrival, *forced);
   const Headers& headers = response.headers;
   const Directives directives = DirectivesOf(headers);
   if (const Reason refusal = Prohibition(response, directives, arrival);

@@ -40,7 +40,8 @@ struct Arrival {
   Duration delay{};       // Since the request was sent.
   RouteRules rules = {};  // For its URL.
   Url url = {};
-  Headers request = {};  // As MakeOriginFetch takes them.
+  Headers request = {};     // As MakeOriginFetch takes them.
+  Headers credential = {};  // That was added to those.
 };
 
 // Judges the response to a GET without Authorization, by its head alone. It is

@@ -79,6 +79,24 @@ groups:
           summary: "Readers of {{ $labels.instance }} get a 503, because the origin cannot fetch their pages in time."
           next_step: "Give the origin more workers, or block the crawler. `freshet status` shows the limit and the queue."
 
+      - alert: FreshetQuotaSpent
+        expr: rate(freshet_quota_refusals_total[5m]) > 0
+        for: 10m
+        labels:
+          severity: warning
+        annotations:
+          summary: "Readers of {{ $labels.instance }} get a 503, because the quota has no room for their requests."
+          next_step: "`freshet status` shows what is left and when it comes back. Block the crawler, or buy a larger quota."
+
+      - alert: FreshetRateLimited
+        expr: rate(freshet_origin_rate_limited_total[5m]) > 0
+        for: 10m
+        labels:
+          severity: warning
+        annotations:
+          summary: "The origin keeps refusing {{ $labels.instance }} for its rate limit."
+          next_step: "Set --quota to the limit, or lower it if others spend the same key. `freshet status` shows what the origin says is left."
+
       - alert: FreshetBudgetCut
         expr: avg_over_time(freshet_budget_cut[10m]) > 0.5
         for: 5m

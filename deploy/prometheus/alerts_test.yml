@@ -168,6 +168,40 @@ tests:
               summary: "Readers of a get a 503, because the origin cannot fetch their pages in time."
               next_step: "Give the origin more workers, or block the crawler. `freshet status` shows the limit and the queue."
 
+  - name: FreshetQuotaSpent
+    interval: 1m
+    input_series:
+      - series: 'freshet_quota_refusals_total{job="freshet-server", instance="a"}'
+        values: 0x20 1+1x40
+    alert_rule_test:
+      - eval_time: 20m
+        alertname: FreshetQuotaSpent
+        exp_alerts: []
+      - eval_time: 50m
+        alertname: FreshetQuotaSpent
+        exp_alerts:
+          - exp_labels: { job: freshet-server, instance: a, severity: warning }
+            exp_annotations:
+              summary: "Readers of a get a 503, because the quota has no room for their requests."
+              next_step: "`freshet status` shows what is left and when it comes back. Block the crawler, or buy a larger quota."
+
+  - name: FreshetRateLimited
+    interval: 1m
+    input_series:
+      - series: 'freshet_origin_rate_limited_total{job="freshet-server", instance="a"}'
+        values: 0x20 1+1x40
+    alert_rule_test:
+      - eval_time: 20m
+        alertname: FreshetRateLimited
+        exp_alerts: []
+      - eval_time: 50m
+        alertname: FreshetRateLimited
+        exp_alerts:
+          - exp_labels: { job: freshet-server, instance: a, severity: warning }
+            exp_annotations:
+              summary: "The origin keeps refusing a for its rate limit."
+              next_step: "Set --quota to the limit, or lower it if others spend the same key. `freshet status` shows what the origin says is left."
+
   - name: FreshetBudgetCut
     interval: 1m
     input_series:

@@ -85,7 +85,7 @@ void ParentOutbox::ReportObstacle(const Obstacle& obstacle) {
 
 bool ParentOutbox::HasNews() const {
   return hello_ || inventory_ || !evicted_.empty() || ping_ != 0 ||
-         barrier_ != 0 || probe_ != 0 || !writes_.empty();
+         barrier_ != 0 || probe_ != 0 || !writes_.empty() || !permits_.empty();
 }
 
 void ParentOutbox::Drain(v1::AgentMessage& wire,
@@ -112,6 +112,11 @@ void ParentOutbox::Drain(v1::AgentMessage& wire,
   }
   for (const AcceptedWrites& writes : writes_.Take())
     Encode(writes, wire.add_accepted_writes());
+  for (const PermitRequest& request : std::exchange(permits_, {})) {
+    v1::PermitRequest& added = *wire.add_permit_requests();
+    added.set_id(request.id);
+    added.set_host(request.host);
+  }
   if (probe_ != 0) {
     wire.set_answered_probe(std::exchange(probe_, 0));
     for (const double delay : delays_below_)

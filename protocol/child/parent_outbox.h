@@ -52,6 +52,9 @@ class ParentOutbox {
   void ConfirmBarrier(uint64_t id,
                       const std::vector<std::string>& unconfirmed = {});
   void AnswerProbe(uint64_t id) { probe_ = id; }
+  void AskPermit(PermitRequest request) {
+    permits_.push_back(std::move(request));
+  }
   void ReportEviction(ObjectKey key) { evicted_.push_back(std::move(key)); }
   void ReportWrites(AcceptedWrites writes) { writes_.Add(std::move(writes)); }
 
@@ -83,6 +86,7 @@ class ParentOutbox {
   std::optional<Hello> hello_;
   std::optional<Inventory> inventory_;
   std::vector<ObjectKey> evicted_;
+  std::vector<PermitRequest> permits_;
   uint64_t ping_ = 0;
   std::vector<Url> served_directly_;
   uint64_t barrier_ = 0;

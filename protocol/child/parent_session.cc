@@ -14,6 +14,11 @@ namespace {
 constexpr double kLeastFetchShare = 1e-6;
 constexpr Duration kTimeForAllToReconnect = std::chrono::seconds(5);
 
+std::optional<Duration> WaitOf(const v1::Permit& permit) {
+  return permit.has_wait() ? std::optional(Decode(permit.wait()))
+                           : std::nullopt;
+}
+
 Retention RetentionOf(const v1::Update& update) {
   if (update.retention() == v1::Update::RETENTION_SERVE)
     return Retention::kServe;
@@ -31,7 +36,7 @@ void ParentSession::Open(std::string name) {
   outbox_.SendHello({name_, facts_.lineage, facts_.last_barrier,
                      facts_.purge_mark, view_.cluster(), view_.revision(),
                      member(), true, true, profile_.picks_pages,
-                     profile_.takes_packed_bodies});
+                     profile_.takes_packed_bodies, true, true, profile_.seat});
 }
 
 void ParentSession::Close() {
@@ -41,6 +46,7 @@ void ParentSession::Close() {
   outbox_ = {};
   std::exchange(pieces_, {});  // Assigning would keep its buffer.
   on_pongs_.clear();
+  quotas_.RefuseAwaitedPermits();
 }
 
 bool ParentSession::PassTime(Instant now) {
@@ -61,10 +67,25 @@ void ParentSession::Ping(const std::vector<Url>& served_directly,
   on_pongs_.emplace(last_ping_, std::move(on_pong));
 }
 
+void ParentSession::AskPermit(Instant now, const std::string& host,
+                              PermitCallback done) {
+  if (is_welcomed())
+    return outbox_.AskPermit({quotas_.AwaitPermit(std::move(done)), host});
+  if (!sites_) return done(kSilenceLimit);
+  const std::shared_ptr<Quota> quota =
+      quotas_.For(now, (*sites_)[sites_->IndexOf(host).value_or(0)]);
+  if (const Instant ready = quota->ReadyAt(now, Spender::kPass); ready > now)
+    return done(ready - now);
+  quota->Book(now, Spender::kPass, {});
+  quota->Permit(now);
+  done(std::nullopt);
+}
+
 void ParentSession::Succeed(const ParentSession& earlier, OriginShares shares) {
   sites_ = earlier.sites_;
   name_ = earlier.name_;
   shares_ = std::move(shares);
+  quotas_ = earlier.quotas_.WithoutSeats();
   shares_.resize(sites_->size(), {kLeastFetchShare});
 }
 
@@ -84,6 +105,7 @@ absl::Status ParentSession::Receive(Instant now, v1::ServerMessage& message,
   }
   lease_.OnHeard(now);
   TakeAllowance(now, message);
+  quotas_.TakeShares(now, message);
   if (message.forget_bypasses()) {
     ++facts_.hit_for_pass_clearings;
     apply(from_parent::ClearHitForPass());
@@ -191,6 +213,9 @@ absl::Status ParentSession::OnEvent(Instant now, v1::Event& event,
       break;
     case v1::Event::kPong:
       OnPong(event.pong().ping(), apply);
+      break;
+    case v1::Event::kPermit:
+      quotas_.OnPermit(event.permit().id(), WaitOf(event.permit()));
       break;
     case v1::Event::kProbe:
       outbox_.AnswerProbe(event.probe().id());

@@ -12,6 +12,7 @@
 #include "absl/functional/function_ref.h"
 #include "absl/status/statusor.h"
 #include "cache/rules/site_table.h"
+#include "protocol/child/child_quotas.h"
 #include "protocol/child/parent_events.h"
 #include "protocol/child/parent_lease.h"
 #include "protocol/child/parent_outbox.h"
@@ -50,6 +51,7 @@ struct ChildProfile {
   bool takes_packed_bodies = true;
   // Of the staleness that its readers get. Unset leaves it to the parent.
   std::optional<double> weight = std::nullopt;
+  uint64_t seat = 0;  // As in edge.proto.
 };
 
 // The child's side of the protocol, for one shard, from one stream to the next.
@@ -84,6 +86,10 @@ class ParentSession {
   void Ping(const std::vector<Url>& served_directly,
             std::function<void()> on_pong);
 
+  // Asks the parent, or without one the child's own share. `done` may be called
+  // at once, and must not use the session.
+  void AskPermit(Instant now, const std::string& host, PermitCallback done);
+
   // After a change of view, a new session goes by the rules of an `earlier`
   // one.
   void Succeed(const ParentSession& earlier, OriginShares shares);
@@ -114,6 +120,8 @@ class ParentSession {
   ParentLease& lease() { return lease_; }
   const ParentOutbox& outbox() const { return outbox_; }
   ParentOutbox& outbox() { return outbox_; }
+  const ChildQuotas& quotas() const { return quotas_; }
+  ChildQuotas& quotas() { return quotas_; }
 
  private:
   enum class State : uint8_t { kClosed, kGreeting, kResuming, kLive };
@@ -139,6 +147,7 @@ class ParentSession {
   ParentFacts facts_;
   std::shared_ptr<const SiteTable> sites_;
   OriginShares shares_;
+  ChildQuotas quotas_;
   size_t copy_limit_ = SIZE_MAX;
   ParentLease lease_;
   ParentOutbox outbox_;

@@ -144,6 +144,14 @@ Outbox* ChildSessions::Find(AgentId id) {
   return found == agents_.end() ? nullptr : &found->second.outbox;
 }
 
+void ChildSessions::AnswerPermit(AgentId id, uint64_t request_id,
+                                 std::optional<Duration> wait) {
+  v1::Event event;
+  event.mutable_permit()->set_id(request_id);
+  if (wait) Encode(*wait, event.mutable_permit()->mutable_wait());
+  if (Outbox* outbox = Find(id)) outbox->Send(std::move(event));
+}
+
 void ChildSessions::Distribute(const ObjectState& state, Reach reach) {
   if (agents_.empty()) return;
   const SharedStateRef shared = Share(state);
@@ -233,6 +241,15 @@ Instant ChildSessions::NextBatchAt(Instant now, AgentId id) const {
 void ChildSessions::WriteAllowance(const ChildAllowance& allowance,
                                    Agent& agent, v1::ServerMessage& message) {
   message.set_copy_limit(allowance.copy_limit);
+  for (const auto& [site, limits] : allowance.quota_shares) {
+    v1::QuotaShare& share = *message.add_quota_shares();
+    share.set_site(site);
+    for (const CountPerPeriod& limit : limits) {
+      v1::QuotaShare::Limit& added = *share.add_limits();
+      added.set_requests(limit.count);
+      Encode(limit.period, added.mutable_period());
+    }
+  }
   agent.least_share =
       std::ranges::min(allowance.shares, {}, &OriginShare::rate);
   if (allowance.shares.size() == 1) return;

@@ -62,6 +62,7 @@ struct WelcomeTerms {
 struct ChildAllowance {
   OriginShares shares;
   uint64_t copy_limit = 0;  // Zero sets none.
+  QuotaShares quota_shares = {};
 };
 
 // The children that are sent an object's new state.
@@ -122,6 +123,8 @@ class ChildSessions {
               const Refusal& refusal) {
     if (Outbox* outbox = Find(id)) outbox->Refuse(request.id, refusal);
   }
+  void AnswerPermit(AgentId id, uint64_t request_id,
+                    std::optional<Duration> wait);
 
   // Call it before the state of the new `version` is distributed, so that
   // children that hold `earlier` get a delta.

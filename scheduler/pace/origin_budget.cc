@@ -37,8 +37,12 @@ void OriginBudget::OnSuccess(Duration latency, double cost) {
 }
 
 void OriginBudget::SetTerms() {
-  const Duration for_crowds = std::min(
-      FromSeconds(kPaceTuning.fetches_saved * typical_cost_ / budget_), span_);
+  // A budget of a few fetches a minute must still be able to save some, since
+  // readers do not come just when one is earned.
+  const Duration fetch_time = FromSeconds(typical_cost_ / budget_);
+  const Duration for_crowds =
+      std::min(FromSeconds(kPaceTuning.fetches_saved * typical_cost_ / budget_),
+               std::max(span_, 4 * fetch_time));
   const Duration depth = std::max(
       {TokenBucket::kLeastDepth, for_crowds, (span_ - kUsualBudgetWindow) / 2});
   all_.SetTerms(budget_, typical_cost_, depth);

@@ -1,9 +1,13 @@
 #include "server/admin/origin_report.h"
 
+#include <cmath>
 #include <string>
 
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_format.h"
+#include "absl/time/time.h"
+#include "base/json.h"
+#include "base/log.h"
 
 namespace freshet {
 namespace {
@@ -49,6 +53,23 @@ std::string Reasoning(const BudgetFinder::Report& report) {
   return text;
 }
 
+std::string SentenceOf(const Quota::Report& quota) {
+  const std::string reset = absl::FormatDuration(
+      absl::Ceil(absl::FromChrono(quota.reset), absl::Seconds(1)));
+  if (quota.is_stated)
+    return absl::StrFormat(
+        "By the origin's count%s, %.0f of %.0f requests are left. It resets in "
+        "%s.",
+        quota.name.empty() ? "" : " for " + quota.name, quota.remaining,
+        quota.limit, reset);
+  return absl::StrFormat(
+      "Of the quota of %s, %.0f requests are left.%s", quota.name,
+      quota.remaining,
+      quota.reset > Duration::zero()
+          ? " What was spent comes back over the next " + reset + "."
+          : "");
+}
+
 }  // namespace
 
 boost::json::object OriginJson(const Site& site) {
@@ -62,6 +83,55 @@ boost::json::object OriginJson(const Site& site) {
       {"refused", site.counters().busy_pulls},
       {"budget_reasoning",
        finder ? boost::json::value(Reasoning(finder->Describe())) : nullptr}};
+}
+
+json::array QuotasJson(Instant now, const Site& site) {
+  json::array quotas;
+  for (const Quota::Report& quota : site.quota().Describe(now))
+    quotas.push_back({{"name", JsonText(quota.name)},
+                      {"source", quota.is_stated ? "origin" : "operator"},
+                      {"limit", quota.limit},
+                      {"period", ToSeconds(quota.period)},
+                      {"remaining", quota.remaining},
+                      {"reset_seconds", ToSeconds(quota.reset)},
+                      {"text", JsonText(SentenceOf(quota))}});
+  return quotas;
+}
+
+std::vector<std::string> QuotaWarnings(Instant now, const Site& site) {
+  std::vector<std::string> warnings;
+  if (const Instant until = site.quota().refused_until(); until > now)
+    warnings.push_back(
+        absl::StrFormat("the origin has refused a request for its rate limit, "
+                        "and is sent nothing for %.0f s more",
+                        std::ceil(ToSeconds(until - now))));
+  if (site.counters().last_quota_refusal_at > now - std::chrono::seconds(30))
+    warnings.emplace_back(
+        "some requests that no copy could answer got a 503, to keep within the "
+        "quota; look for a crawler in the access log");
+  return warnings;
+}
+
+void WriteQuotaMetrics(Instant now, const Site& site, MetricsPage& page) {
+  for (const Quota::Report& quota : site.quota().Describe(now)) {
+    const MetricsPage::Labels labels = {
+        {"quota", Printable(quota.name)},
+        {"source", quota.is_stated ? "origin" : "operator"}};
+    page.Gauge("quota_limit", "The requests that a quota allows in its period.",
+               quota.limit, labels);
+    page.Gauge("quota_remaining", "Those that are left.", quota.remaining,
+               labels);
+    page.Gauge("quota_reset_seconds",
+               "The time until all that was spent is back.",
+               ToSeconds(quota.reset), labels);
+  }
+  page.Counter("quota_refusals_total",
+               "Pulls and readers' own requests that were refused to keep "
+               "within a quota.",
+               site.counters().quota_refusals);
+  page.Counter("origin_rate_limited_total",
+               "Fetches that the origin refused for its rate limit.",
+               site.counters().rate_limited_fetches);
 }
 
 void WriteOriginMetrics(const Site& site, MetricsPage& page) {

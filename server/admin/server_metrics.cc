@@ -189,6 +189,7 @@ void WriteServerMetrics(Instant now, const Coordinator& coordinator,
     WriteBudget(site, report, page);
     WritePlan(report, page);
     WriteOriginMetrics(site, page);
+    WriteQuotaMetrics(now, site, page);
     WriteTraffic(site, report, page);
     WriteFreshness(site, report, page);
     page.Gauge("memory_bytes", "What counts against --max-memory.",

@@ -90,6 +90,8 @@ json::array SiteWarnings(Instant now, const Site& site) {
   if (const std::string warning = site.objects().audit().RecentWarning(now);
       !warning.empty())
     warnings.push_back(JsonText(warning));
+  for (const std::string& warning : QuotaWarnings(now, site))
+    warnings.push_back(JsonText(warning));
   if (report.paused)
     warnings.emplace_back("refreshes are paused at the origin's request");
   return warnings;
@@ -192,6 +194,7 @@ std::string StatusJson(Instant now, const Coordinator& coordinator,
       {"stamps", StampsJson(site.objects().stamps())},
       {"origin_latency", report.origin_latency},
       {"origin", OriginJson(site)},
+      {"quotas", QuotasJson(now, site)},
       {"excess_fetches", report.counters.excess_fetches},
       {"agents", std::move(agents)},
       {"tier_delays", json::value_from(coordinator.agents().TierDelays())},

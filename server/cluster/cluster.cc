@@ -257,6 +257,7 @@ void Cluster::CommitPurge(const std::function<void(absl::Status)>& committed) {
 
 void Cluster::Notify(Selector selector, std::function<void(size_t)> done) {
   selector.StripIgnoredQueries(coordinator_.site_table());
+  selector.AddPostedReads(coordinator_.site_table());
   notices_.Route(Now(), selector, std::move(done));
 }
 

@@ -123,6 +123,7 @@ SharedAnswer FetchResults::Store(Instant now, EndedFetch& ended, double cost) {
 void FetchResults::Fail(Instant now, const EndedFetch& ended, double cost) {
   const OpenFetch& fetch = ended.fetch;
   const int status = ended.answer.failure_status;
+  if (status == 429) ++counters_.rate_limited_fetches;
   // Only what the origin says to our own requests may pause them all, and one
   // page's 503 may be that page's alone.
   objects_.Fail(

@@ -68,19 +68,20 @@ Site::Site(Instant now, SiteOptions options, ChildSessions& agents,
       warmer_(options_, objects_, documents_, proxy_headers_, refreshes_),
       results_(now, options_, objects_, documents_, warmer_, refreshes_, agents,
                counters_),
+      budget_(now, options_, objects_, agents, counters_),
       memory_(std::make_shared<BodyMemory>(options_.max_memory)),
       fetcher_({.gate = {ConcurrencyLimit(options_.concurrency),
                          options_.scheduler.refresh_floor},
                 .memory = memory_,
+                .quota = budget_.quota(),
                 .patience = options_.queue_patience,
                 .on_reply =
                     [this](Instant time, const OriginReply& reply) {
-                      if (finder_) finder_->OnReply(time, reply);
+                      budget_.OnReply(time, reply);
                     }},
                options_.rules, results_),
       sweeps_(catalog()) {
-  if (options_.finds_budget) finder_.emplace(now, options_.scheduler.budget);
-  SetBudget(options_.scheduler.budget);
+  fetcher_.set_refresh_gap(budget_.refresh_gap());
 }
 
 void Site::OnInventory(Instant now, AgentId agent,
@@ -124,6 +125,8 @@ void Site::OnTraffic(Instant now, AgentId agent, ChildMessage message) {
   counters_.pulls += message.requests.size();
   for (UpstreamRequest& request : message.requests)
     Dispatch(now, {std::move(request), agent});
+  for (const PermitRequest& request : message.permit_requests)
+    budget_.OnPermitRequest(now, agent, request);
   for (const Crowd& crowd : message.crowds) {
     for (const ObjectId id : catalog().VariantsOf(crowd.url))
       fetcher_.OnCrowd(now, id, agent, crowd);
@@ -131,6 +134,7 @@ void Site::OnTraffic(Instant now, AgentId agent, ChildMessage message) {
   for (const ReadCount& reads : message.reads) {
     counters_.reads += reads.count;
     objects_.CountReads(now, reads);
+    quota().OnReads(now, reads.key.url, reads.count);
   }
   watcher_.CountReads(now, message.reads);
   for (const AcceptedWrites& writes : message.accepted_writes)
@@ -182,13 +186,15 @@ void Site::Dispatch(Instant now, Waiter waiter) {
   proxy_headers_.OnRead(waiter.url, waiter.headers);
   std::optional<ObjectId> id = objects_.Find(waiter);
   const bool is_new = !id;
+  if (id && NeedsOwnAnswer(waiter, catalog().records().CopyOf(*id), rules))
+    return refuse({.reason = Reason::kRequestHeader, .hit_for_pass = true});
+  const std::optional<Spender> spender = Afford(now, waiter, id);
+  if (!spender) return;
   if (is_new) {
     const ObjectKey key = catalog().KeyFor(waiter.url, waiter.headers);
     if (!objects_.MakeRoomFor(now, key))
       return refuse({Reason::kTooManyVariants});
     id = objects_.Track(now, key, waiter.headers);
-  } else if (NeedsOwnAnswer(waiter, catalog().records().CopyOf(*id), rules)) {
-    return refuse({.reason = Reason::kRequestHeader, .hit_for_pass = true});
   }
   const auto repeat_failure = [&] {
     const KeyRef key = catalog().KeyOf(*id);
@@ -204,6 +210,7 @@ void Site::Dispatch(Instant now, Waiter waiter) {
       return agents_.Answer(waiter.agent, waiter, objects_.StateOf(*id));
     case MissVerdict::kFetch: {
       OpenFetch fetch = FetchFor(*id, waiter);
+      fetch.spender = *spender;
       return fetcher_.FetchFor(now, scheduler().fetch_start(*id),
                                std::move(fetch), std::move(waiter));
     }
@@ -218,6 +225,39 @@ void Site::Dispatch(Instant now, Waiter waiter) {
       refuse(ShedRefusal(scheduler().is_inherited(*id)));
       if (is_new) objects_.Drop(*id);
   }
+}
+
+// Says what a fetch for the waiter would count as. If the quota allows none, it
+// answers the waiter instead, with an expired copy where the route allows that.
+std::optional<Spender> Site::Afford(Instant now, const Waiter& waiter,
+                                    std::optional<ObjectId> id) {
+  if (!quota().is_metered() ||
+      (id && (fetcher_.IsFetching(*id) || scheduler().HasUsableCopy(now, *id))))
+    return Spender::kRefresh;
+  const std::shared_ptr<const Copy> copy =
+      id ? catalog().records().CopyOf(*id) : nullptr;
+  const bool is_inherited = id && scheduler().is_inherited(*id);
+  constexpr double kSecondsOfReads = 10;
+  const Spender spender =
+      copy || is_inherited
+          ? Spender::kRefresh
+          : quota().rations().Classify(
+                now, waiter.url,
+                waiter.readers +
+                    (id ? kSecondsOfReads * scheduler().ReadRate(now, *id)
+                        : 0));
+  const std::optional<Duration> wait = budget_.WaitFor(now, spender);
+  // Renewals keep to the pace too, or short lifetimes would spend a period's
+  // quota at its start.
+  if (copy && copy->IsUsableOnError(now) && !scheduler().rules(*id).max_stale &&
+      (wait || (quota().is_limited() && !scheduler().HasBudgetFor(now, *id)))) {
+    agents_.Answer(waiter.agent, waiter, objects_.StateOf(*id));
+    return std::nullopt;
+  }
+  if (!wait) return spender;
+  budget_.CountRefusal(now);
+  agents_.Refuse(waiter.agent, waiter, QuotaRefusal(*wait, is_inherited));
+  return std::nullopt;
 }
 
 OpenFetch Site::RefreshOf(ObjectId id) const {
@@ -328,10 +368,7 @@ void Site::EndFetches(Instant now) {
 
 void Site::Reconfigure(Instant now, FetchRules rules, bool finds_budget) {
   options_.rules = std::move(rules);
-  if (std::exchange(options_.finds_budget, finds_budget) != finds_budget) {
-    finder_.reset();
-    if (finds_budget) finder_.emplace(now, options_.scheduler.budget);
-  }
+  budget_.Reconfigure(now, finds_budget);
   // Each object is tried against every route.
   constexpr size_t kTriesInASlice = 40'000;
   sweeps_.Start(
@@ -374,38 +411,14 @@ void Site::OnShardChanged(Instant now, const View& before) {
   }
 }
 
-void Site::SetBudget(double budget) {
-  if (!finder_) return Spend(budget);
-  finder_->set_ceiling(budget);
-  Spend(finder_->budget());
-}
-
-void Site::FindBudget(Instant now) {
-  if (!finder_ || !finder_->IsDue(now)) return;
-  const SchedulerReport report = scheduler().Report(now);
-  finder_->Update(now, report.plan.price > 0 || report.backlog > 1);
-  Spend(finder_->budget());
-}
-
-void Site::Spend(double budget) {
-  // A found budget is near what the origin can take, so its refreshes must not
-  // come in bursts.
-  fetcher_.set_refresh_gap(
-      FromSeconds(options_.finds_budget ? 0.8 / budget : 0));
-  // Each change brings a replan, so a very small rise is ignored.
-  constexpr double kLeastRise = 1.002;
-  double& present = options_.scheduler.budget;
-  if (budget < present || budget > kLeastRise * present)
-    objects_.SetBudget(present = budget);
-}
-
 Site::Actions Site::Poll(Instant now) {
   const Instant sweep_at =
       sweeps_.empty()
           ? kNever
           : sweeps_.Advance(now, agents_.LongestQueue() > kLongQueue);
   EndFetches(now);
-  FindBudget(now);
+  const Instant budget_at = budget_.Poll(now);
+  fetcher_.set_refresh_gap(budget_.refresh_gap());
   const size_t limit = memory_->limit;
   counters_.evictions += objects_.Evict(
       limit - std::min(bytes_in_flight() + documents_.memory_bytes(), limit));
@@ -432,7 +445,8 @@ Site::Actions Site::Poll(Instant now) {
     warnings.of_signals.push_back(*std::move(warning));
   return {fetcher_.StartFetches(now), std::move(warnings),
           std::move(due.plan_job),
-          std::min({due.wake_at, sweep_at, watch_at, fetcher_.WakeAt(now)}),
+          std::min({due.wake_at, sweep_at, watch_at, budget_at,
+                    fetcher_.WakeAt(now)}),
           documents_.TakeJobs()};
 }
 

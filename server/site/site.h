@@ -15,6 +15,7 @@
 #include "server/site/fetch_results.h"
 #include "server/site/recent_obstacles.h"
 #include "server/site/resumption.h"
+#include "server/site/site_budget.h"
 #include "server/site/site_counters.h"
 #include "server/site/site_objects.h"
 #include "server/site/sweeps.h"
@@ -68,7 +69,7 @@ class Site {
   // O(N).
   void OnShardChanged(Instant now, const View& before);
   // If the budget is to be found, this is its ceiling.
-  void SetBudget(double budget);
+  void SetBudget(double budget) { budget_.SetGiven(budget); }
   void HoldRefreshes(Instant until) { objects_.HoldRefreshes(until); }
   // The site may use this share of its `max_memory`.
   void SetMemoryShare(double share);
@@ -88,7 +89,11 @@ class Site {
   // For the answers to the fetches that Poll has given.
   Fetcher& fetcher() { return fetcher_; }
   // Unset unless the budget is to be found.
-  const std::optional<BudgetFinder>& finder() const { return finder_; }
+  const std::optional<BudgetFinder>& finder() const { return budget_.finder(); }
+  const Quota& quota() const { return *budget_.quota(); }
+  // For its seats, its part in a cluster, and to save and restore it.
+  Quota& quota() { return *budget_.quota(); }
+  void OnQuotaChanged() { budget_.UpdateSoon(); }
   size_t bytes_in_flight() const { return memory_->used; }
   size_t memory_bytes() const {
     return catalog().memory_bytes() + documents_.memory_bytes() + memory_->used;
@@ -99,6 +104,8 @@ class Site {
 
  private:
   void Dispatch(Instant now, Waiter waiter);
+  std::optional<Spender> Afford(Instant now, const Waiter& waiter,
+                                std::optional<ObjectId> id);
   OpenFetch FetchFor(ObjectId id, const Waiter& waiter) const;
   OpenFetch RefreshOf(ObjectId id) const;
   void Invalidate(Instant now, Selector selector, Invalidation kind, Done done);
@@ -107,8 +114,6 @@ class Site {
   void EndFetches(Instant now);
   void OnCopyOutdated(Instant now, ObjectId id);
   bool StartRefresh(Instant now, ObjectId id);
-  void FindBudget(Instant now);
-  void Spend(double budget);
 
   SiteOptions options_;
   ChildSessions& agents_;
@@ -123,7 +128,7 @@ class Site {
   Watcher watcher_;
   Warmer warmer_;
   FetchResults results_;
-  std::optional<BudgetFinder> finder_;
+  SiteBudget budget_;
   const std::shared_ptr<BodyMemory> memory_;
   Fetcher fetcher_;
   Sweeps sweeps_;

@@ -18,6 +18,10 @@ struct SiteCounters {
   uint64_t passed_requests = 0;
   uint64_t pulls = 0;
   uint64_t shed_pulls = 0;
+  uint64_t quota_refusals =
+      0;  // Of pulls with no copy to give, and of permits.
+  Instant last_quota_refusal_at = Instant::min();
+  uint64_t rate_limited_fetches = 0;
   uint64_t busy_pulls =
       0;  // Refused because their fetch could not leave in time.
   uint64_t notices = 0;

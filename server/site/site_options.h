@@ -5,6 +5,7 @@
 #include <cstdint>
 #include <optional>
 
+#include "base/value_parsers.h"
 #include "cache/rules/fetch_rules.h"
 #include "cache/rules/site_table.h"
 #include "origin/fetch_queue.h"
@@ -65,8 +66,9 @@ struct SiteOptions {
   std::string name = "default";
   std::vector<std::string> hosts = {};
   std::optional<OriginAddress> edge_origin = std::nullopt;
-  std::vector<PublicUrl> watched = {};  // Sitemaps and feeds.
-  SitePlace place = {};                 // The Coordinator sets it.
+  std::vector<PublicUrl> watched = {};      // Sitemaps and feeds.
+  SitePlace place = {};                     // The Coordinator sets it.
+  std::vector<CountPerPeriod> quotas = {};  // They need `rules.is_metered`.
 };
 
 }  // namespace freshet

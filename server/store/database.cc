@@ -102,6 +102,7 @@ absl::Status Database::ReserveRoomToDelete() {
 }
 
 absl::Status Database::LastError() const {
+  is_locked_by_another_ = sqlite3_errcode(handle_.get()) == SQLITE_BUSY;
   const std::string cause =
       absl::StrCat(path_, ": ", sqlite3_errmsg(handle_.get()));
   switch (sqlite3_errcode(handle_.get())) {

@@ -50,6 +50,8 @@ class Database {
   // the file is locked, and has been read.
   absl::Status ReserveRoomToDelete();
 
+  // Whether that is why the last statement failed.
+  bool IsLockedByAnother() const { return is_locked_by_another_; }
   const std::string& path() const { return path_; }
 
  private:
@@ -59,6 +61,7 @@ class Database {
 
   std::string path_;
   std::shared_ptr<sqlite3> handle_;
+  mutable bool is_locked_by_another_ = false;
 };
 
 }  // namespace freshet

@@ -35,7 +35,9 @@ class Stand {
     const WorldOptions& times = scenario_.times;
     const Instant measure_from = Now() + FromSeconds(times.warm_up);
     AgeMeter meter;
+    Measurement result;
     origin_.OnRequest([&](PageIndex page) {
+      result.request_times.push_back(Now());
       if (on_fetch) on_fetch(page);
       if (Now() >= measure_from) meter.RecordOriginRequest(Now());
     });
@@ -51,7 +53,6 @@ class Stand {
                          .on_done = [&] { loop_.Stop(); }});
     loop_.Run();
 
-    Measurement result;
     result.live = meter.Summarise(times.seconds - times.warm_up);
     result.failed_reads = replay.failed_reads();
     result.first_failure = replay.first_failure();
@@ -128,20 +129,21 @@ Measurement MeasureBoundedFreshet(const Scenario& scenario) {
   return result;
 }
 
-Measurement MeasureNginx(const Scenario& scenario, bool over_budget) {
-  const std::vector<PageRates> rates = MeasuredRates(scenario.workload);
-  Workload changing = scenario.workload;
-  std::erase_if(changing.reads.events, [&](const Event& read) {
-    return rates[read.page].update_rate == 0;
-  });
-  const PolicyResult simulated = Simulated("ttl", scenario, changing);
-  // nginx keeps a busy page for nearly a second more than it is told to.
-  const int ttl =
-      std::max(
-          static_cast<int>(std::floor(simulated.setting.value_or(0) - 0.7)),
-          1) +
-      (over_budget ? 0 : 1);
+Measurement MeasureFreshetWithQuota(const Scenario& scenario,
+                                    const std::string& quota) {
+  Stand stand(scenario);
+  const Scratch state;
+  const Daemon freshet = OrThrow(
+      StartServe(stand.origin(), {"--preset", "api", "--quota", quota,
+                                  "--state-dir", state.PathOf("state")}));
+  Measurement result = stand.Run({freshet.listen}, nullptr);
+  result.system = "Freshet";
+  result.setting = "--quota " + quota;
+  return result;
+}
 
+Measurement MeasureNginxWithTtl(const Scenario& scenario, int ttl) {
+  const std::vector<PageRates> rates = MeasuredRates(scenario.workload);
   Stand stand(scenario);
   std::string config = absl::StrCat(
       "upstream origin { server ", stand.origin().Authority(),
@@ -162,6 +164,24 @@ Measurement MeasureNginx(const Scenario& scenario, bool over_budget) {
   Measurement result = stand.Run({nginx->address()}, nullptr);
   result.system = "nginx";
   result.setting = absl::StrCat("TTL ", ttl, " s");
+  return result;
+}
+
+Measurement MeasureNginx(const Scenario& scenario, bool over_budget) {
+  const std::vector<PageRates> rates = MeasuredRates(scenario.workload);
+  Workload changing = scenario.workload;
+  std::erase_if(changing.reads.events, [&](const Event& read) {
+    return rates[read.page].update_rate == 0;
+  });
+  const PolicyResult simulated = Simulated("ttl", scenario, changing);
+  // nginx keeps a busy page for nearly a second more than it is told to.
+  const int ttl =
+      std::max(
+          static_cast<int>(std::floor(simulated.setting.value_or(0) - 0.7)),
+          1) +
+      (over_budget ? 0 : 1);
+
+  Measurement result = MeasureNginxWithTtl(scenario, ttl);
   result.simulated_age = simulated.freshness.mean_age * changing.reads.rate() /
                          scenario.workload.reads.rate();
   return result;

@@ -34,30 +34,6 @@ std::string NameOf(const Url& url) {
 Selector Path(const std::string& target) { return {.urls = {{"", target}}}; }
 Selector Tag(const std::string& tag) { return {.tags = {tag}}; }
 
-int SimulatedSite::Reading::status() const {
-  if (!result || went_to_origin()) return 0;
-  if (result->head) return result->head->response.status;
-  return result->stored ? result->stored->copy().status
-                        : result->response.status;
-}
-
-std::string SimulatedSite::Reading::body() const {
-  if (!result || went_to_origin()) return "";
-  return std::string(absl::StripTrailingAsciiWhitespace(padded_body()));
-}
-
-const std::string& SimulatedSite::Reading::padded_body() const {
-  if (!result || result->head) return streamed;
-  return result->stored ? *result->stored->copy().body : result->response.body;
-}
-
-Headers SimulatedSite::Reading::headers() const {
-  if (!result) return {};
-  if (result->head) return result->head->response.headers;
-  return result->stored ? result->stored->copy().headers
-                        : result->response.headers;
-}
-
 SimulatedSite::SimulatedSite(std::vector<SiteOptions> sites,
                              std::vector<ChildProfile> edges, uint64_t seed,
                              size_t edge_memory)
@@ -103,6 +79,8 @@ void SimulatedSite::Run(Duration duration) {
 void SimulatedSite::PumpServer() {
   Coordinator::Actions actions = server_->Poll(now_);
   server_wake_at_ = actions.wake_at;
+  if (Quota& quota = server_->site().quota(); quota.MustBeSaved())
+    saved_quota_ = {now_, quota.Save(now_)};
   for (size_t site = 0; site < sites_.size(); ++site) {
     if (const std::optional<PlanJob>& job = actions.sites[site].plan_job) {
       server_->site(site).OnPlan(job->Run());
@@ -125,6 +103,7 @@ absl::Time SimulatedSite::WallTime() const {
 }
 
 std::unique_ptr<SimulatedSite::Caches> SimulatedSite::NewCaches(size_t index) {
+  profiles_[index].seat = ++last_seat_;
   return std::make_unique<Caches>(
       now_, edge_memory_, profiles_[index],
       [this, index, alive = std::weak_ptr(is_alive_)] {
@@ -237,7 +216,7 @@ void SimulatedSite::MakeRelays(size_t count) {
 
 void SimulatedSite::TellParentItIsGone(Edge& edge) {
   const AgentId session = std::exchange(edge.session, 0);
-  if (!edge.parent) return server_->OnAgentGone(session);
+  if (!edge.parent) return server_->OnAgentGone(now_, session);
   edges_[*edge.parent].relay->OnChildGone(session);
 }
 
@@ -482,6 +461,8 @@ void SimulatedSite::RestartServer(bool keeps_state) {
   for (SiteOptions& site : sites_) site.history = history_;
   server_ = std::make_unique<Coordinator>(now_, sites_);
   for (const SavedObject& object : saved) server_->site().Restore(now_, object);
+  server_->site().quota().Restore(now_, saved_quota_.first,
+                                  saved_quota_.second);
   flights_.clear();
   for (Edge& edge : edges_) {
     if (!edge.parent) edge.session = 0;

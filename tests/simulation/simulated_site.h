@@ -79,6 +79,12 @@ class SimulatedSite {
   void Write(size_t edge, const std::string& target,
              std::function<void()> done);
 
+  // As for a request that passes through with the operator's key.
+  void AskPermit(size_t edge, const PermitCallback& done) {
+    OnEdge(edge, [=, this] {
+      edges_[edge].caches->shards.AskPermit(now_, {"example.com", "/"}, done);
+    });
+  }
   // The origin has accepted them, and the first edge tells the server.
   void ReportWrites(AcceptedWrites writes);
   WarmState Warm(const WarmOrder& order);
@@ -110,6 +116,7 @@ class SimulatedSite {
   void RestartServer(bool keeps_state = true);
 
   Instant now() const { return now_; }
+  absl::Time WallTime() const;
   const Coordinator& server() const { return *server_; }
   const EdgeCache& edge(size_t index) const { return *edges_[index].cache; }
   bool has_stream(size_t edge) const {
@@ -194,7 +201,6 @@ class SimulatedSite {
   void Fetch(size_t site, const OriginFetch& fetch);
   void FetchForEdge(size_t index, const OwnFetch& own);
   void RedialIfGivenUp(size_t index);
-  absl::Time WallTime() const;
 
   std::vector<SiteOptions> sites_;
   History history_;
@@ -207,6 +213,8 @@ class SimulatedSite {
   Instant server_wake_at_ = kNever;
   std::deque<Edge> edges_;
   AgentId last_session_ = 0;
+  uint64_t last_seat_ = 0;
+  std::pair<Instant, boost::json::object> saved_quota_;  // Of the first site.
 
   std::vector<Instant> origin_request_times_;
   std::vector<Instant> edge_request_times_;

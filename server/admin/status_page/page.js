@@ -10,7 +10,7 @@
  *   version: string, objects: number, objects_by_mode: Record<string, number>, origin: Origin,
  *   plan: {cost: number | null, lower_bound: number | null, heuristic2_cost: number | null},
  *   cluster: {members: string[], budget: number} | null, agents: Agent[], warnings: string[],
- *   site: string, sites: {name: string, warnings: string[]}[]}} ServerStatus
+ *   site: string, sites: {name: string, warnings: string[]}[], quotas: {text: string}[]}} ServerStatus
  * @typedef {{seconds_ago: number, budget: number, use: number, reads: number, pulls: number,
  *   passed: number, failures: number, mean_age: number | null}} Sample
  * @typedef {{factor: number, budget: number, used: number, mean_age: number | null}} BudgetPoint
@@ -199,6 +199,7 @@ function showSites({ site, sites }) {
 function showStatus(status) {
   showSites(status);
   showOrigin(status.origin);
+  byId("quotas").replaceChildren(...status.quotas.map(({ text }) => element("p", "", text)));
   const { version, changes, planner, cluster } = status;
   const shard = cluster ? ` · one of ${cluster.members.length} servers that share ${rounded(cluster.budget)}` : "";
   byId("summary").textContent = `${version} · ${changes} changes · ${planner} planner${shard}`;

@@ -1,4 +1,4 @@
-#include "agent/state_folder.h"
+#include "base/state_folder.h"
 
 #include <sys/stat.h>
 #include <unistd.h>

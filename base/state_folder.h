@@ -1,12 +1,12 @@
-#ifndef FRESHET_AGENT_STATE_FOLDER_H_
-#define FRESHET_AGENT_STATE_FOLDER_H_
+#ifndef FRESHET_BASE_STATE_FOLDER_H_
+#define FRESHET_BASE_STATE_FOLDER_H_
 
 #include <filesystem>
 #include <string>
 
 namespace freshet {
 
-// Where an agent keeps what its next run needs. It is made when first written
+// Where a process keeps what its next run needs. It is made when first written
 // to.
 class StateFolder {
  public:
@@ -31,4 +31,4 @@ class StateFolder {
 
 }  // namespace freshet
 
-#endif  // FRESHET_AGENT_STATE_FOLDER_H_
+#endif  // FRESHET_BASE_STATE_FOLDER_H_
