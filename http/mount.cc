@@ -29,6 +29,8 @@ std::string Localized(const BaseUrl& server, absl::string_view url) {
 }  // namespace
 
 bool ClimbsUp(absl::string_view target) {
+  if (!absl::StrContains(target, "..") && !absl::StrContains(target, '%'))
+    return false;
   const std::string path =
       PercentDecoded(PercentDecoded(target.substr(0, target.find('?'))));
   if (!absl::StrContains(path, "..")) return false;

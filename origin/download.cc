@@ -4,6 +4,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "cache/bodies/esi.h"
+#include "cache/rules/credential.h"
 #include "cache/rules/reader_headers.h"
 
 namespace freshet {
@@ -24,7 +25,8 @@ Download::Download(Instant now, HttpResponse head,
       // An error may give way to an old copy, and a template is still to be
       // assembled. Text is searched for the operator's key.
       streams_(head_.status / 100 == 2 &&
-               (arrival_.credential == Headers() || !IsText(head_.headers)) &&
+               (arrival_.credential == Headers() ||
+                !MayEchoCredential(head_.headers)) &&
                !IsEsiTemplate(head_.headers, arrival_.rules)),
       give_up_at_(length ? kNever : now + kLongest) {
   if (!head_.headers.Has("Date"))

@@ -244,7 +244,10 @@ void Fetcher::OnReply(Instant now, absl::Time wall_time, OpenFetch& fetch,
                       HttpResponse* head) {
   if (head != nullptr) {
     HideCredential(rules_.credential, head->headers);
-    if (IsRateLimited(*head, wall_time)) head->status = 429;
+    // Such a 403 says nothing of the page, and must drop no copy.
+    if ((rules_.is_metered || fetch.is_refresh) &&
+        IsRateLimited(*head, wall_time))
+      head->status = 429;
     if (fetch.is_for_owner) IgnoreCachingRules(*head);
   }
   options_.quota->OnReply(now, wall_time, fetch.began, head, fetch.is_refresh);

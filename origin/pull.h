@@ -44,6 +44,12 @@ struct PermitRequest {
 };
 using PermitCallback = std::function<void(std::optional<Duration> wait)>;
 
+// The answer to such a request has said that the origin takes no more for now.
+struct OriginPause {
+  std::string host;
+  Duration length;
+};
+
 // The answer to an UpstreamRequest when there is no copy to share.
 struct Refusal {
   Reason reason;

@@ -332,6 +332,8 @@ absl::StatusOr<ChildMessage> Decode(const v1::AgentMessage& wire) {
                               crowd.abandoned()});
   for (const v1::PermitRequest& request : wire.permit_requests())
     message.permit_requests.push_back({request.id(), request.host()});
+  for (const v1::OriginPause& pause : wire.origin_pauses())
+    message.origin_pauses.push_back({pause.host(), Decode(pause.length())});
   message.reads.reserve(wire.reads_size());
   for (const v1::ReadCount& reads : wire.reads())
     message.reads.push_back(

@@ -125,6 +125,7 @@ struct ChildMessage {
   std::vector<std::pair<uint64_t, Write>> writes;  // Each with its id.
   std::vector<UpstreamRequest> requests;
   std::vector<Crowd> crowds;
+  std::vector<OriginPause> origin_pauses;
   std::vector<PermitRequest> permit_requests;
   std::vector<ReadCount> reads;
   std::vector<Obstacle> obstacles;

@@ -147,6 +147,9 @@ std::vector<ChildMessage> Coordinator::SplitBySite(ChildMessage message,
   deal(&ChildMessage::evicted, &ObjectKey::url);
   deal(&ChildMessage::requests, &UpstreamRequest::url);
   deal(&ChildMessage::crowds, &Crowd::url);
+  deal(&ChildMessage::origin_pauses, [](const OriginPause& pause) {
+    return Url{pause.host, "/"};
+  });
   for (PermitRequest& request : message.permit_requests)
     parts[IndexFor({request.host, "/"})].permit_requests.push_back(
         std::move(request));

@@ -342,6 +342,11 @@ absl::Status AdaptToRunning(const ServerConfig& running, ServerConfig& fresh) {
             return a->options.budget_unit == b->options.budget_unit;
           }))
     return absl::InvalidArgumentError("a new budget unit needs a restart");
+  // They decide which Host the origin gets, and its connections are made once.
+  if (!std::ranges::equal(before, after, {}, &SiteConfig::KeepsOwnHost,
+                          &SiteConfig::KeepsOwnHost))
+    return absl::InvalidArgumentError(
+        "adding or removing origin_credential or third_party needs a restart");
   return fresh.Check();
 }
 

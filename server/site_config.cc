@@ -265,18 +265,14 @@ RouteTable SiteConfig::Routes() const {
 FetchRules SiteConfig::Rules() const {
   FetchRules rules = options.rules;
   rules.routes = Routes();
-  rules.is_metered = !options.quotas.empty() || rules.credential != Headers() ||
-                     rules.routes.HasThirdParty();
+  rules.is_metered = !options.quotas.empty() || KeepsOwnHost();
   return rules;
 }
 
-// A third party does not know our readers' Host. And where one address serves
-// many hosts, a reader who chose it would choose who gets the key.
 HttpClientOptions SiteConfig::Origin() const {
   HttpClientOptions client = origin;
   client.localizes_links = Routes().HasThirdParty();
-  if (client.host.empty() &&
-      (client.localizes_links || options.rules.credential != Headers()))
+  if (client.host.empty() && KeepsOwnHost())
     client.host = client.server.Authority();
   return client;
 }

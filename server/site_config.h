@@ -23,6 +23,12 @@ struct SiteConfig {
   FetchRules Rules() const;
   // `origin`, completed from the rules.
   HttpClientOptions Origin() const;
+  // Whether the origin gets its own Host by default. A third party does not
+  // know our readers'. And where one address serves many hosts, a reader who
+  // chose the Host would choose who gets the key.
+  bool KeepsOwnHost() const {
+    return options.rules.credential != Headers() || Routes().HasThirdParty();
+  }
   // --budget within --max-budget, or just that if the budget is to be found or
   // follows
   // from a quota.

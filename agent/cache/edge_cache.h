@@ -121,7 +121,7 @@ class EdgeCache {
   }
   std::vector<CopyStore::Change> TakeChanges() { return store_.TakeChanges(); }
 
-  // These three reach the parent. The last two are as ParentSession's.
+  // These four reach the parent. The last three are as ParentSession's.
   ParentOutbox& outbox() { return session_.outbox(); }
   void Ping(const std::vector<Url>& served_directly,
             std::function<void()> on_pong) {
@@ -130,6 +130,9 @@ class EdgeCache {
 
   void AskPermit(Instant now, const std::string& host, PermitCallback done) {
     session_.AskPermit(now, host, std::move(done));
+  }
+  void ReportPause(Instant now, OriginPause pause) {
+    session_.ReportPause(now, std::move(pause));
   }
 
   const ParentSession& session() const { return session_; }

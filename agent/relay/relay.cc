@@ -95,6 +95,8 @@ absl::Status Relay::OnChildMessage(Instant now, AgentId id,
   for (const Crowd& crowd : message->crowds) {
     if (crowd.is_abandoned) child.requests.erase(crowd.request_id);
   }
+  for (const OriginPause& pause : message->origin_pauses)
+    cache_.ReportPause(now, pause);
   for (const PermitRequest& request : message->permit_requests)
     AskPermit(now, id, request);
   CountReads(now, child, *message);

@@ -140,6 +140,12 @@ void CacheClient::AskPermit(const Url& url, const Headers& request,
   });
 }
 
+void CacheClient::ReportPause(const Url& url, Duration length) {
+  cache_.With([&](Instant now, Shards& shards) {
+    shards.For(url).ReportPause(now, {url.host, length});
+  });
+}
+
 void CacheClient::CountPassed(absl::string_view host) {
   static const std::string kMainSite;
   const std::optional<size_t> index =

@@ -67,6 +67,7 @@ class CacheClient {
   // if it is not on the operator's account, and else later on this loop.
   void AskPermit(const Url& url, const Headers& request, const FetchRules& site,
                  PermitCallback done);
+  void ReportPause(const Url& url, Duration length);
   // A request for that host goes straight to the origin.
   void CountPassed(absl::string_view host);
 

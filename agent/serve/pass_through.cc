@@ -18,6 +18,7 @@
 #include "cache/keys/variant.h"
 #include "cache/rules/credential.h"
 #include "cache/rules/directives.h"
+#include "cache/rules/rate_limits.h"
 #include "cache/rules/storability.h"
 
 namespace freshet {
@@ -29,8 +30,7 @@ constexpr size_t kLargestSearched = 16 << 20;
 bool IsSearchable(const HttpRequest& request, const HttpResponse& head) {
   size_t length = 0;
   return request.method != "HEAD" && StatusAllowsBody(head.status) &&
-         (IsText(head.headers) || !head.headers.Has("Content-Type")) &&
-         !IsEventStream(head.headers) &&
+         MayEchoCredential(head.headers) && !IsEventStream(head.headers) &&
          !(absl::SimpleAtoi(head.headers.Joined("Content-Length"), &length) &&
            length > kLargestSearched);
 }
@@ -80,6 +80,9 @@ void PassThrough::Send(const RequestRef& request) {
     forwarded.headers.Remove("Accept-Encoding");
     forwarded.headers.Remove("Range");
   }
+  // The answer to a reader's own key is about that key's limit.
+  request->tells_of_our_limit = IsOnOurAccount(forwarded.headers, site) &&
+                                !http.headers.Has("Authorization");
   cache_.AskPermit(request->url, forwarded.headers, site,
                    [=, this, client = *origin](std::optional<Duration> wait) {
                      if (request->departure.stop_requested()) return;
@@ -120,6 +123,10 @@ void PassThrough::SendWithoutCredential(const RequestRef& request) {
 
 void PassThrough::OnHead(const RequestRef& request, HttpResponse& head,
                          const HttpClient& origin) {
+  if (const std::optional<Duration> pause =
+          request->tells_of_our_limit ? PauseAskedBy(head, absl::Now())
+                                      : std::nullopt)
+    cache_.ReportPause(request->url, *pause);
   const bool had_key = request->credential != Headers();
   if (had_key) HideCredential(request->credential, head.headers);
   const bool is_template =

@@ -21,9 +21,10 @@ struct ReaderRequest {
   std::shared_ptr<const RouteRules> shared_rules;
   Responder responder;
   const RouteRules& rules = *shared_rules;
-  std::stop_token departure = {};  // Stopped if the reader leaves.
-  bool is_read = false;            // It changes nothing, whatever its method.
-  bool may_be_shared = false;      // Nothing in it sent it past the cache.
+  std::stop_token departure = {};   // Stopped if the reader leaves.
+  bool is_read = false;             // It changes nothing, whatever its method.
+  bool may_be_shared = false;       // Nothing in it sent it past the cache.
+  bool tells_of_our_limit = false;  // Its answer does, of a metered origin.
   Headers credential = {};  // The operator's, if it passed through with that.
   ReaderGate::Place place = nullptr;  // Without one, it must not wait.
   CacheStatus status = {};

@@ -171,9 +171,7 @@ bool RequestHandler::AnswerAtEdge(const HttpRequest& http,
 // the operator's key.
 bool RequestHandler::LeavesItsOrigin(const ReaderRequest& request) {
   const absl::string_view path = request.url.path();
-  if ((!absl::StrContains(path, "..") && !absl::StrContains(path, '%')) ||
-      !ClimbsUp(path))
-    return false;
+  if (!absl::StrContains(path, '#') && !ClimbsUp(path)) return false;
   const absl::StatusOr<const HttpClient*> origin =
       origins_.For(cache_.sites(), request.url.host);
   return !request.rules.credential_names.empty() ||

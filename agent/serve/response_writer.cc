@@ -148,7 +148,8 @@ void ResponseWriter::RefuseForQuota(const ReaderRequest& request,
 }
 
 void ResponseWriter::RefusePath(const ReaderRequest& request) {
-  Refuse(request, TextResponse(400, "the path must not have .. as a segment"),
+  Refuse(request,
+         TextResponse(400, "the path must have no # and no .. as a segment"),
          Reason::kRoute);
 }
 

@@ -88,6 +88,11 @@ bool HasWritingString(absl::string_view body) {
   return false;
 }
 
+absl::string_view QueryOf(absl::string_view target) {
+  const size_t mark = target.find('?');
+  return mark == absl::string_view::npos ? "" : target.substr(mark + 1);
+}
+
 bool FormMayWrite(absl::string_view form) {
   const std::vector<absl::string_view> fields =
       absl::StrSplit(form, '&', absl::SkipEmpty());
@@ -116,17 +121,27 @@ bool MayBeGraphqlWrite(absl::string_view document) {
   return !rest.empty() || depth != 0;
 }
 
+bool HasGraphqlWriteInQuery(absl::string_view target) {
+  return FormMayWrite(QueryOf(target));
+}
+
 bool MayBeGraphqlWrite(absl::string_view target, absl::string_view media_type,
                        absl::string_view body) {
-  const absl::string_view path = target.substr(0, target.find('?'));
+  static const re2::RE2 kNamesOperation(
+      "(?i)(^|&)[^=&]*(id|hash|query|extensions|%)[^=&]*=");
+  const std::string path =
+      absl::AsciiStrToLower(target.substr(0, target.find('?')));
+  const bool is_graphql_path =
+      absl::StrContains(path, "graphql") || absl::StrContains(path, "gql");
   // Some servers prefer the parameters of the URL to those of the body.
-  if (FormMayWrite(target.substr(std::min(path.size() + 1, target.size()))))
+  if (HasGraphqlWriteInQuery(target) ||
+      (is_graphql_path &&
+       re2::RE2::PartialMatch(std::string(QueryOf(target)), kNamesOperation)))
     return true;
-  if (body.empty()) return false;
-  if (media_type == "application/graphql") return MayBeGraphqlWrite(body);
-  const std::string lower_path = absl::AsciiStrToLower(path);
-  const bool is_graphql_path = absl::StrContains(lower_path, "graphql") ||
-                               absl::StrContains(lower_path, "gql");
+  if (body.empty()) return is_graphql_path;
+  // Some read JSON, whatever its type.
+  if (media_type == "application/graphql")
+    return MayBeGraphqlWrite(body) || ParsedJson(body).has_value();
   if (absl::StartsWith(media_type, "multipart/") ||
       (media_type == "application/x-www-form-urlencoded" && FormMayWrite(body)))
     return true;

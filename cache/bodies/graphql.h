@@ -12,8 +12,11 @@ namespace freshet {
 // subscription among its operations.
 bool MayBeGraphqlWrite(absl::string_view document);
 
-// Whether a request might be one of those, to any GraphQL server. So might a
-// persisted query, whose text only the server has.
+// Whether a parameter of the target might be such a document.
+bool HasGraphqlWriteInQuery(absl::string_view target);
+
+// Whether a posted request might be one of those, to any GraphQL server. So
+// might a persisted query, whose text only the server has.
 bool MayBeGraphqlWrite(absl::string_view target, absl::string_view media_type,
                        absl::string_view body);
 

@@ -22,6 +22,10 @@ bool MayBePostedRead(const HttpRequest& request, const RouteRules& rules) {
   if (rules.cache_post != true ||
       (request.method != "POST" && request.method != "QUERY"))
     return false;
+  // Origins end the path at these, and so may not see the one that the route
+  // did.
+  if (request.target.find_first_of("#;") < request.target.find('?'))
+    return false;
   // In another charset or coding, a mutation could not be seen.
   const std::string type =
       absl::AsciiStrToLower(request.headers.Joined("Content-Type"));

@@ -38,7 +38,7 @@ Reason BypassReason(const HttpRequest& request, bool has_body,
   if (request.method != "GET" && request.method != "HEAD")
     return Reason::kMethod;
   if (has_body) return Reason::kRequestBody;
-  if (rules.cache_post == true && MayBeGraphqlWrite(request.target, "", ""))
+  if (rules.cache_post == true && HasGraphqlWriteInQuery(request.target))
     return Reason::kMethod;
   return BypassReasonOfRead(request, rules);
 }

@@ -41,7 +41,7 @@ void AddCredential(const Headers& credential, Headers& request) {
 
 bool IsOnOurAccount(const Headers& request, const FetchRules& rules) {
   if (!rules.is_metered) return false;
-  if (rules.credential == Headers()) return !request.Has("Authorization");
+  if (rules.credential == Headers()) return true;
   return std::ranges::any_of(rules.credential, [&](const Headers::Line& line) {
     return request.Get(line.name) == line.value;
   });
@@ -55,6 +55,13 @@ void HideCredential(const Headers& credential, Headers& response) {
            WithoutCredential(credential, line.value) ||
            WithoutCredential(credential, PercentDecoded(line.value));
   });
+}
+
+bool MayEchoCredential(const Headers& response) {
+  static const std::vector<std::string> kBinary = {
+      "image/*",        "audio/*", "video/*", "font/*",
+      "*/octet-stream", "*/pdf",   "*zip"};
+  return IsText(response) || !MatchesAnyGlob(kBinary, MediaType(response));
 }
 
 std::optional<std::string> WithoutCredential(const Headers& credential,

@@ -14,13 +14,15 @@ namespace freshet {
 void AddCredential(const Headers& credential, Headers& request);
 
 // Whether a metered origin counts this request against our limit. It does if
-// the request has our key, or if there is none and it has no other's.
+// the request has our key, or if there is none.
 bool IsOnOurAccount(const Headers& request, const FetchRules& rules);
 
 // For the answer to a request that had the key. This removes the headers that
 // repeat it, and Set-Cookie, since that session would be the operator's.
 void HideCredential(const Headers& credential, Headers& response);
-// The same for a body, which keeps its length. Nothing if it has no key.
+// Whether the body may be text, and so must be searched for the key.
+bool MayEchoCredential(const Headers& response);
+// That body without the key, at the same length. Nothing if it has no key.
 std::optional<std::string> WithoutCredential(const Headers& credential,
                                              absl::string_view body);
 

@@ -1,12 +1,14 @@
 #include "cache/rules/rate_limits.h"
 
 #include <algorithm>
+#include <chrono>
 #include <map>
 
 #include "absl/strings/ascii.h"
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_cat.h"
 #include "cache/rules/directives.h"
+#include "cache/rules/storability.h"
 
 namespace freshet {
 namespace {
@@ -138,6 +140,18 @@ std::vector<StatedLimit> LimitsStatedIn(const Headers& response,
                   [&](StatedLimit& limit) { return !Complete(policy, limit); });
   }
   return limits;
+}
+
+std::optional<Duration> PauseAskedBy(const HttpResponse& response,
+                                     absl::Time now) {
+  constexpr Duration kUnstatedPause = std::chrono::seconds(5);
+  std::optional<Duration> pause;
+  for (const StatedLimit& limit : LimitsStatedIn(response.headers, now)) {
+    if (limit.remaining == 0) pause = std::max(pause, limit.reset);
+  }
+  if (!IsRateLimited(response, now)) return pause;
+  return RetryAfter(response.headers, now)
+      .value_or(pause.value_or(kUnstatedPause));
 }
 
 bool IsRateLimited(const HttpResponse& response, absl::Time now) {

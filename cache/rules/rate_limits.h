@@ -32,6 +32,10 @@ std::vector<StatedLimit> LimitsStatedIn(const Headers& response,
 // Whether it is a 429, or a 403 that means the same, as GitHub's does.
 bool IsRateLimited(const HttpResponse& response, absl::Time now);
 
+// For how long the response says that no request should follow, if it does.
+std::optional<Duration> PauseAskedBy(const HttpResponse& response,
+                                     absl::Time now);
+
 }  // namespace freshet
 
 #endif  // FRESHET_CACHE_RULES_RATE_LIMITS_H_

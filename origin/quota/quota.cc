@@ -200,13 +200,14 @@ void Quota::OnReply(Instant now, absl::Time wall_time, Instant began,
   const bool is_free = stated_.OnReply(now, wall_time, began, *head);
   if (!is_free) Log(now, now, 1);
   paid_share_ += ((is_free ? 0 : 1) - paid_share_) / 20;
+  if (head->status == 429) OnRefusal(now, RetryAfter(head->headers, wall_time));
+  if (was_unsure && is_limited()) unsaved_room_ = -1;
+}
+
+void Quota::OnRefusal(Instant now, std::optional<Duration> wait) {
   if (!is_metered_) return;
-  const std::optional<Duration> retry_after =
-      RetryAfter(head->headers, wall_time);
-  const bool is_refusal =
-      head->status == 429 || (head->status == 503 && retry_after);
-  if (is_refusal) stated_.OnRefusal(now, retry_after);
-  if (is_refusal || (was_unsure && is_limited())) unsaved_room_ = -1;
+  stated_.OnRefusal(now, wait);
+  unsaved_room_ = -1;
 }
 
 void Quota::Abandon(Instant now) {

@@ -76,6 +76,8 @@ class Quota {
   void OnNotSent() { --in_flight_; }
   // For all that are booked or in flight.
   void Abandon(Instant now);
+  // The origin has said that it takes no more, for that long if it said.
+  void OnRefusal(Instant now, std::optional<Duration> wait);
 
   // Requests a second that would use the limits up, but never run out of them.
   double Pace(Instant now) const;

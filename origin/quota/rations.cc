@@ -29,9 +29,10 @@ void Rations::SetTerms(Instant now, const std::vector<CountPerPeriod>& limits,
     const double count = limit.rate() * ToSeconds(period);
     // What is idle at night is needed by day.
     const bool is_long = period >= kLongPeriod;
-    const double part_of_each = is_needed || is_long ? kPartOfEach : kIdlePart;
     // At first there are no copies to refresh.
     const bool is_contended = is_long || (is_needed && now >= began_ + period);
+    const double part_of_each =
+        is_contended ? kPartOfEach : (is_needed ? kPartOfAll : kIdlePart);
     (ration++)->SetTerms(period,
                          count * (is_contended ? kPartOfAll : kIdlePart),
                          count * part_of_each);

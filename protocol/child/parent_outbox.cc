@@ -85,7 +85,8 @@ void ParentOutbox::ReportObstacle(const Obstacle& obstacle) {
 
 bool ParentOutbox::HasNews() const {
   return hello_ || inventory_ || !evicted_.empty() || ping_ != 0 ||
-         barrier_ != 0 || probe_ != 0 || !writes_.empty() || !permits_.empty();
+         barrier_ != 0 || probe_ != 0 || !writes_.empty() ||
+         !permits_.empty() || !pauses_.empty();
 }
 
 void ParentOutbox::Drain(v1::AgentMessage& wire,
@@ -116,6 +117,11 @@ void ParentOutbox::Drain(v1::AgentMessage& wire,
     v1::PermitRequest& added = *wire.add_permit_requests();
     added.set_id(request.id);
     added.set_host(request.host);
+  }
+  for (const OriginPause& pause : std::exchange(pauses_, {})) {
+    v1::OriginPause& added = *wire.add_origin_pauses();
+    added.set_host(pause.host);
+    Encode(pause.length, added.mutable_length());
   }
   if (probe_ != 0) {
     wire.set_answered_probe(std::exchange(probe_, 0));

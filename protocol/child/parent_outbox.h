@@ -52,6 +52,7 @@ class ParentOutbox {
   void ConfirmBarrier(uint64_t id,
                       const std::vector<std::string>& unconfirmed = {});
   void AnswerProbe(uint64_t id) { probe_ = id; }
+  void ReportPause(OriginPause pause) { pauses_.push_back(std::move(pause)); }
   void AskPermit(PermitRequest request) {
     permits_.push_back(std::move(request));
   }
@@ -87,6 +88,7 @@ class ParentOutbox {
   std::optional<Inventory> inventory_;
   std::vector<ObjectKey> evicted_;
   std::vector<PermitRequest> permits_;
+  std::vector<OriginPause> pauses_;
   uint64_t ping_ = 0;
   std::vector<Url> served_directly_;
   uint64_t barrier_ = 0;

@@ -72,13 +72,22 @@ void ParentSession::AskPermit(Instant now, const std::string& host,
   if (is_welcomed())
     return outbox_.AskPermit({quotas_.AwaitPermit(std::move(done)), host});
   if (!sites_) return done(kSilenceLimit);
-  const std::shared_ptr<Quota> quota =
-      quotas_.For(now, (*sites_)[sites_->IndexOf(host).value_or(0)]);
+  const std::shared_ptr<Quota> quota = OwnQuota(now, host);
   if (const Instant ready = quota->ReadyAt(now, Spender::kPass); ready > now)
     return done(ready - now);
   quota->Book(now, Spender::kPass, {});
   quota->Permit(now);
   done(std::nullopt);
+}
+
+void ParentSession::ReportPause(Instant now, OriginPause pause) {
+  if (is_welcomed()) return outbox_.ReportPause(std::move(pause));
+  if (sites_) OwnQuota(now, pause.host)->OnRefusal(now, pause.length);
+}
+
+std::shared_ptr<Quota> ParentSession::OwnQuota(Instant now,
+                                               absl::string_view host) {
+  return quotas_.For(now, (*sites_)[sites_->IndexOf(host).value_or(0)]);
 }
 
 void ParentSession::Succeed(const ParentSession& earlier, OriginShares shares) {

@@ -89,6 +89,7 @@ class ParentSession {
   // Asks the parent, or without one the child's own share. `done` may be called
   // at once, and must not use the session.
   void AskPermit(Instant now, const std::string& host, PermitCallback done);
+  void ReportPause(Instant now, OriginPause pause);
 
   // After a change of view, a new session goes by the rules of an `earlier`
   // one.
@@ -133,6 +134,7 @@ class ParentSession {
   absl::Status OnUpdate(Instant now, v1::Event& event, Apply apply);
   absl::Status OnStreamEvent(Instant now, v1::Event& event, Apply apply);
   void OnPong(uint64_t ping, Apply apply);
+  std::shared_ptr<Quota> OwnQuota(Instant now, absl::string_view host);
 
   const View view_;
   const size_t member_;

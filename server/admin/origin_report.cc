@@ -102,7 +102,7 @@ std::vector<std::string> QuotaWarnings(Instant now, const Site& site) {
   std::vector<std::string> warnings;
   if (const Instant until = site.quota().refused_until(); until > now)
     warnings.push_back(
-        absl::StrFormat("the origin has refused a request for its rate limit, "
+        absl::StrFormat("the origin says that its rate limit is reached, "
                         "and is sent nothing for %.0f s more",
                         std::ceil(ToSeconds(until - now))));
   if (site.counters().last_quota_refusal_at > now - std::chrono::seconds(30))

@@ -123,6 +123,8 @@ void Site::OnTraffic(Instant now, AgentId agent, ChildMessage message) {
   for (const auto& [site, count] : message.passed_requests)
     counters_.passed_requests += count;
   counters_.pulls += message.requests.size();
+  for (const OriginPause& pause : message.origin_pauses)
+    quota().OnRefusal(now, pause.length);
   for (UpstreamRequest& request : message.requests)
     Dispatch(now, {std::move(request), agent});
   for (const PermitRequest& request : message.permit_requests)

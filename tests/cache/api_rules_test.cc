@@ -135,6 +135,8 @@ TEST(GraphqlTest, WhatMayWriteIsNot) {
          R"({"id": "1", "variables": {}})", R"({"query": "{ a }",)"})
       EXPECT_FALSE(IsRead(body, target)) << body;
     EXPECT_FALSE(IsRead("mutation { a }", target, "application/graphql"));
+    EXPECT_FALSE(IsRead(R"({"query": "mutation { a }"})", target,
+                        "application/graphql"));
     EXPECT_FALSE(IsRead("query=%6Dutation+%7Ba%7D", target,
                         "application/x-www-form-urlencoded"));
     EXPECT_FALSE(IsRead(R"({"query": "{ a }"})",
@@ -143,6 +145,15 @@ TEST(GraphqlTest, WhatMayWriteIsNot) {
                         "application/json; charset=utf-16"));
     EXPECT_FALSE(IsRead("--a", target, "multipart/form-data; boundary=a"));
   }
+}
+
+TEST(GraphqlTest, NorIsOneThatTheOriginMayTakeForAnother) {
+  EXPECT_FALSE(IsRead(""));
+  for (const char* target :
+       {"/orders#/graphql", "/orders;/graphql", "/graphql?documentId=1",
+        "/graphql?a=1&extensions=%7B%7D"})
+    EXPECT_FALSE(IsRead(R"({"query": "{ a }"})", target)) << target;
+  EXPECT_TRUE(IsRead(R"({"query": "{ a }"})", "/graphql?op=A"));
 }
 
 TEST(GraphqlTest, ErrorsWithoutDataAreAFailure) {

@@ -303,7 +303,7 @@ TEST_F(ApiTest, TheKeyGoesOnlyWhereItShouldAndComesBackNowhere) {
           path == "/v2/bad"     ? 400
           : path == "/v2/moved" ? 302
                                 : 200,
-          {{"Content-Type", "application/json"},
+          {{"Content-Type", "application/x-ndjson"},
            {"X-Echo", key},
            {"Set-Cookie", "operator=1"},
            {"Location", "http://other.example/?key=" + key}},
@@ -347,6 +347,32 @@ TEST_F(ApiTest, TheKeyGoesOnlyWhereItShouldAndComesBackNowhere) {
   freshet.process->Stop();
   EXPECT_THAT(seen + freshet.process->output() + ContentOf(log),
               Not(HasSubstr(kKey)));
+}
+
+TEST_F(ApiTest,
+       TheAnswerToAWriteWithTheKeyPausesAllButThatToAReadersOwnDoesNot) {
+  origin_.Run("/v2/a",
+              [](const HttpRequest& /*request*/, const Responder& responder) {
+                responder.Send(HttpResponse{429, {{"Retry-After", "600"}}});
+              });
+  const Daemon freshet = Serve(origin_.url(), {"--send-credential"});
+  EXPECT_EQ(
+      Send(freshet.listen, {"POST", "/a", {{"Authorization", "Bearer alice"}}})
+          .status,
+      429);
+  EXPECT_EQ(Send(freshet.listen, {"POST", "/a"}).status, 429);
+  EXPECT_EQ(Send(freshet.listen, {"POST", "/a"}).status, 503);
+  EXPECT_EQ(Get(freshet.listen, "/a").status, 503);
+  EXPECT_EQ(origin_.Requests("/v2/a").size(), 2);
+}
+
+TEST_F(ApiTest, WithoutAKeyEveryRequestCounts) {
+  origin_.Serve("/a", "one");
+  Start(1, {"--quota", "5/m"});
+  for (int request = 0; request < 20; ++request)
+    Get(edge(), "/a", {{"Authorization", "junk"}});
+  EXPECT_THAT(origin_.Requests("/a").size(),
+              testing::AllOf(testing::Gt(0), testing::Le(5)));
 }
 
 TEST_F(ApiTest, OurSitesCookiesAndNamesNeitherReachItNorSplitItsCopies) {

@@ -221,8 +221,7 @@ TEST(SharedKeyTest, GithubsRefusalMayLastAnHourAndDropsNoCopy) {
   EXPECT_EQ(api.totals.requests, 1);
   EXPECT_EQ(api.totals.failed_reads, 0);
   EXPECT_EQ(site.Read(0, "/new").status(), 503);
-  EXPECT_THAT(StatusOf(site),
-              HasSubstr("refused a request for its rate limit"));
+  EXPECT_THAT(StatusOf(site), HasSubstr("its rate limit is reached"));
   site.Run(2min);
   EXPECT_EQ(api.totals.refusals, 1);
   EXPECT_LT(SecondsUntilShown(site, Target(0)), 10);
@@ -239,6 +238,15 @@ TEST(SharedKeyTest, RetryAfterStopsEveryRequest) {
   site.Run(61s);
   EXPECT_EQ(site.Read(0, "/b").status(), 200);
   EXPECT_EQ(site.origin_request_times().size(), 2);
+}
+
+TEST(SharedKeyTest, OnePagesOutageStopsNoOther) {
+  SimulatedSite site(ApiOptions({kPerMinute}), 1);
+  site.page("/a").script = [](const HttpRequest& /*request*/) {
+    return HttpResponse{503, {{"Retry-After", "86400"}}};
+  };
+  site.Read(0, "/a");
+  EXPECT_EQ(site.Read(0, "/b").status(), 200);
 }
 
 TEST(Free304Test, TheyAreUsedOnlyIfTheOriginsCountShowsThem) {
