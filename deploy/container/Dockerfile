@@ -3,11 +3,14 @@
 #   docker build -f deploy/container/Dockerfile -t freshet-agent --target agent .
 #   docker run --rm -it freshet freshet demo
 
-FROM debian:12-slim AS build
+# Any image of Debian 12.
+ARG BASE=debian:12-slim
+
+FROM $BASE AS build
 COPY . /src
 RUN /src/run package
 
-FROM debian:12-slim AS agent
+FROM $BASE AS agent
 RUN --mount=from=build,source=/src/build/packages,target=/packages \
     apt-get update && \
     apt-get install -y --no-install-recommends /packages/freshet-agent_*.deb && \

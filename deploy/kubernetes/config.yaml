@@ -1,3 +1,4 @@
+# Made from the chart by deploy/helm/write-manifests. Edit a copy, or else the chart.
 apiVersion: v1
 kind: ConfigMap
 metadata:
@@ -11,6 +12,7 @@ data:
     admin = "0.0.0.0:7401"
     state_dir = "/var/lib/freshet"
     max_memory = "1GiB"
+    max_disk = "512MiB"
     agent_token = "file:/run/secrets/freshet/agent-token"
     admin_token = "file:/run/secrets/freshet/admin-token"
   # Readers stay on the pod's loopback. The admin port is open for probes and

@@ -1,3 +1,4 @@
+# Made from the chart by deploy/helm/write-manifests. Edit a copy, or else the chart.
 # nginx, with the agent as its sidecar. It needs Kubernetes 1.29.
 apiVersion: v1
 kind: ConfigMap
@@ -69,9 +70,9 @@ spec:
       labels:
         app.kubernetes.io/name: freshet-edge
       annotations:
-        prometheus.io/scrape: "true"
-        prometheus.io/port: "7481"
         prometheus.io/job: freshet-agent
+        prometheus.io/port: "7481"
+        prometheus.io/scrape: "true"
     spec:
       # A little longer than --drain-timeout.
       terminationGracePeriodSeconds: 35
@@ -85,7 +86,7 @@ spec:
         # readiness probe, so that new pods can serve while the server is away.
         - name: agent
           restartPolicy: Always
-          image: freshet
+          image: "freshet:0.1.0"
           command: [freshet-agent, --config, /etc/freshet/agent.toml]
           ports:
             - { name: admin, containerPort: 7481 }
@@ -96,8 +97,11 @@ spec:
           livenessProbe:
             httpGet: { path: /healthz, port: admin }
           resources:
-            requests: { cpu: 100m, memory: 256Mi }
-            limits: { memory: 384Mi }
+            limits:
+              memory: 384Mi
+            requests:
+              cpu: 100m
+              memory: 256Mi
           securityContext:
             allowPrivilegeEscalation: false
             readOnlyRootFilesystem: true
@@ -105,17 +109,19 @@ spec:
           volumeMounts:
             - { name: config, mountPath: /etc/freshet }
             - { name: token, mountPath: /run/secrets/freshet }
-            # For what the agent notes during an outage, in case it is killed.
+            # For the routes, and what the agent notes during an outage, in case it is killed.
             - { name: notes, mountPath: /tmp }
       containers:
         - name: nginx
-          image: nginxinc/nginx-unprivileged:1.27
+          image: "nginxinc/nginx-unprivileged:1.27"
           ports:
             - { name: http, containerPort: 8080 }
           readinessProbe:
             tcpSocket: { port: http }
           resources:
-            requests: { cpu: 100m, memory: 64Mi }
+            requests:
+              cpu: 100m
+              memory: 64Mi
           securityContext:
             allowPrivilegeEscalation: false
             capabilities: { drop: [ALL] }
@@ -127,5 +133,6 @@ spec:
         - { name: notes, emptyDir: { sizeLimit: 128Mi } }
         - name: token
           secret:
-            secretName: freshet
-            items: [{ key: agent-token, path: agent-token }]
+            secretName: "freshet"
+            items:
+              - { key: agent-token, path: agent-token }

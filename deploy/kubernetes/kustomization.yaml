@@ -1,10 +1,10 @@
 # Build deploy/container/Dockerfile, push it to your registry, and name it below.
-# Set the origin in config.yaml and edge.yaml. Then:
+# In a copy of this folder, set the origin in config.yaml and edge.yaml. Then:
 #
 #   kubectl create secret generic freshet \
 #     --from-literal=agent-token="$(openssl rand -hex 24)" \
 #     --from-literal=admin-token="$(openssl rand -hex 24)"
-#   kubectl apply -k deploy/kubernetes
+#   kubectl apply -k .
 #
 # The alerts expect the jobs freshet-server and freshet-agent. Have Prometheus
 # relabel each pod's annotation prometheus.io/job to `job`.

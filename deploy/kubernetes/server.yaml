@@ -1,3 +1,4 @@
+# Made from the chart by deploy/helm/write-manifests. Edit a copy, or else the chart.
 apiVersion: v1
 kind: Service
 metadata:
@@ -26,9 +27,9 @@ spec:
       labels:
         app.kubernetes.io/name: freshet-server
       annotations:
-        prometheus.io/scrape: "true"
-        prometheus.io/port: "7401"
         prometheus.io/job: freshet-server
+        prometheus.io/port: "7401"
+        prometheus.io/scrape: "true"
     spec:
       # A little longer than --drain-timeout.
       terminationGracePeriodSeconds: 35
@@ -41,7 +42,7 @@ spec:
         seccompProfile: { type: RuntimeDefault }
       containers:
         - name: server
-          image: freshet
+          image: "freshet:0.1.0"
           command: [freshet-server, --config, /etc/freshet/server.toml]
           ports:
             - { name: grpc, containerPort: 7400 }
@@ -52,8 +53,11 @@ spec:
             httpGet: { path: /healthz, port: admin }
             initialDelaySeconds: 30
           resources:
-            requests: { cpu: 250m, memory: 1Gi }
-            limits: { memory: 1536Mi }
+            limits:
+              memory: 1536Mi
+            requests:
+              cpu: 250m
+              memory: 1Gi
           securityContext:
             allowPrivilegeEscalation: false
             readOnlyRootFilesystem: true
@@ -64,7 +68,7 @@ spec:
             - { name: state, mountPath: /var/lib/freshet }
       volumes:
         - { name: config, configMap: { name: freshet } }
-        - { name: tokens, secret: { secretName: freshet } }
+        - { name: tokens, secret: { secretName: "freshet" } }
   volumeClaimTemplates:
     - apiVersion: v1
       kind: PersistentVolumeClaim
@@ -73,4 +77,5 @@ spec:
       spec:
         accessModes: [ReadWriteOnce]
         resources:
+          # It must be well over max_disk.
           requests: { storage: 1Gi }
