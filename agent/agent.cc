@@ -80,8 +80,7 @@ class Agent {
       : config_(config),
         reload_(std::move(reload)),
         local_server_(local_server),
-        saved_sites_(StateFolder(config.state_dir), ParentsText(config),
-                     config.OwnOrigin().has_value()),
+        saved_sites_(StateFolder(config.state_dir), ParentsText(config)),
         cache_(RoomForObjects(config.max_memory),
                ProfileOf(config, local_server != nullptr), Listeners()),
         links_(main_loop_, cache_,
@@ -107,10 +106,9 @@ class Agent {
     gate_ = std::make_shared<ReaderGate>(max_connections_);
     CheckMemory();
     absl::Status status = OpenAccessLog();
-    const std::shared_ptr<const SiteTable> sites =
-        local_server_ == nullptr ? saved_sites_.Load() : nullptr;
-    if (status.ok()) status = ConnectToOrigin(sites);
-    if (status.ok()) status = StartWorkers(sites);
+    if (status.ok()) status = ConnectToOrigin();
+    if (status.ok()) status = StartWorkers();
+    if (status.ok() && local_server_ == nullptr) RecallSites();
     if (status.ok() && local_server_ == nullptr) status = Listen();
     if (!status.ok()) return status;
     // A server in this process would end with it, and keeps no copies.
@@ -170,12 +168,18 @@ class Agent {
     return log.status();
   }
 
-  absl::Status ConnectToOrigin(const std::shared_ptr<const SiteTable>& saved) {
+  absl::Status ConnectToOrigin() {
     absl::StatusOr<Origins> origins =
-        Origins::Create(main_loop_, config_.OwnOrigin(), saved);
+        Origins::Create(main_loop_, config_.OwnOrigin());
     if (!origins.ok()) return origins.status();
     origins_.emplace(*std::move(origins));
     return absl::OkStatus();
+  }
+
+  void RecallSites() {
+    if (const std::shared_ptr<const SiteTable> sites = saved_sites_.Load())
+      cache_.WithShard(
+          1, [&](Instant now, EdgeCache& cache) { cache.Recall(now, sites); });
   }
 
   void StartJournal() {
@@ -186,12 +190,12 @@ class Agent {
 
   // It must come before any stream, since a handler's HitTable sees only the
   // rules and copies that arrive after it was made.
-  absl::Status StartWorkers(const std::shared_ptr<const SiteTable>& saved) {
+  absl::Status StartWorkers() {
     for (int i = 0; i < config_.threads; ++i) {
       EventLoop& loop =
           workers_.emplace_back(std::make_unique<LoopThread>())->loop();
       absl::StatusOr<Origins> origins =
-          Origins::Create(loop, config_.OwnOrigin(), saved);
+          Origins::Create(loop, config_.OwnOrigin());
       if (!origins.ok()) return origins.status();
       handlers_.emplace_back(loop, cache_, *std::move(origins), gate_,
                              access_log_.get());
@@ -216,7 +220,8 @@ class Agent {
              },
          .idle_timeout = config_.idle_timeout,
          .max_connections = max_connections_,
-         .sends_interim = config_.sends_early_hints});
+         .sends_interim = config_.sends_early_hints,
+         .takes_any_inherited_socket = true});
     if (readers.ok()) readers_ = std::move(*readers);
     return readers.status();
   }

@@ -9,7 +9,10 @@
 #include "absl/strings/str_replace.h"
 #include "absl/strings/str_split.h"
 #include "absl/strings/string_view.h"
+#include "absl/strings/strip.h"
+#include "base/text_file.h"
 #include "http/origin_settings.h"
+#include "protocol/grpc/join_string.h"
 #include "protocol/limits.h"
 
 namespace freshet {
@@ -27,6 +30,22 @@ Setter AppendServers(std::vector<Address>* servers) {
       }
       servers->push_back(*address);
     }
+    return absl::OkStatus();
+  };
+}
+
+// An address that is given apart comes first, and then stands alone.
+Setter Join(AgentConfig& config) {
+  return [&config](absl::string_view text) {
+    absl::StatusOr<std::string> string = std::string(text);
+    if (absl::ConsumePrefix(&text, "file:"))
+      string = ReadTextFile(std::string(text), 1 << 16);
+    const absl::StatusOr<JoinString> join =
+        string.ok() ? JoinString::Parse(*string) : string.status();
+    if (!join.ok()) return join.status();
+    if (config.servers.empty()) config.servers = join->servers;
+    config.credentials.token = join->token;
+    config.credentials.tls.servers_own = join->certificate;
     return absl::OkStatus();
   };
 }
@@ -99,7 +118,15 @@ Command AgentCommand(AgentConfig& config) {
                 "in turn",
         .set = AppendServers(&config.servers),
         .fallback = "127.0.0.1:7400",
-        .repeated = true},
+        .repeated = true,
+        .optional_with = "join"},
+       {.name = "join",
+        .placeholder = "STRING",
+        .help = "What `freshet token` printed, or file:PATH; it names the "
+                "server, and has all that is needed to join it",
+        .set = Join(config),
+        .secret = true,
+        .reloads = true},
        {"listen", "HOST:PORT", "HTTP, for the edge proxy; or unix:PATH",
         Into(&config.listen, ParseAddress), "127.0.0.1:7480"},
        {"admin", "HOST:PORT", "HTTP, for metrics and health checks",

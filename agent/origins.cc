@@ -5,10 +5,8 @@
 namespace freshet {
 
 absl::StatusOr<Origins> Origins::Create(
-    EventLoop& loop, const std::optional<HttpClientOptions>& own,
-    std::shared_ptr<const SiteTable> saved) {
+    EventLoop& loop, const std::optional<HttpClientOptions>& own) {
   Origins origins(loop);
-  origins.saved_ = std::move(saved);
   origins.own_ = own;
   if (!own) return origins;
   const absl::StatusOr<const HttpClient*> client = origins.ClientFor(*own);
@@ -18,8 +16,7 @@ absl::StatusOr<Origins> Origins::Create(
 }
 
 absl::StatusOr<const HttpClient*> Origins::For(
-    const std::shared_ptr<const SiteTable>& sent, absl::string_view host) {
-  const std::shared_ptr<const SiteTable>& sites = sent ? sent : saved_;
+    const std::shared_ptr<const SiteTable>& sites, absl::string_view host) {
   const std::optional<size_t> index =
       sites ? sites->IndexOf(host) : std::nullopt;
   if (own_ && !index) return own_client_;
@@ -47,6 +44,9 @@ absl::StatusOr<HttpClientOptions> Origins::OptionsFor(
   if (own_ && site.hosts.empty()) {
     HttpClientOptions options = *own_;
     if (named && options.host.empty()) options.host = named->host;
+    if (named && options.backends.empty() &&
+        named->url.ToString() == options.server.ToString())
+      options.backends = named->backends;
     options.localizes_links = site.fetch.routes.HasThirdParty();
     return options;
   }
@@ -54,20 +54,22 @@ absl::StatusOr<HttpClientOptions> Origins::OptionsFor(
     return absl::UnavailableError(
         "this agent needs an --origin, since its parent is too old to name "
         "one");
-  return HttpClientOptions{
-      .server = named->url,
-      .timeout = named->timeout,
-      .ca_text = named->authorities,
-      .host = named->host,
-      .localizes_links = site.fetch.routes.HasThirdParty()};
+  return HttpClientOptions{.server = named->url,
+                           .timeout = named->timeout,
+                           .ca_text = named->authorities,
+                           .host = named->host,
+                           .localizes_links = site.fetch.routes.HasThirdParty(),
+                           .backends = named->backends};
 }
 
 absl::StatusOr<const HttpClient*> Origins::ClientFor(
     const HttpClientOptions& options) {
-  const std::string key =
+  std::string key =
       absl::StrCat(options.server.ToString(), " ", options.host, " ",
                    options.timeout.count(), " ", options.localizes_links,
                    options.ca_file, " ", options.ca_text);
+  for (const BaseUrl& backend : options.backends)
+    absl::StrAppend(&key, " ", backend.ToString());
   if (const auto found = clients_.find(key); found != clients_.end())
     return &found->second;
   absl::StatusOr<HttpClient> client = HttpClient::Create(loop_, options);

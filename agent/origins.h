@@ -19,21 +19,13 @@ namespace freshet {
 // its parent. Use it on that loop only.
 class Origins {
  public:
-  // `saved` are the sites of an earlier run, or null.
   static absl::StatusOr<Origins> Create(
-      EventLoop& loop, const std::optional<HttpClientOptions>& own,
-      std::shared_ptr<const SiteTable> saved);
+      EventLoop& loop, const std::optional<HttpClientOptions>& own);
 
-  // The client lasts as long as this object. `sent` is null if no parent has
-  // sent any. NotFound means that the host is none of ours.
+  // The client lasts as long as this object. `sites` is null if none are
+  // known. NotFound means that the host is none of ours.
   absl::StatusOr<const HttpClient*> For(
-      const std::shared_ptr<const SiteTable>& sent, absl::string_view host);
-  // The rules of that host's site. They last as long as `sent`.
-  const FetchRules& RulesFor(const std::shared_ptr<const SiteTable>& sent,
-                             absl::string_view host) const {
-    static const FetchRules kNone;
-    return sent || saved_ ? (sent ? sent : saved_)->RulesFor(host) : kNone;
-  }
+      const std::shared_ptr<const SiteTable>& sites, absl::string_view host);
 
  private:
   explicit Origins(EventLoop& loop) : loop_(loop) {}
@@ -44,7 +36,6 @@ class Origins {
   EventLoop& loop_;
   std::optional<HttpClientOptions> own_;
   const HttpClient* own_client_ = nullptr;  // For `own_` as it stands.
-  std::shared_ptr<const SiteTable> saved_;
   // By what they were made from, since new rules mostly name the same origins.
   std::map<std::string, HttpClient> clients_;
   std::shared_ptr<const SiteTable> sites_;

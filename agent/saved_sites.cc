@@ -14,6 +14,11 @@
 #include "protocol/rules_codec.h"
 
 namespace freshet {
+namespace {
+
+const Route kPassEverything{.rules = {.bypass = true}};
+
+}  // namespace
 
 std::shared_ptr<const SiteTable> SavedSites::Load() {
   if (!folder_.IsOurs()) return nullptr;
@@ -21,21 +26,32 @@ std::shared_ptr<const SiteTable> SavedSites::Load() {
   v1::Rules wire;
   if (!wire.ParseFromString(saved_) || wire.sites().empty()) return nullptr;
   absl::StatusOr<SiteTable> sites = Decode(wire);
-  return sites.ok() ? std::make_shared<SiteTable>(*std::move(sites)) : nullptr;
+  if (!sites.ok()) return nullptr;
+  std::vector<SiteRules> recalled(sites->begin(), sites->end());
+  // An earlier release kept no routes, and without them nothing is safe to
+  // share.
+  for (SiteRules& site : recalled) {
+    if (site.fetch.routes.routes().empty())
+      site.fetch.routes = RouteTable({kPassEverything});
+  }
+  return std::make_shared<SiteTable>(std::move(recalled));
 }
 
 void SavedSites::Save(const SiteTable& sites) {
   v1::Rules wire;
-  if (!has_own_origin_ || !sites.has_only_main() || sites[0].fetch.is_metered ||
-      (sites[0].origin && !sites[0].origin->host.empty())) {
-    std::vector<SiteRules> bare;
-    for (const SiteRules& site : sites)
-      bare.push_back({site.name,
-                      site.hosts,
-                      site.origin,
-                      {.is_metered = site.fetch.is_metered}});
-    Encode(SiteTable(std::move(bare)), &wire);
+  std::vector<SiteRules> without_secrets(sites.begin(), sites.end());
+  for (SiteRules& site : without_secrets) {
+    FetchRules& rules = site.fetch;
+    std::vector<Route> routes = rules.routes.routes();
+    // The origin may answer differently without the secrets. A route that has
+    // no rules shows that the routes were kept.
+    const bool has_secrets =
+        rules.origin_headers != Headers() || rules.credential != Headers();
+    routes.insert(routes.begin(), has_secrets ? kPassEverything : Route());
+    rules.routes = RouteTable(std::move(routes));
+    rules.origin_headers = rules.credential = {};
   }
+  Encode(SiteTable(std::move(without_secrets)), &wire);
   const std::string bytes = wire.SerializeAsString();
   if (bytes == saved_) return;
   // By way of another file, so that a crash leaves the old one whole.

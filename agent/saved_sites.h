@@ -10,18 +10,16 @@
 
 namespace freshet {
 
-// The sites' hosts and origins, kept from one run to the next, so that an agent
-// that starts while its server is away sends each request to the right origin.
-// The file has no rules and no secrets.
+// The sites' hosts, origins and routes, kept from one run to the next, so that
+// an agent that starts while its server is away can do as in any outage. The
+// file has no secrets.
 class SavedSites {
  public:
-  // Agents with the same `parents` share a file. Without `has_own_origin`, even
-  // a lone main site is worth saving.
-  SavedSites(StateFolder folder, const std::string& parents,
-             bool has_own_origin)
+  // Agents with the same `parents` share a file.
+  SavedSites(StateFolder folder, const std::string& parents)
       : folder_(std::move(folder)),
-        file_(folder_.path() / ("sites" + StateFolder::TagOf(parents) + "v1")),
-        has_own_origin_(has_own_origin) {}
+        file_(folder_.path() / ("sites" + StateFolder::TagOf(parents) + "v1")) {
+  }
 
   // Null if there are none, or the file cannot be read.
   std::shared_ptr<const SiteTable> Load();
@@ -31,7 +29,6 @@ class SavedSites {
  private:
   const StateFolder folder_;
   const std::filesystem::path file_;
-  const bool has_own_origin_;
   std::string saved_;
 };
 

@@ -20,6 +20,7 @@ freshet_folder(cli
   serve_command.cc
   simulate_command.cc
   tiers_command.cc
+  token_command.cc
   warm_command.cc)
 target_link_libraries(freshet_cli PUBLIC freshet_server freshet_simulator PRIVATE PkgConfig::RE2)
 freshet_embed(freshet_cli init/applications.toml init/general_rules.toml)

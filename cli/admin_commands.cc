@@ -129,6 +129,11 @@ void PrintStatus(const json::value& status, const json::value& plan) {
               << " in flight of at most "
               << Rounded(NumberAt(*origin, "concurrency_limit")) << ", and "
               << Rounded(NumberAt(*origin, "queued")) << " queued.\n";
+    const json::array& backends = ArrayAt(*origin, "backends");
+    for (size_t i = 0; i < backends.size() && backends.size() > 1; ++i)
+      std::cout << "Backend " << Printable(TextAt(backends[i], "name"))
+                << (backends[i].at("is_up") == true ? " is up.\n"
+                                                    : " is down.\n");
     if (const std::string reasoning = TextAt(*origin, "budget_reasoning");
         !reasoning.empty())
       std::cout << reasoning << "\n";

@@ -24,6 +24,7 @@ int NotifyCommand(Arguments arguments);
 int PublishCommand(Arguments arguments);
 int PurgeCommand(Arguments arguments);
 int WarmCommand(Arguments arguments);
+int TokenCommand(Arguments arguments);
 
 // Of `freshet serve` and of the server together.
 std::vector<std::string> ServeSettingNames();

@@ -39,6 +39,14 @@ absl::Status Write(const std::string& path, const std::string& text) {
       "cannot write ", path, ": ", std::generic_category().message(errno)));
 }
 
+// The packaged service reads /etc/freshet, and may write only its own folder.
+std::string StateFolderFor(const std::string& config_file) {
+  const std::filesystem::path folder =
+      (std::filesystem::current_path() / config_file).parent_path();
+  return folder == "/etc/freshet" ? "/var/lib/freshet-serve"
+                                  : folder / "freshet-state";
+}
+
 absl::Status Init(const InitConfig& config) {
   if (absl::Status status = config.origin.Check(); !status.ok()) return status;
   std::error_code error;
@@ -57,7 +65,8 @@ absl::Status Init(const InitConfig& config) {
     return absl::UnavailableError(
         absl::StrCat("cannot examine ", config.origin.server.ToString(), ": ",
                      survey.status().message()));
-  const absl::StatusOr<Proposal> proposal = Propose(*survey, config.origin);
+  const absl::StatusOr<Proposal> proposal =
+      Propose(*survey, config.origin, StateFolderFor(config.output));
   if (!proposal.ok()) return proposal.status();
 
   if (config.output.empty()) {

@@ -37,6 +37,8 @@ constexpr auto kSubcommands = std::to_array<Subcommand>({
      PublishCommand},
     {"warm", "Fill the cache from pages or sitemaps, within the budget",
      WarmCommand},
+    {"token", "Print the string with which an agent joins this server",
+     TokenCommand},
 });
 
 std::string Usage() {

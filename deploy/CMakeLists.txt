@@ -10,18 +10,22 @@ install(DIRECTORY ../docs ../presets ../proto ../deploy DESTINATION ${manual} CO
 set(scripts postinst postrm prerm)
 list(TRANSFORM scripts PREPEND ${CMAKE_CURRENT_SOURCE_DIR}/debian/)
 
-# Installs NAME.service. It is written at installation, when the prefix is known.
+# Installs NAME.service, and NAME.socket if it serves readers. They are written at installation, when the prefix is known.
 function(freshet_unit component name role command config directory)
-  set(unit ${CMAKE_CURRENT_BINARY_DIR}/${name}.service)
+  set(unit ${CMAKE_CURRENT_BINARY_DIR}/${name})
   install(CODE "
     set(name ${name})
     set(role \"${role}\")
     set(command \"${command}\")
     set(config ${config})
     set(directory \"${directory}\")
-    configure_file(\"${CMAKE_CURRENT_SOURCE_DIR}/systemd/freshet.service.in\" \"${unit}\" @ONLY)"
+    configure_file(\"${CMAKE_CURRENT_SOURCE_DIR}/systemd/freshet.service.in\" \"${unit}.service\" @ONLY)
+    configure_file(\"${CMAKE_CURRENT_SOURCE_DIR}/systemd/freshet.socket.in\" \"${unit}.socket\" @ONLY)"
     COMPONENT ${component})
-  install(FILES ${unit} DESTINATION lib/systemd/system COMPONENT ${component})
+  install(FILES ${unit}.service DESTINATION lib/systemd/system COMPONENT ${component})
+  if(NOT component STREQUAL server)
+    install(FILES ${unit}.socket DESTINATION lib/systemd/system COMPONENT ${component})
+  endif()
 endfunction()
 
 freshet_unit(server freshet-server server freshet-server server.toml

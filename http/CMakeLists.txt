@@ -1,4 +1,5 @@
 freshet_folder(http
+  backends.cc
   body_feed.cc
   body_filters.cc
   client.cc

@@ -37,7 +37,7 @@ class Exchange final : public RequestSender,
   Task<absl::StatusOr<HttpResponse>> ReadWhole(FetchLimits limits) {
     CloseOnStop(std::move(limits.stop));
     is_repeatable_ &= !limits.is_sent_once;
-    absl::Status status = co_await ReadHead();
+    absl::Status status = co_await Send();
     if (!status.ok()) co_return status;
     status = co_await reader_->ReadWholeBody(*connection_, limits.max_body);
     if (absl::IsResourceExhausted(status)) co_return status;
@@ -51,7 +51,7 @@ class Exchange final : public RequestSender,
     CloseOnStop(observer_.stop);
     // The observer knows what the request is, whatever its method.
     is_repeatable_ |= observer_.may_repeat != nullptr;
-    absl::Status status = co_await ReadHead();
+    absl::Status status = co_await Send();
     if (!status.ok()) co_return observer_.on_whole(status);
     const Duration timeout = pool_->options().timeout;
     connection_->SetStallLimit(!reader_->content_length() &&
@@ -59,6 +59,15 @@ class Exchange final : public RequestSender,
                                    ? std::max(timeout, kLongestSilence)
                                    : timeout);
     status = co_await ReadWhileQuick();
+    // Nobody has seen the start of this answer, so another backend can give
+    // one.
+    if (!status.ok() && !feed_ && is_repeatable_ &&
+        pool_->backends().size() > 1 && MaySendAgain()) {
+      const absl::Status again = co_await Send();
+      if (!again.ok()) co_return observer_.on_whole(again);
+      connection_->SetStallLimit(timeout);
+      status = co_await ReadWhileQuick();
+    }
     if (!feed_ && (!status.ok() || (reader_->done() && IsSmall()))) {
       if (!status.ok())
         co_return observer_.on_whole(pool_->DescribeFailure(status));
@@ -83,13 +92,13 @@ class Exchange final : public RequestSender,
                      });
   }
 
-  Task<absl::Status> ReadHead() {
+  // Ends with the head of the response read.
+  Task<absl::Status> Send() {
     const std::optional<Instant> connect_deadline = deadline_;
-    absl::Status status = pool_->Direct(request_);
-    const absl::string_view host = request_.headers.Get("Host").value_or("");
+    absl::Status status = directed_;
     if (status.ok())
-      status = co_await pool_->SendWithRetry(*this, host, is_repeatable_,
-                                             connect_deadline);
+      status = co_await pool_->Send(*this, request_, is_repeatable_,
+                                    connect_deadline);
     co_return status.ok() ? status : pool_->DescribeFailure(status);
   }
 
@@ -114,17 +123,18 @@ class Exchange final : public RequestSender,
     co_return status;
   }
 
-  bool may_send_again() const override {
-    return interim_ == 0 && !(reader_ && reader_->started()) &&
-           !stop_.stop_requested() &&
+  bool MaySendAgain() override {
+    return !stop_.stop_requested() &&
            (!observer_.may_repeat || observer_.may_repeat());
   }
-
+  bool has_response_begun() const override {
+    return interim_ > 0 || (reader_ && reader_->started());
+  }
   int response_status() const override { return reader_->message().status; }
 
   void Release() {
     if (reader_->keep_alive())
-      pool_->Release(std::move(connection_), reader_->idle_timeout());
+      pool_->Release(*this, std::move(connection_), reader_->idle_timeout());
   }
 
   bool IsSmall() const {
@@ -201,6 +211,7 @@ class Exchange final : public RequestSender,
   const std::shared_ptr<ConnectionPool> pool_;
   HttpRequest request_;
   const Instant deadline_;
+  const absl::Status directed_ = pool_->Direct(request_);
   bool is_repeatable_ = IsRepeatable(request_.method);
   ResponseObserver observer_;
   std::stop_token stop_;
@@ -227,6 +238,13 @@ Task<void> RunStream(std::shared_ptr<Exchange> exchange,
 }  // namespace
 
 absl::Status HttpClientOptions::Check() const {
+  for (const BaseUrl& backend : backends) {
+    if (server.address.host.empty() || backend.tls != server.tls ||
+        (!backend.path.empty() && backend.path != server.path))
+      return absl::InvalidArgumentError(
+          absl::StrCat("--backend ", backend.ToString(),
+                       " needs an --origin with the same scheme and path"));
+  }
   return server.tls
              ? ClientTlsContext({ca_file, ca_text, certificate_file, key_file})
                    .status()
@@ -241,6 +259,10 @@ absl::StatusOr<HttpClient> HttpClient::Create(EventLoop& loop,
 }
 
 const BaseUrl& HttpClient::server() const { return pool_->options().server; }
+
+std::vector<BackendReport> HttpClient::ReportBackends() const {
+  return pool_->backends().Report();
+}
 
 // Both begin on the loop's next turn, so that no callback runs within the call.
 void HttpClient::Fetch(HttpRequest request, Callback done,

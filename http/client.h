@@ -9,6 +9,7 @@
 #include <stop_token>
 #include <string>
 #include <utility>
+#include <vector>
 
 #include "absl/status/statusor.h"
 #include "base/event_loop.h"
@@ -44,6 +45,14 @@ struct HttpClientOptions {
   std::string host = {};
   // Whether links to the server are rewritten even if it has no path.
   bool localizes_links = false;
+  // Further copies of the server. Its path and Host hold for them too.
+  std::vector<BaseUrl> backends = {};
+};
+
+struct BackendReport {
+  std::string name;
+  bool is_up = true;
+  int in_flight = 0;
 };
 
 struct FetchLimits {
@@ -99,6 +108,7 @@ class HttpClient {
   void Stream(HttpRequest request, ResponseObserver observer) const;
 
   const BaseUrl& server() const;
+  std::vector<BackendReport> ReportBackends() const;
   const std::shared_ptr<ConnectionPool>& pool() const { return pool_; }
 
  private:

@@ -10,6 +10,7 @@
 
 #include "absl/status/statusor.h"
 #include "base/log.h"
+#include "http/backends.h"
 #include "http/client.h"
 #include "net/connection.h"
 #include "net/dialer.h"
@@ -17,22 +18,37 @@
 
 namespace freshet {
 
-// The part of an exchange that ConnectionPool::SendWithRetry may run twice.
+// The part of an exchange that ConnectionPool::Send may run twice.
 class RequestSender {
  public:
   // Sends the request and reads the head of the final response.
   virtual Task<absl::Status> SendOn(
       const std::shared_ptr<Connection>& connection) = 0;
-  // False once any byte of that response has arrived, or nobody wants it.
-  virtual bool may_send_again() const = 0;
+  // Whether the request is still wanted, and may go out once more.
+  virtual bool MaySendAgain() = 0;
+  // Whether any byte of the response has arrived.
+  virtual bool has_response_begun() const = 0;
   // Valid once SendOn has succeeded.
   virtual int response_status() const = 0;
 
  protected:
-  ~RequestSender() = default;
+  ~RequestSender() { SetBackend(nullptr); }
+
+ private:
+  friend class ConnectionPool;
+
+  // The request counts as in flight there for as long as this lasts.
+  void SetBackend(std::shared_ptr<Backend> backend) {
+    if (backend_) --backend_->in_flight;
+    backend_ = std::move(backend);
+    if (backend_) ++backend_->in_flight;
+  }
+
+  std::shared_ptr<Backend> backend_;
 };
 
-// Connections to one server. Use it on its loop's thread only.
+// Connections to one server, or to its backends. Use it on its loop's thread
+// only.
 class ConnectionPool {
  public:
   static absl::StatusOr<std::shared_ptr<ConnectionPool>> Create(
@@ -44,18 +60,20 @@ class ConnectionPool {
   // Makes the head of the server's response one to pass on.
   void Receive(HttpResponse& head) const;
 
-  // Has `sender` send its request for `host` on an idle connection, or on a new
-  // one if none is suitable. The server may be closing an idle connection at
-  // that very moment, so a repeatable request is sent again on a new connection
-  // if it fails before any response, other than by timing out. Connecting must
+  // Has `sender` send `request` to a backend, on an idle connection or a new
+  // one. If that cannot be reached, the next is tried. A repeatable request is
+  // sent once more if an idle connection turns out to be closed, and to another
+  // backend if the first gives no answer or a gateway's error. Connecting must
   // finish by `connect_deadline`, or within `options().timeout` if that is
   // unset.
-  Task<absl::Status> SendWithRetry(RequestSender& sender,
-                                   absl::string_view host, bool is_repeatable,
-                                   std::optional<Instant> connect_deadline);
-  // Keeps a connection for reuse. The caller must have sent the whole request
-  // and read the whole response. `timeout` is the server's Keep-Alive timeout.
-  void Release(std::shared_ptr<Connection> connection,
+  Task<absl::Status> Send(RequestSender& sender, const HttpRequest& request,
+                          bool is_repeatable,
+                          std::optional<Instant> connect_deadline);
+
+  // Keeps the sender's connection for reuse. It must have sent the whole
+  // request and read the whole response. `timeout` is the server's Keep-Alive
+  // timeout.
+  void Release(RequestSender& sender, std::shared_ptr<Connection> connection,
                std::optional<Duration> timeout);
 
   // Makes `cause` a DeadlineExceeded or Unavailable error that names the
@@ -64,24 +82,26 @@ class ConnectionPool {
 
   EventLoop& loop() const { return loop_; }
   const HttpClientOptions& options() const { return options_; }
+  const Backends& backends() const { return backends_; }
 
  private:
-  struct Idle {
-    std::shared_ptr<Connection> connection;
-    Instant since;
-    Instant until;
+  struct Attempt {
+    absl::Status status;
+    bool was_sent = true;
   };
 
   ConnectionPool(EventLoop& loop, HttpClientOptions options)
-      : loop_(loop),
-        options_(std::move(options)),
-        dialer_(loop, options_.server.address, options_.look_up) {}
+      : loop_(loop), options_(std::move(options)) {}
 
+  Task<Attempt> SendToItsBackend(RequestSender& sender, absl::string_view host,
+                                 bool is_repeatable, Instant deadline,
+                                 bool has_others);
   // Returns the most recently used idle connection, or null. A request that is
   // not repeatable gets only one that was in use a moment ago.
-  std::shared_ptr<Connection> TakeIdle(absl::string_view host,
+  std::shared_ptr<Connection> TakeIdle(Backend& backend, absl::string_view host,
                                        bool is_repeatable);
-  Task<absl::StatusOr<std::shared_ptr<Connection>>> Open(absl::string_view host,
+  Task<absl::StatusOr<std::shared_ptr<Connection>>> Open(Backend& backend,
+                                                         absl::string_view host,
                                                          Instant deadline);
   void WarnIfMisdirected(const Connection& connection, absl::string_view host,
                          int status);
@@ -89,9 +109,7 @@ class ConnectionPool {
   EventLoop& loop_;
   const HttpClientOptions options_;
   TlsContext tls_;
-  std::optional<TlsPeers> tls_peers_;  // Set with `tls_`.
-  Dialer dialer_;
-  std::deque<Idle> idle_;
+  Backends backends_{loop_, options_};
   ThrottledWarning misdirected_warning_;
 };
 

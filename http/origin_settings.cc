@@ -21,6 +21,11 @@ std::vector<Setting> OriginSettings(HttpClientOptions& origin) {
        .set = Into(&origin.server, ParseOriginUrl),
        .required = true,
        .refuses_repeats = true},
+      {.name = "backend",
+       .placeholder = "URL",
+       .help = "Another copy of the application beside --origin",
+       .set = AppendTo(&origin.backends, ParseOriginUrl),
+       .repeated = true},
       {"origin-host", "NAME",
        "The Host and the TLS name that the origin gets; by default the "
        "reader's Host",

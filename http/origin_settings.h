@@ -8,8 +8,8 @@
 
 namespace freshet {
 
-// --origin, --origin-host, --origin-ca and --origin-timeout, which server and
-// agent share.
+// --origin, --backend, --origin-host, --origin-ca and --origin-timeout, which
+// server and agent share.
 std::vector<Setting> OriginSettings(HttpClientOptions& origin);
 
 // --drain-timeout, which they share too.

@@ -89,11 +89,9 @@ class ProxyExchange final : public RequestSender {
     const bool is_repeatable = !has_body_ && !forwarding_.is_sent_once &&
                                IsRepeatable(forwarding_.request.method);
     const std::optional<Instant> no_deadline;
-    const absl::string_view host =
-        forwarding_.request.headers.Get("Host").value_or("");
     if (status.ok())
-      status = co_await pool_->SendWithRetry(*this, host, is_repeatable,
-                                             no_deadline);
+      status = co_await pool_->Send(*this, forwarding_.request, is_repeatable,
+                                    no_deadline);
     downstream_.EndWatch();
     if (downstream_.has_left()) co_return false;
     if (status.ok() && response_->message().status == 101) {
@@ -204,11 +202,10 @@ class ProxyExchange final : public RequestSender {
     co_return status;
   }
 
-  bool may_send_again() const override {
-    return !downstream_.has_left() &&
-           (response_ == nullptr || !response_->started());
+  bool MaySendAgain() override { return !downstream_.has_left(); }
+  bool has_response_begun() const override {
+    return response_ != nullptr && response_->started();
   }
-
   int response_status() const override { return response_->message().status; }
 
   void ReportFailure(const absl::Status& status) const {
@@ -234,7 +231,7 @@ class ProxyExchange final : public RequestSender {
   void ReleaseUpstream() {
     FRESHET_CHECK(response_->done());
     if (response_->keep_alive() && (!upload_ || upload_->finished)) {
-      pool_->Release(std::exchange(upstream_, nullptr),
+      pool_->Release(*this, std::exchange(upstream_, nullptr),
                      response_->idle_timeout());
     }
   }

@@ -27,6 +27,8 @@ struct ServerSettings {
   std::vector<EventLoop*> loops;
   TlsContext tls;         // Null without TLS.
   std::deque<Busy> busy;  // By loop.
+  // Its socket is a service manager's, and stays open for the next process.
+  bool has_successor = false;
   std::atomic<bool> draining = false;
   std::atomic<int> connections = 0;
   std::atomic<int> refusals = 0;  // In progress.
@@ -94,6 +96,13 @@ Task<void> AwaitQuiet(std::shared_ptr<HttpServer::State> state,
   settings.draining = true;
   state->listener->Close();
   Sleeper sleeper(*settings.loops[0]);
+  // A request may be on its way on an open connection. Its answer tells the
+  // client to connect again, which a connection that is just closed does not.
+  const Instant lingers_until = std::min(
+      deadline,
+      Now() + std::chrono::milliseconds(settings.has_successor ? 250 : 0));
+  while (settings.connections > 0 && Now() < lingers_until)
+    co_await sleeper.Until(Now() + std::chrono::milliseconds(2));
   for (const ServerSettings::Busy& busy : settings.busy) {
     while (busy.requests > 0 && Now() < deadline)
       co_await sleeper.Until(Now() + std::chrono::milliseconds(10));
@@ -119,7 +128,10 @@ absl::StatusOr<std::unique_ptr<HttpServer>> HttpServer::Listen(
     if (!tls.ok()) return tls.status();
     settings->tls = *std::move(tls);
   }
-  absl::StatusOr<Descriptor> socket = Listener::Bind(options.address);
+  absl::StatusOr<Descriptor> socket =
+      Listener::Inherit(options.address, options.takes_any_inherited_socket);
+  settings->has_successor = socket->is_open();
+  if (!socket->is_open()) socket = Listener::Bind(options.address);
   if (!socket.ok()) {
     return absl::UnavailableError(absl::StrCat("cannot listen on ",
                                                options.address.ToString(), ": ",
@@ -137,7 +149,8 @@ absl::StatusOr<std::unique_ptr<HttpServer>> HttpServer::Listen(
 
 HttpServer::~HttpServer() {
   state_->listener->Close();
-  if (!address().unix_path.empty()) ::unlink(address().unix_path.c_str());
+  if (!address().unix_path.empty() && !state_->settings->has_successor)
+    ::unlink(address().unix_path.c_str());
 }
 
 const Address& HttpServer::address() const {

@@ -58,6 +58,9 @@ struct HttpServerOptions {
   // Whether clients get 1xx responses that they did not ask for, such as 103
   // Early Hints. Some proxies take those for the final response.
   bool sends_interim = false;
+  // It listens on a service manager's socket even if that is on another
+  // address.
+  bool takes_any_inherited_socket = false;
 };
 
 // An HTTP/1.1 server that spreads its connections over one or more loops. They

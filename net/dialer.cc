@@ -55,6 +55,20 @@ Task<void> Attempt(EventLoop& loop, std::shared_ptr<Race> race,
 
 }  // namespace
 
+IpAddresses Dialer::Peers() {
+  if (last_reached_.empty() || ParseIpAddress(server_.host).ok()) return {};
+  IpAddresses addresses = resolver_.Known();
+  std::erase_if(addresses, [this](const std::string& ip) {
+    return absl::StrContains(ip, ':') !=
+               absl::StrContains(last_reached_, ':') ||
+           !SocketAddress::OfIp(ip, 0);
+  });
+  std::ranges::sort(addresses);
+  addresses.erase(std::unique(addresses.begin(), addresses.end()),
+                  addresses.end());
+  return addresses;
+}
+
 Task<absl::StatusOr<std::shared_ptr<Connection>>> Dialer::Dial(
     Instant deadline) {
   absl::StatusOr<IpAddresses> addresses = IpAddresses(1, server_.host);

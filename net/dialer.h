@@ -24,6 +24,10 @@ class Dialer {
   // The deadline covers the look-up too.
   Task<absl::StatusOr<std::shared_ptr<Connection>>> Dial(Instant deadline);
 
+  // The name's addresses in the family of the one that was reached last, as far
+  // as they are known. Those of another family are taken for the same machines.
+  IpAddresses Peers();
+
  private:
   EventLoop& loop_;
   const Address server_;

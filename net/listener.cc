@@ -1,10 +1,19 @@
 #include "net/listener.h"
 
+#include <fcntl.h>
+#include <netinet/in.h>
+#include <netinet/tcp.h>
 #include <sys/epoll.h>
+#include <sys/un.h>
 
+#include <algorithm>
 #include <cerrno>
+#include <cstdlib>
 #include <filesystem>
+#include <mutex>
+#include <numeric>
 
+#include "absl/strings/numbers.h"
 #include "absl/strings/str_cat.h"
 #include "net/name_resolver.h"
 
@@ -12,6 +21,29 @@ namespace freshet {
 namespace {
 
 constexpr Duration kPauseAfterFailure = std::chrono::milliseconds(50);
+
+std::vector<int> InheritedSockets() {
+  constexpr int kFirst = 3;
+  const auto number = [](const char* name) {
+    const char* text = std::getenv(name);
+    int value = 0;
+    return text != nullptr && absl::SimpleAtoi(text, &value) ? value : 0;
+  };
+  std::vector<int> sockets(number("LISTEN_PID") == getpid()
+                               ? std::clamp(number("LISTEN_FDS"), 0, 64)
+                               : 0);
+  std::iota(sockets.begin(), sockets.end(), kFirst);
+  return sockets;
+}
+
+Address AddressOf(int socket) {
+  SocketAddress local;
+  getsockname(socket, local.get(), &local.size);
+  if (local.storage.ss_family != AF_UNIX) return {local.Ip(), local.Port()};
+  return {
+      .host = {},
+      .unix_path = reinterpret_cast<const sockaddr_un*>(local.get())->sun_path};
+}
 
 // A socket file that nobody listens on was left by a crash.
 void RemoveIfAbandoned(const std::string& path) {
@@ -36,6 +68,27 @@ absl::StatusOr<SocketAddress> LocalAddress(const Address& address) {
 }
 
 }  // namespace
+
+Descriptor Listener::Inherit(Address& address, bool takes_any) {
+  static std::mutex mutex;
+  static auto& sockets = *new std::vector(InheritedSockets());
+  const std::lock_guard lock(mutex);
+  auto found = std::ranges::find_if(sockets, [&](int socket) {
+    const Address own = AddressOf(socket);
+    return own.port == address.port && own.unix_path == address.unix_path;
+  });
+  if (found == sockets.end() && takes_any) found = sockets.begin();
+  if (found == sockets.end()) return Descriptor();
+  Descriptor socket(*found);
+  sockets.erase(found);
+  address = AddressOf(socket.get());
+  fcntl(socket.get(), F_SETFD, FD_CLOEXEC);
+  fcntl(socket.get(), F_SETFL, O_NONBLOCK);
+  // Connections inherit this, as they do from a socket of our own.
+  const int on = 1;
+  setsockopt(socket.get(), IPPROTO_TCP, TCP_NODELAY, &on, sizeof on);
+  return socket;
+}
 
 absl::StatusOr<Descriptor> Listener::Bind(Address& address) {
   absl::StatusOr<SocketAddress> local = LocalAddress(address);

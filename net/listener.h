@@ -25,6 +25,12 @@ class Listener final : private EventLoop::Watcher {
   // The wildcard of either family stands for both.
   static absl::StatusOr<std::vector<Descriptor>> BindAll(Address& address);
 
+  // Takes the socket on `address` that a service manager has opened for this
+  // process (sd_listen_fds), or with `takes_any` the first that is left. It
+  // makes `address` the socket's. The result is not open if there is none.
+  // Thread-safe.
+  static Descriptor Inherit(Address& address, bool takes_any);
+
   Listener(EventLoop& loop, Descriptor socket, OnConnection on_connection)
       : loop_(loop),
         socket_(std::move(socket)),

@@ -68,6 +68,13 @@ void NameResolver::StartLookUp() {
   });
 }
 
+IpAddresses NameResolver::Known() {
+  if (state_->answered_at <= Now() - kAnswerLifetime &&
+      !std::exchange(state_->is_looking, true))
+    StartLookUp();
+  return state_->answer.value_or(IpAddresses());
+}
+
 Task<absl::StatusOr<IpAddresses>> NameResolver::Resolve(Instant deadline) {
   State& state = *state_;
   if (state.answered_at > Now() - kAnswerLifetime) co_return state.answer;

@@ -27,6 +27,8 @@ class NameResolver {
   NameResolver(EventLoop& loop, std::string host, LookUp look_up);
 
   Task<absl::StatusOr<IpAddresses>> Resolve(Instant deadline);
+  // The last answer, at once. An old one is renewed for later calls.
+  IpAddresses Known();
 
  private:
   struct State;

@@ -40,6 +40,12 @@ class BudgetFinder {
   BudgetFinder(Instant now, double ceiling) : ceiling_(ceiling), round_{now} {}
 
   void set_ceiling(double ceiling) { ceiling_ = ceiling; }
+  // The origin has this many times the backends that it had.
+  void Scale(double factor) {
+    budget_ = std::max(budget() * factor, kLeast);
+    load_ *= factor;
+    report_.knee *= factor;
+  }
   void OnReply(Instant now, const OriginReply& reply);
   // Whether enough replies have come for Update to act on.
   bool IsDue(Instant now) const;

@@ -1,7 +1,9 @@
 #ifndef FRESHET_ORIGIN_CONCURRENCY_LIMIT_H_
 #define FRESHET_ORIGIN_CONCURRENCY_LIMIT_H_
 
+#include <algorithm>
 #include <array>
+#include <cmath>
 #include <cstddef>
 #include <cstdint>
 #include <map>
@@ -41,6 +43,13 @@ class ConcurrencyLimit {
 
   // REQUIRES: the limit was given.
   void set_limit(size_t limit) { limit_ = limit; }
+  // The origin has this many times the backends that it had. A given limit
+  // stays.
+  void Scale(double factor) {
+    if (!is_fixed_)
+      limit_ = std::clamp<size_t>(
+          std::lround(static_cast<double>(limit_) * factor), 2, kMost);
+  }
 
   // Sets aside the fetches whose time has come. Call it before the next three.
   void PassTime(Instant now);

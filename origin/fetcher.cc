@@ -39,6 +39,24 @@ void IgnoreCachingRules(HttpResponse& head) {
                    IsOriginFailure(head.status) ? "no-store" : "max-age=3600");
 }
 
+// A deploy removes the files of the last version, which pages that are open
+// still ask for. The origin has promised that such a file stays as it is for
+// its lifetime.
+void KeepIfImmutable(Instant now, const OpenFetch& fetch,
+                     OriginAnswer& answer) {
+  const Copy* held = fetch.held.get();
+  if (held == nullptr || !held->lifetime.immutable || held->status != 200 ||
+      !held->IsFresh(now) || fetch.is_overtaken || !answer.response ||
+      (answer.response->status != 404 && answer.response->status != 410))
+    return;
+  answer = {
+      .kind = OriginAnswer::Kind::kUnchanged,
+      .response = HttpResponse{held->status, held->headers},
+      .storability = {.lifetime = held->lifetime, .age = held->AgeAt(now)},
+      .validation = {true, held->headers.Joined("ETag")},
+      .wire_bytes = answer.wire_bytes};
+}
+
 void RemoveWaiter(std::vector<Waiter>::iterator waiter, OpenFetch& fetch) {
   if (fetch.IsOwn(*waiter)) fetch.for_first_waiter = false;
   fetch.waiters.erase(waiter);
@@ -214,8 +232,10 @@ ResponseObserver Fetcher::ObserverOf(const OriginFetch& fetch,
       .may_repeat =
           [=] {
             bool may = false;
-            if_wanted([&](Instant now, absl::Time /*wall_time*/,
-                          Fetcher& fetcher) { may = fetcher.MayRepeat(now); });
+            if_wanted(
+                [&](Instant now, absl::Time /*wall_time*/, Fetcher& fetcher) {
+                  may = fetcher.MayRepeat(now, id);
+                });
             return may;
           },
       .max_whole = fetch.max_body,
@@ -223,12 +243,13 @@ ResponseObserver Fetcher::ObserverOf(const OriginFetch& fetch,
 }
 
 // The origin may have counted a request whose connection it then closed.
-bool Fetcher::MayRepeat(Instant now) {
-  Quota& quota = *options_.quota;
-  if (!quota.is_limited()) return true;
-  if (quota.ReadyAt(now, Spender::kRefresh) > now) return false;
-  quota.Book(now, Spender::kRefresh, {});
-  quota.Permit(now);
+bool Fetcher::MayRepeat(Instant now, ObjectId id) {
+  if (Quota& quota = *options_.quota; quota.is_limited()) {
+    if (quota.ReadyAt(now, Spender::kRefresh) > now) return false;
+    quota.Book(now, Spender::kRefresh, {});
+    quota.Permit(now);
+  }
+  ++fetches_.Get(id).times_sent;
   return true;
 }
 
@@ -401,6 +422,7 @@ void Fetcher::EndFinished(Instant now) {
 // Without a `verdict`, the answer is judged.
 void Fetcher::End(Instant now, ObjectId id, OriginAnswer answer,
                   std::optional<FetchVerdict> verdict, bool is_published) {
+  if (!is_published) KeepIfImmutable(now, fetches_.Get(id), answer);
   EndedFetch ended{
       fetches_.Finish(id, answer.may_be_kept() ? &*answer.response : nullptr),
       std::move(answer), is_published};

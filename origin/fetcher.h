@@ -78,6 +78,7 @@ class Fetcher {
                    absl::StatusOr<HttpResponse> response);
 
   void set_limit(size_t limit) { options_.gate.limit().set_limit(limit); }
+  void ScaleLimit(double factor) { options_.gate.limit().Scale(factor); }
   void SkipRefreshGap(Instant now) { options_.gate.SkipGap(now); }
   void set_refresh_gap(Duration gap) { options_.gate.set_refresh_gap(gap); }
 
@@ -95,7 +96,7 @@ class Fetcher {
                                    std::optional<uint64_t> length);
   void OnWhole(Instant now, absl::Time wall_time, ObjectId id,
                absl::StatusOr<HttpResponse> response);
-  bool MayRepeat(Instant now);
+  bool MayRepeat(Instant now, ObjectId id);
   void OnReply(Instant now, absl::Time wall_time, OpenFetch& fetch,
                HttpResponse* head);
   bool IsOverQuota(Instant now) const {

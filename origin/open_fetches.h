@@ -26,6 +26,7 @@ struct Waiter : UpstreamRequest {
   // fetch must be a refresh, which shows whether it refuses everybody.
   bool wants_refresh = false;
   int times_turned_away = 0;
+  bool has_tried_disk = false;
 
   // These are for the fetch that it waits for.
   RecentInvalidations::Mark mark = 0;
@@ -67,6 +68,7 @@ struct OpenFetch {
   std::stop_source stop = std::stop_source(std::nostopstate);
   std::shared_ptr<const Copy> held = nullptr;  // It stays if that is purged.
   bool follows_notice = false;
+  int times_sent = 1;  // Each counts against the budget.
 
   // A purge came during it, so its answer is only for those who asked before.
   bool is_overtaken = false;

@@ -4,6 +4,7 @@ freshet_folder(protocol
   child/parent_outbox.cc
   child/parent_session.cc
   codec.cc
+  grpc/join_string.cc
   grpc/rpc_client.cc
   grpc/rpc_server.cc
   grpc/tls_files.cc

@@ -120,6 +120,12 @@ absl::StatusOr<SiteRules> DecodeSite(const v1::Site& wire) {
     return absl::InvalidArgumentError("a site's origin_host must be a host");
   site.origin = {*origin, wire.origin_authorities(),
                  Decode(wire.origin_timeout()), wire.origin_host()};
+  for (const std::string& text : wire.backends()) {
+    const absl::StatusOr<BaseUrl> backend = ParseBaseUrl(text);
+    if (!backend.ok())
+      return absl::InvalidArgumentError("a site's backend must be a URL");
+    site.origin->backends.push_back(*backend);
+  }
   return site;
 }
 
@@ -144,6 +150,8 @@ void Encode(const SiteTable& sites, v1::Rules* wire) {
     const BaseUrl& url = site.origin->url;
     added.set_origin(BaseUrl{url.tls, url.address}.ToString());
     added.set_origin_path(url.path);
+    for (const BaseUrl& backend : site.origin->backends)
+      added.add_backends(BaseUrl{backend.tls, backend.address}.ToString());
     added.set_origin_host(site.origin->host);
     added.set_origin_authorities(site.origin->authorities);
     Encode(site.origin->timeout, added.mutable_origin_timeout());

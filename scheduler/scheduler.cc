@@ -170,6 +170,21 @@ void Scheduler::OnCopyInherited(Instant now, ObjectId id) {
   parts_->pacer.OnCopyInherited(now, id);
 }
 
+void Scheduler::OnCopyFound(Instant now, ObjectId id, const KeptCopy& copy) {
+  TrackedObject& object = parts_->objects[id];
+  const bool is_polled = parts_->options.polled;
+  object.has_copy = true;
+  object.inherited = false;
+  object.verified_at = object.received_at = now - copy.age;
+  object.SetLifetime(copy.lifetime);
+  object.changed_at =
+      copy.may_have_changed && !is_polled ? object.verified_at : kNever;
+  object.notice = Notice::kSure;
+  if (copy.facts != nullptr) parts_->learner->OnSeen(id, *copy.facts);
+  parts_->replanner.OnEvidence(now, id);
+  parts_->pacer.ServeFoundCopy(now, id, copy.may_have_changed || is_polled);
+}
+
 MissVerdict Scheduler::OnMiss(Instant now, ObjectId id) {
   return parts_->pacer.OnMiss(now, id);
 }

@@ -76,6 +76,10 @@ class Scheduler {
   // brings a fetch, within the budget, and so does budget that is left over. As
   // after a purge, one in flight is discarded.
   void OnCopyInherited(Instant now, ObjectId id);
+  // An object without a copy has one again. Its next reader gets that as it is,
+  // and it is renewed within the budget.
+  void OnCopyFound(Instant now, ObjectId id, const KeptCopy& copy);
+
   // An edge has a reader and no copy that it may serve.
   [[nodiscard]] MissVerdict OnMiss(Instant now, ObjectId id);
 

@@ -81,6 +81,15 @@ struct FetchResult {
   std::function<std::vector<NamedPage>()> related = nullptr;
 };
 
+// A copy that was fetched some time ago, and kept where the scheduler did not
+// know.
+struct KeptCopy {
+  Duration age{};
+  CopyLifetime lifetime = {};  // From when its age was zero.
+  bool may_have_changed = false;
+  const PageFacts* facts = nullptr;  // Used only during the call.
+};
+
 // What an earlier run knew of an object.
 struct KnownRates {
   double request_rate = 0;

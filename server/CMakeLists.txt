@@ -31,6 +31,7 @@ freshet_folder(server
   cluster/view_lease.cc
   config_messages.cc
   coordinator.cc
+  join_folder.cc
   local_control.cc
   quota_keeper.cc
   route_settings.cc
@@ -38,6 +39,7 @@ freshet_folder(server
   server_config.cc
   site/catalog.cc
   site/change_filter.cc
+  site/copy_facts.cc
   site/fetch_results.cc
   site/header_dictionary.cc
   site/notice_audit.cc
@@ -50,13 +52,18 @@ freshet_folder(server
   site/selection.cc
   site/site.cc
   site/site_budget.cc
+  site/site_disk.cc
   site/site_objects.cc
   site/stamps.cc
   site/sweeps.cc
   site/variants.cc
   site_config.cc
   site_runner.cc
+  store/change_ring.cc
+  store/copy_file.cc
+  store/copy_keeper.cc
   store/database.cc
+  store/disk_copies.cc
   store/persistence.cc
   store/publication.cc
   store/quota_ledger.cc
@@ -71,7 +78,7 @@ freshet_folder(server
   watch/watcher.cc)
 target_link_libraries(freshet_server
   PUBLIC freshet_protocol absl::btree absl::flat_hash_set
-  PRIVATE OpenSSL::Crypto PkgConfig::RE2 SQLite::SQLite3)
+  PRIVATE OpenSSL::Crypto PkgConfig::RE2 SQLite::SQLite3 ZLIB::ZLIB)
 freshet_embed(freshet_server
   admin/status_page/chart.js
   admin/status_page/format.js

@@ -21,28 +21,14 @@ void WarnOfIdleRules(const ServerConfig& config) {
         "and there is none; give them in each [[site]]");
 }
 
-void WarnOfForcedLifetimes(const SiteConfig& site) {
-  const RouteTable routes = site.Routes();
-  for (const Route& route : routes.routes()) {
-    if (!route.rules.force_lifetime) continue;
-    LogWarning(
-        "force_lifetime shares the pages at ", route.path,
-        site.options.hosts.empty() ? "" : " on " + site.Name(),
-        " among all readers, even if the origin marks them private or "
-        "no-store. If one differs by who asks, "
-        "one reader's page is shown to the others",
-        site.options.rules.credential == Headers()
-            ? ""
-            : ". Anyone who can reach Freshet can read all that the key can");
-  }
-}
-
 void WarnOfLocalOrigins(const ServerConfig& config) {
-  for (const SiteConfig& site : config.named_sites) {
-    if (config.listen.IsLocal() || site.edge_origin ||
-        !site.origin.server.address.IsLocal())
+  for (const SiteConfig* site : config.Sites()) {
+    // Other agents of the main site often have an --origin of their own.
+    if (config.listen.IsLocal() || site->edge_origin ||
+        !site->origin.server.address.IsLocal() ||
+        (site == &config.main_site && !config.MakesOwnCredentials()))
       continue;
-    LogWarning("the origin of ", site.Name(),
+    LogWarning("the origin of ", site->Name(),
                " is on loopback, where an agent on another machine will not "
                "find it; give the site an edge_origin");
   }
@@ -90,11 +76,27 @@ void WarnOfOldAgent(const Hello& hello, const SiteTable& sites) {
                "ignores them in what it sends there itself; upgrade it");
 }
 
+void WarnOfForcedLifetimes(const SiteConfig& site) {
+  const RouteTable routes = site.Routes();
+  for (const Route& route : routes.routes()) {
+    if (!route.rules.force_lifetime) continue;
+    LogWarning(
+        "force_lifetime shares the pages at ", route.path,
+        site.options.hosts.empty() ? "" : " on " + site.Name(),
+        " among all readers, even if the origin marks them private or "
+        "no-store. If one differs by who asks, "
+        "one reader's page is shown to the others",
+        site.options.rules.credential == Headers()
+            ? ""
+            : ". Anyone who can reach Freshet can read all that the key can");
+  }
+}
+
 void WarnOfDoubtfulSettings(const ServerConfig& config) {
   WarnOfIdleRules(config);
   WarnOfLocalOrigins(config);
-  for (const SiteConfig* site : config.Sites()) WarnOfForcedLifetimes(*site);
-  if (!config.listen.IsLocal() && config.tls.certificate.empty()) {
+  if (!config.listen.IsLocal() && config.tls.certificate.empty() &&
+      !config.MakesOwnCredentials()) {
     LogWarning(
         "gRPC is served beyond loopback without TLS, so tokens and pages can "
         "be read on the way");

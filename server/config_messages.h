@@ -17,6 +17,7 @@ std::string SitesText(const ServerConfig& config);
 
 // For settings that are allowed, but seldom meant.
 void WarnOfDoubtfulSettings(const ServerConfig& config);
+void WarnOfForcedLifetimes(const SiteConfig& site);
 
 // Says what an agent of an earlier release cannot do for these sites, if
 // anything.

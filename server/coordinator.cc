@@ -282,6 +282,7 @@ void Coordinator::Purge(Instant now, SiteParts parts, PurgeDone done) {
 
 void Coordinator::OnPublished(Instant now, const Url& url) {
   Site& site = sites_[IndexFor(url)];
+  site.disk().RemoveNamed({.urls = {url}});
   // The origin may have had no such page, which agents would remember.
   site.Notify(
       now, {.urls = {url}},

@@ -46,6 +46,8 @@ void LocalControl::Purge(
           purge_warning_.Log(
               Now(), "a purge was not confirmed by " +
                          absl::StrJoin(result.unconfirmed_agents, ", "));
+        for (const Site& site : coordinator_.sites())
+          removed->Update(site.disk().fault());
         if (persistence_ == nullptr) return done(result);
         // The next run must know of it, to tell which agents have missed it.
         // The disk works in order, so the removal is settled by then too.

@@ -21,11 +21,13 @@
 #include "protocol/parent/child_port.h"
 #include "server/admin/admin.h"
 #include "server/admin/control_service.h"
+#include "server/admin/rpc_guard.h"
 #include "server/cluster/cluster.h"
 #include "server/config_messages.h"
 #include "server/local_control.h"
 #include "server/quota_keeper.h"
 #include "server/site_runner.h"
+#include "server/store/disk_copies.h"
 #include "server/store/saved_state.h"
 #include "server/store/state_saver.h"
 
@@ -59,9 +61,11 @@ class Server final : public RunningServer, private Cluster::Observer {
         sample_timer_(thread_.loop(), [this] { SampleActivity(); }),
         memory_timer_(thread_.loop(), [this] { CheckMemory(); }),
         saved_purge_(coordinator_.agents().last_purge()) {
-    services_ = {NewControlService(thread_.loop(), control(), access_,
+    services_ = {NewControlService(thread_.loop(), control(),
+                                   rpc_guard_.access(),
                                    coordinator_.site_table())};
     if (config.has_local_agent) admin_.AwaitLocalAgent();
+    admin_.set_state_dir(config.state_dir);
     if (!cluster_) return;
     admin_.set_cluster([this] { return cluster_->Report(); });
     services_.push_back(NewPeerService(
@@ -77,6 +81,7 @@ class Server final : public RunningServer, private Cluster::Observer {
     thread_.Join();
     planner_.Join();
     cluster_ = nullptr;
+    disk_ = nullptr;
     if (saver_ && admin_server_) saver_->SaveAll();
   }
 
@@ -111,6 +116,9 @@ class Server final : public RunningServer, private Cluster::Observer {
     if (absl::Status status = AdaptToRunning(config_, config); !status.ok())
       return status;
     access_.Replace(config.AllCredentials());
+    if (absl::Status status = rpc_guard_.Prepare(config.AllCredentials());
+        !status.ok())
+      return status;
     thread_.Call([&] {
       size_t index = 0;
       for (const SiteConfig* site : config.Sites()) {
@@ -233,8 +241,23 @@ class Server final : public RunningServer, private Cluster::Observer {
       }
       persistence_->ReplaceIndex(state->published);
       saver_.emplace(thread_.loop(), coordinator_, *persistence_);
+      OpenDisk(state->history);
     });
     return absl::OkStatus();
+  }
+
+  // A member of a cluster does not hear of the purges that are made while it is
+  // away.
+  void OpenDisk(const History& history) {
+    auto disk = DiskCopies::Open(
+        thread_.loop(),
+        {config_.state_dir, cluster_ ? 0 : config_.max_disk, history,
+         coordinator_.site_table(), [this] { StepSoon(); }});
+    if (!disk.ok())
+      return LogWarning("no copies are kept in ", config_.state_dir, ": ",
+                        disk.status().message());
+    disk_ = *std::move(disk);
+    for (Site& site : coordinator_.sites()) site.disk().Attach(disk_.get());
   }
 
   absl::Status MakeRunners() {
@@ -264,12 +287,15 @@ class Server final : public RunningServer, private Cluster::Observer {
   }
 
   absl::Status ListenForRpcs() {
+    if (absl::Status status = rpc_guard_.Prepare(config_.AllCredentials());
+        !status.ok())
+      return status;
     RpcServer::Options options{
         .address = config_.listen,
-        .tls = config_.tls,
+        .tls = rpc_guard_.tls(),
         .admit_agent =
             [this](absl::string_view token) {
-              return access_.Check(Right::kSubscribe, token);
+              return rpc_guard_.AdmitAgent(token);
             },
         .on_agent =
             [this](std::shared_ptr<StreamToAgent> stream, std::string peer) {
@@ -278,8 +304,10 @@ class Server final : public RunningServer, private Cluster::Observer {
     for (const auto& service : services_)
       options.more_services.push_back(service.get());
     auto server = RpcServer::Listen(thread_.loop(), options);
-    if (server.ok()) rpc_server_ = std::move(*server);
-    return server.status();
+    if (!server.ok()) return server.status();
+    rpc_server_ = std::move(*server);
+    return rpc_guard_.OnListening(config_.advertise.value_or(
+        Address{config_.listen.host, rpc_server_->address().port}));
   }
 
   absl::Status ListenForAdmin() {
@@ -378,8 +406,10 @@ class Server final : public RunningServer, private Cluster::Observer {
   }
 
   void SampleActivity() {
-    for (size_t index = 0; index < runners_.size(); ++index)
-      admin_.activity(index).Sample(Now(), coordinator_.site(index));
+    for (SiteRunner& runner : runners_) runner.Sample(Now());
+    // The others are back within a moment.
+    if (rpc_guard_.TakeHasRevoked())
+      agents_.CloseAll(absl::AbortedError("the tokens have changed"));
     sample_timer_.Set(Now() + std::chrono::seconds(1));
   }
 
@@ -394,6 +424,7 @@ class Server final : public RunningServer, private Cluster::Observer {
   std::shared_ptr<EtcdPages> cluster_pages_;
   MemoryLimit memory_{config_.max_memory};
   Access access_;
+  RpcGuard rpc_guard_{config_, access_};
   Admin admin_;
   std::vector<std::shared_ptr<grpc::Service>> services_;
   Timer timer_;
@@ -404,6 +435,8 @@ class Server final : public RunningServer, private Cluster::Observer {
   // Null with neither --state-dir nor --etcd.
   std::unique_ptr<Persistence> persistence_;
   std::optional<StateSaver> saver_;  // Unset without --state-dir.
+  std::unique_ptr<DiskCopies>
+      disk_;  // Null also in a cluster, or without room.
   PurgeId saved_purge_;
   std::deque<SiteRunner> runners_;  // By site.
   std::unique_ptr<HttpServer> admin_server_;
@@ -426,6 +459,7 @@ absl::StatusOr<std::unique_ptr<RunningServer>> RunningServer::Start(
     history = state.emplace(*std::move(loaded)).history;
   }
   for (SiteOptions& site : *sites) site.history = history;
+  WarnOfDoubtfulSettings(config);
   PrepareProcess();
 
   auto server = std::make_unique<Server>(config, *std::move(sites));

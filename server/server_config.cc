@@ -4,6 +4,7 @@
 #include <array>
 #include <chrono>
 #include <cmath>
+#include <cstdlib>
 #include <functional>
 #include <set>
 #include <utility>
@@ -34,6 +35,15 @@ absl::StatusOr<std::string> ParsePassword(absl::string_view text) {
       absl::string_view(*content).substr(0, content->find_first_of("\r\n")));
 }
 
+// systemd names the unit's own folder here.
+std::string StateDirectoryOfUnit() {
+  const char* folders = std::getenv("STATE_DIRECTORY");
+  const std::string text = folders == nullptr ? "" : folders;
+  const std::string first = text.substr(0, text.find(':'));
+  // A process also inherits this from an unrelated unit that started it.
+  return absl::StrContains(first, "freshet") ? first : "";
+}
+
 std::vector<Setting> ServingSettings(ServerConfig& config) {
   return {
       {"listen", "HOST:PORT", "gRPC, for agents and notices",
@@ -41,7 +51,9 @@ std::vector<Setting> ServingSettings(ServerConfig& config) {
       {"admin", "HOST:PORT", "HTTP, for metrics, notices and purges",
        Into(&config.admin, ParseTcpAddress), "127.0.0.1:7401"},
       {"state-dir", "DIR", "Where to keep state between runs",
-       Into(&config.state_dir, NonEmptyText)},
+       Into(&config.state_dir, NonEmptyText), StateDirectoryOfUnit()},
+      {"max-disk", "SIZE", "Room for copies in --state-dir; 0 keeps none",
+       Into(&config.max_disk, ByteSize(0, size_t{1} << 50)), "1GiB"},
       {"max-memory", "SIZE", "Objects are forgotten to stay under this",
        Into(&config.max_memory, ByteSize(1 << 20, size_t{1} << 40)), "1GiB"},
       {"max-objects", "N", "The most objects to track",
@@ -232,14 +244,21 @@ absl::Status ServerConfig::Check() const {
       all.tokens[static_cast<size_t>(Right::kSubscribe)];
   for (const auto& [flag, address] :
        {std::pair("--listen", listen), {"--admin", admin}}) {
-    if (address.IsLocal() || all.IsGuarded() || allow_unauthenticated) continue;
-    return BadValue(flag, address.ToString(),
-                    "anyone who can reach it could use it, so set "
-                    "--agent-token and --admin-token, use a loopback address, "
-                    "or add --allow-unauthenticated");
+    const bool is_grpc = absl::string_view(flag) == "--listen";
+    if (address.IsLocal() || all.IsGuarded() || allow_unauthenticated ||
+        (is_grpc && MakesOwnCredentials()))
+      continue;
+    return BadValue(
+        flag, address.ToString(),
+        absl::StrCat("anyone who can reach it could use it, so ",
+                     is_grpc && !is_clustered()
+                         ? "give a --state-dir for `freshet token`, "
+                         : "",
+                     "set --agent-token and --admin-token, use a loopback "
+                     "address, or add --allow-unauthenticated"));
   }
   if (has_rpc_port && all.IsGuarded() && agent_token.empty() &&
-      !all.has_client_certificates) {
+      !all.has_client_certificates && !MakesOwnCredentials()) {
     return absl::InvalidArgumentError(
         "once there are credentials, agents need one too; set --agent-token or "
         "--tls-ca");
@@ -264,7 +283,9 @@ absl::Status ServerConfig::Check() const {
   return tls.Check();
 }
 
-void ServerConfig::Warn() const { WarnOfDoubtfulSettings(*this); }
+void ServerConfig::Warn() const {
+  for (const SiteConfig* site : Sites()) WarnOfForcedLifetimes(*site);
+}
 
 std::vector<const SiteConfig*> ServerConfig::Sites() const {
   std::vector<const SiteConfig*> sites;
@@ -325,6 +346,7 @@ absl::Status AdaptToRunning(const ServerConfig& running, ServerConfig& fresh) {
   fresh.has_rpc_port = running.has_rpc_port;
   fresh.admin = running.admin;
   fresh.tls = running.tls;
+  fresh.state_dir = running.state_dir;
   fresh.etcd = running.etcd;
   fresh.advertise = running.advertise;
   fresh.admin_tls = running.admin_tls;
@@ -347,6 +369,9 @@ absl::Status AdaptToRunning(const ServerConfig& running, ServerConfig& fresh) {
                           &SiteConfig::KeepsOwnHost))
     return absl::InvalidArgumentError(
         "adding or removing origin_credential or third_party needs a restart");
+  if (fresh.MakesOwnCredentials() != running.MakesOwnCredentials())
+    return absl::InvalidArgumentError(
+        "changing between --agent-token and `freshet token` needs a restart");
   return fresh.Check();
 }
 

@@ -32,6 +32,14 @@ struct ServerConfig {
   void Warn() const;
 
   bool is_clustered() const { return !etcd.endpoints.empty(); }
+  // Whether agents join by `freshet token`, since nothing else guards the gRPC
+  // port.
+  bool MakesOwnCredentials() const {
+    return has_rpc_port && !listen.IsLocal() && !state_dir.empty() &&
+           !allow_unauthenticated && !is_clustered() &&
+           tls.certificate.empty() &&
+           credentials.tokens[static_cast<size_t>(Right::kSubscribe)].empty();
+  }
 
   SiteConfig
       main_site;  // It counts unless there are others and it has no origin.
@@ -43,6 +51,7 @@ struct ServerConfig {
   Address admin;
   ServerCertificate admin_tls;
   std::string state_dir;
+  size_t max_disk = 0;
   TlsFiles tls;
   Credentials credentials;  // Without what follows from `tls`.
   bool allow_unauthenticated = false;

@@ -296,9 +296,11 @@ absl::StatusOr<SiteOptions> SiteConfig::Options() const {
   all.scheduler.budget = BudgetOrCeiling();
   all.queue_patience = origin.timeout / 2;
   if (origin.server.address.host.empty()) return all;
-  all.edge_origin = {.url = edge_origin.value_or(origin.server),
-                     .timeout = origin.timeout,
-                     .host = Origin().host};
+  all.edge_origin = {
+      .url = edge_origin.value_or(origin.server),
+      .timeout = origin.timeout,
+      .host = Origin().host,
+      .backends = edge_origin ? std::vector<BaseUrl>() : origin.backends};
   if (origin.ca_file.empty() || !all.edge_origin->url.tls) return all;
   const absl::StatusOr<std::string> text =
       ReadTextFile(origin.ca_file, kMaxAuthorityBytes);

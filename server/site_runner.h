@@ -37,6 +37,11 @@ class SiteRunner {
         origin_(std::move(origin)) {}
 
   void Carry(Instant now, Site::Actions actions);
+  // Call it about once a second.
+  void Sample(Instant now) {
+    site_.OnBackends(origin_.ReportBackends());
+    activity_.Sample(now, site_);
+  }
 
  private:
   void Fetch(OriginFetch fetch);

@@ -82,6 +82,7 @@ freshet_test(logic_test
     origin/open_fetches_test.cc
     server/presets_test.cc
     server/site/object_records_test.cc
+    server/site/site_disk_test.cc
     server/site/site_test.cc
     server/store/state_store_test.cc
     server/webhooks_test.cc
@@ -124,7 +125,8 @@ freshet_test(cluster_simulation_test
 target_link_options(cluster_simulation_test PRIVATE LINKER:--allow-multiple-definition)
 
 add_library(freshet_programs
-  support/http_calls.cc support/local_cluster.cc support/programs.cc support/raw_socket.cc)
+  support/http_calls.cc support/local_cluster.cc support/programs.cc support/raw_socket.cc
+  support/supervisor.cc)
 target_link_libraries(freshet_programs PUBLIC freshet_cli)
 add_dependencies(freshet_programs freshet)
 
@@ -135,15 +137,18 @@ target_link_libraries(freshet_site_test PUBLIC freshet_programs GTest::gmock)
 freshet_test(e2e_test
   SOURCES
     e2e/api_test.cc
+    e2e/backends_test.cc
     e2e/browser_test.cc
     e2e/chaos_test.cc
     e2e/cluster_test.cc
     e2e/connections_test.cc
     e2e/deploy_test.cc
+    e2e/disk_test.cc
     e2e/esi_test.cc
     e2e/etcd_test.cc
     e2e/guesses_test.cc
     e2e/install_test.cc
+    e2e/join_test.cc
     e2e/misses_test.cc
     e2e/monitoring_test.cc
     e2e/one_machine_test.cc
@@ -155,6 +160,7 @@ freshet_test(e2e_test
     e2e/readers_test.cc
     e2e/relay_test.cc
     e2e/resilience_test.cc
+    e2e/restart_test.cc
     e2e/secrets_test.cc
     e2e/security_test.cc
     e2e/serving_test.cc

@@ -73,6 +73,13 @@ class EdgeCache {
   // The next read of the URL asks the parent.
   void Distrust(const Url& url);
 
+  // Before its first session, it goes by the sites of an earlier run, as in an
+  // outage.
+  void Recall(Instant now, std::shared_ptr<const SiteTable> sites) {
+    session_.Recall(std::move(sites));
+    BeginOutage(now);
+  }
+
   // A new stream is open, or the last has ended.
   void OnConnected(std::string name);
   void OnDisconnected(Instant now);

@@ -172,7 +172,7 @@ void Assembler::FetchPersonal(const HttpClient& origin, const Url& url,
                               const ReaderRequest& reader,
                               const HttpClient::Callback& done) {
   const HttpRequest request = PersonalRequest(url, reader.http);
-  const FetchRules& site = origins_.RulesFor(cache_.sites(), url.host);
+  const FetchRules& site = cache_.SiteRulesFor(url);
   cache_.AskPermit(
       url, request.headers, site,
       [=, &origin,

@@ -34,6 +34,10 @@ class CacheClient {
   const std::shared_ptr<const SiteTable>& sites() const {
     return hits_.sites();
   }
+  const FetchRules& SiteRulesFor(const Url& url) const {
+    static const FetchRules kNone;
+    return sites() ? sites()->RulesFor(url.host) : kNone;
+  }
   HitTable::Hit FindHit(Instant now, const Url& url, const Headers& request) {
     return hits_.Find(now, url, request);
   }

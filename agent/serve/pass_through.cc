@@ -29,10 +29,12 @@ constexpr size_t kLargestSearched = 16 << 20;
 // Whether it is text that can be held whole, to be searched for the key.
 bool IsSearchable(const HttpRequest& request, const HttpResponse& head) {
   size_t length = 0;
+  const bool has_length =
+      absl::SimpleAtoi(head.headers.Joined("Content-Length"), &length);
   return request.method != "HEAD" && StatusAllowsBody(head.status) &&
-         MayEchoCredential(head.headers) && !IsEventStream(head.headers) &&
-         !(absl::SimpleAtoi(head.headers.Joined("Content-Length"), &length) &&
-           length > kLargestSearched);
+         MayEchoCredential(head.headers) &&
+         (has_length ? length <= kLargestSearched
+                     : !IsEventStream(head.headers));
 }
 
 bool MayBeNewer(const Headers& response,
@@ -68,7 +70,7 @@ void PassThrough::Send(const RequestRef& request) {
     forwarded.headers.Set("Accept-Encoding",
                           AcceptsGzip(forwarded.headers) ? "gzip" : "identity");
   }
-  const FetchRules& site = SiteOf(*request);
+  const FetchRules& site = cache_.SiteRulesFor(request->url);
   if (!site.is_metered)
     return SendTo(**origin, request, std::move(forwarded), false);
   // A read that only its answer keeps from being shared is the shared fetch

@@ -33,9 +33,6 @@ class PassThrough {
   void OnHead(const RequestRef& request, HttpResponse& head,
               const HttpClient& origin);
   void SendWithoutCredential(const RequestRef& request);
-  const FetchRules& SiteOf(const ReaderRequest& request) const {
-    return origins_.RulesFor(cache_.sites(), request.url.host);
-  }
   void NoteSignal(const ReaderRequest& request, const HttpResponse& head);
   void NoteIfShareable(const ReaderRequest& request, const HttpResponse& head,
                        bool is_template);

@@ -10,6 +10,7 @@
 #include "absl/strings/str_join.h"
 #include "base/value_parsers.h"
 #include "cache/keys/posted_read.h"
+#include "cache/keys/router_copies.h"
 
 namespace freshet {
 namespace {
@@ -102,6 +103,26 @@ std::optional<Selector> Selector::PartFor(const SiteTable& sites,
     return std::nullopt;
   part.StripIgnoredQueries(sites[index].fetch.routes);
   return part;
+}
+
+bool Selector::Names(const ObjectFacts& object) const {
+  const std::string target = CanonicalTarget(object.url.target);
+  const std::vector<std::string> pages = PagesCopiedBy(object.url.target);
+  const auto is_url = [&](const Url& url) {
+    return IsOnHost(object.url, url.host) &&
+           (CanonicalTarget(url.target) == target ||
+            std::ranges::count(pages, PageName(url.target)) > 0);
+  };
+  const auto is_prefix = [&](const Url& prefix) {
+    const std::string start = CanonicalTarget(prefix.target);
+    return IsOnHost(object.url, prefix.host) &&
+           (target.starts_with(start) ||
+            std::ranges::any_of(pages, [&](const std::string& page) {
+              return (page + "/").starts_with(start);
+            }));
+  };
+  return std::ranges::any_of(urls, is_url) ||
+         std::ranges::any_of(prefixes, is_prefix) || MatchesResponse(object);
 }
 
 void Selector::AddPostedReads(const SiteTable& sites) {

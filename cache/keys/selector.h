@@ -98,6 +98,9 @@ struct Selector {
     }
   }
 
+  // Whether any member names the object, as Catalog::Select would.
+  bool Names(const ObjectFacts& object) const;
+
   // Whether the answer can depend on an object's response, not just its URL.
   bool DependsOnResponse() const { return !tags.empty() || ban.has_value(); }
   // Looks at `tags` and `ban` only.

@@ -21,6 +21,7 @@ struct OriginAddress {
   std::string authorities = {};  // In PEM. Empty trusts the system's.
   Duration timeout = std::chrono::seconds(30);
   std::string host = {};  // As in HttpClientOptions.
+  std::vector<BaseUrl> backends = {};
 };
 
 // What every agent knows of one site.

@@ -160,12 +160,15 @@ std::string Watch(const Survey& survey) {
       "watch", list);
 }
 
-std::string Settings(const Survey& survey, const HttpClientOptions& origin) {
+std::string Settings(const Survey& survey, const HttpClientOptions& origin,
+                     const std::string& state_dir) {
   std::string settings = Key("Where Freshet reaches the application.", "origin",
                              Quoted(origin.server.ToString()));
   if (!origin.ca_file.empty())
     settings += Key("The certificates to trust for it.", "origin_ca",
                     Quoted(std::filesystem::absolute(origin.ca_file)));
+  settings += Key("Where copies are kept across restarts.", "state_dir",
+                  Quoted(state_dir));
   return settings + Budget() + Watch(survey) +
          (survey.application != nullptr ? PresetRules(survey)
                                         : GeneralRules(survey));
@@ -209,8 +212,9 @@ std::string Commented(absl::string_view text) {
 }  // namespace
 
 absl::StatusOr<Proposal> Propose(const Survey& survey,
-                                 const HttpClientOptions& origin) {
-  const std::string settings = Settings(survey, origin);
+                                 const HttpClientOptions& origin,
+                                 const std::string& state_dir) {
+  const std::string settings = Settings(survey, origin, state_dir);
   ServerConfig server;
   if (absl::Status status =
           ApplyConfigText(ServerCommand(server), "the new config", settings);

@@ -19,8 +19,9 @@ struct Proposal {
 };
 
 // The report judges the pages by the config, as the server will read it.
-absl::StatusOr<Proposal> Propose(const Survey& survey,
-                                 const HttpClientOptions& origin);
+absl::StatusOr<Proposal> Propose(
+    const Survey& survey, const HttpClientOptions& origin,
+    const std::string& state_dir = "freshet-state");
 
 }  // namespace freshet
 

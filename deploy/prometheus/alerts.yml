@@ -79,6 +79,15 @@ groups:
           summary: "Readers of {{ $labels.instance }} get a 503, because the origin cannot fetch their pages in time."
           next_step: "Give the origin more workers, or block the crawler. `freshet status` shows the limit and the queue."
 
+      - alert: FreshetBackendDown
+        expr: freshet_backend_up < 1
+        for: 2m
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.instance }} has taken out the backend {{ $labels.backend }}."
+          next_step: "The server's log has the cause. The backend is used again once it answers."
+
       - alert: FreshetQuotaSpent
         expr: rate(freshet_quota_refusals_total[5m]) > 0
         for: 10m

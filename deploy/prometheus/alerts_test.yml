@@ -168,6 +168,23 @@ tests:
               summary: "Readers of a get a 503, because the origin cannot fetch their pages in time."
               next_step: "Give the origin more workers, or block the crawler. `freshet status` shows the limit and the queue."
 
+  - name: FreshetBackendDown
+    interval: 1m
+    input_series:
+      - series: 'freshet_backend_up{job="freshet-server", instance="a", backend="http://b"}'
+        values: 1x5 0 1x4 0x10
+    alert_rule_test:
+      - eval_time: 9m
+        alertname: FreshetBackendDown
+        exp_alerts: []
+      - eval_time: 15m
+        alertname: FreshetBackendDown
+        exp_alerts:
+          - exp_labels: { job: freshet-server, instance: a, backend: "http://b", severity: warning }
+            exp_annotations:
+              summary: "a has taken out the backend http://b."
+              next_step: "The server's log has the cause. The backend is used again once it answers."
+
   - name: FreshetQuotaSpent
     interval: 1m
     input_series:

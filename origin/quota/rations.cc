@@ -11,6 +11,7 @@ namespace {
 // part of it, and all but refreshes the second.
 constexpr double kPartOfEach = 0.25;
 constexpr double kPartOfAll = 0.5;
+constexpr double kPartOfEachAtFirst = 1.0 / 3;
 constexpr double kIdlePart = 0.9;
 constexpr double kLeastBurst = 16;
 // A crawler may well send a HEAD and a GET.
@@ -32,7 +33,8 @@ void Rations::SetTerms(Instant now, const std::vector<CountPerPeriod>& limits,
     // At first there are no copies to refresh.
     const bool is_contended = is_long || (is_needed && now >= began_ + period);
     const double part_of_each =
-        is_contended ? kPartOfEach : (is_needed ? kPartOfAll : kIdlePart);
+        is_contended ? kPartOfEach
+                     : (is_needed ? kPartOfEachAtFirst : kIdlePart);
     (ration++)->SetTerms(period,
                          count * (is_contended ? kPartOfAll : kIdlePart),
                          count * part_of_each);

@@ -90,6 +90,14 @@ std::shared_ptr<Quota> ParentSession::OwnQuota(Instant now,
   return quotas_.For(now, (*sites_)[sites_->IndexOf(host).value_or(0)]);
 }
 
+void ParentSession::Recall(std::shared_ptr<const SiteTable> sites) {
+  // The share is not known, and this is far less than passing every request on.
+  constexpr double kChecksEachSecond = 0.5;
+  sites_ = std::move(sites);
+  shares_.assign(sites_->size(), {kChecksEachSecond});
+  ++facts_.rule_changes;
+}
+
 void ParentSession::Succeed(const ParentSession& earlier, OriginShares shares) {
   sites_ = earlier.sites_;
   name_ = earlier.name_;

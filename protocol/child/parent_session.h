@@ -91,6 +91,7 @@ class ParentSession {
   void AskPermit(Instant now, const std::string& host, PermitCallback done);
   void ReportPause(Instant now, OriginPause pause);
 
+  void Recall(std::shared_ptr<const SiteTable> sites);
   // After a change of view, a new session goes by the rules of an `earlier`
   // one.
   void Succeed(const ParentSession& earlier, OriginShares shares);

@@ -14,6 +14,7 @@
 #include "freshet/v1/edge.grpc.pb.h"
 #include "protocol/grpc/channel.h"
 #include "protocol/grpc/grpc_status.h"
+#include "protocol/grpc/join_string.h"
 #include "protocol/grpc/reactor_stream.h"
 #include "protocol/limits.h"
 
@@ -23,6 +24,8 @@ namespace {
 using Reactor = grpc::ClientBidiReactor<v1::AgentMessage, v1::ServerMessage>;
 
 std::shared_ptr<grpc::ChannelCredentials> CredentialsFrom(const TlsFiles& tls) {
+  if (!tls.servers_own.empty())
+    return grpc::SslCredentials({tls.servers_own, "", ""});
   if (tls.authority.empty() && tls.certificate.empty())
     return grpc::InsecureChannelCredentials();
   // Each dial has a channel of its own, so the last valid content of the files
@@ -96,6 +99,8 @@ std::shared_ptr<grpc::Channel> NewChannel(const std::string& address,
                                           const TlsFiles& tls) {
   KeepGrpcRunning();
   grpc::ChannelArguments arguments;
+  if (!tls.servers_own.empty())
+    arguments.SetSslTargetNameOverride(kOwnCertificateName);
   arguments.SetMaxReceiveMessageSize(kLargestMessage);
   arguments.SetInt(GRPC_ARG_KEEPALIVE_TIME_MS, kKeepaliveMilliseconds);
   // With bandwidth probing, gRPC buffers hundreds of megabytes for an agent

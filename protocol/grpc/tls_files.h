@@ -19,6 +19,9 @@ struct TlsFiles {
   std::string key;
   // The CA that must have signed the peer's certificate.
   std::string authority;
+  // In place of that, the text of a certificate that the server made for
+  // itself.
+  std::string servers_own = {};
 };
 
 // The last content of TlsFiles that passed Check. A certificate and its key are

@@ -41,6 +41,10 @@ void ChildPort::DismissShardsBefore(ShardId first) {
   }
 }
 
+void ChildPort::CloseAll(const absl::Status& reason) {
+  for (auto& [id, child] : children_) child.stream->Close(reason);
+}
+
 absl::Status ChildPort::Admit(Child& child, const Hello& hello) const {
   if (parent_.on_hello) parent_.on_hello(hello);
   const absl::StatusOr<Shards> shards = parent_.shards();

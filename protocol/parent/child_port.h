@@ -58,6 +58,8 @@ class ChildPort {
   // Ends the sessions of every shard below `first`. Those children dial again
   // at once, and learn the new view.
   void DismissShardsBefore(ShardId first);
+  // Also those that have not said hello.
+  void CloseAll(const absl::Status& reason);
 
  private:
   struct Child {

@@ -51,6 +51,14 @@ class Pacer {
   // After OnFetched the policy may be changed, and then ServeCopy must follow.
   void OnFetched(Instant now, ObjectId id, const FetchResult& result);
   void ServeCopy(Instant now, ObjectId id, bool wants_second_look);
+  void ServeFoundCopy(Instant now, ObjectId id, bool may_be_old) {
+    TrackedObject& object = objects_[id];
+    object.serving = object.policy.mode != Mode::kPull;
+    object.wanted =
+        may_be_old && !object.immutable && !object.IsFetching() &&
+        (object.changed_at != kNever || now >= due_.TrustedUntil(now, id));
+    Reschedule(now, id);
+  }
   void OnFetchFailed(Instant now, ObjectId id, const FetchFailure& failure);
   void OnFetchDiscarded(Instant now, ObjectId id, double cost);
 

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <climits>
+#include <filesystem>
 #include <string>
 #include <utility>
 
@@ -412,7 +413,10 @@ HttpResponse Admin::StatusResponse(size_t site) const {
       Now(), coordinator_,
       {.cluster = cluster_ ? std::optional(cluster_()) : std::nullopt,
        .passed_share = activities_[site].PassedShare(),
-       .site = site}));
+       .site = site,
+       .state_dir = state_dir_.empty()
+                        ? ""
+                        : std::filesystem::absolute(state_dir_).string()}));
 }
 
 HttpResponse Admin::ReadinessResponse() const {

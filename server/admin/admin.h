@@ -4,6 +4,7 @@
 #include <cstdint>
 #include <functional>
 #include <optional>
+#include <string>
 #include <utility>
 #include <vector>
 
@@ -43,6 +44,7 @@ class Admin {
               const Responder& responder);
 
   Activity& activity(size_t site) { return activities_[site]; }
+  void set_state_dir(std::string folder) { state_dir_ = std::move(folder); }
   void set_cluster(std::function<ClusterReport()> report) {
     cluster_ = std::move(report);
   }
@@ -82,6 +84,7 @@ class Admin {
   std::vector<Endpoint> endpoints_;
   std::vector<Activity> activities_;        // By site.
   std::function<ClusterReport()> cluster_;  // Null outside one.
+  std::string state_dir_;
   uint64_t refusals_ = 0;
   bool awaits_local_agent_ = false;
   std::function<void(MetricsPage&)> more_metrics_;  // May be null.

@@ -75,7 +75,13 @@ std::string SentenceOf(const Quota::Report& quota) {
 boost::json::object OriginJson(const Site& site) {
   const OriginGate& gate = site.fetcher().gate();
   const std::optional<BudgetFinder>& finder = site.finder();
+  json::array backends;
+  for (const BackendReport& backend : site.backends())
+    backends.push_back({{"name", JsonText(backend.name)},
+                        {"is_up", backend.is_up},
+                        {"in_flight", backend.in_flight}});
   return {
+      {"backends", std::move(backends)},
       {"in_flight", gate.limit().in_flight()},
       {"concurrency_limit", gate.limit().limit()},
       {"concurrency_is_found", !gate.limit().is_fixed()},
@@ -136,6 +142,9 @@ void WriteQuotaMetrics(Instant now, const Site& site, MetricsPage& page) {
 
 void WriteOriginMetrics(const Site& site, MetricsPage& page) {
   const OriginGate& gate = site.fetcher().gate();
+  for (const BackendReport& backend : site.backends())
+    page.Gauge("backend_up", "1 unless the backend has been taken out.",
+               backend.is_up, {{"backend", backend.name}});
   page.Gauge("origin_in_flight", "Fetches that the origin is working on.",
              gate.limit().in_flight());
   page.Gauge("origin_concurrency_limit",

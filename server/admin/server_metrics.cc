@@ -107,6 +107,8 @@ void WriteTraffic(const Site& site, const SchedulerReport& report,
 
   page.Gauge("owned_bytes", "The memory of its objects and bodies in flight.",
              site.memory_bytes());
+  page.Counter("disk_reads_total", "Copies that were read from the disk.",
+               counters.disk_reads);
   page.Counter("evictions_total", "Objects forgotten for lack of room.",
                counters.evictions);
 }
@@ -199,6 +201,9 @@ void WriteServerMetrics(Instant now, const Coordinator& coordinator,
                                  0));
   }
   page.set_common_labels({});
+  const CopyDisk* disk = coordinator.site().disk().get();
+  page.Gauge("disk_bytes", "What the copies take of --max-disk.",
+             disk == nullptr ? 0 : disk->used_bytes());
   page.Histogram("turn_seconds", "How long each turn of the loop took.",
                  process.loop.turn_seconds());
   WriteBoundMetrics(page);

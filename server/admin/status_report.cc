@@ -92,6 +92,10 @@ json::array SiteWarnings(Instant now, const Site& site) {
     warnings.push_back(JsonText(warning));
   for (const std::string& warning : QuotaWarnings(now, site))
     warnings.push_back(JsonText(warning));
+  for (const BackendReport& backend : site.backends()) {
+    if (!backend.is_up && site.backends().size() > 1)
+      warnings.push_back(JsonText("the backend " + backend.name + " is down"));
+  }
   if (report.paused)
     warnings.emplace_back("refreshes are paused at the origin's request");
   return warnings;
@@ -201,6 +205,7 @@ std::string StatusJson(Instant now, const Coordinator& coordinator,
       {"cluster",
        extras.cluster ? ClusterJson(*extras.cluster, extras.site) : nullptr},
       {"warnings", AllWarnings(now, coordinator, extras)},
+      {"state_dir", JsonText(extras.state_dir)},
       {"site", JsonText(options.name)},
       {"sites", SitesJson(now, coordinator)}});
 }

@@ -34,6 +34,7 @@ struct StatusExtras {
   // Of recent requests, those that bypassed the cache.
   double passed_share = 0;
   size_t site = 0;
+  std::string state_dir = {};  // Absolute, or empty.
 };
 
 // The state of one site, and a line on each. docs/api.md has the fields.

@@ -47,9 +47,10 @@ double FetchResults::Measure(Instant now, const EndedFetch& ended) {
     counters_.fetch_seconds.Observe(seconds);
   }
   if (options_.budget_unit == BudgetUnit::kRequests)
-    return objects_.catalog().InclusionOf(fetch.url()).pages > 0
-               ? options_.fragment_cost
-               : 1;
+    return fetch.times_sent *
+           (objects_.catalog().InclusionOf(fetch.url()).pages > 0
+                ? options_.fragment_cost
+                : 1);
   // No request is free, so that a plan never asks for endlessly many.
   return options_.budget_unit == BudgetUnit::kSeconds
              ? std::max(seconds, 1e-4)
@@ -168,6 +169,7 @@ void FetchResults::KeepNothing(Instant now, const EndedFetch& ended) {
       return;
   }
   if (!is_dropped) return;
+  objects_.disk().Remove(fetch.url());
   if (reason != Reason::kNone) RememberRefusal(fetch.url(), reason);
   objects_.Drop(fetch.id);
 }

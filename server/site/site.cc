@@ -46,6 +46,13 @@ bool NeedsOwnAnswer(const Waiter& waiter,
          !OwnHeadersIn(waiter.headers, copy->headers, rules).empty();
 }
 
+// If none is up, one will come back first.
+double ShareUp(const std::vector<BackendReport>& backends) {
+  return static_cast<double>(std::max<ptrdiff_t>(
+             std::ranges::count(backends, true, &BackendReport::is_up), 1)) /
+         static_cast<double>(std::max<size_t>(backends.size(), 1));
+}
+
 Refusal ShedRefusal(bool held_will_do) {
   HttpResponse error = TextResponse(503, "the origin's budget is spent");
   error.headers.Add("Retry-After", "1");
@@ -91,6 +98,9 @@ void Site::OnInventory(Instant now, AgentId agent,
     // The agent's next pull must find none of them, so this cannot be a sweep.
     if (url.host == kEveryHost) catalog().ForEach(outdate);
     std::ranges::for_each(catalog().VariantsOf(url), outdate);
+    disk().RemoveNamed(url.host == kEveryHost
+                           ? Selector{.prefixes = {{"", "/"}}}
+                           : Selector{.urls = {url}});
   }
   if (!message.served_directly.empty()) EndFetches(now);
   Outbox& outbox = *agents_.Find(agent);
@@ -188,6 +198,9 @@ void Site::Dispatch(Instant now, Waiter waiter) {
   proxy_headers_.OnRead(waiter.url, waiter.headers);
   std::optional<ObjectId> id = objects_.Find(waiter);
   const bool is_new = !id;
+  if (MayBeOnDisk(id) && !std::exchange(waiter.has_tried_disk, true))
+    return TryDisk(waiter.url, waiter.headers,
+                   [this, waiter](Instant then) { Dispatch(then, waiter); });
   if (id && NeedsOwnAnswer(waiter, catalog().records().CopyOf(*id), rules))
     return refuse({.reason = Reason::kRequestHeader, .hit_for_pass = true});
   const std::optional<Spender> spender = Afford(now, waiter, id);
@@ -227,6 +240,19 @@ void Site::Dispatch(Instant now, Waiter waiter) {
       refuse(ShedRefusal(scheduler().is_inherited(*id)));
       if (is_new) objects_.Drop(*id);
   }
+}
+
+void Site::TryDisk(const Url& url, const Headers& request,
+                   std::function<void(Instant)> then) {
+  disk().get()->Find(url, request,
+                     [this, then = std::move(then)](
+                         Instant now, std::optional<DiskCopy> found) {
+                       if (found) {
+                         ++counters_.disk_reads;
+                         objects_.Adopt(now, *std::move(found));
+                       }
+                       then(now);
+                     });
 }
 
 // Says what a fetch for the waiter would count as. If the quota allows none, it
@@ -294,6 +320,8 @@ void Site::Notify(Instant now, Selector selector, Done done) {
                         .pages = PagesAt(catalog(), options_.rules.routes,
                                          selector.urls, Naming::kAnnounced)};
     objects_.OnSignal(now, signal);
+    disk().Notify(selector.urls.empty() ? Selector{.prefixes = {{"", "/"}}}
+                                        : Selector{.urls = selector.urls});
     // Where nothing is learned, one that names no page is a notice of all.
     if (StrategyOf(options_.scheduler).weighs_signals ||
         !signal.pages.empty() || NamesItsHost(selector.urls, catalog()))
@@ -336,7 +364,9 @@ void Site::Invalidate(Instant now, Selector selector, Invalidation kind,
     objects_.OnPurge(then, id, is_few ? Purge::kEdit : Purge::kFlush);
     fetcher_.Overtake(id);
   };
+  if (!is_purge) disk().Notify(selector);
   if (is_purge) {
+    done = disk().Purge(selector, std::move(done));
     done = [this, done = std::move(done)](Instant then, size_t matched) {
       EndFetches(then);
       done(then, matched);
@@ -358,7 +388,14 @@ bool Site::StartRefresh(Instant now, ObjectId id) {
     objects_.Discard(now, id, 0);
     return false;
   }
-  fetcher_.Refresh(now, scheduler().fetch_start(id), std::move(fetch));
+  Instant start = scheduler().fetch_start(id);
+  // After a restart the disk has the copy that the answer is to be judged by.
+  if (!fetch.is_for_owner && MayBeOnDisk(id)) {
+    constexpr Duration kHeadStartOfDisk = std::chrono::milliseconds(20);
+    TryDisk(fetch.url(), fetch.headers, [](Instant /*then*/) {});
+    start = std::max(start, now + kHeadStartOfDisk);
+  }
+  fetcher_.Refresh(now, start, std::move(fetch));
   return true;
 }
 
@@ -380,6 +417,14 @@ void Site::Reconfigure(Instant now, FetchRules rules, bool finds_budget) {
                        bool /*is_few*/) { objects_.ApplyRules(then, id); },
        .slice_size =
            1 + kTriesInASlice / (20 + options_.rules.routes.routes().size())});
+}
+
+void Site::OnBackends(std::vector<BackendReport> backends) {
+  const double factor = ShareUp(backends) / ShareUp(backends_);
+  backends_ = std::move(backends);
+  if (factor == 1) return;
+  budget_.Scale(factor);
+  fetcher_.ScaleLimit(factor);
 }
 
 void Site::SetMemoryShare(double share) {

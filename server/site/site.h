@@ -71,6 +71,8 @@ class Site {
   // If the budget is to be found, this is its ceiling.
   void SetBudget(double budget) { budget_.SetGiven(budget); }
   void HoldRefreshes(Instant until) { objects_.HoldRefreshes(until); }
+  // What was found for the origin follows the number of them that are up.
+  void OnBackends(std::vector<BackendReport> backends);
   // The site may use this share of its `max_memory`.
   void SetMemoryShare(double share);
   void Restore(Instant now, const SavedObject& saved) {
@@ -101,9 +103,18 @@ class Site {
   const SiteCounters& counters() const { return counters_; }
   const RefreshMonitor& refreshes() const { return refreshes_; }
   const RecentObstacles& obstacles() const { return obstacles_; }
+  const std::vector<BackendReport>& backends() const { return backends_; }
+  const SiteDisk& disk() const { return objects_.disk(); }
+  SiteDisk& disk() { return objects_.disk(); }
 
  private:
   void Dispatch(Instant now, Waiter waiter);
+  bool MayBeOnDisk(std::optional<ObjectId> id) const {
+    return disk().get() != nullptr &&
+           !(id && catalog().records().VersionOf(*id));
+  }
+  void TryDisk(const Url& url, const Headers& request,
+               std::function<void(Instant)> then);
   std::optional<Spender> Afford(Instant now, const Waiter& waiter,
                                 std::optional<ObjectId> id);
   OpenFetch FetchFor(ObjectId id, const Waiter& waiter) const;
@@ -132,6 +143,7 @@ class Site {
   const std::shared_ptr<BodyMemory> memory_;
   Fetcher fetcher_;
   Sweeps sweeps_;
+  std::vector<BackendReport> backends_;
 };
 
 }  // namespace freshet

@@ -27,6 +27,12 @@ class SiteBudget {
   void SetGiven(double budget);
   void Reconfigure(Instant now, bool finds_budget);
 
+  // The part of the origin that is up has changed by this factor.
+  void Scale(double factor) {
+    if (finder_) finder_->Scale(factor);
+    Apply();
+  }
+
   void OnReply(Instant now, const OriginReply& reply) {
     if (finder_) finder_->OnReply(now, reply);
   }

@@ -29,6 +29,7 @@ struct SiteCounters {
   uint64_t webhooks = 0;
   uint64_t purges = 0;
   uint64_t evictions = 0;
+  uint64_t disk_reads = 0;  // That found a copy.
   uint64_t false_validators = 0;
   SecondsHistogram fetch_seconds;
   SecondsHistogram queue_seconds;

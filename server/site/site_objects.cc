@@ -8,59 +8,12 @@
 #include "cache/bodies/gzip.h"
 #include "cache/keys/request_headers.h"
 #include "cache/keys/tags.h"
+#include "cache/rules/reader_headers.h"
 #include "scheduler/strategy.h"
+#include "server/site/copy_facts.h"
 #include "server/site/related_pages.h"
 
 namespace freshet {
-namespace {
-
-// The URLs that a template includes, each once.
-std::vector<Url> FragmentsOf(const Copy& copy, const Url& url,
-                             const RouteTable& routes) {
-  if (!copy.is_template) return {};
-  const std::string unpacked =
-      IsGzipped(copy.headers)
-          ? Gunzip(*copy.body, kMaxAssembledBytes).value_or("")
-          : "";
-  std::vector<Url> fragments;
-  for (EsiInclude& include :
-       ParseEsi(unpacked.empty() ? *copy.body : unpacked, url).includes) {
-    if (!include.src) continue;
-    routes.StripIgnoredQuery(*include.src);
-    fragments.push_back(*std::move(include.src));
-  }
-  std::ranges::sort(fragments);
-  fragments.erase(std::unique(fragments.begin(), fragments.end()),
-                  fragments.end());
-  return fragments;
-}
-
-// A copy that is out of date as it arrives is given an instant, so that the
-// scheduler does not take it for one that each reader must check alone.
-CopyLifetime Remaining(Instant now, const Copy& copy) {
-  const Lifetime& lifetime = copy.lifetime;
-  const Duration fresh = lifetime.fresh - copy.AgeAt(now);
-  const Duration lent = lifetime.IsZero()
-                            ? Duration()
-                            : std::max(std::chrono::microseconds(1) - fresh -
-                                           lifetime.stale_while_revalidate,
-                                       Duration());
-  return {.fresh = fresh + lent,
-          .while_revalidating = lifetime.stale_while_revalidate,
-          .on_error = std::max(lifetime.stale_if_error - lent, Duration()),
-          .immutable = lifetime.immutable};
-}
-
-// By the origin's own clock. Unset if it does not say.
-std::optional<Duration> UnmodifiedFor(const Copy& copy) {
-  const std::optional<absl::Time> date = DateField(copy.headers, "Date");
-  const std::optional<absl::Time> modified =
-      DateField(copy.headers, "Last-Modified");
-  if (!date || !modified) return std::nullopt;
-  return FromSeconds(absl::ToDoubleSeconds(*date - *modified));
-}
-
-}  // namespace
 
 SiteObjects::SiteObjects(Instant now, const SiteOptions& options,
                          Scheduler& scheduler, const RefreshMonitor& refreshes,
@@ -187,6 +140,7 @@ std::shared_ptr<const Copy> SiteObjects::HandOut(Instant now,
                options_.rules.routes.For(fetch.url()));
   MarkTried(fetch.id);
   Discard(now, fetch.id, cost);
+  disk_.Remove(fetch.url());
   // The purge may have named only the new response, by a tag. Whoever gets that
   // must not get the older copy afterwards.
   if (catalog_.records().VersionOf(fetch.id) ||
@@ -295,19 +249,39 @@ std::shared_ptr<const Copy> SiteObjects::Store(Instant now,
     rechecks_.OnFetched(now, fetch.began, id,
                         result.changed || copy->is_published);
   const std::vector<std::string> tags = TagsOf(copy->headers);
-  const PageFacts facts{
-      .target = url.target,
-      .host = url.host,
-      .status = copy->status,
-      .content_type = copy->headers.Get("Content-Type").value_or(""),
-      .tag = tags.empty() ? absl::string_view() : tags.front(),
-      .lifetime = copy->lifetime.fresh,
-      .unmodified_for = held ? std::nullopt : UnmodifiedFor(*copy)};
+  const PageFacts facts = FactsOf(url, *copy, tags, !held);
   result.facts = &facts;
   scheduler_.OnFetched(now, id, result);
+  disk_.Keep(now, *catalog_.KeyOf(id), copy, held.get(),
+             catalog_.IsNoticed(id));
   if (held) agents_.OnReplaced(catalog_.SerialOf(id), *held, copy->version);
   Distribute(id);
   return copy;
+}
+
+void SiteObjects::Adopt(Instant now, DiskCopy found) {
+  auto& [key, copy, may_have_changed] = found;
+  const RouteRules rules = options_.rules.routes.For(key.url);
+  const std::optional<Lifetime> lifetime = LifetimeUnder(rules, key.url, copy);
+  std::optional<ObjectId> id = catalog_.Find(key);
+  if (!lifetime || (id ? catalog_.records().VersionOf(*id).has_value()
+                       : !FitsIn(key, copy.refresh_headers)))
+    return;
+  copy.lifetime = *lifetime;
+  copy.is_template = IsEsiTemplate(copy.headers, rules);
+  NoteRouteHeaders(copy.headers, rules);
+  if (!id) id = Track(now, key, copy.refresh_headers);
+  MarkTried(*id);
+  catalog_.SetNoticed(*id, may_have_changed && !options_.scheduler.polled);
+  catalog_.SetFragments(*id, FragmentsOf(copy, key.url, options_.rules.routes));
+  const auto shared = std::make_shared<const Copy>(std::move(copy));
+  catalog_.SetCopy(*id, shared, false);
+  const std::vector<std::string> tags = TagsOf(shared->headers);
+  const PageFacts facts = FactsOf(key.url, *shared, tags, true);
+  scheduler_.OnCopyFound(now, *id,
+                         {shared->AgeAt(now), Remaining(shared->born, *shared),
+                          may_have_changed, &facts});
+  Distribute(*id);
 }
 
 uint64_t SiteObjects::TakeVersion() {
@@ -391,6 +365,7 @@ void SiteObjects::OnPurge(Instant now, ObjectId id, Purge kind) {
 }
 
 void SiteObjects::OnCopyOutdated(Instant now, ObjectId id) {
+  disk_.Remove(catalog_.UrlOf(id));
   if (!catalog_.records().VersionOf(id)) return;
   // Edges may keep their copies only if they are serving them, since it is a
   // reported read that starts the fetch.

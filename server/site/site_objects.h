@@ -16,6 +16,7 @@
 #include "server/site/notice_audit.h"
 #include "server/site/rechecks.h"
 #include "server/site/refresh_monitor.h"
+#include "server/site/site_disk.h"
 #include "server/site/site_options.h"
 #include "server/site/variants.h"
 
@@ -111,6 +112,12 @@ class SiteObjects {
   void SetBudget(double budget) { scheduler_.SetBudget(budget); }
   void HoldRefreshes(Instant until) { scheduler_.HoldRefreshes(until); }
 
+  const SiteDisk& disk() const { return disk_; }
+  SiteDisk& disk() { return disk_; }
+  // Takes a copy from the disk, unless the object has one by now, or the rules
+  // would no longer keep it.
+  void Adopt(Instant now, DiskCopy found);
+
   uint64_t next_version() const { return next_version_; }
   void set_next_version(uint64_t version) { next_version_ = version; }
   const Scheduler& scheduler() const { return scheduler_; }
@@ -141,6 +148,7 @@ class SiteObjects {
   const RefreshMonitor& refreshes_;
   ChildSessions& agents_;
   Scheduler& scheduler_;
+  SiteDisk disk_{options_.place.index};
   Catalog catalog_;
   ChangeFilter change_filter_;
   Rechecks rechecks_;

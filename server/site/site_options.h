@@ -34,6 +34,8 @@ struct History {
   uint64_t lineage = 1;
   // The newest purge that any of them reported as done.
   uint64_t last_purge = 0;
+  // The `first_version` of the run just before, if it shared the state file.
+  uint64_t last_run = 0;
 };
 
 // A site's place among those of its server. Each takes every `count`th serial

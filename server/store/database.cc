@@ -44,7 +44,7 @@ absl::StatusOr<Database> Database::Open(std::string path) {
   sqlite3* handle = nullptr;
   const int result = sqlite3_open(path.c_str(), &handle);
   Database database(std::move(path),
-                    std::shared_ptr<sqlite3>(handle, sqlite3_close));
+                    std::shared_ptr<sqlite3>(handle, sqlite3_close_v2));
   if (result != SQLITE_OK) return database.LastError();
   return database;
 }
@@ -52,10 +52,15 @@ absl::StatusOr<Database> Database::Open(std::string path) {
 absl::Status Database::Run(const std::string& statement,
                            const std::vector<Value>& values,
                            const std::function<void(const Row&)>& on_row) {
-  sqlite3_stmt* prepared = nullptr;
-  const absl::Cleanup finalize = [&] { sqlite3_finalize(prepared); };
-  int result = sqlite3_prepare_v2(handle_.get(), statement.c_str(), -1,
-                                  &prepared, nullptr);
+  std::shared_ptr<sqlite3_stmt>& kept = statements_[statement];
+  sqlite3_stmt* prepared = kept.get();
+  int result = SQLITE_OK;
+  if (prepared == nullptr) {
+    result = sqlite3_prepare_v2(handle_.get(), statement.c_str(), -1, &prepared,
+                                nullptr);
+    kept.reset(prepared, sqlite3_finalize);
+  }
+  const absl::Cleanup reset = [&] { sqlite3_reset(prepared); };
   for (size_t i = 0; i < values.size() && result == SQLITE_OK; ++i) {
     result = Bind(prepared, static_cast<int>(i) + 1, values[i]);
   }

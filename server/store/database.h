@@ -11,6 +11,7 @@
 #include <variant>
 #include <vector>
 
+#include "absl/container/flat_hash_map.h"
 #include "absl/status/statusor.h"
 #include "absl/strings/string_view.h"
 
@@ -39,7 +40,8 @@ class Database {
 
   static absl::StatusOr<Database> Open(std::string path);
 
-  // Runs one statement, with a value for each ? in it.
+  // Runs one statement, with a value for each ? in it. The statement stays
+  // compiled, so its text should be one of a few.
   absl::Status Run(const std::string& statement,
                    const std::vector<Value>& values = {},
                    const std::function<void(const Row&)>& on_row = nullptr);
@@ -61,6 +63,7 @@ class Database {
 
   std::string path_;
   std::shared_ptr<sqlite3> handle_;
+  absl::flat_hash_map<std::string, std::shared_ptr<sqlite3_stmt>> statements_;
   mutable bool is_locked_by_another_ = false;
 };
 

@@ -128,7 +128,8 @@ absl::StatusOr<History> StateStore::BeginRun(const History& fresh) {
           history = {std::max<uint64_t>(fresh.first_version,
                                         row.Integer(0) + kVersionsPerRun),
                      static_cast<uint64_t>(row.Integer(1)),
-                     static_cast<uint64_t>(row.Integer(2))};
+                     static_cast<uint64_t>(row.Integer(2)),
+                     static_cast<uint64_t>(row.Integer(0))};
         });
     if (step.ok()) step = database_.Run("DELETE FROM history");
     if (!step.ok()) return step;

@@ -10,6 +10,7 @@ endfunction()
 
 freshet_bench(freshness contestants.cc)
 freshet_bench(quota contestants.cc)
+freshet_bench(restart bare_server.cc paced_client.cc)
 freshet_bench(hits bare_server.cc paced_client.cc request_kinds.cc)
 freshet_bench(sites made_up_sites.cc)
 add_executable(hold_connections hold_connections.cc)

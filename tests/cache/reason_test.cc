@@ -24,7 +24,7 @@ TEST(ReasonTest, EachReasonKeepsItsToken) {
             "too-many-variants request-header unlisted-cookie route "
             "unknown-host loop method request-body upgrade precondition "
             "authorization cookie redirect purging server-away unsettled "
-            "origin-error shed origin-busy no-room esi unknown");
+            "origin-error shed quota origin-busy no-room esi unknown");
 }
 
 TEST(ReasonTest, ANewerParentsReasonIsNotMistakenForAnother) {

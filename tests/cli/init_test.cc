@@ -83,6 +83,7 @@ TEST_F(InitTest, RecognisesEachApplicationThatHasAPreset) {
       {"django", Html("", {{"Set-Cookie", "csrftoken=1"}})},
       {"nextjs", Html("", {{"x-powered-by", "Next.js"}})}};
   for (const std::string& preset : PresetNames()) {
+    if (preset == "api") continue;  // It is for no application in particular.
     Serve("/", fronts.at(preset));
     Init();
     EXPECT_THAT(Key("preset"), ElementsAre(preset));

@@ -72,8 +72,9 @@ TEST_F(InstallTest, CheckConfigNamesWhatIsWrongAndStartsNothing) {
 
 TEST_F(InstallTest, EveryProgramAndCommandHasAVersionAndHelpWithExamples) {
   for (const std::string command :
-       {"-server", "-agent", " demo", " init", " serve", " plan", " simulate",
-        " status", " explain", " notify", " purge", " publish", ""}) {
+       {"-server", "-agent", " demo", " init", " serve", " token", " plan",
+        " simulate", " status", " explain", " notify", " purge", " publish",
+        ""}) {
     EXPECT_THAT(Run("\"$build\"/bin/freshet" + command + " --help"),
                 HasSubstr("Examples:\n  freshet" + command));
     EXPECT_THAT(Run("\"$build\"/bin/freshet" + command + " --version"),

@@ -142,7 +142,16 @@ class SecretsTest : public SiteTest,
   std::vector<std::string> listed_cookies_;
   std::atomic<int> hits_ = 0;
 };
-INSTANTIATE_TEST_SUITE_P(, SecretsTest, testing::ValuesIn(PresetNames()),
+
+// The preset for APIs shares every answer, whatever the reader's cookies.
+std::vector<std::string> PresetsOfApplications() {
+  std::vector<std::string> names = PresetNames();
+  std::erase(names, "api");
+  return names;
+}
+
+INSTANTIATE_TEST_SUITE_P(, SecretsTest,
+                         testing::ValuesIn(PresetsOfApplications()),
                          [](const auto& test) { return test.param; });
 
 TEST_P(SecretsTest, EachReaderGetsItsOwnAndNoOtherWithOrWithoutTheServer) {

@@ -133,8 +133,8 @@ TEST_F(ConfigTest, AnErrorNamesTheKeyTheValueAndWhatIsAllowed) {
   }
   EXPECT_THAT(Apply({"--budget", "1", "--listen", "host:99999"}),
               HasSubstr("0 to 65535"));
-  EXPECT_THAT(Apply({"--budget", "1", "--edge-origin", "http://a/b"}),
-              HasSubstr("with no path"));
+  EXPECT_THAT(Apply({"--budget", "1", "--edge-origin", "http://a/b?c"}),
+              HasSubstr("with no query"));
   EXPECT_THAT(Apply({}, "\nbudget = \"x\""),
               HasSubstr(R"(f.toml:2: budget is "x")"));
   setenv("FRESHET_BUDGET", "x", 1);

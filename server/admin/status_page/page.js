@@ -5,7 +5,7 @@
  * @typedef {{name: string, objects: number, queued: number, lag: number, lease: number}} Agent
  * @typedef {{name: string, objects: number, request_rate: number, use: number, learned: string}} Group
  * @typedef {{in_flight: number, concurrency_limit: number, concurrency_is_found: boolean, queued: number,
- *   refused: number, budget_reasoning: string | null}} Origin
+ *   refused: number, budget_reasoning: string | null, backends: {name: string, is_up: boolean}[]}} Origin
  * @typedef {{budget: number, budget_unit: string, budget_window: number, groups: Group[], planner: string, changes: string,
  *   version: string, objects: number, objects_by_mode: Record<string, number>, origin: Origin,
  *   plan: {cost: number | null, lower_bound: number | null, heuristic2_cost: number | null},
@@ -183,6 +183,8 @@ function showOrigin(origin) {
   byId("fetches").textContent =
     `${origin.in_flight} in flight, of at most ${origin.concurrency_limit} (${source}) · ${rounded(origin.queued)} queued` +
     ` · ${rounded(origin.refused)} refused for waiting too long`;
+  byId("backends").hidden = origin.backends.length < 2;
+  byId("backends").textContent = origin.backends.map(({ name, is_up }) => `${name} is ${is_up ? "up" : "down"}`).join(" · ");
   byId("budget-reasoning").hidden = origin.budget_reasoning === null;
   byId("budget-reasoning").textContent = origin.budget_reasoning;
 }
