@@ -11,7 +11,6 @@ namespace {
 // part of it, and all but refreshes the second.
 constexpr double kPartOfEach = 0.25;
 constexpr double kPartOfAll = 0.5;
-constexpr double kPartOfEachAtFirst = 1.0 / 3;
 constexpr double kIdlePart = 0.9;
 constexpr double kLeastBurst = 16;
 // A crawler may well send a HEAD and a GET.
@@ -32,9 +31,7 @@ void Rations::SetTerms(Instant now, const std::vector<CountPerPeriod>& limits,
     const bool is_long = period >= kLongPeriod;
     // At first there are no copies to refresh.
     const bool is_contended = is_long || (is_needed && now >= began_ + period);
-    const double part_of_each =
-        is_contended ? kPartOfEach
-                     : (is_needed ? kPartOfEachAtFirst : kIdlePart);
+    const double part_of_each = is_needed || is_long ? kPartOfEach : kIdlePart;
     (ration++)->SetTerms(period,
                          count * (is_contended ? kPartOfAll : kIdlePart),
                          count * part_of_each);

@@ -71,14 +71,13 @@ std::vector<std::string> NginxCommand(const BaseUrl& origin,
         proxy_cache pages; proxy_cache_lock on; proxy_cache_use_stale error timeout updating;
       }
     }})");
-  return {
-      "/usr/sbin/nginx",
-      "-e",
-      "stderr",
-      "-p",
-      folder.PathOf(""),
-      "-c",
-      folder.Write("config", config + "\ndaemon off; master_process off;\n")};
+  return {"/usr/sbin/nginx",
+          "-e",
+          "stderr",
+          "-p",
+          folder.PathOf(""),
+          "-c",
+          folder.Write("config", config + "\ndaemon off;\n")};
 }
 
 // One cache before an origin of its own, on a socket that outlasts its

@@ -193,7 +193,7 @@ TEST_F(InitTest, WhatTheSiteSendsStaysText) {
   Init();
   EXPECT_THAT(config_.keys,
               ElementsAre(testing::Key("budget"), testing::Key("origin"),
-                          testing::Key("preset")));
+                          testing::Key("preset"), testing::Key("state-dir")));
   EXPECT_THAT(config_.tables, ElementsAre());
   EXPECT_LT(text_.size(), 5000);
   for (const char byte : text_)

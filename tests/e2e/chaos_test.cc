@@ -1,6 +1,7 @@
 // Real processes under load, killed and stopped, with an origin that comes and
 // goes.
 
+#include <algorithm>
 #include <array>
 #include <atomic>
 #include <chrono>
@@ -199,6 +200,12 @@ TEST_F(ChaosTest, FiftyRoundsFailNoHeldReadLoseNoPublishAndEndInAgreement) {
 
 TEST_F(SiteTest, AnAgentThatIsKilledDuringAnOutageDoesNotGoBack) {
   const Scratch notes;
+  const auto has_notes = [&] {
+    const std::filesystem::directory_iterator files(notes.PathOf(""));
+    return std::any_of(begin(files), end(files), [](const auto& file) {
+      return !file.path().filename().string().starts_with("sites");
+    });
+  };
   for (const std::vector<std::string>& flags :
        {std::vector<std::string>(), {"--state-dir", notes.PathOf("")}}) {
     Start(0);
@@ -213,11 +220,10 @@ TEST_F(SiteTest, AnAgentThatIsKilledDuringAnOutageDoesNotGoBack) {
     agent.process->Signal(SIGKILL);
     agent.process = nullptr;
     site_.server.process->Signal(SIGCONT);
-    EXPECT_EQ(std::filesystem::is_empty(notes.PathOf("")), flags.empty());
+    EXPECT_NE(has_notes(), flags.empty());
     agent = OrThrow(StartAgent(origin_.url(), site_.server.listen, flags));
     EXPECT_EQ(Get(agent.listen, "/a").body, "new");
-    EXPECT_TRUE(Eventually(
-        [&] { return std::filesystem::is_empty(notes.PathOf("")); }));
+    EXPECT_TRUE(Eventually([&] { return !has_notes(); }));
   }
 }
 

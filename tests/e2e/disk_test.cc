@@ -347,6 +347,10 @@ TEST_F(DiskTest, AfterADeployOpenPagesStillGetTheirImmutableFiles) {
     EXPECT_EQ(Read("/app.1.js").body, "code");
     return origin_.Requests("/app.1.js").size() > 1;
   }));
+  EXPECT_TRUE(Eventually([&] {
+    Read("/app.1.js");
+    return Metric(admin(), "freshet_reads_total") > 50;
+  }));
   // A page that is pushed is fetched before its first reader comes.
   const Scratch files;
   const size_t fetches = origin_.Requests("/app.1.js").size();

@@ -146,6 +146,8 @@ void HttpClient::Stream(HttpRequest request, ResponseObserver observer) const {
   Fetch(std::move(request), observer.on_whole);
 }
 
+std::vector<BackendReport> HttpClient::ReportBackends() const { return {}; }
+
 struct HttpServer::State {
   Address address;
 };
