@@ -18,6 +18,26 @@ namespace {
 constexpr size_t kLogBytes = 5 << 20;
 constexpr Duration kWaitWhenFull = std::chrono::seconds(10);
 
+// Opening the file and removing copies both write to the log. So a spare file
+// holds some room, and is given up when the disk is full.
+constexpr const char* kSpare = "-spare";
+constexpr off_t kSpareBytes = 1 << 20;
+
+void HoldSpareRoom(const std::string& path) {
+  std::error_code error;
+  const std::filesystem::space_info space =
+      std::filesystem::space(std::filesystem::path(path).parent_path(), error);
+  if (error || space.available < kLogBytes + kSpareBytes) return;
+  const Descriptor spare(open((path + kSpare).c_str(),
+                              O_WRONLY | O_CREAT | O_CLOEXEC,
+                              S_IRUSR | S_IWUSR));
+  posix_fallocate(spare.get(), 0, kSpareBytes);
+}
+
+void GiveUpSpareRoom(const std::string& path) {
+  unlink((path + kSpare).c_str());
+}
+
 // The removal outlasts a power cut.
 absl::Status RemoveFiles(const std::string& path) {
   for (const char* suffix : {"", "-wal"}) {
@@ -59,6 +79,7 @@ absl::Status CopyKeeper::Resume(const History& history) {
 
 absl::StatusOr<int64_t> CopyKeeper::Open(const History& history) {
   marks_.run = static_cast<int64_t>(history.first_version);
+  GiveUpSpareRoom(path_);
   if (std::error_code ignored; std::filesystem::exists(path_, ignored)) {
     if (const absl::Status status = Resume(history); !status.ok())
       LogWarning("the copies in ", path_, " are not used, since ",
@@ -70,6 +91,7 @@ absl::StatusOr<int64_t> CopyKeeper::Open(const History& history) {
     if (status.ok()) status = ring_.Clear();
     if (!status.ok()) return status;
   }
+  HoldSpareRoom(path_);
   NoticeAll();
   if (file_) used_bytes_ = file_->UsedBytes().value_or(0);
   return marks_.change;
@@ -110,6 +132,7 @@ void CopyKeeper::Check(const absl::Status& status) {
           ? absl::StrCat("some copies are not kept: ", status.message())
           : absl::StrCat(path_, " cannot be read, so its copies are dropped"));
   file_->Rollback();
+  if (is_full) GiveUpSpareRoom(path_);
   bool is_mended = is_full && !has_uncommitted_purge_;
   for (const int64_t hash : std::exchange(uncommitted_, {}))
     is_mended = is_mended && file_->Remove(hash).ok();

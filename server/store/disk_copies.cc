@@ -34,7 +34,7 @@ absl::StatusOr<std::unique_ptr<DiskCopies>> DiskCopies::Open(EventLoop& loop,
     std::error_code ignored;
     for (const std::string& name :
          {std::string(kCopiesFile), absl::StrCat(kCopiesFile, "-wal"),
-          std::string(kRingFile)})
+          absl::StrCat(kCopiesFile, "-spare"), std::string(kRingFile)})
       std::filesystem::remove(folder / name, ignored);
     return nullptr;
   }

@@ -240,7 +240,11 @@ TEST_F(MixedReleasesTest, AnAgentOpensTheStateFolderOfTheOtherRelease) {
     OrThrow(agent->AwaitLine("serving readers", std::chrono::seconds(30)));
     EXPECT_EQ(Get(address, "/a", {{"Host", "shop.test"}}).body, "shop")
         << order;
-    EXPECT_EQ(Get(address, "/a").body, "main") << order;
+    // One of the two keeps no routes, so nothing is known to be shareable.
+    const size_t fetches = origin_.Requests("/a").size();
+    for (int read = 0; read < 2; ++read)
+      EXPECT_EQ(Get(address, "/a").body, "main") << order;
+    EXPECT_EQ(origin_.Requests("/a").size(), fetches + 2) << order;
   }
 }
 

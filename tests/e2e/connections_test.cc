@@ -67,6 +67,28 @@ TEST_F(ConnectionsTest, ANameThatMovesIsFollowed) {
   EXPECT_TRUE(Eventually([&] { return Fetch().get() == "new"; }));
 }
 
+TEST_F(ConnectionsTest, EachAddressOfANameIsABackend) {
+  TestOrigin first;
+  std::optional<TestOrigin> second(
+      Address{"127.0.0.2", first.url().address.port});
+  first.Serve("/", "first");
+  second->Serve("/", "second");
+  MakeClient(
+      {.server = Named(first), .look_up = [](const std::string& /*host*/) {
+         return IpAddresses{"127.0.0.1", "127.0.0.2"};
+       }});
+  EXPECT_TRUE(Eventually([&] { return Fetch().get() == "second"; }));
+  EXPECT_TRUE(Eventually([&] { return Fetch().get() == "first"; }));
+  second.reset();
+  for (int read = 0; read < 4; ++read) EXPECT_EQ(Fetch().get(), "first");
+  std::vector<BackendReport> backends;
+  thread_.Call([&] { backends = client_->ReportBackends(); });
+  ASSERT_EQ(backends.size(), 2);
+  EXPECT_TRUE(backends[0].is_up);
+  EXPECT_FALSE(backends[1].is_up);
+  EXPECT_THAT(backends[1].name, EndsWith("127.0.0.2"));
+}
+
 TEST_F(ConnectionsTest, ASilentAddressGivesWayToTheNext) {
   TestOrigin origin({"127.0.0.2"});
   origin.Serve("/", "page");

@@ -236,6 +236,18 @@ TEST_F(DiskTest, AFullDiskStopsNothingButKeeping) {
   EXPECT_NE(Read("/changed").body, "old");
 }
 
+TEST_F(DiskTest, AStartOnAFullDiskKeepsItsCopies) {
+  if (!RunsInNamespaces()) return;
+  Shell("mount -t tmpfs -o size=12m disk " + state_.PathOf(""));
+  origin_.Serve("/", "page");
+  Serve(origin_.url());
+  Read("/");
+  site_.server.process->Stop();
+  Shell("cat /dev/zero >>" + state_.PathOf("filler") + " || true");
+  ServeWithoutOrigin();
+  EXPECT_EQ(Read("/").body, "page") << site_.server.process->output();
+}
+
 // Pages that a thread keeps changing, purging and reading.
 class Churn {
  public:

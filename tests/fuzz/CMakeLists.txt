@@ -37,10 +37,12 @@ set(sources
   cache/rules/directives.cc
   cache/bodies/esi.cc
   cache/bodies/differences.cc
+  cache/bodies/graphql.cc
   cache/bodies/gzip.cc
   cache/bodies/listing.cc
   cache/keys/language.cc
   cache/keys/object_key.cc
+  cache/rules/rate_limits.cc
   cache/rules/reason.cc
   cache/keys/request_headers.cc
   cache/keys/router_copies.cc
@@ -61,6 +63,7 @@ set(sources
   net/tls_stream.cc
   http/wire.cc
   base/event_loop.cc
+  base/json.cc
   base/log.cc
   base/metrics.cc
   base/release.cc

@@ -8,6 +8,7 @@
 #include "absl/strings/str_split.h"
 #include "cache/bodies/content_coding.h"
 #include "cache/bodies/esi.h"
+#include "cache/bodies/graphql.h"
 #include "cache/bodies/gzip.h"
 #include "cache/keys/device.h"
 #include "cache/keys/request_headers.h"
@@ -16,6 +17,7 @@
 #include "cache/keys/tags.h"
 #include "cache/keys/variant.h"
 #include "cache/rules/assumed_lifetime.h"
+#include "cache/rules/rate_limits.h"
 #include "cache/rules/routes.h"
 #include "cache/rules/storability.h"
 #include "cache/rules/validation.h"
@@ -55,6 +57,13 @@ void Fuzz(absl::string_view input) {
   Require(verdict.age >= Duration::zero() &&
           verdict.lifetime.fresh >= Duration::zero());
   Require(RetryAfter(headers, now).value_or(Duration()) >= Duration::zero());
+  for (const StatedLimit& limit : LimitsStatedIn(headers, now))
+    Require(limit.remaining >= 0 &&
+            limit.reset.value_or(Duration()) >= Duration::zero());
+  Require(PauseAskedBy({429, headers}, now).value_or(Duration()) >=
+          Duration::zero());
+  MayBeGraphqlWrite(input, "application/json", input);
+  IsGraphqlFailure(input);
 
   if (verdict.refusal == Reason::kNone) {
     const VaryNames names = VaryNamesOf(headers);

@@ -195,6 +195,23 @@ TEST(FoundBudgetTest, DoesNotGrowForASiteThatIsFreshAlready) {
   EXPECT_LE(found.budget(), after_cold_start);
 }
 
+TEST(FoundBudgetTest, FollowsTheBackendsThatAreUpAsDoesTheLimit) {
+  HungrySite found({50, 8}, 10'000, true);
+  found.Run(40s);
+  Site& site = found.site().server().site();
+  const auto limit = [&] {
+    return static_cast<double>(site.fetcher().gate().limit().limit());
+  };
+  const double budget_of_both = found.budget();
+  const double limit_of_both = limit();
+  site.OnBackends({{"a", true}, {"b", false}});
+  EXPECT_NEAR(found.budget(), budget_of_both / 2, 0.01);
+  EXPECT_NEAR(limit(), limit_of_both / 2, 0.5);
+  site.OnBackends({{"a", true}, {"b", true}});
+  EXPECT_NEAR(found.budget(), budget_of_both, 0.01);
+  EXPECT_NEAR(limit(), limit_of_both, 1);
+}
+
 TEST(FoundBudgetTest, IsCutWhenErrorsRiseThoughLatencyDoesNot) {
   HungrySite found({50, 8}, 30, true);
   found.Run(40s);

@@ -118,6 +118,7 @@ class SimulatedSite {
   Instant now() const { return now_; }
   absl::Time WallTime() const;
   const Coordinator& server() const { return *server_; }
+  Coordinator& server() { return *server_; }
   const EdgeCache& edge(size_t index) const { return *edges_[index].cache; }
   bool has_stream(size_t edge) const {
     return edges_[edge].session != 0 && !edges_[edge].silenced;
