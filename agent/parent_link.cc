@@ -1,6 +1,7 @@
 #include "agent/parent_link.h"
 
 #include "absl/status/statusor.h"
+#include "absl/strings/ascii.h"
 #include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
@@ -157,11 +158,19 @@ void ParentLink::Warn(const absl::Status& cause) {
   const bool may_need_tls = !joined_ &&
                             settings_.credentials.tls.authority.empty() &&
                             absl::StrContains(cause.message(), "Socket closed");
+  const bool may_be_another =
+      !joined_ && !settings_.credentials.tls.servers_own.empty() &&
+      absl::StrContains(absl::AsciiStrToLower(cause.message()), "handshake");
   warning_.Log(
-      Now(), absl::StrCat(joined_ ? "lost" : "cannot reach", " the server at ",
-                          TargetName(), cause.ok() ? "" : ": ", cause.message(),
-                          may_need_tls ? " (if it has TLS, set --tls-ca)" : "",
-                          "; using the origin meanwhile"));
+      Now(),
+      absl::StrCat(
+          joined_ ? "lost" : "cannot reach", " the server at ", TargetName(),
+          cause.ok() ? "" : ": ", cause.message(),
+          may_need_tls ? " (if it has TLS, set --tls-ca or --join)" : "",
+          may_be_another
+              ? " (if it has a new state folder, get a new --join string)"
+              : "",
+          "; using the origin meanwhile"));
 }
 
 void ParentLink::Tick() {

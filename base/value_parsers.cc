@@ -131,9 +131,9 @@ Parser<size_t> ByteSize(size_t least, size_t greatest) {
         count << shift >= least) {
       return count << shift;
     }
-    return absl::InvalidArgumentError(
-        absl::StrCat("use a size from ", FormatSize(least), " to ",
-                     FormatSize(greatest), ", in bytes, KiB, MiB or GiB"));
+    return absl::InvalidArgumentError(absl::StrCat(
+        "use a size from ", FormatSize(least), " to ", FormatSize(greatest),
+        ", in whole bytes, KiB, MiB or GiB"));
   };
 }
 

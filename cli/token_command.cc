@@ -36,7 +36,11 @@ absl::Status Run(const TokenConfig& config) {
   const absl::StatusOr<std::string> state_dir = StateDirOf(config);
   if (!state_dir.ok()) return state_dir.status();
   const JoinFolder folder(*state_dir);
-  if (!config.revoked.empty()) return folder.Revoke(config.revoked);
+  if (!config.revoked.empty()) {
+    absl::Status status = folder.Revoke(config.revoked);
+    if (status.ok()) std::cout << "The token is revoked.\n";
+    return status;
+  }
   if (config.lists) {
     for (const std::string& id : folder.TokenIds()) std::cout << id << "\n";
     return absl::OkStatus();

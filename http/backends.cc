@@ -94,6 +94,12 @@ void Backends::OnSuccess(Backend& backend) const {
     LogInfo("the backend ", backend.name, " is back");
 }
 
+void Backends::OnWriteServed(size_t page) const {
+  constexpr size_t kNoPage = 0;
+  for (const auto& backend : all_)
+    std::ranges::replace(backend->failed_pages, page, kNoPage);
+}
+
 void Backends::OnUnreachable(Backend& backend,
                              const absl::Status& cause) const {
   if (backend.times_out == 0 && size() > 1)

@@ -57,6 +57,9 @@ class Backends {
 
   static void OnTry(Backend& backend);
   void OnSuccess(Backend& backend) const;
+  // Shows that the backends which failed the same write were at fault, so that
+  // their next failure of it counts as another.
+  void OnWriteServed(size_t page) const;
   void OnUnreachable(Backend& backend, const absl::Status& cause) const;
   // `page` is the hash of its path.
   void OnFailure(Backend& backend, size_t page,

@@ -41,7 +41,7 @@ class Exchange final : public RequestSender,
     if (!status.ok()) co_return status;
     status = co_await reader_->ReadWholeBody(*connection_, limits.max_body);
     if (absl::IsResourceExhausted(status)) co_return status;
-    if (!status.ok()) co_return pool_->DescribeFailure(status);
+    if (!status.ok()) co_return pool_->DescribeFailure(*this, status);
     Release();
     co_return std::move(reader_->message());
   }
@@ -70,7 +70,7 @@ class Exchange final : public RequestSender,
     }
     if (!feed_ && (!status.ok() || (reader_->done() && IsSmall()))) {
       if (!status.ok())
-        co_return observer_.on_whole(pool_->DescribeFailure(status));
+        co_return observer_.on_whole(pool_->DescribeFailure(*this, status));
       Release();
       co_return observer_.on_whole(std::move(reader_->message()));
     }
@@ -99,7 +99,7 @@ class Exchange final : public RequestSender,
     if (status.ok())
       status = co_await pool_->Send(*this, request_, is_repeatable_,
                                     connect_deadline);
-    co_return status.ok() ? status : pool_->DescribeFailure(status);
+    co_return status.ok() ? status : pool_->DescribeFailure(*this, status);
   }
 
   Task<absl::Status> SendOn(
@@ -203,7 +203,7 @@ class Exchange final : public RequestSender,
     }
     if (status.ok() && !reader_->done())
       status = absl::CancelledError("nobody wants the rest");
-    feed_->End(status.ok() ? status : pool_->DescribeFailure(status));
+    feed_->End(status.ok() ? status : pool_->DescribeFailure(*this, status));
     if (status.ok()) Release();
     observer_.on_progress();
   }

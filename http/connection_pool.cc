@@ -80,6 +80,7 @@ Task<absl::Status> ConnectionPool::Send(
     const absl::Status& status = attempt.status;
     if (status.ok() && !IsGatewayError(sender.response_status())) {
       backends_.OnSuccess(*backend);
+      if (!is_repeatable) backends_.OnWriteServed(page());
       if (suspect)
         backends_.OnFailure(
             *suspect, page(),
@@ -198,11 +199,14 @@ void ConnectionPool::Release(RequestSender& sender,
   idle.push_back({std::move(connection), now, until});
 }
 
-absl::Status ConnectionPool::DescribeFailure(const absl::Status& cause) const {
+absl::Status ConnectionPool::DescribeFailure(const RequestSender& sender,
+                                             const absl::Status& cause) const {
+  const std::string source = sender.backend_ && backends_.size() > 1
+                                 ? sender.backend_->name
+                                 : options_.server.ToString();
   return {absl::IsDeadlineExceeded(cause) ? absl::StatusCode::kDeadlineExceeded
                                           : absl::StatusCode::kUnavailable,
-          absl::StrCat("no response from ", options_.server.ToString(), ": ",
-                       cause.message())};
+          absl::StrCat("no response from ", source, ": ", cause.message())};
 }
 
 }  // namespace freshet

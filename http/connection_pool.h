@@ -78,7 +78,8 @@ class ConnectionPool {
 
   // Makes `cause` a DeadlineExceeded or Unavailable error that names the
   // server.
-  absl::Status DescribeFailure(const absl::Status& cause) const;
+  absl::Status DescribeFailure(const RequestSender& sender,
+                               const absl::Status& cause) const;
 
   EventLoop& loop() const { return loop_; }
   const HttpClientOptions& options() const { return options_; }

@@ -210,7 +210,7 @@ class ProxyExchange final : public RequestSender {
 
   void ReportFailure(const absl::Status& status) const {
     if (!upload_ || upload_->reader_fault.ok())
-      return forwarding_.on_failure(pool_->DescribeFailure(status));
+      return forwarding_.on_failure(pool_->DescribeFailure(*this, status));
     Responder(downstream_.mailbox)
         .Send(TextResponse(400, absl::StrCat("bad request body: ",
                                              upload_->reader_fault.message())));
@@ -223,7 +223,7 @@ class ProxyExchange final : public RequestSender {
       ReleaseUpstream();
       capturing.done(std::move(response_->message()));
     } else {
-      capturing.done(pool_->DescribeFailure(status));
+      capturing.done(pool_->DescribeFailure(*this, status));
     }
   }
 

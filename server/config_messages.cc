@@ -30,7 +30,7 @@ void WarnOfLocalOrigins(const ServerConfig& config) {
       continue;
     LogWarning("the origin of ", site->Name(),
                " is on loopback, where an agent on another machine will not "
-               "find it; give the site an edge_origin");
+               "find it; say where it can with edge_origin or --edge-origin");
   }
 }
 

@@ -168,11 +168,12 @@ absl::StatusOr<JoinFolder::Token> JoinFolder::NewToken(
   const absl::StatusOr<std::string> address_text =
       ReadTextFile(path_ / "address", kLargestFile);
   if (!address_text.ok())
-    return absl::FailedPreconditionError(absl::StrCat(
-        address_text.status().message(),
-        ". Run this as the server's user or as root. The server must listen "
-        "for gRPC beyond loopback, with a --state-dir and "
-        "without --agent-token or --tls-cert"));
+    return absl::FailedPreconditionError(
+        absl::StrCat(address_text.status().message(),
+                     ". Name the server's state folder, and be its user or "
+                     "root. The server must listen "
+                     "for gRPC beyond loopback, with a --state-dir and "
+                     "without --agent-token or --tls-cert"));
   const absl::StatusOr<Address> address = ParseTcpAddress(*address_text);
   if (!address.ok()) return address.status();
   const absl::StatusOr<std::string> certificate =

@@ -257,6 +257,9 @@ absl::Status ServerConfig::Check() const {
                      "set --agent-token and --admin-token, use a loopback "
                      "address, or add --allow-unauthenticated"));
   }
+  if (max_disk > 0 && max_disk < 1 << 20)
+    return BadValue("--max-disk", absl::StrCat(max_disk),
+                    "that is in bytes; use 0, or at least 1MiB");
   if (has_rpc_port && all.IsGuarded() && agent_token.empty() &&
       !all.has_client_certificates && !MakesOwnCredentials()) {
     return absl::InvalidArgumentError(

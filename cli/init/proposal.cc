@@ -164,6 +164,14 @@ std::string Settings(const Survey& survey, const HttpClientOptions& origin,
                      const std::string& state_dir) {
   std::string settings = Key("Where Freshet reaches the application.", "origin",
                              Quoted(origin.server.ToString()));
+  if (!origin.backends.empty()) {
+    const auto quote = [](std::string* text, const BaseUrl& url) {
+      *text += Quoted(url.ToString());
+    };
+    settings += Key(
+        "Its other copies.", "backend",
+        absl::StrCat("[", absl::StrJoin(origin.backends, ", ", quote), "]"));
+  }
   if (!origin.ca_file.empty())
     settings += Key("The certificates to trust for it.", "origin_ca",
                     Quoted(std::filesystem::absolute(origin.ca_file)));

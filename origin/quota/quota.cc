@@ -277,6 +277,7 @@ double Quota::SpentPart(Instant now) const {
 
 std::vector<Quota::Report> Quota::Describe(Instant now) const {
   std::vector<Report> reports;
+  reports.reserve(windows_.size() + stated_.counts().size());
   for (const Window& window : windows_)
     reports.push_back(
         {window.limit.ToString(), false,

@@ -260,7 +260,9 @@ std::shared_ptr<const Copy> SiteObjects::Store(Instant now,
 }
 
 void SiteObjects::Adopt(Instant now, DiskCopy found) {
-  auto& [key, copy, may_have_changed] = found;
+  const ObjectKey& key = found.key;
+  const bool may_have_changed = found.may_have_changed;
+  Copy copy = std::move(found.copy);
   const RouteRules rules = options_.rules.routes.For(key.url);
   const std::optional<Lifetime> lifetime = LifetimeUnder(rules, key.url, copy);
   std::optional<ObjectId> id = catalog_.Find(key);

@@ -92,6 +92,42 @@ TEST_F(BackendsTest, AWriteGoesElsewhereIfItsBackendCannotBeReached) {
   EXPECT_EQ(origin_.Requests("/pay").size(), 4);
 }
 
+TEST_F(BackendsTest, OneThatFailsTheWritesThatAnotherTakesIsTakenOut) {
+  origin_.Run("/pay",
+              [](const HttpRequest& /*request*/, const Responder& responder) {
+                responder.Send({502});
+              });
+  second_.Serve("/pay", "paid");
+  Serve(origin_.url(), second_.url());
+  for (int post = 0; post < 6; ++post) Send(port(), {"POST", "/pay", {}, "1"});
+  EXPECT_TRUE(site_.server.process
+                  ->AwaitLine(origin_.url().ToString() + " is taken out",
+                              std::chrono::seconds(30))
+                  .ok());
+}
+
+TEST_F(BackendsTest, ATimeOutNamesItsBackendAndInitKeepsThemAll) {
+  origin_.Serve("/", "page");
+  second_.Serve("/", "page");
+  const Scratch files;
+  const std::string config = files.PathOf("freshet.toml");
+  RunToEnd({SiblingProgram("freshet"), "init", "--origin",
+            origin_.url().ToString(), "--backend", second_.url().ToString(),
+            "--output", config});
+  std::vector<Responder> held;
+  second_.Run("/",
+              [&](const HttpRequest& /*request*/, const Responder& responder) {
+                held.push_back(responder);
+              });
+  site_.server =
+      OrThrow(StartServe({}, {"--config", config, "--origin-timeout", "1s"}));
+  for (int post = 0; post < 2; ++post) Send(port(), {"POST", "/"});
+  EXPECT_TRUE(site_.server.process
+                  ->AwaitLine("no response from " + second_.url().ToString(),
+                              std::chrono::seconds(30))
+                  .ok());
+}
+
 TEST_F(BackendsTest, ABadPageTakesNoneOut) {
   for (TestOrigin* backend : {&origin_, &second_})
     backend->Run(

@@ -127,7 +127,8 @@ TEST_F(JoinTest, AnotherServerAtTheAddressIsNotTrustedThoughItKnowsTheToken) {
   for (const char* file : {"server/join/server.pem", "server/join/server.key"})
     std::filesystem::remove(state_.PathOf(file));
   StartServer();
-  EXPECT_TRUE(Join(token).process->AwaitLine("warning", 30s).ok());
+  EXPECT_TRUE(
+      Join(token).process->AwaitLine("get a new --join string", 30s).ok());
   Join(NewToken());
   EXPECT_TRUE(Eventually([&] { return IsJoined(1); }));
   EXPECT_FALSE(IsJoined(0));

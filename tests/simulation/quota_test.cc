@@ -297,8 +297,8 @@ struct Days {
 };
 
 // The last two of four days, on which readers swing tenfold.
-Days RunDays(SiteOptions options) {
-  SimulatedSite site(std::move(options), 1);
+Days RunDays(const SiteOptions& options) {
+  SimulatedSite site(options, 1);
   LimitedApi api(site, {5000, 24h});
   for (int page = 0; page < 10; ++page) {
     api.Add(Target(page), page % 2 == 0 ? 1 / 120.0 : 1 / 900.0);
