@@ -248,6 +248,31 @@ TEST_F(MixedReleasesTest, AnAgentOpensTheStateFolderOfTheOtherRelease) {
   }
 }
 
+TEST_F(MixedReleasesTest, APurgeOnARollbackIsNotUndoneByCopiesOnDisk) {
+  const auto run = [&](char release) {
+    site_ = {};
+    site_.server =
+        OrThrow(StartServer(origin_.url(),
+                            {"--budget", "9", "--changes", "notified",
+                             "--state-dir", state_.PathOf("server")},
+                            Folder(release)));
+    site_.agents.push_back(
+        OrThrow(StartAgent(origin_.url(), site_.server.listen)));
+  };
+  origin_.Serve("/a", "purged");
+  run('N');
+  EXPECT_EQ(Get(edge(), "/a").body, "purged");
+  run('O');
+  origin_.Serve("/a", "new");
+  EXPECT_EQ(Post("/api/purge", R"({"paths": ["/a"]})").status, 200);
+  EXPECT_EQ(
+      Post("/api/publish", R"({"path": "/b", "body": "published"})").status,
+      200);
+  run('N');
+  EXPECT_EQ(Get(edge(), "/a").body, "new");
+  EXPECT_EQ(Get(edge(), "/b").body, "published");
+}
+
 TEST_F(MixedReleasesTest, ANewServerJoinsAReleasedClusterAndKeepsItsPages) {
   LocalEtcd etcd;
   etcd.Start();
