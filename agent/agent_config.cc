@@ -9,8 +9,7 @@
 #include "absl/strings/str_replace.h"
 #include "absl/strings/str_split.h"
 #include "absl/strings/string_view.h"
-#include "absl/strings/strip.h"
-#include "base/text_file.h"
+#include "base/secret_setting.h"
 #include "http/origin_settings.h"
 #include "protocol/grpc/join_string.h"
 #include "protocol/limits.h"
@@ -37,9 +36,7 @@ Setter AppendServers(std::vector<Address>* servers) {
 // An address that is given apart comes first, and then stands alone.
 Setter Join(AgentConfig& config) {
   return [&config](absl::string_view text) {
-    absl::StatusOr<std::string> string = std::string(text);
-    if (absl::ConsumePrefix(&text, "file:"))
-      string = ReadTextFile(std::string(text), 1 << 16);
+    const absl::StatusOr<std::string> string = ReadSecret(text);
     const absl::StatusOr<JoinString> join =
         string.ok() ? JoinString::Parse(*string) : string.status();
     if (!join.ok()) return join.status();

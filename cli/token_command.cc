@@ -45,9 +45,8 @@ absl::Status Run(const TokenConfig& config) {
     for (const std::string& id : folder.TokenIds()) std::cout << id << "\n";
     return absl::OkStatus();
   }
-  const absl::StatusOr<JoinFolder::Token> token =
-      folder.NewToken(config.addresses);
-  if (token.ok()) std::cout << token->string << "\n";
+  const absl::StatusOr<std::string> token = folder.NewToken(config.addresses);
+  if (token.ok()) std::cout << *token << "\n";
   return token.status();
 }
 

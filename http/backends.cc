@@ -106,7 +106,7 @@ void Backends::OnUnreachable(Backend& backend,
     LogWarning("the backend ", backend.name,
                " is taken out: ", cause.message());
   backend.times_out = std::min(backend.times_out + 1, kMostDoublings);
-  backend.retry_at = Now() + WaitAfter(backend.times_out);
+  OnTry(backend);
 }
 
 void Backends::OnFailure(Backend& backend, size_t page,

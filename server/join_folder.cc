@@ -148,9 +148,9 @@ absl::StatusOr<std::string> JoinFolder::Prepare() const {
   absl::StatusOr<std::string> token =
       ReadTextFile(path_ / "admin.token", kLargestFile);
   if (token.ok() && token->empty())
-    return absl::FailedPreconditionError(
-        absl::StrCat((path_ / "admin.token").string(),
-                     " is empty; remove it to get a new one"));
+    return absl::FailedPreconditionError(absl::StrCat(
+        (path_ / "admin.token").string(),
+        " is empty; put a token in it, as from `openssl rand -hex 24`"));
   return token;
 }
 
@@ -163,7 +163,7 @@ bool JoinFolder::Admits(absl::string_view token) const {
   return std::filesystem::exists(path_ / "tokens" / HashOf(token), ignored);
 }
 
-absl::StatusOr<JoinFolder::Token> JoinFolder::NewToken(
+absl::StatusOr<std::string> JoinFolder::NewToken(
     std::vector<Address> servers) const {
   const absl::StatusOr<std::string> address_text =
       ReadTextFile(path_ / "address", kLargestFile);
@@ -182,11 +182,11 @@ absl::StatusOr<JoinFolder::Token> JoinFolder::NewToken(
   const JoinString join{
       servers.empty() ? AddressesOf(*address) : std::move(servers), NewSecret(),
       *certificate};
-  const std::string hash = HashOf(join.token);
-  if (absl::Status status = WriteFile(path_ / "tokens" / hash, "");
+  if (absl::Status status =
+          WriteFile(path_ / "tokens" / HashOf(join.token), "");
       !status.ok())
     return status;
-  return Token{hash.substr(0, kIdLength), join.ToString()};
+  return join.ToString();
 }
 
 std::vector<std::string> JoinFolder::Hashes() const {

@@ -17,11 +17,6 @@ namespace freshet {
 // Of an agent's token it holds only a hash, as the name of a file.
 class JoinFolder {
  public:
-  struct Token {
-    std::string id;      // The start of its hash, which is no secret.
-    std::string string;  // For --join.
-  };
-
   explicit JoinFolder(const std::string& state_dir)
       : path_(std::filesystem::path(state_dir) / "join") {}
 
@@ -36,8 +31,10 @@ class JoinFolder {
   absl::Status SetAddress(const Address& address) const;
   bool Admits(absl::string_view token) const;
 
-  // Without `servers`, it names those of SetAddress.
-  absl::StatusOr<Token> NewToken(std::vector<Address> servers) const;
+  // Returns the string for --join. Without `servers`, it names those of
+  // SetAddress.
+  absl::StatusOr<std::string> NewToken(std::vector<Address> servers) const;
+  // The start of each hash, which is no secret.
   std::set<std::string> TokenIds() const;
   // Takes a token's id, or its whole string.
   absl::Status Revoke(absl::string_view text) const;

@@ -435,8 +435,8 @@ class Server final : public RunningServer, private Cluster::Observer {
   // Null with neither --state-dir nor --etcd.
   std::unique_ptr<Persistence> persistence_;
   std::optional<StateSaver> saver_;  // Unset without --state-dir.
-  std::unique_ptr<DiskCopies>
-      disk_;  // Null also in a cluster, or without room.
+  // Null also in a cluster, or without room.
+  std::unique_ptr<DiskCopies> disk_;
   PurgeId saved_purge_;
   std::deque<SiteRunner> runners_;  // By site.
   std::unique_ptr<HttpServer> admin_server_;

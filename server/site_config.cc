@@ -8,6 +8,7 @@
 #include "absl/strings/str_join.h"
 #include "absl/strings/str_split.h"
 #include "absl/strings/strip.h"
+#include "base/secret_setting.h"
 #include "base/text_file.h"
 #include "cache/keys/shared_request.h"
 #include "http/origin_settings.h"
@@ -39,11 +40,8 @@ Setter AddHeaderTo(Headers* headers) {
 
 // The publishing system may have chosen it, so any text will do.
 absl::StatusOr<std::string> ParseSecret(absl::string_view text) {
-  absl::StatusOr<std::string> secret = std::string(text);
-  if (absl::ConsumePrefix(&text, "file:"))
-    secret = ReadTextFile(std::string(text), 1 << 16);
-  if (!secret.ok()) return secret;
-  return NonEmptyText(absl::StripAsciiWhitespace(*secret));
+  const absl::StatusOr<std::string> secret = ReadSecret(text);
+  return secret.ok() ? NonEmptyText(*secret) : secret;
 }
 
 absl::StatusOr<double> ParseBudget(absl::string_view text) {

@@ -30,8 +30,7 @@ struct SiteConfig {
     return options.rules.credential != Headers() || Routes().HasThirdParty();
   }
   // --budget within --max-budget, or just that if the budget is to be found or
-  // follows
-  // from a quota.
+  // follows from a quota.
   double BudgetOrCeiling() const {
     return options.finds_budget || !has_budget
                ? max_budget.value_or(kUsualCeiling)

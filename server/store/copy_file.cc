@@ -100,6 +100,12 @@ std::optional<DiskCopy> ReadHead(const Database::Row& row) {
 
 }  // namespace
 
+bool IsNamed(const DiskCopy& held, NameTest names) {
+  const Headers& headers = held.copy.headers;
+  return names({held.key.url, TagsOf(headers),
+                headers.Get("Content-Type").value_or("")});
+}
+
 absl::StatusOr<CopyFile> CopyFile::Open(const std::string& path) {
   absl::StatusOr<Database> database = Database::Open(path);
   if (!database.ok()) return database.status();
@@ -184,20 +190,15 @@ absl::Status CopyFile::RemoveRow(int64_t id) {
   return status;
 }
 
-absl::Status CopyFile::RemoveRows(const std::string& query,
-                                  const std::vector<Database::Value>& values) {
+absl::Status CopyFile::Remove(int64_t url_hash) {
   std::vector<int64_t> ids;
   absl::Status status = database_.Run(
-      query, values,
+      "SELECT id FROM copies WHERE url = ?", {url_hash},
       [&](const Database::Row& row) { ids.push_back(row.Integer(0)); });
   for (const int64_t id : ids) {
     if (status.ok()) status = RemoveRow(id);
   }
   return status;
-}
-
-absl::Status CopyFile::Remove(int64_t url_hash) {
-  return RemoveRows("SELECT id FROM copies WHERE url = ?", {url_hash});
 }
 
 // A copy that has only been confirmed keeps its body and its place in the
@@ -208,8 +209,8 @@ absl::Status CopyFile::Put(const ObjectKey& key, const Copy& copy,
   const std::vector<std::string> names = NamesOf(key.url, copy);
   const int64_t identity =
       ChecksumOf(absl::StrCat(copy.version, " ", absl::StrJoin(names, " ")));
-  std::optional<std::pair<int64_t, int64_t>>
-      same;  // Its id, and its body's checksum.
+  // Its id, and its body's checksum.
+  std::optional<std::pair<int64_t, int64_t>> same;
   std::vector<int64_t> outdated;
   absl::Status status = database_.Run(
       "SELECT id, variant, identity, body_sum FROM copies WHERE url = ?",
@@ -277,9 +278,8 @@ absl::StatusOr<std::optional<DiskCopy>> CopyFile::Find(const Url& url,
   return found;
 }
 
-absl::StatusOr<size_t> CopyFile::InvalidateSome(
-    Range& range, Invalidation kind,
-    absl::FunctionRef<bool(const ObjectFacts&)> names) {
+absl::StatusOr<size_t> CopyFile::InvalidateSome(Range& range, Invalidation kind,
+                                                NameTest names) {
   constexpr int64_t kAtOnce = 200;
   std::vector<int64_t> named;
   int64_t seen = 0;
@@ -292,10 +292,7 @@ absl::StatusOr<size_t> CopyFile::InvalidateSome(
         ++seen;
         range = {row.Bytes(3), asked.to, row.Integer(4)};
         const std::optional<DiskCopy> held = ReadHead(row);
-        if (!held ||
-            names({held->key.url, TagsOf(held->copy.headers),
-                   held->copy.headers.Get("Content-Type").value_or("")}))
-          named.push_back(range.after_id);
+        if (!held || IsNamed(*held, names)) named.push_back(range.after_id);
       });
   if (seen < kAtOnce) range.from = range.to;
   for (const int64_t id : named) {

@@ -13,6 +13,9 @@
 
 namespace freshet {
 
+using NameTest = absl::FunctionRef<bool(const ObjectFacts&)>;
+bool IsNamed(const DiskCopy& held, NameTest names);
+
 // The SQLite file of copies. Calls block, and changes wait in one transaction
 // for Commit. After an error, Rollback or discard the file. Use it on one
 // thread at a time.
@@ -53,9 +56,8 @@ class CopyFile {
   // Invalidates those of the range's next few hundred copies that it `names`,
   // and returns their number. The range is then what remains, which may be
   // empty.
-  absl::StatusOr<size_t> InvalidateSome(
-      Range& range, Invalidation kind,
-      absl::FunctionRef<bool(const ObjectFacts&)> names);
+  absl::StatusOr<size_t> InvalidateSome(Range& range, Invalidation kind,
+                                        NameTest names);
 
   absl::StatusOr<size_t> UsedBytes();
   // Removes the copies that were used longest ago, until it takes no more.
@@ -71,8 +73,6 @@ class CopyFile {
   absl::Status Write(const std::string& statement,
                      const std::vector<Database::Value>& values);
   absl::Status RemoveRow(int64_t id);
-  absl::Status RemoveRows(const std::string& query,
-                          const std::vector<Database::Value>& values);
 
   Database database_;
   bool is_in_transaction_ = false;

@@ -9,7 +9,6 @@
 #include <utility>
 
 #include "absl/strings/str_cat.h"
-#include "cache/keys/tags.h"
 
 namespace freshet {
 namespace {
@@ -178,9 +177,7 @@ std::optional<DiskCopy> CopyKeeper::Find(const Url& url,
   if (!found.ok() || !*found) return std::nullopt;
   DiskCopy& held = **found;
   for (const Invalidating& work : invalidations_) {
-    if (!work.names({url, TagsOf(held.copy.headers),
-                     held.copy.headers.Get("Content-Type").value_or("")}))
-      continue;
+    if (!IsNamed(held, work.names)) continue;
     if (work.kind == Invalidation::kPurge) return std::nullopt;
     held.may_have_changed = true;
   }

@@ -77,8 +77,8 @@ class CopyKeeper {
   absl::Status discarded_;        // Why an untrusted file is still there.
   CopyFile::Marks marks_;
   int64_t stale_until_ = 0;
-  std::vector<int64_t>
-      uncommitted_;  // The hashes of the URLs that have changed.
+  // The hashes of the URLs that have changed.
+  std::vector<int64_t> uncommitted_;
   bool has_uncommitted_purge_ = false;
   std::deque<Invalidating> invalidations_;
   bool step_is_posted_ = false;

@@ -6,7 +6,6 @@
 #include <utility>
 
 #include "absl/strings/str_cat.h"
-#include "cache/keys/tags.h"
 
 namespace freshet {
 namespace {
@@ -143,9 +142,9 @@ void DiskCopies::OnRead(uint64_t id, std::optional<DiskCopy> found) {
   const auto search = searches_.find(id);
   if (search == searches_.end()) return;
   const auto names_it = [&](const std::shared_ptr<const Selector>& selector) {
-    const Headers& headers = found->copy.headers;
-    return selector->Names({found->key.url, TagsOf(headers),
-                            headers.Get("Content-Type").value_or("")});
+    return IsNamed(*found, [&](const ObjectFacts& object) {
+      return selector->Names(object);
+    });
   };
   if (found && (search->second.has_missed_change ||
                 std::ranges::any_of(search->second.missed, names_it)))
