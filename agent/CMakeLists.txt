@@ -17,6 +17,17 @@ freshet_folder(agent
   esi/assembled_page.cc
   esi/assembler.cc
   esi/page_assembly.cc
+  esi/page_memo.cc
+  live/distinctions.cc
+  live/event_bodies.cc
+  live/event_id.cc
+  live/event_stream.cc
+  live/feed.cc
+  live/feeds.cc
+  live/live_reader.cc
+  live/live_readers.cc
+  live/long_poll.cc
+  live/page_reader.cc
   origins.cc
   parent_link.cc
   relay/relay.cc

@@ -8,6 +8,7 @@
 #include <algorithm>
 #include <array>
 #include <chrono>
+#include <climits>
 #include <cstdint>
 #include <deque>
 #include <memory>
@@ -31,20 +32,25 @@
 #include "base/process.h"
 #include "http/routing.h"
 #include "http/server.h"
+#include "scheduler/scheduler_options.h"
 
 namespace freshet {
 namespace {
 
-// Each reader may need a connection to the origin too, and a quarter is left
-// for the rest.
+// The descriptors for readers. A quarter is left for the rest.
+int FilesForReaders() {
+  const size_t files = std::min<size_t>(FileLimit(), INT_MAX);
+  return static_cast<int>(files - std::min<size_t>(files / 4, 1024));
+}
+
+// Each reader may need a connection to the origin too.
 int ConnectionsThatFit(int wanted) {
-  const size_t files = FileLimit();
-  const size_t room = (files - std::min<size_t>(files / 4, 1024)) / 2;
-  if (room >= static_cast<size_t>(wanted)) return wanted;
-  LogWarning("the limit of ", files, " open files leaves room for ", room,
+  const int room = FilesForReaders() / 2;
+  if (room >= wanted) return wanted;
+  LogWarning("the limit of ", FileLimit(), " open files leaves room for ", room,
              " connections, not --max-connections ", wanted,
              "; raise it with LimitNOFILE or ulimit -n");
-  return static_cast<int>(room);
+  return room;
 }
 
 std::string DefaultName(const Address& listen) {
@@ -104,6 +110,11 @@ class Agent {
     PrepareProcess();
     max_connections_ = ConnectionsThatFit(config_.max_connections);
     gate_ = std::make_shared<ReaderGate>(max_connections_);
+    // Whatever the listeners take, a third is left for other readers.
+    listeners_.emplace(
+        std::min(config_.max_listeners, FilesForReaders() / 3 * 2),
+        config_.idle_timeout);
+    ReportListeners();
     CheckMemory();
     absl::Status status = OpenAccessLog();
     if (status.ok()) status = ConnectToOrigin();
@@ -198,7 +209,7 @@ class Agent {
           Origins::Create(loop, config_.OwnOrigin());
       if (!origins.ok()) return origins.status();
       handlers_.emplace_back(loop, cache_, *std::move(origins), gate_,
-                             access_log_.get());
+                             *listeners_, access_log_.get());
     }
     return absl::OkStatus();
   }
@@ -220,6 +231,10 @@ class Agent {
              },
          .idle_timeout = config_.idle_timeout,
          .max_connections = max_connections_,
+         .room_for_connections =
+             [this, files = FilesForReaders()] {
+               return (files - listeners_->size()) / 2;
+             },
          .sends_interim = config_.sends_early_hints,
          .takes_any_inherited_socket = true});
     if (readers.ok()) readers_ = std::move(*readers);
@@ -271,6 +286,14 @@ class Agent {
     cache_.memory()->limit = memory_.room();
   }
 
+  void ReportListeners() {
+    listeners_timer_.Set(Now() + kReportInterval);
+    cache_.With(
+        [listeners = listeners_->BySite()](Instant /*now*/, Shards& shards) {
+          shards.ReportListeners(listeners);
+        });
+  }
+
   void Reload() {
     if (access_log_) access_log_->Reopen();
     if (local_server_ != nullptr) return local_server_->reload();
@@ -291,6 +314,8 @@ class Agent {
         links_.Stop([this] { main_loop_.Stop(); });
     };
     if (!readers_) return leave();
+    for (size_t i = 0; i < workers_.size(); ++i)
+      workers_[i]->loop().Post([this, i] { handlers_[i].DismissListeners(); });
     readers_->Drain(is_first ? config_.drain_timeout : Duration(),
                     [this, leave] {
                       // This is a serving thread, so the main loop can end the
@@ -319,7 +344,8 @@ class Agent {
     for (const auto& worker : workers_)
       turns.Add(worker->loop().turn_seconds());
     WriteAgentMetrics(cache_, handlers_, access_log_.get(),
-                      {turns, memory_.overhead(), gate_->taken()}, page);
+                      {turns, memory_.overhead(), gate_->taken(), *listeners_},
+                      page);
     // A server in this process has these already.
     if (local_server_ == nullptr) WriteBoundMetrics(page);
   }
@@ -341,6 +367,7 @@ class Agent {
   SharedCache cache_;
   ParentLinks links_;
   RelayPort relay_;
+  std::optional<ListenerCount> listeners_;
   std::vector<std::unique_ptr<LoopThread>> workers_;
   std::deque<RequestHandler> handlers_;  // By worker.
   std::unique_ptr<HttpServer> readers_;
@@ -349,6 +376,7 @@ class Agent {
   std::shared_ptr<ReaderGate> gate_;
   MemoryLimit memory_{config_.max_memory};
   Timer memory_timer_{main_loop_, [this] { CheckMemory(); }};
+  Timer listeners_timer_{main_loop_, [this] { ReportListeners(); }};
   bool stopping_ = false;
   bool has_left_ = false;
 };

@@ -31,6 +31,7 @@ struct AgentConfig {
   int threads = 1;
   size_t max_memory = 0;
   int max_connections = 0;
+  int max_listeners = 0;
   Duration idle_timeout{};
   Duration drain_timeout{};
   bool sends_early_hints = false;

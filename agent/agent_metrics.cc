@@ -93,6 +93,11 @@ void WriteAgentMetrics(SharedCache& cache,
   page.Gauge("agent_waiting_requests",
              "Requests that are not hits and have not been answered.",
              load.places_taken);
+  page.Gauge("agent_listeners",
+             "Open event streams and long polls, once for each URL followed.",
+             load.listeners.size());
+  page.Counter("agent_events_total", "Versions sent on event streams.",
+               load.listeners.events());
   page.Histogram("agent_turn_seconds", "How long each turn of a loop took.",
                  load.turn_seconds);
   page.Gauge("agent_children", "Streams from agents one tier down.",

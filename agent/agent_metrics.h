@@ -13,6 +13,7 @@ struct AgentLoad {
   SecondsHistogram turn_seconds;  // Of all its loops.
   int64_t memory_overhead;        // As MemoryLimit's.
   int places_taken;               // In its ReaderGate.
+  const ListenerCount& listeners;
 };
 
 // docs/metrics.md lists them all. `log` may be null.

@@ -16,6 +16,9 @@ struct Meaning {
 
 constexpr auto kMeanings = std::to_array<Meaning>(
     {{"connections", "--max-connections is reached, so new ones get a 503"},
+     {"listeners",
+      "listeners have reached --max-listeners, or two thirds of the limit on "
+      "open files, so new ones get a 503; other readers are still served"},
      {"places",
       "requests that wait for one origin hold most of --max-connections, so "
       "further ones get a 503; hits are still served"},

@@ -11,6 +11,7 @@ namespace freshet {
 // and NoteBound says so.
 enum class Bound : uint8_t {
   kConnections,
+  kListeners,
   kPlaces,
   kBodyMemory,
   kPendingWrites,

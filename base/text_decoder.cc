@@ -46,4 +46,13 @@ bool IsUtf8(absl::string_view text) {
   return error != U_INVALID_CHAR_FOUND;
 }
 
+std::optional<std::string> ToUtf8(absl::string_view bytes,
+                                  const std::string& charset) {
+  const icu::UnicodeString wide(
+      bytes.data(), static_cast<int32_t>(bytes.size()), charset.c_str());
+  std::string text;
+  return wide.isBogus() != 0 ? std::nullopt
+                             : std::optional(wide.toUTF8String(text));
+}
+
 }  // namespace freshet

@@ -2,6 +2,7 @@
 #define FRESHET_BASE_TEXT_DECODER_H_
 
 #include <memory>
+#include <optional>
 #include <string>
 
 #include "absl/strings/string_view.h"
@@ -27,6 +28,10 @@ class TextDecoder {
 std::string DecodeText(absl::string_view bytes);
 
 bool IsUtf8(absl::string_view text);
+
+// Converts text in the named character set. Nothing if that is unknown.
+std::optional<std::string> ToUtf8(absl::string_view bytes,
+                                  const std::string& charset);
 
 }  // namespace freshet
 

@@ -12,6 +12,7 @@ freshet_folder(cli
   init_command.cc
   live/child_process.cc
   live/deployment.cc
+  live/event_client.cc
   live/live_origin.cc
   live/replay.cc
   live/scoreboard.cc

@@ -16,6 +16,7 @@
 #include "cli/admin_client.h"
 #include "cli/commands.h"
 #include "cli/live/deployment.h"
+#include "cli/live/event_client.h"
 #include "cli/live/replay.h"
 #include "cli/live/scoreboard.h"
 #include "cli/plan_view.h"
@@ -69,10 +70,10 @@ class Demo {
   absl::Status Run() {
     if (absl::Status status = origin_.Listen(); !status.ok()) return status;
     origin_.OnRequest([this](PageIndex page) { OnOriginRequest(page); });
-    const absl::StatusOr<Deployment> deployment =
-        Deployment::Start(origin_.url(), kAgents,
-                          {"--budget", absl::StrCat(budget_), "--changes",
-                           config_.changes, "--planner", config_.planner});
+    const absl::StatusOr<Deployment> deployment = Deployment::Start(
+        origin_.url(), kAgents,
+        {"--live", "--budget", absl::StrCat(budget_), "--changes",
+         config_.changes, "--planner", config_.planner});
     if (!deployment.ok()) return deployment.status();
     admin_ = std::make_unique<HttpClient>(
         HttpClient::Plain(loop_, deployment->server.admin));
@@ -94,6 +95,13 @@ class Demo {
                     meter->RecordRead(read.age, read.waited);
                 },
             .on_done = [this] { loop_.Stop(); }});
+    if (config_.files.requests.empty()) {
+      listener_.emplace(
+          loop_, deployment->agents[0].listen,
+          workload_.pages[kScoreboard].path,
+          [this](absl::string_view html) { on_screen_ = std::string(html); });
+      LookAtScreen();
+    }
     loop_.OnStopSignal([this] { replay_->Stop(); });
     ticker_.Set(Now() + std::chrono::seconds(1));
     loop_.Run();
@@ -112,7 +120,13 @@ class Demo {
         ":\n  curl -i '", url, "'\n  ", SiblingProgram("freshet"),
         " status --admin ", deployment.server.admin.ToString(),
         "\nThe status page is at http://", deployment.server.admin.ToString(),
-        "/\nThe agents' metrics are at ",
+        "/\nThe edges are at ",
+        absl::StrJoin(deployment.agents, " ",
+                      [](std::string* text, const Daemon& agent) {
+                        absl::StrAppend(text, "http://",
+                                        agent.listen.ToString(), "/");
+                      }),
+        "\nThe agents' metrics are at ",
         absl::StrJoin(deployment.agents, " ",
                       [](std::string* text, const Daemon& agent) {
                         *text += agent.admin.ToString();
@@ -136,23 +150,39 @@ class Demo {
     fetched_[page] = true;
   }
 
+  void LookAtScreen() {
+    looker_.Set(Now() + std::chrono::milliseconds(10));
+    if (const std::optional<double> age =
+            origin_.AgeOfBody(kScoreboard, on_screen_)) {
+      for (AgeMeter* meter : {&screen_total_, &screen_last_second_})
+        meter->RecordRead(*age, false);
+    }
+  }
+
   void Tick() {
     ++ticks_;
     ticker_.Set(Now() + FromSeconds(ticks_ + 1 - replay_->seconds()));
     const Freshness second = std::exchange(last_second_, {}).Summarise(1);
+    const Freshness screen =
+        std::exchange(screen_last_second_, {}).Summarise(1);
     const std::string line = absl::StrFormat(
-        "%3d s  reads %4d/s  origin %3.0f/s of %g  mean age %8s  waited %5s\n",
+        "%3d s  reads %4d/s  origin %3.0f/s of %g  mean age %8s  waited "
+        "%5s%s\n",
         ticks_, second.reads, second.origin_rate, budget_,
-        Seconds(second.mean_age), Percent(second.wait_share));
-    admin_->Fetch({.target = "/api/plan?limit=12"},
-                  [this, line, tick = ticks_](
-                      const absl::StatusOr<HttpResponse>& response) {
-                    const absl::StatusOr<json::object> plan =
-                        AdminReply(response);
-                    Show(line, tick,
-                         plan.ok() ? PlanTable(ArrayAt(*plan, "objects"))
-                                   : Printable(plan.status().message()) + "\n");
-                  });
+        Seconds(second.mean_age), Percent(second.wait_share),
+        screen.reads == 0 ? "" : "  on screen " + Seconds(screen.mean_age));
+    admin_->Fetch(
+        {.target = "/api/plan?limit=12"},
+        [this, line,
+         tick = ticks_](const absl::StatusOr<HttpResponse>& response) {
+          const absl::StatusOr<json::object> plan = AdminReply(response);
+          if (plan.ok())
+            return Show(line, tick, PlanTable(ArrayAt(*plan, "objects")));
+          Show(line +
+                   "The server has stopped answering, so the edges fetch for "
+                   "themselves.\n",
+               tick, "");
+        });
   }
 
   void Show(const std::string& line, int tick, const std::string& table) const {
@@ -178,6 +208,10 @@ class Demo {
         total.origin_rate, budget_, first_fetches_ / seconds,
         Seconds(total.mean_age), Seconds(total.p99_age),
         Percent(total.stale_share), Percent(total.wait_share));
+    if (listener_)
+      std::cout << "The score on a listener's screen was "
+                << Seconds(screen_total_.Summarise(seconds).mean_age)
+                << " old on average.\n";
     if (replay_->failed_reads() == 0) return absl::OkStatus();
     return absl::UnavailableError("the first read to fail was " +
                                   replay_->first_failure());
@@ -198,6 +232,12 @@ class Demo {
   int first_fetches_ = 0;
   int ticks_ = 0;
   Timer ticker_;
+  // A listener to the scoreboard, and the age of what it has.
+  std::optional<EventClient> listener_;
+  std::string on_screen_;
+  AgeMeter screen_total_;
+  AgeMeter screen_last_second_;
+  Timer looker_{loop_, [this] { LookAtScreen(); }};
 };
 
 Parser<std::string> OneName(const std::vector<std::string>& names) {

@@ -71,8 +71,8 @@ Command Declare(ServeConfig& config) {
       AgentCommand(config.agent).settings, std::back_inserter(command.settings),
       [](const Setting& setting) {
         return IsOneOf(setting.name,
-                       {"listen", "threads", "max-connections", "idle-timeout",
-                        "early-hints", "access-log"});
+                       {"listen", "threads", "max-connections", "max-listeners",
+                        "idle-timeout", "early-hints", "access-log"});
       });
   command.settings.push_back(
       {"grpc-listen", "HOST:PORT",

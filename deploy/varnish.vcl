@@ -31,7 +31,8 @@ sub vcl_recv {
     unset req.http.X-Forwarded-Host;
     unset req.http.Forwarded;
 
-    if (std.healthy(agent)) {
+    # Only the agent can answer a listener to a live route that reconnects.
+    if (std.healthy(agent) || req.http.Last-Event-ID ~ "^freshet-") {
         set req.backend_hint = agent;
     } else {
         set req.backend_hint = origin;
@@ -49,9 +50,16 @@ sub vcl_pipe {
     set bereq.http.Connection = "Upgrade, close";
 }
 
-# Covers the moment before the probe notices, for requests that are safe to
-# repeat.
 sub vcl_backend_error {
+    # After an empty stream a browser tries again, and after an error it never does.
+    if (bereq.http.Last-Event-ID ~ "^freshet-") {
+        set beresp.status = 200;
+        set beresp.http.Content-Type = "text/event-stream";
+        set beresp.http.Cache-Control = "no-store";
+        return (deliver);
+    }
+    # Covers the moment before the probe notices, for requests that are safe to
+    # repeat.
     if (bereq.retries == 0 && bereq.backend == agent &&
         (bereq.method == "GET" || bereq.method == "HEAD")) {
         set bereq.backend = origin;

@@ -9,6 +9,7 @@ freshet_folder(http
   mended_lines.cc
   message.cc
   mount.cc
+  open_stream.cc
   origin_settings.cc
   percent_encoding.cc
   proxy.cc

@@ -91,6 +91,11 @@ void Responder::Capture(size_t max_body, HttpClient::Callback done) const {
   Deliver(mailbox_, Capturing{max_body, std::move(done)});
 }
 
+void Responder::Open(
+    std::function<void(std::shared_ptr<OpenStream>)> use) const {
+  Deliver(mailbox_, Opening{std::move(use)});
+}
+
 void Responder::Forward(Forwarding forwarding) const {
   Deliver(mailbox_, std::move(forwarding));
 }
@@ -105,10 +110,15 @@ std::stop_token Responder::WatchReader() const {
   return mailbox_->departure.get_token();
 }
 
+std::stop_token Responder::SetAside() const {
+  mailbox_->is_set_aside = true;
+  return WatchReader();
+}
+
 void Downstream::BeginWatch() const {
   if (!mailbox->departure.stop_possible()) return;
   connection->OnHangUp([this, until = Now() + kLatestHalfClose](bool is_reset) {
-    if (!is_reset && Now() < until) return;
+    if (!is_reset && !mailbox->is_set_aside && Now() < until) return;
     connection->Close();
     mailbox->departure.request_stop();
     mailbox->decision.reset();
@@ -123,6 +133,11 @@ void Downstream::EndWatch() const {
 }
 
 Task<void> Downstream::AwaitDecision() const {
+  const bool is_set_aside = mailbox->is_set_aside;
+  if (is_set_aside) {
+    --connections;
+    connection->Rest();
+  }
   while (!HasDecision() && !has_left()) {
     if (const std::string hints = std::exchange(mailbox->hints, {});
         !hints.empty()) {
@@ -132,6 +147,7 @@ Task<void> Downstream::AwaitDecision() const {
     }
     co_await mailbox->reader.Wait();
   }
+  if (is_set_aside) ++connections;
 }
 
 absl::string_view Downstream::HeadEnd(bool keep_alive) const {

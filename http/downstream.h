@@ -22,8 +22,13 @@ struct Capturing {
   HttpClient::Callback done;
 };
 
+struct Opening {
+  std::function<void(std::shared_ptr<OpenStream>)> use;
+};
+
 // What a handler decided. std::monostate stands for Responder::Relay.
-using Decision = std::variant<std::monostate, Reply, Forwarding, Capturing>;
+using Decision =
+    std::variant<std::monostate, Reply, Forwarding, Capturing, Opening>;
 
 // Holds no I/O object, so that a Responder can be dropped on any thread.
 struct Responder::Mailbox {
@@ -34,6 +39,7 @@ struct Responder::Mailbox {
   std::string hints = {};  // Serialised, and not yet written.
   // Has a state while the present request is watched.
   std::stop_source departure = std::stop_source(std::nostopstate);
+  bool is_set_aside = false;
 };
 
 struct Downstream {
@@ -69,7 +75,8 @@ struct Downstream {
   const std::shared_ptr<Connection> connection;
   const std::shared_ptr<Responder::Mailbox> mailbox;
   const std::atomic<bool>& draining;
-  const bool sends_interim;  // As in HttpServerOptions.
+  std::atomic<int>& connections;  // Those that count against the limit.
+  const bool sends_interim;       // As in HttpServerOptions.
   std::shared_ptr<MessageReader<HttpRequest>> request = nullptr;
   // For forwarded requests. It is kept for its buffers.
   std::optional<MessageReader<HttpResponse>> response = std::nullopt;

@@ -14,6 +14,8 @@
 
 namespace freshet {
 
+class OpenStream;
+
 // How to pass a request on to another server. Bodies stream both ways, and an
 // upgraded connection becomes a tunnel. The callbacks run on the loop that
 // received the request.
@@ -32,8 +34,8 @@ struct Forwarding {
 };
 
 // Answers one waiting request. It may be copied and used from any thread. Make
-// exactly one call to Send, Forward, Relay or Capture, across all copies, each
-// time the handler or a callback is asked for a decision.
+// exactly one call to Send, Open, Forward, Relay or Capture, across all copies,
+// each time the handler or a callback is asked for a decision.
 class Responder {
  public:
   struct Mailbox;
@@ -44,6 +46,10 @@ class Responder {
   void Send(HttpResponse response) const {
     Send(Reply::From(std::move(response)));
   }
+  // Takes the connection from the server, whose limits then no longer count it.
+  // `use` gets it on the reader's loop, with nothing written, unless the reader
+  // leaves first.
+  void Open(std::function<void(std::shared_ptr<OpenStream>)> use) const;
   void Forward(Forwarding forwarding) const;
   // Sends 103 Early Hints ahead of the decision, if the reader takes them. Call
   // it on the reader's loop.
@@ -58,6 +64,10 @@ class Responder {
   // forwarded request is then given up, and no decision is needed. Call it in
   // the handler, and only for a request that is safe to give up.
   std::stop_token WatchReader() const;
+
+  // As WatchReader, for a request that is meant to wait. Until the decision,
+  // its connection does not count against the server's limit.
+  std::stop_token SetAside() const;
 
   // Which of the server's loops has the reader's connection.
   size_t worker() const;

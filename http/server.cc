@@ -2,7 +2,9 @@
 
 #include <unistd.h>
 
+#include <algorithm>
 #include <atomic>
+#include <climits>
 #include <deque>
 #include <utility>
 
@@ -51,15 +53,19 @@ Task<void> Serve(std::shared_ptr<ServerSettings> settings, size_t worker,
       .mailbox = std::make_shared<Responder::Mailbox>(
           Responder::Mailbox{loop, worker}),
       .draining = settings->draining,
+      .connections = settings->connections,
       .sends_interim = settings->options.sends_interim};
   const HttpServerOptions& options = settings->options;
-  if (++settings->connections > options.max_connections) {
+  const int limit = std::min(
+      options.max_connections,
+      options.room_for_connections ? options.room_for_connections() : INT_MAX);
+  if (++settings->connections > limit) {
     --settings->connections;
     NoteBound(Bound::kConnections);
     // A polite refusal holds a descriptor too.
     if (++settings->refusals <= static_cast<int>(FileLimit() / 16) &&
         !settings->tls)
-      co_await RefuseConnection(downstream, options.max_connections);
+      co_await RefuseConnection(downstream, limit);
     --settings->refusals;
     co_return;
   }

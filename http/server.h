@@ -54,6 +54,8 @@ struct HttpServerOptions {
   // exceeds nginx's 60 s idle timeout, so that nginx closes first.
   Duration idle_timeout = std::chrono::seconds(75);
   int max_connections = 1000;  // Further ones get a 503.
+  // If set, it may lower that limit for the moment. It is called on any loop.
+  std::function<int()> room_for_connections = nullptr;
   ServerCertificate tls = {};
   // Whether clients get 1xx responses that they did not ask for, such as 103
   // Early Hints. Some proxies take those for the final response.

@@ -14,6 +14,7 @@
 #include "absl/strings/str_join.h"
 #include "absl/strings/string_view.h"
 #include "base/counter.h"
+#include "http/open_stream.h"
 
 namespace freshet {
 namespace {
@@ -135,6 +136,7 @@ class Session {
       downstream_.EndWatch();
       AddAsOnlyWriter(-1, busy);
     }
+    if (is_taken_) co_return;
     // Over TLS, a close_notify is still to come.
     if (has_sent_all && options_.tls.certificate_file.empty() &&
         connection.LooksIdle())
@@ -197,11 +199,17 @@ class Session {
     }
     downstream_.BeginWatch();
     if (!downstream_.HasDecision()) co_await downstream_.AwaitDecision();
+    downstream_.mailbox->is_set_aside = false;
     if (downstream_.has_left()) co_return false;
     Decision decision = downstream_.TakeDecision();
     if (auto* forwarding = std::get_if<Forwarding>(&decision))
       co_return co_await Proxy(downstream_, *forwarding);
     downstream_.EndWatch();
+    if (const auto* opening = std::get_if<Opening>(&decision)) {
+      is_taken_ = true;
+      opening->use(std::make_shared<OpenStream>(downstream_.mailbox->loop,
+                                                downstream_.connection));
+    }
     const auto* reply = std::get_if<Reply>(&decision);
     if (reply == nullptr) co_return false;
     const bool keep_alive = !is_refused && downstream_.MayKeepAlive();
@@ -213,6 +221,7 @@ class Session {
   const HttpServerOptions& options_;
   const std::string& peer_;
   const Responder responder_;
+  bool is_taken_ = false;  // By Responder::Open.
 };
 
 }  // namespace

@@ -70,6 +70,10 @@ class Connection {
   Task<absl::Status> Write(absl::string_view text) {
     return Write(Parts{text});
   }
+  // Writes what the socket takes at once, and removes that from the parts.
+  absl::Status TryWrite(Parts& parts) {
+    return WriteSome(parts, kNoMirror).status;
+  }
   // The next Write is the last, so its end can share a packet with the close.
   void ExpectClose() { expects_close_ = true; }
 
@@ -83,7 +87,8 @@ class Connection {
   // Frees what an idle connection does not need.
   void Rest() { buffer_.Shelve(); }
 
-  // As Socket's.
+  // These two are as Socket's.
+  void LimitUnsent(int bytes) { socket_.LimitUnsent(bytes); }
   void OnHangUp(std::function<void(bool is_reset)> listener) {
     socket_.OnHangUp(std::move(listener));
   }

@@ -190,6 +190,12 @@ bool Socket::HasInput() {
   return may_have_input_;
 }
 
+void Socket::LimitUnsent(int bytes) {
+  if (setsockopt(descriptor_.get(), IPPROTO_TCP, TCP_NOTSENT_LOWAT, &bytes,
+                 sizeof bytes) != 0)  // It is a Unix socket.
+    setsockopt(descriptor_.get(), SOL_SOCKET, SO_SNDBUF, &bytes, sizeof bytes);
+}
+
 void Socket::EndSending() { shutdown(descriptor_.get(), SHUT_WR); }
 
 void Socket::Close() {

@@ -97,6 +97,9 @@ class Socket final : private EventLoop::Watcher {
   // ends that.
   void OnHangUp(std::function<void(bool is_reset)> listener);
 
+  // Has Send take no more while about this many bytes wait to leave.
+  void LimitUnsent(int bytes);
+
   void EndSending();
   // Ends the waits. All attempts then fail.
   void Close();

@@ -111,6 +111,7 @@ Copy OriginAnswer::TakeCopy(Instant now, const Copy* held,
     copy.body = std::make_shared<std::string>(std::move(response->body));
   }
   if (held != nullptr) AuditValidators(*held, validation, copy);
+  NoteLiveTag(copy.headers, *copy.body, rules);
   if (kind == Kind::kUnchanged && header_change == HeaderChange::kNone &&
       copy.headers.Get("ETag") == held->headers.Get("ETag"))
     copy.version = held->version;

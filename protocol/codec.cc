@@ -41,8 +41,8 @@ std::optional<double> WeightOf(const v1::ReadCount& reads) {
   return std::nullopt;
 }
 
-PassedCounts PassedIn(const v1::AgentMessage& wire) {
-  PassedCounts counts;
+SiteCounts PassedIn(const v1::AgentMessage& wire) {
+  SiteCounts counts;
   uint64_t rest = wire.passed_requests();
   for (const auto& [site, count] : wire.passed_by_site())
     rest -= counts[site] = std::min(count, rest);

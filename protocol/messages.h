@@ -110,9 +110,12 @@ struct ReadCount {
   std::optional<double> weight = std::nullopt;
 };
 
-// Requests that went straight to an origin, by the name of their site. An empty
-// name stands for the main site.
-using PassedCounts = std::map<std::string, uint64_t>;
+// By the name of a site. An empty name stands for the main site.
+using SiteCounts = std::map<std::string, uint64_t>;
+
+inline void AddCounts(const SiteCounts& more, SiteCounts& all) {
+  for (const auto& [site, count] : more) all[site] += count;
+}
 
 // The parts of an AgentMessage that a server and a relay handle differently, in
 // the order in which they must be handled.
@@ -130,7 +133,7 @@ struct ChildMessage {
   std::vector<ReadCount> reads;
   std::vector<Obstacle> obstacles;
   std::vector<AcceptedWrites> accepted_writes;
-  PassedCounts passed_requests;
+  SiteCounts passed_requests;
   uint64_t ping = 0;
 };
 

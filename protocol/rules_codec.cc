@@ -37,6 +37,7 @@ void EncodeRoute(const Route& route, bool names_cookies, v1::Route& wire) {
   if (rules.cache_post) wire.set_cache_post(*rules.cache_post);
   if (rules.send_credential) wire.set_send_credential(*rules.send_credential);
   if (rules.third_party) wire.set_third_party(*rules.third_party);
+  if (rules.live) wire.set_live(*rules.live);
   Encode(rules.response_headers, wire.mutable_response_headers());
   EncodeNames(rules.credential_names, wire.mutable_credential_names());
 }
@@ -59,6 +60,7 @@ Route DecodeRoute(const v1::Route& wire) {
   if (wire.has_send_credential())
     rules.send_credential = wire.send_credential();
   if (wire.has_third_party()) rules.third_party = wire.third_party();
+  if (wire.has_live()) rules.live = wire.live();
   if (wire.has_bypass()) rules.bypass = wire.bypass();
   if (wire.has_esi()) rules.esi = wire.esi() ? Esi::kText : Esi::kNothing;
   if (wire.esi_html_only()) rules.esi = Esi::kHtml;

@@ -29,7 +29,11 @@ constexpr double kLeastWatchedRate = 0.01;
 
 // A one-off URL is not worth a copy at every edge.
 constexpr int kReadsBeforePush = 3;
+// A page is let go when nobody has read it for this long, or sooner if it has
+// changed this often meanwhile.
 constexpr Duration kLongestIdlePush = std::chrono::minutes(10);
+constexpr Duration kShortestIdlePush = std::chrono::seconds(20);
+constexpr double kMostUnreadChanges = 10;
 
 // A poll after `t` spares its own reader u t^2 / 2, and the others b u t^3 / 3.
 double LeastPollInterval(const Demand& demand, const ChangeEstimate& changes,
@@ -59,11 +63,13 @@ double LeastPollInterval(const Demand& demand, const ChangeEstimate& changes,
 bool IsWorthPushing(Instant now, const TrackedObject& object,
                     const Demand& demand, double price, const Terms& terms) {
   const bool is_pushed = demand.current == Mode::kPush;
-  if (object.read_count < kReadsBeforePush ||
-      now - object.last_read > kLongestIdlePush ||
+  const Duration idle = now - object.last_read;
+  if (object.read_count < kReadsBeforePush || idle > kLongestIdlePush ||
       demand.request_rate * ToSeconds(object.fresh_for) < (is_pushed ? 2 : 4))
     return false;
-  if (!demand.polled) return true;
+  if (!demand.polled)
+    return idle < kShortestIdlePush ||
+           ToSeconds(idle) * demand.update_rate < kMostUnreadChanges;
   const double interval =
       BestInMode(demand, Mode::kPush, price, terms).policy.interval;
   return demand.request_rate * interval >= (is_pushed ? 1 : 1.5);

@@ -155,6 +155,9 @@ std::vector<Setting> SiteWideRules(RouteRules& rules) {
       {"third-party", "",
        "The origin is somebody else's API; --preset api sets it",
        Into(&rules.third_party, Boolean)},
+      {"live", "",
+       "Let readers follow a page as an event stream, or by long polls",
+       Into(&rules.live, Boolean)},
       {.name = "response-headers",
        .placeholder = "HEADER",
        .help = "A header for all that readers get, such as "

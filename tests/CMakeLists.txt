@@ -54,6 +54,7 @@ freshet_test(logic_test
     agent/cache/pending_test.cc
     agent/cache/stored_copy_test.cc
     agent/esi/page_assembly_test.cc
+    agent/live/events_test.cc
     base/event_loop_test.cc
     cache/api_rules_test.cc
     cache/cache_rules_test.cc
@@ -93,6 +94,7 @@ freshet_test(logic_test
     simulation/fault_simulation_test.cc
     simulation/first_reader_test.cc
     simulation/header_versions_test.cc
+    simulation/listeners_test.cc
     simulation/measures_test.cc
     simulation/memory_test.cc
     simulation/outage_test.cc
@@ -149,6 +151,8 @@ freshet_test(e2e_test
     e2e/guesses_test.cc
     e2e/install_test.cc
     e2e/join_test.cc
+    e2e/live_clients_test.cc
+    e2e/live_test.cc
     e2e/misses_test.cc
     e2e/monitoring_test.cc
     e2e/one_machine_test.cc

@@ -39,13 +39,14 @@ void HitLog::Append(std::shared_ptr<Entry> entry) {
   last_->has_next.store(true, std::memory_order_release);
   last_ = std::move(entry);
   constexpr uint64_t kEntriesBetweenWakes = 512;
-  if (++entries_ % kEntriesBetweenWakes != 0) return;
-  for (const std::function<void()>& wake : wakers_) wake();
+  const bool insists = ++entries_ % kEntriesBetweenWakes == 0;
+  for (const auto& wake : wakers_) wake(insists);
 }
 
 void HitTable::Advance() {
   position_ = std::shared_ptr(position_->next);
   const HitLog::Entry& entry = *position_;
+  if (observer_) observer_(entry.resource ? &entry.resource->url : nullptr);
   if (entry.sites) {
     sites_ = entry.sites;
     merged_rules_.clear();
@@ -74,20 +75,27 @@ const std::shared_ptr<const RouteRules>& HitTable::RulesFor(const Url& url) {
   return entry->second;
 }
 
-HitTable::Hit HitTable::Find(Instant now, const Url& url,
-                             const Headers& request) {
+std::pair<HitTable::Row*, const Servable::Variant*> HitTable::Match(
+    Instant now, const Url& url, const Headers& request) {
   // The time is read first, so that catching up then sees all that was appended
   // before it was set.
   if (now >= log_.open_until_.load(std::memory_order_acquire)) return {};
   CatchUp();
   const auto found = rows_.find(&url);
   if (found == rows_.end()) return {};
-  Row& row = found->second;
-  const auto& variants = row.resource->variants;
-  const Servable::Variant* match =
-      FindVariant(variants, VariantOf(row.resource->vary, request), request);
+  const Servable& resource = *found->second.resource;
+  const Servable::Variant* match = FindVariant(
+      resource.variants, VariantOf(resource.vary, request), request);
   if (match == nullptr || !match->copy().IsFresh(now)) return {};
+  return {&found->second, match};
+}
 
+HitTable::Hit HitTable::Find(Instant now, const Url& url,
+                             const Headers& request) {
+  const auto [found, match] = Match(now, url, request);
+  if (match == nullptr) return {};
+  Row& row = *found;
+  const auto& variants = row.resource->variants;
   row.uses.resize(variants.size());
   Use& use = row.uses[match - variants.data()];
   if (use.hits++ == 0) {

@@ -41,9 +41,10 @@ struct Servable {
 // Has one writer at a time. An entry lasts until every table has passed it.
 class HitLog {
  public:
-  // `wake` is called after every few hundred entries, so that a table whose
-  // thread has no readers never has much to catch up on. Add all before use.
-  void AddWaker(std::function<void()> wake) {
+  // `wake` is called after each entry. It is told to insist after every few
+  // hundred, so that a table whose thread has no readers never has much to
+  // catch up on. Add all before use.
+  void AddWaker(std::function<void(bool insists)> wake) {
     wakers_.push_back(std::move(wake));
   }
 
@@ -72,7 +73,7 @@ class HitLog {
 
   std::shared_ptr<Entry> last_ = std::make_shared<Entry>();
   uint64_t entries_ = 0;
-  std::vector<std::function<void()>> wakers_;
+  std::vector<std::function<void(bool)>> wakers_;
   alignas(64) std::atomic<Instant> open_until_ = Instant::min();
 };
 
@@ -86,6 +87,11 @@ class HitTable {
   void CatchUp() {
     while (position_->has_next.load(std::memory_order_acquire)) Advance();
   }
+
+  // Told of each URL whose copies change, or of null if any may have. It is
+  // called from within any method, and must only queue its work.
+  using Observer = std::function<void(const Url*)>;
+  void set_observer(Observer observer) { observer_ = std::move(observer); }
 
   // The merged rules, without the cost of merging them for each request. The
   // pointer is valid until the next call of any method.
@@ -101,6 +107,12 @@ class HitTable {
 
   // Finds a fresh copy, and counts the read.
   Hit Find(Instant now, const Url& url, const Headers& request);
+  // Finds one, or null, and counts nothing. The pointer is valid until the next
+  // call of any method.
+  const Servable::Variant* Peek(Instant now, const Url& url,
+                                const Headers& request) {
+    return Match(now, url, request).second;
+  }
 
   // Hands over each count once.
   std::vector<std::pair<ObjectKey, uint32_t>> TakeHits();
@@ -123,9 +135,12 @@ class HitTable {
   };
 
   void Advance();
+  std::pair<Row*, const Servable::Variant*> Match(Instant now, const Url& url,
+                                                  const Headers& request);
   void CollectHits(Row& row);
 
   const HitLog& log_;
+  Observer observer_;
   std::shared_ptr<HitLog::Entry> position_;
   std::shared_ptr<const SiteTable> sites_;
   // By a site's routes, and their MatchesOf.

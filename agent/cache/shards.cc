@@ -129,6 +129,14 @@ void Shards::ReportWrites(AcceptedWrites writes) {
   for (Shard& shard : shards_) shard.cache.outbox().ReportWrites(writes);
 }
 
+void Shards::ReportListeners(const SiteCounts& own) {
+  for (Shard& shard : shards_) {
+    SiteCounts all = shard.relay ? shard.relay->Listeners() : SiteCounts();
+    AddCounts(own, all);
+    shard.cache.outbox().set_listeners(std::move(all));
+  }
+}
+
 void Shards::NoteServedDirectly(const std::vector<Url>& urls) {
   for (const Url& url : urls) {
     For(url).NoteServedDirectly(url);

@@ -62,6 +62,8 @@ class Shards {
   void AskPermit(Instant now, const Url& url, PermitCallback done);
   // Tells every server, since a write may change the pages of any.
   void ReportWrites(AcceptedWrites writes);
+  // Tells every server of this agent's listeners, and of its children's.
+  void ReportListeners(const SiteCounts& own);
 
   // These three are as ServedDirectly's, over all shards. What is noted must be
   // stored before Settle, which lets readers have the pages.

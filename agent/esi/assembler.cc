@@ -1,13 +1,10 @@
 #include "agent/esi/assembler.h"
 
-#include <array>
 #include <optional>
 #include <utility>
 #include <vector>
 
 #include "absl/strings/match.h"
-#include "absl/time/clock.h"
-#include "agent/esi/assembled_page.h"
 #include "agent/serve/withheld_parts.h"
 #include "cache/keys/shared_request.h"
 #include "cache/keys/variant.h"
@@ -16,27 +13,9 @@
 namespace freshet {
 namespace {
 
-constexpr size_t kMemoBytes = 4 << 20;
-constexpr size_t kMemoOverheadPerPage = 2048;
-
 bool IsReadersHost(const Url& url, const HttpRequest& reader) {
   return absl::EqualsIgnoreCase(url.host,
                                 reader.headers.Get("Host").value_or(""));
-}
-
-// Names the parts exactly. Empty if one of them is a single reader's.
-std::string Fingerprint(const std::vector<const Copy*>& parts) {
-  std::string fingerprint;
-  for (const Copy* part : parts) {
-    if (part->version == 0) return "";
-    // A renewed copy keeps its version, but has other headers and another age.
-    const std::array<uint64_t, 2> identity = {
-        part->version,
-        static_cast<uint64_t>(part->born.time_since_epoch().count())};
-    fingerprint.append(reinterpret_cast<const char*>(identity.data()),
-                       sizeof identity);
-  }
-  return fingerprint;
 }
 
 }  // namespace
@@ -49,10 +28,6 @@ std::shared_ptr<const StoredCopy> PersonalCopy(HttpResponse response,
            .body = std::make_shared<std::string>(std::move(response.body)),
            .born = Now(),
            .is_template = IsEsiTemplate(response.headers, rules)});
-}
-
-bool SuitsEveryReader(const Copy& copy) {
-  return copy.status < 300 && !VariesOnCredentials(copy.headers);
 }
 
 HttpRequest PersonalRequest(const Url& url, const HttpRequest& reader) {
@@ -102,7 +77,7 @@ void Assembler::Advance(const std::shared_ptr<Job>& job) {
                                                : assembly.status().message());
   if (!assembly.status().ok())
     return writer_.SendFailure(*job->reader, Reason::kEsi, assembly.status());
-  copies_.Send(job->reader, Finish(assembly));
+  copies_.Send(job->reader, pages_.Finish(assembly));
 }
 
 void Assembler::Read(const std::shared_ptr<Job>& job,
@@ -191,30 +166,6 @@ void Assembler::SupplyPersonal(Job& job, PageAssembly::Request request,
     response.headers.Remove("Set-Cookie");
   const RouteRules& rules = cache_.RulesFor(*request.url);
   job.assembly.Supply(request.id, PersonalCopy(std::move(response), rules));
-}
-
-std::shared_ptr<const StoredCopy> Assembler::Finish(
-    const PageAssembly& assembly) {
-  const std::vector<const Copy*> parts = assembly.Parts();
-  std::string fingerprint = assembly.is_degraded() ? "" : Fingerprint(parts);
-  if (const auto found = recent_.find(fingerprint); found != recent_.end())
-    return found->second;
-
-  const auto older = older_.find(fingerprint);
-  auto page = older != older_.end()
-                  ? older->second
-                  : std::make_shared<StoredCopy>(AssembledPage(
-                        assembly.Body(), parts, assembly.is_degraded(), Now(),
-                        absl::Now()));
-  const size_t bytes =
-      page->copy().body->size() + fingerprint.size() + kMemoOverheadPerPage;
-  if (fingerprint.empty() || bytes > kMemoBytes) return page;
-  if (recent_bytes_ + bytes > kMemoBytes) {
-    older_ = std::exchange(recent_, {});
-    recent_bytes_ = 0;
-  }
-  recent_bytes_ += bytes;
-  return recent_[std::move(fingerprint)] = page;
 }
 
 }  // namespace freshet

@@ -6,9 +6,9 @@
 #include <memory>
 #include <string>
 
-#include "absl/container/flat_hash_map.h"
 #include "agent/cache/read_result.h"
 #include "agent/esi/page_assembly.h"
+#include "agent/esi/page_memo.h"
 #include "agent/origins.h"
 #include "agent/serve/cache_client.h"
 #include "agent/serve/copy_sender.h"
@@ -21,10 +21,6 @@ namespace freshet {
 std::shared_ptr<const StoredCopy> PersonalCopy(HttpResponse response,
                                                const RouteRules& rules);
 
-// Whether a copy that was fetched without credentials will do for a reader who
-// has some, as part of an ESI page.
-bool SuitsEveryReader(const Copy& copy);
-
 // A plain GET of `url` on a reader's behalf. Its credentials go only to the
 // host that it sent them to.
 HttpRequest PersonalRequest(const Url& url, const HttpRequest& reader);
@@ -33,10 +29,11 @@ HttpRequest PersonalRequest(const Url& url, const HttpRequest& reader);
 // private, from the origin. Use it on that loop only.
 class Assembler {
  public:
-  // All four must outlive it.
-  Assembler(CacheClient& cache, Origins& origins, CopySender& copies,
-            ResponseWriter& writer, RequestTally& tally)
+  // All must outlive it.
+  Assembler(CacheClient& cache, PageMemo& pages, Origins& origins,
+            CopySender& copies, ResponseWriter& writer, RequestTally& tally)
       : cache_(cache),
+        pages_(pages),
         origins_(origins),
         copies_(copies),
         writer_(writer),
@@ -55,8 +52,6 @@ class Assembler {
 
  private:
   struct Job;
-  using Memo =
-      absl::flat_hash_map<std::string, std::shared_ptr<const StoredCopy>>;
 
   void Advance(const std::shared_ptr<Job>& job);
   void Read(const std::shared_ptr<Job>& job, PageAssembly::Request request);
@@ -64,20 +59,14 @@ class Assembler {
             bool has_credentials, ReadResult result);
   void SupplyPersonal(Job& job, PageAssembly::Request request,
                       HttpResponse response);
-  std::shared_ptr<const StoredCopy> Finish(const PageAssembly& assembly);
 
   CacheClient& cache_;
+  PageMemo& pages_;
   Origins& origins_;
   CopySender& copies_;
   ResponseWriter& writer_;
   RequestTally& tally_;
   bool has_seen_template_ = false;
-  // Pages that were lately made of shared parts only, by those parts, so that
-  // each is joined and compressed once. When `recent_` is full it replaces
-  // `older_`.
-  Memo recent_;
-  Memo older_;
-  size_t recent_bytes_ = 0;
 };
 
 }  // namespace freshet

@@ -61,6 +61,7 @@ class Relay {
   std::vector<AgentReport> Report(Instant now) const {
     return sessions_->Report(now);
   }
+  SiteCounts Listeners() const { return sessions_->Listeners(); }
 
  private:
   using Task = std::function<void(Instant)>;

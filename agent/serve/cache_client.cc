@@ -1,5 +1,7 @@
 #include "agent/serve/cache_client.h"
 
+#include <algorithm>
+#include <iterator>
 #include <utility>
 #include <vector>
 
@@ -8,6 +10,26 @@
 #include "cache/rules/credential.h"
 
 namespace freshet {
+
+CacheClient::CacheClient(EventLoop& loop, SharedCache& cache)
+    : loop_(loop), cache_(cache), hits_(cache.hits()), writes_(loop, cache) {
+  cache.hits().AddWaker([this, post = loop.Poster()](bool insists) {
+    if ((!insists && !is_observed_) || is_waking_.exchange(true)) return;
+    post([this] {
+      is_waking_.exchange(false);  // It must see what was appended meanwhile.
+      hits_.CatchUp();
+    });
+  });
+}
+
+std::optional<ReadResult> CacheClient::PeekHit(const Url& url,
+                                               const Headers& request) {
+  const Servable::Variant* hit = hits_.Peek(Now(), url, request);
+  if (hit == nullptr) return std::nullopt;
+  return ReadResult{.kind = ReadResult::Kind::kCopy,
+                    .stored = hit->stored,
+                    .variant = hit->variant};
+}
 
 std::optional<ReadResult> CacheClient::Read(const Url& url,
                                             const Headers& request,
@@ -65,6 +87,14 @@ std::vector<std::shared_ptr<const StoredCopy>> CacheClient::PeekCopies(
       copies.push_back(slot.stored);
   });
   return copies;
+}
+
+bool CacheClient::IsHitForPass(const Url& url, const Headers& request) {
+  Reason mark = Reason::kNone;
+  cache_.With([&](Instant now, Shards& shards) {
+    mark = shards.For(url).hit_for_pass().Find(now, url, request);
+  });
+  return mark != Reason::kNone;
 }
 
 void CacheClient::RemoveHitForPass(const Url& url, const Headers& request) {
@@ -146,17 +176,18 @@ void CacheClient::ReportPause(const Url& url, Duration length) {
   });
 }
 
-void CacheClient::CountPassed(absl::string_view host) {
+const std::string& CacheClient::SiteNameOf(absl::string_view host) const {
   static const std::string kMainSite;
   const std::optional<size_t> index =
       sites() ? sites()->IndexOf(host) : std::nullopt;
   const SiteRules* site = index ? &(*sites())[*index] : nullptr;
-  ++passed_[site == nullptr || site->hosts.empty() ? kMainSite : site->name];
+  return site == nullptr || site->hosts.empty() ? kMainSite : site->name;
 }
 
 void CacheClient::Report(const std::set<Obstacle>& obstacles) {
   hits_.CatchUp();
-  const std::vector<std::pair<ObjectKey, uint32_t>> hits = hits_.TakeHits();
+  std::vector<std::pair<ObjectKey, uint32_t>> hits = hits_.TakeHits();
+  std::ranges::move(std::exchange(reads_, {}), std::back_inserter(hits));
   if (hits.empty() && passed_.empty() && obstacles.empty() && grown_.empty() &&
       accepted_.empty())
     return;

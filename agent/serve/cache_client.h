@@ -1,6 +1,7 @@
 #ifndef FRESHET_AGENT_SERVE_CACHE_CLIENT_H_
 #define FRESHET_AGENT_SERVE_CACHE_CLIENT_H_
 
+#include <atomic>
 #include <functional>
 #include <optional>
 #include <set>
@@ -20,10 +21,13 @@ namespace freshet {
 class CacheClient {
  public:
   // Both must outlive it, and the cache must not have been used yet.
-  CacheClient(EventLoop& loop, SharedCache& cache)
-      : loop_(loop), cache_(cache), hits_(cache.hits()), writes_(loop, cache) {
-    cache.hits().AddWaker(
-        [this, post = loop.Poster()] { post([this] { hits_.CatchUp(); }); });
+  CacheClient(EventLoop& loop, SharedCache& cache);
+
+  // While there is an observer, it hears of each change at once, whether or not
+  // this loop has readers.
+  void Observe(HitTable::Observer observer) {
+    is_observed_ = observer != nullptr;
+    hits_.set_observer(std::move(observer));
   }
 
   // Valid until the next call of any method.
@@ -41,6 +45,11 @@ class CacheClient {
   HitTable::Hit FindHit(Instant now, const Url& url, const Headers& request) {
     return hits_.Find(now, url, request);
   }
+  // As FindHit, but it counts no read. Nothing if the cache must be asked.
+  std::optional<ReadResult> PeekHit(const Url& url, const Headers& request);
+  void CountReads(const ObjectKey& key, uint32_t count) {
+    reads_.emplace_back(key, count);
+  }
   // Returns the result, or else calls `later` with it, on this loop.
   std::optional<ReadResult> Read(const Url& url, const Headers& request,
                                  ReadCallback later, ReadOptions options = {});
@@ -53,6 +62,8 @@ class CacheClient {
   // Every variant that is held of the URL, in whatever state.
   std::vector<std::shared_ptr<const StoredCopy>> PeekCopies(const Url& url);
 
+  // Whether such reads are being sent to the origin without asking the server.
+  bool IsHitForPass(const Url& url, const Headers& request);
   // A response that passed through turned out to be one that may be kept.
   void RemoveHitForPass(const Url& url, const Headers& request);
   // As EdgeCache::OnServedDirectly.
@@ -73,7 +84,9 @@ class CacheClient {
                  PermitCallback done);
   void ReportPause(const Url& url, Duration length);
   // A request for that host goes straight to the origin.
-  void CountPassed(absl::string_view host);
+  void CountPassed(absl::string_view host) { ++passed_[SiteNameOf(host)]; }
+  // As in SiteCounts.
+  const std::string& SiteNameOf(absl::string_view host) const;
 
   // As EdgeCache's. The second waits for the next report.
   void MakeRoom(const Url& url);
@@ -93,9 +106,12 @@ class CacheClient {
   EventLoop& loop_;
   SharedCache& cache_;
   HitTable hits_;
+  std::atomic<bool> is_observed_ = false;
+  std::atomic<bool> is_waking_ = false;
+  std::vector<std::pair<ObjectKey, uint32_t>> reads_;  // Beside the table's.
   WriteGroups writes_;
   WriteTally accepted_;
-  PassedCounts passed_;
+  SiteCounts passed_;
   std::vector<Url> grown_;
 };
 

@@ -27,13 +27,6 @@ using Source = CacheStatus::Source;
 
 constexpr Duration kHitReportInterval = kReportInterval / 5;
 
-// An ESI template keeps what is personal in its fragments, so it may go to a
-// reader who has credentials.
-bool IsTemplateForAll(const std::shared_ptr<const StoredCopy>& stored) {
-  return stored && stored->copy().is_template &&
-         SuitsEveryReader(stored->copy());
-}
-
 // Such a request is for us, and not for the origin (RFC 9110, 7.6.2). Proxies
 // can send it to the readers' port, which every set-up has.
 bool IsHealthCheck(const HttpRequest& request) {
@@ -56,16 +49,7 @@ bool IsPreflight(const HttpRequest& request) {
          request.headers.Has("Access-Control-Request-Method");
 }
 
-// Makes `url`, which is the request's, that of its object.
-void PrepareForLookUp(HttpRequest& http, Url& url, const RouteRules& rules,
-                      bool is_shared_post) {
-  if (rules.third_party == true) {
-    RemoveHeadersOfOurSite(http.headers);
-    url.host.resize(HostName(url.host).size());
-  }
-  rules.StripIgnoredQuery(url.target);
-  AddKeyHeaders(http.headers, rules);
-  if (!is_shared_post) return;
+void KeyByBody(HttpRequest& http, Url& url) {
   url.target = PostedTargetOf(url.target, http);
   http.headers.Remove("If-None-Match");
   http.headers.Remove("If-Modified-Since");
@@ -90,7 +74,8 @@ Served ServedFrom(const ReadResult& result) {
 
 RequestHandler::RequestHandler(EventLoop& loop, SharedCache& cache,
                                Origins origins,
-                               std::shared_ptr<ReaderGate> gate, AccessLog* log)
+                               std::shared_ptr<ReaderGate> gate,
+                               ListenerCount& listeners, AccessLog* log)
     : origins_(std::move(origins)),
       gate_(std::move(gate)),
       tally_(log),
@@ -98,8 +83,12 @@ RequestHandler::RequestHandler(EventLoop& loop, SharedCache& cache,
       writer_(tally_),
       copies_(loop, cache_, tally_,
               std::bind_front(&RequestHandler::OnNoRoom, this)),
-      assembler_(cache_, origins_, copies_, writer_, tally_),
+      assembler_(cache_, pages_, origins_, copies_, writer_, tally_),
       pass_through_(loop, origins_, cache_, assembler_, writer_),
+      live_(loop, cache_, pages_, listeners, tally_,
+            [this](IncomingRequest incoming, const Responder& responder) {
+              Serve(incoming, responder, false);
+            }),
       report_timer_(loop, [this] { Report(); }) {
   loop.Post([this] { Report(); });
 }
@@ -110,8 +99,8 @@ size_t RequestHandler::WantedBody(const HttpRequest& request) {
                                                          : 0;
 }
 
-void RequestHandler::Handle(IncomingRequest incoming,
-                            const Responder& responder) {
+void RequestHandler::Serve(IncomingRequest incoming, const Responder& responder,
+                           bool may_listen) {
   HttpRequest& http = incoming.request;
   url_.Assign(http.headers.Get("Host").value_or(""), http.target);
   std::shared_ptr<const RouteRules> shared_rules = cache_.SharedRulesFor(url_);
@@ -122,11 +111,14 @@ void RequestHandler::Handle(IncomingRequest incoming,
       is_posted_read ? BypassReasonOfRead(http, rules)
                      : BypassReason(http, incoming.has_unread_body, rules);
   if (bypass == Reason::kMethod && AnswerAtEdge(http, rules, responder)) return;
+  if ((bypass != Reason::kNone || rules.live == true) && may_listen &&
+      live_.Take(incoming, url_, rules, responder))
+    return;
   // Only GET has ranges (RFC 9110, 14.2).
   if (bypass == Reason::kNone && http.method != "GET")
     http.headers.Remove("Range");
-  PrepareForLookUp(http, url_, rules,
-                   is_posted_read && bypass == Reason::kNone);
+  PrepareForLookUp(http.headers, url_, rules);
+  if (is_posted_read && bypass == Reason::kNone) KeyByBody(http, url_);
   const Instant now = Now();
   HitTable::Hit hit;
   if (bypass == Reason::kNone) hit = cache_.FindHit(now, url_, http.headers);

@@ -6,6 +6,7 @@
 #include "absl/strings/str_cat.h"
 #include "cache/keys/cookies.h"
 #include "cache/keys/request_headers.h"
+#include "cache/rules/directives.h"
 
 namespace freshet {
 namespace {
@@ -95,6 +96,15 @@ void CarryIgnoredQuery(const HttpRequest& request, const RouteRules& rules,
   response.headers.Set(
       "Location", absl::StrCat(start, absl::StrContains(start, '?') ? "&" : "?",
                                query, location.substr(start.size())));
+}
+
+bool SuitsEveryReader(const Copy& copy) {
+  return copy.status < 300 && !VariesOnCredentials(copy.headers);
+}
+
+bool IsTemplateForAll(const std::shared_ptr<const StoredCopy>& stored) {
+  return stored && stored->copy().is_template &&
+         SuitsEveryReader(stored->copy());
 }
 
 }  // namespace freshet

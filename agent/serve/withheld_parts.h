@@ -29,6 +29,13 @@ Reason ReasonToAskForFragment(const Headers& request, const RouteRules& rules,
 void CarryIgnoredQuery(const HttpRequest& request, const RouteRules& rules,
                        HttpResponse& response);
 
+// Whether a copy that was fetched without credentials will do for a reader who
+// has some, as part of an ESI page.
+bool SuitsEveryReader(const Copy& copy);
+// An ESI template keeps what is personal in its fragments, so it may go to such
+// a reader as the page. `stored` may be null.
+bool IsTemplateForAll(const std::shared_ptr<const StoredCopy>& stored);
+
 }  // namespace freshet
 
 #endif  // FRESHET_AGENT_SERVE_WITHHELD_PARTS_H_

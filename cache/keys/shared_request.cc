@@ -54,11 +54,8 @@ Reason BypassReasonOfRead(const HttpRequest& request, const RouteRules& rules) {
     if (SameName(name, "If-Match") || SameName(name, "If-Unmodified-Since")) {
       return Reason::kPrecondition;
     }
-    if (SameName(name, "Accept") &&
-        absl::StartsWith(value, "text/event-stream")) {
-      return Reason::kStreaming;
-    }
   }
+  if (WantsEventStream(request.headers)) return Reason::kStreaming;
   return CredentialsIn(request.headers, rules);
 }
 
@@ -71,6 +68,20 @@ Reason CredentialsIn(const Headers& request, const RouteRules& rules) {
   if (request.Has("Cookie") && SessionCookieIn(request, rules))
     return Reason::kCookie;
   return Reason::kNone;
+}
+
+bool WantsEventStream(const Headers& request) {
+  return absl::StartsWith(request.Get("Accept").value_or(""),
+                          "text/event-stream");
+}
+
+void PrepareForLookUp(Headers& request, Url& url, const RouteRules& rules) {
+  if (rules.third_party == true) {
+    RemoveHeadersOfOurSite(request);
+    url.host.resize(HostName(url.host).size());
+  }
+  rules.StripIgnoredQuery(url.target);
+  AddKeyHeaders(request, rules);
 }
 
 bool IsSharedHeader(absl::string_view name) {

@@ -24,6 +24,13 @@ Reason BypassReasonOfRead(const HttpRequest& request, const RouteRules& rules);
 // gives these only when it has no other.
 Reason CredentialsIn(const Headers& request, const RouteRules& rules);
 
+// Whether the reader asks for server-sent events.
+bool WantsEventStream(const Headers& request);
+
+// Makes `url` that of the request's object, and gives the request its key
+// headers.
+void PrepareForLookUp(Headers& request, Url& url, const RouteRules& rules);
+
 // False for credentials, and for what would make the response fit one reader
 // only: conditions, ranges and encodings.
 bool IsSharedHeader(absl::string_view name);

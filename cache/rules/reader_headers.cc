@@ -3,6 +3,7 @@
 #include "absl/strings/str_cat.h"
 #include "cache/keys/tags.h"
 #include "cache/rules/directives.h"
+#include "cache/rules/validation.h"
 
 namespace freshet {
 namespace {
@@ -42,6 +43,13 @@ void NoteRouteHeaders(Headers& copy, const RouteRules& rules) {
   Note(copy, rules,
        rules.browser_cache_control &&
            (rules.force_lifetime || IsForAll(CacheControlOf(copy))));
+}
+
+// It is weak, so that no client sends it to the origin in If-Match.
+void NoteLiveTag(Headers& copy, absl::string_view body,
+                 const RouteRules& rules) {
+  if (rules.live == true && !copy.Has("ETag"))
+    copy.Add(kAdded, "ETag: W/" + EntityTagOf(body));
 }
 
 void NoteRouteHeadersOfUnshared(Headers& response, const RouteRules& rules) {

@@ -12,6 +12,10 @@ namespace freshet {
 // internal headers of a copy, for HeadersForReaders to apply. Until then the
 // origin's own stay, since a 304 may not repeat them.
 void NoteRouteHeaders(Headers& copy, const RouteRules& rules);
+// Long polls need an ETag, so on a live route readers are shown one even if the
+// origin gives none. Call it after NoteRouteHeaders.
+void NoteLiveTag(Headers& copy, absl::string_view body,
+                 const RouteRules& rules);
 // The same, for a response that is no copy. The route's Cache-Control does not
 // give it a lifetime if it had none, and does not make it less private.
 void NoteRouteHeadersOfUnshared(Headers& response, const RouteRules& rules);

@@ -177,6 +177,8 @@ RouteRules RouteTable::For(const Url& url) const {
     Inherit(merged.cache_post, rules.cache_post);
     Inherit(merged.send_credential, rules.send_credential);
     Inherit(merged.third_party, rules.third_party);
+    Inherit(merged.live, rules.live);
+    merged.is_live_by_path |= rules.live == true && routes_[i].path != "*";
     Inherit(merged.response_headers, rules.response_headers);
     Inherit(merged.credential_names, rules.credential_names);
   }

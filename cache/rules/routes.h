@@ -71,6 +71,9 @@ struct RouteRules {
   std::optional<bool> cache_post = std::nullopt;
   std::optional<bool> send_credential = std::nullopt;
   std::optional<bool> third_party = std::nullopt;
+  std::optional<bool> live = std::nullopt;
+  // Set by merging, if `live` comes from a route that names its paths.
+  bool is_live_by_path = false;
   Headers response_headers = {};
   // The names of --origin-credential. A reader who sends one has a key of its
   // own.

@@ -7,6 +7,7 @@
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_split.h"
+#include "absl/strings/strip.h"
 
 namespace freshet {
 namespace {
@@ -63,7 +64,11 @@ HttpResponse LiveOrigin::Render(PageIndex page,
   const size_t version = change_times_[page].size();
   HttpResponse response;
   if (renderer_) {
-    response = renderer_(page, version, request);
+    const Instant changed_at =
+        version == 0 ? Instant() : change_times_[page].back();
+    response = renderer_(
+        page, version, epoch_ + absl::FromChrono(changed_at.time_since_epoch()),
+        request);
     absl::StrAppend(&response.body, kMark, page, " ", version, " -->");
   } else {
     response = {
@@ -112,6 +117,16 @@ std::optional<double> LiveOrigin::AgeOfMarks(absl::string_view html) const {
     oldest = std::max(oldest, AgeOf(page, version));
   }
   return absl::StrContains(html, "<esi:") ? std::nullopt : oldest;
+}
+
+std::optional<double> LiveOrigin::AgeOfBody(PageIndex page,
+                                            absl::string_view body) const {
+  if (renderer_) return AgeOfMarks(body);
+  size_t version = 0;
+  return absl::ConsumePrefix(&body, pages_[page].path + " version ") &&
+                 absl::SimpleAtoi(body, &version)
+             ? AgeOf(page, version)
+             : std::nullopt;
 }
 
 std::optional<LiveOrigin::Observation> LiveOrigin::Observe(

@@ -11,6 +11,7 @@
 
 #include "absl/container/flat_hash_map.h"
 #include "absl/status/status.h"
+#include "absl/time/clock.h"
 #include "base/event_loop.h"
 #include "http/server.h"
 #include "simulator/replay/workload.h"
@@ -24,8 +25,8 @@ namespace freshet {
 class LiveOrigin {
  public:
   // Makes a page's HTML, which may include other pages by ESI.
-  using Renderer = std::function<HttpResponse(PageIndex, size_t version,
-                                              const HttpRequest&)>;
+  using Renderer = std::function<HttpResponse(
+      PageIndex, size_t version, absl::Time changed_at, const HttpRequest&)>;
 
   // `pages` must outlive it. Without a renderer, each is plain text of its
   // size.
@@ -50,6 +51,9 @@ class LiveOrigin {
   std::optional<Observation> Observe(PageIndex page, Instant asked_at,
                                      const HttpResponse& response) const;
 
+  // The same, by the body alone.
+  std::optional<double> AgeOfBody(PageIndex page, absl::string_view body) const;
+
  private:
   struct Pending {
     Instant due;
@@ -68,6 +72,8 @@ class LiveOrigin {
   const std::vector<Page>& pages_;
   const Duration latency_;
   const Renderer renderer_;
+  const absl::Time epoch_ =
+      absl::Now() - absl::FromChrono(Now().time_since_epoch());
   absl::flat_hash_map<std::string, PageIndex> indexes_;
   // For each page, entry v is the time at which version v was replaced.
   std::vector<std::vector<Instant>> change_times_;

@@ -8,6 +8,7 @@
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_format.h"
 #include "absl/strings/strip.h"
+#include "absl/strings/substitute.h"
 
 namespace freshet {
 namespace {
@@ -28,29 +29,42 @@ constexpr size_t kMatchesOnBoard = kMatches.size() - 1;
 
 // From kFirstMatch on, each match has two entries: its page and its score.
 enum FixedPage : PageIndex { kHome, kGreeting, kBoard, kCrowd, kFirstMatch };
+static_assert(kBoard == kScoreboard);
 
-constexpr const char* kHomePage = R"html(<!doctype html>
+// $0 is above the scores, $1 is the scores, and $2 is the URL that has them.
+constexpr const char* kPage = R"html(<!doctype html>
 <html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width">
+<link rel="icon" href="data:,">
 <title>Freshet demo</title>
 <style>
   body { font: 16px/1.5 system-ui, sans-serif; max-width: 36em; margin: 2em auto; padding: 0 1em;
          background: #0d1b2a; color: #e0e8f0 }
   .match { display: grid; grid-template-columns: 1fr 7em 1fr; align-items: center; margin: .6em 0;
            padding: .7em; border-radius: .5em; background: #1b2f45; text-align: center }
-  .match b { font-size: 1.6em; font-variant-numeric: tabular-nums; color: #7fd1ff }
+  .match b { font-size: 1.6em; font-variant-numeric: tabular-nums }
+  .match b, a, #age { color: #7fd1ff }
   p { color: #9fb3c8 }
 </style>
 <h1>River League, live</h1>
-<esi:include src="/fragments/greeting" onerror="continue"/>
-<main><esi:include src="/board"/></main>
-<p>The edge put this page together. Each score is a shared fragment that the server keeps fresh
-within the origin's budget. The greeting is yours alone, and came from the origin.</p>
+$0<main>$1</main>
+<p id="age" role="status">Waiting for a point.</p>
+<p>The edge put this page together, and sends it each new score as an event. Each score is a
+shared fragment that the server keeps fresh within the origin's budget.</p>
+<nav><a href="/">The board</a> &middot; Match <a href="/match/1">1</a> <a href="/match/2">2</a>
+<a href="/match/3">3</a> <a href="/match/4">4</a></nav>
 <script>
-  document.cookie ||= `seat=${1 + Math.floor(Math.random() * 9999)}`;
-  setInterval(async () => {
-    const board = await fetch('/board', {cache: 'no-store'});
-    if (board.ok) document.querySelector('main').innerHTML = await board.text();
-  }, 200);
+  const [main, age] = [document.querySelector('main'), document.getElementById('age')];
+  const lastChange = () => Math.max(...[...main.querySelectorAll('.match')].map(m => m.dataset.changed));
+  const source = new EventSource('$2');
+  source.onmessage = event => {
+    const before = lastChange();
+    const page = new DOMParser().parseFromString(event.data, 'text/html');
+    main.replaceChildren(...(page.querySelector('main') ?? page.body).childNodes);
+    if (lastChange() > before)
+      age.textContent = `The newest score was $${Date.now() - lastChange()} ms old when it reached this screen.`;
+  };
+  source.onerror = () => age.textContent = 'The demo has stopped, so these scores are out of date.';
+  document.cookie ||= `seat=$${1 + Math.floor(Math.random() * 9999)}`;
 </script>
 )html";
 
@@ -67,17 +81,21 @@ std::string Greeting(const HttpRequest& request) {
        SplitList(request.headers.Get("Cookie").value_or(""), ';')) {
     if (int seat = 0; absl::ConsumePrefix(&cookie, "seat=") &&
                       absl::SimpleAtoi(cookie, &seat)) {
-      return absl::StrCat("<p>Welcome back to seat ", seat, ".</p>");
+      return absl::StrCat(
+          "<p>Welcome back to seat ", seat,
+          ". This line is yours alone, and came from the origin.</p>");
     }
   }
   return "<p>Welcome. Reload to be shown your seat.</p>";
 }
 
-std::string Score(const Match& match, size_t version) {
+std::string Score(const Match& match, size_t version, absl::Time changed_at) {
   const size_t points = version % 240;
   const size_t home = (points * 11 + 7) / 20;
-  return absl::StrFormat(R"(<div class="match">%s<b>%d : %d</b>%s</div>)",
-                         match.home, home, points - home, match.away);
+  return absl::StrFormat(
+      R"(<div class="match" data-changed="%d">%s<b>%d : %d</b>%s</div>)",
+      absl::ToUnixMillis(changed_at), match.home, home, points - home,
+      match.away);
 }
 
 HttpResponse Html(std::string body, bool is_template) {
@@ -109,8 +127,15 @@ Workload ScoreboardWorkload() {
 }
 
 HttpResponse RenderScoreboard(PageIndex page, size_t version,
+                              absl::Time changed_at,
                               const HttpRequest& request) {
-  if (page == kHome) return Html(kHomePage, true);
+  if (page == kHome)
+    return Html(
+        absl::Substitute(
+            kPage,
+            R"(<esi:include src="/fragments/greeting" onerror="continue"/>)",
+            Include("/board"), "/board"),
+        true);
   if (page == kCrowd)
     return Html(absl::StrCat("<p>", 18'000 + 37 * version, " watching</p>"),
                 false);
@@ -119,17 +144,19 @@ HttpResponse RenderScoreboard(PageIndex page, size_t version,
     response.headers.Set("Cache-Control", "private, no-store");
     return response;
   }
-  std::string includes;
+  const std::string crowd = Include("/fragments/crowd");
   if (page == kBoard) {
+    std::string scores;
     for (size_t match = 0; match < kMatchesOnBoard; ++match)
-      includes += Include(ScorePath(match));
-  } else {
-    const size_t match = (page - kFirstMatch) / 2;
-    if ((page - kFirstMatch) % 2 == 1)
-      return Html(Score(kMatches[match], version), false);
-    includes = Include(ScorePath(match));
+      scores += Include(ScorePath(match));
+    return Html(scores + crowd, true);
   }
-  return Html(includes + Include("/fragments/crowd"), true);
+  const size_t match = (page - kFirstMatch) / 2;
+  if ((page - kFirstMatch) % 2 == 1)
+    return Html(Score(kMatches[match], version, changed_at), false);
+  return Html(absl::Substitute(kPage, "", Include(ScorePath(match)) + crowd,
+                               absl::StrCat("/match/", match + 1)),
+              true);
 }
 
 }  // namespace freshet

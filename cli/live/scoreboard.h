@@ -6,6 +6,7 @@
 
 #include <cstddef>
 
+#include "absl/time/time.h"
 #include "http/message.h"
 #include "simulator/replay/workload.h"
 
@@ -15,7 +16,11 @@ namespace freshet {
 // others, since each read of "/" fetches the private greeting from the origin.
 Workload ScoreboardWorkload();
 
+// The page that the first one listens to.
+inline constexpr PageIndex kScoreboard = 2;
+
 HttpResponse RenderScoreboard(PageIndex page, size_t version,
+                              absl::Time changed_at,
                               const HttpRequest& request);
 
 }  // namespace freshet

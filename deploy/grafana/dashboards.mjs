@@ -216,6 +216,10 @@ const edges = dashboard(
       }),
       chart("Hits", "percentunit", "Answered from memory.", { "{{instance}}": shareOf("hit|stale_hit") }),
       chart("Waits", "percentunit", "Readers who waited for the server.", { "{{instance}}": shareOf("pulled") }),
+      chart("Listeners", "short", "Event streams and long polls on live routes.", {
+        "{{instance}}": `freshet_agent_listeners${chosen}`,
+        "events a second": total(`freshet_agent_events_total${chosen}`),
+      }),
     ],
     [
       chart("Lag", "s", "From queuing an event to hearing that it was applied.", {

@@ -13,6 +13,13 @@ data:
         server origin:8080 backup;
         keepalive 64;
     }
+    upstream freshet_alone {
+        server 127.0.0.1:7480 max_fails=0;
+    }
+    map $http_last_event_id $freshet_upstream {
+        default     freshet;
+        "~^freshet-" freshet_alone;
+    }
     map $host $freshet_name {
         default $host;
         ""      $server_addr;
@@ -28,7 +35,7 @@ data:
     server {
         listen 8080;
         location / {
-            proxy_pass http://freshet;
+            proxy_pass http://$freshet_upstream;
             proxy_http_version 1.1;
             proxy_next_upstream error;
             proxy_buffering off;
@@ -43,6 +50,17 @@ data:
             proxy_set_header X-Forwarded-For $proxy_add_x_forwarded_for;
             proxy_set_header X-Forwarded-Host "";
             proxy_set_header Forwarded "";
+            if ($freshet_upstream = freshet_alone) {
+                error_page 502 504 = @listen_again;
+            }
+        }
+        location @listen_again {
+            types {}
+            default_type text/event-stream;
+            add_header Cache-Control no-store;
+            add_header Access-Control-Allow-Origin $http_origin;
+            add_header Access-Control-Allow-Credentials true;
+            return 200 ":\n";
         }
     }
 ---

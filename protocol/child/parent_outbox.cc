@@ -105,6 +105,8 @@ void ParentOutbox::Drain(v1::AgentMessage& wire,
     wire.set_passed_requests(wire.passed_requests() + count);
     if (!site.empty()) (*wire.mutable_passed_by_site())[site] = count;
   }
+  for (const auto& [site, count] : listeners_)
+    (*wire.mutable_listeners())[site] = count;
   for (const Obstacle& obstacle : std::exchange(obstacles_, {})) {
     v1::Obstacle& added = *wire.add_obstacles();
     Encode(obstacle.url, added.mutable_url());

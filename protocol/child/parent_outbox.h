@@ -59,9 +59,10 @@ class ParentOutbox {
   void ReportEviction(ObjectKey key) { evicted_.push_back(std::move(key)); }
   void ReportWrites(AcceptedWrites writes) { writes_.Add(std::move(writes)); }
 
-  // These three wait for a message that leaves anyway.
-  void CountPassed(const PassedCounts& counts) {
-    for (const auto& [site, count] : counts) passed_[site] += count;
+  // These four wait for a message that leaves anyway.
+  void CountPassed(const SiteCounts& counts) { AddCounts(counts, passed_); }
+  void set_listeners(SiteCounts listeners) {
+    listeners_ = std::move(listeners);
   }
   void ReportObstacle(const Obstacle& obstacle);
   void set_delays_below(std::vector<double> delays) {
@@ -95,7 +96,8 @@ class ParentOutbox {
   std::set<std::string> unconfirmed_;
   uint64_t probe_ = 0;
   std::vector<double> delays_below_;
-  PassedCounts passed_;
+  SiteCounts passed_;
+  SiteCounts listeners_;
   std::set<Obstacle> obstacles_;
   WriteTally writes_;
 };

@@ -49,6 +49,9 @@ absl::StatusOr<ChildMessage> ChildSessions::Receive(
     Agent& agent = found->second;
     agent.heard_at = now;
     agent.has_sent_inventory |= wire.inventory().complete();
+    agent.listeners.clear();
+    for (const auto& [site, count] : wire.listeners())
+      agent.listeners[site] = count;
     if (agent.resumed) OnBarrier(agent, wire);
     for (const v1::StreamCredit& credit : wire.credits()) {
       if (credit.cancel()) agent.outbox.CancelStream(credit.pull_id());
@@ -351,8 +354,16 @@ std::vector<AgentReport> ChildSessions::Report(Instant now) const {
                        agent.outbox.queued(), ToSeconds(now - agent.heard_at),
                        ToSeconds(std::max(agent.lag, now - waiting_since)),
                        ToSeconds(std::max(lease_end, now) - now)});
+    for (const auto& [site, count] : agent.listeners)
+      reports.back().listeners += count;
   }
   return reports;
+}
+
+SiteCounts ChildSessions::Listeners() const {
+  SiteCounts all;
+  for (const auto& [id, agent] : agents_) AddCounts(agent.listeners, all);
+  return all;
 }
 
 }  // namespace freshet

@@ -36,6 +36,7 @@ struct AgentReport {
   double lag = 0;
   // For how long the agent will rely on us, as far as it has confirmed.
   double lease = 0;
+  uint64_t listeners = 0;  // At the agent and below it.
 };
 
 // What a purge reports when it is complete.
@@ -177,6 +178,7 @@ class ChildSessions {
   double typical_delay() const { return typical_delay_; }
 
   std::vector<AgentReport> Report(Instant now) const;
+  SiteCounts Listeners() const;
   size_t size() const { return agents_.size(); }
   PurgeId last_purge() const { return last_purge_; }
   uint64_t events_sent() const { return events_sent_; }
@@ -207,6 +209,7 @@ class ChildSessions {
     Instant heard_at;
     std::optional<PurgeId> confirmed;
     bool has_sent_inventory = false;
+    SiteCounts listeners;
     size_t last_message_bytes = 0;
 
     Instant probe_at = kNever;  // When the next probe may be sent.

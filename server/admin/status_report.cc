@@ -176,7 +176,8 @@ std::string StatusJson(Instant now, const Coordinator& coordinator,
                       {"queued", agent.queued},
                       {"silent_seconds", agent.silent_seconds},
                       {"lag", agent.lag},
-                      {"lease", agent.lease}});
+                      {"lease", agent.lease},
+                      {"listeners", agent.listeners}});
   }
 
   return SerializeJson(json::object{
@@ -200,6 +201,9 @@ std::string StatusJson(Instant now, const Coordinator& coordinator,
       {"origin", OriginJson(site)},
       {"quotas", QuotasJson(now, site)},
       {"excess_fetches", report.counters.excess_fetches},
+      {"listeners",
+       coordinator.agents()
+           .Listeners()[options.hosts.empty() ? "" : options.name]},
       {"agents", std::move(agents)},
       {"tier_delays", json::value_from(coordinator.agents().TierDelays())},
       {"cluster",

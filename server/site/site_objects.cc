@@ -272,6 +272,7 @@ void SiteObjects::Adopt(Instant now, DiskCopy found) {
   copy.lifetime = *lifetime;
   copy.is_template = IsEsiTemplate(copy.headers, rules);
   NoteRouteHeaders(copy.headers, rules);
+  NoteLiveTag(copy.headers, *copy.body, rules);
   if (!id) id = Track(now, key, copy.refresh_headers);
   MarkTried(*id);
   catalog_.SetNoticed(*id, may_have_changed && !options_.scheduler.polled);

@@ -9,6 +9,7 @@ function(freshet_bench name)
 endfunction()
 
 freshet_bench(freshness contestants.cc)
+freshet_bench(live screen_age.cc)
 freshet_bench(quota contestants.cc)
 freshet_bench(restart bare_server.cc paced_client.cc)
 freshet_bench(hits bare_server.cc paced_client.cc request_kinds.cc)

@@ -1,15 +1,15 @@
 // The configs in deploy/, in the real proxies, with only their addresses
 // changed.
 
+#include "tests/support/deploy_test.h"
+
 #include <chrono>
 #include <thread>
-#include <tuple>
 
 #include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
-#include "absl/strings/str_replace.h"
+#include "tests/support/event_reader.h"
 #include "tests/support/raw_socket.h"
-#include "tests/support/site_test.h"
 
 namespace freshet {
 namespace {
@@ -17,81 +17,6 @@ namespace {
 using testing::EndsWith;
 using testing::HasSubstr;
 using testing::StartsWith;
-
-// Each proxy stands before `freshet serve`, and before a separate agent.
-class DeployTest
-    : public SiteTest,
-      public testing::WithParamInterface<std::tuple<std::string, std::string>> {
- protected:
-  // All must let go of their connections before a raw origin can stop.
-  ~DeployTest() override { site_ = {}; }
-
-  void SetUp() override {
-    if (name() == "traefik" && Proxy::TraefikProgram().empty())
-      GTEST_SKIP() << "Traefik is not installed";
-  }
-
-  void StartAll(const std::vector<std::string>& agent_flags = {}) {
-    const BaseUrl origin = OriginUrl();
-    std::vector<std::string> flags = server_flags_;
-    flags.insert(flags.end(), {"--budget", "100", "--changes", "notified"});
-    if (std::get<1>(GetParam()) == "serve") {
-      flags.insert(flags.end(), agent_flags.begin(), agent_flags.end());
-      site_.agents.push_back(OrThrow(StartServe(origin, flags)));
-      site_.server.admin = site_.agents[0].admin;
-    } else {
-      site_.server = OrThrow(StartServer(origin, flags));
-      site_.agents.push_back(
-          OrThrow(StartAgent(origin, site_.server.listen, agent_flags)));
-    }
-    proxy_ = StartProxy();
-  }
-
-  std::string Config(const std::string& file) const {
-    return absl::StrReplaceAll(ContentOf(FRESHET_SOURCE_DIR "/deploy/" + file),
-                               {{"127.0.0.1:7480", edge().ToString()},
-                                {"127.0.0.1:7401", admin().ToString()},
-                                {"127.0.0.1:8080", OriginUrl().Authority()},
-                                {"origin:8080", OriginUrl().Authority()},
-                                {"listen 80;", "listen @LISTEN@;"},
-                                {"listen 8080;", "listen @LISTEN@;"},
-                                {"bind :80", "bind @LISTEN@"},
-                                {"www.example.com {", caddy_site_ + " {"}});
-  }
-
-  std::unique_ptr<Proxy> StartProxy() const {
-    if (name() == "kubernetes") {
-      const std::string manifest = Config("kubernetes/edge.yaml");
-      const size_t start = manifest.find("upstream freshet");
-      return Proxy::Nginx(
-          manifest.substr(start, manifest.find("\n---") - start));
-    }
-    if (name() == "caddy") return Proxy::Caddy(Config("Caddyfile"));
-    if (name() == "nginx") return Proxy::Nginx(Config("nginx.conf"));
-    if (name() == "traefik") return Proxy::Traefik(Config("traefik.yml"));
-    if (name() == "varnish") return Proxy::Varnish(Config("varnish.vcl"));
-    return Proxy::Haproxy(Config("haproxy.cfg"));
-  }
-
-  BaseUrl OriginUrl() const {
-    return raw_origin_ ? raw_origin_->url() : origin_.url();
-  }
-  static const std::string& name() { return std::get<0>(GetParam()); }
-  const Address& front() const { return proxy_->address(); }
-
-  std::vector<std::string> server_flags_;
-  std::string caddy_site_ = "http://:@PORT@";
-  std::unique_ptr<RawServer> raw_origin_;
-  std::unique_ptr<Proxy> proxy_;
-};
-
-auto BeforeBoth(const std::vector<std::string>& proxies) {
-  return testing::Combine(testing::ValuesIn(proxies),
-                          testing::Values("serve", "agent"));
-}
-std::string NameOf(const testing::TestParamInfo<DeployTest::ParamType>& test) {
-  return absl::StrCat(std::get<0>(test.param), "_", std::get<1>(test.param));
-}
 
 INSTANTIATE_TEST_SUITE_P(, DeployTest,
                          BeforeBoth({"caddy", "nginx", "kubernetes", "varnish",
@@ -207,6 +132,25 @@ TEST_P(DeployTest, AnUpgradeBecomesATunnel) {
     reader.Send("ping;");
     EXPECT_EQ(reader.ReadUntil(";"), "echo ping;");
   }
+}
+
+TEST_P(DeployTest, HoldsUpNoEventAndHasAListenerTryAgainWhileTheAgentIsDown) {
+  origin_.Serve("/a.json", "one");
+  server_flags_ = {"--live"};
+  StartAll();
+  EventReader reader(front(), "/a.json", {{"Accept-Encoding", "gzip, zstd"}});
+  EXPECT_EQ(reader.NextText(), "one");
+  origin_.Serve("/a.json", "two");
+  Post("/api/notify", R"({"paths": ["/a.json"]})");
+  EXPECT_EQ(reader.NextText(), "two");
+
+  site_.agents[0].process->Stop();
+  EXPECT_EQ(reader.NextText(), "end");
+  if (name() == "traefik") return;  // It cannot make up a response.
+  const EventReader again(front(), "/a.json",
+                          {{"Last-Event-ID", reader.last_id()}});
+  EXPECT_EQ(again.status(), 200);
+  EXPECT_THAT(again.head(), HasSubstr("text/event-stream"));
 }
 
 class HintingProxyTest : public DeployTest {};

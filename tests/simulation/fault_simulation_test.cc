@@ -17,6 +17,7 @@
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_cat.h"
 #include "freshet/v1/edge.pb.h"
+#include "tests/simulation/roaming_listeners.h"
 #include "tests/simulation/simulated_site.h"
 #include "tests/support/seeds.h"
 
@@ -102,6 +103,14 @@ class FaultRun {
     return *this;
   }
 
+  RoamingListeners& AddListeners() {
+    std::vector<std::string> targets(kPages);
+    for (int page = 0; page < kPages; ++page) targets[page] = Target(page);
+    return listeners_.emplace(site_, edge_count(), targets,
+                              std::bind_front(&FaultRun::Expect, this),
+                              [this](Instant time) { waits_.push_back(time); });
+  }
+
   int deltas() const { return deltas_; }
   int streamed_reads() const { return streamed_reads_; }
 
@@ -119,8 +128,10 @@ class FaultRun {
       }
       if (origin_fails_ && Below(40) == 0) Break(page);
       if (has_storms_) Storm(page);
+      if (listeners_ && Below(4) == 0) listeners_->MoveOne();
     }
     CheckConvergence();
+    if (listeners_) listeners_->CheckAllAreCurrent();
     CheckBudget();
     Expect(site_.most_fetches_of_a_page() <= 2,
            "a page had more than two fetches in flight", 0, 0);
@@ -308,6 +319,7 @@ class FaultRun {
         if (state.paused) return;
         state = {.seen = state.seen, .purged = state.purged, .missed = {}};
         site_.RestartEdge(edge);
+        if (listeners_) listeners_->OnRestart(edge);
         return ConnectLater(edge);
       default:
         site_.RestartServer(Below(4) != 0);
@@ -368,6 +380,7 @@ class FaultRun {
   Instant broke_off_at_ = Instant::min();
   std::vector<Instant> waits_;
   std::vector<std::string> broken_;
+  std::optional<RoamingListeners> listeners_;
 };
 
 using FaultSimulationTest = testing::TestWithParam<int>;
@@ -418,6 +431,25 @@ TEST_P(FaultSimulationTest, ThePromisesHoldInSlowSpellsAndPurgeStorms) {
     if (seed % 5 < 2) run.WithSlowBodies();
     EXPECT_THAT(run.WithStorms().Run(), testing::IsEmpty()) << "seed " << seed;
   }
+}
+
+TEST_P(FaultSimulationTest, ListenersNeverGoBackAndEndWithTheCurrentVersion) {
+  for (int seed = GetParam(); seed < GetParam() + SeedsToRun(60); ++seed) {
+    FaultRun run(seed, seed % 4 < 2, seed % 5 == 0);
+    const RoamingListeners& listeners = run.AddListeners();
+    EXPECT_THAT(run.Run(), testing::IsEmpty()) << "seed " << seed;
+    EXPECT_GT(listeners.events, 50);
+  }
+}
+
+TEST(PlantedFaultTest, AnEdgeThatIgnoresLastEventIdIsCaught) {
+  std::vector<std::string> broken;
+  for (int seed = 0; seed < 100 && broken.empty(); ++seed) {
+    FaultRun run(seed);
+    run.AddListeners().sends_ids = false;
+    broken = run.Run();
+  }
+  EXPECT_THAT(broken, Contains(HasSubstr("a listener went back")));
 }
 
 TEST(RareFaultTest, AChildThatMovesTwiceAfterAnOutageDoesNotGoBack) {

@@ -284,9 +284,10 @@ void SimulatedSite::Tick(size_t index) {
 
 std::shared_ptr<const SimulatedSite::Reading> SimulatedSite::StartRead(
     size_t edge, const std::string& target, const Headers& headers,
-    std::function<void(const Reading&)> done, std::stop_token departure) {
+    std::function<void(const Reading&)> done, std::stop_token departure,
+    Streaming streaming) {
   const auto reading = std::make_shared<Reading>(Reading{.asked_at = now_});
-  OnEdge(edge, [this, edge, target, headers, reading, done = std::move(done),
+  OnEdge(edge, [=, this, done = std::move(done),
                 departure = std::move(departure)] {
     const auto answer = [this, edge, target, reading, done](ReadResult result) {
       if (result.kind == ReadResult::Kind::kStream) {
@@ -314,8 +315,8 @@ std::shared_ptr<const SimulatedSite::Reading> SimulatedSite::StartRead(
     if (!stored)
       return edges_[edge].caches->shards.Read(
           now_, UrlOf(target), headers, answer,
-          {Streaming::kShared,
-           CookieNeedOf(headers, *hits.RulesFor(UrlOf(target))), departure});
+          {streaming, CookieNeedOf(headers, *hits.RulesFor(UrlOf(target))),
+           departure});
     for (const auto& [key, count] : hits.TakeHits())
       edges_[edge].cache->CountReads(now_, {key, count});
     answer({.kind = ReadResult::Kind::kCopy, .stored = std::move(stored)});

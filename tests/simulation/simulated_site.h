@@ -70,7 +70,7 @@ class SimulatedSite {
   std::shared_ptr<const Reading> StartRead(
       size_t edge, const std::string& target, const Headers& headers = {},
       std::function<void(const Reading&)> done = nullptr,
-      std::stop_token departure = {});
+      std::stop_token departure = {}, Streaming streaming = Streaming::kShared);
   // Runs until the read is answered.
   Reading Read(size_t edge, const std::string& target,
                const Headers& headers = {});
@@ -79,6 +79,9 @@ class SimulatedSite {
   void Write(size_t edge, const std::string& target,
              std::function<void()> done);
 
+  void CountReads(size_t edge, const ReadCount& reads) {
+    OnEdge(edge, [=, this] { edges_[edge].cache->CountReads(now_, reads); });
+  }
   // As for a request that passes through with the operator's key.
   void AskPermit(size_t edge, const PermitCallback& done) {
     OnEdge(edge, [=, this] {

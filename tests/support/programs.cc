@@ -62,7 +62,8 @@ void Proxy::Start(const std::vector<std::string>& command,
   }
 }
 
-std::unique_ptr<Proxy> Proxy::Nginx(const std::string& config) {
+std::unique_ptr<Proxy> Proxy::Nginx(const std::string& config,
+                                    const std::string& main) {
   std::unique_ptr<Proxy> proxy(new Proxy);
   std::string whole =
       "daemon off; pid @FOLDER@pid; error_log stderr; events { "
@@ -73,7 +74,7 @@ std::unique_ptr<Proxy> Proxy::Nginx(const std::string& config) {
     absl::StrAppend(&whole, kind, "_temp_path @FOLDER@", kind, ";\n");
   }
   proxy->Start({DaemonPath("nginx"), "-e", "stderr", "-c",
-                proxy->WriteConfig(whole + config + "}\n")});
+                proxy->WriteConfig(main + whole + config + "}\n")});
   return proxy;
 }
 

@@ -49,7 +49,9 @@ class Proxy {
  public:
   // In each config, @LISTEN@ stands for the proxy's address and @FOLDER@ for a
   // folder of its own. nginx's is the inside of the http block.
-  static std::unique_ptr<Proxy> Nginx(const std::string& config);
+  // `main` comes before that block.
+  static std::unique_ptr<Proxy> Nginx(const std::string& config,
+                                      const std::string& main = "");
   static std::unique_ptr<Proxy> Varnish(
       const std::string& config, const std::vector<std::string>& flags = {});
   static std::unique_ptr<Proxy> Haproxy(const std::string& config);

@@ -10,7 +10,7 @@
  *   version: string, objects: number, objects_by_mode: Record<string, number>, origin: Origin,
  *   plan: {cost: number | null, lower_bound: number | null, heuristic2_cost: number | null},
  *   cluster: {members: string[], budget: number} | null, agents: Agent[], warnings: string[],
- *   site: string, sites: {name: string, warnings: string[]}[], quotas: {text: string}[]}} ServerStatus
+ *   site: string, sites: {name: string, warnings: string[]}[], quotas: {text: string}[], listeners: number}} ServerStatus
  * @typedef {{seconds_ago: number, budget: number, use: number, reads: number, pulls: number,
  *   passed: number, failures: number, mean_age: number | null}} Sample
  * @typedef {{factor: number, budget: number, used: number, mean_age: number | null}} BudgetPoint
@@ -116,6 +116,7 @@ function showFigures(status, history) {
     reads > 0
       ? `Of shared pages and fragments. ${percent(Math.min(pulls / reads, 1))} made an edge ask the server.`
       : "No agent has reported a read lately.";
+  if (status.listeners > 0) byId("reads-detail").append(` Listeners now: ${rounded(status.listeners)}.`);
 
   const modes = Object.entries(status.objects_by_mode).filter(([, count]) => count > 0);
   byId("objects").textContent = rounded(status.objects);

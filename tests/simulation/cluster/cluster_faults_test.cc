@@ -10,6 +10,7 @@
 #include <deque>
 
 #include "absl/strings/str_cat.h"
+#include "agent/live/page_reader.h"
 #include "agent/parent_link.h"
 #include "agent/relay/relay_port.h"
 #include "protocol/limits.h"
@@ -17,6 +18,7 @@
 #include "server/server.h"
 #include "tests/simulation/cluster/memory_etcd.h"
 #include "tests/simulation/cluster/network.h"
+#include "tests/simulation/screen.h"
 #include "tests/support/seeds.h"
 
 namespace freshet {
@@ -48,6 +50,14 @@ struct SimulatedAgent {
       EXPECT_TRUE(relay.Listen(config).ok());
     }
     links.Start(absl::StrCat("edge-", index));
+    client.Observe([this](const Url* url) { feeds.OnChanged(url); });
+    Tick();
+  }
+
+  void Tick() {
+    feeds.Tick(Now());
+    client.Report({});
+    ticker.Set(Now() + kReportInterval);
   }
 
   static std::vector<Address> Parents(int index) {
@@ -102,6 +112,15 @@ struct SimulatedAgent {
   const HttpClient origin = HttpClient::Plain(loop, {});
   SharedCache cache;
   HitTable hits{cache.hits()};
+  CacheClient client{loop, cache};
+  PageMemo pages;
+  PageReader reader{client, pages};
+  Timer worker{loop, [this] {
+                 while (feeds.Step(Now())) {
+                 }
+               }};
+  Feeds feeds{reader, cache.memory(), [this] { worker.Set(Now()); }};
+  Timer ticker{loop, [this] { Tick(); }};
   ParentLinks links;
   RelayPort relay{loop, cache};
 };
@@ -122,6 +141,15 @@ class ClusterRun {
     for (int index = 0; index < kAgents; ++index)
       machines_.On(machines_.Add(), [&] { agents_.emplace_back(index); });
     machines_.Run(3s);
+    // Only every other seed has listeners, since they keep pages from going
+    // cold.
+    for (int page = 0; page < kPages && seed % 4 < 2; ++page) {
+      screens_.emplace_back(UrlOf(page), [this, page](const std::string& body) {
+        const int before = std::exchange(shown_[page], std::stoi(body));
+        Expect(shown_[page] >= before, "a listener went back", 0, page);
+      });
+      MoveListener(page);
+    }
   }
 
   ~ClusterRun() {
@@ -143,6 +171,7 @@ class ClusterRun {
       } else {
         Fault(Below(kServers));
       }
+      if (!screens_.empty() && Below(10) == 0) MoveListener(Below(kPages));
     }
     CheckConvergence();
     return broken_;
@@ -183,12 +212,20 @@ class ClusterRun {
                        ToSeconds(Now().time_since_epoch() - 1h), " s"));
   }
 
+  void MoveListener(int page) {
+    Expect(!screens_[page].is_gone(), "a listener was turned away", 0, page);
+    SimulatedAgent& agent = agents_[Below(kAgents)];
+    machines_.On(agent.machine,
+                 [&] { screens_[page].Connect(Now(), agent.feeds); });
+  }
+
   void StartServer(int index) {
     ServerRun& run = runs_.emplace_back(ServerRun{machines_.Add()});
     run.config.listen = ServerAddress(index);
     run.config.etcd.endpoints.emplace_back();
     run.config.main_site.options.scheduler = {.budget = kBudget,
                                               .polled = is_polled_};
+    run.config.main_site.own_rules.site_rules.live = true;
     machines_.On(run.machine, [&] {
       run.server = RunningServer::Start(run.config).value();
     });
@@ -295,6 +332,8 @@ class ClusterRun {
     Expect(std::ssize(fetch_times_) <= 11 * kBudget, "the budget was exceeded",
            0, 0);
     machines_.Run(1s);
+    Expect(screens_.empty() || shown_ == versions_,
+           "a listener did not end with the current version", 0, 0);
     for (int edge = 0; edge < kAgents; ++edge) {
       Expect(IsSettled(edge) && edges_[edge].open_reads == 0,
              "a read was never answered, or a server never joined", edge, 0);
@@ -310,6 +349,8 @@ class ClusterRun {
   std::deque<SimulatedAgent> agents_;
   std::array<Edge, kAgents> edges_;
   Versions versions_{};
+  Versions shown_{};
+  std::deque<Screen> screens_;  // By page.
   std::vector<Instant> fetch_times_;
   std::vector<std::string> broken_;
 };

@@ -75,6 +75,11 @@ EventLoop::~EventLoop() = default;
 void EventLoop::Post(std::function<void()> task) {
   Machines::Get().Send(impl_->machine, std::move(task));
 }
+std::function<void(std::function<void()>)> EventLoop::Poster() const {
+  return [&machine = impl_->machine](std::function<void()> task) {
+    Machines::Get().Send(machine, std::move(task));
+  };
+}
 SecondsHistogram EventLoop::turn_seconds() const { return {}; }
 void EventLoop::Run() {}
 void EventLoop::Stop() {}

@@ -124,6 +124,13 @@ upstream freshet {
     {{- end }}
     keepalive 64;
 }
+upstream freshet_alone {
+    server 127.0.0.1:7480 max_fails=0;
+}
+map $http_last_event_id $freshet_upstream {
+    default     freshet;
+    "~^freshet-" freshet_alone;
+}
 map $host $freshet_name {
     default $host;
     ""      $server_addr;
@@ -139,7 +146,7 @@ map $http_upgrade $freshet_connection {
 server {
     listen 8080;
     location / {
-        proxy_pass http://freshet;
+        proxy_pass http://$freshet_upstream;
         proxy_http_version 1.1;
         proxy_next_upstream error;
         proxy_buffering off;
@@ -154,6 +161,17 @@ server {
         proxy_set_header X-Forwarded-For $proxy_add_x_forwarded_for;
         proxy_set_header X-Forwarded-Host "";
         proxy_set_header Forwarded "";
+        if ($freshet_upstream = freshet_alone) {
+            error_page 502 504 = @listen_again;
+        }
+    }
+    location @listen_again {
+        types {}
+        default_type text/event-stream;
+        add_header Cache-Control no-store;
+        add_header Access-Control-Allow-Origin $http_origin;
+        add_header Access-Control-Allow-Credentials true;
+        return 200 ":\n";
     }
 }
 {{- end -}}
