@@ -195,4 +195,13 @@ freshet_test(compat_test
 add_executable(mixed_releases_test compat/mixed_releases_test.cc)
 target_link_libraries(mixed_releases_test PRIVATE freshet_site_test GTest::gtest_main)
 
+file(GLOB guides CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/docs/guides/*.md)
+foreach(guide ${guides} ${PROJECT_SOURCE_DIR}/README.md)
+  cmake_path(GET guide STEM name)
+  add_test(NAME Guide.${name}
+    COMMAND /usr/bin/python3 -B ${CMAKE_CURRENT_SOURCE_DIR}/guides/run_guide.py
+      $<TARGET_FILE_DIR:freshet> ${guide})
+  set_tests_properties(Guide.${name} PROPERTIES TIMEOUT ${time_limit} SKIP_RETURN_CODE 77)
+endforeach()
+
 add_subdirectory(bench)
