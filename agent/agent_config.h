@@ -13,7 +13,7 @@
 
 namespace freshet {
 
-// docs/configuration.md describes each setting.
+// docs/reference/configuration.md describes each setting.
 struct AgentConfig {
   // Checks the rules that involve more than one setting.
   absl::Status Check() const;

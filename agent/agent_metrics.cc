@@ -24,6 +24,17 @@ void WriteRequests(const std::deque<RequestHandler>& handlers,
     errors += handler.tally().errors();
   page.Counter("agent_error_responses_total",
                "Responses with a status of 500 or more.", errors);
+  for (size_t index = 0; index < kReasonCount; ++index) {
+    const auto reason = static_cast<Reason>(index);
+    uint64_t count = 0;
+    for (const RequestHandler& handler : handlers)
+      count += handler.tally().uncached(reason);
+    // One is always there, so that a sum over them has a value.
+    if (count > 0 || reason == Reason::kMethod)
+      page.Counter("agent_uncached_total",
+                   "Pages and fragments that came from no copy.", count,
+                   {{"reason", std::string(ReasonToken(reason))}});
+  }
   uint64_t purges = 0;
   for (const RequestHandler& handler : handlers)
     purges += handler.tally().refused_purges();

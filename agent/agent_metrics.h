@@ -16,7 +16,7 @@ struct AgentLoad {
   const ListenerCount& listeners;
 };
 
-// docs/metrics.md lists them all. `log` may be null.
+// docs/reference/metrics.md lists them all. `log` may be null.
 void WriteAgentMetrics(SharedCache& cache,
                        const std::deque<RequestHandler>& handlers,
                        const AccessLog* log, const AgentLoad& load,

@@ -1,5 +1,11 @@
 // An event loop on epoll. The programs get their clock, threads and random
 // seeds only from here, so that a simulation can link its own implementation.
+//
+// In one turn, all ready connections read, then all are handled, and then all
+// write, which keeps each stage's code in the processor's caches. The loop is
+// not Asio's, which reads once more after each request to find nothing.
+// io_uring would save about 1% more than edge-triggered epoll does, since
+// nearly all of the time is TCP's.
 
 #ifndef FRESHET_BASE_EVENT_LOOP_H_
 #define FRESHET_BASE_EVENT_LOOP_H_

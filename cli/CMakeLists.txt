@@ -1,7 +1,8 @@
 freshet_folder(cli
   admin_client.cc
-  admin_commands.cc
+  admin_command.cc
   demo_command.cc
+  explain_command.cc
   fragment_command.cc
   fragment_report.cc
   init/applications.cc
@@ -16,10 +17,12 @@ freshet_folder(cli
   live/live_origin.cc
   live/replay.cc
   live/scoreboard.cc
+  order_commands.cc
   plan_command.cc
   plan_view.cc
   serve_command.cc
   simulate_command.cc
+  status_command.cc
   tiers_command.cc
   token_command.cc
   warm_command.cc)

@@ -177,7 +177,7 @@ class Demo {
          tick = ticks_](const absl::StatusOr<HttpResponse>& response) {
           const absl::StatusOr<json::object> plan = AdminReply(response);
           if (plan.ok())
-            return Show(line, tick, PlanTable(ArrayAt(*plan, "objects")));
+            return Show(line, tick, PageTable(ArrayAt(*plan, "objects")));
           Show(line +
                    "The server has stopped answering, so the edges fetch for "
                    "themselves.\n",

@@ -26,7 +26,7 @@ constexpr auto kSubcommands = std::to_array<Subcommand>({
     {"simulate", "Replay an access log against Freshet and its alternatives",
      SimulateCommand},
     {"tiers", "Work out what a tree of caches costs", TiersCommand},
-    {"status", "Show a running server's budget, agents and plan",
+    {"status", "Show what is wrong, whether it helps, and what is not cached",
      StatusCommand},
     {"explain", "Show how a running server treats one URL, and why",
      ExplainCommand},

@@ -14,6 +14,9 @@ std::string PlanTable(const json::array& objects);
 // One line on the cost of a plan, and how it compares.
 std::string CostLine(const json::value& plan);
 
+// The same objects, from a running server, in an operator's words.
+std::string PageTable(const json::array& objects);
+
 }  // namespace freshet
 
 #endif  // FRESHET_CLI_PLAN_VIEW_H_

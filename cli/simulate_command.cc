@@ -105,6 +105,8 @@ Findings Investigate(const SimulateConfig& config, const Recording& recording,
     findings.wanted_age =
         ToSeconds(config.target_age.value_or(kUsualTargetAge));
     findings.curves = what_if.Sweep();
+    for (const size_t peer : {2, 3, 4})
+      what_if.Refine(findings.curves[peer], findings.wanted_age);
     findings.with_notices =
         what_if.Advise(findings.curves[0], findings.wanted_age);
     findings.polled = what_if.Advise(findings.curves[1], findings.wanted_age);

@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "base/json.h"
+#include "base/secret_setting.h"
 #include "base/settings.h"
 #include "cli/admin_client.h"
 #include "cli/commands.h"
@@ -78,7 +79,7 @@ int TokenCommand(Arguments arguments) {
         .placeholder = "STRING",
         .help = "Shut out the agents that joined with this string, or with the "
                 "token of this id",
-        .set = Into(&config.revoked, NonEmptyText),
+        .set = Into(&config.revoked, ReadSecret),
         .secret = true},
        {"list", "", "Print the id of each token",
         Into(&config.lists, Boolean)}});

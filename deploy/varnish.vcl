@@ -10,7 +10,8 @@ import std;
 backend agent {
     .host = "127.0.0.1:7480";
     .connect_timeout = 1s;
-    # For server-sent events. The agent times out all else.
+    # For long polls and server-sent events. The agent times out all else.
+    .first_byte_timeout = 1h;
     .between_bytes_timeout = 1h;
     # The agent answers this request itself, so the origin never sees it.
     .probe = {
@@ -56,6 +57,8 @@ sub vcl_backend_error {
         set beresp.status = 200;
         set beresp.http.Content-Type = "text/event-stream";
         set beresp.http.Cache-Control = "no-store";
+        set beresp.http.Access-Control-Allow-Origin = bereq.http.Origin;
+        set beresp.http.Access-Control-Allow-Credentials = "true";
         return (deliver);
     }
     # Covers the moment before the probe notices, for requests that are safe to

@@ -269,7 +269,10 @@ void Fetcher::OnReply(Instant now, absl::Time wall_time, OpenFetch& fetch,
     if ((rules_.is_metered || fetch.is_refresh) &&
         IsRateLimited(*head, wall_time))
       head->status = 429;
-    if (fetch.is_for_owner) IgnoreCachingRules(*head);
+    if (fetch.is_for_owner) {
+      fetch.headers_as_sent = head->headers;
+      IgnoreCachingRules(*head);
+    }
   }
   options_.quota->OnReply(now, wall_time, fetch.began, head, fetch.is_refresh);
   fetch.is_counted = true;

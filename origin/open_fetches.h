@@ -55,6 +55,7 @@ struct OpenFetch {
   // Its answer is for no reader, so the origin's rules for sharing it do not
   // count.
   bool is_for_owner = false;
+  Headers headers_as_sent = {};  // Of the response to such a fetch.
   Spender spender = Spender::kRefresh;
   bool is_counted = false;  // The quota has been told how it ended.
   Instant due_at = {};

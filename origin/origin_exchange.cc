@@ -83,6 +83,14 @@ HttpResponse QuotaError(Duration wait) {
   return error;
 }
 
+Refusal ShedRefusal(bool held_will_do) {
+  HttpResponse error = TextResponse(503, "the origin's budget is spent");
+  error.headers.Add("Retry-After", "1");
+  return {.reason = Reason::kShed,
+          .error = std::move(error),
+          .held_will_do = held_will_do};
+}
+
 Refusal QuotaRefusal(Duration wait, bool held_will_do) {
   return {.reason = Reason::kQuota,
           .error = QuotaError(wait),

@@ -53,6 +53,8 @@ HttpResponse QuotaError(Duration wait);
 
 // The same, as the answer to an agent, whose own copy comes first.
 Refusal QuotaRefusal(Duration wait, bool held_will_do);
+// For one whose request the budget has no room for.
+Refusal ShedRefusal(bool held_will_do);
 
 struct OriginAnswer {
   enum class Kind : uint8_t {

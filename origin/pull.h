@@ -26,6 +26,7 @@ struct UpstreamRequest {
   uint32_t readers = 1;
   std::string cookies = {};
   bool closes_at_barriers = true;
+  bool is_for_listeners = false;
 };
 
 // More readers have come to wait for such a request, or all have left.

@@ -50,6 +50,25 @@ SiteCounts PassedIn(const v1::AgentMessage& wire) {
   return counts;
 }
 
+Obstacle ObstacleIn(const v1::Obstacle& wire) {
+  return {{wire.url().host().substr(0, Obstacle::kLongestText),
+           wire.url().target().substr(0, Obstacle::kLongestText)},
+          ParseReason(wire.cause()),
+          wire.detail().substr(0, Obstacle::kLongestText)};
+}
+
+TrafficBySite TrafficIn(const v1::AgentMessage& message) {
+  TrafficBySite all;
+  for (const v1::Traffic& wire : message.traffic()) {
+    Traffic& traffic = all[wire.site()];
+    traffic.AddCounts(
+        {wire.requests(), wire.hits(), wire.errors(), wire.passed()});
+    for (const v1::Obstacle& obstacle : wire.uncached())
+      traffic.AddUncached(ObstacleIn(obstacle), obstacle.count());
+  }
+  return all;
+}
+
 Streaming StreamingOf(const v1::Pull& pull) {
   if (pull.takes_shared_stream()) return Streaming::kShared;
   if (pull.takes_sized_stream()) return Streaming::kSized;
@@ -136,6 +155,7 @@ void Encode(const Hello& hello, v1::Hello* wire) {
   wire->set_takes_packed_bodies(hello.takes_packed_bodies);
   wire->set_knows_sites(hello.knows_sites);
   wire->set_keeps_quota(hello.keeps_quota);
+  wire->set_reports_traffic(hello.reports_traffic);
   wire->set_seat(hello.seat);
 }
 
@@ -238,7 +258,8 @@ Hello Decode(const v1::Hello& wire) {
           wire.takes_packed_bodies(),
           wire.knows_sites(),
           wire.keeps_quota(),
-          wire.seat()};
+          wire.seat(),
+          wire.reports_traffic()};
 }
 
 absl::StatusOr<Refusal> Decode(v1::PullRefusal* wire) {
@@ -322,8 +343,8 @@ absl::StatusOr<ChildMessage> Decode(const v1::AgentMessage& wire) {
          SharedHeaders(ValueOf(Decode(pull.headers()), status)),
          pull.held_version(), pull.takes_language_lists(), StreamingOf(pull),
          std::max(pull.readers(), 1U),
-         ValueOf(FieldValue(pull.cookies()), status),
-         pull.closes_at_barriers()});
+         ValueOf(FieldValue(pull.cookies()), status), pull.closes_at_barriers(),
+         pull.is_for_listeners()});
   }
   for (const v1::Crowd& crowd : wire.crowds())
     message.crowds.push_back({crowd.pull_id(),
@@ -338,12 +359,9 @@ absl::StatusOr<ChildMessage> Decode(const v1::AgentMessage& wire) {
   for (const v1::ReadCount& reads : wire.reads())
     message.reads.push_back(
         {Decode(reads.key()), reads.count(), WeightOf(reads)});
-  for (const v1::Obstacle& obstacle : wire.obstacles()) {
-    message.obstacles.push_back(
-        {{obstacle.url().host(), obstacle.url().target()},
-         ParseReason(obstacle.cause()),
-         obstacle.detail()});
-  }
+  for (const v1::Obstacle& obstacle : wire.obstacles())
+    message.obstacles.push_back(ObstacleIn(obstacle));
+  message.traffic = TrafficIn(wire);
   for (const v1::AcceptedWrites& writes : wire.accepted_writes())
     message.accepted_writes.push_back(Decode(writes));
   message.passed_requests = PassedIn(wire);

@@ -20,6 +20,7 @@
 #include "http/message.h"
 #include "origin/pull.h"
 #include "origin/stream_head.h"
+#include "protocol/traffic.h"
 #include "scheduler/signals/signal.h"
 
 namespace freshet {
@@ -52,6 +53,7 @@ struct Hello {
   bool knows_sites = true;
   bool keeps_quota = true;
   uint64_t seat = 0;
+  bool reports_traffic = true;
 };
 
 // A copy that a child has from before its session.
@@ -134,6 +136,8 @@ struct ChildMessage {
   std::vector<Obstacle> obstacles;
   std::vector<AcceptedWrites> accepted_writes;
   SiteCounts passed_requests;
+  // Unset from an older agent, which reports none.
+  std::optional<TrafficBySite> traffic;
   uint64_t ping = 0;
 };
 

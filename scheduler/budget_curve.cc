@@ -63,4 +63,33 @@ std::vector<BudgetPoint> BudgetCurve(const PlanJob& job) {
   return curve;
 }
 
+std::optional<TtlPoint> TtlFor(const PlanJob& job, double age) {
+  std::vector<double> counts;
+  Problem sample = SampledProblem(job.problem, counts);
+  if (counts.empty()) return std::nullopt;
+  // A TTL knows nothing of notices or timers.
+  for (Demand& demand : sample.objects) {
+    demand.polled = true;
+    demand.period = 0;
+  }
+  double fresh_enough = 1e-3;
+  double too_stale = 86400;
+  for (int step = 0; step < 16; ++step) {
+    const double ttl = std::sqrt(fresh_enough * too_stale);
+    double excess = 0;
+    for (size_t i = 0; i < counts.size(); ++i) {
+      const Demand& demand = sample.objects[i];
+      excess += counts[i] * demand.request_rate *
+                (ExpectedAge(demand, {Mode::kExpire, ttl}) - age);
+    }
+    (excess <= 0 ? fresh_enough : too_stale) = ttl;
+  }
+  TtlPoint point{.ttl = fresh_enough};
+  for (size_t i = 0; i < counts.size(); ++i) {
+    const double reads = sample.objects[i].request_rate;
+    point.fetch_rate += counts[i] * reads / (1 + reads * point.ttl);
+  }
+  return point;
+}
+
 }  // namespace freshet

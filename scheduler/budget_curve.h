@@ -1,6 +1,7 @@
 #ifndef FRESHET_SCHEDULER_BUDGET_CURVE_H_
 #define FRESHET_SCHEDULER_BUDGET_CURVE_H_
 
+#include <optional>
 #include <vector>
 
 #include "scheduler/plan_job.h"
@@ -23,6 +24,15 @@ struct BudgetPoint {
 // that order. A large problem is sampled, so this takes one pass over it plus
 // about 20 ms. Empty if nothing is read.
 std::vector<BudgetPoint> BudgetCurve(const PlanJob& job);
+
+// One TTL for all objects, in one cache.
+struct TtlPoint {
+  double ttl = 0;
+  double fetch_rate = 0;
+};
+// The longest that gives the job's objects a mean age of at most `age`, from a
+// millisecond up to a day. Nothing if nothing is read.
+std::optional<TtlPoint> TtlFor(const PlanJob& job, double age);
 
 }  // namespace freshet
 

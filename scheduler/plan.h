@@ -1,5 +1,6 @@
 // The vocabulary of planning: what a planner is given and what it returns.
-// Rates are per second and times are in seconds. docs/model.md has the theory.
+// Rates are per second and times are in seconds. docs/internals/model.md has
+// the theory.
 
 #ifndef FRESHET_SCHEDULER_PLAN_H_
 #define FRESHET_SCHEDULER_PLAN_H_

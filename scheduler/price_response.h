@@ -28,6 +28,12 @@ inline bool Applies(Mode mode, const Demand& demand) {
 }
 
 // The best interval for `mode`, within the object's limits.
+// In the terms of docs/internals/model.md, with L for the price, it solves:
+//   push          x^2 (1 - e^-x) / (1 - (1 + x) e^-x) = L P u^2 / b
+//   push, polled  x^2 (1 - e^-x) = L P u^2 / b
+//   invalidate    hold = sqrt(d^2 + (L P + W) / b) - d
+//   expire        (b T + 1) T (1 - e^-x) + T s = L P + W
+// A push of a page on a timer with period p costs b (T - p)^2 / T.
 Choice BestInMode(const Demand& demand, Mode mode, double price,
                   const Terms& terms);
 

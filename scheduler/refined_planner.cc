@@ -269,6 +269,10 @@ Plan PlanRefined(const Problem& problem, const RefinementEffort& effort) {
     plan->summary.budget_needed = LeastUse(problem, 1);
   }
   plan->summary.heuristic2_cost = heuristic.summary.cost;
+  // The bound was for plans that keep to each object's limits, as heuristic II
+  // need not. It is reported as one for both.
+  if (std::optional<double>& bound = plan->summary.lower_bound)
+    bound = std::min(*bound, heuristic.summary.cost);
   return *std::move(plan);
 }
 

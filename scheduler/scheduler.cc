@@ -269,6 +269,12 @@ double Scheduler::ReadRate(Instant now, ObjectId id) const {
   return parts_->learner->ReadRate(now, id, 0);
 }
 
+double Scheduler::LikelyAge(Instant now, ObjectId id) const {
+  return parts_->pacer.due().LikelyAge(now, id);
+}
+
+double Scheduler::read_age() const { return parts_->pacer.counters().read_age; }
+
 bool Scheduler::is_inherited(ObjectId id) const {
   return parts_->objects[id].inherited;
 }

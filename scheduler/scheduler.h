@@ -106,6 +106,11 @@ class Scheduler {
   Mode mode(ObjectId id) const;
   const ObjectRules& rules(ObjectId id) const;
   double ReadRate(Instant now, ObjectId id) const;
+  // The mean time since the first change that its copy lacks. REQUIRES: it has
+  // a copy.
+  double LikelyAge(Instant now, ObjectId id) const;
+  // As in SchedulerCounters, without the cost of a Report.
+  double read_age() const;
   bool is_inherited(ObjectId id) const;
   double typical_cost() const;
   bool HasUsableCopy(Instant now, ObjectId id) const;

@@ -3,17 +3,23 @@ freshet_folder(server
   admin/activity.cc
   admin/admin.cc
   admin/admin_requests.cc
+  admin/browser_guard.cc
   admin/control_service.cc
   admin/explanation.cc
   admin/fastly_api.cc
+  admin/fetch_comparison.cc
   admin/learned_text.cc
   admin/origin_report.cc
+  admin/page_summary.cc
+  admin/plain_words.cc
   admin/plan_json.cc
+  admin/problems.cc
   admin/purge_dialects.cc
   admin/reports.cc
   admin/server_metrics.cc
   admin/status_page/status_page.cc
   admin/status_report.cc
+  admin/uncached_report.cc
   admin/warming.cc
   admin/webhooks.cc
   cluster/budget_allocator.cc
@@ -40,10 +46,13 @@ freshet_folder(server
   site/catalog.cc
   site/change_filter.cc
   site/copy_facts.cc
+  site/edge_traffic.cc
   site/fetch_results.cc
   site/header_dictionary.cc
   site/notice_audit.cc
   site/object_records.cc
+  site/probes.cc
+  site/read_ages.cc
   site/recent_obstacles.cc
   site/rechecks.cc
   site/refresh_monitor.cc
@@ -80,11 +89,17 @@ target_link_libraries(freshet_server
   PUBLIC freshet_protocol absl::btree absl::flat_hash_set
   PRIVATE OpenSSL::Crypto PkgConfig::RE2 SQLite::SQLite3 ZLIB::ZLIB)
 freshet_embed(freshet_server
+  admin/status_page/answers.js
+  admin/status_page/api.js
   admin/status_page/chart.js
+  admin/status_page/elements.js
   admin/status_page/format.js
+  admin/status_page/inspector.js
+  admin/status_page/machines.js
   admin/status_page/page.css
   admin/status_page/page.html
-  admin/status_page/page.js)
+  admin/status_page/page.js
+  admin/status_page/page_list.js)
 
 # Each file in presets/ becomes a name and a text in presets.inc.
 file(GLOB presets CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/presets/*.toml)

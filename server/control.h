@@ -30,6 +30,10 @@ class Control {
   // `done` gets the JSON of /api/explain.
   virtual void Explain(
       Url url, std::function<void(absl::StatusOr<std::string>)> done) = 0;
+  // Has the origin asked for the URL, and gives the JSON of /api/refresh, or
+  // with `only_compares` that of /api/fetch.
+  virtual void Fetch(Url url, bool only_compares,
+                     std::function<void(absl::StatusOr<std::string>)> done) = 0;
   // Takes and gives the JSON of /api/warm.
   virtual void Warm(const std::string& order,
                     std::function<void(absl::StatusOr<std::string>)> done) = 0;

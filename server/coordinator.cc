@@ -77,6 +77,7 @@ absl::Status Coordinator::OnAgentMessage(Instant now, AgentId agent,
     agents_.Welcome(
         now, agent, *hello, shard_.LastPurgeSeenBy(*hello),
         {table_, shard().lineage, shard().view, shard_.began(), false});
+    lost_agents_.OnJoined(*agents_.NameOf(agent));
     // In a cluster, another server soon takes the place of one that is lost.
     if (hello->seat != 0 && !shard().view.is_cluster()) {
       seats_[agent] = hello->seat;
@@ -105,6 +106,8 @@ absl::Status Coordinator::OnAgentMessage(Instant now, AgentId agent,
 }
 
 void Coordinator::OnAgentGone(Instant now, AgentId agent) {
+  if (std::optional<std::string> name = agents_.NameOf(agent))
+    lost_agents_.OnGone(now, *std::move(name));
   agents_.Remove(agent);
   if (const auto seat = seats_.extract(agent); !seat.empty()) {
     for (Site& site : sites_) site.quota().seats().Leave(now, seat.mapped());
@@ -158,10 +161,18 @@ std::vector<ChildMessage> Coordinator::SplitBySite(ChildMessage message,
   deal(&ChildMessage::accepted_writes, [](const AcceptedWrites& writes) {
     return Url{writes.host, "/"};
   });
+  const auto index_of = [&](const std::string& name) {
+    return table_.Named(name.empty() ? SiteRules().name : name);
+  };
   for (const auto& [name, count] : message.passed_requests) {
-    if (const std::optional<size_t> index =
-            table_.Named(name.empty() ? SiteRules().name : name))
+    if (const std::optional<size_t> index = index_of(name))
       parts[*index].passed_requests[name] = count;
+  }
+  if (!message.traffic) return parts;
+  for (ChildMessage& part : parts) part.traffic.emplace();
+  for (auto& [name, traffic] : *message.traffic) {
+    if (const std::optional<size_t> index = index_of(name))
+      (*parts[*index].traffic)[name] = std::move(traffic);
   }
   return parts;
 }

@@ -13,6 +13,7 @@
 #include "cache/rules/site_table.h"
 #include "protocol/parent/child_sessions.h"
 #include "server/cluster/shard_ownership.h"
+#include "server/lost_agents.h"
 #include "server/site/site.h"
 
 namespace freshet {
@@ -78,6 +79,7 @@ class Coordinator {
   // The first site stands in for a URL without a host, or with one of no site.
   const Site& SiteOf(const Url& url) const { return sites_[IndexFor(url)]; }
   const ChildSessions& agents() const { return agents_; }
+  const LostAgents& lost_agents() const { return lost_agents_; }
   const ShardTerms& shard() const { return shard_.terms(); }
   size_t MemoryBytes() const;
   // Whether a reader waits for a fetch from before `time`, and whether a body
@@ -100,6 +102,7 @@ class Coordinator {
 
   const size_t max_memory_;  // Of all sites.
   ChildSessions agents_;
+  LostAgents lost_agents_;
   ShardOwnership shard_;
   std::deque<Site> sites_;
   SiteTable table_;

@@ -4,11 +4,39 @@
 
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
+#include "base/json.h"
 #include "base/value_parsers.h"
+#include "server/admin/fetch_comparison.h"
 #include "server/admin/reports.h"
 #include "server/admin/warming.h"
 
 namespace freshet {
+namespace {
+
+// With the busiest of the URL's objects, if it has any.
+void Compare(Site& site, Url url, const std::vector<ObjectId>& ids,
+             std::function<void(absl::StatusOr<std::string>)> done) {
+  Headers request;
+  std::shared_ptr<const Copy> copy;
+  if (!ids.empty()) {
+    const ObjectId id = std::ranges::max(ids, {}, [&](ObjectId one) {
+      return site.scheduler().ReadRate(Now(), one);
+    });
+    url = site.catalog().UrlOf(id);
+    request = site.catalog().records().RefreshHeadersOf(id);
+    copy = site.catalog().records().CopyOf(id);
+  }
+  const FetchRules& rules = site.options().rules;
+  const FetchComparison comparison(url, request, copy, rules.routes.For(url),
+                                   rules.is_metered);
+  site.probes().Start(
+      Now(), url, comparison.requests(),
+      [comparison, done = std::move(done)](const Probes::Answers& answers) {
+        done(comparison.Json(answers));
+      });
+}
+
+}  // namespace
 
 void LocalControl::Notify(Selector selector, std::function<void(size_t)> done) {
   step_soon_();
@@ -88,6 +116,28 @@ void LocalControl::Publish(const std::string& path, HttpResponse page,
 void LocalControl::Explain(
     Url url, std::function<void(absl::StatusOr<std::string>)> done) {
   done(ExplainJson(Now(), coordinator_, std::move(url)));
+}
+
+void LocalControl::Fetch(
+    Url url, bool only_compares,
+    std::function<void(absl::StatusOr<std::string>)> done) {
+  step_soon_();
+  const Coordinator::SiteParts parts = coordinator_.Split({.urls = {url}});
+  if (parts.empty())
+    return done(BadValue("the host", url.host, "no site serves it"));
+  size_t matched = 0;
+  for (const auto& [index, part] : parts) {
+    Site& site = coordinator_.site(index);
+    const std::vector<ObjectId> ids = *site.catalog().Select(part);
+    if (only_compares && !ids.empty())
+      return Compare(site, part.urls[0], ids, std::move(done));
+    for (const ObjectId id : ids) site.Check(Now(), id);
+    matched += ids.size();
+  }
+  if (!only_compares)
+    return done(SerializeJson(json::object{{"matched", matched}}));
+  Compare(coordinator_.site(parts[0].first), parts[0].second.urls[0], {},
+          std::move(done));
 }
 
 void LocalControl::Warm(const std::string& order,

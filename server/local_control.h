@@ -31,6 +31,8 @@ class LocalControl final : public Control {
                std::function<void(absl::Status)> done) override;
   void Explain(Url url,
                std::function<void(absl::StatusOr<std::string>)> done) override;
+  void Fetch(Url url, bool only_compares,
+             std::function<void(absl::StatusOr<std::string>)> done) override;
   void Warm(const std::string& order,
             std::function<void(absl::StatusOr<std::string>)> done) override;
 

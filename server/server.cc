@@ -311,9 +311,6 @@ class Server final : public RunningServer, private Cluster::Observer {
   }
 
   absl::Status ListenForAdmin() {
-    size_t largest_page = 0;
-    for (const SiteRules& site : coordinator_.site_table())
-      largest_page = std::max(largest_page, site.fetch.max_object_size);
     auto server = HttpServer::Listen(
         {&thread_.loop()},
         {.address = config_.admin,
@@ -322,9 +319,11 @@ class Server final : public RunningServer, private Cluster::Observer {
                admin_.Handle(incoming.request, admin_server_->address().port,
                              responder);
              },
-         // Room for the largest page in base64, and its headers.
-         .max_body = largest_page * 2 + (16 << 20),
-         .max_body_of = Admin::MaxBodyOf,
+         .max_body = SIZE_MAX,
+         .max_body_of =
+             [this](const HttpRequest& request) {
+               return admin_.MaxBodyOf(request);
+             },
          .screen =
              [this](IncomingRequest incoming) {
                return admin_.Screen(incoming);

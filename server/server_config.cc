@@ -54,7 +54,7 @@ std::vector<Setting> ServingSettings(ServerConfig& config) {
        Into(&config.state_dir, NonEmptyText), StateDirectoryOfUnit()},
       {"max-disk", "SIZE", "Room for copies in --state-dir; 0 keeps none",
        Into(&config.max_disk, ByteSize(0, size_t{1} << 50)), "1GiB"},
-      {"max-memory", "SIZE", "Objects are forgotten to stay under this",
+      {"max-memory", "SIZE", "Pages are forgotten to stay under this",
        Into(&config.max_memory, ByteSize(1 << 20, size_t{1} << 40)), "1GiB"},
       {"max-objects", "N", "The most objects to track",
        Into(&config.max_objects, Integer(10, 1'000'000'000)), "1000000"},

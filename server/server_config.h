@@ -20,7 +20,7 @@
 
 namespace freshet {
 
-// docs/configuration.md describes each setting.
+// docs/reference/configuration.md describes each setting.
 struct ServerConfig {
   Credentials AllCredentials() const;
   // The main site comes first, if there is one.

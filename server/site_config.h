@@ -14,7 +14,7 @@
 namespace freshet {
 
 // The settings of one origin: those at the top level, or of one [[site]].
-// docs/configuration.md and docs/sites.md describe each.
+// docs/reference/configuration.md and docs/guides/sites.md describe each.
 struct SiteConfig {
   static constexpr double kUsualCeiling = 10'000;
 

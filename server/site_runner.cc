@@ -69,8 +69,9 @@ void SiteRunner::Replan(PlanJob job) {
           });
         if (Now() < next_curve_at_) return;
         next_curve_at_ = Now() + kCurveInterval;
-        host_.loop.Post(
-            [this, curve = BudgetCurve(job)] { activity_.set_curve(curve); });
+        host_.loop.Post([this, forecast = Forecast::Of(job)] {
+          activity_.set_forecast(forecast);
+        });
       });
 }
 

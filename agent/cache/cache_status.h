@@ -42,8 +42,9 @@ struct CacheStatus {
   bool stored = false;
   bool collapsed = false;
   Reason detail = Reason::kNone;
-  std::string cookie =
-      {};  // The name behind Reason::kCookie. Only logs show it.
+  // The name of the cookie or the header behind `detail`. Readers do not see
+  // it.
+  std::string culprit = {};
 };
 
 }  // namespace freshet

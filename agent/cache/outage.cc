@@ -82,6 +82,10 @@ void Outage::Dispatch(Instant now, Waiter waiter) {
         {.reason = Reason::kServerAway,
          .error = TextResponse(503, "the published page has expired")});
   const Copy* trusted = Trusted(key);
+  // Their reads have the copy checked, within this agent's share.
+  if (waiter.is_for_listeners && trusted != nullptr &&
+      !trusted->lifetime.IsZero())
+    return Refuse(waiter, key, {.reason = Reason::kShed, .held_will_do = true});
   if (fetcher.failures().IsBackingOff(
           now, key, trusted != nullptr && trusted->IsUsableOnError(now)))
     return Refuse(waiter, key,

@@ -71,7 +71,9 @@ UpstreamRequest PendingRequest::ToUpstream() const {
               ? readers.front().streaming
               : Streaming::kNone,
           static_cast<uint32_t>(readers.size()),
-          cookies};
+          cookies,
+          true,
+          for_first_reader && readers.front().is_for_listeners};
 }
 
 void PendingRequest::Hint(const Headers& hints) {
@@ -264,6 +266,7 @@ PendingRequest& PendingRequests::Join(Instant now, Reader reader,
   if (last_id_ != before) {
     request.for_first_reader = true;
     request.cookies = reader.cookies;
+    if (reader.is_for_listeners) Unlist(request);
   }
   request.readers.push_back(std::move(reader));
   if (request.id <= last_sent_ && !request.stream &&

@@ -31,6 +31,7 @@ struct Reader {
   Streaming streaming = Streaming::kNone;
   std::string cookies = {};        // As Pull.cookies.
   std::stop_token departure = {};  // Stopped once nobody wants the answer.
+  bool is_for_listeners = false;   // As in a Pull.
   // After this it goes to the origin rather than ask again, since the parent
   // may be of a release that refuses for as long as purges come.
   Instant patient_until = kNever;

@@ -25,6 +25,7 @@ struct ReadOptions {
   Streaming streaming = Streaming::kNone;
   CookieNeed cookies = CookieNeed::kNever;
   std::stop_token departure = {};  // Stopped if the reader leaves.
+  bool is_for_listeners = false;   // As in a Pull.
 };
 
 // How to answer one read.

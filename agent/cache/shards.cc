@@ -80,7 +80,8 @@ void Shards::Read(Instant now, const Url& url, const Headers& request,
                    .done = queue,
                    .streaming = options.streaming,
                    .cookies = offers_cookies ? AllCookiesIn(request) : "",
-                   .departure = std::move(options.departure)});
+                   .departure = std::move(options.departure),
+                   .is_for_listeners = options.is_for_listeners});
 }
 
 void Shards::OnWrite(Instant now, const Write& write,
@@ -127,6 +128,15 @@ void Shards::ReportWrites(AcceptedWrites writes) {
         how, For(url).store().VariantsOf(url).empty() ? url.path() : target);
   }
   for (Shard& shard : shards_) shard.cache.outbox().ReportWrites(writes);
+}
+
+void Shards::ReportTraffic(const TrafficBySite& traffic) {
+  for (Shard& shard : shards_) shard.cache.outbox().ReportTraffic(traffic);
+  // These go to one server only, so that the servers' metrics add up.
+  for (const auto& [site, counts] : traffic) {
+    if (counts.passed > 0)
+      shards_.front().cache.outbox().CountPassed({{site, counts.passed}});
+  }
 }
 
 void Shards::ReportListeners(const SiteCounts& own) {

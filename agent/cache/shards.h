@@ -62,6 +62,7 @@ class Shards {
   void AskPermit(Instant now, const Url& url, PermitCallback done);
   // Tells every server, since a write may change the pages of any.
   void ReportWrites(AcceptedWrites writes);
+  void ReportTraffic(const TrafficBySite& traffic);
   // Tells every server of this agent's listeners, and of its children's.
   void ReportListeners(const SiteCounts& own);
 

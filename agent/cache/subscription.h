@@ -14,6 +14,9 @@ namespace freshet {
 // read earns what it would have cost to pull the page instead: its bytes, and a
 // wait. Updates and the memory that the page takes use that up. The account is
 // kept as the time until which the page has paid for its memory.
+// So a changing page of 30 KB stays where it is read about once a minute, and
+// one of 1 KB where it is read every six minutes. A page that does not change
+// stays until its room is needed.
 class Subscription {
  public:
   Subscription() = default;

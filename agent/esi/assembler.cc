@@ -124,6 +124,8 @@ void Assembler::Take(const std::shared_ptr<Job>& job,
   if (result.kind == ReadResult::Kind::kCopy) {
     return job->assembly.Supply(request.id, std::move(result.stored));
   }
+  if (result.status.detail != Reason::kNone)
+    tally_.CountUncached(*request.url, result.status.detail);
   // Asking the origin directly must not undo --shed.
   if (result.kind == ReadResult::Kind::kResponse &&
       (!has_credentials || result.status.detail == Reason::kShed)) {
@@ -150,11 +152,12 @@ void Assembler::FetchPersonal(const HttpClient& origin, const Url& url,
   const FetchRules& site = cache_.SiteRulesFor(url);
   cache_.AskPermit(
       url, request.headers, site,
-      [=, &origin,
+      [=, this, &origin,
        limits = FetchLimits{kMaxAssembledBytes, reader.departure,
                             site.is_metered}](std::optional<Duration> wait) {
         if (wait)
           return done(absl::UnavailableError("the origin's quota is spent"));
+        tally_.CountPassed(url.host);
         origin.Fetch(request, done, limits);
       });
 }

@@ -77,22 +77,35 @@ void EventStream::Shed() {
 
 void EventStream::OnNews() {
   if (stream_) return Flush();
-  if (!is_answered_ && std::ranges::all_of(pages_, [](const Followed& page) {
+  if (is_answered_) return;
+  // Only another site's script needs the head to speak for every page.
+  const bool may_begin =
+      !held()->http.headers.Has("Origin") &&
+      std::ranges::any_of(pages_, [](const Followed& page) {
+        return page.following.is_answered() && !page.following.is_gone();
+      });
+  if (may_begin || std::ranges::all_of(pages_, [](const Followed& page) {
         return page.following.is_answered();
       }))
     Answer();
 }
 
 // Another site may read the stream only if it may read every page on it.
-std::string EventStream::CommonAccess() const {
+// Nothing if no page is there to tell.
+std::optional<std::string> EventStream::CommonAccess() const {
   std::optional<std::string> common;
   for (const Followed& page : pages_) {
     const PageVersion* version = page.following.newest();
+    if (!page.following.is_answered()) return "";
     if (version == nullptr) continue;
     if (common && *common != version->access) return "";
     common = version->access;
   }
-  return common ? *common : AccessLinesOf(added_);
+  if (common) return common;
+  std::string of_route = AccessLinesOf(added_);
+  if (of_route.empty() && held()->http.headers.Has("Origin"))
+    return std::nullopt;
+  return of_route;
 }
 
 void EventStream::Answer() {
@@ -108,7 +121,9 @@ void EventStream::Answer() {
         HttpResponse{204, {{"Cache-Control", "no-store"}}});
     return End();
   }
-  const std::string access = CommonAccess();
+  const std::optional<std::string> common = CommonAccess();
+  if (!common) return Dismiss();
+  const std::string& access = *common;
   access_hash_ = access.empty() ? 0 : std::hash<std::string>()(access);
   Headers headers = StreamHeaders();
   for (const auto& [name, value] : std::exchange(added_, {})) {

@@ -53,7 +53,7 @@ class EventStream final : public LiveReader {
 
   void OnNews() override;
   void Answer();
-  std::string CommonAccess() const;
+  std::optional<std::string> CommonAccess() const;
   void Flush();
   bool SendNews(Followed& page);
   std::string IdLine() const;

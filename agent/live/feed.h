@@ -122,11 +122,10 @@ struct Feed : std::enable_shared_from_this<Feed> {
   std::vector<ObjectKey> parts;
   Instant good_until = Instant::min();
   Instant waited_until =
-      Instant::min();  // The end of its last read that waited.
-  uint64_t reads = 0;  // That have begun.
-  bool is_reading = false;
-  bool wants_read = false;
-  bool may_wait = false;  // For that read.
+      Instant::min();              // The end of its last read that waited.
+  uint64_t reads = 0;              // That have begun.
+  std::optional<Urgency> reading;  // Set while a read is open.
+  std::optional<Urgency> wanted_read;
   bool owes_count = false;
   bool is_retired = false;
   ListHook in_queue;

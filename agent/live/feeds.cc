@@ -29,20 +29,19 @@ void Feeds::Queue(Feed& feed) {
   if (std::exchange(is_idle_, false)) on_work_();
 }
 
-void Feeds::WantRead(Feed& feed, bool may_wait) {
+void Feeds::WantRead(Feed& feed, Urgency urgency) {
   if (feed.is_retired) return;
-  feed.wants_read = true;
-  feed.may_wait |= may_wait;
+  feed.wanted_read = std::max(feed.wanted_read.value_or(urgency), urgency);
   Queue(feed);
 }
 
 void Feeds::OnChanged(const Url* url) {
   if (url == nullptr) {
     for (const auto& [each, page] : pages_) {
-      for (const auto& [name, feed] : page.feeds) WantRead(*feed, false);
+      for (const auto& [name, feed] : page.feeds) WantRead(*feed);
     }
   } else if (const auto found = users_.find(*url); found != users_.end()) {
-    for (Feed* feed : found->second) WantRead(*feed, false);
+    for (Feed* feed : found->second) WantRead(*feed);
   }
 }
 
@@ -54,9 +53,8 @@ void Feeds::Tick(Instant now) {
       if (feed.is_retired) return true;
       feed.owes_count = true;
       Queue(feed);
-      if (!feed.is_reading &&
-          (now >= feed.good_until || !feed.newcomers.empty()))
-        WantRead(feed, true);
+      if (!feed.reading && (now >= feed.good_until || !feed.newcomers.empty()))
+        WantRead(feed, Urgency::kWithinBudget);
       return false;
     });
   }
@@ -104,7 +102,8 @@ void Feeds::Place(Following& following) {
   following.first_read_ = feed->reads + 1;
   feed->newcomers.push_back(following);
   ++feed->size;
-  WantRead(*feed, true);
+  WantRead(*feed, following.is_answered() ? Urgency::kWithinBudget
+                                          : Urgency::kAsForReader);
 }
 
 void Feeds::Attend(Instant now, Feed& feed) {
@@ -112,12 +111,13 @@ void Feeds::Attend(Instant now, Feed& feed) {
     for (const ObjectKey& part : feed.parts)
       source_.CountReads(part, feed.size);
   }
-  if (feed.is_reading || !std::exchange(feed.wants_read, false)) return;
-  const bool may_wait = std::exchange(feed.may_wait, false) ||
-                        now >= feed.waited_until + kGapBetweenWaits;
-  feed.is_reading = true;
+  if (feed.reading || !feed.wanted_read) return;
+  feed.reading = std::max(*std::exchange(feed.wanted_read, std::nullopt),
+                          now >= feed.waited_until + kGapBetweenWaits
+                              ? Urgency::kWithinBudget
+                              : Urgency::kNone);
   ++feed.reads;
-  source_.Read(feed.url, feed.request, may_wait,
+  source_.Read(feed.url, feed.request, *feed.reading,
                [this, self = feed.shared_from_this()](PageReading reading) {
                  readings_.emplace_back(self, std::move(reading));
                  if (std::exchange(is_idle_, false)) on_work_();
@@ -125,7 +125,8 @@ void Feeds::Attend(Instant now, Feed& feed) {
 }
 
 void Feeds::OnRead(Instant now, Feed& feed, PageReading reading) {
-  feed.is_reading = false;
+  const std::optional<Urgency> urgency =
+      std::exchange(feed.reading, std::nullopt);
   if (feed.is_retired) return;
   // Its listeners may not all be of the class whose page this is.
   if (Page& page = pages_.at(feed.url);
@@ -147,18 +148,26 @@ void Feeds::OnRead(Instant now, Feed& feed, PageReading reading) {
     }
     feed.version = std::move(version);
   }
-  Admit(now, feed, has_page);
-  if (feed.wants_read) Queue(feed);
+  // After trouble, the feed's version may be one that a purge has since
+  // removed. And one that came within the budget may have expired.
+  const bool is_as_get =
+      urgency == Urgency::kAsForReader || now < feed.good_until;
+  Admit(now, feed,
+        !has_page   ? Instant::min()
+        : is_as_get ? now
+                    : reading.checked_at);
+  if (feed.wanted_read) Queue(feed);
 }
 
-// After trouble, the feed's version may be one that a purge has since removed.
-void Feeds::Admit(Instant now, Feed& feed, bool has_page) {
+// A GET at `current_at` could have had the feed's version.
+void Feeds::Admit(Instant now, Feed& feed, Instant current_at) {
   for (auto next = feed.newcomers.begin(); next != feed.newcomers.end();) {
     Following& newcomer = *next++;
     if (newcomer.first_read_ > feed.reads) continue;
-    const State state = has_page && newcomer.MayHave(now, *feed.version)
-                            ? State::kCurrent
-                            : State::kHeld;
+    const State state =
+        newcomer.since_ <= current_at && newcomer.MayHave(now, *feed.version)
+            ? State::kCurrent
+            : State::kHeld;
     if (std::exchange(newcomer.state_, state) != state) Queue(newcomer);
     if (state == State::kHeld) continue;
     newcomer.had_ = {};
@@ -195,7 +204,7 @@ void Feeds::SetParts(Feed& feed, std::vector<ObjectKey> parts) {
   feed.parts = std::move(parts);
   for (const ObjectKey& part : feed.parts) users_[part.url].push_back(&feed);
   // A new part may have changed since it was read, when nobody was told.
-  WantRead(feed, false);
+  WantRead(feed);
 }
 
 }  // namespace freshet

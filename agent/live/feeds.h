@@ -55,11 +55,11 @@ class Feeds {
 
   void Queue(Following& following);
   void Queue(Feed& feed);
-  void WantRead(Feed& feed, bool may_wait);
+  void WantRead(Feed& feed, Urgency urgency = Urgency::kNone);
   void Place(Following& following);
   void Attend(Instant now, Feed& feed);
   void OnRead(Instant now, Feed& feed, PageReading reading);
-  void Admit(Instant now, Feed& feed, bool has_page);
+  void Admit(Instant now, Feed& feed, Instant current_at);
   void Disband(Feed& feed, bool is_gone);
   void SetParts(Feed& feed, std::vector<ObjectKey> parts);
 

@@ -13,6 +13,9 @@
 namespace freshet {
 namespace {
 
+// Well within what the shipped proxy configs wait for a response.
+constexpr Duration kLongestWait = std::chrono::minutes(30);
+
 std::optional<Duration> WaitIn(absl::string_view preference) {
   preference = preference.substr(0, preference.find(';'));
   const size_t equals = preference.find('=');
@@ -24,7 +27,7 @@ std::optional<Duration> WaitIn(absl::string_view preference) {
           Unquote(absl::StripAsciiWhitespace(preference.substr(equals + 1))),
           &seconds))
     return std::nullopt;
-  return std::min(FromSeconds(static_cast<double>(seconds)), kLongestSilence);
+  return std::min(FromSeconds(static_cast<double>(seconds)), kLongestWait);
 }
 
 }  // namespace
@@ -61,12 +64,14 @@ void LongPoll::Dismiss() {
 
 void LongPoll::OnNews() {
   // The origin may have long polls of its own, so it gets the whole request.
-  if (following_.is_gone() && !has_matched_) return ServePlainly();
+  if (following_.is_gone() && !has_had_page_) return ServePlainly();
   const Headers& request = held()->http.headers;
-  if (const PageVersion* version = following_.version())
-    has_matched_ =
-        request.Has("If-None-Match") && ReaderHasIt(request, version->headers);
-  if (!has_matched_ || following_.is_gone()) Dismiss();
+  // While there is no page to be had, it goes on waiting.
+  const PageVersion* version = following_.version();
+  has_had_page_ |= version != nullptr;
+  if (following_.is_gone() || !request.Has("If-None-Match") ||
+      (version != nullptr && !ReaderHasIt(request, version->headers)))
+    Dismiss();
 }
 
 }  // namespace freshet

@@ -24,7 +24,7 @@ class LongPoll final : public LiveReader {
 
   Following following_;
   Timer timer_;
-  bool has_matched_ = false;
+  bool has_had_page_ = false;
 };
 
 }  // namespace freshet

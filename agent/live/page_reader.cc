@@ -13,6 +13,17 @@ namespace {
 using Kind = ReadResult::Kind;
 using Outcome = PageReading::Outcome;
 
+// Whether the status may be gone at the next try.
+bool MayPass(int status) {
+  return IsOriginFailure(status) || status == 408 || status == 425;
+}
+
+// A fragment that only waits for the budget must not be left out of its page.
+bool HasFailed(const ReadResult& result) {
+  return result.kind == Kind::kResponse &&
+         result.status.detail != Reason::kShed;
+}
+
 // The others are not checked even during an outage.
 bool IsCheckedAtOrigin(const Copy& copy) {
   return !copy.is_published &&
@@ -24,7 +35,7 @@ bool IsCheckedAtOrigin(const Copy& copy) {
 struct PageReader::Job {
   const Url url;
   const Headers request;
-  const bool may_wait;
+  const Urgency urgency;
   Done done;  // Null once it has been called.
   PageReading reading = {.good_until = kNever};
   std::shared_ptr<const StoredCopy> page = nullptr;
@@ -40,10 +51,10 @@ struct PageReader::Part {
   size_t index;  // In the reading's parts.
 };
 
-void PageReader::Read(const Url& url, const Headers& request, bool may_wait,
+void PageReader::Read(const Url& url, const Headers& request, Urgency urgency,
                       Done done) {
   const auto job =
-      std::make_shared<Job>(Job{url, request, may_wait, std::move(done)});
+      std::make_shared<Job>(Job{url, request, urgency, std::move(done)});
   Ask(job, url, std::nullopt);
   Advance(job);
 }
@@ -65,17 +76,20 @@ void PageReader::Ask(const std::shared_ptr<Job>& job, Url url,
   if (const auto hit = cache_.PeekHit(part.url, part.request))
     return Take(*job, part, *hit);
   reading.good_until = Instant::min();
+  const auto take_later = [this, job, part](const ReadResult& late) {
+    if (!job->done) return;
+    Take(*job, part, late);
+    Advance(job);
+  };
   const std::optional<ReadResult> result =
-      job->may_wait ? cache_.Read(part.url, part.request,
-                                  [this, job, part](const ReadResult& late) {
-                                    if (!job->done) return;
-                                    Take(*job, part, late);
-                                    Advance(job);
-                                  })
-                    : cache_.TryRead(part.url, part.request);
+      job->urgency == Urgency::kNone
+          ? cache_.TryRead(part.url, part.request)
+          : cache_.Read(
+                part.url, part.request, take_later,
+                {.is_for_listeners = job->urgency == Urgency::kWithinBudget});
   if (result) {
     Take(*job, part, *result);
-  } else if (!job->may_wait && !job->failure) {
+  } else if (job->urgency == Urgency::kNone && !job->failure) {
     job->failure = Outcome::kTrouble;
   }
 }
@@ -84,7 +98,8 @@ void PageReader::Ask(const std::shared_ptr<Job>& job, Url url,
 // reason that will last.
 bool PageReader::IsUnshared(const Part& part, const ReadResult& result) {
   if (result.kind == Kind::kResponse)
-    return result.is_personal && result.status.detail != Reason::kOriginError;
+    return result.is_personal && result.status.detail != Reason::kOriginError &&
+           !MayPass(result.response.status);
   if (result.kind != Kind::kCopy)
     return cache_.IsHitForPass(part.url, part.request);
   if (CredentialsIn(part.request, *part.rules) != Reason::kNone &&
@@ -109,9 +124,9 @@ void PageReader::Take(Job& job, const Part& part, const ReadResult& result) {
   }
   const int status = result.stored ? result.stored->copy().status : 0;
   if (IsUnshared(part, result) ||
-      (!part.include && status >= 300 && !IsOriginFailure(status))) {
+      (!part.include && status >= 300 && !MayPass(status))) {
     job.failure = Outcome::kGone;
-  } else if (part.include && result.kind != Kind::kOrigin) {
+  } else if (part.include && (result.stored || HasFailed(result))) {
     job.assembly->Supply(*part.include, result.stored);
   } else if (!part.include && status / 100 == 2) {
     job.page = result.stored;

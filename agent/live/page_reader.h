@@ -18,7 +18,7 @@ class PageReader final : public PageSource {
   PageReader(CacheClient& cache, PageMemo& pages)
       : cache_(cache), pages_(pages) {}
 
-  void Read(const Url& url, const Headers& request, bool may_wait,
+  void Read(const Url& url, const Headers& request, Urgency urgency,
             Done done) override;
   std::shared_ptr<const RouteRules> RulesFor(const Url& url) override {
     return cache_.SharedRulesFor(url);

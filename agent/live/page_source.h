@@ -31,15 +31,21 @@ struct PageReading {
   Instant good_until = Instant::min();
 };
 
+// What may be done about a part that is not at hand.
+enum class Urgency : uint8_t {
+  kNone,          // Nothing. It is trouble.
+  kWithinBudget,  // It is asked for, and may come expired or not at all.
+  kAsForReader,
+};
+
 // Where feeds get their pages.
 class PageSource {
  public:
   using Done = std::function<void(PageReading)>;
 
   // Reads the page as a GET with these headers would, but only from shared
-  // copies. Unless it `may_wait`, a part that is not at hand is trouble. `done`
-  // may be called from within.
-  virtual void Read(const Url& url, const Headers& request, bool may_wait,
+  // copies. `done` may be called from within.
+  virtual void Read(const Url& url, const Headers& request, Urgency urgency,
                     Done done) = 0;
   virtual std::shared_ptr<const RouteRules> RulesFor(const Url& url) = 0;
   virtual void CountReads(const ObjectKey& key, uint32_t count) = 0;

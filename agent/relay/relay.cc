@@ -178,7 +178,8 @@ void Relay::Read(Instant now, AgentId id, const UpstreamRequest& request) {
        .takes_language_lists = request.takes_language_lists,
        .streaming = request.streaming,
        .cookies = request.cookies,
-       .departure = children_.at(id).requests[request.id].source.get_token()});
+       .departure = children_.at(id).requests[request.id].source.get_token(),
+       .is_for_listeners = request.is_for_listeners});
 }
 
 void Relay::Answer(Instant now, AgentId id, const UpstreamRequest& request,
@@ -223,6 +224,12 @@ void Relay::AskPermit(Instant now, AgentId id, const PermitRequest& request) {
 void Relay::CountReads(Instant now, Child& child, const ChildMessage& message) {
   ParentOutbox& to_parent = cache_.outbox();
   to_parent.CountPassed(message.passed_requests);
+  if (message.traffic) {
+    to_parent.ReportTraffic(*message.traffic);
+  } else {
+    for (const auto& [site, count] : message.passed_requests)
+      to_parent.ReportTraffic({{site, {.requests = count, .passed = count}}});
+  }
   for (const Obstacle& obstacle : message.obstacles)
     to_parent.ReportObstacle(obstacle);
   for (const AcceptedWrites& writes : message.accepted_writes)

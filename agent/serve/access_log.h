@@ -12,7 +12,8 @@
 
 namespace freshet {
 
-// One request, as the access log shows it. docs/monitoring.md has the fields.
+// One request, as the access log shows it. docs/guides/monitoring.md has the
+// fields.
 struct AccessRecord {
   // Appends one line of JSON, with its line break. The values of query
   // parameters whose names suggest a credential are left out.

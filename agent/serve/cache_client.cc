@@ -178,17 +178,15 @@ void CacheClient::ReportPause(const Url& url, Duration length) {
 
 const std::string& CacheClient::SiteNameOf(absl::string_view host) const {
   static const std::string kMainSite;
-  const std::optional<size_t> index =
-      sites() ? sites()->IndexOf(host) : std::nullopt;
-  const SiteRules* site = index ? &(*sites())[*index] : nullptr;
-  return site == nullptr || site->hosts.empty() ? kMainSite : site->name;
+  return sites() ? sites()->ReportedNameOf(host) : kMainSite;
 }
 
-void CacheClient::Report(const std::set<Obstacle>& obstacles) {
+void CacheClient::Report(const std::set<Obstacle>& obstacles,
+                         const TrafficBySite& traffic) {
   hits_.CatchUp();
   std::vector<std::pair<ObjectKey, uint32_t>> hits = hits_.TakeHits();
   std::ranges::move(std::exchange(reads_, {}), std::back_inserter(hits));
-  if (hits.empty() && passed_.empty() && obstacles.empty() && grown_.empty() &&
+  if (hits.empty() && traffic.empty() && obstacles.empty() && grown_.empty() &&
       accepted_.empty())
     return;
   cache_.With([&](Instant now, Shards& shards) {
@@ -200,9 +198,7 @@ void CacheClient::Report(const std::set<Obstacle>& obstacles) {
       shards.ReportWrites(std::move(writes));
     for (const Obstacle& obstacle : obstacles)
       shards.For(obstacle.url).outbox().ReportObstacle(obstacle);
-    shards.Find(shards.first_id())
-        ->outbox()
-        .CountPassed(std::exchange(passed_, {}));
+    shards.ReportTraffic(traffic);
   });
 }
 

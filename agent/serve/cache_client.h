@@ -83,8 +83,6 @@ class CacheClient {
   void AskPermit(const Url& url, const Headers& request, const FetchRules& site,
                  PermitCallback done);
   void ReportPause(const Url& url, Duration length);
-  // A request for that host goes straight to the origin.
-  void CountPassed(absl::string_view host) { ++passed_[SiteNameOf(host)]; }
   // As in SiteCounts.
   const std::string& SiteNameOf(absl::string_view host) const;
 
@@ -96,7 +94,8 @@ class CacheClient {
 
   // Passes on the counts since the last call, with these. Call it often, since
   // the table holds on to old copies until then.
-  void Report(const std::set<Obstacle>& obstacles);
+  void Report(const std::set<Obstacle>& obstacles,
+              const TrafficBySite& traffic);
 
  private:
   // The target of a URL on the same host, to which a header refers.
@@ -111,7 +110,6 @@ class CacheClient {
   std::vector<std::pair<ObjectKey, uint32_t>> reads_;  // Beside the table's.
   WriteGroups writes_;
   WriteTally accepted_;
-  SiteCounts passed_;
   std::vector<Url> grown_;
 };
 

@@ -95,7 +95,7 @@ void PassThrough::Send(const RequestRef& request) {
 
 void PassThrough::SendTo(const HttpClient& origin, const RequestRef& request,
                          HttpRequest forwarded, bool is_counted) {
-  cache_.CountPassed(request->url.host);
+  tally_.CountPassed(request->url.host);
   request->responder.Forward({.client = &origin,
                               .request = std::move(forwarded),
                               .on_response =

@@ -16,12 +16,13 @@ class PassThrough {
  public:
   // All must outlive it.
   PassThrough(EventLoop& loop, Origins& origins, CacheClient& cache,
-              Assembler& assembler, ResponseWriter& writer)
+              Assembler& assembler, ResponseWriter& writer, RequestTally& tally)
       : loop_(loop),
         origins_(origins),
         cache_(cache),
         assembler_(assembler),
-        writer_(writer) {}
+        writer_(writer),
+        tally_(tally) {}
 
   // The request's `status` says why it passes.
   void Forward(const RequestRef& request);
@@ -44,6 +45,7 @@ class PassThrough {
   CacheClient& cache_;
   Assembler& assembler_;
   ResponseWriter& writer_;
+  RequestTally& tally_;
 };
 
 }  // namespace freshet

@@ -23,6 +23,8 @@ constexpr Duration kLongestUnused = std::chrono::seconds(10);
 std::atomic<size_t> bytes_in_files = 0;
 std::atomic<size_t> open_files = 0;
 
+// Huge pages would make sending a fifth cheaper, but take 2 MiB and several
+// milliseconds for each file.
 // Sockets may still hold its pages, so a file is never written twice.
 std::shared_ptr<const Descriptor> FileOf(absl::string_view body) {
   Descriptor file(memfd_create("reply", MFD_CLOEXEC));

@@ -78,13 +78,13 @@ RequestHandler::RequestHandler(EventLoop& loop, SharedCache& cache,
                                ListenerCount& listeners, AccessLog* log)
     : origins_(std::move(origins)),
       gate_(std::move(gate)),
-      tally_(log),
       cache_(loop, cache),
+      tally_(cache_, log),
       writer_(tally_),
       copies_(loop, cache_, tally_,
               std::bind_front(&RequestHandler::OnNoRoom, this)),
       assembler_(cache_, pages_, origins_, copies_, writer_, tally_),
-      pass_through_(loop, origins_, cache_, assembler_, writer_),
+      pass_through_(loop, origins_, cache_, assembler_, writer_, tally_),
       live_(loop, cache_, pages_, listeners, tally_,
             [this](IncomingRequest incoming, const Responder& responder) {
               Serve(incoming, responder, false);
@@ -254,15 +254,18 @@ void RequestHandler::NoteObstacles(ReaderRequest& request) {
   const Headers& headers = request.http.headers;
   switch (const Reason reason = request.status.detail) {
     case Reason::kCookie:
-      request.status.cookie =
+      request.status.culprit =
           SessionCookieIn(headers, request.rules).value_or("");
       [[fallthrough]];
     case Reason::kAuthorization:
-      return tally_.NoteObstacle(request.url, reason, request.status.cookie);
+      return tally_.NoteObstacle(request.url, reason, request.status.culprit);
     case Reason::kRequestHeader:
       for (const absl::string_view name :
-           OwnHeadersIn(headers, {}, request.rules))
+           OwnHeadersIn(headers, {}, request.rules)) {
+        if (request.status.culprit.empty())
+          request.status.culprit = std::string(name);
         tally_.NoteObstacle(request.url, reason, name);
+      }
       return;
     case Reason::kPrivate:
     case Reason::kNoStore:
@@ -279,7 +282,7 @@ void RequestHandler::NoteObstacles(ReaderRequest& request) {
 void RequestHandler::Report() {
   report_timer_.Set(Now() + kHitReportInterval);
   copies_.TrimFiles(Now());
-  cache_.Report(tally_.TakeObstacles());
+  cache_.Report(tally_.TakeObstacles(), tally_.TakeTraffic());
 }
 
 }  // namespace freshet

@@ -56,8 +56,8 @@ class RequestHandler {
 
   Origins origins_;
   const std::shared_ptr<ReaderGate> gate_;
-  RequestTally tally_;
   CacheClient cache_;
+  RequestTally tally_;
   ResponseWriter writer_;
   CopySender copies_;
   PageMemo pages_;

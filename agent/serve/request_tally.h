@@ -10,9 +10,11 @@
 
 #include "agent/cache/cache_status.h"
 #include "agent/serve/access_log.h"
+#include "agent/serve/cache_client.h"
 #include "cache/copy.h"
 #include "cache/rules/obstacle.h"
 #include "http/message.h"
+#include "protocol/traffic.h"
 
 namespace freshet {
 
@@ -22,7 +24,8 @@ inline constexpr std::array kServedNames = {"hit", "stale_hit", "pulled",
                                             "passed", "failed"};
 
 // What one serving loop has done: its counters, its lines in the access log,
-// and a sample of obstacles. Use it on that loop only, except where noted.
+// and what the server is to be told. Use it on that loop only, except where
+// noted.
 class RequestTally {
  public:
   struct Response {
@@ -32,18 +35,28 @@ class RequestTally {
     std::optional<Duration> age = std::nullopt;
   };
 
-  // `log` may be null, and must outlive the tally.
-  explicit RequestTally(AccessLog* log) : log_(log) {}
+  // Both must outlive the tally. `log` may be null.
+  RequestTally(const CacheClient& cache, AccessLog* log)
+      : cache_(cache), log_(log) {}
 
   void Record(const HttpRequest& request, Served served,
               const CacheStatus& status, const Response& response);
   void CountRefusedPurge() { ++refused_purges_; }
+  // A request for that host goes straight to the origin.
+  void CountPassed(absl::string_view host) { ++TrafficOf(host).passed; }
+  // Record does this for a page. It is for a fragment.
+  void CountUncached(const Url& url, Reason cause,
+                     absl::string_view detail = {});
+  TrafficBySite TakeTraffic();
 
   // Keeps the first few between two calls of TakeObstacles.
   void NoteObstacle(const Url& url, Reason cause, absl::string_view detail);
   std::set<Obstacle> TakeObstacles() { return std::exchange(obstacles_, {}); }
 
-  // These three are thread-safe.
+  // These four are thread-safe.
+  uint64_t uncached(Reason cause) const {
+    return uncached_[static_cast<size_t>(cause)];
+  }
   uint64_t count(Served served) const {
     return counts_[static_cast<size_t>(served)];
   }
@@ -51,7 +64,13 @@ class RequestTally {
   uint64_t refused_purges() const { return refused_purges_; }
 
  private:
+  Traffic& TrafficOf(absl::string_view host);
+
+  const CacheClient& cache_;
   AccessLog* const log_;
+  Traffic main_traffic_;  // Apart, so that a hit need look nothing up.
+  TrafficBySite other_traffic_;
+  std::array<std::atomic<uint64_t>, kReasonCount> uncached_{};
   std::string line_;  // Kept for its memory.
   std::array<std::atomic<uint64_t>, kServedNames.size()> counts_{};
   std::atomic<uint64_t> errors_ = 0;

@@ -1,6 +1,7 @@
 #ifndef FRESHET_CACHE_RULES_REASON_H_
 #define FRESHET_CACHE_RULES_REASON_H_
 
+#include <cstddef>
 #include <cstdint>
 
 #include "absl/strings/string_view.h"
@@ -50,6 +51,8 @@ enum class Reason : uint8_t {
   kEsi,
   kUnknown,  // A newer parent gave a reason that this release lacks.
 };
+inline constexpr size_t kReasonCount =
+    static_cast<size_t>(Reason::kUnknown) + 1;
 
 // The reason's name in Cache-Status, in logs and on the wire. It is empty for
 // kNone.

@@ -32,7 +32,8 @@ enum class Esi : uint8_t {
   kText,  // HTML, JSON and XML.
 };
 
-// docs/configuration.md describes each rule. The lists hold globs for names.
+// docs/reference/configuration.md describes each rule. The lists hold globs for
+// names.
 struct RouteRules {
   // Takes the ignored parameters out of a target's query.
   void StripIgnoredQuery(std::string& target) const;

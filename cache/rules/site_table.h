@@ -50,6 +50,12 @@ class SiteTable {
   }
   // The site that has this name, or lists this host.
   std::optional<size_t> Named(absl::string_view text) const;
+  // As agents report it, which is empty for the main site, or for none.
+  const std::string& ReportedNameOf(absl::string_view host) const {
+    static const std::string kMain;
+    const std::optional<size_t> index = IndexOf(host);
+    return index && !sites_[*index].hosts.empty() ? sites_[*index].name : kMain;
+  }
   // For a host of no site, they bypass everything.
   const FetchRules& RulesFor(absl::string_view host) const;
   RouteRules RoutesFor(const Url& url) const {

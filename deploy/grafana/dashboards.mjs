@@ -111,36 +111,62 @@ function choice(name, label, series) {
  * @returns {Panel[][]}
  */
 function ofChosenSites(rows) {
-  const ofOneSite = /freshet_(?!agent_|queued_events|refused_orders)\w+/g;
+  const ofOneSite = /freshet_(?!agent_|agents|queued_events|refused_orders)\w+/g;
   return JSON.parse(JSON.stringify(rows), (key, value) =>
     key === "expr" ? value.replace(ofOneSite, (/** @type {string} */ series) => `${series}{site=~"$site"}`) : value,
   );
 }
 
 const load = total("freshet_budget_spent_total");
-const age = `${total("freshet_read_age_seconds_total")} / ${total("freshet_reads_total")}`;
+const age = `${total("freshet_page_age_seconds_total")} / ${total("freshet_page_reads_total")}`;
 const requests = "freshet_agent_requests_total";
+const fetches = total("freshet_origin_requests_total");
+const passed = total("freshet_passed_requests_total");
+
+/**
+ * The questions of the status page, in its order.
+ * @param {string} agents A selector for the agents' series.
+ */
+const answers = (agents) => [
+  figure("Is anything wrong?", "short", "Alerts that are firing. Each has a next step.", {
+    alerts: 'count(ALERTS{alertname=~"Freshet.*",alertstate="firing"}) or vector(0)',
+  }),
+  figure("Requests", "reqps", "From readers, on all sites.", { requests: total(requests + agents) }),
+  figure("Hit rate", "percentunit", "Answered at once from a copy, on all sites.", {
+    hits: `${total(`${requests}{${agents && `${agents.slice(1, -1)},`}result=~"hit|stale_hit"}`)} / ${total(requests + agents)}`,
+  }),
+  figure("Origin load", "reqps", "All that reached the origin, cached or not.", { load: `${fetches} + ${passed}` }),
+  figure("With a TTL it would be", "reqps", "An estimate, for one TTL that is as fresh.", {
+    load: `sum(freshet_ttl_origin_requests) + ${passed}`,
+  }),
+  figure("Age of pages", "s", "The mean time since the first change that a reader's page lacks.", { age }),
+];
+
+/** @param {string} agents */
+const uncached = (agents) =>
+  chart("What is not cached, and why", "reqps", "The status page has the URLs, and the setting that would change each.", {
+    "{{reason}}": total(`freshet_agent_uncached_total${agents}`, "reason"),
+  });
 
 const overviewRows = [
+  answers(""),
   [
-    figure("Budget in use", "percentunit", "Near 100% is normal: Freshet spends what it is given.", {
-      used: `${load} / sum(freshet_budget)`,
+    chart("Origin load, in parts", "reqps", "What is not cached is outside the budget.", {
+      "refreshes and cache misses": fetches,
+      "not cached": passed,
     }),
-    figure("Age served", "s", "The mean time since the first change that a response lacks.", { age }),
-    figure("Hits", "percentunit", "Requests that an agent answered from memory.", {
-      hits: `${total(`${requests}{result=~"hit|stale_hit"}`)} / ${total(requests)}`,
-    }),
-    figure("Agents connected", "short", "As the agents themselves report.", { agents: "sum(freshet_agent_connected)" }),
+    chart("Age of pages", "s", "Estimated from the edges' reads. A page is as old as its oldest fragment.", { mean: age }),
+    uncached(""),
   ],
   [
-    chart("Origin load", "short", "In the budget's unit a second. Only readers with no usable copy can exceed it.", {
+    chart("Budget", "short", "Near the whole is normal. Only cache misses can take the load past it.", {
       used: load,
       budget: "sum(freshet_budget)",
-      planned: "sum(freshet_plan_use)",
-      "excess fetches": total("freshet_excess_fetches_total"),
+      "misses past it": total("freshet_excess_fetches_total"),
     }),
-    chart("Age served", "s", "Estimated from the edges' read counts.", { mean: age }),
     chart("From change to edge", "s", "Until edges stop serving the old copy.", quantiles("freshet_change_to_edge_seconds")),
+    chart("Agents", "short", "As the agents themselves report.", { connected: "sum(freshet_agent_connected)" }),
+    chart("Listeners", "short", "Event streams and long polls on live routes.", { listeners: "sum(freshet_agent_listeners)" }),
   ],
   [
     chart("Fetches in flight", "short", "At the limit, further fetches queue.", {
@@ -157,15 +183,6 @@ const overviewRows = [
     }),
   ],
   [
-    chart("Planned cost", "short", "Lower is fresher. No plan can go below the bound.", {
-      plan: "sum(freshet_plan_cost)",
-      "heuristic II": "sum(freshet_plan_heuristic2_cost)",
-      "lower bound": "sum(freshet_plan_lower_bound)",
-    }),
-    chart("Objects by mode", "short", "How edges follow each object.", { "{{mode}}": "sum by (mode) (freshet_objects)" }),
-    chart("Attempt lateness", "s", "High when fetches queue for the budget.", quantiles("freshet_attempt_delay_seconds")),
-  ],
-  [
     chart("Origin requests", "reqps", "By what they found. Errors count as failed.", {
       "{{result}}": total("freshet_origin_requests_total", "result"),
     }),
@@ -177,9 +194,7 @@ const overviewRows = [
     }),
   ],
   [
-    chart("Price of budget", "short", "The cost that one more unit would remove. At zero, more buys nothing.", {
-      price: "max(freshet_plan_price)",
-    }),
+    chart("Late refreshes", "s", "High when fetches queue for the budget.", quantiles("freshet_attempt_delay_seconds")),
     chart("Queues", "short", "What waits for the budget, and what waits for an agent.", {
       fetches: "sum(freshet_fetch_backlog)",
       events: "sum(freshet_queued_events)",
@@ -200,8 +215,8 @@ const shareOf = (results) =>
 const edges = dashboard(
   "edges",
   [
+    answers(chosen),
     [
-      figure("Requests", "reqps", "From readers.", { requests: total(requests + chosen) }),
       figure("Cut off", "short", "Agents that serve without their server.", {
         agents: `sum(1 - freshet_agent_connected${chosen})`,
       }),
@@ -214,6 +229,9 @@ const edges = dashboard(
       chart("Requests by result", "reqps", "Passed requests go to the origin, outside the budget.", {
         "{{result}}": total(requests + chosen, "result"),
       }),
+      uncached(chosen),
+    ],
+    [
       chart("Hits", "percentunit", "Answered from memory.", { "{{instance}}": shareOf("hit|stale_hit") }),
       chart("Waits", "percentunit", "Readers who waited for the server.", { "{{instance}}": shareOf("pulled") }),
       chart("Listeners", "short", "Event streams and long polls on live routes.", {
@@ -225,10 +243,10 @@ const edges = dashboard(
       chart("Lag", "s", "From queuing an event to hearing that it was applied.", {
         "{{agent}}": "max by (agent) (freshet_edge_lag_seconds)",
       }),
-      chart("Lease", "s", "At zero an agent gives up its server, and fetches for itself.", {
+      chart("Patience with the server", "s", "At zero an agent gives up its server, and fetches for itself.", {
         "{{instance}}": `freshet_agent_lease_seconds${chosen}`,
       }),
-      chart("Length of a wait", "s", "How long pulls took.", quantiles("freshet_agent_pull_seconds", chosen)),
+      chart("Length of a wait", "s", "Of readers who waited for the server.", quantiles("freshet_agent_pull_seconds", chosen)),
     ],
     [
       chart("Updates", "ops", "Copies received, and those that agents fetched without a server.", {

@@ -197,7 +197,7 @@ groups:
           severity: critical
         annotations:
           summary: "The etcd of {{ $labels.instance }} is full, so nothing can be published and no server can join."
-          next_step: "Restart no server. Purge published pages, then compact and defragment etcd and disarm its alarm, as docs/etcd.md says."
+          next_step: "Restart no server. Purge published pages, then compact and defragment etcd and disarm its alarm, as docs/guides/cluster.md says."
 
       - alert: FreshetServerCutOff
         expr: freshet_cluster_cut_off > 0

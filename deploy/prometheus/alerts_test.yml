@@ -399,7 +399,7 @@ tests:
           - exp_labels: { job: freshet-server, instance: a, severity: critical }
             exp_annotations:
               summary: "The etcd of a is full, so nothing can be published and no server can join."
-              next_step: "Restart no server. Purge published pages, then compact and defragment etcd and disarm its alarm, as docs/etcd.md says."
+              next_step: "Restart no server. Purge published pages, then compact and defragment etcd and disarm its alarm, as docs/guides/cluster.md says."
 
   - name: FreshetServerCutOff
     interval: 1m

@@ -6,6 +6,28 @@
 #include "protocol/limits.h"
 
 namespace freshet {
+namespace {
+
+void EncodeObstacle(const Obstacle& obstacle, uint64_t count,
+                    v1::Obstacle& wire) {
+  Encode(obstacle.url, wire.mutable_url());
+  wire.set_cause(std::string(ReasonToken(obstacle.cause)));
+  wire.set_detail(obstacle.detail);
+  wire.set_count(count);
+}
+
+void EncodeTraffic(const std::string& site, const Traffic& traffic,
+                   v1::Traffic& wire) {
+  wire.set_site(site);
+  wire.set_requests(traffic.requests);
+  wire.set_hits(traffic.hits);
+  wire.set_errors(traffic.errors);
+  wire.set_passed(traffic.passed);
+  for (const auto& [obstacle, count] : traffic.uncached)
+    EncodeObstacle(obstacle, count, *wire.add_uncached());
+}
+
+}  // namespace
 
 bool MessageBatch::has_room() const { return bytes_ < kBatchBytes; }
 
@@ -36,6 +58,7 @@ void MessageBatch::AddRequest(const UpstreamRequest& request) {
   wire.set_closes_at_barriers(request.closes_at_barriers);
   wire.set_readers(request.readers);
   wire.set_cookies(request.cookies);
+  wire.set_is_for_listeners(request.is_for_listeners);
   bytes_ += wire.ByteSizeLong();
 }
 
@@ -107,12 +130,10 @@ void ParentOutbox::Drain(v1::AgentMessage& wire,
   }
   for (const auto& [site, count] : listeners_)
     (*wire.mutable_listeners())[site] = count;
-  for (const Obstacle& obstacle : std::exchange(obstacles_, {})) {
-    v1::Obstacle& added = *wire.add_obstacles();
-    Encode(obstacle.url, added.mutable_url());
-    added.set_cause(std::string(ReasonToken(obstacle.cause)));
-    added.set_detail(obstacle.detail);
-  }
+  for (const Obstacle& obstacle : std::exchange(obstacles_, {}))
+    EncodeObstacle(obstacle, 0, *wire.add_obstacles());
+  for (const auto& [site, traffic] : std::exchange(traffic_, {}))
+    EncodeTraffic(site, traffic, *wire.add_traffic());
   for (const AcceptedWrites& writes : writes_.Take())
     Encode(writes, wire.add_accepted_writes());
   for (const PermitRequest& request : std::exchange(permits_, {})) {

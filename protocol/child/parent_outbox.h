@@ -59,7 +59,10 @@ class ParentOutbox {
   void ReportEviction(ObjectKey key) { evicted_.push_back(std::move(key)); }
   void ReportWrites(AcceptedWrites writes) { writes_.Add(std::move(writes)); }
 
-  // These four wait for a message that leaves anyway.
+  // These five wait for a message that leaves anyway.
+  void ReportTraffic(const TrafficBySite& traffic) {
+    for (const auto& [site, more] : traffic) traffic_[site].Add(more);
+  }
   void CountPassed(const SiteCounts& counts) { AddCounts(counts, passed_); }
   void set_listeners(SiteCounts listeners) {
     listeners_ = std::move(listeners);
@@ -98,6 +101,7 @@ class ParentOutbox {
   std::vector<double> delays_below_;
   SiteCounts passed_;
   SiteCounts listeners_;
+  TrafficBySite traffic_;
   std::set<Obstacle> obstacles_;
   WriteTally writes_;
 };

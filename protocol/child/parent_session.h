@@ -55,9 +55,9 @@ struct ChildProfile {
 };
 
 // The child's side of the protocol, for one shard, from one stream to the next.
-// It follows the states that docs/protocol.md draws, checks and decodes the
-// parent's messages, and answers those that concern no copy. It takes `now` and
-// does no I/O.
+// It follows the states that docs/internals/protocol.md draws, checks and
+// decodes the parent's messages, and answers those that concern no copy. It
+// takes `now` and does no I/O.
 class ParentSession {
  public:
   using Apply = absl::FunctionRef<void(from_parent::Event)>;

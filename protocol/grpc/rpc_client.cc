@@ -106,6 +106,8 @@ std::shared_ptr<grpc::Channel> NewChannel(const std::string& address,
   // With bandwidth probing, gRPC buffers hundreds of megabytes for an agent
   // that lags. Updates should wait at the server, where newer ones replace
   // them.
+  // The price is a connection window of 64 KiB, so a larger batch leaves in
+  // parts, with a wake-up of gRPC's threads between them.
   arguments.SetInt(GRPC_ARG_HTTP2_BDP_PROBE, 0);
   arguments.SetInt(GRPC_ARG_HTTP2_STREAM_LOOKAHEAD_BYTES, 1 << 20);
   // A shared subchannel would carry gRPC's own back-off over to the next try.

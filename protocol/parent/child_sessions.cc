@@ -60,7 +60,10 @@ absl::StatusOr<ChildMessage> ChildSessions::Receive(
     if (wire.answered_probe() == agent.probes && agent.probed_at)
       OnProbeAnswered(now, agent, wire);
   }
-  return Decode(wire);
+  absl::StatusOr<ChildMessage> message = Decode(wire);
+  if (message.ok() && is_known && !found->second.reports_traffic)
+    message->traffic.reset();
+  return message;
 }
 
 void ChildSessions::Welcome(Instant now, AgentId id, const Hello& hello,
@@ -72,6 +75,7 @@ void ChildSessions::Welcome(Instant now, AgentId id, const Hello& hello,
   agent.heard_at = agent.heartbeat_at = agent.batch_at = now;
   agent.confirmed = confirmed;
   agent.picks_pages = hello.picks_pages;
+  agent.reports_traffic = hello.reports_traffic;
   agent.takes_packed_bodies = hello.takes_packed_bodies;
   if (hello.takes_packed_bodies) {
     agent.outbox.set_packer(&packer_);

@@ -112,7 +112,12 @@ class ChildSessions {
 
   void Remove(AgentId id);
 
-  // Null if the agent is not connected.
+  // Nothing, or null, if the agent is not connected.
+  std::optional<std::string> NameOf(AgentId id) const {
+    const auto found = agents_.find(id);
+    return found == agents_.end() ? std::nullopt
+                                  : std::optional(found->second.name);
+  }
   Outbox* Find(AgentId id);
 
   // As Outbox's, but they do nothing if the agent has gone.
@@ -210,6 +215,7 @@ class ChildSessions {
     std::optional<PurgeId> confirmed;
     bool has_sent_inventory = false;
     SiteCounts listeners;
+    bool reports_traffic = false;
     size_t last_message_bytes = 0;
 
     Instant probe_at = kNever;  // When the next probe may be sent.

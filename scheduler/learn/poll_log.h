@@ -26,6 +26,8 @@ class PollLog {
   // The timer that explains the polls, if it makes them e^`least_evidence`
   // times as likely as random changes do, and its next tick is known well
   // enough to aim at. Periods run from a second to a day.
+  // Some polls must have found no change, so it finds no timer that is faster
+  // than they are.
   std::optional<TimerEstimate> FindTimer(double least_evidence) const;
 
  private:

@@ -17,8 +17,8 @@
 namespace freshet {
 
 // The refined planner's Learner. It has a belief about each page's rate of
-// change, which starts from what like pages have done. docs/learning.md
-// explains it.
+// change, which starts from what like pages have done.
+// docs/internals/learning.md explains it.
 class SiteLearner final : public Learner {
  public:
   SiteLearner(Instant now, const SchedulerOptions& options)

@@ -2,6 +2,7 @@
 #define FRESHET_SERVER_ADMIN_ACTIVITY_H_
 
 #include <deque>
+#include <optional>
 #include <string>
 #include <utility>
 #include <vector>
@@ -13,36 +14,61 @@ namespace freshet {
 
 class Site;
 
-// What the status page draws: the last five minutes of a site, and what other
-// budgets would buy.
+// What the model expects of other settings.
+struct Forecast {
+  // It takes some tens of milliseconds, so call it on the planner's thread.
+  static Forecast Of(const PlanJob& job);
+
+  std::vector<BudgetPoint> budgets;
+  std::optional<TtlPoint> ttl;  // That would be as fresh as the plan.
+};
+
+// A site's counts, since the start or over some span.
+struct ActivityTotals {
+  static ActivityTotals Of(Instant now, const Site& site);
+  ActivityTotals operator-(const ActivityTotals& earlier) const;
+
+  double origin_requests() const { return refreshes + misses + passed; }
+  // NaN if nothing was read.
+  double mean_age() const { return read_age / reads; }
+
+  double seconds = 0;
+  double requests = 0;  // These three are of readers, at the edges.
+  double hits = 0;
+  double errors = 0;
+  double reads = 0;  // Of shared pages, with listeners, and without fragments.
+  double read_age = 0;
+  double pulls = 0;
+  double spent = 0;      // Of the budget.
+  double refreshes = 0;  // These three went to the origin.
+  double misses = 0;
+  double passed = 0;
+  double failures = 0;  // Of the first two.
+};
+
+// The last five minutes of a site, and its forecast.
 class Activity {
  public:
   // Call about once a second.
   void Sample(Instant now, const Site& site);
+  void set_forecast(Forecast forecast) { forecast_ = std::move(forecast); }
 
-  void set_curve(std::vector<BudgetPoint> curve) { curve_ = std::move(curve); }
+  // Over the last 30 s, or since the start.
+  ActivityTotals Recent() const;
+  const Forecast& forecast() const { return forecast_; }
 
-  // Of the last minute's requests, those that bypassed the cache; zero if there
-  // were few.
-  double PassedShare() const;
-
-  // docs/api.md has the fields.
+  // docs/reference/api.md has the fields.
   std::string Json(Instant now) const;
 
  private:
-  struct Totals {
+  struct Point {
     Instant time;
     double budget;
-    double spent;
-    double reads;
-    double pulls;
-    double read_age;
-    double failures;
-    double passed;
+    ActivityTotals totals;
   };
 
-  std::deque<Totals> samples_;
-  std::vector<BudgetPoint> curve_;
+  std::deque<Point> samples_;
+  Forecast forecast_;
 };
 
 }  // namespace freshet

@@ -18,6 +18,7 @@
 #include "base/value_parsers.h"
 #include "cache/keys/shared_request.h"
 #include "server/admin/admin_requests.h"
+#include "server/admin/browser_guard.h"
 #include "server/admin/fastly_api.h"
 #include "server/admin/purge_dialects.h"
 #include "server/admin/reports.h"
@@ -65,7 +66,7 @@ std::optional<Right> RightFor(const HttpRequest& request, bool soft_purges) {
   if (path == "/healthz" || path == "/readyz" || path == "/metrics")
     return std::nullopt;
   if (path == "/api/notify" || path == "/api/webhook" ||
-      AnswerFastlyCheck(request))
+      path == "/api/refresh" || AnswerFastlyCheck(request))
     return Right::kNotify;
   if (path == "/api/purge") return Right::kPurge;
   return path == "/api/publish" ? Right::kPublish : Right::kAdmin;
@@ -108,10 +109,15 @@ bool WantsStatusPage(const HttpRequest& request) {
                            "application/json");
 }
 
-// Any site that an operator visits can have the browser send a request here.
-bool IsFromAnotherSite(const HttpRequest& request) {
-  return IsOneOf(request.headers.Joined("Sec-Fetch-Site"),
-                 {"cross-site", "same-site"});
+// As people paste a URL: perhaps with a fragment, and perhaps with no scheme.
+absl::StatusOr<Url> UrlIn(const HttpRequest& request) {
+  const std::string text = QueryParameter(request.target, "url").value_or("");
+  const std::string bare = text.substr(0, text.find('#'));
+  const bool starts_with_host = !absl::StrContains(bare, "://") &&
+                                bare.find_first_of(".:") < bare.find('/');
+  absl::StatusOr<Url> url =
+      ParseUrl(starts_with_host ? "http://" + bare : bare);
+  return url.ok() ? url : BadValue("url", text, url.status().message());
 }
 
 absl::Status ReadParameter(const HttpRequest& request, absl::string_view name,
@@ -137,6 +143,13 @@ Admin::Admin(const Coordinator& coordinator, Control& control, Access& access,
     responder.Send(
         ForSite(request, [this](size_t site) { return StatusResponse(site); }));
   };
+  const auto for_url = [](auto act) {
+    return [act](const HttpRequest& request, const Responder& responder) {
+      absl::StatusOr<Url> url = UrlIn(request);
+      if (!url.ok()) return responder.Send(ErrorResponse(url.status()));
+      act(*std::move(url), JsonSender(responder));
+    };
+  };
   const auto ok = [] { return TextResponse(200, "ok"); };
   endpoints_ = {
       {"GET", "/",
@@ -160,10 +173,15 @@ Admin::Admin(const Coordinator& coordinator, Control& control, Access& access,
            return PlanResponse(request, site);
          }));
        }},
-      {"GET", "/api/explain",
-       [this](const HttpRequest& request, const Responder& responder) {
-         HandleExplain(request, responder);
-       }},
+      {"GET", "/api/explain", for_url([this](Url url, auto done) {
+         control_.Explain(std::move(url), done);
+       })},
+      {"POST", "/api/fetch", for_url([this](Url url, auto done) {
+         control_.Fetch(std::move(url), true, done);
+       })},
+      {"POST", "/api/refresh", for_url([this](Url url, auto done) {
+         control_.Fetch(std::move(url), false, done);
+       })},
       {"POST", "/api/notify",
        [this](const HttpRequest& request, const Responder& responder) {
          HandleOrder(request, true, responder);
@@ -194,10 +212,11 @@ std::optional<HttpResponse> Admin::Screen(const IncomingRequest& incoming) {
     return ErrorResponse(
         absl::InvalidArgumentError("this route takes no body"));
   if (!right) return std::nullopt;
-  if ((right != Right::kAdmin || !IsSafeMethod(request.method)) &&
-      IsFromAnotherSite(request)) {
-    return Refusal(request, absl::PermissionDeniedError(
-                                "a page of another site may not give orders"));
+  if (right != Right::kAdmin || !IsSafeMethod(request.method)) {
+    if (const absl::Status status =
+            CheckOrderFromBrowser(request.headers, access_.IsGuarded());
+        !status.ok())
+      return Refusal(request, status);
   }
   if (IsWebhook(request) && NeedsSignature(request)) {
     if (IsSigned(request.headers)) return std::nullopt;
@@ -222,8 +241,13 @@ std::optional<HttpResponse> Admin::Screen(const IncomingRequest& incoming) {
   return page;
 }
 
-size_t Admin::MaxBodyOf(const HttpRequest& request) {
-  return IsWebhook(request) ? kLargestWebhook : SIZE_MAX;
+size_t Admin::MaxBodyOf(const HttpRequest& request) const {
+  if (IsWebhook(request)) return kLargestWebhook;
+  size_t largest_page = 0;
+  for (const SiteRules& site : coordinator_.site_table())
+    largest_page = std::max(largest_page, site.fetch.max_object_size);
+  // Room for that in base64, and for its headers.
+  return largest_page * 2 + (16 << 20);
 }
 
 // With a secret, only one of the server's tokens can stand in for a signature.
@@ -392,27 +416,19 @@ HttpResponse Admin::PlanResponse(const HttpRequest& request,
   page.search =
       Url::Normalized("", QueryParameter(request.target, "search").value_or(""))
           .target;
+  page.search.resize(std::min(page.search.find('#'), page.search.size()));
   for (const absl::string_view scheme : {"http://", "https://"})
     page.search = std::string(absl::StripPrefix(page.search, scheme));
   return status.ok() ? JsonResponse(PlanJson(Now(), coordinator_, page))
                      : ErrorResponse(status);
 }
 
-void Admin::HandleExplain(const HttpRequest& request,
-                          const Responder& responder) {
-  const std::string text = QueryParameter(request.target, "url").value_or("");
-  absl::StatusOr<Url> url = ParseUrl(text);
-  if (!url.ok())
-    return responder.Send(
-        ErrorResponse(BadValue("url", text, url.status().message())));
-  control_.Explain(*std::move(url), JsonSender(responder));
-}
-
 HttpResponse Admin::StatusResponse(size_t site) const {
   return JsonResponse(StatusJson(
       Now(), coordinator_,
       {.cluster = cluster_ ? std::optional(cluster_()) : std::nullopt,
-       .passed_share = activities_[site].PassedShare(),
+       .recent = activities_[site].Recent(),
+       .ttl = activities_[site].forecast().ttl,
        .site = site,
        .state_dir = state_dir_.empty()
                         ? ""
@@ -432,6 +448,7 @@ HttpResponse Admin::ReadinessResponse() const {
 HttpResponse Admin::MetricsResponse() const {
   MetricsPage page;
   WriteServerMetrics(Now(), coordinator_, process_, page);
+  WriteForecastMetrics(coordinator_, activities_, page);
   if (cluster_) WriteClusterMetrics(coordinator_, cluster_(), page);
   page.Counter(
       "refused_orders_total",

@@ -37,7 +37,7 @@ class Admin {
   // Looks at the head alone, so that a stranger's body need not be read.
   // Returns the refusal for a request that lacks the right.
   std::optional<HttpResponse> Screen(const IncomingRequest& incoming);
-  static size_t MaxBodyOf(const HttpRequest& request);
+  size_t MaxBodyOf(const HttpRequest& request) const;
   // Checks no rights but a webhook's signature, so it is for a request that
   // Screen let pass. `own_port` is the port that took it.
   void Handle(const HttpRequest& request, uint16_t own_port,
@@ -71,7 +71,6 @@ class Admin {
                        absl::FunctionRef<HttpResponse(size_t)> report) const;
   std::string SiteOf(const DialectPurge& purge) const;
   HttpResponse PlanResponse(const HttpRequest& request, size_t site) const;
-  void HandleExplain(const HttpRequest& request, const Responder& responder);
   HttpResponse StatusResponse(size_t site) const;
   HttpResponse ReadinessResponse() const;
   HttpResponse MetricsResponse() const;

@@ -41,7 +41,10 @@ std::string StepText(const BudgetFinder::Report& report) {
       percent);
 }
 
-std::string Reasoning(const BudgetFinder::Report& report) {
+std::string Reasoning(const BudgetFinder::Report& report, bool is_failing) {
+  if (is_failing && report.step != Step::kCutForErrors)
+    return "The budget is found automatically. The origin is failing, so there "
+           "is little to go by.";
   std::string text = "The budget is found automatically. " + StepText(report);
   if (report.unloaded_latency > 0)
     absl::StrAppendFormat(&text,
@@ -72,7 +75,7 @@ std::string SentenceOf(const Quota::Report& quota) {
 
 }  // namespace
 
-boost::json::object OriginJson(const Site& site) {
+boost::json::object OriginJson(const Site& site, bool is_failing) {
   const OriginGate& gate = site.fetcher().gate();
   const std::optional<BudgetFinder>& finder = site.finder();
   json::array backends;
@@ -80,15 +83,15 @@ boost::json::object OriginJson(const Site& site) {
     backends.push_back({{"name", JsonText(backend.name)},
                         {"is_up", backend.is_up},
                         {"in_flight", backend.in_flight}});
-  return {
-      {"backends", std::move(backends)},
-      {"in_flight", gate.limit().in_flight()},
-      {"concurrency_limit", gate.limit().limit()},
-      {"concurrency_is_found", !gate.limit().is_fixed()},
-      {"queued", gate.queue().size()},
-      {"refused", site.counters().busy_pulls},
-      {"budget_reasoning",
-       finder ? boost::json::value(Reasoning(finder->Describe())) : nullptr}};
+  return {{"backends", std::move(backends)},
+          {"in_flight", gate.limit().in_flight()},
+          {"concurrency_limit", gate.limit().limit()},
+          {"concurrency_is_found", !gate.limit().is_fixed()},
+          {"queued", gate.queue().size()},
+          {"refused", site.counters().busy_pulls},
+          {"budget_reasoning", finder ? boost::json::value(Reasoning(
+                                            finder->Describe(), is_failing))
+                                      : nullptr}};
 }
 
 json::array QuotasJson(Instant now, const Site& site) {
@@ -102,20 +105,6 @@ json::array QuotasJson(Instant now, const Site& site) {
                       {"reset_seconds", ToSeconds(quota.reset)},
                       {"text", JsonText(SentenceOf(quota))}});
   return quotas;
-}
-
-std::vector<std::string> QuotaWarnings(Instant now, const Site& site) {
-  std::vector<std::string> warnings;
-  if (const Instant until = site.quota().refused_until(); until > now)
-    warnings.push_back(
-        absl::StrFormat("the origin says that its rate limit is reached, "
-                        "and is sent nothing for %.0f s more",
-                        std::ceil(ToSeconds(until - now))));
-  if (site.counters().last_quota_refusal_at > now - std::chrono::seconds(30))
-    warnings.emplace_back(
-        "some requests that no copy could answer got a 503, to keep within the "
-        "quota; look for a crawler in the access log");
-  return warnings;
 }
 
 void WriteQuotaMetrics(Instant now, const Site& site, MetricsPage& page) {

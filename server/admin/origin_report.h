@@ -13,11 +13,10 @@ namespace freshet {
 
 // The queue before the origin, the limit on fetches in flight, and the reasons
 // for a budget that was found.
-boost::json::object OriginJson(const Site& site);
+boost::json::object OriginJson(const Site& site, bool is_failing);
 
 // Each quota, and each limit that the origin has stated.
 boost::json::array QuotasJson(Instant now, const Site& site);
-std::vector<std::string> QuotaWarnings(Instant now, const Site& site);
 void WriteQuotaMetrics(Instant now, const Site& site, MetricsPage& page);
 
 void WriteOriginMetrics(const Site& site, MetricsPage& page);

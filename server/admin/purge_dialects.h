@@ -1,5 +1,5 @@
 // The purge requests that publishing systems already send to Varnish, nginx and
-// Fastly. docs/purging.md lists them.
+// Fastly. docs/guides/purging.md lists them.
 
 #ifndef FRESHET_SERVER_ADMIN_PURGE_DIALECTS_H_
 #define FRESHET_SERVER_ADMIN_PURGE_DIALECTS_H_

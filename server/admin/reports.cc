@@ -1,6 +1,7 @@
 #include "server/admin/reports.h"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <functional>
 #include <iterator>
@@ -22,13 +23,19 @@
 #include "scheduler/strategy.h"
 #include "server/admin/explanation.h"
 #include "server/admin/learned_text.h"
+#include "server/admin/page_summary.h"
 #include "server/admin/plan_json.h"
+#include "server/admin/uncached_report.h"
 #include "server/coordinator.h"
 
 namespace freshet {
 namespace {
 
-json::object ObjectJson(const ObjectKey& key, const ObjectReport& report) {
+constexpr size_t kFetchesWeighed = 200;
+
+json::object ObjectJson(Instant now, const Site& site, ObjectId id,
+                        const ObjectReport& report) {
+  const ObjectKey key = *site.catalog().KeyOf(id);
   json::object object =
       PolicyJson(key.url.target, report.demand, report.policy);
   object["host"] = JsonText(key.url.host);
@@ -39,6 +46,12 @@ json::object ObjectJson(const ObjectKey& key, const ObjectReport& report) {
   object["interval"] = report.policy.mode == Mode::kPull
                            ? nullptr
                            : JsonNumber(report.policy.interval);
+  const PageAge age = AgeOfPage(now, site, id);
+  object["age"] = JsonNumber(age.seconds);
+  object["is_failing"] = age.is_failing;
+  object["kept"] = HowKept(report);
+  if (!site.catalog().FragmentsOf(id).empty())
+    object["held_back_by"] = JsonText(site.catalog().UrlOf(age.oldest).target);
   return object;
 }
 
@@ -57,15 +70,39 @@ json::value CopyJson(Instant now, const ObjectRecords& records, ObjectId id) {
 }
 
 std::string WhyUntracked(const Site& site, const Url& url,
-                         const RouteRules& rules) {
+                         const RouteRules& rules, bool was_read = false) {
   const Reason refusal = rules.Bypasses(url.target)
                              ? Reason::kRoute
                              : site.results().LastRefusal(url);
   if (refusal != Reason::kNone) {
-    return absl::StrCat("It is not kept (", ReasonToken(refusal), "). ",
+    return absl::StrCat("It is not cached (", ReasonToken(refusal), "). ",
                         ExplainReason(refusal));
   }
-  return "No agent has asked for it lately.";
+  return was_read
+             ? "It is not cached, since no reader could be given a shared copy."
+             : "It is not cached, since no reader has asked for it lately.";
+}
+
+// The last few, and the last few before them that found a change.
+json::array FetchesJson(Instant now,
+                        const std::vector<FetchLog::Entry>& fetches) {
+  constexpr size_t kLatest = 5;
+  constexpr std::array kResults = {"changed", "unchanged", "not cached",
+                                   "failed"};
+  json::array array;
+  for (const FetchLog::Entry& fetch : fetches) {
+    const bool is_change = fetch.result == OriginAnswer::Kind::kChanged;
+    if (array.size() >= (is_change ? 2 * kLatest : kLatest)) continue;
+    array.push_back(
+        {{"seconds_ago", ToSeconds(now - fetch.time)},
+         {"seconds", fetch.seconds},
+         {"status", fetch.status},
+         {"result", is_change && !fetch.had_copy
+                        ? "new copy"
+                        : kResults[static_cast<size_t>(fetch.result)]},
+         {"for_reader", fetch.was_for_reader}});
+  }
+  return array;
 }
 
 std::string ExplainObstacle(const Obstacle& obstacle, const RouteRules& rules) {
@@ -104,10 +141,10 @@ json::array ObstaclesJson(Instant now, const Site& site, const Url& url) {
   return obstacles;
 }
 
-json::object FragmentJson(const Catalog& catalog, ObjectId id,
-                          const ObjectReport& report) {
-  json::object fragment = ObjectJson(*catalog.KeyOf(id), report);
-  const std::shared_ptr<const Copy> copy = catalog.records().CopyOf(id);
+json::object FragmentJson(Instant now, const Site& site, ObjectId id) {
+  const ObjectReport report = site.scheduler().Describe(now, id);
+  json::object fragment = ObjectJson(now, site, id, report);
+  const std::shared_ptr<const Copy> copy = site.catalog().records().CopyOf(id);
   if (report.failing) {
     fragment["why"] = "Its last fetch failed.";
   } else if (copy && copy->status != 200 && copy->status != 204) {
@@ -140,16 +177,13 @@ void AddReach(const ObjectReport& report, const std::vector<double>& delays,
       1 / rate, origin_latency + delays[radius], radius + 1);
 }
 
-// Adds the fragments below `page`, each once, and the one that is likely to be
-// the oldest.
+// Adds the fragments below `page`, each once.
 void AddFragments(Instant now, const Site& site, ObjectId page,
                   json::object& object) {
   const Catalog& catalog = site.catalog();
   std::vector<Url> urls = catalog.FragmentsOf(page);
   if (urls.empty()) return;
   json::array fragments;
-  std::string oldest = catalog.UrlOf(page).target;
-  double greatest_age = site.scheduler().Describe(now, page).expected_age;
   for (size_t i = 0; i < std::min(urls.size(), kMaxIncludes); ++i) {
     const Url url = urls[i];
     const std::vector<ObjectId> variants = catalog.VariantsOf(url);
@@ -160,12 +194,7 @@ void AddFragments(Instant now, const Site& site, ObjectId page,
                        site, url, site.options().rules.routes.For(url)))}});
     }
     for (const ObjectId id : variants) {
-      const ObjectReport report = site.scheduler().Describe(now, id);
-      fragments.push_back(FragmentJson(catalog, id, report));
-      if (report.expected_age > greatest_age) {
-        greatest_age = report.expected_age;
-        oldest = url.target;
-      }
+      fragments.push_back(FragmentJson(now, site, id));
       for (const Url& nested : catalog.FragmentsOf(id)) {
         if (std::ranges::find(urls, nested) == urls.end())
           urls.push_back(nested);
@@ -173,7 +202,6 @@ void AddFragments(Instant now, const Site& site, ObjectId page,
     }
   }
   object["fragments"] = std::move(fragments);
-  object["held_back_by"] = JsonText(oldest);
 }
 
 json::object ExplainObject(Instant now, const Site& site, ObjectId id,
@@ -181,7 +209,11 @@ json::object ExplainObject(Instant now, const Site& site, ObjectId id,
   const SchedulerReport plan = site.scheduler().Report(now);
   const KeyRef key = site.catalog().KeyOf(id);
   const ObjectReport report = site.scheduler().Describe(now, id);
-  json::object object = ObjectJson(*key, report);
+  json::object object = ObjectJson(now, site, id, report);
+  json::array& summary = object["summary"].emplace_array();
+  for (const std::string& sentence : SummaryOf(
+           now, site, id, site.results().log().Of(key->url, kFetchesWeighed)))
+    summary.push_back(JsonText(sentence));
   object["copy"] = CopyJson(now, site.catalog().records(), id);
   object["why"] = JsonText(ExplainPolicy(
       report, plan, site.options(), site.refreshes().NeedsReaders(key->url)));
@@ -232,8 +264,7 @@ std::string PlanJson(Instant now, const Coordinator& coordinator,
   json::array objects;
   for (size_t i = begin; i < end; ++i) {
     const ObjectId id = ranked[i].second;
-    objects.push_back(
-        ObjectJson(*site.catalog().KeyOf(id), scheduler.Describe(now, id)));
+    objects.push_back(ObjectJson(now, site, id, scheduler.Describe(now, id)));
   }
   json::object plan = PlanSummaryJson(scheduler.Report(now).plan);
   plan["budget"] = site.options().scheduler.budget;
@@ -247,6 +278,8 @@ std::string ExplainJson(Instant now, const Coordinator& coordinator, Url url) {
   const Coordinator::SiteParts parts = coordinator.Split({.urls = {url}});
   json::array objects;
   json::array obstacles;
+  json::array uncached;
+  std::vector<FetchLog::Entry> fetches;
   for (const auto& [index, part] : parts) {
     const Site& site = coordinator.site(index);
     const std::vector<ObjectId> ids = *site.catalog().Select(part);
@@ -255,6 +288,12 @@ std::string ExplainJson(Instant now, const Coordinator& coordinator, Url url) {
           ExplainObject(now, site, id, coordinator.agents().TierDelays()));
     std::ranges::move(ObstaclesJson(now, site, part.urls.front()),
                       std::back_inserter(obstacles));
+    std::ranges::move(UncachedJson(now, site, &part.urls.front()),
+                      std::back_inserter(uncached));
+    if (fetches.empty())
+      fetches = site.results().log().Of(
+          ids.empty() ? part.urls.front() : site.catalog().UrlOf(ids[0]),
+          kFetchesWeighed);
   }
   const Site& site = coordinator.SiteOf(url);
   const RouteRules rules = site.options().rules.routes.For(url);
@@ -264,10 +303,12 @@ std::string ExplainJson(Instant now, const Coordinator& coordinator, Url url) {
   if (objects.empty())
     explanation["why"] = JsonText(
         parts.empty() ? std::string(ExplainReason(Reason::kUnknownHost))
-                      : WhyUntracked(site, url, rules));
+                      : WhyUntracked(site, url, rules, !uncached.empty()));
   if (const ShardTerms& shard = coordinator.shard(); shard.view.is_cluster()) {
     explanation["owner"] = shard.view.members()[shard.view.OwnerOf(url.target)];
   }
+  explanation["uncached"] = std::move(uncached);
+  explanation["fetches"] = FetchesJson(now, fetches);
   explanation["obstacles"] = std::move(obstacles);
   explanation["objects"] = std::move(objects);
   return SerializeJson(explanation);

@@ -1,5 +1,5 @@
-// What the admin port shows of a Coordinator's objects. docs/api.md has the
-// fields.
+// What the admin port shows of a Coordinator's objects. docs/reference/api.md
+// has the fields.
 
 #ifndef FRESHET_SERVER_ADMIN_REPORTS_H_
 #define FRESHET_SERVER_ADMIN_REPORTS_H_

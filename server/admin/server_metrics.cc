@@ -122,8 +122,13 @@ void WriteFreshness(const Site& site, const SchedulerReport& report,
       "From a change until edges stop serving the copy that lacks it.",
       site.counters().change_delays);
   page.Counter("read_age_seconds_total",
-               "The estimated age of what readers got, summed over reads.",
+               "The estimated age of pages and fragments, summed over reads.",
                report.counters.read_age);
+  const ReadAges& ages = site.objects().read_ages();
+  page.Counter("page_reads_total", "Reads of whole pages.", ages.reads());
+  page.Counter("page_age_seconds_total",
+               "The estimated age of those, each as old as its oldest part.",
+               ages.seconds());
 }
 
 // A server without [[site]] has no such label.
@@ -211,6 +216,17 @@ void WriteServerMetrics(Instant now, const Coordinator& coordinator,
   page.Gauge("edge_copy_limit",
              "The most copies that each agent is asked to hold.",
              coordinator.CopyLimit());
+}
+
+void WriteForecastMetrics(const Coordinator& coordinator,
+                          const std::vector<Activity>& activities,
+                          MetricsPage& page) {
+  for (size_t site = 0; site < activities.size(); ++site) {
+    page.Gauge("ttl_origin_requests",
+               "The fetches a second with which one TTL would be as fresh.",
+               activities[site].forecast().ttl.value_or(TtlPoint()).fetch_rate,
+               LabelsOf(coordinator, coordinator.site(site)));
+  }
 }
 
 }  // namespace freshet

@@ -5,13 +5,14 @@
 #include "base/memory_limit.h"
 #include "base/metrics.h"
 #include "base/time.h"
+#include "server/admin/activity.h"
 #include "server/admin/status_report.h"
 
 namespace freshet {
 
 class Coordinator;
 
-// O(agents). docs/metrics.md lists them all.
+// O(agents). docs/reference/metrics.md lists them all.
 struct ServerProcess {
   const EventLoop& loop;
   const MemoryLimit& memory;
@@ -22,6 +23,11 @@ void WriteServerMetrics(Instant now, const Coordinator& coordinator,
 
 void WriteClusterMetrics(const Coordinator& coordinator,
                          const ClusterReport& cluster, MetricsPage& page);
+
+// `activities` are by site.
+void WriteForecastMetrics(const Coordinator& coordinator,
+                          const std::vector<Activity>& activities,
+                          MetricsPage& page);
 
 }  // namespace freshet
 

@@ -3,13 +3,13 @@
 #include <algorithm>
 #include <boost/json/value_from.hpp>
 
-#include "absl/strings/str_cat.h"
 #include "base/json.h"
 #include "base/settings.h"
-#include "server/admin/explanation.h"
 #include "server/admin/learned_text.h"
 #include "server/admin/origin_report.h"
 #include "server/admin/plan_json.h"
+#include "server/admin/problems.h"
+#include "server/admin/uncached_report.h"
 #include "server/coordinator.h"
 
 namespace freshet {
@@ -68,76 +68,58 @@ json::value ClusterJson(const ClusterReport& cluster, size_t site) {
                       {"has_etcd", cluster.has_etcd}};
 }
 
-json::array SiteWarnings(Instant now, const Site& site) {
-  const SiteOptions& options = site.options();
-  const SchedulerReport report = site.scheduler().Report(now);
+json::array WarningsJson(const std::vector<Trouble>& problems) {
   json::array warnings;
-  if (report.plan.budget_needed) {
-    warnings.push_back(JsonText(UnmetRulesWarning(report, options)));
-  }
-  if (site.counters().last_failure_at > now - std::chrono::seconds(30))
-    warnings.push_back(JsonText(site.counters().last_failure));
-  if (const RefreshMonitor& refreshes = site.refreshes();
-      refreshes.mismatched_urls() > 0) {
-    warnings.push_back(JsonText(
-        absl::StrCat("URLs where a refresh does not get what a reader does: ",
-                     refreshes.mismatched_urls(),
-                     ". The last: ", refreshes.last_mismatch())));
-  }
-  for (const Watcher::Report& watch : site.watcher().Reports()) {
-    if (!watch.trouble.empty()) warnings.push_back(JsonText(watch.trouble));
-  }
-  if (const std::string warning = site.objects().audit().RecentWarning(now);
-      !warning.empty())
-    warnings.push_back(JsonText(warning));
-  for (const std::string& warning : QuotaWarnings(now, site))
-    warnings.push_back(JsonText(warning));
-  for (const BackendReport& backend : site.backends()) {
-    if (!backend.is_up && site.backends().size() > 1)
-      warnings.push_back(JsonText("the backend " + backend.name + " is down"));
-  }
-  if (report.paused)
-    warnings.emplace_back("refreshes are paused at the origin's request");
+  for (const Trouble& problem : problems)
+    warnings.push_back(JsonText(problem.what));
   return warnings;
 }
 
-json::array AllWarnings(Instant now, const Coordinator& coordinator,
-                        const StatusExtras& extras) {
-  json::array warnings = SiteWarnings(now, coordinator.site(extras.site));
-  if (extras.passed_share > 0.5) {
-    warnings.emplace_back(
-        "most requests go straight to the origin; the detail in their "
-        "Cache-Status header says why");
-  }
-  if (extras.cluster && !extras.cluster->has_etcd) {
-    warnings.emplace_back(
-        "etcd cannot be reached, so no server can take over from another");
-  }
-  if (extras.cluster) {
-    if (!extras.cluster->own_index)
-      warnings.emplace_back(
-          "this server is not a member of its cluster, and has no objects");
-    if (extras.cluster->is_etcd_full)
-      warnings.emplace_back(
-          "etcd is full, so nothing can be published and no server can join");
-    if (extras.cluster->has_resigned)
-      warnings.emplace_back(
-          "this server is cut off from its cluster, and has stopped serving "
-          "its shard");
-    for (const std::string& warning :
-         extras.cluster->sites[extras.site].warnings)
-      warnings.push_back(JsonText(warning));
-  }
-  if (std::ranges::any_of(coordinator.agents().Report(now),
-                          [&](const AgentReport& agent) {
-                            return agent.objects >= coordinator.CopyLimit();
-                          })) {
-    warnings.emplace_back(
-        absl::StrCat("each agent may hold only ", coordinator.CopyLimit(),
-                     " copies, since this server remembers them all; raise its "
-                     "--max-memory, or add relays"));
-  }
-  return warnings;
+json::array ProblemsJson(const std::vector<Trouble>& problems) {
+  json::array array;
+  for (const Trouble& problem : problems)
+    array.push_back({{"what", JsonText(problem.what)},
+                     {"remedy", JsonText(problem.remedy)}});
+  return array;
+}
+
+json::object RecentJson(const StatusExtras& extras) {
+  const ActivityTotals& recent = extras.recent;
+  const auto rate = [&](double count) {
+    return recent.seconds > 0 ? count / recent.seconds : 0;
+  };
+  json::object figures{{"seconds", recent.seconds},
+                       {"requests", rate(recent.requests)},
+                       {"hit_share", JsonNumber(recent.hits / recent.requests)},
+                       {"errors", rate(recent.errors)},
+                       {"origin_requests", rate(recent.origin_requests())},
+                       {"refreshes", rate(recent.refreshes)},
+                       {"misses", rate(recent.misses)},
+                       {"passed", rate(recent.passed)},
+                       {"use", rate(recent.spent)},
+                       {"mean_age", JsonNumber(recent.mean_age())},
+                       {"ttl", nullptr}};
+  if (extras.ttl && recent.reads > 0)
+    figures["ttl"] = {
+        {"seconds", extras.ttl->ttl},
+        {"origin_requests", extras.ttl->fetch_rate + rate(recent.passed)}};
+  return figures;
+}
+
+json::object TotalsJson(const Site& site) {
+  const Traffic& edges = site.traffic().totals();
+  return {{"requests", edges.requests},
+          {"hits", edges.hits},
+          {"origin_requests", edges.passed + site.counters().refreshes_sent +
+                                  site.counters().misses_sent}};
+}
+
+json::array LostAgentsJson(Instant now, const Coordinator& coordinator) {
+  json::array lost;
+  for (const auto& [name, time] : coordinator.lost_agents().Report(now))
+    lost.push_back(
+        {{"name", JsonText(name)}, {"seconds_ago", ToSeconds(now - time)}});
+  return lost;
 }
 
 double MeasuredUse(Instant now, const Site& site) {
@@ -152,7 +134,7 @@ json::array SitesJson(Instant now, const Coordinator& coordinator) {
                      {"budget", site.options().scheduler.budget},
                      {"measured_use", MeasuredUse(now, site)},
                      {"objects", site.catalog().size()},
-                     {"warnings", SiteWarnings(now, site)}});
+                     {"warnings", WarningsJson(TroublesOf(now, site))}});
   }
   return sites;
 }
@@ -180,6 +162,7 @@ std::string StatusJson(Instant now, const Coordinator& coordinator,
                       {"listeners", agent.listeners}});
   }
 
+  const std::vector<Trouble> problems = AllTroubles(now, coordinator, extras);
   return SerializeJson(json::object{
       {"version", Release()},
       {"budget", options.scheduler.budget},
@@ -198,7 +181,7 @@ std::string StatusJson(Instant now, const Coordinator& coordinator,
       {"watched", WatchedJson(site.watcher())},
       {"stamps", StampsJson(site.objects().stamps())},
       {"origin_latency", report.origin_latency},
-      {"origin", OriginJson(site)},
+      {"origin", OriginJson(site, IsOriginFailing(extras.recent))},
       {"quotas", QuotasJson(now, site)},
       {"excess_fetches", report.counters.excess_fetches},
       {"listeners",
@@ -208,7 +191,12 @@ std::string StatusJson(Instant now, const Coordinator& coordinator,
       {"tier_delays", json::value_from(coordinator.agents().TierDelays())},
       {"cluster",
        extras.cluster ? ClusterJson(*extras.cluster, extras.site) : nullptr},
-      {"warnings", AllWarnings(now, coordinator, extras)},
+      {"warnings", WarningsJson(problems)},
+      {"problems", ProblemsJson(problems)},
+      {"totals", TotalsJson(site)},
+      {"recent", RecentJson(extras)},
+      {"uncached", UncachedJson(now, site)},
+      {"lost_agents", LostAgentsJson(now, coordinator)},
       {"state_dir", JsonText(extras.state_dir)},
       {"site", JsonText(options.name)},
       {"sites", SitesJson(now, coordinator)}});

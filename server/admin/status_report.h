@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "base/time.h"
+#include "server/admin/activity.h"
 
 namespace freshet {
 
@@ -31,13 +32,14 @@ struct ClusterReport {
 // What the coordinator does not know.
 struct StatusExtras {
   std::optional<ClusterReport> cluster = std::nullopt;
-  // Of recent requests, those that bypassed the cache.
-  double passed_share = 0;
+  ActivityTotals recent = {};
+  std::optional<TtlPoint> ttl = std::nullopt;
   size_t site = 0;
   std::string state_dir = {};  // Absolute, or empty.
 };
 
-// The state of one site, and a line on each. docs/api.md has the fields.
+// The state of one site, and a line on each. docs/reference/api.md has the
+// fields.
 std::string StatusJson(Instant now, const Coordinator& coordinator,
                        const StatusExtras& extras = {});
 

@@ -300,7 +300,7 @@ void Cluster::Purge(Selector selector,
 }
 
 void Cluster::AskOwner(const Url& url, v1::PeerRequest request,
-                       PeerCallback done) {
+                       PeerCallback done, Duration work) {
   Url keyed = url;
   coordinator_.SiteOf(url).options().rules.routes.StripIgnoredQuery(keyed);
   calls_.Run(Now(), {.requests =
@@ -309,7 +309,8 @@ void Cluster::AskOwner(const Url& url, v1::PeerRequest request,
                            return std::map<size_t, v1::PeerRequest>{
                                {view.OwnerOf(target), request}};
                          },
-                     .done = std::move(done)});
+                     .done = std::move(done),
+                     .work = work});
 }
 
 void Cluster::Publish(const std::string& path, HttpResponse page,
@@ -332,6 +333,15 @@ void Cluster::Explain(Url url,
   v1::PeerRequest request;
   Encode(url, request.mutable_explain());
   AskOwner(url, std::move(request), GivingJson(std::move(done)));
+}
+
+void Cluster::Fetch(Url url, bool only_compares,
+                    std::function<void(absl::StatusOr<std::string>)> done) {
+  v1::PeerRequest request;
+  Encode(url,
+         only_compares ? request.mutable_compare() : request.mutable_refresh());
+  AskOwner(url, std::move(request), GivingJson(std::move(done)),
+           Probes::kPatience);
 }
 
 void Cluster::Warm(const std::string& order,
@@ -373,6 +383,12 @@ void Cluster::OnPeerRequest(const v1::PeerRequest& request,
     done(reply);
   };
   if (request.has_warm()) return shard_.Warm(request.warm(), reply_with);
+  if (request.has_refresh() || request.has_compare()) {
+    const v1::Url& url =
+        request.has_compare() ? request.compare() : request.refresh();
+    return shard_.Fetch({url.host(), url.target()}, request.has_compare(),
+                        reply_with);
+  }
   if (!request.has_explain())
     return done(absl::UnimplementedError("that is from a newer server"));
   shard_.Explain({request.explain().host(), request.explain().target()},

@@ -58,6 +58,8 @@ class Cluster final : public Control {
                std::function<void(absl::Status)> done) override;
   void Explain(Url url,
                std::function<void(absl::StatusOr<std::string>)> done) override;
+  void Fetch(Url url, bool only_compares,
+             std::function<void(absl::StatusOr<std::string>)> done) override;
   void Warm(const std::string& order,
             std::function<void(absl::StatusOr<std::string>)> done) override;
 
@@ -90,7 +92,8 @@ class Cluster final : public Control {
   void ApplyPurge(const v1::Selection& selection, bool keeps_published,
                   const PeerCallback& done);
   void ApplyNotices(const v1::Notices& notices, const PeerCallback& done);
-  void AskOwner(const Url& url, v1::PeerRequest request, PeerCallback done);
+  void AskOwner(const Url& url, v1::PeerRequest request, PeerCallback done,
+                Duration work = {});
 
   EventLoop& loop_;
   Coordinator& coordinator_;

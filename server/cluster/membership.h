@@ -72,7 +72,8 @@ class Membership {
     std::vector<Etcd::Entry> members;  // In the order in which they joined.
     Etcd::Entry view;
     json::value stored_view;  // What its value holds.
-    json::value restore;      // Of the last one, if any; see docs/upgrading.md.
+    json::value
+        restore;  // Of the last one, if any; see docs/guides/upgrading.md.
     ClusterMarks marks = {.purge = 1};
     int64_t revision = 0;
   };

@@ -81,6 +81,7 @@ class Catalog {
   bool IsNoticed(ObjectId id) const { return entries_[id].noticed; }
   // The URLs that the object includes, if it is a template.
   std::vector<Url> FragmentsOf(ObjectId id) const;
+  bool has_templates() const { return !fragments_.empty(); }
 
   std::optional<ObjectId> Find(const ObjectKey& key) const;
   // The key under which a request with these headers would find a copy.

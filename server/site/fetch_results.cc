@@ -40,6 +40,13 @@ double FetchResults::Measure(Instant now, const EndedFetch& ended) {
     return kPublishedShare * objects_.scheduler().typical_cost();
   const double seconds = ToSeconds(now - fetch.began);
   fetch_rate_.Add(now, 1);
+  (fetch.is_for_readers ? counters_.misses_sent : counters_.refreshes_sent) +=
+      fetch.times_sent;
+  if (!fetch.is_for_owner)
+    log_.Add(
+        {now, FetchLog::HashOf(fetch.url()), static_cast<float>(seconds),
+         static_cast<uint16_t>(answer.response ? answer.response->status : 0),
+         answer.kind, fetch.held != nullptr, fetch.is_for_readers});
   if (fetch.stop.stop_requested()) {
     ++counters_.cancelled_fetches;
   } else {
@@ -68,7 +75,11 @@ std::optional<SharedAnswer> FetchResults::OnEnd(Instant now,
   const ObjectId id = fetch.id;
   const double cost = Measure(now, ended);
   if (fetch.is_for_owner) {
-    documents_.OnFetched(now, ended, cost);
+    if (probes_.Has(id)) {
+      probes_.OnFetched(now, ended, cost);
+    } else {
+      documents_.OnFetched(now, ended, cost);
+    }
     return std::nullopt;
   }
   warmer_.OnEnd(now, ended);

@@ -10,6 +10,8 @@
 
 #include "origin/fetch_owner.h"
 #include "scheduler/learn/rate_estimator.h"
+#include "server/site/fetch_log.h"
+#include "server/site/probes.h"
 #include "server/site/refresh_monitor.h"
 #include "server/site/site_counters.h"
 #include "server/site/site_objects.h"
@@ -31,11 +33,13 @@ class FetchResults final : public FetchOwner {
  public:
   // All must outlive it.
   FetchResults(Instant now, const SiteOptions& options, SiteObjects& objects,
-               Documents& documents, Warmer& warmer, RefreshMonitor& refreshes,
-               ChildSessions& agents, SiteCounters& counters)
+               Documents& documents, Probes& probes, Warmer& warmer,
+               RefreshMonitor& refreshes, ChildSessions& agents,
+               SiteCounters& counters)
       : options_(options),
         objects_(objects),
         documents_(documents),
+        probes_(probes),
         warmer_(warmer),
         refreshes_(refreshes),
         agents_(agents),
@@ -64,6 +68,7 @@ class FetchResults final : public FetchOwner {
   // Why the URL was last found not to be shareable, if that was recently.
   Reason LastRefusal(const Url& url) const;
   double FetchRate(Instant now) const { return fetch_rate_.Rate(now); }
+  const FetchLog& log() const { return log_; }
   FetchWarnings TakeWarnings() { return std::exchange(warnings_, {}); }
 
  private:
@@ -82,12 +87,14 @@ class FetchResults final : public FetchOwner {
   const SiteOptions& options_;
   SiteObjects& objects_;
   Documents& documents_;
+  Probes& probes_;
   Warmer& warmer_;
   RefreshMonitor& refreshes_;
   ChildSessions& agents_;
   SiteCounters& counters_;
   std::deque<std::pair<Url, Reason>> refusals_;  // Newest first.
   RateEstimator fetch_rate_;
+  FetchLog log_;
   FetchWarnings warnings_;
 };
 

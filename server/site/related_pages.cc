@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <iterator>
 #include <optional>
+#include <set>
 #include <string>
 #include <utility>
 
@@ -70,6 +71,30 @@ std::vector<NamedPage> RelatedPages(const Catalog& catalog,
       pages.push_back({id, Naming::kTagged});
   }
   return pages;
+}
+
+bool NamesItsHost(const std::vector<Url>& urls, const Catalog& catalog) {
+  constexpr size_t kMostHosts = 16;
+  std::set<absl::string_view> hosts;
+  for (const Url& url : urls) {
+    if (hosts.size() < kMostHosts) hosts.insert(url.host);
+  }
+  return std::ranges::any_of(hosts, [&](absl::string_view host) {
+    return host.empty() || catalog.SeemsToHave(host);
+  });
+}
+
+Signal SignalOf(const AcceptedWrites& writes, const Catalog& catalog,
+                const RouteTable& routes) {
+  Signal signal{.kind = writes.shape.Name(),
+                .source = writes.shape.has_session ? SignalSource::kWrite
+                                                   : SignalSource::kGuestsWrite,
+                .count = writes.count,
+                .age = writes.age};
+  for (const auto& [how, target] : writes.pages)
+    std::ranges::move(PagesAt(catalog, routes, {{writes.host, target}}, how),
+                      std::back_inserter(signal.pages));
+  return signal;
 }
 
 }  // namespace freshet

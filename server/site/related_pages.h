@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "cache/rules/routes.h"
+#include "protocol/messages.h"
 #include "scheduler/signals/signal.h"
 #include "server/site/catalog.h"
 
@@ -21,6 +22,12 @@ std::vector<NamedPage> PagesAt(const Catalog& catalog, const RouteTable& routes,
 std::vector<NamedPage> RelatedPages(const Catalog& catalog,
                                     const RouteTable& routes, const Url& url,
                                     const Copy& before, const Copy& after);
+
+// Whether any is a bare path, or on a host of which there are pages.
+bool NamesItsHost(const std::vector<Url>& urls, const Catalog& catalog);
+
+Signal SignalOf(const AcceptedWrites& writes, const Catalog& catalog,
+                const RouteTable& routes);
 
 }  // namespace freshet
 

@@ -1,9 +1,7 @@
 #include "server/site/site.h"
 
 #include <algorithm>
-#include <iterator>
 #include <memory>
-#include <set>
 #include <string>
 
 #include "cache/keys/request_headers.h"
@@ -26,39 +24,12 @@ SchedulerOptions SchedulerOptionsFor(const SiteOptions& options) {
   return scheduler;
 }
 
-// Whether any is a bare path, or on a host of which there are pages.
-bool NamesItsHost(const std::vector<Url>& urls, const Catalog& catalog) {
-  constexpr size_t kMostHosts = 16;
-  std::set<absl::string_view> hosts;
-  for (const Url& url : urls) {
-    if (hosts.size() < kMostHosts) hosts.insert(url.host);
-  }
-  return std::ranges::any_of(hosts, [&](absl::string_view host) {
-    return host.empty() || catalog.SeemsToHave(host);
-  });
-}
-
 // A fetch for such a reader could not renew the copy, and might end it.
 bool NeedsOwnAnswer(const Waiter& waiter,
                     const std::shared_ptr<const Copy>& copy,
                     const RouteRules& rules) {
   return copy && copy->lifetime.is_assumed &&
          !OwnHeadersIn(waiter.headers, copy->headers, rules).empty();
-}
-
-// If none is up, one will come back first.
-double ShareUp(const std::vector<BackendReport>& backends) {
-  return static_cast<double>(std::max<ptrdiff_t>(
-             std::ranges::count(backends, true, &BackendReport::is_up), 1)) /
-         static_cast<double>(std::max<size_t>(backends.size(), 1));
-}
-
-Refusal ShedRefusal(bool held_will_do) {
-  HttpResponse error = TextResponse(503, "the origin's budget is spent");
-  error.headers.Add("Retry-After", "1");
-  return {.reason = Reason::kShed,
-          .error = std::move(error),
-          .held_will_do = held_will_do};
 }
 
 }  // namespace
@@ -73,8 +44,8 @@ Site::Site(Instant now, SiteOptions options, ChildSessions& agents,
       documents_(scheduler_, proxy_headers_, options_.max_memory / 8),
       watcher_(now, options_, scheduler_, objects_, documents_),
       warmer_(options_, objects_, documents_, proxy_headers_, refreshes_),
-      results_(now, options_, objects_, documents_, warmer_, refreshes_, agents,
-               counters_),
+      results_(now, options_, objects_, documents_, probes_, warmer_,
+               refreshes_, agents, counters_),
       budget_(now, options_, objects_, agents, counters_),
       memory_(std::make_shared<BodyMemory>(options_.max_memory)),
       fetcher_({.gate = {ConcurrencyLimit(options_.concurrency),
@@ -130,6 +101,7 @@ void Site::OnCopyOutdated(Instant now, ObjectId id) {
 }
 
 void Site::OnTraffic(Instant now, AgentId agent, ChildMessage message) {
+  traffic_.Add(now, message);
   for (const auto& [site, count] : message.passed_requests)
     counters_.passed_requests += count;
   counters_.pulls += message.requests.size();
@@ -149,24 +121,12 @@ void Site::OnTraffic(Instant now, AgentId agent, ChildMessage message) {
     quota().OnReads(now, reads.key.url, reads.count);
   }
   watcher_.CountReads(now, message.reads);
-  for (const AcceptedWrites& writes : message.accepted_writes)
-    OnAcceptedWrites(now, writes);
+  for (const AcceptedWrites& writes : message.accepted_writes) {
+    counters_.accepted_writes += writes.count;
+    objects_.OnSignal(now, SignalOf(writes, catalog(), options_.rules.routes));
+  }
   for (Obstacle& obstacle : message.obstacles)
     obstacles_.Add(now, std::move(obstacle));
-}
-
-void Site::OnAcceptedWrites(Instant now, const AcceptedWrites& writes) {
-  counters_.accepted_writes += writes.count;
-  Signal signal{.kind = writes.shape.Name(),
-                .source = writes.shape.has_session ? SignalSource::kWrite
-                                                   : SignalSource::kGuestsWrite,
-                .count = writes.count,
-                .age = writes.age};
-  for (const auto& [how, target] : writes.pages)
-    std::ranges::move(
-        PagesAt(catalog(), options_.rules.routes, {{writes.host, target}}, how),
-        std::back_inserter(signal.pages));
-  objects_.OnSignal(now, signal);
 }
 
 void Site::OnListed(Instant now, ListingResult result) {
@@ -220,6 +180,7 @@ void Site::Dispatch(Instant now, Waiter waiter) {
       !scheduler().HasUsableCopy(now, *id) &&
       fetcher_.failures().IsBackingOff(now, *catalog().KeyOf(*id), false))
     return repeat_failure();
+  if (waiter.is_for_listeners && PutsOff(now, waiter, *id)) return;
   switch (objects_.OnMiss(now, *id, fetcher_.gate().Room(now))) {
     case MissVerdict::kUseCopy:
       return agents_.Answer(waiter.agent, waiter, objects_.StateOf(*id));
@@ -240,6 +201,24 @@ void Site::Dispatch(Instant now, Waiter waiter) {
       refuse(ShedRefusal(scheduler().is_inherited(*id)));
       if (is_new) objects_.Drop(*id);
   }
+}
+
+// Listeners have a page already, so their fetch waits for the budget. A page
+// that has just been found to be private is fetched at once, which ends their
+// streams.
+bool Site::PutsOff(Instant now, const Waiter& waiter, ObjectId id) {
+  const bool has_copy = catalog().records().VersionOf(id).has_value();
+  if (fetcher_.IsFetching(id) || scheduler().HasUsableCopy(now, id) ||
+      scheduler().HasBudgetFor(now, id) ||
+      (!has_copy && results_.LastRefusal(waiter.url) != Reason::kNone))
+    return false;
+  objects_.Check(now, id);
+  if (has_copy) {
+    agents_.Answer(waiter.agent, waiter, objects_.StateOf(id));
+  } else {
+    agents_.Refuse(waiter.agent, waiter, ShedRefusal(false));
+  }
+  return true;
 }
 
 void Site::TryDisk(const Url& url, const Headers& request,
@@ -379,8 +358,9 @@ void Site::Invalidate(Instant now, Selector selector, Invalidation kind,
 
 // Returns false if the fetch is called off instead.
 bool Site::StartRefresh(Instant now, ObjectId id) {
-  OpenFetch fetch =
-      documents_.Find(id) != nullptr ? documents_.FetchOf(id) : RefreshOf(id);
+  OpenFetch fetch = probes_.Has(id)                  ? probes_.FetchOf(id)
+                    : documents_.Find(id) != nullptr ? documents_.FetchOf(id)
+                                                     : RefreshOf(id);
   // The origin answers refreshes of this URL differently from readers. So a
   // fetch that the budget put off is dropped, and the next reader makes it.
   if (!fetch.is_for_owner && scheduler().mode(id) != Mode::kPush &&
@@ -470,7 +450,7 @@ Site::Actions Site::Poll(Instant now) {
   counters_.evictions += objects_.Evict(
       limit - std::min(bytes_in_flight() + documents_.memory_bytes(), limit));
   warmer_.DropExpired(now);
-  const Instant watch_at = watcher_.Poll(now);
+  const Instant watch_at = std::min(watcher_.Poll(now), probes_.Poll(now));
   for (const Url& url : refreshes_.TakeExpired(now)) {
     for (const ObjectId id : catalog().VariantsOf(url))
       objects_.ApplyRules(now, id);

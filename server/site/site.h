@@ -12,6 +12,7 @@
 #include "origin/budget_finder.h"
 #include "origin/fetcher.h"
 #include "server/cluster/shard_ownership.h"
+#include "server/site/edge_traffic.h"
 #include "server/site/fetch_results.h"
 #include "server/site/recent_obstacles.h"
 #include "server/site/resumption.h"
@@ -59,6 +60,9 @@ class Site {
 
   void OnPlan(Plan plan) { objects_.OnPlan(std::move(plan)); }
   void OnListed(Instant now, ListingResult result);
+  // Has the object fetched as soon as the budget allows.
+  void Check(Instant now, ObjectId id) { objects_.Check(now, id); }
+  Probes& probes() { return probes_; }
   WarmState Warm(Instant now, WarmOrder order) {
     return warmer_.Warm(now, std::move(order));
   }
@@ -102,6 +106,7 @@ class Site {
   }
   const SiteCounters& counters() const { return counters_; }
   const RefreshMonitor& refreshes() const { return refreshes_; }
+  const EdgeTraffic& traffic() const { return traffic_; }
   const RecentObstacles& obstacles() const { return obstacles_; }
   const std::vector<BackendReport>& backends() const { return backends_; }
   const SiteDisk& disk() const { return objects_.disk(); }
@@ -120,7 +125,7 @@ class Site {
   OpenFetch FetchFor(ObjectId id, const Waiter& waiter) const;
   OpenFetch RefreshOf(ObjectId id) const;
   void Invalidate(Instant now, Selector selector, Invalidation kind, Done done);
-  void OnAcceptedWrites(Instant now, const AcceptedWrites& writes);
+  bool PutsOff(Instant now, const Waiter& waiter, ObjectId id);
   Selection Everything() const;
   void EndFetches(Instant now);
   void OnCopyOutdated(Instant now, ObjectId id);
@@ -132,10 +137,12 @@ class Site {
   SiteCounters counters_;
   RefreshMonitor refreshes_;
   RecentObstacles obstacles_;
+  EdgeTraffic traffic_;
   Scheduler scheduler_;
   SiteObjects objects_;
   ProxyHeaders proxy_headers_;
   Documents documents_;
+  Probes probes_{scheduler_};
   Watcher watcher_;
   Warmer warmer_;
   FetchResults results_;

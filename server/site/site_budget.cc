@@ -132,4 +132,10 @@ Instant SiteBudget::Poll(Instant now) {
                                          : kNever);
 }
 
+double ShareUp(const std::vector<BackendReport>& backends) {
+  return static_cast<double>(std::max<ptrdiff_t>(
+             std::ranges::count(backends, true, &BackendReport::is_up), 1)) /
+         static_cast<double>(std::max<size_t>(backends.size(), 1));
+}
+
 }  // namespace freshet

@@ -4,7 +4,9 @@
 #include <deque>
 #include <memory>
 #include <optional>
+#include <vector>
 
+#include "http/backends.h"
 #include "origin/budget_finder.h"
 #include "origin/quota/quota.h"
 #include "protocol/parent/child_sessions.h"
@@ -85,6 +87,9 @@ class SiteBudget {
   double spent_ = 0;
   std::deque<Permit> permits_;  // Booked, and waiting for room.
 };
+
+// Of the backends, those that are up. If none is, one will come back first.
+double ShareUp(const std::vector<BackendReport>& backends);
 
 }  // namespace freshet
 

@@ -14,6 +14,9 @@ namespace freshet {
 struct SiteCounters {
   std::array<uint64_t, 4> fetches{};  // By OriginAnswer::Kind.
   uint64_t cancelled_fetches = 0;     // Beside those.
+  // The requests that those sent, by whether a reader was waiting.
+  uint64_t refreshes_sent = 0;
+  uint64_t misses_sent = 0;
   uint64_t reads = 0;
   uint64_t passed_requests = 0;
   uint64_t pulls = 0;

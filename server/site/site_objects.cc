@@ -88,7 +88,10 @@ void SiteObjects::CountReads(Instant now, const ReadCount& reads) {
   // Only a request makes an object known. A late count must not bring back one
   // that turned out to be private.
   if (const std::optional<ObjectId> id = catalog_.Find(reads.key)) {
+    const double age_before = scheduler_.read_age();
     scheduler_.OnReads(now, *id, reads.count, reads.weight.value_or(1));
+    read_ages_.OnReads(now, *id, reads.count,
+                       scheduler_.read_age() - age_before);
     catalog_.CountReads(*id, reads.count);
     if (!options_.scheduler.polled && !catalog_.IsNoticed(*id) &&
         scheduler_.edge_state(*id) == EdgeState::kServing &&

@@ -14,6 +14,7 @@
 #include "server/site/catalog.h"
 #include "server/site/change_filter.h"
 #include "server/site/notice_audit.h"
+#include "server/site/read_ages.h"
 #include "server/site/rechecks.h"
 #include "server/site/refresh_monitor.h"
 #include "server/site/site_disk.h"
@@ -124,6 +125,7 @@ class SiteObjects {
   const Catalog& catalog() const { return catalog_; }
   const Stamps& stamps() const { return change_filter_.stamps(); }
   const NoticeAudit& audit() const { return audit_; }
+  const ReadAges& read_ages() const { return read_ages_; }
   // Whether a fetch has just asked for another straight after it.
   bool TakeWantsSecondLook() {
     return std::exchange(wants_second_look_, false);
@@ -150,6 +152,7 @@ class SiteObjects {
   Scheduler& scheduler_;
   SiteDisk disk_{options_.place.index};
   Catalog catalog_;
+  ReadAges read_ages_{catalog_, scheduler_, options_.scheduler.polled};
   ChangeFilter change_filter_;
   Rechecks rechecks_;
   NoticeAudit audit_;

@@ -29,7 +29,7 @@ struct Findings {
   std::optional<Advice> polled = std::nullopt;
 };
 
-// docs/planning.md has the fields.
+// docs/reference/planning-tools.md has the fields.
 std::string FindingsJson(const Findings& findings);
 
 std::string FindingsText(const Findings& findings);

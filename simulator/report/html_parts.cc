@@ -23,14 +23,20 @@ std::string Card(absl::string_view id, absl::string_view title,
 }
 
 std::string HtmlTable(const std::vector<std::vector<std::string>>& rows) {
-  std::string html;
-  for (const std::vector<std::string>& row : rows) {
+  std::string head;
+  for (const std::string& heading : rows[0])
+    head += Element("th", "", EscapeHtml(heading));
+  std::string body;
+  for (size_t row = 1; row < rows.size(); ++row) {
     std::string cells;
-    for (const std::string& cell : row)
-      cells += Element(html.empty() ? "th" : "td", "", EscapeHtml(cell));
-    html += Element("tr", "", cells) + "\n";
+    for (size_t i = 0; i < rows[row].size(); ++i)
+      absl::StrAppend(&cells, "<td data-label=\"", EscapeHtml(rows[0][i]),
+                      "\">", EscapeHtml(rows[row][i]), "</td>");
+    body += Element("tr", "", cells) + "\n";
   }
-  return Element("table", "", html);
+  return Element("table", "stack",
+                 Element("thead", "", Element("tr", "", head)) +
+                     Element("tbody", "", body));
 }
 
 }  // namespace freshet

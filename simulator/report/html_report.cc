@@ -38,7 +38,14 @@ constexpr absl::string_view kCss = R"(
 body { max-width: 1080px; }
 .card > .quiet + * { margin-top: 8px; }
 .verdict { font-size: 17px; }
-svg { min-width: 720px; }
+figure { margin: 12px 0 0; font-size: 12px; }
+figure > svg { width: calc(100% - 84px); height: 300px; margin: 12px 20px 26px 64px; overflow: visible; }
+figure > svg svg { width: auto; }
+.legend span { display: inline-block; margin: 6px 14px 0 0; font-size: 13px; }
+.across { text-align: center; }
+details { margin-top: 14px; }
+summary { cursor: pointer; }
+@media (max-width: 640px) { .minor { display: none; } }
 ul { margin: 0; padding-left: 18px; overflow-wrap: anywhere; }
 li + li { margin-top: 4px; }
 )";
@@ -52,7 +59,7 @@ struct Look {
 constexpr auto kLooks = std::to_array<Look>({
     {"refined", "Freshet, with notices", "var(--blue)"},
     {"refined-polled", "Freshet, polling", "var(--teal)"},
-    {"heuristic2", "Freshet, heuristic II"},
+    {"heuristic2", "Freshet, --planner heuristic2"},
     {"ttl", "One TTL", "var(--quiet)"},
     {"ttl-by-folder", "A TTL for each folder", "var(--amber)"},
     {"soft-purge", "Soft purge, one delay", "var(--violet)"},
@@ -119,13 +126,32 @@ std::string Contrast(const Curve& ours, const Curve& theirs,
                          100 * (1 - *our_load / *their_load), their_name);
 }
 
+std::string TtlHeadline(const Curve& one, const Curve& by_folder, double age) {
+  const char* title = "One TTL would take";
+  const PolicyResult* best = one.LeastFor(age);
+  if (best == nullptr)
+    return Headline(title, "amber", std::nullopt,
+                    "No TTL that was tried is enough.");
+  const PolicyResult* tuned = by_folder.LeastFor(age);
+  return Headline(
+      title, "amber", best->freshness.origin_rate,
+      absl::StrCat(
+          "A TTL of ", Seconds(best->setting), " gave ",
+          Seconds(best->freshness.mean_age), ".",
+          tuned != nullptr &&
+                  tuned->freshness.origin_rate < best->freshness.origin_rate
+              ? " The best TTL for each folder, chosen with hindsight, takes " +
+                    Rounded(tuned->freshness.origin_rate) + "."
+              : ""));
+}
+
 std::string Verdict(const Findings& findings) {
   const std::vector<Curve>& curves = findings.curves;
   const double age = findings.wanted_age;
   const std::string text =
       findings.recording.workload.changes.size() == 0
           ? "No page changes in this replay, so a long TTL is all that it "
-            "needs, and the budgets below cover only first reads. If your "
+            "needs, and the budgets below cover only cache misses. If your "
             "pages do change, "
             "say so with --updates or --update-rate."
           : absl::StrCat(
@@ -133,8 +159,11 @@ std::string Verdict(const Findings& findings) {
                 ": if the origin announces its changes, ",
                 Contrast(curves[0], curves[4], "the best soft purge", age),
                 ". If it does not, ",
-                Contrast(curves[1], curves[3], "the best TTL for each folder",
-                         age),
+                curves[2].LoadFor(age).value_or(kInfinity) <
+                        curves[3].LoadFor(age).value_or(kInfinity)
+                    ? Contrast(curves[1], curves[2], "the best TTL", age)
+                    : Contrast(curves[1], curves[3],
+                               "the best TTL for each folder", age),
                 ".");
   constexpr std::array kSources = {"Changes are from the updates file.",
                                    "Changes follow the stated rate.",
@@ -149,8 +178,7 @@ std::string Verdict(const Findings& findings) {
                         findings.with_notices, " --changes notified") +
          AdviceHeadline("Suggested budget, polling", "teal", findings.polled,
                         "") +
-         Headline("TTLs would take", "amber", curves[3].LoadFor(age),
-                  "With the best TTL for each folder, chosen with hindsight.");
+         TtlHeadline(curves[2], curves[3], age);
 }
 
 std::string Plot(const Findings& findings) {
@@ -179,7 +207,7 @@ std::string LoadsByFreshness(const Findings& findings) {
     for (const Curve& curve : findings.curves)
       rows.back().push_back(Rounded(curve.LoadFor(age)));
   }
-  return Card("loads", "What each freshness costs",
+  return Card("loads", "The load that each freshness takes",
               "Mean origin requests a second, read off the plot. A dash is out "
               "of reach. On a quiet site Freshet needs a budget well above its "
               "mean load, to cover readers who come together.",
@@ -232,7 +260,7 @@ std::string BusiestPages(const Findings& findings) {
   for (const PolicyResult* result : shown) {
     rows[0].insert(
         rows[0].end(),
-        {absl::StrCat(LookOf(result->name).label, ": age"), "fetches"});
+        {absl::StrCat(LookOf(result->name).label, ": age"), "Its fetches"});
   }
   for (const PageIndex page : order) {
     std::string url = workload.pages[page].host + workload.pages[page].path;

@@ -8,7 +8,8 @@
 
 namespace freshet {
 
-// Plots as SVG. Embedded in a page, they take the theme's colours.
+// Plots as SVG. In a page they take the theme's colours and any width, and
+// their text keeps its size.
 
 struct PlotPoint {
   double x = 0;
@@ -31,7 +32,7 @@ struct PlotAxis {
   std::vector<double> ticks = {};  // Empty for round numbers.
 };
 
-// A dotted line marks `wanted_y`.
+// An HTML figure. A dotted line marks `wanted_y`.
 std::string LinePlot(const std::vector<PlotSeries>& series, const PlotAxis& x,
                      const PlotAxis& y,
                      std::optional<double> wanted_y = std::nullopt);
@@ -39,6 +40,9 @@ std::string LinePlot(const std::vector<PlotSeries>& series, const PlotAxis& x,
 // Mean age against origin load.
 std::string AgePlot(const std::vector<PlotSeries>& series,
                     std::optional<double> wanted_age = std::nullopt);
+
+// The same, as an SVG file.
+std::string AgePlotFile(const std::vector<PlotSeries>& series);
 
 }  // namespace freshet
 

@@ -7,6 +7,7 @@
 
 #include "absl/strings/ascii.h"
 #include "absl/strings/str_cat.h"
+#include "base/html.h"
 #include "simulator/report/html_parts.h"
 #include "simulator/report/line_plot.h"
 #include "simulator/text_table.h"
@@ -105,24 +106,43 @@ std::string AsText(Rows rows) {
   return table.ToString();
 }
 
-std::string PlotOf(const Sizing& sizing, const Measure& measure) {
-  constexpr std::array kColours = {"blue",   "teal", "amber", "quiet",
-                                   "violet", "text", "green", "red"};
-  static_assert(kColours.size() == kEvictionPolicies.size());
-  PlotAxis memory{"The edge's memory", Bytes, 1};
-  std::vector<PlotSeries> series;
+// The agent's hit rate, or else that of the first policy that was asked for.
+std::string HitRatePlot(const Sizing& sizing) {
+  const bool has_agent = std::ranges::count(sizing.edges, kAgentPolicy.name,
+                                            &EdgeResult::eviction) > 0;
+  const absl::string_view policy =
+      has_agent ? kAgentPolicy.name : sizing.edges[0].eviction;
+  PlotAxis memory{has_agent ? "An agent's --max-memory" : "The edge's memory",
+                  Bytes, 1};
+  const PlotPoint advice{static_cast<double>(sizing.suggested.memory),
+                         sizing.suggested.hit_rate};
+  std::vector<PlotSeries> series = {
+      {has_agent ? "Replays of an agent" : std::string(policy), "var(--blue)"},
+      {"The advice: " + MemoryOf(sizing.suggested),
+       "var(--amber)",
+       false,
+       {advice}}};
   for (const EdgeResult& edge : sizing.edges) {
-    if (series.empty() || series.back().label != edge.eviction) {
-      series.push_back(
-          {std::string(edge.eviction),
-           absl::StrCat("var(--", kColours.at(series.size()), ")")});
-    }
-    const auto bytes = static_cast<double>(edge.memory);
-    series.back().points.push_back({bytes, edge.*measure.value});
-    if (series.size() == 1) memory.ticks.push_back(bytes);
+    if (edge.eviction == policy)
+      series[0].points.push_back(
+          {static_cast<double>(edge.memory), edge.hit_rate});
   }
-  return LinePlot(series, memory, {measure.title, measure.format});
+  if (has_agent) series[0].points.push_back(advice);
+  for (const PlotPoint& point : series[0].points)
+    memory.ticks.push_back(point.x);
+  std::ranges::sort(memory.ticks);
+  memory.ticks.erase(std::ranges::unique(memory.ticks).begin(),
+                     memory.ticks.end());
+  return LinePlot(series, memory, {"Hit rate", Percent});
 }
+
+constexpr absl::string_view kPolicyMeanings =
+    "When memory is full, agent drops pages as Freshet does, and s3-fifo by "
+    "the same rule. lru drops the least recently "
+    "read, and random any. ttl and ttl-30 drop the first to expire, and trust "
+    "a copy for 10% or 30% of the time since its last "
+    "change. lcp drops the page whose reads times its load time are least. "
+    "replicas is lru with room set aside for the busiest pages.";
 
 }  // namespace
 
@@ -152,6 +172,7 @@ void AddSizingJson(const Sizing& sizing, json::object& all) {
 }
 
 std::string SizingText(const Sizing& sizing) {
+  if (!sizing.was_asked_for) return Suggestion(sizing) + "\n";
   std::string text =
       absl::StrCat(AsText(EdgeRows(sizing)), "\n", Assumptions(sizing, "\n"),
                    "\n", Suggestion(sizing), "\n");
@@ -161,11 +182,16 @@ std::string SizingText(const Sizing& sizing) {
 }
 
 std::string SizingHtml(const Sizing& sizing) {
-  std::string plots;
-  for (const Measure& measure : kMeasures) plots += PlotOf(sizing, measure);
   std::string html = Card(
-      "memory", "How much memory an edge needs",
-      absl::StrCat(Suggestion(sizing), " ", Assumptions(sizing, " ")), plots);
+      "memory", "How much memory an edge needs", Suggestion(sizing),
+      HitRatePlot(sizing) +
+          Element(
+              "details", "",
+              Element("summary", "", "Beside other ways to make room") +
+                  Element("p", "quiet",
+                          EscapeHtml(absl::StrCat(kPolicyMeanings, " ",
+                                                  Assumptions(sizing, " ")))) +
+                  HtmlTable(EdgeRows(sizing))));
   if (sizing.topologies.empty()) return html;
   return html + Card("topologies", "Plain edges, relays or siblings",
                      FleetTitle(sizing.fleet) + ".",

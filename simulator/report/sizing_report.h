@@ -8,7 +8,7 @@
 
 namespace freshet {
 
-// docs/sizing.md has the fields.
+// docs/reference/planning-tools.md has the fields.
 void AddSizingJson(const Sizing& sizing, json::object& all);
 std::string SizingText(const Sizing& sizing);
 std::string SizingHtml(const Sizing& sizing);

@@ -36,6 +36,12 @@ double RoundedUp(double budget) {
                   1e-3);
 }
 
+void SortByLoad(Curve& curve) {
+  std::ranges::stable_sort(curve.points, {}, [](const PolicyResult& point) {
+    return std::pair(point.freshness.origin_rate, -point.freshness.mean_age);
+  });
+}
+
 // Rejects a budget that first reads exceeded, since it would understate the
 // load on the origin.
 std::optional<Advice> AdviceFrom(const PolicyResult& result, double age) {
@@ -47,19 +53,29 @@ std::optional<Advice> AdviceFrom(const PolicyResult& result, double age) {
 
 }  // namespace
 
-std::optional<double> Curve::LoadFor(double age) const {
+const PolicyResult* Curve::LeastFor(double age) const {
   const auto enough =
       std::ranges::find_if(points, [&](const PolicyResult& point) {
         return point.freshness.mean_age <= age;
       });
-  if (enough == points.end()) return std::nullopt;
+  return enough == points.end() ? nullptr : &*enough;
+}
+
+// Age and load are close to powers of each other, so the line between two
+// points is drawn on logarithmic scales.
+std::optional<double> Curve::LoadFor(double age) const {
+  const PolicyResult* enough = LeastFor(age);
+  if (enough == nullptr) return std::nullopt;
   const Freshness& fresher = enough->freshness;
-  if (enough == points.begin() || fresher.mean_age == 0)
+  if (enough == points.data() || fresher.mean_age == 0)
     return fresher.origin_rate;
   const Freshness& staler = std::prev(enough)->freshness;
-  return std::lerp(staler.origin_rate, fresher.origin_rate,
-                   std::log(staler.mean_age / age) /
-                       std::log(staler.mean_age / fresher.mean_age));
+  const double share = std::log(staler.mean_age / age) /
+                       std::log(staler.mean_age / fresher.mean_age);
+  return staler.origin_rate > 0
+             ? staler.origin_rate *
+                   std::pow(fresher.origin_rate / staler.origin_rate, share)
+             : share * fresher.origin_rate;
 }
 
 std::vector<PolicyResult> WhatIf::Compare(
@@ -129,12 +145,26 @@ std::vector<Curve> WhatIf::Sweep() {
     curves.back().points.push_back(std::move(result));
   }
   if (least > 0) curves[2].points.push_back(ends[0]);
-  for (Curve& curve : curves) {
-    std::ranges::stable_sort(curve.points, {}, [](const PolicyResult& point) {
-      return std::pair(point.freshness.origin_rate, -point.freshness.mean_age);
-    });
-  }
+  for (Curve& curve : curves) SortByLoad(curve);
   return curves;
+}
+
+void WhatIf::Refine(Curve& curve, double age) {
+  for (int step = 0; step < 2 * kRefinements; ++step) {
+    const PolicyResult* enough = curve.LeastFor(age);
+    if (enough == nullptr || !enough->setting) return;
+    const bool takes_budget = TakesABudget(curve.policy);
+    const std::optional<double> too_stale =
+        enough != curve.points.data() ? std::prev(enough)->setting
+        : takes_budget                ? std::optional(*enough->setting / 16)
+                                      : std::nullopt;
+    if (!too_stale) return;
+    const double setting = std::sqrt(*enough->setting * *too_stale);
+    curve.points.push_back(RunAll("Tuning the alternatives",
+                                  {WithSetting(curve.policy, setting)})[0]);
+    curve.points.back().setting = setting;
+    SortByLoad(curve);
+  }
 }
 
 std::optional<Advice> WhatIf::Advise(const Curve& curve, double age) {

@@ -20,6 +20,9 @@ struct Curve {
   // the points; nothing if none is that fresh.
   std::optional<double> LoadFor(double age) const;
 
+  // The replay with the least load that was that fresh, or null.
+  const PolicyResult* LeastFor(double age) const;
+
   std::string policy;
   std::vector<PolicyResult> points = {};
 };
@@ -49,6 +52,11 @@ class WhatIf {
   // The least budget that reaches `age`, to about a tenth, from one of
   // Freshet's curves. Nothing if no point of it does.
   std::optional<Advice> Advise(const Curve& curve, double age);
+
+  // Adds replays to the curve of an alternative to Freshet, around the least
+  // load that reaches `age`. Its other points are too far apart to read that
+  // off.
+  void Refine(Curve& curve, double age);
 
  private:
   struct Run {

@@ -10,6 +10,7 @@ namespace freshet {
 ReplicaArea::ReplicaArea(const SizedLog& log, size_t memory)
     : pages_(log.pages()),
       memory_(memory),
+      // A 24th of the replay, or a day if that is less.
       period_(std::min(log.seconds() / 24, 86400.0)),
       period_ends_at_(period_),
       reads_(pages_.size()),

@@ -134,6 +134,7 @@ Sizing SizeEdges(const SizedLog& log, const SizingOptions& options,
     policies.assign(kEvictionPolicies.begin(), kEvictionPolicies.end());
 
   Sizing sizing;
+  sizing.was_asked_for = options.IsAsked();
   sizing.census = log.census();
   sizing.fleet = {
       options.edges,

@@ -35,6 +35,7 @@ struct SizingOptions {
 std::vector<Setting> SizingSettings(SizingOptions& options);
 
 struct Sizing {
+  bool was_asked_for = false;     // If not, it is only for the report.
   std::vector<EdgeResult> edges;  // By policy, and then by memory.
   // The agent with the least power of two, from 64 MiB, that comes within a
   // point of `best_hit_rate`.

@@ -13,6 +13,8 @@ namespace freshet {
 
 // After Rodriguez, Biersack and Ross, for reads that are spread evenly over the
 // edges. Each figure is a second, summed over the caches of one tier.
+// The chance that an edge wants a version is that of a read within the mean
+// time between changes.
 struct TierLoad {
   double pushes = 0;  // Every cache gets every change.
   double polls = 0;   // A read of a copy that is past its max-age asks above.

@@ -11,7 +11,8 @@ namespace freshet {
 
 inline constexpr const char* kUsualTolerableWait = "50ms";
 
-// docs/sizing.md has the keys. An error gives the file, the line and the cause.
+// docs/reference/planning-tools.md has the keys. An error gives the file, the
+// line and the cause.
 absl::StatusOr<Hierarchy> ReadTierFile(const std::string& path);
 
 // The tiers that a server's /api/status shows, from the server down, with only

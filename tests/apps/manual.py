@@ -4,7 +4,7 @@ import re
 
 from front import REPO
 
-MANUAL = REPO / "docs/applications.md"
+MANUAL = REPO / "docs/guides/applications.md"
 
 
 def file_in_manual(path: str, admin: str) -> str:

@@ -1,5 +1,10 @@
 // `--budget auto`, live, before origins of known capacity. Each site changes
 // three times as fast as its origin can render.
+//
+// Fixed budgets are tried from the highest down, until the origin's p95 latency
+// is under 1.5 times its unloaded value. A found budget can be higher, since it
+// spaces its fetches evenly. Then other traffic takes half of the capacity, and
+// Freshet's load is measured 10 to 20 s later.
 
 #include <future>
 #include <iostream>

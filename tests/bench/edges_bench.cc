@@ -140,7 +140,8 @@ Result Measure(const Regions& scene, const Flags& agent_flags) {
   EventLoop loop;
   LiveOrigin origin(
       loop, workload.pages, 20ms,
-      [&](PageIndex page, size_t version, const HttpRequest& /*request*/) {
+      [&](PageIndex page, size_t version, absl::Time /*changed_at*/,
+          const HttpRequest& /*request*/) {
         for (size_t& edits = texts[page].first; edits < version; ++edits)
           texts[page].second.Edit();
         return HttpResponse{

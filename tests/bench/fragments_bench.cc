@@ -1,5 +1,11 @@
 // Fragments: the thesis's experiment, a live run with one shared fragment, and
 // the CPU time of assembly beside Varnish's.
+//
+// The experiment has N pages, F fragments and on average J of them on a page. g
+// is the cost with whole pages over the cost with fragments. That cost punishes
+// a page whose parts are seldom all fresh at once, which is why alignment
+// raises g so much. The thesis's values agree at F = 50, and are higher
+// elsewhere, for an unknown reason.
 
 #include <unistd.h>
 
@@ -56,6 +62,7 @@ void RunExperiments() {
 // The first `fragments` pages are fragments, and each of the rest includes all.
 LiveOrigin::Renderer SharedFragments(size_t fragments) {
   return [fragments](PageIndex page, size_t /*version*/,
+                     absl::Time /*changed_at*/,
                      const HttpRequest& /*request*/) {
     HttpResponse response{
         200,

@@ -1,5 +1,16 @@
 // The age of what readers get from Freshet, nginx and Varnish at equal origin
 // load.
+//
+// Each cache has its own origin and the same reads and changes, for 90 s after
+// a warm-up of 30 s. Popularity follows Zipf's law, and rates of change are
+// log-normal with a median of 0.3 a second. Freshet has three agents. The peers
+// are single caches, and are told which pages never change. Varnish gets soft
+// purges with one delay. nginx has proxy_cache_lock, proxy_cache_use_stale
+// updating and one TTL in whole seconds, so it runs once under the budget and
+// once over. The polled mean is the noisiest figure, since a few changes that
+// are missed for long make much of it. The manual's real trace is 13 hours of
+// NASA's log of 1 August 1995, with an hour of nine symbols' prices for its
+// nine busiest pages; reads that nginx redirects itself are left out.
 
 #include <algorithm>
 #include <fstream>
@@ -99,7 +110,7 @@ void RunStandardWorkload(const BenchConfig& config) {
     const double budget = purge_load * percent / 100;
     series.back().points.push_back({budget, AgeLimit(rates, budget)});
   }
-  std::ofstream(config.plot) << AgePlot(series);
+  std::ofstream(config.plot) << AgePlotFile(series);
 }
 
 absl::Status Run(BenchConfig config) {

@@ -1,6 +1,14 @@
 // Requests of each kind for each second of CPU time, and their latency at half
 // load, beside nginx, Varnish, HAProxy and a bare server. Arguments name the
 // kinds to run.
+//
+// The bare server only reads and writes the same bytes. All take turns of a
+// second, and ratios are taken within each round. nginx has open_file_cache and
+// kept-alive connections to the origin; for larger pages it runs with and
+// without sendfile, and the better counts. The p99 is at half of the slowest
+// server's rate, from when each request was due, and is noisy. Only misses
+// count the server's time. It also spends about 4 us on each POST, and with
+// many URLs 5 to 10 us on each read. An access log would cost 4 to 12%.
 
 #include <algorithm>
 #include <functional>

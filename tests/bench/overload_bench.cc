@@ -1,5 +1,10 @@
 // Freshet, nginx and Varnish before an origin that collapses under a long
 // queue, through five bad moments in a row.
+//
+// The scenes are a cold start, a purge of everything, a crawler, a flash crowd
+// on new pages, and half the workers with a purge and a crawler. Freshet and
+// Varnish get notices, the latter as soft purges with grace. nginx has a TTL of
+// 1 s for the hot pages.
 
 #include <array>
 #include <functional>

@@ -1,4 +1,9 @@
 // The age of what readers get behind a quota, from Freshet and from nginx.
+//
+// Reads follow Zipf's law. Each document changes between six times in a period
+// and once in sixty. Ages are measured over 20 periods, after five for
+// learning. A few reads get a 503 at the cold start, when the first reads of
+// quiet documents look like a crawler's.
 
 #include <cmath>
 #include <future>

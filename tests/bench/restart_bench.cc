@@ -1,4 +1,7 @@
 // Restarts and reads from disk, of `freshet serve` and of nginx's disk cache.
+//
+// The reads from disk come from files in the kernel's cache. Freshet also takes
+// each page into its memory and its plan, and evicts another.
 
 #include <fcntl.h>
 #include <unistd.h>

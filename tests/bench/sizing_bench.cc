@@ -1,4 +1,7 @@
 // Simulated edges beside a real agent and beside stack distances, on one log.
+//
+// A real agent counts its hits in batches, so with 2 MiB and a thousand reads a
+// second it can fall over 2 points short.
 
 #include <iostream>
 #include <string>

@@ -171,7 +171,7 @@ TEST_F(ConformanceTest, PassesThePublicSuite) {
   EXPECT_GE(Scores(catalogue, results["Freshet, polled"])["required"].share(),
             0.9);
   const std::string manual =
-      ContentOf(FRESHET_SOURCE_DIR "/docs/conformance.md");
+      ContentOf(FRESHET_SOURCE_DIR "/docs/reference/conformance.md");
   for (const char* kind : {"required", "optimal", "against the RFC"}) {
     for (const std::string& id : ours[kind].failures) {
       EXPECT_TRUE(absl::StrContains(manual, "`" + id + "`"))

@@ -147,10 +147,12 @@ TEST_P(DeployTest, HoldsUpNoEventAndHasAListenerTryAgainWhileTheAgentIsDown) {
   site_.agents[0].process->Stop();
   EXPECT_EQ(reader.NextText(), "end");
   if (name() == "traefik") return;  // It cannot make up a response.
-  const EventReader again(front(), "/a.json",
-                          {{"Last-Event-ID", reader.last_id()}});
+  const EventReader again(
+      front(), "/a.json",
+      {{"Last-Event-ID", reader.last_id()}, {"Origin", "http://app.example"}});
   EXPECT_EQ(again.status(), 200);
   EXPECT_THAT(again.head(), HasSubstr("text/event-stream"));
+  EXPECT_THAT(again.head(), HasSubstr("rigin: http://app.example"));
 }
 
 class HintingProxyTest : public DeployTest {};

@@ -1,4 +1,4 @@
-// Adding edges with `freshet token`, by the commands in docs/security.md.
+// Adding edges with `freshet token`, by the commands in docs/guides/edges.md.
 
 #include <filesystem>
 
@@ -21,14 +21,16 @@ class JoinTest : public SiteTest {
   // The manual's first command that begins so, with this test's addresses.
   std::vector<std::string> FromManual(const std::string& start,
                                       const std::string& token = "") const {
-    const std::string page = ContentOf(FRESHET_SOURCE_DIR "/docs/security.md");
+    const std::string page =
+        ContentOf(FRESHET_SOURCE_DIR "/docs/guides/edges.md");
     const size_t begin = page.find("\n" + start) + 1;
     const std::string line = absl::StrReplaceAll(
-        page.substr(begin, page.find_first_of("#\n", begin) - begin),
+        page.substr(begin, page.find_first_of(">\n", begin) - begin),
         {{"http://127.0.0.1:8080", origin_.url().ToString()},
          {":7400", absl::StrCat(":", rpc_port_.port)},
-         {"/var/lib/freshet", state_.PathOf("server")},
-         {"STRING", token}});
+         {"./state", state_.PathOf("server")},
+         {"file:join.txt", token},
+         {"\"$(cat join.txt)\"", token}});
     std::vector<std::string> words =
         absl::StrSplit(line, ' ', absl::SkipEmpty());
     words[0] = SiblingProgram(words[0]);

@@ -164,6 +164,23 @@ TEST_F(LiveTest, AStreamOutlastsAFailingOriginAndALostServer) {
   EXPECT_EQ(reader.NextText(), "two");
 }
 
+TEST_F(LiveTest, WhileTheOriginFailsALongPollWaitsAndAnotherSiteTriesAgain) {
+  origin_.Run("/live/a",
+              [](const HttpRequest& /*request*/, const Responder& responder) {
+                responder.Send(HttpResponse{503});
+              });
+  StartLive();
+  EventReader foreign(edge(), "/live/a", {{"Origin", "http://app.example"}});
+  EXPECT_THAT(
+      foreign.head(),
+      AllOf(HasSubstr(" 200 "), HasSubstr("Allow-Origin: http://app.example")));
+  EXPECT_EQ(foreign.NextText(), "end");
+  std::future<HttpResponse> held = Poll("/live/a", "\"old\"", 600);
+  ASSERT_TRUE(ListenersComeTo(1));
+  Change("/live/a", "one");
+  EXPECT_EQ(held.get().body, "one");
+}
+
 TEST_F(LiveTest, EachListenerKeepsToItsOwnVariantEvenIfThePageBeginsToVary) {
   origin_.Serve("/live/a", "for all");
   StartLive();

@@ -198,7 +198,8 @@ TEST_F(OperatingTest,
            Get(site_.agents[0].admin, "/metrics").body;
   };
   const std::string before = page();
-  const std::string manual = ContentOf(FRESHET_SOURCE_DIR "/docs/metrics.md");
+  const std::string manual =
+      ContentOf(FRESHET_SOURCE_DIR "/docs/reference/metrics.md");
   for (absl::string_view line : absl::StrSplit(before, '\n')) {
     if (!absl::ConsumePrefix(&line, "# TYPE ")) continue;
     EXPECT_TRUE(absl::StrContains(

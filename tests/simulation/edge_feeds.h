@@ -42,23 +42,23 @@ class EdgeFeeds final : private PageSource {
     Later(kReportInterval, [this] { Tick(); });
   }
 
-  void Read(const Url& url, const Headers& request, bool /*may_wait*/,
+  void Read(const Url& url, const Headers& request, Urgency urgency,
             Done done) override {
-    site_.StartRead(
-        edge_, url.target, request,
-        [=, this,
-         alive = std::weak_ptr(is_alive_)](const SimulatedSite::Reading& read) {
-          if (alive.expired()) return;
-          if (read.waited()) on_wait(read.asked_at);
-          const std::shared_ptr<const StoredCopy>& page = read.result->stored;
-          if (!page || page->copy().status != 200) return done({});
-          done({PageReading::Outcome::kPage,
-                page,
-                Position::Of({&page->copy()}),
-                page->copy().born,
-                {{url, read.result->variant}}});
-        },
-        {}, Streaming::kNone);
+    site_.StartRead(edge_, url.target, request,
+                    [=, this, alive = std::weak_ptr(is_alive_)](
+                        const SimulatedSite::Reading& read) {
+                      if (alive.expired()) return;
+                      if (read.waited()) on_wait(read.asked_at);
+                      const std::shared_ptr<const StoredCopy>& page =
+                          read.result->stored;
+                      if (!page || page->copy().status != 200) return done({});
+                      done({PageReading::Outcome::kPage,
+                            page,
+                            Position::Of({&page->copy()}),
+                            page->copy().born,
+                            {{url, read.result->variant}}});
+                    },
+                    {.is_for_listeners = urgency != Urgency::kAsForReader});
   }
   std::shared_ptr<const RouteRules> RulesFor(const Url& /*url*/) override {
     return std::make_shared<RouteRules>();

@@ -154,8 +154,10 @@ TEST_P(FloodTest, AnErrorForAllIsNotFetchedByEachOfItsReaders) {
 TEST_P(FloodTest, AFetchIsGivenUpOnlyOnceAllItsReadersHaveLeft) {
   site_.page("/a").latency = site_.page("/b").latency = 5s;
   std::stop_source leaves;
-  site_.StartRead(0, "/a", {}, nullptr, leaves.get_token());
-  site_.StartRead(0, "/b", {}, nullptr, leaves.get_token());
+  site_.StartRead(0, "/a", {}, nullptr,
+                  {Streaming::kShared, {}, leaves.get_token()});
+  site_.StartRead(0, "/b", {}, nullptr,
+                  {Streaming::kShared, {}, leaves.get_token()});
   const auto stays = site_.StartRead(0, "/b");
   site_.Run(1s);
   leaves.request_stop();

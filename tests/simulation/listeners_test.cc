@@ -66,6 +66,23 @@ TEST_P(ListenersTest, KeepAPageFreshWithinTheBudgetAndLetItGoWhenTheyLeave) {
   EXPECT_TRUE(edge_.feeds().empty());
 }
 
+TEST_P(ListenersTest, KeepToTheBudgetEvenIfTheirPagesExpireAtOnce) {
+  for (int i = 0; i < 30; ++i) {
+    const std::string target = "/" + std::to_string(i);
+    Listen(target, 1);
+    site_.page(target).headers = {
+        {"Cache-Control", i == 0 ? "no-cache" : "max-age=1"}, {"ETag", ""}};
+  }
+  StaleShares(30s);
+  const std::map<std::string, int> before = shown_;
+  const size_t requests = site_.origin_request_times().size();
+  StaleShares(60s);
+  EXPECT_LE(site_.origin_request_times().size() - requests, 61 * kBudget);
+  ASSERT_EQ(before.size(), 30);
+  for (const auto& [target, version] : before)
+    EXPECT_GT(shown_[target], version + 30) << target;
+}
+
 TEST_P(ListenersTest, ThePageWithMoreOfThemIsTheFresher) {
   Listen("/final", 200);
   for (int i = 0; i < 10; ++i) Listen("/friendly/" + std::to_string(i), 1);

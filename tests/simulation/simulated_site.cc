@@ -284,11 +284,9 @@ void SimulatedSite::Tick(size_t index) {
 
 std::shared_ptr<const SimulatedSite::Reading> SimulatedSite::StartRead(
     size_t edge, const std::string& target, const Headers& headers,
-    std::function<void(const Reading&)> done, std::stop_token departure,
-    Streaming streaming) {
+    std::function<void(const Reading&)> done, ReadOptions options) {
   const auto reading = std::make_shared<Reading>(Reading{.asked_at = now_});
-  OnEdge(edge, [=, this, done = std::move(done),
-                departure = std::move(departure)] {
+  OnEdge(edge, [=, this, done = std::move(done), options = std::move(options)] {
     const auto answer = [this, edge, target, reading, done](ReadResult result) {
       if (result.kind == ReadResult::Kind::kStream) {
         return ReadStream(
@@ -315,8 +313,9 @@ std::shared_ptr<const SimulatedSite::Reading> SimulatedSite::StartRead(
     if (!stored)
       return edges_[edge].caches->shards.Read(
           now_, UrlOf(target), headers, answer,
-          {streaming, CookieNeedOf(headers, *hits.RulesFor(UrlOf(target))),
-           departure});
+          {options.streaming,
+           CookieNeedOf(headers, *hits.RulesFor(UrlOf(target))),
+           options.departure, options.is_for_listeners});
     for (const auto& [key, count] : hits.TakeHits())
       edges_[edge].cache->CountReads(now_, {key, count});
     answer({.kind = ReadResult::Kind::kCopy, .stored = std::move(stored)});

@@ -70,7 +70,7 @@ class SimulatedSite {
   std::shared_ptr<const Reading> StartRead(
       size_t edge, const std::string& target, const Headers& headers = {},
       std::function<void(const Reading&)> done = nullptr,
-      std::stop_token departure = {}, Streaming streaming = Streaming::kShared);
+      ReadOptions options = {Streaming::kShared});
   // Runs until the read is answered.
   Reading Read(size_t edge, const std::string& target,
                const Headers& headers = {});

@@ -59,7 +59,14 @@ double HopsByTheEquations(size_t caches, double ims, bool has_client_cache) {
   return hops + (1 - served) * (0.8 * (5 + 13) + 0.2 * (5 + 14));
 }
 
-// It prints the comparison with their Table 2, which docs/papers.md discusses.
+// It prints the comparison with their Table 2, of which no cell matches. The
+// paper does not give P_Refresh or P_Acc, nor say which caches remain when
+// there are two or one. Here they are 0 and 1, the levels from 1 up remain, and
+// dist_r is 1, as in their Table 3. The equations start at level 1, but Table 1
+// has a client's cache at level 0, so both readings are shown, without the
+// client's own failures. The order of the hops agrees, and so do the bytes for
+// each hop. Their failures are 1.5 to 3.8 times these if they are percentages,
+// which the paper does not say.
 TEST(HopModelTest, ItFollowsThePapersEquations) {
   struct Cell {
     size_t caches;

@@ -1,4 +1,4 @@
-# docs/kubernetes.md has the steps. Set image.repository, origin, and budget or quota.
+# docs/guides/kubernetes.md has the steps. Set image.repository, origin, and budget or quota.
 
 image:
   # Build deploy/container/Dockerfile, push it to your registry, and name it here.

@@ -1,5 +1,5 @@
 // Line charts of the last few minutes.
-/* global element */
+/* global element, show */
 /* exported drawChart */
 
 /**
@@ -76,5 +76,5 @@ function drawChart(holder, secondsAgo, lines, format) {
   const keys = lines.map(({ label, colour, values }) =>
     element("span", colour, `● ${label} ${format(values.at(-1) ?? null)}`),
   );
-  holder.replaceChildren(svg, element("p", "legend", ...keys));
+  show(holder, [svg, element("p", "legend", ...keys)]);
 }

@@ -1,7 +1,6 @@
-// Numbers as text, and text as elements. Nothing from the server is ever parsed
-// as markup.
+// Numbers as text.
 "use strict";
-/* exported rounded, duration, percent, byId, element */
+/* exported rounded, duration, percent, sentence */
 
 /**
  * Three significant digits.
@@ -25,7 +24,8 @@ function duration(seconds) {
   if (seconds === null || !Number.isFinite(seconds)) return "–";
   if (seconds < 1e-4) return seconds === 0 ? "0" : "< 0.1 ms";
   if (seconds < 0.9995) return `${rounded(seconds * 1000)} ms`;
-  return seconds < 600 ? `${rounded(seconds)} s` : `${rounded(seconds / 60)} min`;
+  if (seconds < 600) return `${rounded(seconds)} s`;
+  return seconds < 7200 ? `${rounded(seconds / 60)} min` : `${rounded(seconds / 3600)} h`;
 }
 
 /**
@@ -33,28 +33,14 @@ function duration(seconds) {
  * @returns {string}
  */
 function percent(share) {
-  return `${(100 * share).toFixed(share > 0 && share < 0.1 ? 1 : 0)}%`;
+  const isNearAnEnd = (share > 0 && share < 0.1) || (share > 0.99 && share < 1);
+  return `${(100 * share).toFixed(isNearAnEnd ? 1 : 0)}%`;
 }
 
 /**
- * @param {string} id
- * @returns {HTMLElement}
+ * Gives a clause its capital and its full stop.
+ * @param {string} clause
  */
-function byId(id) {
-  const found = document.getElementById(id);
-  if (!found) throw new Error(`the page has no #${id}`);
-  return found;
-}
-
-/**
- * @param {string} name
- * @param {string} classes
- * @param {(Node | string)[]} children
- * @returns {HTMLElement}
- */
-function element(name, classes, ...children) {
-  const made = document.createElement(name);
-  made.className = classes;
-  made.append(...children);
-  return made;
+function sentence(clause) {
+  return `${clause.charAt(0).toUpperCase()}${clause.slice(1)}${clause.endsWith(".") ? "" : "."}`;
 }

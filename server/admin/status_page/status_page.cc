@@ -21,7 +21,19 @@ constexpr absl::string_view kCss =
 constexpr absl::string_view kScripts =
 #include "format.js.inc"
 //
+#include "elements.js.inc"
+//
+#include "api.js.inc"
+//
 #include "chart.js.inc"
+//
+#include "answers.js.inc"
+//
+#include "machines.js.inc"
+//
+#include "inspector.js.inc"
+//
+#include "page_list.js.inc"
 //
 #include "page.js.inc"
     ;

@@ -87,7 +87,7 @@ TEST(PreferredWaitTest, IsFoundAmongOtherPreferencesWhichStay) {
   EXPECT_EQ(PreferredWait(request), 30s);
   RemovePreferredWait(request);
   EXPECT_EQ(request.Joined("Prefer"), "return=minimal");
-  EXPECT_EQ(PreferredWait({{"Prefer", "wait=99999999999"}}), 1h);
+  EXPECT_EQ(PreferredWait({{"Prefer", "wait=99999999999"}}), 30min);
   for (const char* other : {"wait", "wait=-1", "wait=soon", "waiting=3"})
     EXPECT_EQ(PreferredWait({{"Prefer", other}}), std::nullopt) << other;
 }

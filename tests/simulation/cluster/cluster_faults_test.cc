@@ -56,7 +56,7 @@ struct SimulatedAgent {
 
   void Tick() {
     feeds.Tick(Now());
-    client.Report({});
+    client.Report({}, {});
     ticker.Set(Now() + kReportInterval);
   }
 

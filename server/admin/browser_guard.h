@@ -1,0 +1,16 @@
+#ifndef FRESHET_SERVER_ADMIN_BROWSER_GUARD_H_
+#define FRESHET_SERVER_ADMIN_BROWSER_GUARD_H_
+
+#include "absl/status/status.h"
+#include "http/message.h"
+
+namespace freshet {
+
+// Any site that an operator visits can have the browser send a request to the
+// admin port. Refuses an order that such a page may have made. `is_guarded`
+// says that orders need a token.
+absl::Status CheckOrderFromBrowser(const Headers& request, bool is_guarded);
+
+}  // namespace freshet
+
+#endif  // FRESHET_SERVER_ADMIN_BROWSER_GUARD_H_

@@ -1,0 +1,44 @@
+#include "server/site/edge_traffic.h"
+
+#include <algorithm>
+
+namespace freshet {
+
+void EdgeTraffic::Add(Instant now, const ChildMessage& message) {
+  if (message.traffic) {
+    for (const auto& [site, traffic] : *message.traffic) Add(now, traffic);
+    return;
+  }
+  // The best that an older agent's counts allow. A pull's read is reported
+  // later.
+  Traffic guess;
+  for (const ReadCount& reads : message.reads) guess.hits += reads.count;
+  for (const auto& [site, count] : message.passed_requests)
+    guess.passed += count;
+  guess.requests = guess.hits + guess.passed;
+  unreported_misses_ += message.requests.size();
+  const uint64_t misses = std::min(unreported_misses_, guess.hits);
+  unreported_misses_ -= misses;
+  guess.hits -= misses;
+  if (guess.requests > 0) Add(now, guess);
+}
+
+void EdgeTraffic::Add(Instant now, const Traffic& traffic) {
+  totals_.AddCounts(traffic);
+  if (minutes_.empty() ||
+      now - minutes_.back().began >= std::chrono::minutes(1))
+    minutes_.push_back({now});
+  if (minutes_.size() > kMinutesKept) minutes_.pop_front();
+  minutes_.back().traffic.Add(traffic);
+}
+
+std::vector<const EdgeTraffic::Minute*> EdgeTraffic::Recent(Instant now) const {
+  std::vector<const Minute*> recent;
+  for (const Minute& minute : minutes_) {
+    if (now - minute.began < std::chrono::minutes(kMinutesKept))
+      recent.push_back(&minute);
+  }
+  return recent;
+}
+
+}  // namespace freshet
