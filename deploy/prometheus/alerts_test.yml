@@ -311,9 +311,9 @@ tests:
   - name: FreshetPagesStale
     interval: 1m
     input_series:
-      - series: 'freshet_reads_total{job="freshet-server", instance="a"}'
+      - series: 'freshet_page_reads_total{job="freshet-server", instance="a"}'
         values: 0+100x20 2100+100x40
-      - series: 'freshet_read_age_seconds_total{job="freshet-server", instance="a"}'
+      - series: 'freshet_page_age_seconds_total{job="freshet-server", instance="a"}'
         values: 0+500x20 12000+2000x40
     alert_rule_test:
       - eval_time: 20m
