@@ -159,7 +159,7 @@ void PrintExplanation(const json::value& explanation, bool verbose) {
   }
   const std::vector<std::string> findings =
       TextsAt(ValueAt(explanation, "fetch"), "findings");
-  if (!findings.empty()) std::cout << "\nThe origin was asked just now:\n";
+  if (!findings.empty()) std::cout << "\n";
   for (const std::string& finding : findings) PrintWrapped("  ", finding);
 }
 

@@ -80,7 +80,7 @@ int OrderCommand(const std::string& verb, std::string description,
         if (!reply.ok()) return reply.status();
         std::cout << (config.json
                           ? SerializeJson(*reply)
-                          : "Copies matched: " +
+                          : "Objects matched: " +
                                 Rounded(NumberAt(*reply, "matched")) + "\n");
         if (NumberAt(*reply, "matched") == 0 &&
             std::ranges::any_of(paths, [](const std::string& path) {

@@ -52,7 +52,7 @@ void PrintSignals(const json::value& status) {
                       "` differs on every render, and is no change");
   }
   if (lines.empty()) return;
-  std::cout << "What tells Freshet of changes:\n";
+  std::cout << "What Freshet has learned about changes:\n";
   for (const std::string& line : lines)
     std::cout << "  " << Printable(line) << "\n";
   std::cout << "\n";
@@ -86,8 +86,12 @@ void PrintProblems(const json::value& status) {
 void PrintHelp(const json::value& status) {
   const json::value& recent = ValueAt(status, "recent");
   if (recent.is_null()) return;  // An older server has no such figures.
-  std::cout << "\nOver the last "
-            << std::lround(NumberAt(recent, "seconds").value_or(0)) << " s:\n";
+  std::cout
+      << "\nOver the last "
+      << std::lround(NumberAt(recent, "seconds").value_or(0))
+      << (ArrayAt(ValueAt(status, "cluster"), "members").empty()
+              ? " s:\n"
+              : " s, with only this server's refreshes and cache misses:\n");
   const std::optional<double> hits = NumberAt(recent, "hit_share");
   const double listeners = NumberAt(status, "listeners").value_or(0);
   PrintWrapped(
@@ -138,13 +142,13 @@ void PrintOrigin(const json::value& status) {
   const std::optional<double> use = NumberAt(ValueAt(status, "recent"), "use");
   std::cout << "\nRefreshes and cache misses use "
             << Rounded(use ? use : NumberAt(status, "measured_use"))
-            << " of a budget of " << NumberAt(status, "budget").value_or(0)
-            << " " << TextAt(status, "budget_unit") << " a second.\n";
+            << " of a budget of " << FigureAt(status, "budget") << " "
+            << TextAt(status, "budget_unit") << " a second.\n";
   if (const json::value& cluster = ValueAt(status, "cluster");
       !ArrayAt(cluster, "members").empty())
     PrintWrapped(
         "",
-        absl::StrCat("Those are this server's alone, and that is its share of ",
+        absl::StrCat("That is this server's share of ",
                      FigureAt(cluster, "budget"), ". The cluster is ",
                      absl::StrJoin(TextsAt(cluster, "members"), ", "), "."));
   const json::value& origin = ValueAt(status, "origin");

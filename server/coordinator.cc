@@ -77,7 +77,8 @@ absl::Status Coordinator::OnAgentMessage(Instant now, AgentId agent,
     agents_.Welcome(
         now, agent, *hello, shard_.LastPurgeSeenBy(*hello),
         {table_, shard().lineage, shard().view, shard_.began(), false});
-    lost_agents_.OnJoined(*agents_.NameOf(agent));
+    if (!agents_.HasNamesake(agent))
+      lost_agents_.OnJoined(*agents_.NameOf(agent));
     // In a cluster, another server soon takes the place of one that is lost.
     if (hello->seat != 0 && !shard().view.is_cluster()) {
       seats_[agent] = hello->seat;
@@ -106,7 +107,8 @@ absl::Status Coordinator::OnAgentMessage(Instant now, AgentId agent,
 }
 
 void Coordinator::OnAgentGone(Instant now, AgentId agent) {
-  if (std::optional<std::string> name = agents_.NameOf(agent))
+  if (std::optional<std::string> name = agents_.NameOf(agent);
+      name && !agents_.HasNamesake(agent))
     lost_agents_.OnGone(now, *std::move(name));
   agents_.Remove(agent);
   if (const auto seat = seats_.extract(agent); !seat.empty()) {

@@ -27,6 +27,18 @@ void Compare(Site& site, Url url, const std::vector<ObjectId>& ids,
     copy = site.catalog().records().CopyOf(id);
   }
   const FetchRules& rules = site.options().rules;
+  const auto answer = [&](absl::string_view finding) {
+    done(FetchComparison::JsonOf(url, 0, {std::string(finding)}));
+  };
+  if (copy && copy->is_published)
+    return answer("It is published, so the origin is not asked for it.");
+  // Such a route may not be sent the origin's credential.
+  if (rules.routes.For(url).Bypasses(url.target))
+    return answer(ExplainReason(Reason::kRoute));
+  if (ids.empty()) {
+    const ProxyHeaders& proxy = site.proxy_headers();
+    request = proxy.For({url, proxy.AreKnownFor({url, true})});
+  }
   const FetchComparison comparison(url, request, copy, rules.routes.For(url),
                                    rules.is_metered);
   site.probes().Start(
@@ -136,8 +148,14 @@ void LocalControl::Fetch(
   }
   if (!only_compares)
     return done(SerializeJson(json::object{{"matched", matched}}));
-  Compare(coordinator_.site(parts[0].first), parts[0].second.urls[0], {},
-          std::move(done));
+  if (url.host.empty() && parts.size() > 1)
+    return done(BadValue("the URL", url.target,
+                         "there are several sites, so give its host too"));
+  // A path alone is asked for on the host that readers last used for it.
+  Site& site = coordinator_.site(parts[0].first);
+  url = parts[0].second.urls[0];
+  if (url.host.empty()) url.host = site.traffic().HostOf(url.path());
+  Compare(site, std::move(url), {}, std::move(done));
 }
 
 void LocalControl::Warm(const std::string& order,

@@ -148,6 +148,8 @@ freshet_test(e2e_test
     e2e/disk_test.cc
     e2e/esi_test.cc
     e2e/etcd_test.cc
+    e2e/explain_test.cc
+    e2e/figures_test.cc
     e2e/guesses_test.cc
     e2e/install_test.cc
     e2e/join_test.cc

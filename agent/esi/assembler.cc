@@ -88,7 +88,8 @@ void Assembler::Read(const std::shared_ptr<Job>& job,
       CredentialsIn(job->reader->http.headers, rules) != Reason::kNone;
   rules.StripIgnoredQuery(url.target);
   if (rules.Bypasses(url.target))
-    return Take(job, request, has_credentials, {});
+    return Take(job, request, has_credentials,
+                {.status = {.detail = Reason::kRoute}});
   // The fragment's route may key on other cookies than the page's.
   std::optional<Headers> rekeyed;
   if (job->reader->http.headers.Has("Cookie")) {
@@ -116,11 +117,13 @@ void Assembler::Take(const std::shared_ptr<Job>& job,
                      ReadResult result) {
   if (result.stored && has_credentials &&
       !SuitsEveryReader(result.stored->copy()))
-    result = {};
-  if (ReasonToAskForFragment(job->reader->http.headers,
-                             cache_.RulesFor(*request.url),
-                             result) != Reason::kNone)
-    result = {};
+    result = {
+        .status = {.detail = CredentialsIn(job->reader->http.headers,
+                                           cache_.RulesFor(*request.url))}};
+  if (const Reason reason = ReasonToAskForFragment(
+          job->reader->http.headers, cache_.RulesFor(*request.url), result);
+      reason != Reason::kNone)
+    result = {.status = {.detail = reason}};
   if (result.kind == ReadResult::Kind::kCopy) {
     return job->assembly.Supply(request.id, std::move(result.stored));
   }

@@ -236,6 +236,11 @@ void Relay::CountReads(Instant now, Child& child, const ChildMessage& message) {
     to_parent.ReportWrites(writes);
   for (const ReadCount& reads : message.reads) {
     cache_.CountReads(now, reads);
+    // An older child does not say which of its reads were hits.
+    if (const auto& sites = cache_.session().sites(); sites && !message.traffic)
+      to_parent.ReportTraffic(
+          {{sites->ReportedNameOf(reads.key.url.host),
+            {.requests = reads.count, .hits = reads.count}}});
     const auto known = keys_.find(reads.key);
     if (known == keys_.end()) continue;
     if (const auto lease = child.leases.find(known->second);

@@ -5,6 +5,7 @@
 #include "absl/strings/ascii.h"
 #include "absl/time/clock.h"
 #include "base/counter.h"
+#include "cache/keys/write_shape.h"
 
 namespace freshet {
 namespace {
@@ -39,9 +40,11 @@ void RequestTally::Record(const HttpRequest& request, Served served,
   } else if (const Reason cause = CauseOfBypass(status);
              cause != Reason::kNone && served != Served::kFailed &&
              !response.age) {
-    CountUncached(Url::Normalized(request.headers.Get("Host").value_or(""),
-                                  request.target),
-                  cause, status.culprit);
+    Url url = Url::Normalized(request.headers.Get("Host").value_or(""),
+                              request.target);
+    // Refused writes are mostly scanners', and would crowd out the site's own.
+    if (cause == Reason::kMethod && response.status >= 400) url.target.clear();
+    CountUncached(url, cause, status.culprit);
   }
   if (log_ == nullptr) return;
   const AccessRecord record{
@@ -70,12 +73,12 @@ Traffic& RequestTally::TrafficOf(absl::string_view host) {
 // A query may be personal, so it is left out.
 void RequestTally::CountUncached(const Url& url, Reason cause,
                                  absl::string_view detail) {
-  constexpr size_t kLongestPath = 200;
+  constexpr size_t kLongestName = 200;
   AddAsOnlyWriter(1, uncached_[static_cast<size_t>(cause)]);
   TrafficOf(url.host).AddUncached(
-      {{url.host, std::string(url.path().substr(0, kLongestPath))},
+      {{url.host, ListedPath(url.path(), cause == Reason::kMethod)},
        cause,
-       std::string(detail.substr(0, kLongestPath))},
+       std::string(detail.substr(0, kLongestName))},
       1);
 }
 

@@ -53,6 +53,18 @@ std::string PathPattern(absl::string_view path) {
   return absl::EndsWith(path, "/") ? pattern + "/" : pattern;
 }
 
+// Unlike a slug, a token has a long run with a digit, or is a UUID.
+bool LooksLikeToken(absl::string_view part) {
+  constexpr size_t kShortestRun = 12;
+  return std::ranges::any_of(std::vector<absl::string_view>(
+                                 absl::StrSplit(part, absl::ByAnyChar("-_."))),
+                             [](absl::string_view run) {
+                               return run.size() >= kShortestRun &&
+                                      std::ranges::any_of(run,
+                                                          absl::ascii_isdigit);
+                             });
+}
+
 std::string QueryPattern(absl::string_view query) {
   std::set<absl::string_view> names;
   for (const absl::string_view parameter : absl::StrSplit(query, '&')) {
@@ -75,6 +87,16 @@ WriteShape WriteShape::Of(absl::string_view method, absl::string_view target,
           (PathPattern(parts.first) + QueryPattern(parts.second))
               .substr(0, kLongestPattern),
           status / 100 == 3, has_session};
+}
+
+std::string ListedPath(absl::string_view path, bool is_write) {
+  path = path.substr(0, std::min(path.find(';'), WriteShape::kLongestPattern));
+  if (is_write) return PathPattern(path);
+  return absl::StrJoin(absl::StrSplit(path, '/'), "/",
+                       [](std::string* text, absl::string_view part) {
+                         absl::StrAppend(text,
+                                         LooksLikeToken(part) ? "*" : part);
+                       });
 }
 
 std::string WriteShape::Name() const {

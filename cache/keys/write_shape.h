@@ -29,6 +29,10 @@ struct WriteShape {
   bool has_session = false;
 };
 
+// A path as reports may list it, with "*" for each part that may be a secret,
+// such as that of a link which works once. A write's is as in its shape.
+std::string ListedPath(absl::string_view path, bool is_write);
+
 }  // namespace freshet
 
 #endif  // FRESHET_CACHE_KEYS_WRITE_SHAPE_H_

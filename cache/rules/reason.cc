@@ -27,14 +27,15 @@ constexpr auto kDescriptions = std::to_array<Description>({
      "If a copy may be served for a while, set `force_lifetime` in a route."},
     {Reason::kSetCookie, "set-cookie",
      "The response sets a cookie. If the page does not depend on it, list it "
-     "in `ignore_cookies`."},
+     "in `ignore_cookies`. `freshet explain --fetch` names it."},
     {Reason::kStatus, "status", "Responses with its status are never kept."},
     {Reason::kVary, "vary",
      "Its Vary is * or malformed, so no two requests are alike. Have the "
      "origin name the headers that matter."},
     {Reason::kStreaming, "streaming",
-     "It is an event stream. To have Freshet make one of a page, set `live = "
-     "true` in a route; the page must be one that is cached."},
+     "It is an event stream, or the reader asked for one. Freshet makes one "
+     "only on a route with `live = true`, of a page that is cached, for a "
+     "reader with no login."},
     {Reason::kNoLifetime, "no-lifetime",
      "The origin gives it no lifetime. Send Cache-Control: max-age, or set "
      "`lifetime` in a route."},

@@ -11,6 +11,8 @@ groups:
         expr: >-
           sum by (job, site) (rate(freshet_page_age_seconds_total[5m]))
           / sum by (job, site) (rate(freshet_page_reads_total[5m]))
+          or sum by (job, site) (rate(freshet_read_age_seconds_total[5m]))
+          / sum by (job, site) (rate(freshet_reads_total[5m]))
 
       - record: job:freshet_change_to_edge_seconds:p99_5m
         expr: histogram_quantile(0.99, sum by (job, site, le) (rate(freshet_change_to_edge_seconds_bucket[5m])))

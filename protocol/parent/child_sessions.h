@@ -1,6 +1,7 @@
 #ifndef FRESHET_PROTOCOL_PARENT_CHILD_SESSIONS_H_
 #define FRESHET_PROTOCOL_PARENT_CHILD_SESSIONS_H_
 
+#include <algorithm>
 #include <cstdint>
 #include <deque>
 #include <map>
@@ -119,6 +120,13 @@ class ChildSessions {
                                   : std::optional(found->second.name);
   }
   Outbox* Find(AgentId id);
+
+  // An agent may reconnect before its old stream is seen to have ended.
+  bool HasNamesake(AgentId id) const {
+    return std::ranges::any_of(agents_, [&](const auto& other) {
+      return other.first != id && other.second.name == agents_.at(id).name;
+    });
+  }
 
   // As Outbox's, but they do nothing if the agent has gone.
   void Answer(AgentId id, const UpstreamRequest& request,

@@ -31,6 +31,7 @@ ActivityTotals ActivityTotals::Of(Instant now, const Site& site) {
       .requests = real(edges.requests),
       .hits = real(edges.hits),
       .errors = real(edges.errors),
+      .part_reads = real(counters.reads),
       .reads = site.objects().read_ages().reads(),
       .read_age = site.objects().read_ages().seconds(),
       .pulls = real(counters.pulls),
@@ -45,9 +46,10 @@ ActivityTotals ActivityTotals::Of(Instant now, const Site& site) {
 ActivityTotals ActivityTotals::operator-(const ActivityTotals& earlier) const {
   using T = ActivityTotals;
   ActivityTotals span = *this;
-  for (const auto count : {&T::seconds, &T::requests, &T::hits, &T::errors,
-                           &T::reads, &T::read_age, &T::pulls, &T::spent,
-                           &T::refreshes, &T::misses, &T::passed, &T::failures})
+  for (const auto count :
+       {&T::seconds, &T::requests, &T::hits, &T::errors, &T::part_reads,
+        &T::reads, &T::read_age, &T::pulls, &T::spent, &T::refreshes,
+        &T::misses, &T::passed, &T::failures})
     span.*count -= earlier.*count;
   return span;
 }
@@ -78,7 +80,8 @@ std::string Activity::Json(Instant now) const {
                        {"requests", rate(span.requests)},
                        {"hits", rate(span.hits)},
                        {"origin_requests", rate(span.origin_requests())},
-                       {"reads", rate(span.reads)},
+                       {"reads", rate(span.part_reads)},
+                       {"page_reads", rate(span.reads)},
                        {"pulls", rate(span.pulls)},
                        {"passed", rate(span.passed)},
                        {"failures", rate(span.failures)},

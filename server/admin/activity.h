@@ -36,6 +36,7 @@ struct ActivityTotals {
   double requests = 0;  // These three are of readers, at the edges.
   double hits = 0;
   double errors = 0;
+  double part_reads = 0;  // Each fragment counts as one.
   double reads = 0;  // Of shared pages, with listeners, and without fragments.
   double read_age = 0;
   double pulls = 0;

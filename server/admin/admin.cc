@@ -213,8 +213,8 @@ std::optional<HttpResponse> Admin::Screen(const IncomingRequest& incoming) {
         absl::InvalidArgumentError("this route takes no body"));
   if (!right) return std::nullopt;
   if (right != Right::kAdmin || !IsSafeMethod(request.method)) {
-    if (const absl::Status status =
-            CheckOrderFromBrowser(request.headers, access_.IsGuarded());
+    if (const absl::Status status = CheckOrderFromBrowser(
+            request, access_.IsTokenFor(*right, TokenIn(request.headers)));
         !status.ok())
       return Refusal(request, status);
   }

@@ -7,9 +7,9 @@
 namespace freshet {
 
 // Any site that an operator visits can have the browser send a request to the
-// admin port. Refuses an order that such a page may have made. `is_guarded`
-// says that orders need a token.
-absl::Status CheckOrderFromBrowser(const Headers& request, bool is_guarded);
+// admin port. Refuses an order that such a page may have made. `has_token`
+// says that it has a valid token, which no such page knows.
+absl::Status CheckOrderFromBrowser(const HttpRequest& order, bool has_token);
 
 }  // namespace freshet
 

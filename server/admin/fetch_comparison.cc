@@ -7,11 +7,13 @@
 
 #include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
+#include "absl/strings/str_join.h"
 #include "absl/strings/str_replace.h"
 #include "absl/time/clock.h"
 #include "base/json.h"
 #include "cache/bodies/differences.h"
 #include "cache/bodies/gzip.h"
+#include "cache/keys/cookies.h"
 #include "cache/keys/device.h"
 #include "cache/keys/request_headers.h"
 #include "cache/rules/header_change.h"
@@ -127,6 +129,18 @@ void FetchComparison::CompareWithCopy(const HttpResponse& answer,
   if (IsOriginFailure(answer.status)) {
     findings.push_back(
         absl::StrCat("The origin fails, with the status ", answer.status, "."));
+  } else if (answer.status == 401 || answer.status == 403) {
+    findings.push_back(absl::StrCat("The origin refuses it, with the status ",
+                                    answer.status, "."));
+  } else if (refusal == Reason::kSetCookie) {
+    std::vector<absl::string_view> names;
+    for (const auto& [name, value] : answer.headers) {
+      if (SameName(name, "Set-Cookie")) names.push_back(CookieName(value));
+    }
+    findings.push_back(absl::StrCat(
+        "This answer cannot be cached (set-cookie), since it sets ",
+        Quoted(absl::StrJoin(names, ", ")),
+        ". If the page does not depend on that, list it in `ignore_cookies`."));
   } else if (refusal != Reason::kNone) {
     findings.push_back(
         absl::StrCat("This answer cannot be cached (", ReasonToken(refusal),
@@ -212,13 +226,19 @@ std::string FetchComparison::Json(const Probes::Answers& answers) const {
   } else if (!IsOriginFailure(answers[0]->status)) {
     CompareRenders(answers, findings);
   }
+  if (answers[0].ok())
+    findings.insert(findings.begin(), "The origin was asked just now.");
+  return JsonOf(url_, answers[0].ok() ? answers[0]->status : 0, findings);
+}
+
+std::string FetchComparison::JsonOf(const Url& url, int status,
+                                    const std::vector<std::string>& findings) {
   json::array texts;
   for (const std::string& finding : findings)
     texts.push_back(JsonText(finding));
-  return SerializeJson(
-      json::object{{"url", JsonText(url_.ToString())},
-                   {"status", answers[0].ok() ? answers[0]->status : 0},
-                   {"findings", std::move(texts)}});
+  return SerializeJson(json::object{{"url", JsonText(url.ToString())},
+                                    {"status", status},
+                                    {"findings", std::move(texts)}});
 }
 
 }  // namespace freshet

@@ -24,6 +24,8 @@ class FetchComparison {
   const std::vector<Headers>& requests() const { return requests_; }
   // The JSON of /api/fetch, given the answers to those.
   std::string Json(const Probes::Answers& answers) const;
+  static std::string JsonOf(const Url& url, int status,
+                            const std::vector<std::string>& findings);
 
  private:
   using Findings = std::vector<std::string>;

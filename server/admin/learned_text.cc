@@ -25,9 +25,9 @@ std::string LikeOthers(const GroupReport& group) {
         " It is like one other", traits,
         changed == 0 ? ", which has not changed." : ", which has changed.");
   }
-  return absl::StrCat(" It is like ", Count(others), " others", traits, ", ",
-                      changed == 0 ? "none" : Count(changed), " of which ",
-                      changed > 1 ? "have" : "has", " changed.");
+  return absl::StrCat(" It is like ", Count(others), " other pages", traits,
+                      ", ", changed == 0 ? "none" : Count(changed),
+                      " of which ", changed > 1 ? "have" : "has", " changed.");
 }
 
 std::string OwnChanges(const Demand& demand, const Learned& learned) {

@@ -23,7 +23,7 @@ std::string StepText(const BudgetFinder::Report& report) {
       return "It is growing: more fetches would make pages fresher, and the "
              "origin shows no load.";
     case Step::kEnough:
-      return "It is enough: more fetches would remove next to no age.";
+      return "It is enough: more fetches would hardly make pages fresher.";
     case Step::kAtCeiling:
       return "It is at its ceiling, --max-budget.";
     case Step::kHolding:
@@ -52,7 +52,8 @@ std::string Reasoning(const BudgetFinder::Report& report, bool is_failing) {
                           1000 * report.unloaded_latency);
   if (report.knee < kInfinity)
     absl::StrAppendFormat(
-        &text, " It last showed load at %.3g requests a second.", report.knee);
+        &text, " It last slowed or failed at %.3g requests a second.",
+        report.knee);
   return text;
 }
 

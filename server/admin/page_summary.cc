@@ -20,15 +20,28 @@ std::string AgeSentence(Instant now, const Site& site, ObjectId id) {
   const PageAge age = AgeOfPage(now, site, id);
   const std::string fragment =
       age.oldest == id ? "" : site.catalog().UrlOf(age.oldest).target;
-  if (age.is_failing)
-    return absl::StrCat("The origin fails to give ",
-                        fragment.empty() ? "it" : "its fragment " + fragment,
-                        ", so readers get a copy from ", Span(age.seconds),
-                        " ago.");
+  if (age.is_failing) {
+    const auto copy = site.catalog().records().CopyOf(age.oldest);
+    const bool is_usable =
+        copy &&
+        copy->AgeAt(now) < copy->lifetime.fresh +
+                               std::max(copy->lifetime.stale_if_error,
+                                        copy->lifetime.stale_while_revalidate);
+    return absl::StrCat(
+        "The origin fails to give ",
+        fragment.empty() ? "it" : "its fragment " + fragment,
+        is_usable
+            ? ", so readers get a copy from " + Span(age.seconds) + " ago."
+            : ", and the copy has expired, so readers get the error. Set "
+              "`stale_if_error` to go on serving it.");
+  }
   if (!site.catalog().records().VersionOf(id))
     return site.scheduler().Describe(now, id).failing
                ? "The origin fails to give it, and there is no copy."
                : "There is no copy now, so its next reader fetches one.";
+  if (!site.objects().audit().RecentWarning(now).empty())
+    return "Some pages of this site change without a notice, so readers may "
+           "have an old version.";
   if (age.seconds < 1e-3)
     return "As far as Freshet knows, readers get the present version.";
   return absl::StrCat(
@@ -52,6 +65,9 @@ std::string ChangeSentence(Instant now, const Site& site, ObjectId id,
   const Learned learned = site.scheduler().LearnedOf(now, id);
   const bool is_learnt =
       StrategyOf(site.options().scheduler).learns_from_like_pages;
+  if (!report.demand.polled && !learned.has_changed && !changes.empty())
+    return absl::StrCat("A fetch found it changed ",
+                        Span(ToSeconds(now - changes.front())), " ago.");
   if (!report.demand.polled || changes.size() < kEnough ||
       learned.differs_each_time || learned.next_change ||
       site.catalog().VariantsOf(site.catalog().UrlOf(id)).size() > 1)
@@ -62,6 +78,10 @@ std::string ChangeSentence(Instant now, const Site& site, ObjectId id,
                      static_cast<double>(changes.size() - 1);
   if (changes.size() < checks)
     return absl::StrCat("It has lately changed about every ", Span(gap), ".");
+  if (report.demand.update_rate * gap < 0.1)
+    return "It differs at each check, but Freshet takes that for a nonce or a "
+           "timestamp, and overlooks it. "
+           "To be sure of that, name it in a route's `ignore_changes`.";
   return absl::StrCat("It differed at each of its last ", checks, " checks, ",
                       Span(gap),
                       " apart. If only a timestamp or a nonce differs, name "
@@ -112,6 +132,12 @@ std::vector<std::string> SummaryOf(
     const std::vector<FetchLog::Entry>& fetches) {
   const ObjectReport report = site.scheduler().Describe(now, id);
   std::vector<std::string> sentences = {AgeSentence(now, site, id)};
+  for (const Url& fragment : site.catalog().FragmentsOf(id)) {
+    if (!site.Owns(fragment))
+      sentences.push_back(
+          absl::StrCat("That leaves out its fragment ", fragment.target,
+                       ", which another server keeps. Explain that too."));
+  }
   sentences.push_back(absl::StrCat("It is ", HowKept(report), ". It is read ",
                                    HowOften(report.demand.request_rate), "."));
   sentences.push_back(ChangeSentence(now, site, id, report, fetches));
@@ -126,7 +152,8 @@ std::vector<std::string> SummaryOf(
       copy && !site.options().scheduler.polled && !copy->is_published)
     sentences.push_back(absl::StrCat(
         "With --changes notified, Freshet learns of a change only by a notice. "
-        "One that came without a notice shows when the copy expires, in ",
+        "One that came without a notice may not show until the copy expires, "
+        "in ",
         Span(std::max(ToSeconds(copy->lifetime.fresh - copy->AgeAt(now)), 0.0)),
         "."));
   else if (copy && copy->headers.ListHas("Cache-Control", "immutable"))

@@ -24,6 +24,7 @@ std::string Count(size_t count) {
 std::string HowOften(double per_second) {
   if (per_second >= 1.5)
     return Count(std::lround(per_second)) + " times a second";
+  if (per_second >= 0.9) return "about once a second";
   return per_second > 1e-6 ? "about every " + Span(1 / per_second)
                            : "hardly ever";
 }

@@ -35,15 +35,23 @@ void AddOriginTroubles(Instant now, const Site& site,
     troubles.push_back(
         {IsOriginFailing(recent)
              ? absl::StrFormat("the origin is failing: %.0f of the last %.0f "
-                               "fetches did. The last: %s",
+                               "fetches did. The last, %s ago: %s",
                                recent.failures,
                                recent.refreshes + recent.misses,
+                               Span(ToSeconds(now - counters.last_failure_at)),
                                counters.last_failure)
              : counters.last_failure,
          "Look at the origin's own log. Meanwhile readers get the last good "
          "copy, for as long as its "
          "lifetime and `stale_if_error` allow."});
   }
+  if (const std::optional<int> status = site.results().log().StandingRefusal();
+      status && recent.refreshes + recent.misses > 0)
+    troubles.push_back(
+        {absl::StrCat("the origin refuses Freshet's fetches, with the status ",
+                      *status),
+         "Check --origin-credential, or let Freshet through the origin's "
+         "firewall."});
   if (recent.errors >= 3 && recent.errors >= 0.01 * recent.requests)
     troubles.push_back(
         {absl::StrFormat("%.0f of the last %.0f requests got an error",
@@ -74,7 +82,8 @@ void AddLoadTroubles(Instant now, const Site& site,
         {"some requests that no copy could answer got a 503, to keep within "
          "the quota",
          "Look for a crawler in the access log."});
-  if (recent.passed >= 20 && recent.passed > recent.requests / 2)
+  if (recent.passed >= 20 && recent.passed > recent.requests / 2 &&
+      recent.hits < recent.requests / 2)
     troubles.push_back({"most requests go straight to the origin",
                         "The list of what is not cached says why, and which "
                         "setting would change it."});
@@ -113,9 +122,8 @@ void AddFreshnessTroubles(Instant now, const Site& site, Troubles& troubles) {
   }
   if (std::string audit = site.objects().audit().RecentWarning(now);
       !audit.empty())
-    troubles.push_back(
-        {std::move(audit),
-         "Send a notice for each change, or use --changes polled."});
+    troubles.push_back({std::move(audit),
+                        "Until then, the age that is shown here is too low."});
 }
 
 void AddAgentTroubles(Instant now, const Coordinator& coordinator,

@@ -69,7 +69,7 @@ json::value CopyJson(Instant now, const ObjectRecords& records, ObjectId id) {
                       {"validators_trusted", !copy->validators.has_lied}};
 }
 
-std::string WhyUntracked(const Site& site, const Url& url,
+std::string WhyUntracked(Instant now, const Site& site, const Url& url,
                          const RouteRules& rules, bool was_read = false) {
   const Reason refusal = rules.Bypasses(url.target)
                              ? Reason::kRoute
@@ -78,6 +78,10 @@ std::string WhyUntracked(const Site& site, const Url& url,
     return absl::StrCat("It is not cached (", ReasonToken(refusal), "). ",
                         ExplainReason(refusal));
   }
+  if (!was_read &&
+      site.counters().last_quota_refusal_at > now - std::chrono::minutes(1))
+    return "There is no copy. The quota has lately been spent, so its readers "
+           "may have got a 503.";
   return was_read
              ? "It is not cached, since no reader could be given a shared copy."
              : "It is not cached, since no reader has asked for it lately.";
@@ -190,8 +194,9 @@ void AddFragments(Instant now, const Site& site, ObjectId page,
     if (variants.empty()) {
       fragments.push_back(
           {{"path", JsonText(url.target)},
-           {"why", JsonText(WhyUntracked(
-                       site, url, site.options().rules.routes.For(url)))}});
+           {"why",
+            JsonText(WhyUntracked(now, site, url,
+                                  site.options().rules.routes.For(url)))}});
     }
     for (const ObjectId id : variants) {
       fragments.push_back(FragmentJson(now, site, id));
@@ -303,7 +308,7 @@ std::string ExplainJson(Instant now, const Coordinator& coordinator, Url url) {
   if (objects.empty())
     explanation["why"] = JsonText(
         parts.empty() ? std::string(ExplainReason(Reason::kUnknownHost))
-                      : WhyUntracked(site, url, rules, !uncached.empty()));
+                      : WhyUntracked(now, site, url, rules, !uncached.empty()));
   if (const ShardTerms& shard = coordinator.shard(); shard.view.is_cluster()) {
     explanation["owner"] = shard.view.members()[shard.view.OwnerOf(url.target)];
   }

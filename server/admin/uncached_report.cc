@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "absl/strings/str_cat.h"
+#include "cache/keys/write_shape.h"
 
 namespace freshet {
 namespace {
@@ -36,15 +37,17 @@ auto Greatest(const Map& map, size_t most, CountOf count_of) {
 std::string ExplainUncached(Reason cause, const std::string& detail) {
   if (detail.empty()) return std::string(ExplainReason(cause));
   if (cause == Reason::kCookie)
-    return absl::StrCat("The request had the cookie ", detail,
-                        ". If that is a login or a basket, this is right. If "
-                        "it does not change the page, "
-                        "list it in `ignore_cookies`, or list only your login "
-                        "cookies in `session_cookies`.");
-  return absl::StrCat("The request had the header ", detail,
-                      ", and the origin gives the page no lifetime. If that "
-                      "header does not change the page, "
-                      "list it in `ignore_headers`.");
+    return absl::StrCat(
+        "The request had the cookie ", detail,
+        " in it. If that is a login or a basket, this is right. If "
+        "it does not change the page, "
+        "list it in `ignore_cookies`, or list only your login "
+        "cookies in `session_cookies`.");
+  return absl::StrCat(
+      "The request had the header ", detail,
+      " in it, and the origin gives the page no lifetime. If that "
+      "header does not change the page, "
+      "list it in `ignore_headers`.");
 }
 
 json::array UncachedJson(Instant now, const Site& site, const Url* url) {
@@ -55,8 +58,10 @@ json::array UncachedJson(Instant now, const Site& site, const Url* url) {
   for (const EdgeTraffic::Minute* minute : minutes) {
     requests += static_cast<double>(minute->traffic.requests);
     for (const auto& [obstacle, count] : minute->traffic.uncached) {
-      if (url != nullptr && (obstacle.url.target != url->path() ||
-                             !IsOnHost(obstacle.url, url->host)))
+      if (url != nullptr &&
+          (obstacle.url.target !=
+               ListedPath(url->path(), obstacle.cause == Reason::kMethod) ||
+           !IsOnHost(obstacle.url, url->host)))
         continue;
       Cause& cause = by_cause[{obstacle.cause, obstacle.detail}];
       cause.count += count;

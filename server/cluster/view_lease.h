@@ -12,6 +12,10 @@ namespace freshet {
 // and its share. etcd confirms that. While it does not, the members are asked,
 // since it may be down for all of them, and then nobody can take over. Use it
 // on the server's loop.
+//
+// If all members lose etcd together, they cannot tell whether a new server has
+// joined through it, and go on. Nor can they tell a firewall that rejects
+// connections from a member that has stopped. Shares can then be spent twice.
 class ViewLease {
  public:
   // `peers` must outlive it. A confirmation holds for `term`.

@@ -32,6 +32,16 @@ void EdgeTraffic::Add(Instant now, const Traffic& traffic) {
   minutes_.back().traffic.Add(traffic);
 }
 
+std::string EdgeTraffic::HostOf(absl::string_view path) const {
+  std::string host;
+  for (const Minute& minute : minutes_) {
+    for (const auto& [obstacle, count] : minute.traffic.uncached) {
+      if (obstacle.url.target == path) host = obstacle.url.host;
+    }
+  }
+  return host;
+}
+
 std::vector<const EdgeTraffic::Minute*> EdgeTraffic::Recent(Instant now) const {
   std::vector<const Minute*> recent;
   for (const Minute& minute : minutes_) {

@@ -26,6 +26,8 @@ class EdgeTraffic {
     Traffic traffic = {};
   };
   std::vector<const Minute*> Recent(Instant now) const;
+  // A host on which the path has lately not been cached, or "".
+  std::string HostOf(absl::string_view path) const;
 
  private:
   void Add(Instant now, const Traffic& traffic);

@@ -1,8 +1,10 @@
 #ifndef FRESHET_SERVER_SITE_FETCH_LOG_H_
 #define FRESHET_SERVER_SITE_FETCH_LOG_H_
 
+#include <algorithm>
 #include <cstdint>
 #include <deque>
+#include <optional>
 #include <vector>
 
 #include "absl/hash/hash.h"
@@ -30,6 +32,19 @@ class FetchLog {
   void Add(const Entry& entry) {
     if (entries_.size() == kMostKept) entries_.pop_front();
     entries_.push_back(entry);
+  }
+  // The status with which the origin has refused each of the last few fetches,
+  // if it is 401 or 403.
+  std::optional<int> StandingRefusal() const {
+    constexpr size_t kFew = 3;
+    if (entries_.size() < kFew) return std::nullopt;
+    const int status = entries_.back().status;
+    const bool is_standing =
+        std::all_of(entries_.end() - kFew, entries_.end(),
+                    [&](const Entry& entry) { return entry.status == status; });
+    return is_standing && (status == 401 || status == 403)
+               ? std::optional(status)
+               : std::nullopt;
   }
   // At most `most`, the newest first, over all variants.
   std::vector<Entry> Of(const Url& url, size_t most) const {

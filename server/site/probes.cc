@@ -67,7 +67,8 @@ Instant Probes::Poll(Instant now) {
     scheduler_.Forget(id);
     Answers answers = probe.answers;
     answers.emplace_back(
-        absl::UnavailableError("the budget or the quota had no room"));
+        absl::UnavailableError("the budget or the quota had no room, as "
+                               "happens while the origin is failing"));
     probe.done(std::move(answers));
     return true;
   });

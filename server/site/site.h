@@ -63,6 +63,8 @@ class Site {
   // Has the object fetched as soon as the budget allows.
   void Check(Instant now, ObjectId id) { objects_.Check(now, id); }
   Probes& probes() { return probes_; }
+  const ProxyHeaders& proxy_headers() const { return proxy_headers_; }
+  bool Owns(const Url& url) const { return shard_.Owns(url); }
   WarmState Warm(Instant now, WarmOrder order) {
     return warmer_.Warm(now, std::move(order));
   }

@@ -1,5 +1,8 @@
 // The simulated mean age on several kinds of site, beside a TTL for each folder
 // and soft purge that are tuned with hindsight.
+//
+// Those keep to the budget only over the whole run. The learner was tuned on
+// the same kinds of site, with other random seeds.
 
 #include <algorithm>
 #include <atomic>

@@ -252,7 +252,7 @@ TEST_F(EsiTest, ExplainFollowsTheTemplatesFragments) {
   };
   EXPECT_THAT(
       explain("/page"),
-      AllOf(HasSubstr("/a: "), HasSubstr("/mine: It is not kept (private)"),
+      AllOf(HasSubstr("/a: "), HasSubstr("/mine: It is not cached (private)"),
             HasSubstr("held back by")));
   EXPECT_THAT(explain("/a"), HasSubstr("1 page"));
   ServeTemplate("/page", "none");

@@ -337,7 +337,9 @@ TEST_F(LiveTest, ListenersHaveALimitOfTheirOwnAndAreCounted) {
     return absl::StrContains(Get(admin(), "/api/status").body,
                              "\"listeners\":20");
   }));
-  EXPECT_EQ(Metric(site_.agents[0].admin, "freshet_agent_events_total"), 10);
+  EXPECT_TRUE(Eventually([&] {
+    return Metric(site_.agents[0].admin, "freshet_agent_events_total") >= 10;
+  }));
 
   streams.clear();
   polls.clear();

@@ -141,7 +141,7 @@ TEST_F(OperatingTest, StatusExplainNotifyAndPurgeTalkToTheServer) {
   EXPECT_THAT(run({"status"}),
               AllOf(HasSubstr("budget of 100"), HasSubstr("edge-1"),
                     HasSubstr("/a?q=<b>&r")));
-  EXPECT_THAT(run({"explain", "http://example.com/a?q=<b>&r"}),
+  EXPECT_THAT(run({"explain", "--verbose", "http://example.com/a?q=<b>&r"}),
               AllOf(HasSubstr("expected age"), HasSubstr("why")));
   EXPECT_THAT(run({"explain", "/mine"}), HasSubstr("marks it private"));
   EXPECT_EQ(run({"notify", "/a?q=<b>&r", "/other"}), "Objects matched: 1\n");

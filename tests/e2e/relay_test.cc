@@ -134,8 +134,8 @@ TEST_F(RelayTest, PurgesWritesAndPrivatePagesPassThroughTwoTiersOfRelays) {
     return Metric(admin(), "freshet_tier_delay_seconds{tier=\"3\"}") > 0;
   }));
   EXPECT_EQ(Metric(site_.agents[0].admin, "freshet_agent_tier"), 3);
-  EXPECT_THAT(RunToEnd({SiblingProgram("freshet"), "explain", "/a", "--admin",
-                        admin().ToString()})
+  EXPECT_THAT(RunToEnd({SiblingProgram("freshet"), "explain", "--verbose", "/a",
+                        "--admin", admin().ToString()})
                   .output,
               AllOf(HasSubstr("tier 3"), HasSubstr("reached in"),
                     HasSubstr("pull radius")));

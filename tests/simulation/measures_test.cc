@@ -70,6 +70,33 @@ TEST(LagTest, AStoppedAgentsLagGrowsAndItsLeaseRunsOut) {
   EXPECT_EQ(agents[1].lease, 0);
 }
 
+TEST(BudgetCurveTest, TheTtlForAnAgeIsTwiceItIfThePageAlwaysChanges) {
+  const PlanJob job{
+      .problem = {.objects = {{.request_rate = 1000, .update_rate = 1000}},
+                  .budget = 1}};
+  const TtlPoint point = TtlFor(job, 2).value_or(TtlPoint());
+  EXPECT_NEAR(point.ttl, 4, 0.1);
+  EXPECT_NEAR(point.fetch_rate, 0.25, 0.01);
+}
+
+TEST(PlanTest, TheLowerBoundIsNeverAboveAPlan) {
+  std::mt19937_64 random(1);
+  std::lognormal_distribution<double> rate(0, 2);
+  for (int trial = 0; trial < 200; ++trial) {
+    PlanJob job{.problem = {.objects = {},
+                            .budget = rate(random),
+                            .terms = {.wait_cost = 1}}};
+    for (int page = 0; page < 5; ++page)
+      job.problem.objects.push_back({.request_rate = rate(random),
+                                     .update_rate = rate(random),
+                                     .polled = trial % 2 == 0});
+    const auto summary = job.Run().summary;
+    ASSERT_TRUE(summary.lower_bound);
+    EXPECT_LE(summary.lower_bound, summary.cost * (1 + 1e-9));
+    EXPECT_LE(summary.lower_bound, summary.heuristic2_cost);
+  }
+}
+
 TEST(BudgetCurveTest, ASampleOfALargeSitePredictsTheWholePlan) {
   std::mt19937_64 random(1);
   std::lognormal_distribution<double> update_rate(-2, 1);

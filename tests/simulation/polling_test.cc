@@ -147,7 +147,8 @@ TEST(PollingTest, TheOperatorIsToldWhatWasLearnedAndWhereTheBudgetGoes) {
               testing::MatchesRegex("It changes every 30 s, next in [34].*"));
   EXPECT_THAT(
       LearnedOf(site, Target(3)),
-      HasSubstr("like 40 others under /page/, none of which has changed."));
+      HasSubstr(
+          "like 40 other pages under /page/, none of which has changed."));
   const json::value status =
       *ParseJsonObject(StatusJson(site.now(), site.server(), {}));
   std::vector<std::string> groups;

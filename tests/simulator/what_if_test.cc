@@ -28,6 +28,18 @@ TEST(WhatIfTest, TheSuggestedBudgetIsEnoughAndMuchLessIsNot) {
   EXPECT_LT(curves[0].LoadFor(0.1), curves[2].LoadFor(0.1));
 }
 
+TEST(WhatIfTest, TheLoadForAnAgeFollowsTheCurveBetweenDistantPoints) {
+  Curve curve;
+  // A TTL's age is about inversely proportional to its load.
+  for (const double load : {1.0, 10.0}) {
+    Freshness& freshness = curve.points.emplace_back().freshness;
+    freshness.origin_rate = load;
+    freshness.mean_age = 80 / load;
+  }
+  EXPECT_NEAR(curve.LoadFor(30).value_or(0), 80.0 / 30, 1e-6);
+  EXPECT_EQ(curve.LoadFor(7), std::nullopt);
+}
+
 }  // namespace
 
 }  // namespace freshet

@@ -31,6 +31,7 @@ Browser::Browser() : address_(FreeAddress()) {
   json::array flags = {
       "--headless",
       "--disable-gpu",
+      "--hide-scrollbars",
       "--disable-quic",
       "--no-first-run",
       "--disable-background-networking",
@@ -100,20 +101,46 @@ std::string Browser::ElementRoute(const std::string& selector) {
 }
 
 void Browser::Click(const std::string& selector) {
-  // A live page may replace the element between finding and clicking it.
-  for (int tries = 1;; ++tries) {
-    try {
-      Call("POST", ElementRoute(selector) + "/click");
-      return;
-    } catch (const std::runtime_error& error) {
-      if (tries == 5 || !absl::StrContains(error.what(), "stale element"))
-        throw;
-    }
-  }
+  Call("POST", ElementRoute(selector) + "/click");
 }
 
 void Browser::Type(const std::string& selector, const std::string& keys) {
   Call("POST", ElementRoute(selector) + "/value", {{"text", keys}});
+}
+
+void Browser::Press(const std::string& keys) {
+  const json::value active = Call("GET", "/element/active");
+  Call(
+      "POST",
+      absl::StrCat("/element/",
+                   std::string(active.as_object().begin()->value().as_string()),
+                   "/value"),
+      {{"text", keys}});
+}
+
+void Browser::TabTo(const std::string& selector, const std::string& keys) {
+  constexpr const char* kTab = "\uE004";
+  for (int presses = 0;
+       Evaluate(Query(selector) + "[0] === document.activeElement") != "true";
+       ++presses) {
+    if (presses == 100)
+      throw std::runtime_error("Tab does not reach " + selector);
+    Press(kTab);
+  }
+  if (!keys.empty()) Press(keys);
+}
+
+json::value Browser::CallDevTools(const std::string& command,
+                                  json::object parameters) {
+  return Call("POST", "/goog/cdp/execute",
+              {{"cmd", command}, {"params", std::move(parameters)}});
+}
+
+void Browser::Resize(int width) {
+  CallDevTools("Emulation.setDeviceMetricsOverride", {{"width", width},
+                                                      {"height", 844},
+                                                      {"deviceScaleFactor", 1},
+                                                      {"mobile", false}});
 }
 
 std::string Browser::Errors() {
@@ -128,7 +155,9 @@ void Browser::Screenshot(const std::string& name) {
   const std::string folder = SiblingProgram("../screenshots/");
   std::filesystem::create_directories(folder);
   std::string image;
-  absl::Base64Unescape(std::string(Call("GET", "/screenshot").as_string()),
+  absl::Base64Unescape(TextAt(CallDevTools("Page.captureScreenshot",
+                                           {{"captureBeyondViewport", true}}),
+                              "data"),
                        &image);
   std::ofstream(folder + name + ".png", std::ios::binary) << image;
 }

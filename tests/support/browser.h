@@ -28,16 +28,24 @@ class Browser {
   // As a user would.
   void Click(const std::string& selector);
   void Type(const std::string& selector, const std::string& keys);
+  // Presses Tab until the element has the focus, and then types `keys`.
+  void TabTo(const std::string& selector, const std::string& keys);
+
+  // Makes the window this many CSS pixels wide.
+  void Resize(int width);
 
   // The errors in the console since the last call, one to a line.
   std::string Errors();
 
-  // Saves NAME.png in build/screenshots, for a person to look at.
+  // Saves the whole page as NAME.png in build/screenshots, for a person to look
+  // at.
   void Screenshot(const std::string& name);
 
  private:
   json::value Call(const std::string& method, const std::string& route,
                    const json::object& body = {});
+  json::value CallDevTools(const std::string& command, json::object parameters);
+  void Press(const std::string& keys);
   std::string ElementRoute(const std::string& selector);
 
   Scratch profile_;

@@ -32,7 +32,7 @@ function showHelp({ recent, totals, listeners, cluster }) {
   showText(
     "ttl-detail",
     recent.ttl
-      ? `An estimate, for one cache with a TTL of ${duration(recent.ttl.seconds)}, which would be as fresh.`
+      ? `An estimate, for one cache with a TTL of ${duration(recent.ttl.seconds)}, which would be as fresh${cluster ? " for this server's pages" : ""}.`
       : "This appears once pages have been read.",
   );
 }
@@ -61,7 +61,8 @@ function showAnswers(status) {
         ? "It is estimated from how often checks find a change."
         : "A change that came with no notice is not counted."),
   );
-  const none = status.totals.requests > 0 ? "Every request could be given a shared copy." : "No request has come yet.";
+  let none = status.totals.requests > 0 ? "Every request could be given a shared copy." : "No request has come yet.";
+  if (status.recent.passed > 0) none = "Some requests were not cached, but their agents are too old to say why.";
   show(byId("uncached"), status.uncached.length > 0 ? status.uncached.map(causeItem) : [paragraph(none, "quiet")]);
 }
 
@@ -75,8 +76,8 @@ function mean(samples, value) {
 
 /** @param {Sample[]} samples */
 function meanAge(samples) {
-  const reads = mean(samples, (sample) => sample.reads);
-  return reads > 0 ? mean(samples, (sample) => (sample.mean_age ?? 0) * sample.reads) / reads : null;
+  const reads = mean(samples, (sample) => sample.page_reads);
+  return reads > 0 ? mean(samples, (sample) => (sample.mean_age ?? 0) * sample.page_reads) / reads : null;
 }
 
 /**

@@ -17,7 +17,7 @@
  *   agents: Agent[], lost_agents: {name: string, seconds_ago: number}[], quotas: {text: string}[],
  *   cluster: {members: string[], budget: number} | null,
  *   site: string, sites: {name: string, warnings: string[]}[]}} ServerStatus
- * @typedef {{seconds_ago: number, budget: number, requests: number, hits: number, reads: number,
+ * @typedef {{seconds_ago: number, budget: number, requests: number, hits: number, page_reads: number,
  *   origin_requests: number, passed: number, failures: number, mean_age: number | null}} Sample
  * @typedef {{factor: number, budget: number, used: number, mean_age: number | null}} BudgetPoint
  * @typedef {Page & {variant?: string, request_rate: number, update_rate: number, age: number | null,

@@ -126,7 +126,7 @@ onPress("purge", async () => {
   if (late.length > 0) return [`Purged, but not yet at ${late.join(", ")}. Each will drop it when it is back in touch.`];
   return [matched > 0 ? `Purged at every edge at ${new Date().toLocaleTimeString()}.` : "There was no copy to purge."];
 });
-onPress("compare", async (query) => ["The origin was asked just now.", ...(await ask(`fetch${query}`, {})).findings]);
+onPress("compare", async (query) => (await ask(`fetch${query}`, {})).findings);
 byId("close").addEventListener("click", closeInspector);
 document.addEventListener("click", ({ target }) => {
   const button = target instanceof Element ? target.closest("button.url") : null;

@@ -23,7 +23,7 @@ function showAgents({ agents, lost_agents: lost }, isCurrent) {
 function showOrigin({ origin, quotas, recent, budget, budget_unit: unit, cluster }) {
   const lines = [
     `Refreshes and cache misses use ${rounded(recent.use)} of a budget of ${rounded(budget)} ${unit} a second. ` +
-      "Near the whole is normal. What is not cached is outside the budget.",
+      "It is normal to use nearly all of it. What is not cached is outside the budget.",
     cluster && `That is this server's share of ${rounded(cluster.budget)}, among ${cluster.members.length} servers.`,
     origin.budget_reasoning,
     ...quotas.map(({ text }) => text),
