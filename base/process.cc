@@ -1,6 +1,9 @@
 #include "base/process.h"
 
 #include <sys/resource.h>
+#include <unistd.h>
+
+#include <tuple>
 
 #include "absl/synchronization/mutex.h"
 #include "base/workers.h"
@@ -25,6 +28,9 @@ void PrepareProcess() {
   absl::SetMutexDeadlockDetectionMode(absl::OnDeadlockCycle::kIgnore);
   StartWorkers();
 }
+
+// On Linux each thread has a niceness of its own.
+void LowerThreadPriority() { std::ignore = nice(10); }
 
 size_t FileLimit() {
   rlimit limit{};

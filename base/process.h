@@ -12,6 +12,9 @@ void PrepareProcess();
 // How many descriptors the process may have open.
 size_t FileLimit();
 
+// Has the calling thread give way to those that readers wait for.
+void LowerThreadPriority();
+
 }  // namespace freshet
 
 #endif  // FRESHET_BASE_PROCESS_H_

@@ -13,7 +13,9 @@ namespace {
 
 // A body is given whole if it is this small, and ends this soon after its first
 // byte. That byte may follow the head a little later, as when Nagle's algorithm
-// holds it back.
+// holds it back. The wait for the rest adds only a small share to the time that
+// the origin has taken.
+constexpr int kTimeTakenOverPatience = 8;
 constexpr size_t kLargestWhole = 256 << 10;
 constexpr Duration kPatienceForRest = std::chrono::milliseconds(2);
 constexpr Duration kPatienceForFirstByte = std::chrono::milliseconds(100);
@@ -28,7 +30,7 @@ class Exchange final : public RequestSender,
   Exchange(std::shared_ptr<ConnectionPool> pool, HttpRequest request)
       : pool_(std::move(pool)),
         request_(std::move(request)),
-        deadline_(Now() + pool_->options().timeout) {
+        deadline_(began_ + pool_->options().timeout) {
     if (!request_.body.empty() || !IsRepeatable(request_.method))
       request_.headers.Set("Content-Length",
                            absl::StrCat(request_.body.size()));
@@ -160,7 +162,9 @@ class Exchange final : public RequestSender,
          status.ok() && !feed_ && !reader_->done() && IsSmall();
          is_first = false) {
       status = co_await reader_->ReadSomeBody(*connection_);
-      if (is_first && !reader_->done()) patience.Set(Now() + kPatienceForRest);
+      if (is_first && !reader_->done())
+        patience.Set(Now() + std::min((Now() - began_) / kTimeTakenOverPatience,
+                                      kPatienceForRest));
     }
     co_return status;
   }
@@ -210,6 +214,7 @@ class Exchange final : public RequestSender,
 
   const std::shared_ptr<ConnectionPool> pool_;
   HttpRequest request_;
+  const Instant began_ = Now();
   const Instant deadline_;
   const absl::Status directed_ = pool_->Direct(request_);
   bool is_repeatable_ = IsRepeatable(request_.method);

@@ -335,7 +335,7 @@ absl::StatusOr<ChildMessage> Decode(const v1::AgentMessage& wire) {
   for (const v1::PurgeOrder& write : wire.purges()) {
     message.writes.emplace_back(
         write.id(), Write{write.host(), DecodeNames(write.targets()),
-                          DecodeNames(write.tags())});
+                          DecodeNames(write.tags()), write.takes_promises()});
   }
   for (const v1::Pull& pull : wire.pulls()) {
     message.requests.push_back(

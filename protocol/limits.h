@@ -21,6 +21,10 @@ inline constexpr Duration kPurgeTimeout = std::chrono::seconds(2);
 // it catches up before it serves again.
 inline constexpr Duration kStallLimit = kPurgeTimeout / 2;
 
+// How long a server's promise to fetch no copy of a URL lasts. A reader may
+// wait this long, and an agent renews the promise with each report.
+inline constexpr Duration kUnkeptPromise = std::chrono::milliseconds(500);
+
 // The longest chain of relays and agents below a server.
 inline constexpr size_t kMostTiers = 8;
 // Bounds on what the staleness at one edge may count as.

@@ -73,6 +73,7 @@ struct Write {
   std::string host;
   std::vector<std::string> targets;
   std::vector<std::string> tags = {};
+  bool takes_promises = false;
 };
 
 struct AcceptedWrites {

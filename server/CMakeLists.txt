@@ -65,6 +65,7 @@ freshet_folder(server
   site/site_objects.cc
   site/stamps.cc
   site/sweeps.cc
+  site/unkept_targets.cc
   site/variants.cc
   site_config.cc
   site_runner.cc

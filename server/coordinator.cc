@@ -190,17 +190,31 @@ void Coordinator::OnWrite(Instant now, AgentId agent, uint64_t id,
   agents_.BeginPurge();
   const Site::Done done =
       Gather(is_everywhere ? sites_.size() : 1,
-             [this, confirm, has_tags = !write.tags.empty()](Instant then,
-                                                             size_t matched) {
+             [=, this](Instant then, size_t matched) {
                agents_.EndPurge();
                // Most writes go to URLs that are never kept, and need no
                // barrier. Tags may yet name a fetch that is in flight.
-               if (matched == 0 && !has_tags) return confirm({});
+               if (matched == 0 && write.tags.empty())
+                 return ConfirmUnmatched(then, agent, id, write);
                purges_[agents_.AwaitConfirmations(then + kWritePurgeTimeout,
                                                   matched)] = confirm;
              });
   if (!is_everywhere) return sites_[*index].OnWrite(now, write, done);
   for (Site& site : sites_) site.OnWrite(now, write, done);
+}
+
+// In a cluster, another server could take a URL over and know of no promise.
+void Coordinator::ConfirmUnmatched(Instant now, AgentId agent, uint64_t id,
+                                   const Write& write) {
+  Outbox* writer = agents_.Find(agent);
+  if (writer == nullptr) return;
+  const std::optional<size_t> index = table_.IndexOf(write.host);
+  writer->ConfirmWrite(
+      id, write.takes_promises && index && write.host != kEveryHost &&
+                  !shard().view.is_cluster()
+              ? sites_[*index].unkept().Promise(
+                    now, write, sites_[*index].options().rules.routes)
+              : std::vector<std::string>());
 }
 
 void Coordinator::SetRoom(size_t bytes) {

@@ -95,6 +95,8 @@ class Coordinator {
   std::vector<ChildMessage> SplitBySite(ChildMessage message,
                                         Outbox& outbox) const;
   void OnWrite(Instant now, AgentId agent, uint64_t id, const Write& write);
+  void ConfirmUnmatched(Instant now, AgentId agent, uint64_t id,
+                        const Write& write);
   size_t IndexFor(const Url& url) const {
     return url.host.empty() ? 0 : table_.IndexOf(url.host).value_or(0);
   }

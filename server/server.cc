@@ -64,6 +64,7 @@ class Server final : public RunningServer, private Cluster::Observer {
     services_ = {NewControlService(thread_.loop(), control(),
                                    rpc_guard_.access(),
                                    coordinator_.site_table())};
+    planner_.loop().Post(LowerThreadPriority);
     if (config.has_local_agent) admin_.AwaitLocalAgent();
     admin_.set_state_dir(config.state_dir);
     if (!cluster_) return;

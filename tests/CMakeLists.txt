@@ -112,6 +112,7 @@ freshet_test(logic_test
     simulation/streamed_miss_test.cc
     simulation/variants_test.cc
     simulation/watch_test.cc
+    simulation/unkept_test.cc
     simulation/writes_test.cc
   LIBRARIES freshet_cli freshet_simulated_site SQLite::SQLite3)
 

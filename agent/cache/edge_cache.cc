@@ -155,6 +155,7 @@ void EdgeCache::Outdate(const Url& url) {
 void EdgeCache::OnWrite(Instant now, Write write, std::function<void()> done,
                         bool is_child) {
   for (const std::string& target : write.targets) Outdate({write.host, target});
+  write.takes_promises = !is_child;
   const Instant give_up_at =
       session_.is_welcomed() ? now + kLongestWriteWait : now;
   writes_.Add(
@@ -201,6 +202,8 @@ void EdgeCache::EndSession(Instant now) {
   session_.Close();
   incoming_.bodies().Clear();
   if (!was_welcomed) return;
+  writes_.QueueUnkept(now);
+  writes_.ForgetPromises();
   // Copies of these may be from before the write, or the direct read.
   for (const Url& url : writes_.CoveredUrls()) store_.RemoveAllVariants(url);
   for (const Url& url : served_directly_.TakeAwaitingPong())
@@ -273,7 +276,8 @@ void EdgeCache::Apply(Instant now, from_parent::Event event) {
           },
           [&](parent::WriteConfirmed& confirmed) {
             // Copies that came meanwhile may be served from now on.
-            for (const Url& url : writes_.Confirm(confirmed.write_id)) {
+            for (const Url& url : writes_.Confirm(confirmed.write_id,
+                                                  confirmed.unkept_targets)) {
               for (const CopyStore::Slot& slot : store_.VariantsOf(url))
                 store_.NoteChange({url, slot.variant});
             }
@@ -412,6 +416,7 @@ void EdgeCache::Tick(Instant now) {
   if (!session_.is_welcomed())
     store_.TakeReads([](const ReadCount& /*reads*/) { return true; });
   writes_.ReleaseOverdue(now);
+  writes_.QueueUnkept(now);
   hit_for_pass_.DropExpired(now);
   served_directly_.DropExpired(now);
   owes_read_counts_ = true;

@@ -63,6 +63,14 @@ class EdgeCache {
   // that.
   void OnWrite(Instant now, Write write, std::function<void()> done,
                bool is_child);
+  // In place of that, for a write to this URL alone, if the server has promised
+  // that there is no copy. It returns false otherwise.
+  bool OnUnkeptWrite(Instant now, const Url& url) {
+    if (!store_.VariantsOf(url).empty() || !writes_.AddIfUnkept(now, url))
+      return false;
+    Outdate(url);
+    return true;
+  }
   // A reader who was sent to the origin has got the page there. No copy from
   // before that is served again.
   void OnServedDirectly(const Url& url);

@@ -1,5 +1,7 @@
 #include "agent/cache/hit_table.h"
 
+#include <algorithm>
+
 namespace freshet {
 
 // A long chain would otherwise be freed by recursion.
@@ -94,11 +96,15 @@ HitTable::Hit HitTable::Find(Instant now, const Url& url,
                              const Headers& request) {
   const auto [found, match] = Match(now, url, request);
   if (match == nullptr) return {};
+  match->stored->Prefetch();
   Row& row = *found;
   const auto& variants = row.resource->variants;
   row.uses.resize(variants.size());
   Use& use = row.uses[match - variants.data()];
+  if (use.hits == 0 && stride_ > 1 && random_() % stride_ != 0)
+    return {match->stored, 1};
   if (use.hits++ == 0) {
+    use.unsampled = stride_ - 1;
     read_.push_back(url);
     use.stored = {
         std::make_shared<std::shared_ptr<const StoredCopy>>(match->stored),
@@ -112,12 +118,18 @@ void HitTable::CollectHits(Row& row) {
     if (row.uses[i].hits == 0) continue;
     hits_.emplace_back(
         ObjectKey{row.resource->url, row.resource->variants[i].variant},
-        row.uses[i].hits);
+        row.uses[i].hits + row.uses[i].unsampled);
   }
   row.uses.clear();
 }
 
 std::vector<std::pair<ObjectKey, uint32_t>> HitTable::TakeHits() {
+  // Reporting a URL costs both programs a third as much as serving it.
+  constexpr size_t kMostReported = 400;
+  constexpr uint32_t kLongestStride = 8;
+  if (read_.size() > kMostReported)
+    stride_ = std::min(2 * stride_, kLongestStride);
+  if (read_.size() < kMostReported / 4) stride_ = std::max(stride_ / 2, 1U);
   for (const Url& url : std::exchange(read_, {})) {
     if (const auto found = rows_.find(&url); found != rows_.end())
       CollectHits(found->second);

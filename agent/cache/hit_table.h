@@ -10,6 +10,7 @@
 #include <cstdint>
 #include <functional>
 #include <memory>
+#include <random>
 #include <string>
 #include <utility>
 #include <vector>
@@ -114,12 +115,14 @@ class HitTable {
     return Match(now, url, request).second;
   }
 
-  // Hands over each count once.
+  // Hands over each count once. While very many URLs are read, those that are
+  // read seldom are sampled, so their counts are right only on average.
   std::vector<std::pair<ObjectKey, uint32_t>> TakeHits();
 
  private:
   struct Use {
     uint32_t hits = 0;
+    uint32_t unsampled = 0;  // Other hits that the first stands for.
     // It has a count of references of its own, so that threads do not contend
     // for one.
     std::shared_ptr<const StoredCopy> stored;
@@ -151,6 +154,9 @@ class HitTable {
   absl::flat_hash_map<const Url*, Row, ByUrl, ByUrl> rows_;
   std::vector<Url> read_;  // The URLs that were read since TakeHits.
   std::vector<std::pair<ObjectKey, uint32_t>> hits_;
+  // A copy's first hit since TakeHits is counted one time in this many.
+  uint32_t stride_ = 1;
+  std::minstd_rand random_;
 };
 
 }  // namespace freshet

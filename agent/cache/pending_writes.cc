@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "base/bounds.h"
+#include "protocol/limits.h"
 
 namespace freshet {
 namespace {
@@ -36,21 +37,49 @@ void PendingWrites::Add(Instant now, Entry entry) {
   }
   for (const std::string& target : entry.write.targets)
     ++count_by_url_[Url{entry.write.host, target}];
+  entry.added_at = now;
   writes_.emplace(++last_id_, std::move(entry));
 }
 
-std::vector<Url> PendingWrites::Confirm(uint64_t id) {
+std::vector<Url> PendingWrites::Confirm(
+    uint64_t id, const std::vector<std::string>& unkept_targets) {
   std::vector<Url> uncovered;
   auto node = writes_.extract(id);
   if (node.empty()) return uncovered;
   Release(node.mapped());
   const Write& write = node.mapped().write;
+  // The promise was made after the write was added. The margin is for clocks.
+  for (const std::string& target : unkept_targets)
+    promises_[Url{write.host, target}].until =
+        node.mapped().added_at + kUnkeptPromise * 9 / 10;
   for (const std::string& target : write.targets) {
     const auto found = count_by_url_.find(Url{write.host, target});
     if (--found->second == 0)
       uncovered.push_back(count_by_url_.extract(found).key());
   }
   return uncovered;
+}
+
+bool PendingWrites::AddIfUnkept(Instant now, const Url& url) {
+  const auto found = promises_.find(url);
+  if (found == promises_.end() || now >= found->second.until) return false;
+  found->second.was_written = true;
+  return true;
+}
+
+void PendingWrites::QueueUnkept(Instant now) {
+  std::map<std::string, std::vector<std::string>> by_host;
+  for (auto& [url, promise] : promises_) {
+    if (std::exchange(promise.was_written, false))
+      by_host[url.host].push_back(url.target);
+  }
+  absl::erase_if(promises_,
+                 [&](const auto& entry) { return entry.second.until <= now; });
+  for (auto& [host, targets] : by_host) {
+    // The order of a hash table differs from run to run.
+    std::ranges::sort(targets);
+    Add(now, {{host, std::move(targets), {}, true}, nullptr, kNever});
+  }
 }
 
 void PendingWrites::ReleaseOverdue(Instant now) {

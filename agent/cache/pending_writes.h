@@ -22,14 +22,25 @@ class PendingWrites {
     // called.
     std::function<void()> done;
     Instant give_up_at;
+    Instant added_at = {};
   };
 
   // Writes pile up only while the server is away. Past a limit, they become one
   // purge of everything, and their writers are released at once.
   void Add(Instant now, Entry entry);
-  // Returns the URLs that no write covers any more.
-  std::vector<Url> Confirm(uint64_t id);
+  // Returns the URLs that no write covers any more. The parent promises to have
+  // no copy of `unkept_targets` for a while.
+  std::vector<Url> Confirm(uint64_t id,
+                           const std::vector<std::string>& unkept_targets);
   void ReleaseOverdue(Instant now);
+
+  // Takes a write that need not wait, since the parent has promised that, and
+  // otherwise returns false. Its purge still follows, to renew the promise, and
+  // in case the server has lost it.
+  bool AddIfUnkept(Instant now, const Url& url);
+  // Makes pending writes of those. `now` is when they may be sent.
+  void QueueUnkept(Instant now);
+  void ForgetPromises() { promises_.clear(); }
 
   bool Covers(const Url& url) const {
     return !count_by_url_.empty() && count_by_url_.contains(url);
@@ -45,8 +56,14 @@ class PendingWrites {
   std::vector<Entry> TakeAll();
 
  private:
+  struct Promise {
+    Instant until;
+    bool was_written = false;
+  };
+
   std::map<uint64_t, Entry> writes_;
   absl::flat_hash_map<Url, int> count_by_url_;
+  absl::flat_hash_map<Url, Promise> promises_;
   uint64_t last_id_ = 0;
   uint64_t last_sent_ = 0;
   uint64_t purge_of_all_ = 0;  // Its id.

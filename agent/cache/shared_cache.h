@@ -72,6 +72,12 @@ class SharedCache {
       completion();
   }
 
+  // As EdgeCache's. There is no copy to drop, so nothing can have completed.
+  bool OnUnkeptWrite(const Url& url) {
+    const absl::MutexLock lock(&mutex_);
+    return shards_.For(url).OnUnkeptWrite(Now(), url);
+  }
+
   // Runs `read` under the lock. It is cheaper, as nothing can have completed.
   template <typename Read>
   auto Inspect(Read read) {

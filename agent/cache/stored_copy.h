@@ -27,6 +27,12 @@ class StoredCopy : public std::enable_shared_from_this<StoredCopy> {
   explicit StoredCopy(Copy copy, const StoredCopy* earlier = nullptr);
 
   const Copy& copy() const { return copy_; }
+  // With many URLs, a reply's bytes are seldom in the processor's cache.
+  void Prefetch() const {
+    __builtin_prefetch(original_.head.data());
+    __builtin_prefetch(original_.body.data());
+  }
+  size_t body_size() const { return original_.body.size(); }
   // About what it takes, with the codings that have been made.
   size_t MemoryBytes() const;
   // Whether one has been made since the last call.

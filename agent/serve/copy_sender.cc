@@ -13,9 +13,10 @@ namespace {
 // A copy is busy if one thread serves it this often between two reports.
 constexpr uint32_t kHitsOfABusyCopy = 2;
 
-RequestTally::Response Describe(Instant now, const Copy& copy,
+RequestTally::Response Describe(Instant now, const StoredCopy& stored,
                                 const Reply& reply) {
-  return {reply.status(), copy.body->size(),
+  const Copy& copy = stored.copy();
+  return {reply.status(), stored.body_size(),
           copy.version == 0 && !copy.is_assembled
               ? std::nullopt
               : std::optional(copy.AgeAt(now))};
@@ -46,7 +47,7 @@ bool CopySender::TrySendHit(Instant now, const HttpRequest& request,
     files_.Attach(now, stored, hit.count >= kHitsOfABusyCopy, reply);
   if (!Hold(request, stored, reply)) return false;
   if (stored.TakeGrowth()) cache_.MakeRoomSoon(url);
-  tally_.Record(request, Served::kHit, {}, Describe(now, stored.copy(), reply));
+  tally_.Record(request, Served::kHit, {}, Describe(now, stored, reply));
   responder.Send(std::move(reply));
   return true;
 }
@@ -105,7 +106,7 @@ void CopySender::Send(const RequestRef& request,
   for (const auto& [name, value] : request->unshared_headers)
     absl::StrAppend(&reply.more_headers, name, ": ", value, "\r\n");
   tally_.Record(http, request->served, request->status,
-                Describe(now, stored->copy(), reply));
+                Describe(now, *stored, reply));
   request->responder.Send(std::move(reply));
 }
 

@@ -25,6 +25,9 @@ size_t MoveNames(std::vector<std::string>& from, std::vector<std::string>& to) {
 }  // namespace
 
 void WriteGroups::Add(Write write, std::function<void()> done) {
+  if (write.targets.size() == 1 && write.tags.empty() &&
+      cache_.OnUnkeptWrite({write.host, write.targets[0]}))
+    return done();
   Group& group = groups_[write.host];
   group.write.host = std::move(write.host);
   bytes_ += MoveNames(write.targets, group.write.targets) +

@@ -21,7 +21,7 @@ class WriteGroups {
   WriteGroups(EventLoop& loop, SharedCache& cache)
       : loop_(loop), cache_(cache), timer_(loop, [this] { Flush(); }) {}
 
-  // `done` follows on the loop.
+  // `done` follows on the loop, or at once if there can be nothing to purge.
   void Add(Write write, std::function<void()> done);
 
  private:

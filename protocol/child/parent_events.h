@@ -69,6 +69,7 @@ struct StreamData {
 
 struct WriteConfirmed {
   uint64_t write_id;
+  std::vector<std::string> unkept_targets;
 };
 
 using Event =

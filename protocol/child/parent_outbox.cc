@@ -42,6 +42,7 @@ void MessageBatch::AddWrite(uint64_t id, const Write& write) {
   wire.set_host(write.host);
   wire.mutable_targets()->Assign(write.targets.begin(), write.targets.end());
   wire.mutable_tags()->Assign(write.tags.begin(), write.tags.end());
+  wire.set_takes_promises(write.takes_promises);
   bytes_ += wire.ByteSizeLong();
 }
 

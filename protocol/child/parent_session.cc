@@ -226,7 +226,10 @@ absl::Status ParentSession::OnEvent(Instant now, v1::Event& event,
       if (state_ == State::kLive) facts_.purge_mark = event.purge_mark();
       break;
     case v1::Event::kPurgeDone:
-      apply(from_parent::WriteConfirmed{event.purge_done().id()});
+      apply(from_parent::WriteConfirmed{
+          event.purge_done().id(),
+          {event.purge_done().unkept_targets().begin(),
+           event.purge_done().unkept_targets().end()}});
       break;
     case v1::Event::kPong:
       OnPong(event.pong().ping(), apply);

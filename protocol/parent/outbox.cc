@@ -221,9 +221,12 @@ void Outbox::Revoke(const ObjectKey& key) {
   SendFirst(std::move(event));
 }
 
-void Outbox::ConfirmWrite(uint64_t write_id) {
+void Outbox::ConfirmWrite(uint64_t write_id,
+                          const std::vector<std::string>& unkept_targets) {
   v1::Event event;
   event.mutable_purge_done()->set_id(write_id);
+  event.mutable_purge_done()->mutable_unkept_targets()->Assign(
+      unkept_targets.begin(), unkept_targets.end());
   Send(std::move(event));
 }
 

@@ -64,7 +64,8 @@ class Outbox {
   // the answer to any request.
   void Revoke(const ObjectKey& key);
   // These two follow all that is queued.
-  void ConfirmWrite(uint64_t write_id);
+  void ConfirmWrite(uint64_t write_id,
+                    const std::vector<std::string>& unkept_targets = {});
   void Pong(uint64_t ping);
 
   // The agent has this version from an earlier session.

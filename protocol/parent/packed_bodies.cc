@@ -9,6 +9,8 @@ namespace freshet {
 namespace {
 
 constexpr size_t kSmallestPacked = 512;
+// With nothing to refer to, a smaller body would not save one packet.
+constexpr size_t kSmallestPackedWhole = 2 << 10;
 // A larger body would hold up the parent's thread for over 10 ms.
 constexpr size_t kLargestPacked = 2 << 20;
 constexpr size_t kBytesPerEntry = 250;
@@ -67,7 +69,9 @@ void PackedBodies::OnReplaced(uint64_t serial, const Copy& earlier,
 
 std::optional<PackedBody> PackedBodies::For(uint64_t serial, const Copy& copy,
                                             uint64_t held_version) {
-  if (!MayPack(copy)) return std::nullopt;
+  if (!MayPack(copy) || (copy.body->size() < kSmallestPackedWhole &&
+                         !by_serial_.contains(serial)))
+    return std::nullopt;
   // A child that lags must not take the place of what the others need.
   if (const auto found = by_serial_.find(serial);
       found != by_serial_.end() &&

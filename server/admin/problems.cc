@@ -186,7 +186,8 @@ void AddClusterTroubles(const ClusterReport& cluster, size_t site,
 }  // namespace
 
 bool IsOriginFailing(const ActivityTotals& recent) {
-  return recent.failures >= 3 &&
+  // Retries grow rare in a long outage, so even one failure counts.
+  return recent.failures > 0 &&
          recent.failures >= 0.2 * (recent.refreshes + recent.misses);
 }
 

@@ -75,9 +75,13 @@ void Site::OnInventory(Instant now, AgentId agent,
   }
   if (!message.served_directly.empty()) EndFetches(now);
   Outbox& outbox = *agents_.Find(agent);
-  for (const Holding& holding : message.holdings)
-    CorrectHolding(now, holding, agents_.MissedPurges(agent), shard_, objects_,
-                   outbox);
+  for (const Holding& holding : message.holdings) {
+    // Writes under a promise raise no barrier that the agent could have missed.
+    const bool is_promised =
+        unkept_.Withdraw(now, holding.key.url.target) > now;
+    CorrectHolding(now, holding, is_promised || agents_.MissedPurges(agent),
+                   shard_, objects_, outbox);
+  }
   for (const ObjectKey& key : message.evicted) {
     if (const std::optional<ObjectId> id = catalog().Find(key))
       outbox.Offer({catalog().KeyOf(*id), nullptr, Retention::kDiscard}, false);
@@ -158,6 +162,11 @@ void Site::Dispatch(Instant now, Waiter waiter) {
   proxy_headers_.OnRead(waiter.url, waiter.headers);
   std::optional<ObjectId> id = objects_.Find(waiter);
   const bool is_new = !id;
+  if (const Instant at =
+          is_new ? unkept_.Withdraw(now, waiter.url.target) : now;
+      at > now)
+    return unkept_.Defer(
+        at, [this, waiter](Instant then) { Dispatch(then, waiter); });
   if (MayBeOnDisk(id) && !std::exchange(waiter.has_tried_disk, true))
     return TryDisk(waiter.url, waiter.headers,
                    [this, waiter](Instant then) { Dispatch(then, waiter); });
@@ -444,6 +453,7 @@ Site::Actions Site::Poll(Instant now) {
           ? kNever
           : sweeps_.Advance(now, agents_.LongestQueue() > kLongQueue);
   EndFetches(now);
+  const Instant unkept_at = unkept_.Poll(now);
   const Instant budget_at = budget_.Poll(now);
   fetcher_.set_refresh_gap(budget_.refresh_gap());
   const size_t limit = memory_->limit;
@@ -472,7 +482,7 @@ Site::Actions Site::Poll(Instant now) {
     warnings.of_signals.push_back(*std::move(warning));
   return {fetcher_.StartFetches(now), std::move(warnings),
           std::move(due.plan_job),
-          std::min({due.wake_at, sweep_at, watch_at, budget_at,
+          std::min({due.wake_at, sweep_at, watch_at, budget_at, unkept_at,
                     fetcher_.WakeAt(now)}),
           documents_.TakeJobs()};
 }

@@ -20,6 +20,7 @@
 #include "server/site/site_counters.h"
 #include "server/site/site_objects.h"
 #include "server/site/sweeps.h"
+#include "server/site/unkept_targets.h"
 #include "server/watch/watcher.h"
 
 namespace freshet {
@@ -63,9 +64,11 @@ class Site {
   // Has the object fetched as soon as the budget allows.
   void Check(Instant now, ObjectId id) { objects_.Check(now, id); }
   Probes& probes() { return probes_; }
+  UnkeptTargets& unkept() { return unkept_; }
   const ProxyHeaders& proxy_headers() const { return proxy_headers_; }
   bool Owns(const Url& url) const { return shard_.Owns(url); }
   WarmState Warm(Instant now, WarmOrder order) {
+    if (unkept_.Withdraw(now, order.address.url.target) > now) return {};
     return warmer_.Warm(now, std::move(order));
   }
 
@@ -145,6 +148,7 @@ class Site {
   ProxyHeaders proxy_headers_;
   Documents documents_;
   Probes probes_{scheduler_};
+  UnkeptTargets unkept_{objects_.catalog()};
   Watcher watcher_;
   Warmer warmer_;
   FetchResults results_;

@@ -15,6 +15,7 @@
 #include "simulator/text_table.h"
 #include "tests/bench/bare_agent.h"
 #include "tests/bench/cpu_time.h"
+#include "tests/bench/percentile.h"
 #include "tests/bench/quick_origin.h"
 #include "tests/support/http_calls.h"
 #include "tests/support/raw_socket.h"
@@ -75,11 +76,18 @@ std::vector<std::string> FanOut(int updates_per_second, double floor) {
         MetricIn(metrics, "freshet_attempt_delay_seconds_bucket{le=\"0.01\"}")};
   };
   const Totals first = totals_after(10s);
-  const Totals last = totals_after(15s);
-  const double deliveries = last.deliveries - first.deliveries;
-  const double efficiency = deliveries / (last.cpu - first.cpu);
-  return {Rounded(deliveries / (last.seconds - first.seconds)),
-          Rounded(efficiency), Rounded(efficiency / floor),
+  Totals last = first;
+  std::vector<double> efficiencies;
+  std::vector<double> ratios;
+  for (int round = 0; round < 5; ++round) {
+    const Totals before = std::exchange(last, totals_after(3s));
+    efficiencies.push_back((last.deliveries - before.deliveries) /
+                           (last.cpu - before.cpu));
+    ratios.push_back(efficiencies.back() / floor);
+  }
+  return {Rounded((last.deliveries - first.deliveries) /
+                  (last.seconds - first.seconds)),
+          MedianAndSpread(efficiencies, 0), MedianAndSpread(ratios, 0),
           absl::StrFormat("%.2f%%", 100 * (last.on_time - first.on_time) /
                                         (last.attempts - first.attempts))};
 }
@@ -107,7 +115,7 @@ void TakeNotices() {
 
 void Run() {
   const double floor = SocketFloor();
-  TextTable table({"DELIVERIES/S", "PER CPU-S", "OVER BARE SOCKET",
+  TextTable table({"DELIVERIES/S", "PER CPU-S (RANGE)", "OVER BARE SOCKET",
                    "ATTEMPTS WITHIN 10 MS"});
   for (const int updates_per_second : {2500, 5000})
     table.Add(FanOut(updates_per_second, floor));

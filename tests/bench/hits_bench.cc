@@ -6,9 +6,8 @@
 // second, and ratios are taken within each round. nginx has open_file_cache and
 // kept-alive connections to the origin; for larger pages it runs with and
 // without sendfile, and the better counts. The p99 is at half of the slowest
-// server's rate, from when each request was due, and is noisy. Only misses
-// count the server's time. It also spends about 4 us on each POST, and with
-// many URLs 5 to 10 us on each read. An access log would cost 4 to 12%.
+// server's rate, from when each request was due, and is noisy. Freshet's
+// time is that of the agent and the server together.
 
 #include <algorithm>
 #include <functional>
@@ -56,7 +55,7 @@ struct Contestant {
   std::vector<double> costs = {};
   std::vector<double> other_costs = {};
   std::vector<double> rates = {};
-  std::vector<double> p99s = {};
+  std::vector<double> p99s = {};  // In milliseconds.
   double requests = 0;
   double origin_requests = 0;
 };
@@ -83,33 +82,35 @@ class Contest {
       half_load_ = std::min(half_load_, Percentile(one.rates, 50) / 2);
     for (int round = 0; round < kLatencyRounds; ++round) {
       for (Contestant& one : contestants_)
-        one.p99s.push_back(Percentile(
-            Pace(one, half_load_, static_cast<size_t>(half_load_)), 99));
+        one.p99s.push_back(
+            1e3 *
+            Percentile(Pace(one, half_load_, static_cast<size_t>(half_load_)),
+                       99));
     }
   }
 
   void Print() const {
-    TextTable table({"<SERVER", "PER CPU-S", "US EACH", "FRESHET OVER IT",
-                     "QUARTILES", "P99 MS", "TO ORIGIN"});
+    TextTable table({"<SERVER", "PER CPU-S", "US EACH",
+                     "FRESHET OVER IT (QUARTILES)", "SERVE OVER IT",
+                     "P99 MS (RANGE)", "TO ORIGIN"});
     for (const Contestant& one : contestants_) {
-      std::vector<double> ratios(one.costs.size());
-      std::ranges::transform(one.costs, contestants_[0].costs, ratios.begin(),
-                             std::divides());
+      const auto over = [&](const Contestant& ours) {
+        std::vector<double> ratios(one.costs.size());
+        std::ranges::transform(one.costs, ours.costs, ratios.begin(),
+                               std::divides());
+        return MedianAndSpread(ratios, 25);
+      };
       const double cost = Percentile(one.costs, 50);
       table.Add({one.server.name, Rounded(1 / cost), Rounded(1e6 * cost),
-                 Rounded(Percentile(ratios, 50)),
-                 absl::StrCat(Rounded(Percentile(ratios, 25)), " to ",
-                              Rounded(Percentile(ratios, 75))),
-                 Rounded(1e3 * Percentile(one.p99s, 50)),
+                 over(contestants_[0]), over(contestants_[1]),
+                 MedianAndSpread(one.p99s, 0),
                  Percent(one.origin_requests / one.requests)});
     }
     std::cout << "\n"
               << kind_.name << ": half load is " << Rounded(half_load_)
-              << " a second.";
-    if (kind_.path != Path::kMiss)
-      std::cout << " Freshet's server takes "
-                << Rounded(1e6 * Percentile(contestants_[0].other_costs, 50))
-                << " us more for each.";
+              << " a second. Freshet's server takes "
+              << Rounded(1e6 * Percentile(contestants_[0].other_costs, 50))
+              << " us of each.";
     std::cout << "\n" << table.ToString() << std::flush;
   }
 

@@ -1,6 +1,8 @@
 // How soon a miss's first byte comes, and how long large cold files take,
 // beside nginx.
 
+#include <algorithm>
+#include <functional>
 #include <future>
 #include <iostream>
 #include <string>
@@ -63,9 +65,11 @@ double Read(const Address& cache, const std::string& target, size_t expected) {
 
 struct Times {
   void AddRound(const Address& cache, int round) {
+    std::vector<double> pages(kPagesInARound);
     for (int page = 0; page < kPagesInARound; ++page)
-      first_bytes.push_back(Read(
-          cache, absl::StrCat("/page/", round, "/", page), kPageStart + 1));
+      pages[page] =
+          Read(cache, absl::StrCat("/page/", round, "/", page), kPageStart + 1);
+    first_bytes.push_back(Percentile(pages, 50));
     const Instant start = Now();
     std::vector<std::future<double>> reads(kFiles);
     for (size_t file = 0; file < kFiles; ++file)
@@ -76,6 +80,7 @@ struct Times {
     files.push_back(ToSeconds(Now() - start));
   }
 
+  // By round.
   std::vector<double> first_bytes;
   std::vector<double> files;
 };
@@ -86,10 +91,14 @@ void Run() {
       StartServer(origin.url(), {"--budget", "20", "--max-memory", "128MiB"}));
   const Daemon agent = OrThrow(
       StartAgent(origin.url(), server.listen, {"--max-memory", "128MiB"}));
+  const Daemon serve = OrThrow(
+      StartServe(origin.url(), {"--budget", "20", "--max-memory", "256MiB"}));
   Times ours;
+  Times of_serve;
   Times theirs;
   for (int round = 0; round < kRounds; ++round) {
     ours.AddRound(agent.listen, round);
+    of_serve.AddRound(serve.listen, round);
     const auto nginx = Proxy::Nginx(
         absl::StrCat("proxy_cache_path @FOLDER@cache keys_zone=pages:1m; "
                      "server { listen @LISTEN@; location / { proxy_cache "
@@ -97,15 +106,20 @@ void Run() {
                      origin.url().Authority(), "; } }"));
     theirs.AddRound(nginx->address(), round);
   }
-  TextTable table(
-      {"<CACHE", "FIRST BYTE", "AT P90", "40 FILES OF 15 MIB", "OVER NGINX"});
-  for (const auto& [name, times] :
-       {std::pair("Freshet", ours), {"nginx", theirs}}) {
-    table.Add(
-        {name, Seconds(Percentile(times.first_bytes, 50)),
-         Seconds(Percentile(times.first_bytes, 90)),
-         Seconds(Percentile(times.files, 50)),
-         Rounded(Percentile(times.files, 50) / Percentile(theirs.files, 50))});
+  TextTable table({"<CACHE", "FIRST BYTE", "OVER NGINX (RANGE)",
+                   "40 FILES OF 15 MIB", "OVER NGINX (RANGE)"});
+  const auto over = [](std::vector<double> times,
+                       const std::vector<double>& others) {
+    std::ranges::transform(times, others, times.begin(), std::divides());
+    return MedianAndSpread(times, 0);
+  };
+  for (const auto& [name, times] : {std::pair("Freshet", ours),
+                                    {"freshet serve", of_serve},
+                                    {"nginx", theirs}}) {
+    table.Add({name, Seconds(Percentile(times.first_bytes, 50)),
+               over(times.first_bytes, theirs.first_bytes),
+               Seconds(Percentile(times.files, 50)),
+               over(times.files, theirs.files)});
   }
   std::cout << table.ToString()
             << "\nWith limits of 128 MiB, the server peaked at "

@@ -1,5 +1,7 @@
 #include "tests/bench/request_kinds.h"
 
+#include <algorithm>
+#include <iterator>
 #include <random>
 #include <utility>
 
@@ -28,6 +30,17 @@ std::string Markup(size_t size) {
   return text;
 }
 
+std::vector<std::string> ServerFlags() {
+  return {"--budget", "1000", "--changes", "notified", "--max-memory", "2GiB"};
+}
+
+std::vector<std::string> AgentFlags(const RequestKind& kind) {
+  return {"--max-memory",      "2GiB",
+          "--idle-timeout",    "1h",
+          "--max-connections", "15000",
+          "--threads",         absl::StrCat(kind.threads)};
+}
+
 TestedServer Freshet(const RequestKind& kind, const Address& origin,
                      bool logs) {
   struct Site {
@@ -36,23 +49,27 @@ TestedServer Freshet(const RequestKind& kind, const Address& origin,
     Daemon agent;
   };
   const auto site = std::make_shared<Site>();
-  site->server = OrThrow(StartServer(
-      {.address = origin},
-      {"--budget", "1000", "--changes", "notified", "--max-memory", "2GiB"}));
-  std::vector<std::string> flags = {"--max-memory",      "2GiB",
-                                    "--idle-timeout",    "1h",
-                                    "--max-connections", "15000"};
+  site->server = OrThrow(StartServer({.address = origin}, ServerFlags()));
+  std::vector<std::string> flags = AgentFlags(kind);
   if (logs)
     flags.insert(flags.end(), {"--access-log", site->scratch.PathOf("log")});
   site->agent =
       OrThrow(StartAgent({.address = origin}, site->server.listen, flags));
-  const auto agent = [site] { return CpuSeconds(*site->agent.process); };
   const auto server = [site] { return CpuSeconds(*site->server.process); };
-  if (kind.path == Path::kMiss)
-    return {"Freshet", site->agent.listen, [=] { return agent() + server(); },
-            site};
-  return {logs ? "Freshet, logging" : "Freshet", site->agent.listen, agent,
-          site, server};
+  return {logs ? "Freshet, logging" : "Freshet", site->agent.listen,
+          [=] { return CpuSeconds(*site->agent.process) + server(); }, site,
+          server};
+}
+
+TestedServer FreshetServe(const RequestKind& kind, const Address& origin) {
+  std::vector<std::string> flags = ServerFlags();
+  std::ranges::copy(AgentFlags(kind), std::back_inserter(flags));
+  // Each half gets as much as it has by itself.
+  flags.insert(flags.end(), {"--max-memory", "4GiB"});
+  const auto daemon =
+      std::make_shared<Daemon>(OrThrow(StartServe({.address = origin}, flags)));
+  return {"freshet serve", daemon->listen,
+          [daemon] { return CpuSeconds(*daemon->process); }, daemon};
 }
 
 TestedServer Peer(std::string name, const std::shared_ptr<Proxy>& proxy) {
@@ -63,18 +80,23 @@ TestedServer Peer(std::string name, const std::shared_ptr<Proxy>& proxy) {
 std::unique_ptr<Proxy> Nginx(const RequestKind& kind, const Address& origin,
                              absl::string_view tuning) {
   const bool caches = kind.path != Path::kPass;
-  return Proxy::Nginx(absl::StrCat(
-      "proxy_cache_path @FOLDER@cache levels=2 keys_zone=pages:128m; ", tuning,
-      // More files than it can keep open would only churn.
-      caches && kind.pages <= 1000 ? " open_file_cache max=1000;" : "",
-      " upstream origin { server ", origin.ToString(),
-      "; keepalive 128; keepalive_requests 100000000; }"
-      " server { listen @LISTEN@ backlog=4096; keepalive_requests 100000000;"
-      " keepalive_timeout 1h; location / { proxy_pass http://origin;"
-      " proxy_http_version 1.1; proxy_set_header Connection '';"
-      " proxy_set_header Host $host;"
-      " proxy_set_header X-Forwarded-For $proxy_add_x_forwarded_for;",
-      caches ? " proxy_cache pages;" : "", " } }\n"));
+  return Proxy::Nginx(
+      absl::StrCat(
+          "proxy_cache_path @FOLDER@cache levels=2 keys_zone=pages:128m; ",
+          tuning,
+          // More files than it can keep open would only churn.
+          caches && kind.pages <= 1000 ? " open_file_cache max=1000;" : "",
+          " upstream origin { server ", origin.ToString(),
+          "; keepalive 128; keepalive_requests 100000000; }"
+          " server { listen @LISTEN@ backlog=4096",
+          kind.threads > 1 ? " reuseport" : "",
+          "; keepalive_requests 100000000;"
+          " keepalive_timeout 1h; location / { proxy_pass http://origin;"
+          " proxy_http_version 1.1; proxy_set_header Connection '';"
+          " proxy_set_header Host $host;"
+          " proxy_set_header X-Forwarded-For $proxy_add_x_forwarded_for;",
+          caches ? " proxy_cache pages;" : "", " } }\n"),
+      absl::StrCat("worker_processes ", kind.threads, ";\n"));
 }
 
 std::unique_ptr<Proxy> Varnish(const Address& origin) {
@@ -85,7 +107,8 @@ std::unique_ptr<Proxy> Varnish(const Address& origin) {
 
 std::unique_ptr<Proxy> Haproxy(const RequestKind& kind, const Address& origin) {
   return Proxy::Haproxy(absl::StrCat(
-      "global\n nbthread 1\n maxconn 11000\n no strict-limits\n"
+      "global\n nbthread ", kind.threads,
+      "\n maxconn 11000\n no strict-limits\n"
       "cache pages\n total-max-size 512\n max-object-size 2000000\n"
       " max-age 3600\n process-vary on\n"
       "listen site\n mode http\n bind @LISTEN@\n timeout client 1h\n"
@@ -156,6 +179,7 @@ std::vector<RequestKind> RequestKinds() {
   const std::string cookie =
       "Cookie: session=5f2b8c1d9e7a4036b1c2d3e4f5a60718\r\n";
   return {{.name = "1KiB", .tries_access_log = true, .rounds = 21},
+          {.name = "two-threads", .threads = 2},
           {.name = "16KiB", .page_size = 16 << 10},
           {.name = "1MiB", .page_size = 1 << 20},
           {.name = "gzip", .page_size = 16 << 10, .is_compressed = true},
@@ -174,7 +198,8 @@ std::vector<RequestKind> RequestKinds() {
 
 std::vector<TestedServer> StartServers(const RequestKind& kind,
                                        const Address& origin) {
-  std::vector<TestedServer> servers = {Freshet(kind, origin, false)};
+  std::vector<TestedServer> servers = {Freshet(kind, origin, false),
+                                       FreshetServe(kind, origin)};
   if (kind.tries_access_log) servers.push_back(Freshet(kind, origin, true));
   servers.push_back(Peer("nginx", Nginx(kind, origin, "")));
   if (kind.page_size > 1 << 10)

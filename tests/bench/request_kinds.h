@@ -33,6 +33,7 @@ struct RequestKind {
   size_t body_size = 0;
   bool is_compressed = false;
   int idle_connections = 0;
+  int threads = 1;  // That serve readers, where that can be set.
   bool tries_access_log = false;
   int rounds = 11;
 };
@@ -44,11 +45,11 @@ struct TestedServer {
   Address address;
   std::function<double()> cpu_seconds;
   std::shared_ptr<void> owner;  // It runs for as long as this is held.
-  // Of a server behind it, if that is not in `cpu_seconds`.
+  // The part of that which a server behind it takes.
   std::function<double()> other_cpu_seconds = [] { return 0.0; };
 };
 
-// Freshet comes first. Each has one worker, where that can be set.
+// Freshet comes first as two processes, and then as one.
 std::vector<TestedServer> StartServers(const RequestKind& kind,
                                        const Address& origin);
 

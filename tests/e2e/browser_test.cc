@@ -151,10 +151,11 @@ TEST_F(BrowserTest, ThePageFollowsARestartWithOtherSites) {
     return OrThrow(StartServer(
         origin_.url(),
         {"--admin", port.ToString(), "--config",
-         scratch.Write("sites.toml",
-                       absl::StrCat("[[site]]\nname = '", name,
-                                    "'\nhosts = 'a.test'\norigin = '",
-                                    origin_.url().ToString(), "'\n"))}));
+         scratch.Write(
+             "sites.toml",
+             absl::StrCat("[[site]]\nname = '", name,
+                          "'\nhosts = 'a.test'\nbudget = 5\norigin = '",
+                          origin_.url().ToString(), "'\n"))}));
   };
   site_.server = start("before", FreeAddress());
   OpenStatusPage();

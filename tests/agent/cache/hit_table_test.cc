@@ -53,6 +53,40 @@ TEST_F(HitTableTest, FindsOnlyFreshCopiesWhileTheLogIsOpenAndLosesNoCount) {
                                    std::pair(ObjectKey{kUrl}, 2)));
 }
 
+TEST_F(HitTableTest,
+       ALongTailIsSampledWithoutBiasAndAQuietEdgeIsCountedExactly) {
+  constexpr int kTail = 5000;
+  constexpr int kRounds = 40;
+  log_.OpenUntil(kNever);
+  log_.Put(Version(1));
+  std::vector<Url> tail;
+  tail.reserve(kTail);
+  for (int i = 0; i < kTail; ++i)
+    log_.Put({tail.emplace_back(Url{"example.com", "/" + std::to_string(i)}),
+              {},
+              Version(1).variants});
+  double hot_reads = 0;
+  double tail_reads = 0;
+  size_t reported = 0;
+  for (int round = 0; round < kRounds; ++round) {
+    for (const Url& url : tail)
+      ASSERT_NE(table_.Find(Instant(), url, {}).stored, nullptr);
+    for (int i = 0; i < 100; ++i) VersionAt(0s);
+    const auto hits = table_.TakeHits();
+    reported = hits.size();
+    for (const auto& [key, count] : hits)
+      (key.url == kUrl ? hot_reads : tail_reads) += count;
+  }
+  EXPECT_LT(reported, kTail / 5);
+  EXPECT_NEAR(tail_reads / (kRounds * kTail), 1, 0.03);
+  EXPECT_NEAR(hot_reads / (kRounds * 100), 1, 0.05);
+
+  for (int round = 0; round < 3; ++round) table_.TakeHits();
+  VersionAt(0s);
+  EXPECT_THAT(table_.TakeHits(),
+              testing::ElementsAre(std::pair(ObjectKey{kUrl}, 1)));
+}
+
 TEST_F(HitTableTest, NoThreadServesAVersionOlderThanAnotherHas) {
   constexpr uint64_t kLast = 200'000;
   std::deque<HitTable> tables;

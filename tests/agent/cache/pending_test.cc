@@ -100,9 +100,9 @@ TEST(PendingWritesTest, AUrlIsCoveredUntilItsLastWriteIsConfirmed) {
         {{kUrl.host, {kUrl.target}}, [&] { ++released; }, Instant(patience)});
   writes.ReleaseOverdue(Instant(1s));
   EXPECT_EQ(released, 1);
-  EXPECT_THAT(writes.Confirm(1), IsEmpty());
+  EXPECT_THAT(writes.Confirm(1, {}), IsEmpty());
   EXPECT_TRUE(writes.Covers(kUrl));
-  EXPECT_THAT(writes.Confirm(2), ElementsAre(kUrl));
+  EXPECT_THAT(writes.Confirm(2, {}), ElementsAre(kUrl));
   EXPECT_FALSE(writes.Covers(kUrl));
   EXPECT_EQ(released, 2);
 }
