@@ -24,9 +24,9 @@ constexpr Duration kUsualGap = 1s;
 constexpr Duration kGapAfterShift = 250ms;
 constexpr Duration kGapWithoutNews = 30s;
 constexpr double kNewsPerObject = 0.1;
-// Beyond 20,000 objects the usual gap grows, so that routine replans take a few
-// percent of a core. Meanwhile each object follows the price by itself.
-constexpr Duration kUsualGapPerObject = 50us;
+// Beyond 100,000 objects the usual gap grows, so that routine replans take no
+// larger a share of the time.
+constexpr Duration kUsualGapPerObject = 10us;
 
 // Another mode must be better by this share before an object leaves its own.
 constexpr double kSwitchMargin = 0.05;

@@ -46,8 +46,8 @@ struct SchedulerOptions {
   Duration forget_after = std::chrono::hours(24);
 
   // The least time between replans, for each object. The default keeps them to
-  // about a tenth of a core.
-  Duration plan_gap_per_object = std::chrono::microseconds(20);
+  // about a quarter of a core.
+  Duration plan_gap_per_object = std::chrono::microseconds(4);
 
   // In any span this long, the origin is asked for at most the budget and one
   // second's worth more. No shorter than the usual one.

@@ -54,10 +54,16 @@ const PageVersion* Following::newest() const {
 
 // The listener may come from an edge that was ahead of this one.
 bool Following::MayHave(Instant now, const PageVersion& version) const {
-  if (had_.content == 0 || version.checked_at >= since_) return true;
-  if (!version.id.position.is_known()) return false;
-  return had_.position.is_known() ? version.id.position >= had_.position
-                                  : now >= since_ + kTimeToCatchUp;
+  if (had_.content == 0) return true;
+  const Position& position = version.id.position;
+  const bool has_waited = now >= since_ + kTimeToCatchUp;
+  // A copy that was held up on its way seems to have been checked later than it
+  // was. So a lower version is believed only if no higher one follows.
+  if (version.checked_at >= since_)
+    return has_waited || !position.is_known() ||
+           position.page >= had_.position.page;
+  if (!position.is_known()) return false;
+  return had_.position.is_known() ? position >= had_.position : has_waited;
 }
 
 }  // namespace freshet

@@ -17,6 +17,10 @@ constexpr size_t kLongQueue = 2000;
 
 SchedulerOptions SchedulerOptionsFor(const SiteOptions& options) {
   SchedulerOptions scheduler = options.scheduler;
+  // A replan takes about 2 us for each object, so this keeps a long tail's to a
+  // few percent of a core. Meanwhile each object follows the price by itself.
+  scheduler.plan_gap_per_object = std::max<Duration>(
+      scheduler.plan_gap_per_object, std::chrono::microseconds(30));
   if (options.budget_unit == BudgetUnit::kSeconds)
     scheduler.first_fetch_cost = 0.05;
   if (options.budget_unit == BudgetUnit::kBytes)

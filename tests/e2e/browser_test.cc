@@ -150,7 +150,7 @@ TEST_F(BrowserTest, ThePageFollowsARestartWithOtherSites) {
   const auto start = [&](const std::string& name, const Address& port) {
     return OrThrow(StartServer(
         origin_.url(),
-        {"--admin", port.ToString(), "--config",
+        {"--budget", "5", "--admin", port.ToString(), "--config",
          scratch.Write(
              "sites.toml",
              absl::StrCat("[[site]]\nname = '", name,
