@@ -53,7 +53,7 @@ std::shared_ptr<const EventBody> EventBodies::For(const StoredCopy& page) {
   Entry& entry = entries_[source.get()];
   if (auto known = entry.encoded.lock(); known && !entry.source.expired())
     return known;
-  const std::shared_ptr<const EventBody> encoded(
+  std::shared_ptr<const EventBody> encoded(
       new EventBody(page), [memory = memory_](const EventBody* body) {
         memory->used -= body->lines.size();
         delete body;

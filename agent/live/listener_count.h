@@ -30,7 +30,8 @@ class ListenerCount {
   void Leave(const std::string& site, int count) {
     const absl::MutexLock lock(&mutex_);
     size_ -= count;
-    if ((by_site_[site] -= count) == 0) by_site_.erase(site);
+    by_site_[site] -= count;
+    if (by_site_[site] == 0) by_site_.erase(site);
   }
   void CountEvents(uint64_t count) { events_ += count; }
 

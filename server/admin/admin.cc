@@ -173,14 +173,14 @@ Admin::Admin(const Coordinator& coordinator, Control& control, Access& access,
            return PlanResponse(request, site);
          }));
        }},
-      {"GET", "/api/explain", for_url([this](Url url, auto done) {
-         control_.Explain(std::move(url), done);
+      {"GET", "/api/explain", for_url([this](const Url& url, auto done) {
+         control_.Explain(url, done);
        })},
-      {"POST", "/api/fetch", for_url([this](Url url, auto done) {
-         control_.Fetch(std::move(url), true, done);
+      {"POST", "/api/fetch", for_url([this](const Url& url, auto done) {
+         control_.Fetch(url, true, done);
        })},
-      {"POST", "/api/refresh", for_url([this](Url url, auto done) {
-         control_.Fetch(std::move(url), false, done);
+      {"POST", "/api/refresh", for_url([this](const Url& url, auto done) {
+         control_.Fetch(url, false, done);
        })},
       {"POST", "/api/notify",
        [this](const HttpRequest& request, const Responder& responder) {

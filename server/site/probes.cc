@@ -13,10 +13,9 @@ absl::StatusOr<HttpResponse> AnswerOf(EndedFetch& ended) {
   if (!answer.response)
     return absl::UnavailableError(
         answer.failure.empty() ? "no whole answer came" : answer.failure);
-  return HttpResponse{answer.response->status,
-                      std::move(ended.fetch.headers_as_sent),
-                      answer.streamed_body ? *answer.streamed_body
-                                           : std::move(answer.response->body)};
+  return HttpResponse{
+      answer.response->status, std::move(ended.fetch.headers_as_sent),
+      answer.streamed_body ? *answer.streamed_body : answer.response->body};
 }
 
 }  // namespace

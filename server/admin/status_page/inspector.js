@@ -14,7 +14,7 @@
 let inspected = "";  // As it was typed.
 let inspectedUrl = "";  // As the server reads that.
 /** @type {Element | null} */
-let opener = null;
+let openedBy = null;
 
 /**
  * @param {string} title
@@ -87,14 +87,14 @@ function inspect(url, takesFocus) {
   showText("explained", url);
   byId("inspector").hidden = false;
   if (takesFocus) {
-    opener = document.activeElement;
+    openedBy = document.activeElement;
     byId("explained").focus();
   }
   refreshInspector();
 }
 
 function closeInspector() {
-  if (byId("inspector").matches(":focus-within")) (opener instanceof HTMLElement && opener.isConnected ? opener : byId("search")).focus();
+  if (byId("inspector").matches(":focus-within")) (openedBy instanceof HTMLElement && openedBy.isConnected ? openedBy : byId("search")).focus();
   inspected = "";
   byId("inspector").hidden = true;
 }
