@@ -61,7 +61,8 @@ double SimulatedAgentsWorth(int changes, size_t page_size) {
 }
 
 TEST_F(RelayTest, ThirtyAgentsBehindThreeRelaysCostTheServerWhatThreeWould) {
-  constexpr int kChanges = 20;
+  // Enough that the odd pull which crosses an update does not decide it.
+  constexpr int kChanges = 60;
   constexpr int kPageSize = 50'000;
   StartTree();
   std::mt19937 random(1);  // So that neither a delta nor compression helps.
