@@ -7,6 +7,7 @@
 
 #include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
+#include "base/process.h"
 #include "cache/bodies/content_coding.h"
 #include "cli/live/deployment.h"
 #include "tests/bench/bare_server.h"
@@ -185,7 +186,10 @@ std::vector<RequestKind> RequestKinds() {
           {.name = "gzip", .page_size = 16 << 10, .is_compressed = true},
           {.name = "304", .headers = "If-None-Match: \"1\"\r\n"},
           {.name = "many-urls", .pages = 100'000},
-          {.name = "idle", .idle_connections = 10'000},
+          // An agent keeps a descriptor for the origin beside each reader's.
+          {.name = "idle",
+           .idle_connections = static_cast<int>(
+               std::min<size_t>(10'000, FileLimit() * 9 / 20))},
           {.name = "connect", .headers = "Connection: close\r\n"},
           {.name = "pass-get", .path = Path::kPass, .headers = cookie},
           {.name = "pass-post",
