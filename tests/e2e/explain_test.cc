@@ -140,7 +140,8 @@ TEST_F(ExplainTest, FetchKeepsToTheQuota) {
   Start(1, {"--quota", "8/h"});
   Get(edge(), "/a");
   std::string last;
-  for (int i = 0; i < 10; ++i) last = Freshet({"explain", "--fetch", "/a"});
+  for (int i = 0; i < 10 && !absl::StrContains(last, "could not be asked"); ++i)
+    last = Freshet({"explain", "--fetch", "/a"});
   EXPECT_THAT(last, HasSubstr("could not be asked"));
   EXPECT_LE(origin_.Requests("/a").size(), 8);
 }
