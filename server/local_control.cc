@@ -27,20 +27,19 @@ void Compare(Site& site, Url url, const std::vector<ObjectId>& ids,
     copy = site.catalog().records().CopyOf(id);
   }
   const FetchRules& rules = site.options().rules;
+  const RouteRules route = rules.routes.For(url);
   const auto answer = [&](absl::string_view finding) {
     done(FetchComparison::JsonOf(url, 0, {std::string(finding)}));
   };
   if (copy && copy->is_published)
     return answer("It is published, so the origin is not asked for it.");
   // Such a route may not be sent the origin's credential.
-  if (rules.routes.For(url).Bypasses(url.target))
-    return answer(ExplainReason(Reason::kRoute));
+  if (route.Bypasses(url.target)) return answer(ExplainReason(Reason::kRoute));
   if (ids.empty()) {
     const ProxyHeaders& proxy = site.proxy_headers();
     request = proxy.For({url, proxy.AreKnownFor({url, true})});
   }
-  const FetchComparison comparison(url, request, copy, rules.routes.For(url),
-                                   rules.is_metered);
+  const FetchComparison comparison(url, request, copy, route, rules.is_metered);
   site.probes().Start(
       Now(), url, comparison.requests(),
       [comparison, done = std::move(done)](const Probes::Answers& answers) {

@@ -115,13 +115,12 @@ void Assembler::Read(const std::shared_ptr<Job>& job,
 void Assembler::Take(const std::shared_ptr<Job>& job,
                      PageAssembly::Request request, bool has_credentials,
                      ReadResult result) {
+  const Headers& headers = job->reader->http.headers;
+  const RouteRules& rules = cache_.RulesFor(*request.url);
   if (result.stored && has_credentials &&
       !SuitsEveryReader(result.stored->copy()))
-    result = {
-        .status = {.detail = CredentialsIn(job->reader->http.headers,
-                                           cache_.RulesFor(*request.url))}};
-  if (const Reason reason = ReasonToAskForFragment(
-          job->reader->http.headers, cache_.RulesFor(*request.url), result);
+    result = {.status = {.detail = CredentialsIn(headers, rules)}};
+  if (const Reason reason = ReasonToAskForFragment(headers, rules, result);
       reason != Reason::kNone)
     result = {.status = {.detail = reason}};
   if (result.kind == ReadResult::Kind::kCopy) {
