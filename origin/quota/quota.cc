@@ -305,11 +305,10 @@ json::object Quota::Save(Instant now) {
   for (const Window& window : windows_)
     logs.push_back({{"period", ToSeconds(window.limit.period)},
                     {"spent", window.log.Save(now)}});
-  return {{"unsaved", unsaved_room_ + in_flight_},
-          {"logs", std::move(logs)},
-          {"stated", stated_.Save(now)},
-          {"seats", seats_.Save(now)},
-          {"readers", readers_.Save(now)}};
+  return {
+      {"unsaved", unsaved_room_ + in_flight_}, {"logs", std::move(logs)},
+      {"stated", stated_.Save(now)},           {"seats", seats_.Save(now)},
+      {"rations", rations_.Save(now)},         {"readers", readers_.Save(now)}};
 }
 
 void Quota::Restore(Instant now, Instant saved_at, const json::object& saved) {
@@ -335,6 +334,10 @@ void Quota::Restore(Instant now, Instant saved_at, const json::object& saved) {
   seats_.Restore(now, saved_at, ArrayAt(record, "seats"));
   readers_.Restore(saved_at, ArrayAt(record, "readers"));
   Update(now, false);
+  if (const json::value* rations = saved.if_contains("rations")) {
+    rations_.Restore(now, saved_at, *rations);
+    Update(now, false);
+  }
 }
 
 }  // namespace freshet

@@ -4,6 +4,8 @@
 #include <chrono>
 #include <cmath>
 
+#include "base/json.h"
+
 namespace freshet {
 namespace {
 
@@ -17,11 +19,16 @@ constexpr double kLeastBurst = 16;
 constexpr double kReadsOfACrowd = 3;
 // A shorter limit is rationed over this long, so that a burst can queue.
 constexpr Duration kShortestPeriod = std::chrono::seconds(10);
+// A need lasts this long after the plan last had it. A new plan takes seconds
+// to find it again, in which a crawler could spend a period's quota.
+constexpr Duration kNeedLasts = std::chrono::seconds(10);
 
 }  // namespace
 
 void Rations::SetTerms(Instant now, const std::vector<CountPerPeriod>& limits,
                        bool is_needed) {
+  if (is_needed) needed_until_ = now + kNeedLasts;
+  is_needed = now < needed_until_;
   rations_.resize(2 * limits.size());
   auto ration = rations_.begin();
   for (const CountPerPeriod& limit : limits) {
@@ -99,6 +106,27 @@ void Rations::Take(Instant now, Spender spender, const Url& url) {
     if (spender == Spender::kNewcomer) ration.newcomers.Add(now, now);
   }
   if (spender == Spender::kNewcomer) Note(now, url, {0, now});
+}
+
+json::object Rations::Save(Instant now) const {
+  json::array spent;
+  for (const Ration& ration : rations_)
+    spent.push_back({{"newcomers", ration.newcomers.Save(now)},
+                     {"passes", ration.passes.Save(now)}});
+  return {{"needed_for", ToSeconds(std::max(needed_until_, now) - now)},
+          {"spent", std::move(spent)}};
+}
+
+void Rations::Restore(Instant now, Instant saved_at, const json::value& saved) {
+  constexpr Duration kLongestRestart = std::chrono::minutes(1);
+  if (NumberAt(saved, "needed_for") > 0 && now < saved_at + kLongestRestart)
+    needed_until_ = now + kNeedLasts;
+  const json::array& spent = ArrayAt(saved, "spent");
+  for (size_t at = 0; at < std::min(spent.size(), rations_.size()); ++at) {
+    rations_[at].newcomers.Restore(now, saved_at,
+                                   ArrayAt(spent[at], "newcomers"));
+    rations_[at].passes.Restore(now, saved_at, ArrayAt(spent[at], "passes"));
+  }
 }
 
 }  // namespace freshet

@@ -1,6 +1,7 @@
 #ifndef FRESHET_ORIGIN_QUOTA_RATIONS_H_
 #define FRESHET_ORIGIN_QUOTA_RATIONS_H_
 
+#include <boost/json/object.hpp>
 #include <cstdint>
 #include <optional>
 #include <vector>
@@ -41,6 +42,10 @@ class Rations {
   Instant ReadyAt(Instant now, Spender spender) const;
   void Take(Instant now, Spender spender, const Url& url);
 
+  boost::json::object Save(Instant now) const;
+  // Call it once the terms are set.
+  void Restore(Instant now, Instant saved_at, const boost::json::value& saved);
+
  private:
   struct Ration {
     void SetTerms(Duration period, double for_all, double for_each);
@@ -61,6 +66,7 @@ class Rations {
 
   const Instant began_;
   std::vector<Ration> rations_;  // For each limit, its period and a burst.
+  Instant needed_until_ = Instant::min();
   bool rounds_down_ = false;
   ExpiringMap<Url, Interest> interests_{std::chrono::seconds(30), 4 << 20};
 };

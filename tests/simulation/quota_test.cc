@@ -90,6 +90,22 @@ TEST(QuotaTest, ACrawlerGetsAQuarterAndBusyDocumentsTheRest) {
   EXPECT_LT(ages[1], 2.2 * ages[0]);
 }
 
+TEST(QuotaTest, ARestartGivesACrawlerNoMoreThanItsQuarter) {
+  SimulatedSite site(ApiOptions({kPerMinute}), 1);
+  LimitedApi api(site, kPerMinute);
+  StartDocuments(api, 10, 50);
+  api.StartCrawler(200);
+  site.Run(2min);
+  api.StartMeasuring();
+  for (int round = 0; round < 20; ++round) {
+    site.RestartServer(false);
+    site.Connect(0);
+    site.Run(30s);
+  }
+  EXPECT_LE(api.totals.crawled, 160);
+  EXPECT_GT(api.totals.requests, 500);
+}
+
 TEST(QuotaTest, SomeIsKeptForFirstReads) {
   SimulatedSite site(ApiOptions({kPerMinute}), 1);
   LimitedApi api(site, kPerMinute);
