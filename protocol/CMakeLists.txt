@@ -15,6 +15,7 @@ freshet_folder(protocol
   parent/outbox.cc
   parent/packed_bodies.cc
   parent/stream_sender.cc
+  parent/traffic_guess.cc
   parent/update_run.cc
   rules_codec.cc
   view.cc)

@@ -24,6 +24,9 @@ constexpr Duration kUsualGap = 1s;
 constexpr Duration kGapAfterShift = 250ms;
 constexpr Duration kGapWithoutNews = 30s;
 constexpr double kNewsPerObject = 0.1;
+// A new object follows the price until the next plan, and most of a crawl's are
+// never read again. So first reads alone bring a plan when the objects double.
+constexpr double kNewsOfAFirstRead = 2 * kNewsPerObject;
 // Beyond 100,000 objects the usual gap grows, so that routine replans take no
 // larger a share of the time.
 constexpr Duration kUsualGapPerObject = 10us;
@@ -48,6 +51,11 @@ Demand Replanner::DemandOf(Instant now, ObjectId id) const {
   return DemandFor(now, object, options_, read_rate, changes,
                    pacer_.due().UnsignalledShare(id, changes),
                    plan_.summary.price, terms());
+}
+
+void Replanner::CountReads(ObjectId id, double count) {
+  const double first = objects_[id].read_count == 0 ? std::min(count, 1.0) : 0;
+  events_ += count - first + kNewsOfAFirstRead * first;
 }
 
 SchedulerActions Replanner::Poll(Instant now) {

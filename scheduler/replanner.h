@@ -33,6 +33,8 @@ class Replanner {
 
   // Enough reads and notices make a replan due.
   void CountEvents(double count) { events_ += count; }
+  // Call it before the pacer hears of them.
+  void CountReads(ObjectId id, double count);
   void ReplanEarly() { is_early_ = true; }
   void OnSuddenRise(Instant now, ObjectId id);
   // A fetch has changed what is believed of the object.

@@ -122,8 +122,8 @@ void Scheduler::OnReads(Instant now, ObjectId id, double count, double weight) {
   }
   const bool rose = parts_->learner->OnReads(now, id, count);
   parts_->inquiry.OnRead(now, id);
+  parts_->replanner.CountReads(id, count);
   parts_->pacer.OnReads(now, id, count);
-  parts_->replanner.CountEvents(count);
   if (rose) parts_->replanner.OnSuddenRise(now, id);
 }
 
@@ -270,7 +270,7 @@ double Scheduler::ReadRate(Instant now, ObjectId id) const {
 }
 
 double Scheduler::LikelyAge(Instant now, ObjectId id) const {
-  return parts_->pacer.due().LikelyAge(now, id);
+  return parts_->pacer.due().ReportedAge(now, id);
 }
 
 double Scheduler::read_age() const { return parts_->pacer.counters().read_age; }

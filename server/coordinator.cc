@@ -92,6 +92,7 @@ absl::Status Coordinator::OnAgentMessage(Instant now, AgentId agent,
   const bool ends_inventory = message->ends_inventory;
   const uint64_t ping = message->ping;
   const auto writes = std::move(message->writes);
+  if (!message->traffic) message->traffic = traffic_guess_.Of(*message, table_);
   std::vector<ChildMessage> parts = SplitBySite(*std::move(message), outbox);
   for (size_t index = 0; index < sites_.size(); ++index)
     sites_[index].OnInventory(now, agent, parts[index]);
@@ -170,7 +171,6 @@ std::vector<ChildMessage> Coordinator::SplitBySite(ChildMessage message,
     if (const std::optional<size_t> index = index_of(name))
       parts[*index].passed_requests[name] = count;
   }
-  if (!message.traffic) return parts;
   for (ChildMessage& part : parts) part.traffic.emplace();
   for (auto& [name, traffic] : *message.traffic) {
     if (const std::optional<size_t> index = index_of(name))

@@ -12,6 +12,7 @@
 #include "absl/status/status.h"
 #include "cache/rules/site_table.h"
 #include "protocol/parent/child_sessions.h"
+#include "protocol/parent/traffic_guess.h"
 #include "server/cluster/shard_ownership.h"
 #include "server/lost_agents.h"
 #include "server/site/site.h"
@@ -105,6 +106,7 @@ class Coordinator {
   const size_t max_memory_;  // Of all sites.
   ChildSessions agents_;
   LostAgents lost_agents_;
+  TrafficGuess traffic_guess_;
   ShardOwnership shard_;
   std::deque<Site> sites_;
   SiteTable table_;

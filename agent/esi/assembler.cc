@@ -1,5 +1,6 @@
 #include "agent/esi/assembler.h"
 
+#include <algorithm>
 #include <optional>
 #include <utility>
 #include <vector>
@@ -65,7 +66,11 @@ void Assembler::Advance(const std::shared_ptr<Job>& job) {
   PageAssembly& assembly = job->assembly;
   while (!assembly.done()) {
     const std::vector<PageAssembly::Request> requests = assembly.TakeRequests();
-    if (requests.empty()) return;
+    if (requests.empty()) {
+      // A page whose reader waits for a fragment is no hit.
+      job->reader->served = std::max(job->reader->served, Served::kPulled);
+      return;
+    }
     for (const PageAssembly::Request request : requests) Read(job, request);
   }
   if (std::exchange(job->is_answered, true) ||

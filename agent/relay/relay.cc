@@ -224,23 +224,14 @@ void Relay::AskPermit(Instant now, AgentId id, const PermitRequest& request) {
 void Relay::CountReads(Instant now, Child& child, const ChildMessage& message) {
   ParentOutbox& to_parent = cache_.outbox();
   to_parent.CountPassed(message.passed_requests);
-  if (message.traffic) {
-    to_parent.ReportTraffic(*message.traffic);
-  } else {
-    for (const auto& [site, count] : message.passed_requests)
-      to_parent.ReportTraffic({{site, {.requests = count, .passed = count}}});
-  }
+  if (const auto& sites = cache_.session().sites())
+    to_parent.ReportTraffic(traffic_guess_.Of(message, *sites));
   for (const Obstacle& obstacle : message.obstacles)
     to_parent.ReportObstacle(obstacle);
   for (const AcceptedWrites& writes : message.accepted_writes)
     to_parent.ReportWrites(writes);
   for (const ReadCount& reads : message.reads) {
     cache_.CountReads(now, reads);
-    // An older child does not say which of its reads were hits.
-    if (const auto& sites = cache_.session().sites(); sites && !message.traffic)
-      to_parent.ReportTraffic(
-          {{sites->ReportedNameOf(reads.key.url.host),
-            {.requests = reads.count, .hits = reads.count}}});
     const auto known = keys_.find(reads.key);
     if (known == keys_.end()) continue;
     if (const auto lease = child.leases.find(known->second);

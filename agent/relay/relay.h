@@ -14,6 +14,7 @@
 #include "absl/status/status.h"
 #include "agent/cache/edge_cache.h"
 #include "protocol/parent/child_sessions.h"
+#include "protocol/parent/traffic_guess.h"
 
 namespace freshet {
 
@@ -103,6 +104,7 @@ class Relay {
   std::vector<AgentId> dismissed_;
   // The keys on which some child has a lease.
   absl::flat_hash_map<ObjectKey, KeyRef> keys_;
+  TrafficGuess traffic_guess_;
   uint64_t last_serial_ = 0;
   Instant expire_at_ = {};
   Instant delays_due_at_ = {};

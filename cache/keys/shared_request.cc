@@ -71,8 +71,10 @@ Reason CredentialsIn(const Headers& request, const RouteRules& rules) {
 }
 
 bool WantsEventStream(const Headers& request) {
-  return absl::StartsWith(request.Get("Accept").value_or(""),
-                          "text/event-stream");
+  return std::ranges::any_of(request, [](const Headers::Line& line) {
+    return absl::StartsWith(line.value, "text/event-stream") &&
+           SameName(line.name, "Accept");
+  });
 }
 
 void PrepareForLookUp(Headers& request, Url& url, const RouteRules& rules) {

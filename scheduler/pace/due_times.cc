@@ -49,13 +49,13 @@ double DueTimes::UnsignalledShare(ObjectId id,
                   object.changed_unsignalled ? 0.5 : 0);
 }
 
-double DueTimes::LikelyAge(Instant now, ObjectId id) const {
+double DueTimes::AgeOf(Instant now, ObjectId id, bool is_reported) const {
   const TrackedObject& object = objects_[id];
-  if (!object.IsPolled(options_))
-    return ToSeconds(now - std::min(object.changed_at, now));
+  const double staleness = object.Staleness(now, options_);
+  if (!object.IsPolled(options_)) return staleness;
+  const ChangeEstimate changes = learner_.Changes(now, id, true, staleness);
+  if (is_reported && changes.differs_each_time) return staleness;
   const Doubt doubt = DoubtOf(id);
-  const ChangeEstimate changes =
-      learner_.Changes(now, id, true, object.Staleness(now, options_));
   return std::lerp(
       object.PolledAge(now, changes) * UnsignalledShare(id, changes),
       ToSeconds(now - std::min(doubt.since, now)), doubt.chance);

@@ -44,7 +44,14 @@ class DueTimes {
   // The learner's estimate, for the object's present interval.
   ChangeEstimate ChangesOf(Instant now, ObjectId id) const;
   // Known from notices, or else the mean that the rate of change implies.
-  double LikelyAge(Instant now, ObjectId id) const;
+  double LikelyAge(Instant now, ObjectId id) const {
+    return AgeOf(now, id, false);
+  }
+  // The same, for operators. Where every render differs, nothing shows that the
+  // difference is idle, so all the time since the last check counts.
+  double ReportedAge(Instant now, ObjectId id) const {
+    return AgeOf(now, id, true);
+  }
 
   // Its next attempt or invalidation; or kNever.
   Instant NextAction(Instant now, ObjectId id) const;
@@ -72,6 +79,7 @@ class DueTimes {
                         double typical_cost) const;
 
  private:
+  double AgeOf(Instant now, ObjectId id, bool is_reported) const;
   Instant DoubtDue(Instant now, ObjectId id) const;
 
   const SchedulerOptions& options_;

@@ -79,7 +79,7 @@ void Pacer::OnReads(Instant now, ObjectId id, double count) {
   object.last_read = now;
   object.read_count =
       static_cast<uint8_t>(std::min(object.read_count + count, 255.0));
-  if (object.serving) counters_.read_age += count * due_.LikelyAge(now, id);
+  if (object.serving) counters_.read_age += count * due_.ReportedAge(now, id);
   const bool was_awaited = object.AwaitsReader(options_);
   // Reads come in batches, so one batch pays for the polls until the next.
   object.unspent_reads = static_cast<int8_t>(std::min(

@@ -1,27 +1,6 @@
 #include "server/site/edge_traffic.h"
 
-#include <algorithm>
-
 namespace freshet {
-
-void EdgeTraffic::Add(Instant now, const ChildMessage& message) {
-  if (message.traffic) {
-    for (const auto& [site, traffic] : *message.traffic) Add(now, traffic);
-    return;
-  }
-  // The best that an older agent's counts allow. A pull's read is reported
-  // later.
-  Traffic guess;
-  for (const ReadCount& reads : message.reads) guess.hits += reads.count;
-  for (const auto& [site, count] : message.passed_requests)
-    guess.passed += count;
-  guess.requests = guess.hits + guess.passed;
-  unreported_misses_ += message.requests.size();
-  const uint64_t misses = std::min(unreported_misses_, guess.hits);
-  unreported_misses_ -= misses;
-  guess.hits -= misses;
-  if (guess.requests > 0) Add(now, guess);
-}
 
 void EdgeTraffic::Add(Instant now, const Traffic& traffic) {
   totals_.AddCounts(traffic);

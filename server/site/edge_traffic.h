@@ -3,9 +3,11 @@
 
 #include <chrono>
 #include <deque>
+#include <string>
+#include <vector>
 
 #include "base/time.h"
-#include "protocol/messages.h"
+#include "protocol/traffic.h"
 
 namespace freshet {
 
@@ -15,8 +17,7 @@ class EdgeTraffic {
  public:
   static constexpr int kMinutesKept = 10;
 
-  // Takes the part of an agent's message that is about this site.
-  void Add(Instant now, const ChildMessage& message);
+  void Add(Instant now, const Traffic& traffic);
 
   // Since the start. It has nothing in `uncached`.
   const Traffic& totals() const { return totals_; }
@@ -30,10 +31,7 @@ class EdgeTraffic {
   std::string HostOf(absl::string_view path) const;
 
  private:
-  void Add(Instant now, const Traffic& traffic);
-
   Traffic totals_;
-  uint64_t unreported_misses_ = 0;  // At older agents.
   std::deque<Minute> minutes_;
 };
 

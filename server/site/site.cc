@@ -109,7 +109,8 @@ void Site::OnCopyOutdated(Instant now, ObjectId id) {
 }
 
 void Site::OnTraffic(Instant now, AgentId agent, ChildMessage message) {
-  traffic_.Add(now, message);
+  for (const auto& [site, traffic] : message.traffic.value_or(TrafficBySite()))
+    traffic_.Add(now, traffic);
   for (const auto& [site, count] : message.passed_requests)
     counters_.passed_requests += count;
   counters_.pulls += message.requests.size();

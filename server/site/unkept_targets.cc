@@ -12,12 +12,19 @@ namespace {
 
 // A form that one person submits, and then reads, must never come near this.
 constexpr int kWritesOfABusyTarget = 20;
+// Once busy, a target need not prove that again after a lull of up to this.
+constexpr Duration kLongestLull = std::chrono::minutes(1);
 // So a page that is both read and written seldom keeps a reader waiting.
 constexpr Duration kBarAfterARead = std::chrono::minutes(10);
 constexpr size_t kMostEntries = 1024;
 constexpr size_t kLongestTarget = 512;
 
 }  // namespace
+
+bool UnkeptTargets::Entry::IsRecent(Instant now) const {
+  return written_at >
+         now - (writes == kWritesOfABusyTarget ? kLongestLull : kUnkeptPromise);
+}
 
 std::vector<std::string> UnkeptTargets::Promise(Instant now, const Write& write,
                                                 const RouteTable& routes) {
@@ -30,8 +37,8 @@ std::vector<std::string> UnkeptTargets::Promise(Instant now, const Write& write,
         (entries_.size() >= kMostEntries && !entries_.contains(name)))
       continue;
     Entry& entry = entries_[std::move(name)];
-    const bool follows =
-        std::exchange(entry.written_at, now) > now - kUnkeptPromise;
+    const bool follows = entry.IsRecent(now);
+    entry.written_at = now;
     entry.writes =
         follows ? std::min(entry.writes + 1, kWritesOfABusyTarget) : 1;
     if (entry.writes < kWritesOfABusyTarget || now < entry.barred_until ||
@@ -69,8 +76,7 @@ Instant UnkeptTargets::Poll(Instant now) {
   if (now >= tidy_at_) {
     tidy_at_ = now + 2 * kUnkeptPromise;
     absl::erase_if(entries_, [&](const auto& entry) {
-      return entry.second.written_at < now - kUnkeptPromise &&
-             entry.second.barred_until <= now;
+      return !entry.second.IsRecent(now) && entry.second.barred_until <= now;
     });
   }
   while (!deferred_.empty() && deferred_.begin()->first <= now)

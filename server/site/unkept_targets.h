@@ -41,6 +41,9 @@ class UnkeptTargets {
 
  private:
   struct Entry {
+    // Whether a write now would add to `writes`.
+    bool IsRecent(Instant now) const;
+
     Instant written_at = Instant::min();
     int writes = 0;  // In quick succession.
     Instant promised_until = Instant::min();

@@ -168,6 +168,8 @@ TEST(SharedRequestTest, CredentialsBypassUnlessTheCookiesAreIgnored) {
             Reason::kCookie);
   EXPECT_EQ(reason({{"authorization", "Basic x"}}), Reason::kAuthorization);
   EXPECT_EQ(reason({{"X-HTTP-Method-Override", "DELETE"}}), Reason::kMethod);
+  EXPECT_EQ(reason({{"Accept", "text/html"}, {"accept", "text/event-stream"}}),
+            Reason::kStreaming);
   EXPECT_EQ(BypassReason({.method = "POST"}, false, {}), Reason::kMethod);
   EXPECT_EQ(BypassReason({}, true, {}), Reason::kRequestBody);
   EXPECT_EQ(SharedHeaders({{"Cookie", "_ga=1"},

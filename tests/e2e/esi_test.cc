@@ -205,6 +205,21 @@ TEST_F(EsiTest, MissingFragmentsAreFetchedInParallel) {
   EXPECT_EQ(Get(edge(), "/page").body, "xxx");
 }
 
+TEST_F(EsiTest, APageIsAHitOnlyIfItsReaderWaitedForNoFragment) {
+  ServeTemplate("/shared", Include("/f"));
+  ServeTemplate("/personal", Include("/me"));
+  origin_.Serve("/f", "x");
+  ServeGreeting("/me", {{"Cache-Control", "private"}});
+  Start();
+  for (int round = 0; round < 3; ++round) {
+    for (const char* page : {"/shared", "/personal"})
+      ASSERT_EQ(Get(edge(), page).status, 200);
+  }
+  EXPECT_EQ(Metric(site_.agents[0].admin,
+                   R"(freshet_agent_requests_total{result="hit"})"),
+            2);
+}
+
 TEST_F(EsiTest, AnIncludeOfAnotherHostGoesToTheOriginWithoutCredentials) {
   TestOrigin other;
   ServeGreeting("/f", {{"Cache-Control", "private"}});

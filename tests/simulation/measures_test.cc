@@ -5,6 +5,7 @@
 #include <utility>
 #include <vector>
 
+#include "absl/strings/str_cat.h"
 #include "gmock/gmock.h"
 #include "scheduler/budget_curve.h"
 #include "scheduler/cost_model.h"
@@ -53,6 +54,25 @@ TEST_P(MeasuresTest, TheEstimatesOfAgeAndDelayAreCloseToTheTruth) {
           std::accumulate(delays.counts.begin(), delays.counts.end(), 0.0) /
           (delay / replacements),
       1, 0.2);
+}
+
+TEST(ReportedAgeTest, APageThatDiffersInEachRenderIsAsOldAsItsCopy) {
+  SimulatedSite site({.scheduler = {.budget = 5, .polled = true}}, 1);
+  const Instant start = site.now();
+  const auto clock = [&] { return ToSeconds(site.now() - start); };
+  site.page("/a").script = [&](const HttpRequest& /*request*/) {
+    return clock() > 60 ? TextResponse(500, "")
+                        : HttpResponse{200,
+                                       {{"Cache-Control", "max-age=3600"}},
+                                       absl::StrCat(clock())};
+  };
+  double age = 0;
+  for (; clock() < 105; site.Run(20ms))
+    site.StartRead(0, "/a", {}, [&](const SimulatedSite::Reading& reading) {
+      age += clock() - std::stod(reading.body());
+    });
+  EXPECT_NEAR(site.server().site().objects().read_ages().seconds() / age, 1,
+              0.05);
 }
 
 TEST(LagTest, AStoppedAgentsLagGrowsAndItsLeaseRunsOut) {

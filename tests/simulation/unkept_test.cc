@@ -34,6 +34,15 @@ TEST(UnkeptTest, ABeaconsWritersStopWaitingForTheServer) {
   EXPECT_EQ(WaitsInWriting(site, "/collect", 10s), 0);
 }
 
+TEST(UnkeptTest, AfterALullOnlyTheFirstWriterWaits) {
+  SimulatedSite site(kNotified, 2);
+  WaitsInWriting(site, "/collect", 1s);
+  site.Run(30s);
+  EXPECT_EQ(WaitsInWriting(site, "/collect", 1s), 1);
+  site.Run(2min);
+  EXPECT_GE(WaitsInWriting(site, "/collect", 1s), 20);
+}
+
 TEST(UnkeptTest, AFormThatIsSentAFewTimesKeepsNoReaderWaiting) {
   SimulatedSite site(kNotified, 2);
   WaitsInWriting(site, "/form", 100ms);

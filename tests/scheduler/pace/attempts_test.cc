@@ -265,6 +265,33 @@ TEST(ReplanTest, ALargeSiteReplansLessOftenUnlessItIsUrgent) {
   EXPECT_EQ(scheduler.Poll(Instant()).wake_at, Instant(800ms));
 }
 
+TEST(ReplanTest, PagesThatAreReadOnceBringAPlanOnlyWhenTheSiteDoubles) {
+  Instant now;
+  Scheduler scheduler(now, {.budget = 10});
+  const auto crawl = [&](int pages) {
+    for (int page = 0; page < pages; ++page)
+      scheduler.OnReads(now, scheduler.Track(now), 1);
+  };
+  const auto plans_in_three_seconds = [&] {
+    int plans = 0;
+    for (const Instant end = now + 3s; now < end; now += 10ms) {
+      if (const auto job = scheduler.Poll(now).plan_job) {
+        scheduler.OnPlan(job->Run());
+        ++plans;
+      }
+    }
+    return plans;
+  };
+  crawl(1000);
+  EXPECT_EQ(plans_in_three_seconds(), 1);
+  crawl(900);
+  EXPECT_EQ(plans_in_three_seconds(), 0);
+  crawl(200);
+  EXPECT_EQ(plans_in_three_seconds(), 1);
+  for (ObjectId id = 0; id < 300; ++id) scheduler.OnReads(now, id, 1);
+  EXPECT_EQ(plans_in_three_seconds(), 1);
+}
+
 TEST(RulesTest, AForcedModeIsKept) {
   SchedulerRig rig({.budget = 50, .polled = false});
   const Page& hot = rig.Add({100, 1, {.mode = Mode::kInvalidate}});
