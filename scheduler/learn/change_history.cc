@@ -188,6 +188,12 @@ ChangeEstimate ChangeHistory::Estimate(const GroupPrior& prior,
                  horizon);
 }
 
+double ChangeHistory::LikeliestRate() const {
+  if (changes() < 2) return 0;
+  const ByRate belief = Unpack(own_->belief);
+  return kRates[std::ranges::max_element(belief) - belief.begin()];
+}
+
 double ChangeHistory::quiet_seconds() const {
   return own_ ? own_->quiet_seconds : first_.quiet_seconds;
 }

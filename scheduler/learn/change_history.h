@@ -34,6 +34,8 @@ class ChangeHistory {
   void OnFirstNotice() { first_.change_gap = 1; }
 
   ChangeEstimate Estimate(const GroupPrior& prior, double horizon) const;
+  // Zero until it has changed twice.
+  double LikeliestRate() const;
   const FirstEvidence& first_evidence() const { return first_; }
   bool has_own_belief() const { return own_ != nullptr; }
   // That polls have found, up to 255.

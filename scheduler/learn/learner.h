@@ -73,6 +73,8 @@ class Learner {
                                             double /*interval*/) const {
     return std::nullopt;
   }
+  // The one rate of change that best explains its polls, or zero.
+  virtual double LikeliestRate(ObjectId /*id*/) const { return 0; }
   virtual Standing StandingOf(ObjectId /*id*/) const { return {}; }
   // Whether a poll straight after the last would tell something.
   virtual bool WantsSecondLook(ObjectId /*id*/) const { return false; }

@@ -42,6 +42,9 @@ class SiteLearner final : public Learner {
   }
   ChangeEstimate Changes(Instant now, ObjectId id, bool polled,
                          double horizon) const override;
+  double LikeliestRate(ObjectId id) const override {
+    return pages_[id].changes.LikeliestRate();
+  }
   std::optional<double> PollInPhase(ObjectId id,
                                     double interval) const override;
   Standing StandingOf(ObjectId id) const override {

@@ -55,10 +55,12 @@ double DueTimes::AgeOf(Instant now, ObjectId id, bool is_reported) const {
   if (!object.IsPolled(options_)) return staleness;
   const ChangeEstimate changes = learner_.Changes(now, id, true, staleness);
   if (is_reported && changes.differs_each_time) return staleness;
+  double age = object.PolledAge(now, changes);
+  if (is_reported && object.failures > 0 && changes.period == 0)
+    age = std::max(age, object.PolledAge(now, {learner_.LikeliestRate(id)}));
   const Doubt doubt = DoubtOf(id);
-  return std::lerp(
-      object.PolledAge(now, changes) * UnsignalledShare(id, changes),
-      ToSeconds(now - std::min(doubt.since, now)), doubt.chance);
+  return std::lerp(age * UnsignalledShare(id, changes),
+                   ToSeconds(now - std::min(doubt.since, now)), doubt.chance);
 }
 
 Instant DueTimes::ServedUntil(Instant now, ObjectId id) const {

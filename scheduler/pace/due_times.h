@@ -47,8 +47,9 @@ class DueTimes {
   double LikelyAge(Instant now, ObjectId id) const {
     return AgeOf(now, id, false);
   }
-  // The same, for operators. Where every render differs, nothing shows that the
-  // difference is idle, so all the time since the last check counts.
+  // The same, for operators, who must not be told the best of what polls cannot
+  // show. A page whose every render differs is taken to have changed at once,
+  // and one whose polls fail is taken to go on changing as it did.
   double ReportedAge(Instant now, ObjectId id) const {
     return AgeOf(now, id, true);
   }

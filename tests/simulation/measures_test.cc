@@ -75,6 +75,42 @@ TEST(ReportedAgeTest, APageThatDiffersInEachRenderIsAsOldAsItsCopy) {
               0.05);
 }
 
+// Pages that change at random, each watched for only twenty of its changes.
+TEST(ReportedAgeTest, ItIsTrueFromEarlyInAnOutage) {
+  constexpr int kPages = 40;
+  SimulatedSite site({.scheduler = {.budget = 5 * kPages, .polled = true}}, 1);
+  std::vector<std::vector<Instant>> changes(kPages);
+  double age = 0;
+  const auto run = [&](Duration span) {
+    for (const Instant end = site.now() + span; site.now() < end;
+         site.Run(100ms)) {
+      for (int page = 0; page < kPages; ++page) {
+        const std::string target = absl::StrCat("/", page);
+        if (site.random()() % 20 == 0) {
+          site.page(target).Change();
+          changes[page].push_back(site.now());
+        }
+        site.StartRead(0, target, {}, [&, page](const auto& reading) {
+          const size_t version = std::stoul(reading.body().substr(1));
+          if (version <= changes[page].size())
+            age += ToSeconds(site.now() - changes[page][version - 1]);
+        });
+      }
+    }
+  };
+  run(40s);
+  for (int page = 0; page < kPages; ++page)
+    site.page(absl::StrCat("/", page)).script =
+        [](const HttpRequest& /*request*/) { return TextResponse(500, ""); };
+  for (int step = 0; step < 4; ++step) {
+    const ReadAges& reported = site.server().site().objects().read_ages();
+    const double before = reported.seconds();
+    age = 0;
+    run(10s);
+    EXPECT_NEAR((reported.seconds() - before) / age, 1, 0.1) << step;
+  }
+}
+
 TEST(LagTest, AStoppedAgentsLagGrowsAndItsLeaseRunsOut) {
   SimulatedSite site({}, 2);
   site.network_delay = [] { return 30ms; };
