@@ -55,6 +55,7 @@ freshet_test(logic_test
     agent/cache/stored_copy_test.cc
     agent/esi/page_assembly_test.cc
     agent/live/events_test.cc
+    agent/serve/write_groups_test.cc
     base/event_loop_test.cc
     cache/api_rules_test.cc
     cache/cache_rules_test.cc

@@ -155,7 +155,7 @@ void EdgeCache::Outdate(const Url& url) {
 void EdgeCache::OnWrite(Instant now, Write write, std::function<void()> done,
                         bool is_child) {
   for (const std::string& target : write.targets) Outdate({write.host, target});
-  write.takes_promises = !is_child;
+  write.takes_promises &= !is_child;
   const Instant give_up_at =
       session_.is_welcomed() ? now + kLongestWriteWait : now;
   writes_.Add(

@@ -101,7 +101,8 @@ void Shards::AskPermit(Instant now, const Url& url, PermitCallback done) {
 
 void Shards::SplitWrite(Instant now, const Write& write,
                         std::function<void()> done) {
-  std::vector<Write> parts(shards_.size(), {write.host, {}, write.tags});
+  std::vector<Write> parts(shards_.size(),
+                           {write.host, {}, write.tags, write.takes_promises});
   for (const std::string& target : write.targets)
     parts[view_.OwnerOf(target)].targets.push_back(target);
   if (write.host == kEveryHost) std::ranges::fill(parts, write);

@@ -25,10 +25,14 @@ size_t MoveNames(std::vector<std::string>& from, std::vector<std::string>& to) {
 }  // namespace
 
 void WriteGroups::Add(Write write, std::function<void()> done) {
-  if (write.targets.size() == 1 && write.tags.empty() &&
-      cache_.OnUnkeptWrite({write.host, write.targets[0]}))
+  // Any other write waits for its purge, so a promise would only keep readers
+  // waiting, such as those of the page that it redirects to.
+  const bool can_use_promise = write.targets.size() == 1 && write.tags.empty();
+  if (can_use_promise && cache_.OnUnkeptWrite({write.host, write.targets[0]}))
     return done();
   Group& group = groups_[write.host];
+  group.write.takes_promises =
+      can_use_promise && (group.writers.empty() || group.write.takes_promises);
   group.write.host = std::move(write.host);
   bytes_ += MoveNames(write.targets, group.write.targets) +
             MoveNames(write.tags, group.write.tags);

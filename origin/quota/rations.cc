@@ -111,7 +111,8 @@ void Rations::Take(Instant now, Spender spender, const Url& url) {
 json::object Rations::Save(Instant now) const {
   json::array spent;
   for (const Ration& ration : rations_)
-    spent.push_back({{"newcomers", ration.newcomers.Save(now)},
+    spent.push_back({{"period", ToSeconds(ration.all.period())},
+                     {"newcomers", ration.newcomers.Save(now)},
                      {"passes", ration.passes.Save(now)}});
   return {{"needed_for", ToSeconds(std::max(needed_until_, now) - now)},
           {"spent", std::move(spent)}};
@@ -121,11 +122,16 @@ void Rations::Restore(Instant now, Instant saved_at, const json::value& saved) {
   constexpr Duration kLongestRestart = std::chrono::minutes(1);
   if (NumberAt(saved, "needed_for") > 0 && now < saved_at + kLongestRestart)
     needed_until_ = now + kNeedLasts;
+  // The limits may have changed.
   const json::array& spent = ArrayAt(saved, "spent");
-  for (size_t at = 0; at < std::min(spent.size(), rations_.size()); ++at) {
-    rations_[at].newcomers.Restore(now, saved_at,
-                                   ArrayAt(spent[at], "newcomers"));
-    rations_[at].passes.Restore(now, saved_at, ArrayAt(spent[at], "passes"));
+  for (Ration& ration : rations_) {
+    const auto* same = std::ranges::find_if(spent, [&](const json::value& one) {
+      return std::abs(NumberAt(one, "period").value_or(0) -
+                      ToSeconds(ration.all.period())) < 0.01;
+    });
+    if (same == spent.end()) continue;
+    ration.newcomers.Restore(now, saved_at, ArrayAt(*same, "newcomers"));
+    ration.passes.Restore(now, saved_at, ArrayAt(*same, "passes"));
   }
 }
 

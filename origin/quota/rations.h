@@ -42,6 +42,7 @@ class Rations {
   Instant ReadyAt(Instant now, Spender spender) const;
   void Take(Instant now, Spender spender, const Url& url);
 
+  // What crowds have spent is left out, so that a cache can fill again.
   boost::json::object Save(Instant now) const;
   // Call it once the terms are set.
   void Restore(Instant now, Instant saved_at, const boost::json::value& saved);

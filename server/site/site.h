@@ -68,7 +68,9 @@ class Site {
   const ProxyHeaders& proxy_headers() const { return proxy_headers_; }
   bool Owns(const Url& url) const { return shard_.Owns(url); }
   WarmState Warm(Instant now, WarmOrder order) {
-    if (unkept_.Withdraw(now, order.address.url.target) > now) return {};
+    Url page = order.address.url;
+    options_.rules.routes.StripIgnoredQuery(page);
+    if (unkept_.Withdraw(now, page.target) > now) return {};
     return warmer_.Warm(now, std::move(order));
   }
 

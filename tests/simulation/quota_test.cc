@@ -106,6 +106,18 @@ TEST(QuotaTest, ARestartGivesACrawlerNoMoreThanItsQuarter) {
   EXPECT_GT(api.totals.requests, 500);
 }
 
+TEST(QuotaTest, ACrawlersPartCarriesOverToTheLimitOfTheSamePeriod) {
+  constexpr CountPerPeriod kPerDay{1000, 24h};
+  Instant now;
+  Quota before(now, {kPerDay}, true);
+  for (int page = 0; page < 250; ++page, now += 1min)
+    before.rations().Take(now, Spender::kNewcomer, {"", Target(page)});
+  Quota after(now, {kPerMinute, kPerDay}, true);
+  after.Restore(now, now, before.Save(now));
+  EXPECT_GT(after.ReadyAt(now, Spender::kNewcomer), now + 12h);
+  EXPECT_LE(after.ReadyAt(now, Spender::kCrowd), now);
+}
+
 TEST(QuotaTest, SomeIsKeptForFirstReads) {
   SimulatedSite site(ApiOptions({kPerMinute}), 1);
   LimitedApi api(site, kPerMinute);

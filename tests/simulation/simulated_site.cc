@@ -365,7 +365,8 @@ void SimulatedSite::Write(size_t edge, const std::string& target,
                           std::function<void()> done) {
   OnEdge(edge, [this, edge, target, done = std::move(done)] {
     if (edges_[edge].cache->OnUnkeptWrite(now_, {kHost, target})) return done();
-    edges_[edge].caches->shards.OnWrite(now_, {kHost, {target}}, done);
+    edges_[edge].caches->shards.OnWrite(now_, {kHost, {target}, {}, true},
+                                        done);
   });
 }
 

@@ -73,6 +73,22 @@ TEST(UnkeptTest, APageThatIsReadButNotKeptIsNotPromisedAgain) {
   EXPECT_EQ(WaitsInWriting(site, "/api", 1s), 100);
 }
 
+TEST(UnkeptTest, WarmingWaitsOutThePromiseUnderAnySpelling) {
+  for (const char* target : {"/page", "/page?utm_source=a"}) {
+    SiteOptions options = kNotified;
+    options.rules.routes =
+        RouteTable({{.path = "/*", .rules = {.ignore_query = {"utm_*"}}}});
+    SimulatedSite site(options, 1);
+    WaitsInWriting(site, "/page", 1s);
+    site.Warm({{{"example.com", target}, true}});
+    site.Run(100ms);
+    EXPECT_EQ(site.server().site().catalog().size(), 0) << target;
+    site.Run(kUnkeptPromise);
+    site.Warm({{{"example.com", target}, true}});
+    EXPECT_EQ(site.server().site().catalog().size(), 1) << target;
+  }
+}
+
 TEST(UnkeptTest, AnEdgeThatComesBackGivesUpItsCopyOfAPromisedPage) {
   SimulatedSite site(kNotified, 2);
   site.Disconnect(1);
