@@ -61,13 +61,15 @@ void Replanner::CountReads(ObjectId id, double count) {
 SchedulerActions Replanner::Poll(Instant now) {
   SchedulerActions actions;
   if (phase_ == Phase::kIdle && NextPlanAt() <= now) BeginPlan(now);
-  if (phase_ == Phase::kCollecting) {
-    CollectSlice(now, actions);
-  } else if (phase_ == Phase::kApplying) {
-    ApplySlice(now);
+  if (now >= next_slice_at_) {
+    if (phase_ == Phase::kCollecting) CollectSlice(now, actions);
+    if (phase_ == Phase::kApplying) ApplySlice(now);
+    if (phase_ == Phase::kCollecting || phase_ == Phase::kApplying)
+      next_slice_at_ = now + options_.pause_between_slices;
   }
   if (phase_ != Phase::kAwaiting)
-    actions.wake_at = phase_ == Phase::kIdle ? NextPlanAt() : now;
+    actions.wake_at =
+        phase_ == Phase::kIdle ? NextPlanAt() : std::max(next_slice_at_, now);
   return actions;
 }
 

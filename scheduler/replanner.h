@@ -76,6 +76,7 @@ class Replanner {
   double planned_budget_;
   Instant began_;  // The last replan.
   double events_ = 0;
+  Instant next_slice_at_ = Instant::min();
   bool is_early_ = false;
   uint64_t plans_ = 0;
 };

@@ -58,6 +58,10 @@ struct SchedulerOptions {
 
   // The share of the budget that refreshes keep, whatever first reads take.
   double refresh_floor = 0.25;
+
+  // Poll collects and applies a plan about a thousand objects at a time. This
+  // leaves the caller's thread free for its other work in between.
+  Duration pause_between_slices{};
 };
 
 // What the operator asks for one object. Only the refined planner heeds it.

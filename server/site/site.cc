@@ -21,6 +21,7 @@ SchedulerOptions SchedulerOptionsFor(const SiteOptions& options) {
   // few percent of a core. Meanwhile each object follows the price by itself.
   scheduler.plan_gap_per_object = std::max<Duration>(
       scheduler.plan_gap_per_object, std::chrono::microseconds(30));
+  scheduler.pause_between_slices = std::chrono::milliseconds(2);
   if (options.budget_unit == BudgetUnit::kSeconds)
     scheduler.first_fetch_cost = 0.05;
   if (options.budget_unit == BudgetUnit::kBytes)

@@ -265,6 +265,17 @@ TEST(ReplanTest, ALargeSiteReplansLessOftenUnlessItIsUrgent) {
   EXPECT_EQ(scheduler.Poll(Instant()).wake_at, Instant(800ms));
 }
 
+TEST(ReplanTest, ALargePlanIsCollectedWithPauses) {
+  Instant now;
+  Scheduler scheduler(now, {.budget = 10, .pause_between_slices = 2ms});
+  for (int page = 0; page < 10'000; ++page) scheduler.Track(now);
+  const Instant began = now += 1min;
+  for (; !scheduler.Poll(now).plan_job; now += 100us) {
+  }
+  EXPECT_GT(now - began, 15ms);
+  EXPECT_LT(now - began, 25ms);
+}
+
 TEST(ReplanTest, PagesThatAreReadOnceBringAPlanOnlyWhenTheSiteDoubles) {
   Instant now;
   Scheduler scheduler(now, {.budget = 10});
